@@ -1,0 +1,1 @@
+"""The clutter-planner command."""

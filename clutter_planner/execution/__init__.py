@@ -1,0 +1,1 @@
+"""Runs a plan on anything that satisfies the Driver protocol."""

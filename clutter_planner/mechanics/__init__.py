@@ -1,0 +1,1 @@
+"""Quasi-static pushing: limit surfaces, cones, contact, toppling and capture regions."""

@@ -1,0 +1,179 @@
+"""Straight pushes and closing fingers, over batches of worlds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support.arrays import Bools, Floats, Ints, floats
+from ..support.errors import InputError
+from ..support.jit import inner_kernel, kernel
+from ..world.checks import check_metres, finite
+from ..world.outlines import Outlines, pack_outlines
+from ..world.polygons import corners, simple_polygon
+from ..world.poses import Pose, as_pose, compose
+from .contacts import GAP, NORMAL_PUSH, NX, NY
+from .limit_surface import uniform_ratio
+from .stepping import Stage, gather_contacts, make_stage, set_body, set_pusher, step
+
+STEP = 0.002
+JAM_DEPTH = 0.0006
+_FINE_STEP = 0.0001
+
+
+class Fingers(NamedTuple):
+    """How a hand's outline closes, in its own frame: x forward, y across the fingers."""
+
+    path: Floats
+    """(frames, points, 2): the outline's points, no more than STEP apart from frame to frame."""
+    sides: Ints
+    """For each part: 1 on a left finger, -1 on a right one, else 0."""
+    grasp_line: float
+    """A grasp holds only if the object's centre is behind this x."""
+
+
+class Physics(NamedTuple):
+    """What is drawn anew for each world."""
+
+    ratios: Floats
+    """(worlds, bodies) limit-surface ratios."""
+    pusher_friction: Floats
+    body_friction: float
+
+
+@inner_kernel
+def load_world(stage: Stage, poses: Floats, ratios: Floats) -> None:
+    for body in range(len(poses)):
+        set_body(stage, body, poses[body, 0], poses[body, 1], poses[body, 2])
+        stage.mobility[body, 1] = stage.mobility[body, 0] / ratios[body] ** 2
+        stage.awake[body] = False
+
+
+@inner_kernel
+def _store_world(stage: Stage, poses: Floats) -> None:
+    for body in range(len(poses)):
+        for axis in range(3):
+            poses[body, axis] = stage.poses[body, axis]
+
+
+@kernel
+def push_worlds(
+    stage: Stage, pusher: Floats, shift: Floats, poses: Floats, physics: Physics, step_length: float
+) -> Ints:
+    """Moves the pusher's points by `shift` in every world, updating `poses`.
+
+    Returns for each world a body that jammed, or -1.
+    """
+    length = np.sqrt(shift[0] ** 2 + shift[1] ** 2)
+    steps = max(int(np.ceil(length / step_length)), 1)
+    jammed = np.full(len(poses), -1)
+    for world in range(len(poses)):
+        load_world(stage, poses[world], physics.ratios[world])
+        set_pusher(stage, pusher, shift[0] / steps, shift[1] / steps)
+        for _ in range(steps):
+            if step(stage, step_length, physics.pusher_friction[world], physics.body_friction) > 3 * JAM_DEPTH:
+                jammed[world] = stage.pairs[0, 0]
+                break
+        _store_world(stage, poses[world])
+    return jammed
+
+
+@kernel
+def buried_bodies(stage: Stage, pusher: Floats, poses: Floats, physics: Physics, depth: float) -> Ints:
+    """For each world, a body that the pusher at rest overlaps by more than `depth`, or -1."""
+    buried = np.full(len(poses), -1)
+    set_pusher(stage, pusher, 0.0, 0.0)
+    for world in range(len(poses)):
+        load_world(stage, poses[world], physics.ratios[world])
+        for row in range(gather_contacts(stage, 0.0, 0.0, 0.0)):
+            if stage.pairs[row, 1] >= len(stage.poses) and stage.contacts[row, GAP] < -depth:
+                buried[world] = stage.pairs[row, 0]
+    return buried
+
+
+@inner_kernel
+def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> bool:
+    """Closes until the fingers jam. True if they then squeeze `body` alone, from opposite sides."""
+    bodies, path = len(stage.poses), fingers.path
+    base = stage.first[bodies]
+    for frame in range(len(path) - 1):
+        set_pusher(stage, path[frame], 0.0, 0.0)
+        for i in range(path.shape[1]):
+            stage.shifts[base + i, 0] = path[frame + 1, i, 0] - path[frame, i, 0]
+            stage.shifts[base + i, 1] = path[frame + 1, i, 1] - path[frame, i, 1]
+        if step(stage, STEP, friction, body_friction) > JAM_DEPTH:
+            break
+    else:
+        return False
+    left, right, palm, other = 0.0, 0.0, 0.0, 0.0
+    for row in range(stage.tally[0]):
+        a, b, push = stage.pairs[row, 0], stage.pairs[row, 1], stage.contacts[row, NORMAL_PUSH]
+        if a != body or b < bodies:
+            other += push
+        elif fingers.sides[b - bodies] > 0:
+            left += push
+        elif fingers.sides[b - bodies] < 0:
+            right += push
+        elif stage.contacts[row, NX] > abs(stage.contacts[row, NY]):
+            palm += push
+    strongest = max(left, right, palm)
+    opposed = left + right + palm - strongest > 0.2 * strongest
+    return opposed and other < 0.2 * strongest and stage.poses[body, 0] < fingers.grasp_line
+
+
+@kernel
+def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Bools:
+    """Closes the fingers in every world, updating `poses`, which are in the hand's frame."""
+    held = np.zeros(len(poses), np.bool_)
+    for world in range(len(poses)):
+        load_world(stage, poses[world], physics.ratios[world])
+        held[world] = close_fingers(stage, fingers, body, physics.pusher_friction[world], physics.body_friction)
+        _store_world(stage, poses[world])
+    return held
+
+
+def push_body(
+    core: tuple[Floats, float], ratio: float, pose: ArrayLike, pusher: Outlines, shift: ArrayLike, friction: float
+) -> Floats:
+    """The pose of one rounded polygon's centre of friction after a straight push, in fine steps."""
+    stage = make_stage(pack_outlines([core], [(-1e3, 1e3)]), pusher, [1.0])
+    poses = floats(pose).reshape(1, 1, 3)
+    physics = Physics(floats([[ratio]]), floats([friction]), 0.0)
+    push_worlds(stage, pusher.points, floats(shift), poses, physics, _FINE_STEP)
+    return poses[0, 0]
+
+
+def simulate_push(
+    outline: ArrayLike,
+    pose: ArrayLike,
+    tip_start: ArrayLike,
+    tip_end: ArrayLike,
+    *,
+    tip_radius: float,
+    friction: float,
+    ratio: float | None = None,
+) -> Pose:
+    """Where a flat object ends up after a round tip pushes it slowly along a straight line.
+
+    Args:
+        outline: corners `[[x, y], ...]` in the object's frame, in metres, in either winding.
+        pose: the object's `[x, y, yaw]` before the push.
+        tip_start, tip_end: the tip's centre `[x, y]`, in the same frame as `pose`.
+        tip_radius: in metres; 0 for a point.
+        friction: the coefficient between tip and object. That of the surface plays no part.
+        ratio: the limit surface's torque-to-force ratio in metres; by default that of uniform pressure.
+    """
+    polygon = simple_polygon(outline)
+    start, end = finite("tip_start", tip_start, (2,)), finite("tip_end", tip_end, (2,))
+    check_metres("tip_end: its distance from tip_start", end - start)
+    for field, value in (("tip_radius", tip_radius), ("friction", friction)):
+        if finite(field, value, ()) < 0:
+            raise InputError(f"{field}: must not be negative, not {value:g}")
+    if ratio is not None and not finite("ratio", ratio, ()) > 0:
+        raise InputError(f"ratio: must be positive, not {ratio:g}")
+    centre = np.array([*polygon.centroid.coords[0], 0.0])
+    points = corners(polygon) - centre[:2]
+    tip = pack_outlines([(start[None], max(tip_radius, 1e-6))], [(0.0, 1.0)])
+    before = compose(finite("pose", pose, (3,)), centre)
+    after = push_body((points, 0.0), ratio or uniform_ratio(points), before, tip, end - start, friction)
+    return as_pose(compose(after, -centre))

@@ -1,0 +1,213 @@
+"""One step of quasi-static pushing, for any number of bodies and contacts.
+
+On an ellipsoid limit surface a body's twist is linear in the wrench on it, up to a scale. A step is
+therefore a frictional contact problem, solved here by Gauss-Seidel with each contact's own part exact:
+it separates, sticks, or slides along an edge of its friction cone.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Bools, Floats, Ints, floats
+from ..support.jit import inner_kernel
+from ..world.outlines import Outlines, outline_reaches
+from .contacts import (
+    COLUMNS,
+    FRICTION,
+    GAP,
+    NORMAL_PUSH,
+    NX,
+    NY,
+    SHIFT_X,
+    SHIFT_Y,
+    TANGENT_PUSH,
+    X,
+    Y,
+    find_contacts,
+)
+
+_ARM_AN, _ARM_AT, _ARM_BN, _ARM_BT, _K_NN, _K_NT, _K_TT = range(10, 17)
+_MAX_CONTACTS = 192
+_MAX_SWEEPS = 60
+
+
+class Stage(NamedTuple):
+    """Bodies, then the parts of the pusher, with the working arrays of a simulation."""
+
+    local: Floats
+    points: Floats
+    shifts: Floats
+    """How far each of the pusher's points moves in the coming step."""
+    first: Ints
+    radii: Floats
+    heights: Floats
+    circles: Floats
+    """A bounding circle of each outline: x, y, radius."""
+    poses: Floats
+    mobility: Floats
+    """Twist for unit wrench, in translation and in rotation. Zero for a fixed body."""
+    twists: Floats
+    awake: Bools
+    contacts: Floats
+    pairs: Ints
+    tally: Ints
+    """The number of contacts in the last step."""
+
+
+def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats) -> Stage:
+    """`weights` are the bodies' friction forces in any one unit, and 0 for those that are fixed."""
+    count, total = len(bodies.radii), len(bodies.radii) + len(pusher.radii)
+    local = np.concatenate([bodies.points, pusher.points])
+    circles, mobility = np.zeros((total, 3)), np.zeros((total, 2))
+    circles[:count, 2] = outline_reaches(bodies)
+    loads = floats(weights)
+    np.divide(1.0, loads, out=mobility[:count, 0], where=loads > 0)
+    return Stage(
+        local,
+        local.copy(),
+        np.zeros_like(local),
+        np.concatenate([bodies.first, pusher.first[1:] + bodies.first[-1]]),
+        np.concatenate([bodies.radii, pusher.radii]),
+        np.concatenate([bodies.heights, pusher.heights]),
+        circles,
+        np.zeros((count, 3)),
+        mobility,
+        np.zeros((total, 3)),
+        np.zeros(count, np.bool_),
+        np.zeros((_MAX_CONTACTS, COLUMNS)),
+        np.zeros((_MAX_CONTACTS, 2), np.int64),
+        np.zeros(1, np.int64),
+    )
+
+
+@inner_kernel
+def set_body(stage: Stage, body: int, x: float, y: float, yaw: float) -> None:
+    stage.poses[body, 0], stage.poses[body, 1], stage.poses[body, 2] = x, y, yaw
+    stage.circles[body, 0], stage.circles[body, 1] = x, y
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    for i in range(stage.first[body], stage.first[body + 1]):
+        stage.points[i, 0] = x + cos * stage.local[i, 0] - sin * stage.local[i, 1]
+        stage.points[i, 1] = y + sin * stage.local[i, 0] + cos * stage.local[i, 1]
+
+
+@inner_kernel
+def set_pusher(stage: Stage, points: Floats, dx: float, dy: float) -> None:
+    """Puts the pusher at `points`, to be shifted by (dx, dy) in each step."""
+    base = stage.first[len(stage.poses)]
+    for i in range(len(points)):
+        stage.points[base + i, 0], stage.points[base + i, 1] = points[i, 0], points[i, 1]
+        stage.shifts[base + i, 0], stage.shifts[base + i, 1] = dx, dy
+    for part in range(len(stage.poses), len(stage.radii)):
+        low, high = stage.first[part], stage.first[part + 1]
+        x, y, squared = 0.0, 0.0, 0.0
+        for i in range(low, high):
+            x, y = x + stage.points[i, 0] / (high - low), y + stage.points[i, 1] / (high - low)
+        for i in range(low, high):
+            squared = max(squared, (stage.points[i, 0] - x) ** 2 + (stage.points[i, 1] - y) ** 2)
+        stage.circles[part, 0], stage.circles[part, 1] = x, y
+        stage.circles[part, 2] = np.sqrt(squared) + stage.radii[part]
+
+
+@inner_kernel
+def gather_contacts(stage: Stage, horizon: float, pusher_friction: float, body_friction: float) -> int:
+    """Lists contacts of the pusher with movable bodies, and of the bodies that it has reached with others."""
+    bodies, circles, heights = len(stage.poses), stage.circles, stage.heights
+    count = 0
+    for a in range(bodies):
+        if stage.mobility[a, 0] == 0.0 or heights[a, 1] <= heights[a, 0]:
+            continue
+        for b in range(len(stage.radii) - 1, -1, -1):
+            if b < bodies and not stage.awake[a]:
+                break
+            if b <= a and stage.awake[b]:
+                continue
+            reach = circles[a, 2] + circles[b, 2] + horizon
+            if (circles[a, 0] - circles[b, 0]) ** 2 + (circles[a, 1] - circles[b, 1]) ** 2 > reach * reach:
+                continue
+            if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= 0.002:
+                continue
+            start = count
+            count = find_contacts(
+                stage.points, stage.shifts, stage.first, stage.radii, a, b, horizon, stage.contacts, count
+            )
+            for row in range(start, count):
+                stage.pairs[row, 0], stage.pairs[row, 1] = a, b
+                stage.contacts[row, FRICTION] = body_friction if b < bodies else pusher_friction
+                stage.awake[a] = True
+    stage.tally[0] = count
+    return count
+
+
+@inner_kernel
+def step(stage: Stage, length: float, pusher_friction: float, body_friction: float) -> float:
+    """Moves the pusher by its shifts, none over `length`, and the bodies with it.
+
+    Returns the penetration left, which is next to nothing unless the bodies are jammed.
+    """
+    count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
+    left = _solve(stage, count, 1e-3 * length) if count else 0.0
+    twists = stage.twists
+    for body in range(len(stage.poses)):
+        if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
+            pose = stage.poses[body]
+            set_body(stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
+            twists[body, 0], twists[body, 1], twists[body, 2] = 0.0, 0.0, 0.0
+            stage.awake[body] = True
+    for i in range(stage.first[len(stage.poses)], len(stage.points)):
+        stage.points[i, 0] += stage.shifts[i, 0]
+        stage.points[i, 1] += stage.shifts[i, 1]
+    for part in range(len(stage.poses), len(stage.radii)):
+        stage.circles[part, 0] += stage.shifts[stage.first[part], 0]
+        stage.circles[part, 1] += stage.shifts[stage.first[part], 1]
+    return left
+
+
+@inner_kernel
+def _solve(stage: Stage, count: int, tolerance: float) -> float:
+    table, twists, mobility, circles = stage.contacts, stage.twists, stage.mobility, stage.circles
+    for i in range(count):
+        a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
+        ax, ay, bx, by = row[X] - circles[a, 0], row[Y] - circles[a, 1], row[X] - circles[b, 0], row[Y] - circles[b, 1]
+        row[_ARM_AN], row[_ARM_AT] = ax * row[NY] - ay * row[NX], ax * row[NX] + ay * row[NY]
+        row[_ARM_BN], row[_ARM_BT] = bx * row[NY] - by * row[NX], bx * row[NX] + by * row[NY]
+        linear, spin_a, spin_b = mobility[a, 0] + mobility[b, 0], mobility[a, 1], mobility[b, 1]
+        row[_K_NN] = linear + spin_a * row[_ARM_AN] ** 2 + spin_b * row[_ARM_BN] ** 2
+        row[_K_TT] = linear + spin_a * row[_ARM_AT] ** 2 + spin_b * row[_ARM_BT] ** 2
+        row[_K_NT] = spin_a * row[_ARM_AN] * row[_ARM_AT] + spin_b * row[_ARM_BN] * row[_ARM_BT]
+        row[NORMAL_PUSH], row[TANGENT_PUSH] = 0.0, 0.0
+    penetration = 0.0
+    for _ in range(_MAX_SWEEPS):
+        change, penetration = 0.0, 0.0
+        for i in range(count):
+            a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
+            nx, ny, k_nn, k_nt, k_tt = row[NX], row[NY], row[_K_NN], row[_K_NT], row[_K_TT]
+            vx, vy = twists[a, 0] - twists[b, 0] - row[SHIFT_X], twists[a, 1] - twists[b, 1] - row[SHIFT_Y]
+            gap = row[GAP] + vx * nx + vy * ny + twists[a, 2] * row[_ARM_AN] - twists[b, 2] * row[_ARM_BN]
+            slip = vy * nx - vx * ny + twists[a, 2] * row[_ARM_AT] - twists[b, 2] * row[_ARM_BT]
+            penetration = max(penetration, -gap)
+            # The gap and slip that this contact would have if it did not push.
+            gap -= k_nn * row[NORMAL_PUSH] + k_nt * row[TANGENT_PUSH]
+            slip -= k_nt * row[NORMAL_PUSH] + k_tt * row[TANGENT_PUSH]
+            normal, tangent = 0.0, 0.0
+            if gap < 0.0:
+                determinant = k_nn * k_tt - k_nt * k_nt
+                normal, tangent = (k_nt * slip - k_tt * gap) / determinant, (k_nt * gap - k_nn * slip) / determinant
+                if abs(tangent) > row[FRICTION] * normal:
+                    edge = row[FRICTION] if tangent > 0.0 else -row[FRICTION]
+                    normal = -gap / max(k_nn + edge * k_nt, 1e-3 * k_nn)
+                    tangent = edge * normal
+            more_normal, more_tangent = normal - row[NORMAL_PUSH], tangent - row[TANGENT_PUSH]
+            row[NORMAL_PUSH], row[TANGENT_PUSH] = normal, tangent
+            fx, fy = more_normal * nx - more_tangent * ny, more_normal * ny + more_tangent * nx
+            twists[a, 0] += mobility[a, 0] * fx
+            twists[a, 1] += mobility[a, 0] * fy
+            twists[a, 2] += mobility[a, 1] * (more_normal * row[_ARM_AN] + more_tangent * row[_ARM_AT])
+            twists[b, 0] -= mobility[b, 0] * fx
+            twists[b, 1] -= mobility[b, 0] * fy
+            twists[b, 2] -= mobility[b, 1] * (more_normal * row[_ARM_BN] + more_tangent * row[_ARM_BT])
+            change = max(change, abs(more_normal) * k_nn + abs(more_tangent) * k_tt)
+        if count == 1 or change < tolerance:
+            return 0.0
+    return penetration

@@ -1,0 +1,1 @@
+"""Searches that string actions together into a plan."""

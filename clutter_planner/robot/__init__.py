@@ -1,0 +1,1 @@
+"""A robot from its URDF: kinematics, hand, collision, arm motion and timing."""

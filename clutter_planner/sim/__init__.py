@@ -1,0 +1,1 @@
+"""The MuJoCo world, and trials of a plan in it."""

@@ -1,0 +1,1 @@
+"""Errors, files, caches and compilation: what every other layer stands on."""

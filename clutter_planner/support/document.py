@@ -1,0 +1,145 @@
+"""Reads YAML 1.2 or JSON into plain data, within limits that a hostile file cannot get round.
+
+PyYAML's own loader speaks YAML 1.1 (`33e-3` is text, `no` is false), lets a repeated key win silently,
+and expands aliases and nesting without bound. So only its parser is used.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .errors import InputError
+from .files import read_text
+
+MAX_FILE_BYTES = 16 << 20
+MAX_LIST_LENGTH = 20_000
+_MAX_DEPTH = 20
+_MAX_VALUES = 3_000_000
+
+_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,17})")
+_FLOAT = re.compile(r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
+_WORDS: dict[str, Any] = {
+    **dict.fromkeys(("", "~", "null")),
+    "true": True,
+    "false": False,
+    ".nan": float("nan"),
+    ".inf": float("inf"),
+    "+.inf": float("inf"),
+    "-.inf": float("-inf"),
+}
+
+
+def read_document(path: Path) -> Any:
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        return parse_document(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_document(text: str) -> Any:
+    if text.lstrip().startswith("{"):
+        try:
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        except InputError:
+            raise
+        except (ValueError, RecursionError):
+            pass  # It may be YAML in flow style; if not, that parser names the line.
+    try:
+        return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{line}not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"{key}: the key appears twice")
+        mapping[key] = value
+    return mapping
+
+
+def _scalar(event: yaml.ScalarEvent) -> Any:
+    text = event.value
+    if not event.implicit[0]:
+        return text
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return _WORDS.get(text.lower(), text)
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any]) -> None:
+        self._events = events
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._count = 0
+
+    def document(self) -> Any:
+        documents = [
+            self._value(next(self._events), "", 0)
+            for event in self._events
+            if isinstance(event, yaml.DocumentStartEvent)
+        ]
+        documents = [document for document in documents if document is not None]
+        if len(documents) != 1:
+            raise InputError("the file holds more than one document" if documents else "the file is empty")
+        return documents[0]
+
+    def _value(self, event: Any, field: str, depth: int) -> Any:
+        before = self._count
+        self._count += 1
+        if depth > _MAX_DEPTH:
+            raise _error(event, field, f"nested more than {_MAX_DEPTH} levels deep")
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._sequence(field, depth + 1)
+        elif isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(field, depth + 1)
+        elif event.anchor in self._anchors:
+            value, size = self._anchors[event.anchor]
+            self._count += size
+        else:
+            raise _error(event, field, f"the alias *{event.anchor} has no anchor before it")
+        if self._count > _MAX_VALUES:
+            raise _error(event, field, f"the file holds more than the limit of {_MAX_VALUES:,} values")
+        if event.anchor and not isinstance(event, yaml.AliasEvent):
+            self._anchors[event.anchor] = (value, self._count - before)
+        return value
+
+    def _sequence(self, field: str, depth: int) -> list[Any]:
+        items: list[Any] = []
+        while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
+            if len(items) == MAX_LIST_LENGTH:
+                raise _error(event, field, f"more than the limit of {MAX_LIST_LENGTH:,} entries in one list")
+            items.append(self._value(event, field, depth))
+        return items
+
+    def _mapping(self, field: str, depth: int) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise _error(event, field, "a key must be plain text")
+            if event.value in mapping:
+                raise _error(event, event.value, "the key appears twice")
+            mapping[event.value] = self._value(next(self._events), event.value, depth)
+        merged = mapping.pop("<<", [])
+        for base in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(base, dict):
+                raise _error(event, field, "'<<' must name a mapping")
+            mapping = base | mapping
+        return mapping
+
+
+def _error(event: Any, field: str, cause: str) -> InputError:
+    return InputError(f"line {event.start_mark.line + 1}: {field + ': ' if field else ''}{cause}")

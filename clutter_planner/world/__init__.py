@@ -1,0 +1,1 @@
+"""Shapes, scenes, pose beliefs, plans, and their file formats."""

@@ -1,0 +1,256 @@
+"""A scene: surfaces, fixed obstacles, objects with pose beliefs, and a goal.
+
+Metres, radians and kilograms, in the robot's base frame, z up. A scene that exists has been checked.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+
+from ..support.arrays import Floats
+from ..support.errors import InputError, suggest
+from .beliefs import CERTAIN, Belief, Samples
+from .checks import MAX_DISTANCE, check_metres, check_name, check_pose, check_size, finite
+from .polygons import corners
+from .poses import Pose, as_pose, transform_points
+from .shapes import Shape
+
+MAX_OBJECTS = 500
+MAX_FIXTURES = 200
+SURFACE_THICKNESS = 0.02
+# Perceived objects that touch often overlap a little.
+MAX_OVERLAP = 0.01
+_MAX_MASS = 100.0
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A fixed, axis-aligned box."""
+
+    name: str
+    center: tuple[float, float, float]
+    size: tuple[float, float, float]
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        check_metres("center", finite("center", self.center, (3,)))
+        check_size("size", self.size, (3,), MAX_DISTANCE)
+
+    @property
+    def bounds(self) -> Floats:
+        """The lowest corner, then the highest."""
+        return np.asarray(self.center) + np.outer([-0.5, 0.5], self.size)
+
+    @property
+    def polygon(self) -> shapely.Polygon:
+        return shapely.box(*self.bounds[:, :2].ravel())
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A level, axis-aligned rectangle whose top is at `height`."""
+
+    name: str
+    center: tuple[float, float]
+    size: tuple[float, float]
+    height: float
+    friction: float = 0.35
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        check_metres("center", finite("center", self.center, (2,)))
+        check_size("size", self.size, (2,), MAX_DISTANCE)
+        check_metres("height", finite("height", self.height, ()))
+        if not 0.01 <= finite("friction", self.friction, ()) <= 3:
+            raise InputError(f"friction: must be from 0.01 to 3, not {self.friction:g}")
+
+    @cached_property
+    def slab(self) -> Obstacle:
+        middle = self.height - SURFACE_THICKNESS / 2
+        return Obstacle(self.name, (*self.center, middle), (*self.size, SURFACE_THICKNESS))
+
+    def inset(self, points: ArrayLike) -> Floats:
+        """How far inside the nearest edge each point is; negative outside."""
+        offset = np.abs(np.asarray(points)[..., :2] - self.center)
+        return np.minimum(self.size[0] / 2 - offset[..., 0], self.size[1] / 2 - offset[..., 1])
+
+
+@dataclass(frozen=True)
+class SceneObject:
+    name: str
+    shape: Shape
+    mass: float
+    pose: Pose
+    belief: Belief = CERTAIN
+    graspable: bool = True
+    movable: bool = True
+    indirectly_pushable: bool = True
+    surface: str | None = None
+    """Needed only where surfaces lie above one another."""
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        check_mass(self.mass)
+        object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
+
+    def footprint(self, pose: ArrayLike | None = None) -> shapely.Polygon:
+        return shapely.Polygon(transform_points(self.pose if pose is None else pose, corners(self.shape.polygon)))
+
+
+@dataclass(frozen=True)
+class Retrieve:
+    """Take `target` out of the clutter and hold it, or stand it at `to`."""
+
+    target: str
+    to: Pose | None = None
+
+    def __post_init__(self) -> None:
+        if self.to is not None:
+            object.__setattr__(self, "to", as_pose(check_pose("to", self.to)))
+
+
+@dataclass(frozen=True)
+class Place:
+    """Find room for a new object."""
+
+    name: str
+    shape: Shape
+    mass: float
+
+    def __post_init__(self) -> None:
+        check_name(self.name)
+        check_mass(self.mass)
+
+
+def check_mass(mass: float) -> None:
+    if not finite("mass", mass, ()) >= 0.001:
+        raise InputError(f"mass: must be positive and at least 0.001 kg, not {mass:g}")
+    if mass > _MAX_MASS:
+        raise InputError(f"mass: {mass:g} is over the limit of {_MAX_MASS:g} kg and looks like grams")
+
+
+@dataclass(frozen=True)
+class Scene:
+    surfaces: Sequence[Surface]
+    objects: Sequence[SceneObject]
+    goal: Retrieve | Place | None = None
+    obstacles: Sequence[Obstacle] = ()
+    robot: str = "wam_barrett"
+    """A built-in name, the path of a robot file, or "none"."""
+    start: Sequence[float] | None = None
+    """The arm's joint positions; the robot's home when absent."""
+
+    def __post_init__(self) -> None:
+        for name, limit in (("surfaces", MAX_FIXTURES), ("obstacles", MAX_FIXTURES), ("objects", MAX_OBJECTS)):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+            if len(getattr(self, name)) > limit:
+                raise InputError(f"{name}: more than the limit of {limit} entries")
+        if not self.surfaces:
+            raise InputError("surfaces: at least one is needed")
+        if self.start is not None:
+            object.__setattr__(self, "start", tuple(finite("start", self.start, (-1,)).tolist()))
+        self._check_names()
+        self._check_samples()
+        self._check_overlaps()
+        self._check_goal()
+
+    @cached_property
+    def supports(self) -> tuple[Surface, ...]:
+        """The surface that each object stands on."""
+        return tuple(
+            self.surface_under(item.shape, item.pose, item.surface, f"{self._field(index)}.pose")
+            for index, item in enumerate(self.objects)
+        )
+
+    @cached_property
+    def fixtures(self) -> tuple[Obstacle, ...]:
+        """Everything that the robot must never touch."""
+        return (*(surface.slab for surface in self.surfaces), *self.obstacles)
+
+    def index(self, name: str) -> int:
+        names = [item.name for item in self.objects]
+        if name not in names:
+            raise InputError(f"no object is named '{name}'; {suggest(name, names)}")
+        return names.index(name)
+
+    def heights(self, index: int) -> tuple[float, float]:
+        """Where an object's bottom and top are."""
+        bottom = self.supports[index].height
+        return bottom, bottom + self.objects[index].shape.height
+
+    def surface_under(self, shape: Shape, pose: Pose, named: str | None, field: str) -> Surface:
+        names = [surface.name for surface in self.surfaces]
+        if named is not None and named not in names:
+            raise InputError(f"{field}: no surface is named '{named}'; {suggest(named, names)}")
+        centre = transform_points(pose, shape.centre)
+        under = [s for s in self.surfaces if named in (None, s.name) and s.inset(centre) >= 0]
+        if not under:
+            where = f"the surface '{named}'" if named else "every surface"
+            raise InputError(f"{field}: the centre ({centre[0]:.3f}, {centre[1]:.3f}) is off {where}")
+        if any(surface.height != under[0].height for surface in under):
+            choices = " and ".join(f"'{surface.name}'" for surface in under)
+            raise InputError(f"{field}: it is over {choices}; say which with 'surface'")
+        return under[0]
+
+    def destination(self) -> Surface | None:
+        """The surface under the goal's `to`. The target's own wins where there are several."""
+        if not isinstance(self.goal, Retrieve) or self.goal.to is None:
+            return None
+        index = self.index(self.goal.target)
+        shape, own = self.objects[index].shape, self.supports[index]
+        if own.inset(transform_points(self.goal.to, shape.centre)) >= 0:
+            return own
+        return self.surface_under(shape, self.goal.to, None, "goal.to")
+
+    def _field(self, index: int) -> str:
+        return f"objects[{index}] ({self.objects[index].name})"
+
+    def _check_names(self) -> None:
+        for field in ("surfaces", "obstacles", "objects"):
+            seen = set()
+            for index, part in enumerate(getattr(self, field)):
+                if part.name in seen:
+                    raise InputError(f"{field}[{index}].name: '{part.name}' is a duplicate name")
+                seen.add(part.name)
+
+    def _check_samples(self) -> None:
+        for index, (item, surface) in enumerate(zip(self.objects, self.supports, strict=True)):
+            if isinstance(item.belief, Samples):
+                centres = transform_points(item.belief.poses, item.shape.centre)
+                if (surface.inset(centres) < 0).mean() > 0.5:
+                    raise InputError(
+                        f"{self._field(index)}.samples: most are off the surface '{surface.name}'; "
+                        "samples are poses in the base frame, not offsets"
+                    )
+
+    def _check_overlaps(self) -> None:
+        names = [part.name for part in (*self.objects, *self.fixtures)]
+        outlines = [item.footprint() for item in self.objects] + [box.polygon for box in self.fixtures]
+        spans = [self.heights(index) for index in range(len(self.objects))]
+        spans += [tuple(box.bounds[:, 2]) for box in self.fixtures]
+        for first, second in shapely.STRtree(outlines).query(outlines, predicate="intersects").T:
+            if first >= min(second, len(self.objects)):
+                continue
+            if min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0]) <= 0.002:
+                continue
+            shared = outlines[first].intersection(outlines[second])
+            swallowed = shared.area > 0.4 * min(outlines[first].area, outlines[second].area)
+            if swallowed or not shared.buffer(-MAX_OVERLAP / 2).is_empty:
+                raise InputError(
+                    f"{self._field(first)}.pose: it lies deep inside '{names[second]}' "
+                    f"(an overlap of up to {MAX_OVERLAP * 1000:g} mm is allowed)"
+                )
+
+    def _check_goal(self) -> None:
+        if isinstance(self.goal, Retrieve):
+            try:
+                self.index(self.goal.target)
+            except InputError as error:
+                raise InputError(f"goal.retrieve: the target is missing: {error}") from None
+            self.destination()
+        elif isinstance(self.goal, Place) and any(item.name == self.goal.name for item in self.objects):
+            raise InputError(f"goal.place.name: '{self.goal.name}' is a duplicate name")

@@ -1,0 +1,224 @@
+"""The scene file: YAML or JSON, described in docs/scene-format.md."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from ..support.document import read_document
+from ..support.errors import InputError, suggest
+from ..support.files import share_folder, write_text
+from ..support.schema import Number, Pair, Section, Triple, check_version, validate, within
+from .beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
+from .poses import as_pose
+from .scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Place, Retrieve, Scene, SceneObject, Surface
+from .shapes import Box, Cylinder, Mesh, Prism, Shape
+
+SCENE_VERSION = 1
+ROBOT_FILE_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+class _Cylinder(Section):
+    radius: Number
+    height: Number
+
+
+class _Box(Section):
+    size: Triple
+
+
+class _Prism(Section):
+    outline: Annotated[list[Pair], Field(min_length=3)]
+    height: Number
+
+
+class _Mesh(Section):
+    file: str
+    scale: Number = 1.0
+
+
+class _Shape(Section):
+    cylinder: _Cylinder | None = None
+    box: _Box | None = None
+    prism: _Prism | None = None
+    mesh: _Mesh | None = None
+
+
+class _Solid(Section):
+    name: str
+    shape: _Shape
+    mass: Number
+
+
+class _Object(_Solid):
+    pose: Triple
+    sigma: Triple | None = None
+    covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)] | None = None
+    samples: Annotated[list[Triple], Field(min_length=1, max_length=MAX_SAMPLES)] | None = None
+    graspable: bool = True
+    movable: bool = True
+    indirectly_pushable: bool = True
+    surface: str | None = None
+
+
+class _Surface(Section):
+    name: str
+    center: Pair
+    size: Pair
+    height: Number
+    friction: Number = 0.35
+
+
+class _Obstacle(Section):
+    name: str
+    center: Triple
+    size: Triple
+
+
+class _Goal(Section):
+    retrieve: str | None = None
+    to: Triple | None = None
+    place: _Solid | None = None
+
+
+class _Scene(Section):
+    version: int
+    robot: str | None = "wam_barrett"
+    start: list[Number] | None = None
+    surfaces: Annotated[list[_Surface], Field(max_length=MAX_FIXTURES)]
+    obstacles: Annotated[list[_Obstacle], Field(max_length=MAX_FIXTURES)] | None = None
+    objects: Annotated[list[_Object], Field(max_length=MAX_OBJECTS)] | None = None
+    goal: _Goal | None = None
+
+
+def example_scenes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((share_folder() / "examples" / "scenes").glob("*.yaml"))}
+
+
+def load_scene(source: str | os.PathLike[str]) -> Scene:
+    """Reads a scene file, or the bundled example of that name if there is no such file."""
+    path, examples = Path(source), example_scenes()
+    if str(source) in examples and not path.is_file():
+        path = examples[str(source)]
+    elif str(source).replace("-", "_").isidentifier() and not os.path.lexists(path):
+        raise InputError(f"{source}: no such file or bundled scene; {suggest(str(source), examples)}")
+    data = read_document(path)
+    with within(f"{path}: "):
+        return scene_from_data(data, path.parent)
+
+
+def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
+    """Builds a scene from parsed YAML or JSON. Paths in it are relative to `folder`."""
+    check_version(data, SCENE_VERSION, "scene")
+    file = validate(_Scene, data)
+    surfaces, obstacles, objects = [], [], []
+    for index, top in enumerate(file.surfaces):
+        with within(f"surfaces[{index}] ({top.name})."):
+            (x, y), (depth, width) = top.center, top.size
+            surfaces.append(Surface(top.name, (x, y), (depth, width), top.height, top.friction))
+    for index, box in enumerate(file.obstacles or ()):
+        with within(f"obstacles[{index}] ({box.name})."):
+            obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+    for index, item in enumerate(file.objects or ()):
+        with within(f"objects[{index}] ({item.name})."):
+            flags = item.model_dump(include={"graspable", "movable", "indirectly_pushable", "surface"})
+            shape = _shape(item.shape, folder)
+            objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags))
+    robot = file.robot or "none"
+    if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
+        robot = str((folder / robot).absolute())
+    return Scene(surfaces, objects, _goal(file.goal, folder), obstacles, robot, file.start)
+
+
+def _shape(shape: _Shape, folder: Path) -> Shape:
+    kinds = [kind for kind, value in shape if value is not None]
+    if len(kinds) != 1:
+        raise InputError("shape: give exactly one of cylinder, box, prism and mesh")
+    with within(f"shape.{kinds[0]}."):
+        if shape.cylinder:
+            return Cylinder(shape.cylinder.radius, shape.cylinder.height)
+        if shape.box:
+            return Box(as_pose(shape.box.size))
+        if shape.prism:
+            return Prism(tuple((x, y) for x, y in shape.prism.outline), shape.prism.height)
+        assert shape.mesh
+        return Mesh(folder / shape.mesh.file, shape.mesh.scale)
+
+
+def _belief(item: _Object) -> Belief:
+    given = [key for key in ("sigma", "covariance", "samples") if getattr(item, key) is not None]
+    if len(given) > 1:
+        raise InputError(f"{given[1]}: cannot be given together with {given[0]}")
+    if item.sigma is not None:
+        return Gaussian.from_sigma(item.sigma)
+    if item.covariance is not None:
+        return Gaussian(np.array(item.covariance))
+    return CERTAIN if item.samples is None else Samples(np.array(item.samples))
+
+
+def _goal(goal: _Goal | None, folder: Path) -> Retrieve | Place | None:
+    if goal is None:
+        return None
+    if goal.retrieve is not None and goal.place is None:
+        with within("goal."):
+            return Retrieve(goal.retrieve, None if goal.to is None else as_pose(goal.to))
+    if goal.place is not None and goal.retrieve is None and goal.to is None:
+        with within("goal.place."):
+            return Place(goal.place.name, _shape(goal.place.shape, folder), goal.place.mass)
+    raise InputError("goal: give either 'retrieve' with the target's name (and an optional 'to') or 'place'")
+
+
+def scene_to_data(scene: Scene) -> dict[str, Any]:
+    data: dict[str, Any] = {"version": SCENE_VERSION, "robot": scene.robot}
+    if scene.start is not None:
+        data["start"] = scene.start
+    data["surfaces"] = [{key: getattr(top, key) for key in _Surface.model_fields} for top in scene.surfaces]
+    data["obstacles"] = [{key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles]
+    data["objects"] = [_object_data(item) for item in scene.objects]
+    if isinstance(scene.goal, Retrieve):
+        data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
+    elif isinstance(scene.goal, Place):
+        data["goal"] = {"place": _solid_data(scene.goal)}
+    return json.loads(json.dumps(data, default=lambda array: array.tolist()))
+
+
+def _solid_data(solid: SceneObject | Place) -> dict[str, Any]:
+    shape = solid.shape
+    fields: dict[str, Any]
+    if isinstance(shape, Cylinder):
+        fields = {"cylinder": {"radius": shape.radius, "height": shape.height}}
+    elif isinstance(shape, Box):
+        fields = {"box": {"size": shape.size}}
+    elif isinstance(shape, Mesh):
+        fields = {"mesh": {"file": str(shape.file), "scale": shape.scale}}
+    else:
+        fields = {"prism": {"outline": list(shape.polygon.exterior.coords)[:-1], "height": shape.height}}
+    return {"name": solid.name, "shape": fields, "mass": solid.mass}
+
+
+def _object_data(item: SceneObject) -> dict[str, Any]:
+    data = _solid_data(item) | {"pose": item.pose}
+    if isinstance(item.belief, Samples):
+        data["samples"] = item.belief.poses
+    elif item.belief.covariance.any():
+        data["covariance"] = item.belief.covariance
+    data |= {flag: False for flag in ("graspable", "movable", "indirectly_pushable") if not getattr(item, flag)}
+    return data | ({"surface": item.surface} if item.surface else {})
+
+
+def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
+    """Writes a scene with one part a line. Its values are in JSON's spelling, which YAML reads too."""
+    data = scene_to_data(scene)
+    if Path(path).suffix.lower() == ".json":
+        write_text(Path(path), json.dumps(data, ensure_ascii=False) + "\n")
+        return
+    lines = []
+    for key, value in data.items():
+        if key in ("surfaces", "obstacles", "objects") and value:
+            lines += [f"{key}:", *(f"- {json.dumps(part, ensure_ascii=False)}" for part in value)]
+        else:
+            lines.append(f"{key}: {json.dumps(value, ensure_ascii=False)}")
+    write_text(Path(path), "\n".join(lines) + "\n")
