@@ -12,11 +12,12 @@ from ..world.checks import check_metres, finite
 from ..world.outlines import Outlines, pack_outlines
 from ..world.polygons import corners, simple_polygon
 from ..world.poses import Pose, as_pose, compose
-from .contacts import GAP, NORMAL_PUSH, NX, NY
+from .contacts import GAP, NORMAL_PUSH
 from .limit_surface import uniform_ratio
-from .stepping import Stage, gather_contacts, make_stage, set_body, set_pusher, step
+from .stepping import Stage, bound_pusher, gather_contacts, make_stage, set_body, set_pusher, step
 
 STEP = 0.002
+FINGER_STEP = 0.0035
 JAM_DEPTH = 0.0006
 _FINE_STEP = 0.0001
 
@@ -25,7 +26,7 @@ class Fingers(NamedTuple):
     """How a hand's outline closes, in its own frame: x forward, y across the fingers."""
 
     path: Floats
-    """(frames, points, 2): the outline's points, no more than STEP apart from frame to frame."""
+    """(frames, points, 2): the outline's points, no more than FINGER_STEP apart from frame to frame."""
     sides: Ints
     """For each part: 1 on a left finger, -1 on a right one, else 0."""
     grasp_line: float
@@ -93,32 +94,44 @@ def buried_bodies(stage: Stage, pusher: Floats, poses: Floats, physics: Physics,
 
 @inner_kernel
 def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> bool:
-    """Closes until the fingers jam. True if they then squeeze `body` alone, from opposite sides."""
-    bodies, path = len(stage.poses), fingers.path
-    base = stage.first[bodies]
-    for frame in range(len(path) - 1):
-        set_pusher(stage, path[frame], 0.0, 0.0)
-        for i in range(path.shape[1]):
-            stage.shifts[base + i, 0] = path[frame + 1, i, 0] - path[frame, i, 0]
-            stage.shifts[base + i, 1] = path[frame + 1, i, 1] - path[frame, i, 1]
-        if step(stage, STEP, friction, body_friction) > JAM_DEPTH:
-            break
-    else:
-        return False
-    left, right, palm, other = 0.0, 0.0, 0.0, 0.0
-    for row in range(stage.tally[0]):
-        a, b, push = stage.pairs[row, 0], stage.pairs[row, 1], stage.contacts[row, NORMAL_PUSH]
-        if a != body or b < bodies:
-            other += push
-        elif fingers.sides[b - bodies] > 0:
-            left += push
-        elif fingers.sides[b - bodies] < 0:
-            right += push
-        elif stage.contacts[row, NX] > abs(stage.contacts[row, NY]):
-            palm += push
-    strongest = max(left, right, palm)
-    opposed = left + right + palm - strongest > 0.2 * strongest
-    return opposed and other < 0.2 * strongest and stage.poses[body, 0] < fingers.grasp_line
+    """Closes each side until it stalls. True if both stall on `body` itself."""
+    bodies, path, sides, first = len(stage.poses), fingers.path, fingers.sides, stage.first
+    base, frame, stalled_side = first[bodies], 0, 0
+    set_pusher(stage, path[0], 0.0, 0.0)
+    while frame < len(path) - 1:
+        gap = 8 * FINGER_STEP
+        if frame == 0 or stage.tally[0] == 0:  # In free space, go straight to the next possible touch.
+            for row in range(gather_contacts(stage, gap, 0.0, 0.0)):
+                if stage.pairs[row, 1] >= bodies and sides[stage.pairs[row, 1] - bodies] != 0:
+                    gap = min(gap, stage.contacts[row, GAP])
+        else:
+            gap = 0.0
+        frame = min(frame + max(int(gap / FINGER_STEP), 1), len(path) - 1)
+        for part in range(len(sides)):
+            for i in range(first[bodies + part], first[bodies + part + 1]):
+                for axis in range(2):
+                    wanted = path[frame, i - base, axis] - stage.points[i, axis]
+                    stage.shifts[i, axis] = wanted if sides[part] != stalled_side else 0.0
+        left_over = step(stage, FINGER_STEP / 2, friction, body_friction)
+        bound_pusher(stage)
+        if left_over <= JAM_DEPTH:
+            continue
+        left, right, other = 0.0, 0.0, 0.0
+        for row in range(stage.tally[0]):
+            a, b, push = stage.pairs[row, 0], stage.pairs[row, 1], stage.contacts[row, NORMAL_PUSH]
+            if a != body or b < bodies:
+                other += push
+            elif sides[b - bodies] > 0:
+                left += push
+            elif sides[b - bodies] < 0:
+                right += push
+        if other > 0.2 * max(left, right):
+            return False
+        if min(left, right) > 0.05 * max(left, right):
+            return stage.poses[body, 0] < fingers.grasp_line
+        if stalled_side == 0:
+            stalled_side = 1 if left > right else -1  # Wedged against the palm: the other side goes on.
+    return False
 
 
 @kernel

@@ -30,7 +30,7 @@ from .contacts import (
 
 _ARM_AN, _ARM_AT, _ARM_BN, _ARM_BT, _K_NN, _K_NT, _K_TT = range(10, 17)
 _MAX_CONTACTS = 192
-_MAX_SWEEPS = 60
+_MAX_SWEEPS = 40
 
 
 class Stage(NamedTuple):
@@ -99,6 +99,11 @@ def set_pusher(stage: Stage, points: Floats, dx: float, dy: float) -> None:
     for i in range(len(points)):
         stage.points[base + i, 0], stage.points[base + i, 1] = points[i, 0], points[i, 1]
         stage.shifts[base + i, 0], stage.shifts[base + i, 1] = dx, dy
+    bound_pusher(stage)
+
+
+@inner_kernel
+def bound_pusher(stage: Stage) -> None:
     for part in range(len(stage.poses), len(stage.radii)):
         low, high = stage.first[part], stage.first[part + 1]
         x, y, squared = 0.0, 0.0, 0.0
@@ -147,7 +152,7 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
     Returns the penetration left, which is next to nothing unless the bodies are jammed.
     """
     count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
-    left = _solve(stage, count, 1e-3 * length) if count else 0.0
+    left = _solve(stage, count, 3e-3 * length) if count else 0.0
     twists = stage.twists
     for body in range(len(stage.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:

@@ -1,0 +1,139 @@
+"""Capture regions: the object poses from which a straight push ends in a grasp, or keeps hold in a sweep.
+
+A region lives in the push frame: x along the push, its origin moving with the hand. Until the hand
+touches it, an object's distance ahead changes nothing but the wait, so one table over the sideways offset
+and the yaw serves every x and every push distance. Each cell is simulated for a grid of finger frictions
+and pressure distributions, and counts only if all of them succeed.
+"""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support.arrays import Bools, Floats, floats
+from ..support.cache import Arrays, cached_arrays, digest, source_digest
+from ..support.jit import kernel_digest
+from ..support.overhead import filling_cache
+from ..world.outlines import Outlines, pack_outlines
+from ..world.poses import transform_points
+from ..world.shapes import Shape
+from .capture_table import NEVER, STATIONS, CaptureTable, fill_row, follow_tracks, push_bounds
+from .limit_surface import pressure_ratios
+from .pushing import Fingers
+from .stepping import make_stage
+
+FINGER_FRICTION_RANGE = (0.3, 1.4)
+_DISC_OFFSET_STEP = 0.002
+_OFFSET_STEP = 0.006
+_YAW_STEP = np.radians(7.5)
+
+
+@dataclass(frozen=True, eq=False)
+class CaptureRegion:
+    """Poses are those of the object's centre of mass, in the push frame."""
+
+    table: CaptureTable
+    grasps: bool
+
+    def push_range(self, poses: ArrayLike) -> tuple[Floats, Floats]:
+        """For each pose, how far the hand travels before it touches, and the limit on the push.
+
+        The limit is the least distance for a push-grasp (infinite outside the region), and the greatest
+        distance before the object may escape for a sweep (0 outside it).
+        """
+        queries = floats(poses)
+        touch, limit = push_bounds(self.table, queries.reshape(-1, 3), self.grasps)
+        limit = np.where(limit > NEVER / 2, np.inf if self.grasps else 0.0, np.maximum(limit, 0.0))
+        return touch.reshape(queries.shape[:-1]), limit.reshape(queries.shape[:-1])
+
+    def contains(self, poses: ArrayLike, distance: float) -> Bools:
+        touch, limit = self.push_range(poses)
+        return (touch >= 0) & (limit <= distance if self.grasps else (limit >= distance) & (touch <= distance))
+
+    def evolve(self, poses: Floats, travels: ArrayLike) -> Floats:
+        """The poses after each travel, (travels, poses, 3), in the frame where the push began.
+
+        The poses take the frictions and pressures of the grid in turn, so the cloud shows that spread too.
+        """
+        return follow_tracks(self.table, floats(poses), floats(travels))
+
+    def boundary(self, distance: float, yaw: float = 0.0) -> list[Floats]:
+        """The region at one yaw, as polygons."""
+        table = self.table
+        offsets = table.first_offset + table.offset_step * np.arange(0.5, table.touch.shape[0] - 1)
+        touch, limit = self.push_range(np.stack([0 * offsets + 1, offsets, 0 * offsets + yaw], axis=1))
+        near, far = 1 - touch, 1 - limit + distance
+        if not self.grasps:
+            near, far = np.maximum(near, far), near + distance
+        inside = np.flatnonzero((far > near) & (touch < NEVER / 2))
+        runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
+        return [
+            np.concatenate([np.stack([near[run], offsets[run]], 1), np.stack([far[run], offsets[run]], 1)[::-1]])
+            for run in runs
+            if len(run) > 1
+        ]
+
+
+def grasp_region(shape: Shape, hand: Outlines, fingers: Fingers) -> CaptureRegion:
+    """For a push straight ahead followed by closing the fingers. Heights count from the surface."""
+    return _region(shape, hand, fingers)
+
+
+def sweep_region(shape: Shape, hand: Outlines, direction: float) -> CaptureRegion:
+    """For a push at the angle `direction` to the hand's heading."""
+    return _region(shape, hand._replace(points=transform_points((0, 0, -direction), hand.points)), None)
+
+
+_in_memory: dict[str, CaptureRegion] = {}
+_MAX_IN_MEMORY = 200
+
+
+@functools.cache
+def _code_key() -> str:
+    return digest(kernel_digest(Path(__file__).parent), source_digest(__file__))
+
+
+def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureRegion:
+    # Objects that differ only in how far they stand above the hand share a table.
+    height = min(shape.height, float(hand.heights[:, 0].max()) + 0.01)
+    key = digest(_code_key(), shape.core, shape.period, pressure_ratios(shape), height, tuple(hand), fingers)
+    if (region := _in_memory.get(key)) is None:
+        arrays = cached_arrays("capture_regions", key, lambda: _compute(shape, height, hand, fingers))
+        scalars = (float(value) for value in arrays["grid"])
+        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], *scalars)
+        if len(_in_memory) >= _MAX_IN_MEMORY:
+            _in_memory.clear()
+        region = _in_memory[key] = CaptureRegion(table, fingers is not None)
+    return region
+
+
+def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
+    counts = np.diff(hand.first)
+    touching = np.repeat(hand.heights[:, 0] < height, counts)
+    across, radii = hand.points[touching, 1], np.repeat(hand.radii, counts)[touching]
+    span = floats([(across - radii).min(initial=0.0), (across + radii).max(initial=0.0)])
+    step = _OFFSET_STEP if shape.period else _DISC_OFFSET_STEP
+    first, last = np.floor(span[0] / step) - 1, np.ceil(span[1] / step) + 1
+    yaws = round(shape.period / _YAW_STEP) or 1
+    uniform, rim = pressure_ratios(shape)
+    extremes = [(friction, ratio) for friction in FINGER_FRICTION_RANGE for ratio in (0.75 * uniform, rim)]
+    physics = floats([*extremes, (np.mean(FINGER_FRICTION_RANGE), uniform)])
+    cells = (int(last - first) + 1, yaws)
+    grid = (float(first * step), step, _YAW_STEP)
+    tracks = np.zeros((*cells, len(physics), STATIONS, 3), np.int16)
+    table = CaptureTable(np.full(cells, -NEVER), np.full(cells, -NEVER), tracks, *grid)
+    body = pack_outlines([shape.core], [(0.0, height)])
+    still = Fingers(hand.points[None].copy(), np.zeros(len(counts), np.int64), 0.0)
+
+    def fill(row: int) -> None:
+        fill_row(table, make_stage(body, hand, [1.0]), fingers or still, physics, span, row)
+
+    with filling_cache("Computing capture regions (once for each shape)"), ThreadPoolExecutor(os.cpu_count()) as pool:
+        fill(0)  # Any compiling is done on this thread, whose clock counts it.
+        list(pool.map(fill, range(1, cells[0])))
+    return {"touch": table.touch, "limit": table.limit, "tracks": tracks, "grid": floats(grid)}

@@ -1,0 +1,191 @@
+"""The kernels that fill and read a capture region's table."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Floats, Ints
+from ..support.jit import inner_kernel, kernel
+from .contacts import GAP
+from .pushing import Fingers, close_fingers
+from .stepping import Stage, gather_contacts, set_body, set_pusher, step
+
+NEVER = 1e3
+STATION = 0.02
+STATIONS = 26
+MAX_PUSH = STATION * (STATIONS - 1)
+"""The longest push after the first touch."""
+
+_STEPS_PER_STATION = 5
+_STEP = STATION / _STEPS_PER_STATION
+_UNIT = 2e-4
+_GRASP_DEPTH = 0.008
+_RETRY_DEPTH = 0.012
+_EDGE_MARGIN = 0.006
+
+
+class CaptureTable(NamedTuple):
+    """Cells over (sideways offset, yaw). A push of distance d meets a pose at x when d = x - touch."""
+
+    touch: Floats
+    """The object's x at the first touch."""
+    limit: Floats
+    """Likewise, where a grasp is first sure, or where a sweep may lose the object. -NEVER outside."""
+    tracks: Ints
+    """(offsets, yaws, physics, stations, 3): how the object has moved at each station after the touch."""
+    first_offset: float
+    offset_step: float
+    yaw_step: float
+
+
+@kernel
+def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Floats, span: Floats, row: int) -> None:
+    """Fingers with a single frame do not close, and make this a sweep."""
+    grasps = len(fingers.path) > 1
+    history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
+    offset = table.first_offset + row * table.offset_step
+    for column in range(table.touch.shape[1]):
+        touch = _first_touch(stage, fingers.path[0], offset, column * table.yaw_step)
+        table.touch[row, column] = touch
+        if touch <= -NEVER or not span[0] < offset < span[1]:
+            continue
+        worst = -NEVER if grasps else MAX_PUSH
+        for case in range(len(physics)):
+            friction = physics[case, 0]
+            stage.mobility[0, 1] = 1.0 / physics[case, 1] ** 2
+            set_body(stage, 0, touch, offset, column * table.yaw_step)
+            held_for = _record_push(stage, fingers.path[0], friction, span, history)
+            for station in range(STATIONS):
+                for axis in range(3):
+                    moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
+                    moved += station * STATION if axis == 0 else 0.0
+                    table.tracks[row, column, case, station, axis] = round(min(max(moved, -6.5), 6.5) / _UNIT)
+            if not grasps:
+                worst = min(worst, held_for)
+                continue
+            worst = max(worst, _grasp_travel(stage, fingers, friction, history, worst) if held_for >= MAX_PUSH else NEVER)
+            if worst >= NEVER:
+                break
+        if worst < NEVER:
+            table.limit[row, column] = touch - worst
+
+
+@inner_kernel
+def _first_touch(stage: Stage, hand: Floats, offset: float, yaw: float) -> float:
+    set_pusher(stage, hand, 0.0, 0.0)
+    x = 0.3 + stage.circles[0, 2]
+    while x > -0.5:
+        set_body(stage, 0, x, offset, yaw)
+        gap = 0.03
+        for row in range(gather_contacts(stage, gap, 0.0, 0.0)):
+            gap = min(gap, stage.contacts[row, GAP])
+        if gap < 2e-4:
+            return x
+        x -= gap
+    return -NEVER
+
+
+@inner_kernel
+def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, history: Floats) -> float:
+    """Fills `history` with the object's poses relative to the hand, and returns how long it stayed in front."""
+    set_pusher(stage, hand, _STEP, 0.0)
+    pose, held_for, resting = stage.poses[0], MAX_PUSH, False
+    for i in range(len(history)):
+        if resting:
+            history[i, 0], history[i, 1], history[i, 2] = history[i - 1, 0], history[i - 1, 1], history[i - 1, 2]
+            history[i, 0] -= _STEP if held_for < MAX_PUSH else 0.0
+            continue
+        history[i, 0], history[i, 1], history[i, 2] = pose[0] - i * _STEP, pose[1], pose[2]
+        if not span[0] + _EDGE_MARGIN < pose[1] < span[1] - _EDGE_MARGIN:
+            held_for, resting = max(i - 1, 0) * _STEP, True
+        elif i > 1:
+            resting = _difference(stage, history, i, i - 1) < 1e-5
+        if not resting:
+            step(stage, _STEP, friction, 0.0)
+    return held_for
+
+
+@inner_kernel
+def _closes_on(stage: Stage, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
+    set_body(stage, 0, x, y, yaw)
+    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0)
+
+
+@inner_kernel
+def _grasp_travel(stage: Stage, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
+    """The travel since the touch (negative before it) from which on the fingers close on the object.
+
+    Deeper in the hand is safer, so it tries the end of the push, then the shallowest pose, then ever
+    deeper ones. There is no need to look before `least`.
+    """
+    last, line = len(history) - 1, fingers.grasp_line - _GRASP_DEPTH
+    if not _closes_on(stage, fingers, friction, history[last, 0], history[last, 1], history[last, 2]):
+        return NEVER
+    x = min(line, history[0, 0] - least)
+    while x > history[0, 0]:
+        if _closes_on(stage, fingers, friction, x, history[0, 1], history[0, 2]):
+            return history[0, 0] - x
+        x -= _RETRY_DEPTH
+    i, failed = last, -1
+    while i > 0 and history[i - 1, 0] <= line and (i - 1) * _STEP >= least:
+        i -= 1
+    while i < last:
+        if failed < 0 or _difference(stage, history, i, failed) > _RETRY_DEPTH:
+            if _closes_on(stage, fingers, friction, history[i, 0], history[i, 1], history[i, 2]):
+                break
+            failed = i
+        elif _difference(stage, history, i, last) < 0.001:
+            break
+        i += 1
+    return i * _STEP
+
+
+@inner_kernel
+def _difference(stage: Stage, history: Floats, i: int, j: int) -> float:
+    """Roughly how far the outline has moved. A disc that rolls on the spot has not."""
+    turn = stage.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if stage.first[1] > 1 else 0.0
+    return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + turn
+
+
+@kernel
+def push_bounds(table: CaptureTable, poses: Floats, grasps: bool) -> tuple[Floats, Floats]:
+    """The travel to the first touch and to the limit, each the worst of the four cells round the pose."""
+    rows, columns = table.touch.shape
+    touch, limit = np.full(len(poses), NEVER), np.full(len(poses), NEVER)
+    for i in range(len(poses)):
+        row = int(np.floor((poses[i, 1] - table.first_offset) / table.offset_step))
+        if not 0 <= row < rows - 1:
+            continue
+        column = int(np.floor(poses[i, 2] / table.yaw_step)) % columns
+        beside = column + 1 if column + 1 < columns else 0
+        first, low, high = -NEVER, NEVER, -NEVER
+        for r in range(row, row + 2):
+            first = max(first, table.touch[r, column], table.touch[r, beside])
+            low = min(low, table.limit[r, column], table.limit[r, beside])
+            high = max(high, table.limit[r, column], table.limit[r, beside])
+        touch[i] = poses[i, 0] - first
+        limit[i] = poses[i, 0] - (low if grasps or low <= -NEVER else high)
+    return touch, limit
+
+
+@kernel
+def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats:
+    rows, columns, cases = table.tracks.shape[0], table.tracks.shape[1], table.tracks.shape[2]
+    moved = np.empty((len(travels), len(poses), 3))
+    for i in range(len(poses)):
+        across = min(max((poses[i, 1] - table.first_offset) / table.offset_step, 0.0), rows - 1.000001)
+        turned = poses[i, 2] / table.yaw_step
+        row, column = int(across), int(np.floor(turned))
+        for t in range(len(travels)):
+            moved[t, i, 0], moved[t, i, 1], moved[t, i, 2] = poses[i, 0], poses[i, 1], poses[i, 2]
+        for corner in range(4):
+            r, c = row + corner // 2, column + corner % 2
+            weight = _UNIT * (1 - abs(across - r)) * (1 - abs(turned - c))
+            track, touch = table.tracks[r, c % columns, i % cases], table.touch[r, c % columns]
+            for t in range(len(travels)):
+                since = min(max((travels[t] - poses[i, 0] + touch) / STATION, 0.0), STATIONS - 1.000001)
+                station = int(since)
+                for axis in range(3):
+                    before, after = float(track[station, axis]), float(track[station + 1, axis])
+                    moved[t, i, axis] += weight * (before + (since - station) * (after - before))
+    return moved

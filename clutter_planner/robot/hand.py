@@ -1,0 +1,151 @@
+"""The ways a hand can be held for pushing, each with its outline from above."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..mechanics.pushing import FINGER_STEP, Fingers
+from ..support.arrays import Floats, Ints, floats
+from ..support.cache import Arrays, cached_arrays, digest, source_digest
+from ..support.errors import InputError
+from ..support.overhead import filling_cache
+from ..world.outlines import Outlines
+from ..world.volumes import TURN, Volume, make_volume, support
+from . import hand_outline
+from .description import Description
+from .hand_outline import find_parts, level_frames, lowest_push
+from .solids import rotation, transform
+
+SURFACE_CLEARANCE = 0.006
+PITCHES = (0.0, 0.12)
+"""Level, and tipped forward so that the fingertips push as low as they can."""
+APERTURE_SHARES = (0.28, 0.38, 0.5, 0.65, 0.82, 1.0)
+SWEEP_TURNS = (0, 15, -15, 18, -18, 21, -21)
+"""Directions of travel that a sweep may have, in 5 degree steps from the hand's heading."""
+
+_CLOSURES = np.linspace(0.0, 1.0, 241)
+
+
+@dataclass(frozen=True, eq=False)
+class Posture:
+    """A finger closure, pitch and height. Its frame is on the surface under the grasp centre, x forward."""
+
+    closure: float
+    pitch: float
+    height: float
+    """Of the grasp centre above the surface."""
+    aperture: float
+    outline: Outlines
+    fingers: Fingers
+    push_heights: dict[int, float]
+    """For each of SWEEP_TURNS, how far above the surface the push acts."""
+
+    def hand_pose(self, pose: Floats, surface_height: float) -> Floats:
+        """The hand's 3 x 4 pose when this frame is at the planar `pose`."""
+        matrix = rotation((0, 0, 1), pose[2]) @ rotation((0, 1, 0), self.pitch)
+        matrix[:3, 3] = (pose[0], pose[1], surface_height + self.height)
+        return floats(matrix[:3])
+
+    @cached_property
+    def volume(self) -> Volume:
+        return self._volume_of(self.fingers.path[:1])
+
+    @cached_property
+    def closing_volume(self) -> Volume:
+        """What the hand covers while its fingers close, in three spans so that the hulls stay tight."""
+        frames, moving = self.fingers.path, self.fingers.sides != 0
+        cuts = np.linspace(0, len(frames) - 1, 4).astype(int)
+        spans = [self._volume_of(frames[low : high + 1]) for low, high in zip(cuts, cuts[1:], strict=False)]
+        means = [spans[0].mean, *(span.mean[moving] for span in spans[1:])]
+        heights = self.outline.heights
+        return make_volume(np.concatenate(means), np.concatenate([heights, heights[moving], heights[moving]]))
+
+    def _volume_of(self, frames: Floats) -> Volume:
+        first, radii = self.outline.first, self.outline.radii
+        means = [support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))]
+        return make_volume(means, self.outline.heights)
+
+
+@dataclass(frozen=True, eq=False)
+class Hand:
+    grasps: tuple[Posture, ...]
+    """Level ones first, each pitch from narrow to wide."""
+    fists: tuple[Posture, ...]
+
+
+def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand:
+    key = digest(description.key, list(link_spheres.values()), source_digest(__file__, hand_outline.__file__))
+    grasps, fists = [], []
+    for pitch in PITCHES:
+        arrays = cached_arrays("robots", digest(key, pitch), lambda p=pitch: _derive(description, link_spheres, p))  # type: ignore[misc]
+        postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
+        grasps += postures[:-1]
+        fists.append(postures[-1])
+    return Hand(tuple(grasps), tuple(fists))
+
+
+def _posture(arrays: Arrays, pitch: float, index: int) -> Posture:
+    frame, height, frames = int(arrays["chosen"][index]), float(arrays["heights"][index]), arrays["frames"]
+    speed = np.linalg.norm(np.diff(frames, axis=0), axis=-1).max()
+    path = floats(frames[frame :: max(int(FINGER_STEP / speed), 1)])
+    spans = floats(arrays["spans"][frame] + height)
+    return Posture(
+        float(_CLOSURES[frame]),
+        pitch,
+        height,
+        float(arrays["apertures"][frame]),
+        Outlines(path[0], np.array(arrays["first"]), floats(arrays["radii"]), spans),
+        Fingers(path, np.array(arrays["sides"]), float(arrays["grasp_line"])),
+        {turn: float(low + height) for turn, low in zip(SWEEP_TURNS, arrays["pushes"][index], strict=True)},
+    )
+
+
+def _derive(description: Description, link_spheres: dict[str, Floats], pitch: float) -> Arrays:
+    with filling_cache(f"Tracing the hand of {description.name}"):
+        parts = find_parts(description, pitch)
+        poses = [level_frames(description, closure, pitch) for closure in _CLOSURES]
+        frames = floats([np.concatenate([transform(f[p.link], p.points)[:, :2] for p in parts]) for f in poses])
+        levels = [[transform(f[p.link], p.hull)[:, 2] for p in parts] for f in poses]
+        first = np.cumsum([0, *(len(part.points) for part in parts)], dtype=np.int64)
+        radii = floats([part.radius for part in parts])
+        sides, apertures, grasp_line = _fingers(frames, first, radii)
+        usable = apertures[: apertures.argmin() + 1]
+        chosen = [int(np.abs(usable - share * usable.max()).argmin()) for share in APERTURE_SHARES]
+        chosen.append(int(np.abs(_CLOSURES - description.hand.sweep_closure).argmin()))
+        covers = {link: link_spheres[link] for link in description.hand_links if link in link_spheres}
+        bottoms = [min((transform(f[k], s[:, :3])[:, 2] - s[:, 3]).min() for k, s in covers.items()) for f in poses]
+        skins = [
+            (link, solid.surface_points(0.002)) for link in covers for solid in description.urdf.links[link].solids
+        ]
+        surfaces = [np.concatenate([transform(poses[i][link], skin) for link, skin in skins]) for i in chosen]
+        return {
+            "frames": frames,
+            "spans": floats([[(z.min(), z.max()) for z in frame] for frame in levels]),
+            "first": first,
+            "radii": radii,
+            "sides": sides,
+            "apertures": apertures,
+            "grasp_line": np.array(grasp_line),
+            "chosen": np.array(chosen),
+            # One height for every closure, so that the fingers can open and close in place.
+            "heights": np.full(len(chosen), SURFACE_CLEARANCE - min(bottoms)),
+            "pushes": floats([[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]),
+        }
+
+
+def _fingers(frames: Floats, first: Ints, radii: Floats) -> tuple[Ints, Floats, float]:
+    """Each part's side, the gap between the fingertips at each closure, and how far forward they reach."""
+    counts = np.diff(first)
+    moving = np.maximum.reduceat(np.ptp(frames, axis=0).max(axis=1), first[:-1]) > 1e-3
+    sides = np.where(moving, np.sign(np.add.reduceat(frames[0, :, 1], first[:-1])), 0).astype(np.int64)
+    if sides.max() <= 0 or sides.min() >= 0:
+        raise InputError("robot: hand: no fingers close from both sides along hand.closing")
+    radius, inner, reaches = np.repeat(radii, counts), [], []
+    for side in (1, -1):
+        own = np.repeat(sides, counts) == side
+        front = np.where(own, frames[0, :, 0] + radius, -1e3)
+        tip = front > front.max() - 0.012
+        inner.append((side * frames[:, tip, 1] - radius[tip]).min(axis=1))
+        reaches.append((frames[:, tip, 0] + radius[tip]).max())
+    return sides, inner[0] + inner[1], float(min(reaches)) - 0.012

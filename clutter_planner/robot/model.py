@@ -1,0 +1,72 @@
+"""A robot, ready for planning."""
+
+import functools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..support.arrays import Floats, floats
+from ..support.errors import InputError
+from .body import BodyBuilder
+from .description import Description, load_description
+from .hand import Hand, Posture, make_hand
+from .kinematics import make_chain
+from .reach import ReachMap
+
+LIMIT_TOLERANCE = 0.05
+"""How far past a limit a joint may be reported. Real arms rest a little past theirs."""
+_HEIGHT_STEP = 0.03
+
+
+class Robot:
+    def __init__(self, description: Description) -> None:
+        self.description = description
+        self.chain = make_chain(description)
+        self.home = floats(description.arm.home)
+        self._reach_maps: dict[tuple[int, float], ReachMap] = {}
+
+    @cached_property
+    def bodies(self) -> BodyBuilder:
+        return BodyBuilder(self.description, self.chain)
+
+    @cached_property
+    def hand(self) -> Hand:
+        return make_hand(self.description, self.bodies.link_spheres)
+
+    @property
+    def rest_closure(self) -> float:
+        """How the fingers are taken to be when a plan starts."""
+        return self.hand.fists[0].closure
+
+    def reach(self, posture: Posture, surface_height: float) -> ReachMap:
+        key = (round((surface_height + posture.height) / _HEIGHT_STEP), posture.pitch)
+        if key not in self._reach_maps:
+            body = self.bodies.empty_handed(self.rest_closure)
+            self._reach_maps[key] = ReachMap(self.chain, body, self.home, key[0] * _HEIGHT_STEP, posture.pitch)
+        return self._reach_maps[key]
+
+    def start_configuration(self, start: Sequence[float] | None) -> Floats:
+        """A scene's `start`, checked against the joints, or else home."""
+        if start is None:
+            return self.home.copy()
+        joints = self.description.arm.joints
+        if len(start) != len(joints):
+            raise InputError(f"start: has {len(start)} values for the {len(joints)} joints of the arm")
+        q = floats(start)
+        for index in np.flatnonzero(np.abs(q - q.clip(self.chain.lower, self.chain.upper)) > LIMIT_TOLERANCE):
+            limits = f"{self.chain.lower[index]:g} to {self.chain.upper[index]:g}"
+            raise InputError(f"start: {joints[index]} is at {q[index]:g}, outside its limits of {limits}")
+        return q
+
+
+def load_robot(source: str = "wam_barrett") -> Robot:
+    """A built-in robot by name, or the one in a robot file. Files are read anew, so edits take effect."""
+    if source == "none":
+        raise InputError("robot: 'none' has no arm; name a robot, such as wam_barrett")
+    return _builtin(source) if "." not in source else Robot(load_description(source))
+
+
+@functools.cache
+def _builtin(name: str) -> Robot:
+    return Robot(load_description(name))

@@ -1,0 +1,96 @@
+"""A plan: immutable, timed joint motions, grouped by the object that they move."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ..support.arrays import Floats, frozen
+from .poses import Pose
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    times: Floats
+    """Seconds from its start, rising."""
+    positions: Floats
+    velocities: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("times", "positions", "velocities"):
+            object.__setattr__(self, name, frozen(getattr(self, name)))
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    def sample(self, times: Floats) -> tuple[Floats, Floats]:
+        """Positions and velocities by cubic interpolation, as a trajectory controller takes them."""
+        if len(self.times) == 1:
+            return self.positions.repeat(len(times), axis=0), self.velocities.repeat(len(times), axis=0)
+        times = np.clip(times, 0.0, self.duration)
+        i = np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.times) - 2)
+        span = (self.times[i + 1] - self.times[i])[:, None]
+        t = (times - self.times[i])[:, None] / span
+        rise, v0, v1 = self.positions[i + 1] - self.positions[i], self.velocities[i] * span, self.velocities[i + 1] * span
+        square, cube = 3 * rise - 2 * v0 - v1, v0 + v1 - 2 * rise
+        return self.positions[i] + t * (v0 + t * (square + t * cube)), (v0 + t * (2 * square + 3 * t * cube)) / span
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    kind: str
+    """goto, push, retreat, lift or lower for the arm; shape, close or open for the hand."""
+    group: Literal["arm", "hand"]
+    trajectory: Trajectory
+    holding: bool = False
+    """Whether the step's object should be in the hand when this motion ends."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """What a step looks like from above. Polygons are arrays of corners in the base frame."""
+
+    before: dict[str, Floats] = field(default_factory=dict)
+    """Pose samples of every object as the step begins."""
+    after: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    """Those of the step's object as it ends."""
+    hands: tuple[tuple[Floats, ...], ...] = ()
+    """The hand's outline at the step's key moments."""
+    capture_region: tuple[Floats, ...] = ()
+    negative_goal_region: tuple[Floats, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One action on one object, with the arm motions that lead to it."""
+
+    type: str
+    object: str
+    motions: tuple[Motion, ...]
+    ends_at: Pose | None = None
+    """Where the object is expected to stand afterwards; None if it stays in the hand."""
+    sketch: Sketch = field(default_factory=Sketch)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    robot: str
+    arm_joints: tuple[str, ...]
+    hand_joints: tuple[str, ...]
+    object_poses: dict[str, Pose]
+    """The poses that it was planned for."""
+    actions: tuple[Step, ...]
+    success_probability: float
+    seed: int = 0
+    planning_time_s: float = 0.0
+    compile_time_s: float = 0.0
+    cache_time_s: float = 0.0
+
+    @property
+    def motions(self) -> list[Motion]:
+        return [motion for step in self.actions for motion in step.motions]
+
+    @property
+    def duration(self) -> float:
+        return sum(motion.trajectory.duration for motion in self.motions)
