@@ -11,6 +11,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from ..support.overhead import filling_cache
 from ..world.outlines import Outlines, pack_outlines
 from ..world.poses import transform_points
 from ..world.shapes import Shape
-from .capture_table import NEVER, STATIONS, CaptureTable, fill_row, follow_tracks, push_bounds
+from .capture_table import NEVER, STATIONS, TRACK_UNIT, CaptureTable, cover_samples, fill_row, follow_tracks, push_bounds
 from .limit_surface import pressure_ratios
 from .pushing import Fingers
 from .stepping import make_stage
@@ -31,6 +32,17 @@ FINGER_FRICTION_RANGE = (0.3, 1.4)
 _DISC_OFFSET_STEP = 0.002
 _OFFSET_STEP = 0.006
 _YAW_STEP = np.radians(7.5)
+
+
+class Coverage(NamedTuple):
+    """One entry for each push. Travels count from the push frame's origin, and may be negative."""
+
+    covered: Bools
+    touch: Floats
+    limit: Floats
+    wander: Floats
+    missed: Floats
+    """The share of samples outside the region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +62,11 @@ class CaptureRegion:
         touch, limit = push_bounds(self.table, queries.reshape(-1, 3), self.grasps)
         limit = np.where(limit > NEVER / 2, np.inf if self.grasps else 0.0, np.maximum(limit, 0.0))
         return touch.reshape(queries.shape[:-1]), limit.reshape(queries.shape[:-1])
+
+    def cover(self, samples: Floats, frames: Floats, spare: int = 0) -> Coverage:
+        """Tries many pushes, each given by its push frame's pose, on the same samples."""
+        touch, limit, wander, misses = cover_samples(self.table, samples, floats(frames), self.grasps, spare).T
+        return Coverage(misses <= spare, touch, limit, wander, misses / len(samples))
 
     def contains(self, poses: ArrayLike, distance: float) -> Bools:
         touch, limit = self.push_range(poses)
@@ -105,7 +122,7 @@ def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureReg
     if (region := _in_memory.get(key)) is None:
         arrays = cached_arrays("capture_regions", key, lambda: _compute(shape, height, hand, fingers))
         scalars = (float(value) for value in arrays["grid"])
-        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], *scalars)
+        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], arrays["wander"], *scalars)
         if len(_in_memory) >= _MAX_IN_MEMORY:
             _in_memory.clear()
         region = _in_memory[key] = CaptureRegion(table, fingers is not None)
@@ -126,7 +143,7 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     cells = (int(last - first) + 1, yaws)
     grid = (float(first * step), step, _YAW_STEP)
     tracks = np.zeros((*cells, len(physics), STATIONS, 3), np.int16)
-    table = CaptureTable(np.full(cells, -NEVER), np.full(cells, -NEVER), tracks, *grid)
+    table = CaptureTable(np.full(cells, -NEVER), np.full(cells, -NEVER), tracks, np.zeros(cells), *grid)
     body = pack_outlines([shape.core], [(0.0, height)])
     still = Fingers(hand.points[None].copy(), np.zeros(len(counts), np.int64), 0.0)
 
@@ -136,4 +153,6 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     with filling_cache("Computing capture regions (once for each shape)"), ThreadPoolExecutor(os.cpu_count()) as pool:
         fill(0)  # Any compiling is done on this thread, whose clock counts it.
         list(pool.map(fill, range(1, cells[0])))
-    return {"touch": table.touch, "limit": table.limit, "tracks": tracks, "grid": floats(grid)}
+    midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
+    wander = np.abs(midway[..., 1]).max(axis=2) + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
+    return {"touch": table.touch, "limit": table.limit, "tracks": tracks, "wander": wander, "grid": floats(grid)}

@@ -18,7 +18,7 @@ MAX_PUSH = STATION * (STATIONS - 1)
 
 _STEPS_PER_STATION = 5
 _STEP = STATION / _STEPS_PER_STATION
-_UNIT = 2e-4
+TRACK_UNIT = 2e-4
 _GRASP_DEPTH = 0.008
 _RETRY_DEPTH = 0.012
 _EDGE_MARGIN = 0.006
@@ -33,6 +33,8 @@ class CaptureTable(NamedTuple):
     """Likewise, where a grasp is first sure, or where a sweep may lose the object. -NEVER outside."""
     tracks: Ints
     """(offsets, yaws, physics, stations, 3): how the object has moved at each station after the touch."""
+    wander: Floats
+    """How far the object strays from a straight ride in front of the hand."""
     first_offset: float
     offset_step: float
     yaw_step: float
@@ -59,7 +61,7 @@ def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Float
                 for axis in range(3):
                     moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
                     moved += station * STATION if axis == 0 else 0.0
-                    table.tracks[row, column, case, station, axis] = round(min(max(moved, -6.5), 6.5) / _UNIT)
+                    table.tracks[row, column, case, station, axis] = round(min(max(moved, -6.5), 6.5) / TRACK_UNIT)
             if not grasps:
                 worst = min(worst, held_for)
                 continue
@@ -108,7 +110,7 @@ def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, hist
 @inner_kernel
 def _closes_on(stage: Stage, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
     set_body(stage, 0, x, y, yaw)
-    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0)
+    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0) >= 0
 
 
 @inner_kernel
@@ -147,25 +149,54 @@ def _difference(stage: Stage, history: Floats, i: int, j: int) -> float:
     return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + turn
 
 
+@inner_kernel
+def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) -> tuple[float, float, float]:
+    """The travel to the first touch and to the limit, each the worst of four cells, and the wander."""
+    rows, columns = table.touch.shape
+    row = int(np.floor((y - table.first_offset) / table.offset_step))
+    if not 0 <= row < rows - 1:
+        return NEVER, NEVER, 0.0
+    column = int(np.floor(yaw / table.yaw_step)) % columns
+    beside = column + 1 if column + 1 < columns else 0
+    first, low, high = -NEVER, NEVER, -NEVER
+    for r in range(row, row + 2):
+        first = max(first, table.touch[r, column], table.touch[r, beside])
+        low = min(low, table.limit[r, column], table.limit[r, beside])
+        high = max(high, table.limit[r, column], table.limit[r, beside])
+    return x - first, x - (low if grasps or low <= -NEVER else high), table.wander[row, column]
+
+
 @kernel
 def push_bounds(table: CaptureTable, poses: Floats, grasps: bool) -> tuple[Floats, Floats]:
-    """The travel to the first touch and to the limit, each the worst of the four cells round the pose."""
-    rows, columns = table.touch.shape
-    touch, limit = np.full(len(poses), NEVER), np.full(len(poses), NEVER)
+    touch, limit = np.empty(len(poses)), np.empty(len(poses))
     for i in range(len(poses)):
-        row = int(np.floor((poses[i, 1] - table.first_offset) / table.offset_step))
-        if not 0 <= row < rows - 1:
-            continue
-        column = int(np.floor(poses[i, 2] / table.yaw_step)) % columns
-        beside = column + 1 if column + 1 < columns else 0
-        first, low, high = -NEVER, NEVER, -NEVER
-        for r in range(row, row + 2):
-            first = max(first, table.touch[r, column], table.touch[r, beside])
-            low = min(low, table.limit[r, column], table.limit[r, beside])
-            high = max(high, table.limit[r, column], table.limit[r, beside])
-        touch[i] = poses[i, 0] - first
-        limit[i] = poses[i, 0] - (low if grasps or low <= -NEVER else high)
+        touch[i], limit[i], _ = _look_up(table, poses[i, 0], poses[i, 1], poses[i, 2], grasps)
     return touch, limit
+
+
+@kernel
+def cover_samples(table: CaptureTable, samples: Floats, frames: Floats, grasps: bool, spare: int) -> Floats:
+    """For each push frame: the first touch, the limit that suits all samples, their mean wander, and misses.
+
+    A push gives up as soon as more than `spare` samples lie outside the region.
+    """
+    result = np.empty((len(frames), 4))
+    for row in range(len(frames)):
+        cos, sin = np.cos(frames[row, 2]), np.sin(frames[row, 2])
+        first, worst, wander, misses = NEVER, (-NEVER if grasps else NEVER), 0.0, 0
+        for i in range(len(samples)):
+            dx, dy = samples[i, 0] - frames[row, 0], samples[i, 1] - frames[row, 1]
+            yaw = samples[i, 2] - frames[row, 2]
+            touch, limit, strays = _look_up(table, cos * dx + sin * dy, cos * dy - sin * dx, yaw, grasps)
+            first, wander = min(first, touch), wander + strays / len(samples)
+            if limit < NEVER / 2:
+                worst = max(worst, limit) if grasps else min(worst, limit)
+                continue
+            misses += 1
+            if misses > spare:
+                break
+        result[row, 0], result[row, 1], result[row, 2], result[row, 3] = first, worst, wander, misses
+    return result
 
 
 @kernel
@@ -180,7 +211,7 @@ def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats
             moved[t, i, 0], moved[t, i, 1], moved[t, i, 2] = poses[i, 0], poses[i, 1], poses[i, 2]
         for corner in range(4):
             r, c = row + corner // 2, column + corner % 2
-            weight = _UNIT * (1 - abs(across - r)) * (1 - abs(turned - c))
+            weight = TRACK_UNIT * (1 - abs(across - r)) * (1 - abs(turned - c))
             track, touch = table.tracks[r, c % columns, i % cases], table.touch[r, c % columns]
             for t in range(len(travels)):
                 since = min(max((travels[t] - poses[i, 0] + touch) / STATION, 0.0), STATIONS - 1.000001)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Bools, Floats, Ints, floats
+from ..support.arrays import Floats, Ints, floats
 from ..support.errors import InputError
 from ..support.jit import inner_kernel, kernel
 from ..world.checks import check_metres, finite
@@ -93,8 +93,8 @@ def buried_bodies(stage: Stage, pusher: Floats, poses: Floats, physics: Physics,
 
 
 @inner_kernel
-def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> bool:
-    """Closes each side until it stalls. True if both stall on `body` itself."""
+def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
+    """Closes each side until it stalls. Returns the frame at which both stall on `body` itself, or -1."""
     bodies, path, sides, first = len(stage.poses), fingers.path, fingers.sides, stage.first
     base, frame, stalled_side = first[bodies], 0, 0
     set_pusher(stage, path[0], 0.0, 0.0)
@@ -126,18 +126,18 @@ def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, bo
             elif sides[b - bodies] < 0:
                 right += push
         if other > 0.2 * max(left, right):
-            return False
+            return -1
         if min(left, right) > 0.05 * max(left, right):
-            return stage.poses[body, 0] < fingers.grasp_line
+            return frame if stage.poses[body, 0] < fingers.grasp_line else -1
         if stalled_side == 0:
             stalled_side = 1 if left > right else -1  # Wedged against the palm: the other side goes on.
-    return False
+    return -1
 
 
 @kernel
-def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Bools:
-    """Closes the fingers in every world, updating `poses`, which are in the hand's frame."""
-    held = np.zeros(len(poses), np.bool_)
+def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
+    """`close_fingers` in every world, updating `poses`, which are in the hand's frame."""
+    held = np.zeros(len(poses), np.int64)
     for world in range(len(poses)):
         load_world(stage, poses[world], physics.ratios[world])
         held[world] = close_fingers(stage, fingers, body, physics.pusher_friction[world], physics.body_friction)

@@ -61,15 +61,16 @@ class Layout:
         in turn is redrawn until it fits among the rest.
         """
         worlds = floats(np.broadcast_to(self.nominal, (count, *self.nominal.shape)))
+        crowded = list(range(self.count))
         for _ in range(_SWEEPS):
-            for index in range(self.count):
-                self._redraw(worlds, index, rng)
+            crowded = [index for index in crowded if self._redraw(worlds, index, rng)]
         return worlds
 
-    def _redraw(self, worlds: Floats, index: int, rng: np.random.Generator) -> None:
+    def _redraw(self, worlds: Floats, index: int, rng: np.random.Generator) -> bool:
+        """Returns whether anything was in the way."""
         item, surface = self.scene.objects[index], self.scene.supports[index]
         waiting = np.arange(len(worlds))
-        for _ in range(_REDRAWS):
+        for attempt in range(_REDRAWS):
             trial = worlds if len(waiting) == len(worlds) else worlds[waiting]
             before = trial[:, index].copy()
             drawn = compose(item.belief.draw(item.pose, len(waiting), rng), self._offsets[index])
@@ -79,7 +80,8 @@ class Layout:
             worlds[waiting, index] = np.where(bad[:, None], before, drawn)
             waiting = waiting[bad]
             if not len(waiting):
-                return
+                return attempt > 0
+        return True
 
     @cached_property
     def _neighbours(self) -> list[tuple[Ints, Floats]]:

@@ -95,3 +95,27 @@ def overlapping(
                 found[world] = True
                 break
     return found
+
+
+@kernel
+def struck_by_spheres(outlines: Outlines, poses: Floats, spheres: Floats, targets: Ints) -> Ints:
+    """For each world, an outline whose prism one of the spheres (x, y, z, radius) touches, or -1.
+
+    Sphere i is tried against outline `targets[i]` alone.
+    """
+    struck = np.full(len(poses), -1)
+    for world in range(len(poses)):
+        last, cos, sin = -1, 1.0, 0.0
+        for i in range(len(spheres)):
+            target = targets[i]
+            if target != last:
+                last, cos, sin = target, np.cos(poses[world, target, 2]), np.sin(poses[world, target, 2])
+            dx, dy = spheres[i, 0] - poses[world, target, 0], spheres[i, 1] - poses[world, target, 1]
+            low, high = outlines.first[target], outlines.first[target + 1]
+            side = signed_distance(outlines.points, low, high, cos * dx + sin * dy, cos * dy - sin * dx)
+            side -= outlines.radii[target]
+            level = max(outlines.heights[target, 0] - spheres[i, 2], spheres[i, 2] - outlines.heights[target, 1])
+            if (np.sqrt(side**2 + level**2) if side > 0 and level > 0 else max(side, level)) < spheres[i, 3]:
+                struck[world] = target
+                break
+    return struck

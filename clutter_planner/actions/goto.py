@@ -1,0 +1,166 @@
+"""GoTo: take the arm from one action to the next, touching nothing.
+
+Both ends usually lie deep in the clutter, where random trees grow badly. So each end first backs out along
+a straight line, and RRT-Connect joins what is left.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..robot.collision import (
+    MIN_CLEARANCE,
+    Body,
+    Checker,
+    Obstacles,
+    clearances,
+    free_fraction,
+    free_waypoints,
+    is_free,
+    make_checker,
+    obstacles_from,
+    waypoints_are_free,
+)
+from ..robot.ik import LINE_STEP, follow_line, solve_ik
+from ..robot.kinematics import hand_pose
+from ..robot.rrt import rrt_connect
+from ..robot.solids import rotation
+from ..support.arrays import Floats, floats
+from ..world.volumes import EMPTY
+from .interface import Move, Option, Reach, Request
+from .legs import Grip, Leg, Reshape, Travel
+from .workspace import Workspace
+
+MAX_TILT = 0.6
+"""How far a held object may lean, in radians."""
+
+_SPREADS = 3.0
+_MARGIN = 0.006
+_SQUEEZED_CLEARANCE = 0.004
+_MAX_SELF_OVERLAP = 0.04
+_ITERATIONS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class _Surroundings:
+    workspace: Workspace
+    obstacles: Obstacles
+    """The objects as they are at this step, grown by their uncertainty."""
+    grip: Grip | None
+    is_first: bool
+
+    def body(self, closure: float) -> Body:
+        return self.grip.body if self.grip else self.workspace.robot.bodies.empty_handed(closure)
+
+    def checker(self, closure: float, *ends: Floats) -> Checker:
+        """Objects are shrunk as far as it takes to free the ends, whose risk the action has weighed.
+
+        Fixtures never are. Only the arm's given start may overlap itself, as a folded one does.
+        """
+        chain, body, fixed = self.workspace.robot.chain, self.body(closure), self.workspace.fixed_obstacles
+        to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), _SQUEEZED_CLEARANCE)
+        shrink = (_SQUEEZED_CLEARANCE - to_objects)[:, None]
+        extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
+        boxes = np.concatenate([self.obstacles.boxes - shrink * [-1, -1, -1, 1, 1, 1], fixed.boxes])
+        if self.is_first and in_pairs.min(initial=1.0) < MIN_CLEARANCE:
+            body = body._replace(pair_slack=np.minimum(_SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
+        upright = floats([*self.grip.up, np.cos(MAX_TILT)]) if self.grip else None
+        return make_checker(chain, body, Obstacles(extents, boxes), upright)
+
+
+class GoTo:
+    name = "goto"
+
+    def options(self, request: Request) -> Iterator[Option]:
+        if isinstance(request.goal, Reach):
+            yield Option(0.0, partial(_work_out, request.workspace, request.goal))
+
+
+def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
+    transit, obstacles = goal.transit, obstacles_from(goal.objects, _SPREADS, _MARGIN)
+    is_first = np.array_equal(goal.start, workspace.robot.start_configuration(workspace.scene.start))
+    around = _Surroundings(workspace, obstacles, transit.grip, is_first)
+    out = _back_out(around, goal.start, goal.closure)
+    ends = [transit.q] if transit.q is not None else _carry_poses(around, out[-1][-1])
+    for iterations in (0, _ITERATIONS):
+        for end in ends:
+            into = _back_out(around, end, transit.closure) if transit.q is not None else [end[None]]
+            middle = _join(around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations)
+            if middle is not None:
+                leave = [Travel("goto", path, goal.closure, transit.grip) for path in out[1:]]
+                enter = [Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]]
+                return Move((*leave, *middle, *enter), EMPTY, np.zeros(workspace.fixed_column + 1))
+    return None
+
+
+def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
+    """`q` alone, then the straight lines, if any, that take the hand towards the open."""
+    scene, chain = around.workspace.scene, around.workspace.robot.chain
+    hand = hand_pose(chain, q)
+    near = np.linalg.norm(around.obstacles.boxes[:, :2] + around.obstacles.boxes[:, 3:5] - 2 * hand[:2, 3], axis=1) < 1.2
+    below = max((top.height for top in scene.surfaces if top.height < hand[2, 3]), default=-1e3)
+    rise = min(around.obstacles.boxes[near, 5].max(initial=below + 0.03) + 0.09 - hand[2, 3], 0.4)
+    if rise < 2 * LINE_STEP:
+        return [q[None]]
+    checker, back, up = around.checker(closure, q), -hand[:, 0] * (1, 1, 0), floats([0, 0, rise])
+    best, best_rise = [q[None]], 0.0
+    for retreat in (0.0, 0.05, 0.12):
+        lines = [q[None]]
+        for shift in (retreat * back, up)[retreat == 0 :]:
+            path = follow_line(chain, lines[-1][-1], shift)[0]
+            free = free_waypoints(checker, path)
+            # Stopping short of whatever ended the line leaves room to go on from there.
+            path = path if free == len(path) else path[: max(free - 2, 1)]
+            if len(path) > 1:
+                lines.append(path)
+        risen = hand_pose(chain, lines[-1][-1])[2, 3] - hand[2, 3]
+        if risen > best_rise + 0.03 or (retreat == 0 and risen > 0):
+            best, best_rise = lines, risen
+        if risen > 0.7 * rise:
+            break
+    return best
+
+
+def _carry_poses(around: _Surroundings, q: Floats) -> list[Floats]:
+    """Configurations with the hand where it is at home and the object upright, the nearest to `q` first."""
+    robot = around.workspace.robot
+    home = hand_pose(robot.chain, robot.home)
+    if around.grip is None:
+        return [robot.home]
+    target = (rotation((0, 0, 1), np.arctan2(home[1, 3], home[0, 3])) @ rotation((0, 1, 0), around.grip.posture.pitch))[:3]
+    target[:, 3] = home[:, 3]
+    seeds = robot.home + np.outer([0.0, 0.5, 1.0], q - robot.home)
+    solutions, solved = solve_ik(robot.chain, floats(target), seeds)
+    return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
+
+
+def _join(
+    around: _Surroundings, start: Floats, before: float, end: Floats, after: float, seed: int, iterations: int
+) -> list[Leg] | None:
+    """The fingers move at whichever end has room for it, or else at home."""
+
+    def travel(a: Floats, b: Floats, closure: float) -> list[Leg] | None:
+        checker = around.checker(closure, a, b)
+        if not (is_free(checker, a) and is_free(checker, b)):
+            return None
+        path = floats([a, b]) if free_fraction(checker, a, b) >= 1 else rrt_connect(checker, a, b, seed, iterations)
+        return [Travel("goto", path, closure, around.grip)] if len(path) else None
+
+    def can_reshape(q: Floats) -> bool:
+        checker = around.checker(before if q is start else after, q)
+        closures = np.round(np.linspace(before, after, int(abs(after - before) / 0.08) + 2) * 25) / 25
+        bodies = [around.body(float(c))._replace(pair_slack=checker.body.pair_slack) for c in closures]
+        return all(waypoints_are_free(checker._replace(body=body), q[None]) for body in bodies)
+
+    if around.grip or before == after:
+        return travel(start, end, after)
+    if can_reshape(end) and (legs := travel(start, end, before)):
+        return [*legs, Reshape(after)]
+    if can_reshape(start) and (legs := travel(start, end, after)):
+        return [Reshape(after), *legs]
+    home = around.workspace.robot.home
+    if iterations and can_reshape(home) and (first := travel(start, home, before)) and (second := travel(home, end, after)):
+        return [*first, Reshape(after), *second]
+    return None

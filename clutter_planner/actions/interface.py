@@ -1,0 +1,108 @@
+"""The one interface between the planner and its actions: (object, goal, avoid) -> (motion, space swept)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..support.arrays import Floats
+from ..world.poses import Pose
+from ..world.volumes import Volume
+from .legs import Leg, Transit
+from .workspace import Workspace
+
+RISK_COST = 15.0
+"""Costs are in actions: a risk of 1 in 15 is as bad as one more object to move."""
+IMPOSSIBLE = 1e6
+
+
+@dataclass(frozen=True)
+class Hold:
+    """End with the object in the hand, out of the clutter."""
+
+
+@dataclass(frozen=True)
+class StandAt:
+    pose: Pose
+
+
+@dataclass(frozen=True, eq=False)
+class Vacate:
+    """End with the object standing anywhere outside the negative goal region."""
+
+    region: Volume
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Take the arm from `start`, with the fingers at `closure`, through a transit among `objects`."""
+
+    start: Floats
+    closure: float
+    transit: Transit
+    objects: Volume
+    seed: int
+
+
+Goal = Hold | StandAt | Vacate | Reach
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    workspace: Workspace
+    index: int
+    """The object to move."""
+    goal: Goal
+    avoid: frozenset[int] = frozenset()
+    """Objects that must not be disturbed: they move later, or never."""
+    gone: frozenset[int] = frozenset()
+    """Objects that are moved earlier anyway, so that their space is free."""
+
+    def relevant(self, risks: Floats) -> Floats:
+        """A risk table without the object itself and those that are gone."""
+        risks = risks.copy()
+        risks[..., [self.index, *self.gone]] = 0.0
+        return risks
+
+    def cost(self, risks: Floats) -> Floats:
+        """For each row: one for each object in the way plus the risk to the rest, or IMPOSSIBLE."""
+        risks = self.relevant(risks)
+        blocking = risks > self.workspace.caution.blocking_risk
+        forbidden = blocking[..., [self.workspace.fixed_column, *self.avoid]].any(axis=-1)
+        return np.where(forbidden, IMPOSSIBLE, np.where(blocking, 1.0, RISK_COST * risks).sum(axis=-1))
+
+    def in_the_way(self, risks: Floats) -> frozenset[int]:
+        return frozenset(np.flatnonzero(self.relevant(risks) > self.workspace.caution.blocking_risk).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """One fully worked out way to meet a request."""
+
+    legs: tuple[Leg, ...]
+    volume: Volume
+    """The space that robot and object sweep, over all the uncertainty."""
+    risks: Floats
+    """The chance of hitting each object where it now stands, and the fixtures."""
+    ends: Volume | None = None
+    """Where the object stands afterwards; None if it stays in the hand."""
+    extra_cost: float = 0.0
+    """Whatever else makes this move less good than another, in actions."""
+    capture_region: Callable[[], list[Floats]] = list
+    """Polygons for the plot."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """A candidate that has passed the cheap tests. `work_out` does the dear ones, and may give up."""
+
+    cost: float
+    work_out: Callable[[], Move | None]
+
+
+class Action(Protocol):
+    name: str
+
+    def options(self, request: Request) -> Iterator[Option]:
+        """Candidates, the cheapest first. None at all for a kind of goal that the action does not serve."""

@@ -1,0 +1,99 @@
+"""The pieces that an action's motion is made of. The planner checks, simulates and times them alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..robot.collision import Body
+from ..robot.hand import Posture
+from ..robot.model import Robot
+from ..robot.solids import rotation, transform
+from ..robot.spheres import cover_prism
+from ..support.arrays import Floats, floats
+from ..world.polygons import corners
+from ..world.volumes import Volume, make_volume
+
+
+@dataclass(frozen=True, eq=False)
+class Grip:
+    """An object in the hand. Poses and volume are in the posture's frame."""
+
+    robot: Robot
+    index: int
+    posture: Posture
+    closure: float
+    """Where the fingers stall."""
+    poses: Floats
+    volume: Volume
+
+    @cached_property
+    def body(self) -> Body:
+        likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
+        spheres = cover_prism(corners(likely.polygons()[0]), *(likely.heights[0] - self.posture.height))
+        spheres[:, :3] = transform(rotation((0, 1, 0), -self.posture.pitch), spheres[:, :3])
+        return self.robot.bodies.holding(self.closure, spheres)
+
+    @property
+    def up(self) -> Floats:
+        """The object's vertical, in the hand's frame."""
+        return floats([-np.sin(self.posture.pitch), 0.0, np.cos(self.posture.pitch)])
+
+
+@dataclass(frozen=True, eq=False)
+class Transit:
+    """Get to `q`, with the fingers at `closure`, by any free path. GoTo fills it in once the plan stands."""
+
+    q: Floats | None
+    """None stands for the robot's home, or as near to it as keeps the held object upright."""
+    closure: float
+    grip: Grip | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Travel:
+    """Follow `path`, touching nothing."""
+
+    kind: str
+    path: Floats
+    closure: float
+    grip: Grip | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Push:
+    """Follow `path`, which slides the posture straight from `pose` by `shift`, over a surface."""
+
+    kind: str
+    path: Floats
+    posture: Posture
+    pose: Floats
+    shift: Floats
+    surface_height: float
+
+
+@dataclass(frozen=True, eq=False)
+class Reshape:
+    """Move the fingers in free space."""
+
+    closure: float
+
+
+@dataclass(frozen=True, eq=False)
+class Close:
+    grip: Grip
+    pose: Floats
+    surface_height: float
+
+
+@dataclass(frozen=True, eq=False)
+class Open:
+    """Let go of the object with the posture's frame at `pose`."""
+
+    grip: Grip
+    posture: Posture
+    pose: Floats
+    surface_height: float
+
+
+Leg = Transit | Travel | Push | Reshape | Close | Open

@@ -1,0 +1,179 @@
+"""The push-grasp: push straight ahead until the object is sure to be in the hand, then close and lift."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..mechanics.capture import grasp_region
+from ..mechanics.capture_table import STATION
+from ..mechanics.limit_surface import pressure_ratios
+from ..mechanics.pushing import Physics, grasp_worlds
+from ..mechanics.stepping import make_stage
+from ..robot.hand import Posture
+from ..support.arrays import Floats, floats
+from ..world.layout import FINGER_FRICTIONS
+from ..world.outlines import pack_outlines
+from ..world.poses import relative
+from ..world.volumes import DIRECTIONS, Volume, uncertain_volume, union
+from .arm import follow_hand
+from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request
+from .legs import Close, Grip, Push, Transit, Travel
+from .staying import stays_on_surface
+from .strokes import Strokes, find_strokes, height_refusal, in_order, push_refusal, reachable
+from .workspace import BRUSH, Workspace
+
+LIFT = 0.03
+_OFFSETS = np.linspace(-0.4, 0.4, 11)
+_CLOSING_SAMPLES = 24
+# Contact that the planar model lacks leaves the object about this far from where it predicts.
+_GRIP_SLOP = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    strokes: Strokes
+    travels: Floats
+    risks: Floats
+    preference: Floats
+
+
+class PushGrasp:
+    name = "push_grasp"
+
+    def options(self, request: Request) -> Iterator[Option]:
+        if isinstance(request.goal, Hold):
+            for option in grasp_options(request):
+                yield Option(option.cost, partial(_withdraw, option))
+
+
+def _withdraw(grasp: Option) -> Move | None:
+    if (move := grasp.work_out()) is None:
+        return None
+    grip = grip_of(move)
+    return replace(move, legs=(*move.legs, Transit(None, grip.closure, grip)))
+
+
+def grip_of(move: Move) -> Grip:
+    return next(leg.grip for leg in move.legs if isinstance(leg, Close))
+
+
+def grasp_options(request: Request) -> Iterator[Option]:
+    """Moves that end with the object just off the surface, those that disturb the fewest others first."""
+    workspace, index = request.workspace, request.index
+    batches = workspace.remember(("grasps", index), lambda: _candidates(workspace, index))
+    costs = [request.cost(batch.risks) + batch.preference for batch in batches]
+    for cost, number, row in in_order([batch.strokes for batch in batches], costs):
+        yield Option(cost, partial(_work_out, request, batches[number], row))
+
+
+def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
+    item, robot, refusals = workspace.scene.objects[index], workspace.robot, workspace.refusals[index]
+    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
+    tall_enough = [posture for posture in wide_enough if not height_refusal(workspace, index, posture, 0)]
+    if not item.graspable:
+        refusals["grasp"] = "it is marked as not graspable"
+    elif item.mass > robot.description.payload:
+        refusals["grasp"] = f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
+    elif not wide_enough:
+        refusals["grasp"] = "it is wider than the hand opens"
+    elif not tall_enough:
+        lowest = min(wide_enough, key=lambda posture: posture.push_heights[0])
+        refusals["grasp"] = str(height_refusal(workspace, index, lowest, 0))
+    if "grasp" in refusals:
+        return []
+    pushers = [posture for posture in tall_enough if not push_refusal(workspace, index, posture, 0)]
+    pushing = workspace.may_push and bool(pushers)
+    usable = pushers if pushing else tall_enough
+    postures = [posture for posture in usable if posture.pitch == usable[0].pitch]
+    batches = [batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)]
+    if not batches:
+        cause = "no push-grasp" if pushing else "no grasp without pushing"
+        refusals["grasp"] = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
+        if workspace.may_push and not pushers:
+            refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
+    return batches
+
+
+def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) -> _Batch:
+    region = grasp_region(workspace.scene.objects[index].shape, posture.outline, posture.fingers)
+    strokes = find_strokes(workspace, index, posture, 0, region, _OFFSETS * posture.aperture)
+    touch, needed = strokes.coverage.touch, strokes.coverage.limit
+    # The samples do not reach into the tails of the belief, so push a little farther than they need.
+    scatter = workspace.samples(index)[:, :2].std(axis=0).max()
+    travels = np.maximum(needed + 0.5 * scatter, 0.005)
+    if not pushing:
+        travels = np.minimum(travels, touch)
+    keep = (travels >= needed) & reachable(workspace, strokes, travels)
+    strokes, travels = strokes.select(keep), travels[keep]
+    shifts = travels[:, None] * DIRECTIONS[strokes.directions]
+    risks = np.maximum(
+        workspace.risks(strokes.hand(False), strokes.headings, strokes.starts),
+        workspace.risks(strokes.hand(True), strokes.headings, strokes.starts, shifts),
+    )
+    # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
+    contact = np.maximum(travels - strokes.coverage.touch, 0.0)
+    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed
+    keep = risks[:, -1] <= workspace.caution.blocking_risk
+    return _Batch(strokes.select(keep), travels[keep], risks[keep], preference[keep])
+
+
+def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
+    workspace, index, strokes = request.workspace, request.index, batch.strokes
+    planar = workspace.remember(("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row))
+    if planar is None or request.cost(planar[1]) >= IMPOSSIBLE:
+        return None
+    volume, risks, arrivals = planar
+    posture, height, travel = strokes.posture, strokes.surface_height, float(batch.travels[row])
+    start, end, shift = strokes.pose(row), strokes.pose(row, travel), strokes.shift(row, travel)
+    arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
+    if arm is None:
+        return None
+    grip, dropped = workspace.remember(("grip", batch, row), lambda: _close(workspace, index, posture, arrivals))
+    if grip is None:
+        return None
+    legs = (
+        Transit(arm.paths[0][0], posture.closure),
+        Push("push", arm.paths[0], posture, start, shift, height),
+        Close(grip, end, height),
+        Travel("lift", arm.paths[1], grip.closure, grip),
+    )
+    drawn = partial(strokes.drawn_region, row, travel, workspace.layout.nominal[index, 2])
+    extra = batch.preference[row] + RISK_COST * dropped
+    return Move(legs, union([volume, arm.volume]), arm.risks, None, extra, drawn)
+
+
+def _in_the_plane(workspace: Workspace, index: int, batch: _Batch, row: int) -> tuple[Volume, Floats, Floats] | None:
+    """The space that hand and object sweep, its risks, and the poses in the hand as the push ends."""
+    strokes, travel = batch.strokes, float(batch.travels[row])
+    first = min(strokes.coverage.touch[row], travel)
+    travels = np.linspace(first, travel, int((travel - first) / STATION / 1.5) + 2)
+    poses = strokes.evolve(row, workspace.samples(index), travels)
+    if not stays_on_surface(workspace, index, poses).all():
+        return None
+    end = strokes.pose(row, travel)
+    closing = strokes.posture.closing_volume.raised(strokes.surface_height).with_give(BRUSH)
+    parts = [*strokes.hand_volumes(row, travel), closing.placed(int(strokes.headings[row]), end[:2])]
+    if travel > first:
+        parts.append(workspace.moving_volume(index, poses[1:]))
+    volume = union(parts)
+    # Its own place is taken too: nothing that moves earlier may be left leaning on it.
+    return union([volume, workspace.objects[index]]), workspace.risks(volume)[0], relative(end, poses[-1])
+
+
+def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats) -> tuple[Grip | None, float]:
+    """Closes the fingers on some of the samples. Also returns the share that slipped out."""
+    shape = workspace.scene.objects[index].shape
+    poses = floats(np.resize(arrivals, (_CLOSING_SAMPLES, 1, 3)))
+    ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
+    physics = Physics(floats(ratios), np.linspace(*FINGER_FRICTIONS, len(poses)), 0.0)
+    stage = make_stage(pack_outlines([shape.core], [(0.0, shape.height)]), posture.outline, [1.0])
+    frames = grasp_worlds(stage, posture.fingers, 0, poses, physics)
+    held = frames >= 0
+    if held.mean() < 0.9:
+        return None, 1.0
+    closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)
+    volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
+    volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
+    return Grip(workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()

@@ -1,0 +1,153 @@
+"""The sweep: push an object out of the way with the outside of the hand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..mechanics.capture import sweep_region
+from ..mechanics.capture_table import MAX_PUSH, STATION
+from ..robot.hand import SWEEP_TURNS, Posture
+from ..support.arrays import Floats
+from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
+from .arm import follow_hand
+from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate
+from .legs import Push, Transit
+from .staying import stays_on_surface
+from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
+from .workspace import Workspace
+
+RETREAT = 0.02
+_OFFSET_STEP = 0.02
+_MAX_WANDER = 0.07
+_WANDER_COST = 6.0
+_DISTANCES = np.arange(STATION, MAX_PUSH, STATION)
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    strokes: Strokes
+    start_risks: Floats
+
+
+class Sweep:
+    name = "sweep"
+
+    def options(self, request: Request) -> Iterator[Option]:
+        workspace, index = request.workspace, request.index
+        if not isinstance(request.goal, Vacate) or not workspace.may_push:
+            return
+        batches = workspace.remember(("sweeps", index), lambda: _candidates(workspace, index))
+        if not batches:
+            return
+        distances, slide_risks = _slide_out(request, request.goal.region)
+        costs = [_estimate(request, batch, distances, slide_risks) for batch in batches]
+        for cost, number, row in in_order([batch.strokes for batch in batches], costs):
+            yield Option(cost, partial(_work_out, request, request.goal.region, batches[number], row))
+
+
+def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
+    hand, shape = workspace.robot.hand, workspace.scene.objects[index].shape
+    batches, refusal = [], None
+    # The side of a fist, or the front of a hand open just enough to cradle the object or touch it twice.
+    cradle = max((p.aperture for p in hand.grasps if p.aperture < 0.9 * shape.width), default=0.0)
+    ways = [(hand.fists, turn) for turn in SWEEP_TURNS if turn]
+    ways.append((tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0))
+    for postures, turn in ways:
+        for posture in postures:
+            if (refusal := push_refusal(workspace, index, posture, turn)) is None:
+                batches.append(_batch(workspace, index, posture, turn))
+                break
+    if not batches:
+        workspace.refusals[index]["sweep"] = str(refusal)
+    batches = [batch for batch in batches if len(batch.start_risks)]
+    if not batches:
+        workspace.refusals[index].setdefault("sweep", "the arm cannot reach a sweep that keeps hold of it")
+    return batches
+
+
+def _batch(workspace: Workspace, index: int, posture: Posture, turn: int) -> _Batch:
+    region = sweep_region(workspace.scene.objects[index].shape, posture.outline, turn * TURN)
+    left, right = posture.volume.mean[:, [(turn + TURNS // 4) % TURNS, (turn - TURNS // 4) % TURNS]].max(axis=0)
+    offsets = np.arange(-right + _OFFSET_STEP, left, _OFFSET_STEP)
+    strokes = find_strokes(workspace, index, posture, turn, region, offsets - (offsets[np.abs(offsets).argmin()]))
+    coverage = strokes.coverage
+    strokes = strokes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
+    risks = workspace.risks(strokes.hand(False), strokes.headings, strokes.starts)
+    keep = risks[:, -1] <= workspace.caution.blocking_risk
+    return _Batch(strokes.select(keep), risks[keep])
+
+
+def _slide_out(request: Request, region: Volume) -> tuple[Floats, Floats]:
+    """For each direction, how far the object must go to leave the region if it slides without turning.
+
+    That is infinite where it would leave the surface first. Also returns the risks on the way.
+    """
+    workspace, index = request.workspace, request.index
+    own, surface = workspace.objects[index], workspace.scene.supports[index]
+    centre = workspace.samples(index)[:, :2].mean(axis=0)
+    shifts = DIRECTIONS[:, None] * _DISTANCES[:, None]
+    margin = min(0.75 * workspace.scene.objects[index].shape.footing, float(surface.inset(centre)) - 0.005)
+    out = surface.inset(centre + shifts) > margin
+    risks = contact_risks(own, region.owned_by(0), 1, np.zeros(out.sum()), shifts[out])
+    out[out] = risks[:, 0] <= workspace.caution.blocking_risk
+    distances = np.where(out.any(axis=1), _DISTANCES[out.argmax(axis=1)], np.inf)
+    slides = DIRECTIONS * np.where(out.any(axis=1), distances, 0.0)[:, None]
+    return distances, workspace.risks(own, np.zeros(TURNS), 0 * slides, slides)
+
+
+def _estimate(request: Request, batch: _Batch, distances: Floats, slide_risks: Floats) -> Floats:
+    workspace, strokes = request.workspace, batch.strokes
+    travels = strokes.coverage.touch + distances[strokes.directions]
+    rows = np.flatnonzero(travels < strokes.coverage.limit)
+    rows = rows[reachable(workspace, strokes.select(rows), travels[rows])]
+    risks = np.maximum(batch.start_risks[rows], slide_risks[strokes.directions[rows]])
+    possible = request.cost(risks) < IMPOSSIBLE
+    rows, risks = rows[possible], risks[possible]
+    shifts = travels[rows, None] * DIRECTIONS[strokes.directions[rows]]
+    risks = np.maximum(risks, workspace.risks(strokes.hand(True), strokes.headings[rows], strokes.starts[rows], shifts))
+    costs = np.full(len(travels), IMPOSSIBLE)
+    costs[rows] = request.cost(risks) + _preference(strokes, travels)[rows]
+    return costs
+
+
+def _preference(strokes: Strokes, travels: Floats | float) -> Floats:
+    return 0.5 * travels + _WANDER_COST * strokes.coverage.wander + RISK_COST * strokes.coverage.missed
+
+
+def _work_out(request: Request, region: Volume, batch: _Batch, row: int) -> Move | None:
+    workspace, index, strokes = request.workspace, request.index, batch.strokes
+    travels = strokes.coverage.touch[row] + _DISTANCES
+    travels = travels[travels <= strokes.coverage.limit[row]]
+    poses = strokes.evolve(row, workspace.samples(index), travels)
+    count = int(np.cumprod(stays_on_surface(workspace, index, poses)).sum())
+    if count == 0:
+        return None
+    stations = workspace.moving_volume(index, poses[:count])
+    station = np.arange(len(stations.owner)) % count
+    left_in = contact_risks(region, stations._replace(owner=station), count)[0]
+    # Going on a little is worth it while that makes the risk fall.
+    costs = np.where(left_in > workspace.caution.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])
+    last = int(costs.argmin())
+    if costs[last] >= IMPOSSIBLE:
+        return None
+    travel, ends = float(travels[last]), stations.select(np.flatnonzero(station == last))
+    volume = union([*strokes.hand_volumes(row, travel), stations.select(np.flatnonzero(station <= last))])
+    risks = workspace.risks(volume)[0]
+    if request.cost(risks) >= IMPOSSIBLE:
+        return None
+    posture, height, start = strokes.posture, strokes.surface_height, strokes.pose(row)
+    shift, back = strokes.shift(row, travel), strokes.shift(row, -RETREAT)
+    own = workspace.objects[index]
+    arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (*back, 0.0)], risks, (own, ends))
+    if arm is None:
+        return None
+    legs = (
+        Transit(arm.paths[0][0], posture.closure),
+        Push("push", arm.paths[0], posture, start, shift, height),
+        Push("retreat", arm.paths[1], posture, strokes.pose(row, travel), back, height),
+    )
+    drawn = partial(strokes.drawn_region, row, travel, workspace.layout.nominal[index, 2])
+    extra = _preference(strokes, travel)[row] + RISK_COST * left_in[last]
+    return Move(legs, union([volume, own, arm.volume]), arm.risks, ends, extra, drawn)

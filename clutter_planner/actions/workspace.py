@@ -1,0 +1,101 @@
+"""What every action plans against: the robot, and the scene with its uncertainty as volumes."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..robot.collision import Checker, make_checker, obstacles_from
+from ..robot.model import Robot
+from ..support.arrays import Floats, floats
+from ..world.beliefs import Samples
+from ..world.layout import Layout
+from ..world.modes import find_modes
+from ..world.polygons import corners
+from ..world.volumes import Volume, contact_risks, make_volume, support, uncertain_volume, union
+
+BRUSH = 0.007
+"""How deep the hand may brush an object from the side. It moves no farther than that, under the 1 cm allowed."""
+
+_Value = TypeVar("_Value")
+_FIXTURE_MARGIN = 0.002
+
+
+@dataclass(frozen=True)
+class Caution:
+    blocking_risk: float
+    """An object more likely than this to be hit is in the way, and must be moved first."""
+    missed_share: float
+    """The share of samples that may lie outside a capture region."""
+
+
+class Workspace:
+    """Objects are numbered as in the scene. A risk table has a column for each, then one for all fixtures."""
+
+    def __init__(self, layout: Layout, robot: Robot, worlds: Floats, caution: Caution, may_push: bool) -> None:
+        self.layout, self.scene, self.robot = layout, layout.scene, robot
+        self.worlds, self.caution, self.may_push = worlds, caution, may_push
+        self.fixed_column = layout.count
+        self.refusals: dict[int, dict[str, str]] = defaultdict(dict)
+        """For each object, why an action cannot move it at all."""
+        self._modes = [
+            find_modes(item.shape, worlds[:, index]) if isinstance(item.belief, Samples) else [np.arange(len(worlds))]
+            for index, item in enumerate(self.scene.objects)
+        ]
+        self.objects = [self._standing(index) for index in range(layout.count)]
+        boxes = self.scene.fixtures
+        extents = [support(corners(box.polygon)) for box in boxes]
+        self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixed_column)
+        self.everything = union([*self.objects, self.fixtures])
+        self.fixed_obstacles = obstacles_from(self.fixtures, margins=_FIXTURE_MARGIN)
+        self._memo: dict[Hashable, Any] = {}
+
+    def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """For what an action works out once and needs at many nodes of the search."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        value: _Value = self._memo[key]
+        return value
+
+    def samples(self, index: int) -> Floats:
+        return self.remember(("samples", index), lambda: floats(self.worlds[:, index]))
+
+    @property
+    def spare_samples(self) -> int:
+        return int(self.caution.missed_share * len(self.worlds))
+
+    def moving_volume(self, index: int, poses: Floats) -> Volume:
+        """The space that an object takes at each row of `poses`: its first samples as they have moved.
+
+        The pieces run mode by mode, and within a mode row by row.
+        """
+        core, heights = self.scene.objects[index].shape.core, self.scene.heights(index)
+        modes = [members for mode in self._modes[index] if len(members := mode[mode < poses.shape[1]])]
+        volumes = [uncertain_volume(core, poses[:, members], heights, BRUSH) for members in modes]
+        return (volumes[0] if len(volumes) == 1 else union(volumes)).owned_by(index)
+
+    def risks(self, body: Volume, *placements: Any) -> Floats:
+        """The risk table of `contact_risks` against every object where it stands, and the fixtures."""
+        return contact_risks(body, self.everything, self.fixed_column + 1, *placements)
+
+    def bare_checker(self, closure: float) -> Checker:
+        """Checks the empty-handed robot against itself and the fixtures."""
+        return self.remember(
+            ("checker", closure),
+            lambda: make_checker(self.robot.chain, self.robot.bodies.empty_handed(closure), self.fixed_obstacles),
+        )
+
+    def _standing(self, index: int) -> Volume:
+        shape, poses = self.scene.objects[index].shape, self.worlds[None, :, index]
+        if len(shape.pieces) == 1:
+            return self.moving_volume(index, poses)
+        heights = self.scene.heights(index)
+        return union(
+            [
+                uncertain_volume((piece, 0.0), poses[:, mode], heights, BRUSH)
+                for piece in shape.pieces
+                for mode in self._modes[index]
+            ]
+        ).owned_by(index)

@@ -1,0 +1,59 @@
+"""Runs a plan motion by motion, and stops as soon as the robot is not where the plan takes it to be."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..robot.model import Robot
+from ..support.errors import ExecutionError
+from ..world.plan import Motion, Plan, Step, Trajectory
+from .driver import Driver
+
+START_TOLERANCE = 0.02
+TRACKING_TOLERANCE = 0.05
+# Fingers that have closed this far hold nothing.
+_EMPTY_CLOSURE = 0.93
+_FINGER_SPEED = 0.8
+
+
+def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None) -> None:
+    """Raises ExecutionError with the cause `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
+    first = next(motion for motion in plan.motions if motion.group == "arm")
+    _check_arm(plan, driver, first, 0, START_TOLERANCE, "wrong_start", "where the plan starts")
+    for step in plan.actions:
+        for motion in step.motions:
+            if on_motion:
+                on_motion(step, motion)
+            if motion.group == "arm":
+                driver.follow(plan.arm_joints, motion.trajectory)
+                where = f"the end of the {motion.kind} for '{step.object}'"
+                _check_arm(plan, driver, motion, -1, TRACKING_TOLERANCE, "tracking_error", where)
+            else:
+                driver.follow(plan.hand_joints, _from_present(plan, robot, driver, motion.trajectory))
+            if motion.holding and hand_is_empty(robot, driver):
+                if motion.kind == "close":
+                    raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.object}'")
+                raise ExecutionError("dropped", f"'{step.object}' left the hand during the {motion.kind}")
+
+
+def hand_is_empty(robot: Robot, driver: Driver) -> bool:
+    opened, closed = robot.description.hand_positions(0.0), robot.description.hand_positions(1.0)
+    moving = opened != closed
+    closures = (driver.positions(robot.description.hand.joints) - opened)[moving] / (closed - opened)[moving]
+    return bool(closures.min() > _EMPTY_CLOSURE)
+
+
+def _check_arm(plan: Plan, driver: Driver, motion: Motion, point: int, limit: float, cause: str, where: str) -> None:
+    errors = np.abs(driver.positions(plan.arm_joints) - motion.trajectory.positions[point])
+    if not errors.max() <= limit:
+        raise ExecutionError(cause, f"{plan.arm_joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
+
+
+def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
+    """Fingers stop wherever the object does, so each of their motions starts from where they are."""
+    positions = np.stack([driver.positions(plan.hand_joints), planned.positions[-1]])
+    limits = np.array([robot.description.urdf.joints[name].velocity for name in plan.hand_joints])
+    distance, planned_distance = (np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions))
+    duration = planned.duration * min(distance.max() / max(planned_distance.max(), 1e-9), 1.0)
+    duration = max(duration, 1.5 * distance.max() / _FINGER_SPEED, 0.1)
+    return Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions))

@@ -1,0 +1,106 @@
+"""Times a plan's legs, and notes what each step looks like."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
+from ..actions.workspace import Workspace
+from ..robot.hand import Posture
+from ..robot.model import Robot
+from ..robot.timing import time_path
+from ..support.arrays import Floats, floats
+from ..world.plan import Motion, Sketch, Step, Trajectory
+from ..world.polygons import corners
+from ..world.poses import as_pose, compose, mean_pose, transform_points
+from ..world.volumes import Volume
+from .rehearsal import Rehearsal
+from .search import Choice
+
+PUSH_SPEED = 0.08
+"""Metres a second. An object let go at this speed on friction 0.25 slides on for 1.3 mm."""
+_PUSH_ACCELERATION = 0.4
+_FREE_SPEED = 0.6
+_FREE_ACCELERATION = 1.5
+_CONTACT_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.06}
+# Shares of the finger joints' speed limits. Closing fingers push the object too.
+_FINGER_SPEEDS = {"shape": 0.8, "open": 0.5, "close": 0.4}
+_SKETCHED_SAMPLES = 30
+
+
+def assemble(
+    workspace: Workspace, choices: Sequence[Choice], legs: Sequence[Sequence[Leg]], rehearsal: Rehearsal, speed: float
+) -> tuple[Step, ...]:
+    robot, scene, steps = workspace.robot, workspace.scene, []
+    closure = robot.rest_closure
+    for number, (choice, own) in enumerate(zip(choices, legs, strict=True)):
+        # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
+        motions = [] if number else [_finger_motion(robot, "shape", closure, closure, speed)]
+        for leg in own:
+            if isinstance(leg, Travel | Push):
+                motions.append(_arm_motion(robot, leg, workspace, speed))
+                continue
+            kind, target = _finger_target(leg)
+            motions.append(_finger_motion(robot, kind, closure, target, speed))
+            closure = target
+        item = scene.objects[choice.index]
+        after = compose(rehearsal.after_steps[number][rehearsal.alive], (*-item.shape.centre, 0.0))
+        after = after if choice.move.ends else after[:0]
+        before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:_SKETCHED_SAMPLES])
+        sketch = Sketch(
+            {other.name: before[:, index] for index, other in enumerate(scene.objects)},
+            after[:_SKETCHED_SAMPLES],
+            _hands(own),
+            tuple(choice.move.capture_region()),
+            _outline(choice.region, scene.heights(choice.index)),
+        )
+        ends_at = as_pose(mean_pose(after)) if len(after) else None
+        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch))
+    return tuple(steps)
+
+
+def _arm_motion(robot: Robot, leg: Travel | Push, workspace: Workspace, speed: float) -> Motion:
+    limits = (_FREE_SPEED, _FREE_ACCELERATION)
+    if leg.kind in _CONTACT_SPEEDS or isinstance(leg, Push):
+        # On a slippery surface objects coast farther, so the push slows down to keep that distance.
+        slippery = min(1.0, np.sqrt(min(top.friction for top in workspace.scene.supports) / 0.35))
+        limits = (_CONTACT_SPEEDS.get(leg.kind, PUSH_SPEED) * slippery, _PUSH_ACCELERATION * slippery**2)
+    holding = isinstance(leg, Travel) and leg.grip is not None
+    return Motion(leg.kind, "arm", time_path(robot.chain, leg.path, *limits, speed), holding)
+
+
+def _finger_target(leg: Leg) -> tuple[str, float]:
+    if isinstance(leg, Close):
+        return "close", 1.0
+    if isinstance(leg, Open):
+        return "open", leg.posture.closure
+    assert isinstance(leg, Reshape)
+    return "shape", leg.closure
+
+
+def _finger_motion(robot: Robot, kind: str, start: float, end: float, speed: float) -> Motion:
+    description = robot.description
+    positions = floats([description.hand_positions(start), description.hand_positions(end)])
+    limits = floats([description.urdf.joints[name].velocity for name in description.hand.joints])
+    # A cubic from rest to rest peaks at 1.5 times its mean speed.
+    duration = 1.5 * (np.abs(positions[1] - positions[0]) / limits).max() / (_FINGER_SPEEDS[kind] * speed)
+    trajectory = Trajectory(floats([0.0, max(duration, 0.1)]), positions, np.zeros_like(positions))
+    return Motion(kind, "hand", trajectory, kind == "close")
+
+
+def _hands(legs: Sequence[Leg]) -> tuple[tuple[Floats, ...], ...]:
+    poses: list[tuple[Posture, Floats]] = []
+    for leg in legs:
+        if isinstance(leg, Push) and leg.kind == "push":
+            poses += [(leg.posture, leg.pose), (leg.posture, leg.pose + (*leg.shift, 0.0))]
+        elif isinstance(leg, Open):
+            poses.append((leg.posture, leg.pose))
+    return tuple(tuple(transform_points(pose, part) for part in _outline(posture.volume)) for posture, pose in poses)
+
+
+def _outline(volume: Volume, heights: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Floats, ...]:
+    """The part of a volume between two heights, from above, at two standard deviations."""
+    between = np.flatnonzero((volume.heights[:, 0] < heights[1]) & (volume.heights[:, 1] > heights[0]))
+    whole = shapely.union_all(shapely.simplify(volume.select(between).polygons(2.0), 0.0005) if len(between) else [])
+    return tuple(corners(part) for part in shapely.get_parts(whole) if part.geom_type == "Polygon")

@@ -1,0 +1,171 @@
+"""Estimates how likely a plan is to succeed, by playing it through in many worlds at once.
+
+Every object takes part, so that the estimate includes what the search leaves out: objects that are
+brushed, that push each other, or that jam against a wall.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
+from ..actions.workspace import Workspace
+from ..mechanics.limit_surface import pressure_ratios
+from ..mechanics.pushing import STEP, Physics, buried_bodies, grasp_worlds, push_worlds
+from ..mechanics.stepping import Stage, make_stage
+from ..robot.collision import Body, make_checker, obstacles_from, spheres_near
+from ..robot.hand import Posture
+from ..robot.kinematics import hand_pose
+from ..robot.timing import densify
+from ..support.arrays import Bools, Floats, Ints, floats
+from ..world.layout import FINGER_FRICTIONS, OBJECT_FRICTION
+from ..world.outlines import overlapping, struck_by_spheres
+from ..world.poses import compose, relative, transform_points
+from ..world.scene import Retrieve
+from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, stands_at
+from ..world.volumes import EMPTY, Volume, uncertain_volume, union
+
+_HARMLESS_TOUCH = 0.001
+_MIN_SUPPORT = 0.008
+_RELEASE_SLOP = (0.002, 0.002, 0.03)
+_OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
+
+
+class Rehearsal:
+    def __init__(self, workspace: Workspace, worlds: Floats, rng: np.random.Generator) -> None:
+        self._workspace, self._layout, self._rng = workspace, workspace.layout, rng
+        self._initial, self.poses = worlds, worlds.copy()
+        scene, fixtures = workspace.scene, len(workspace.scene.fixtures)
+        spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
+        ratios = rng.uniform(spans[:, 0], spans[:, 1], worlds.shape[:2])
+        self._physics = Physics(ratios, rng.uniform(*FINGER_FRICTIONS, len(worlds)), OBJECT_FRICTION)
+        self._weights = [item.mass for item in scene.objects] + [0.0] * fixtures
+        self._outlines = self._layout.outlines._replace(heights=self._layout.outlines.heights.copy())
+        self._surfaces = list(scene.supports)
+        self._held: dict[int, Floats] = {}
+        self._volumes: dict[int, Volume] = {}
+        self._step = 0
+        self.alive = np.ones(len(worlds), bool)
+        self.failures: Counter[tuple[int, str]] = Counter()
+        """How many worlds were lost at which step, and how."""
+        self.before_steps: list[Floats] = []
+        self.after_steps: list[Floats] = []
+
+    def play(self, steps: Sequence[tuple[int, Sequence[Leg]]]) -> "Rehearsal":
+        """`steps` holds each step's object and its legs."""
+        bystanders = np.ones(self._layout.count, bool)
+        bystanders[[index for index, _ in steps]] = False
+        q = self._workspace.robot.home
+        for self._step, (index, legs) in enumerate(steps):
+            self.before_steps.append(self.poses.copy())
+            for leg in legs:
+                self._play(leg, q)
+                q = leg.path[-1] if isinstance(leg, Travel | Push) else q
+            shift = np.linalg.norm((self.poses - self._initial)[:, : len(bystanders), :2], axis=-1)
+            self._lose_to((shift > 0.9 * MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
+            self.after_steps.append(self.poses[:, index].copy())
+        self._judge(q)
+        return self
+
+    def _play(self, leg: Leg, q: Floats) -> None:
+        bodies, hand = self._workspace.robot.bodies, len(q) + 1
+        if isinstance(leg, Travel):
+            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand)
+        elif isinstance(leg, Reshape):
+            self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
+        elif isinstance(leg, Push):
+            body = bodies.empty_handed(leg.posture.closure)
+            self._pass_by(body, leg.path[:1], hand - 1)
+            self._push(leg)
+            self._pass_by(body, leg.path[-1:], hand - 1)
+        elif isinstance(leg, Close):
+            self._close(leg)
+        elif isinstance(leg, Open):
+            self._open(leg)
+
+    def _stage(self, posture: Posture, surface_height: float) -> Stage:
+        pusher = posture.outline._replace(heights=posture.outline.heights + surface_height)
+        return make_stage(self._outlines, pusher, self._weights)
+
+    def _push(self, leg: Push) -> None:
+        stage, points = self._stage(leg.posture, leg.surface_height), transform_points(leg.pose, leg.posture.outline.points)
+        if leg.kind == "push":
+            self._lose(buried_bodies(stage, points, self.poses, self._physics, _HARMLESS_TOUCH), "the hand lands on '{}'")
+        before = self.poses.copy()
+        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, self._physics, 1.5 * STEP), "'{}' jams")
+        self._settle(before)
+
+    def _close(self, leg: Close) -> None:
+        index, posture, before = leg.grip.index, leg.grip.posture, self.poses
+        local = floats(relative(leg.pose, self.poses))
+        frames = grasp_worlds(self._stage(posture, leg.surface_height), posture.fingers, index, local, self._physics)
+        self._lose(np.where(frames < 0, index, -1), "the grasp misses '{}'")
+        self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
+        self._settle(before)
+        self.poses[:, index] = _OUT_OF_THE_WAY
+
+    def _open(self, leg: Open) -> None:
+        index, scene, layout = leg.grip.index, self._workspace.scene, self._layout
+        slop = self._rng.normal(0.0, _RELEASE_SLOP, (len(self.poses), 3))
+        self.poses[:, index] = compose(leg.pose, self._held.pop(index)) + slop
+        self._volumes.pop(index, None)
+        centre = self.poses[:, index].mean(axis=0)
+        level = [top for top in scene.surfaces if top.height == leg.surface_height]
+        self._surfaces[index] = max(level, key=lambda top: float(top.inset(centre)))
+        heights = self._outlines.heights
+        heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
+        others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
+        others = others[others != index]
+        crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
+        self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
+        # Opening fingers shove whatever is beside them.
+        stage, points = self._stage(leg.posture, leg.surface_height), transform_points(leg.pose, leg.posture.outline.points)
+        buried = buried_bodies(stage, points, self.poses, self._physics, 0.004)
+        self._lose(np.where(buried == index, -1, buried), "the opening hand hits '{}'")
+
+    def _settle(self, before: Floats) -> None:
+        moved = np.abs(self.poses - before).max(axis=(0, 2)) > 1e-9
+        for index in np.flatnonzero(moved[: self._layout.count]).tolist():
+            self._volumes.pop(index, None)
+            now, then = (self._surfaces[index].inset(poses[:, index]) for poses in (self.poses, before))
+            falls = (now < _MIN_SUPPORT) & (now < then - 1e-4) & (index not in self._held)
+            self._lose(np.where(falls, index, -1), "'{}' falls off")
+
+    def _pass_by(self, body: Body, path: Floats, last_frame: int) -> None:
+        """Nothing on the frames up to `last_frame` may touch an object."""
+        if not self.alive.any():
+            return
+        standing = [index for index in range(self._layout.count) if index not in self._held]
+        for index in standing:
+            if index not in self._volumes:
+                core, poses = self._workspace.scene.objects[index].shape.core, self.poses[None, self.alive, index]
+                self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
+        bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.004)
+        rows = spheres_near(make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame)
+        if len(rows):
+            rows = rows[np.argsort(rows[:, 5], kind="stable")]
+            rows[:, 3] -= rows[:, 4] + _HARMLESS_TOUCH
+            targets = np.array(standing)[rows[:, 5].astype(int)]
+            self._lose(struck_by_spheres(self._outlines, self.poses, rows, targets), "the robot hits '{}'")
+
+    def _judge(self, q: Floats) -> None:
+        scene = self._workspace.scene
+        if not isinstance(scene.goal, Retrieve):
+            return
+        target = scene.index(scene.goal.target)
+        if scene.goal.to is not None:
+            done = stands_at(scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], scene.goal.to)
+        else:
+            out = is_withdrawn(scene, target, hand_pose(self._workspace.robot.chain, q)[:, 3])
+            done = np.full(len(self.poses), out and target in self._held)
+        self._lose(np.where(done, -1, target), "'{}' does not end where it should")
+
+    def _lose_to(self, table: Bools, cause: str) -> None:
+        self._lose(np.where(table.any(axis=1), table.argmax(axis=1), -1), cause)
+
+    def _lose(self, culprits: Ints, cause: str) -> None:
+        lost = self.alive & (culprits >= 0)
+        for index in culprits[lost].tolist():
+            self.failures[self._step, cause.format(self._workspace.scene.objects[index].name)] += 1
+        self.alive &= ~lost

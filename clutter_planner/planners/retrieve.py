@@ -1,0 +1,174 @@
+"""Plans the pushes and grasps that get a target out of clutter."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..actions.interface import RISK_COST, Goal, Hold, StandAt
+from ..actions.legs import Leg
+from ..actions.workspace import Caution, Workspace
+from ..robot.model import Robot, load_robot
+from ..support.arrays import Floats
+from ..support.errors import InputError, NoPlanError
+from ..support.overhead import Stopwatch, progress
+from ..world.layout import Layout, Stream
+from ..world.plan import Plan
+from ..world.scene import Retrieve, Scene
+from .assembly import assemble
+from .explain import check_start, explain
+from .linking import LinkError, link
+from .rehearsal import Rehearsal
+from .search import Choice, Search
+from .settings import Settings
+
+# The search starts careful, and takes bolder chances if that finds nothing within its effort. Effort counts
+# steps of the search and not seconds, so that a seed gives the same plan on any machine.
+_ROUNDS = ((Caution(0.03, 0.005), 1500), (Caution(0.15, 0.04), 10**9))
+_GOOD_ENOUGH = 0.97
+_EFFORT_TO_IMPROVE = 400
+_EFFORT_OF_A_CHECK = 25
+_SELECTION_WORLDS = 128
+_ESTIMATE_WORLDS = 400
+_LINK_BLAME = 0.5
+
+
+class _Stop(Exception):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    workspace: Workspace
+    choices: tuple[Choice, ...]
+    legs: list[list[Leg]]
+    success: float
+
+    def rehearse(self, worlds: Floats, stream: Stream, seed: int) -> Rehearsal:
+        steps = [(choice.index, legs) for choice, legs in zip(self.choices, self.legs, strict=True)]
+        return Rehearsal(self.workspace, worlds, stream.generator(seed, 1)).play(steps)
+
+
+def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
+    """Plans the scene's `retrieve` goal.
+
+    Raises:
+        NoPlanError: with the reason, and the names of the objects that were in the way.
+        InputError: if the scene has no such goal, or its robot cannot be loaded.
+    """
+    if not isinstance(scene.goal, Retrieve):
+        raise InputError("goal: must be 'retrieve' with the name of the target")
+    robot = robot or load_robot(scene.robot)
+    watch = Stopwatch()
+    try:
+        plan = _Retrieval(scene, scene.goal, robot, settings or Settings(), watch).plan()
+    except NoPlanError as error:
+        error.planning_time_s, error.compile_time_s, error.cache_time_s = watch.working, watch.compiling, watch.caching
+        raise
+    return replace(plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
+
+
+class _Retrieval:
+    def __init__(self, scene: Scene, goal: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
+        self._scene, self._robot, self._settings, self._watch = scene, robot, settings, watch
+        self._target = scene.index(goal.target)
+        self._goal: Goal = Hold() if goal.to is None else StandAt(goal.to)
+        self._start = robot.start_configuration(scene.start)
+        self._layout = Layout(scene)
+        self._effort, self._effort_limit = 0, 0
+        self._best: _Candidate | None = None
+        self._setbacks: Counter[str] = Counter()
+
+    def plan(self) -> Plan:
+        settings, target = self._settings, self._scene.objects[self._target]
+        if not target.movable:
+            raise NoPlanError(f"'{target.name}' is marked as not movable")
+        needed = {"pick_up"} if isinstance(self._goal, StandAt) else {"push_grasp", "pick_up"}
+        if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
+            raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
+        worlds = self._layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
+        for caution, effort in _ROUNDS:
+            workspace = Workspace(self._layout, self._robot, worlds, caution, settings.pushing)
+            check_start(workspace, self._start)
+            self._effort_limit = self._effort + effort
+            search = Search(workspace, settings.library, self._target, self._goal, self._tick)
+            try:
+                for choices in search.plans():
+                    self._consider(search, workspace, choices)
+            except _Stop:
+                pass
+            if self._acceptable and (plan := self._finish()):
+                return plan
+            if self._timed_out:
+                break
+        error = explain(search, workspace, self._target, self._goal, self._setbacks)
+        reason = error.reason
+        if self._timed_out:
+            found = "" if search.first_blockers is None else f": {reason}"
+            reason = f"the timeout of {settings.timeout:g} s passed{found}"
+        if self._best:
+            reason += f"; the best plan found succeeds {self._best.success:.0%} of the time, under the {settings.min_success:.0%} asked for"
+        raise NoPlanError(reason, error.blockers)
+
+    @property
+    def _timed_out(self) -> bool:
+        return self._watch.working > self._settings.timeout
+
+    @property
+    def _acceptable(self) -> bool:
+        return self._best is not None and self._best.success >= max(self._settings.min_success, 0.01)
+
+    def _tick(self, effort: int = 1) -> None:
+        self._effort += effort
+        if self._effort % 200 == 1:
+            progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
+        if self._effort > self._effort_limit or self._timed_out:
+            raise _Stop
+
+    @cached_property
+    def _selection_worlds(self) -> Floats:
+        return self._layout.draw(_SELECTION_WORLDS, Stream.SELECTION.generator(self._settings.seed))
+
+    def _consider(self, search: Search, workspace: Workspace, choices: tuple[Choice, ...]) -> None:
+        seed = self._settings.seed
+        self._effort += _EFFORT_OF_A_CHECK
+        try:
+            legs = link(workspace, self._settings.library, choices, self._start, seed)
+        except LinkError as error:
+            for number in error.suspects:
+                search.blame(choices[number], _LINK_BLAME / len(error.suspects))
+            name = self._scene.objects[choices[error.suspects[-1]].index].name
+            self._setbacks[f"the arm finds no free path to or from '{name}'"] += 1
+            return
+        candidate = _Candidate(workspace, choices, legs, 0.0)
+        rehearsal = candidate.rehearse(self._selection_worlds, Stream.SELECTION, seed)
+        success = float(rehearsal.alive.mean())
+        for (number, cause), lost in rehearsal.failures.items():
+            search.blame(choices[number], min(RISK_COST * lost / _SELECTION_WORLDS, 2.0) / 2)
+            self._setbacks[f"too often {cause}"] += 1
+        if self._best is None or success > self._best.success:
+            self._best = replace(candidate, success=success)
+        if success >= max(_GOOD_ENOUGH, self._settings.min_success):
+            raise _Stop
+        if self._acceptable:
+            self._effort_limit = min(self._effort_limit, self._effort + _EFFORT_TO_IMPROVE)
+
+    def _finish(self) -> Plan | None:
+        """The plan was picked for doing well on the selection's worlds, so its figure comes from new ones."""
+        best, settings, description = self._best, self._settings, self._robot.description
+        assert best is not None
+        worlds = self._layout.draw(_ESTIMATE_WORLDS, Stream.ESTIMATE.generator(settings.seed))
+        rehearsal = best.rehearse(worlds, Stream.ESTIMATE, settings.seed)
+        # Laplace's rule: no finite number of samples shows that a plan cannot fail.
+        success = (int(rehearsal.alive.sum()) + 1) / (_ESTIMATE_WORLDS + 2)
+        if success < settings.min_success or not rehearsal.alive.any():
+            self._best = replace(best, success=float(rehearsal.alive.mean()))
+            return None
+        return Plan(
+            description.name,
+            tuple(description.arm.joints),
+            tuple(description.hand.joints),
+            {item.name: item.pose for item in self._scene.objects},
+            assemble(best.workspace, best.choices, best.legs, rehearsal, settings.speed),
+            success,
+            settings.seed,
+        )

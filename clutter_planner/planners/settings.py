@@ -1,0 +1,59 @@
+"""What a user can choose about planning."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ..actions.goto import GoTo
+from ..actions.interface import Action
+from ..actions.pick_up import PickUp
+from ..actions.push_grasp import PushGrasp
+from ..actions.sweep import Sweep
+from ..support.errors import InputError, suggest
+from ..world.beliefs import MAX_SAMPLES
+
+BUILTIN_ACTIONS: dict[str, Action] = {action.name: action for action in (PushGrasp(), Sweep(), PickUp(), GoTo())}
+BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
+"""The papers' two baselines: these actions, and no pushing."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    actions: Sequence[str | Action] = ("push_grasp", "sweep", "pick_up")
+    """Names of built-in actions, or your own. The built-in GoTo is added unless one is named "goto"."""
+    pushing: bool = True
+    """If false, the hand touches nothing until its fingers close."""
+    samples: int = 64
+    """Poses drawn for each object to plan against."""
+    seed: int = 0
+    timeout: float = 10.0
+    """Seconds of planning, not counting compiling and filling caches."""
+    min_success: float = 0.8
+    """No plan less likely than this to succeed is returned."""
+    speed: float = 1.0
+    """Scales the speed of every motion."""
+
+    def __post_init__(self) -> None:
+        names = self.actions.split(",") if isinstance(self.actions, str) else self.actions
+        object.__setattr__(self, "actions", tuple(name.strip() if isinstance(name, str) else name for name in names))
+        for action in self.actions:
+            if isinstance(action, str) and action not in BUILTIN_ACTIONS:
+                raise InputError(f"actions: there is no action '{action}'; {suggest(action, BUILTIN_ACTIONS)}")
+        if not self.actions:
+            raise InputError("actions: name at least one")
+        for name, kind, low, high in (
+            ("samples", Integral, 1, MAX_SAMPLES),
+            ("seed", Integral, 0, 2**63 - 1),
+            ("timeout", Real, 1e-6, 86400),
+            ("min_success", Real, 0, 0.995),
+            ("speed", Real, 0.01, 1),
+        ):
+            value = getattr(self, name)
+            if not isinstance(value, kind) or not low <= value <= high:  # type: ignore[operator]
+                what = "a whole number" if kind is Integral else "a number"
+                raise InputError(f"{name}: must be {what} from {low:g} to the limit of {high:,}, not {value}")
+
+    @property
+    def library(self) -> list[Action]:
+        actions = [BUILTIN_ACTIONS[action] if isinstance(action, str) else action for action in self.actions]
+        return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]

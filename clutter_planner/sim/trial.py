@@ -1,0 +1,58 @@
+"""Runs a plan in physics, in a world drawn from the scene's beliefs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..execution.execute import execute
+from ..robot.model import Robot, load_robot
+from ..support.errors import ExecutionError
+from ..world.plan import Plan
+from ..world.poses import Pose, as_pose
+from ..world.scene import Scene
+from .referee import Referee
+from .truth import Truth, draw_truth
+from .world import World
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    cause: str | None
+    """None for a success. The causes are listed in docs/concepts.md."""
+    detail: str
+    duration: float
+    """Simulated seconds."""
+    final_poses: dict[str, Pose]
+
+    @property
+    def success(self) -> bool:
+        return self.cause is None
+
+
+def run_trial(
+    scene: Scene,
+    plan: Plan,
+    trial: int = 0,
+    *,
+    seed: int | None = None,
+    robot: Robot | None = None,
+    truth: Truth | None = None,
+    observe: Callable[[World], None] | None = None,
+) -> TrialResult:
+    """Trial number `trial` of the seed (the plan's, by default), or a run in the given `truth`.
+
+    `observe` is called with the world a hundred times a simulated second.
+    """
+    robot = robot or load_robot(scene.robot)
+    world = World(scene, robot, truth or draw_truth(scene, plan.seed if seed is None else seed, trial))
+    if observe:
+        world.observers.append(lambda: observe(world))
+    world.wait(0.2)
+    referee = Referee(world, plan)
+    cause, detail = None, ""
+    try:
+        execute(plan, robot, world, referee.on_motion)
+        referee.judge_end()
+    except ExecutionError as error:
+        cause, detail = error.cause, str(error)
+    poses = {item.name: as_pose(pose) for item, pose in zip(scene.objects, world.object_poses(), strict=True)}
+    return TrialResult(cause, detail, float(world.data.time), poses)

@@ -1,0 +1,37 @@
+"""The true state of a simulated world, which the planner never sees."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..support.arrays import Floats, floats
+from ..world.layout import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS, Layout, Stream
+from ..world.scene import Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    poses: Floats
+    masses: Floats
+    surface_frictions: Floats
+    finger_friction: float
+
+
+def nominal_truth(scene: Scene) -> Truth:
+    """The scene exactly as it is written."""
+    return Truth(
+        floats([item.pose for item in scene.objects]),
+        floats([item.mass for item in scene.objects]),
+        floats([surface.friction for surface in scene.surfaces]),
+        float(np.mean(FINGER_FRICTIONS)),
+    )
+
+
+def draw_truth(scene: Scene, seed: int, trial: int) -> Truth:
+    rng, nominal, layout = Stream.TRIAL.generator(seed, trial), nominal_truth(scene), Layout(scene)
+    return Truth(
+        layout.shape_poses(layout.draw(8, rng))[0],
+        nominal.masses * rng.uniform(*MASS_FACTORS, len(scene.objects)),
+        nominal.surface_frictions * rng.uniform(*SURFACE_FRICTION_FACTORS, len(scene.surfaces)),
+        float(rng.uniform(*FINGER_FRICTIONS)),
+    )
