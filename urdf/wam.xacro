@@ -50,8 +50,8 @@
                      lower="-0.9" upper="3.1" velocity="2.0" effort="30"/>
     <link name="wam_link_4">
       <xacro:box_inertia mass="2.4" x="0.1" y="0.26" z="0.1" xyz="-0.04 -0.13 0"/>
-      <xacro:solid xyz="-0.045 -0.06 0" rpy="${pi / 2} 0 0"><cylinder radius="0.056" length="0.12"/></xacro:solid>
-      <xacro:solid xyz="-0.045 -0.19 0" rpy="${pi / 2} 0 0"><cylinder radius="0.045" length="0.14"/></xacro:solid>
+      <xacro:solid xyz="-0.045 -0.14 0" rpy="${pi / 2} 0 0"><cylinder radius="0.045" length="0.26"/></xacro:solid>
+      <xacro:solid xyz="-0.045 -0.17 0" rpy="${pi / 2} 0 0"><cylinder radius="0.056" length="0.08"/></xacro:solid>
     </link>
 
     <xacro:wam_joint n="5" parent="wam_link_4" xyz="-0.045 -0.3 0" roll="${pi / 2}"

@@ -9,7 +9,7 @@ from ..robot.collision import Checker, make_checker, obstacles_from, spheres_nea
 from ..robot.hand import Posture
 from ..robot.ik import follow_line, solve_ik
 from ..support.arrays import Floats, floats
-from ..world.volumes import DIRECTIONS, EMPTY, TURNS, Volume, contact_risks, make_volume
+from ..world.volumes import EMPTY, Volume, contact_risks, make_volume, sliced_volume
 from .interface import IMPOSSIBLE, Request
 from .workspace import Workspace
 
@@ -87,16 +87,7 @@ def arm_volume(workspace: Workspace, path: Floats) -> Volume:
     """What the arm, without the hand, sweeps at the objects' heights: a hull for each level slice."""
     checker = workspace.remember("clutter heights", lambda: _clutter_checker(workspace))
     spheres = spheres_near(checker, path, path.shape[1])
-    if not len(spheres):
-        return EMPTY
-    x_y, z, radius = spheres[:, :2], spheres[:, 2], spheres[:, 3] - 0.7 * spheres[:, 4]
-    bottoms = np.arange((z - radius).min(), checker.obstacles.boxes[:, 5].max(), _BAND)
-    off_band = np.maximum(np.abs(z - (bottoms[:, None] + _BAND / 2)) - _BAND / 2, 0.0)
-    inside = off_band < radius
-    slices = np.where(inside, np.sqrt(np.abs(radius**2 - off_band**2)), -1e3)
-    extents = (x_y @ DIRECTIONS.T + slices[:, :, None]).max(axis=1)
-    used = inside.any(axis=1)
-    return make_volume(extents[used], np.column_stack([bottoms, bottoms + _BAND])[used])
+    return sliced_volume(spheres, _BAND, float(checker.obstacles.boxes[:, 5].max())) if len(spheres) else EMPTY
 
 
 def _clutter_checker(workspace: Workspace) -> Checker:
@@ -104,5 +95,5 @@ def _clutter_checker(workspace: Workspace) -> Checker:
     tallest = max(item.shape.height for item in scene.objects)
     slabs = workspace.fixtures.select(slice(len(scene.surfaces)))
     heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces]
-    layers = make_volume(slabs.mean + np.full(TURNS, 0.1), heights)
+    layers = make_volume(slabs.mean + 0.1, heights)
     return make_checker(robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(layers))

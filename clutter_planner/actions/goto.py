@@ -11,12 +11,11 @@ from functools import partial
 import numpy as np
 
 from ..robot.collision import (
-    MIN_CLEARANCE,
+    SQUEEZED_CLEARANCE,
     Body,
     Checker,
     Obstacles,
     clearances,
-    free_fraction,
     free_waypoints,
     is_free,
     make_checker,
@@ -38,9 +37,8 @@ MAX_TILT = 0.6
 
 _SPREADS = 3.0
 _MARGIN = 0.006
-_SQUEEZED_CLEARANCE = 0.004
 _MAX_SELF_OVERLAP = 0.04
-_ITERATIONS = 600
+_ITERATIONS = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +58,12 @@ class _Surroundings:
         Fixtures never are. Only the arm's given start may overlap itself, as a folded one does.
         """
         chain, body, fixed = self.workspace.robot.chain, self.body(closure), self.workspace.fixed_obstacles
-        to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), _SQUEEZED_CLEARANCE)
-        shrink = (_SQUEEZED_CLEARANCE - to_objects)[:, None]
+        to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
+        shrink = (SQUEEZED_CLEARANCE - to_objects)[:, None]
         extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
         boxes = np.concatenate([self.obstacles.boxes - shrink * [-1, -1, -1, 1, 1, 1], fixed.boxes])
-        if self.is_first and in_pairs.min(initial=1.0) < MIN_CLEARANCE:
-            body = body._replace(pair_slack=np.minimum(_SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
+        if self.is_first:
+            body = body._replace(pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
         upright = floats([*self.grip.up, np.cos(MAX_TILT)]) if self.grip else None
         return make_checker(chain, body, Obstacles(extents, boxes), upright)
 
@@ -84,9 +82,9 @@ def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
     around = _Surroundings(workspace, obstacles, transit.grip, is_first)
     out = _back_out(around, goal.start, goal.closure)
     ends = [transit.q] if transit.q is not None else _carry_poses(around, out[-1][-1])
-    for iterations in (0, _ITERATIONS):
-        for end in ends:
-            into = _back_out(around, end, transit.closure) if transit.q is not None else [end[None]]
+    entries = [[end[None]] if transit.q is None else _back_out(around, end, transit.closure) for end in ends]
+    for iterations, choices in ((0, entries), (_ITERATIONS, entries[:1])):
+        for into in choices:
             middle = _join(around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations)
             if middle is not None:
                 leave = [Travel("goto", path, goal.closure, transit.grip) for path in out[1:]]
@@ -145,7 +143,7 @@ def _join(
         checker = around.checker(closure, a, b)
         if not (is_free(checker, a) and is_free(checker, b)):
             return None
-        path = floats([a, b]) if free_fraction(checker, a, b) >= 1 else rrt_connect(checker, a, b, seed, iterations)
+        path = rrt_connect(checker, a, b, seed, iterations)
         return [Travel("goto", path, closure, around.grip)] if len(path) else None
 
     def can_reshape(q: Floats) -> bool:

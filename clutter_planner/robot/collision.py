@@ -15,7 +15,11 @@ from .kinematics import Chain, forward
 
 MIN_CLEARANCE = 0.001
 """A configuration nearer than this to anything counts as colliding."""
+SQUEEZED_CLEARANCE = 0.004
+"""What the two ends of a path should have, for a search to get away from them."""
 _FAR = 1e3
+# A larger clearance need only be bounded from below, which spares most of the descent into a tree.
+_EXACT_WITHIN = 0.01
 
 
 class Body(NamedTuple):
@@ -118,7 +122,7 @@ def _obstacle_gap(checker: Checker, group: int, obstacle: int, enough: float, st
         if _box_gap(boxes, obstacle, x, y, z) - spheres[i, 3] >= enough:
             continue
         gap = _prism_gap(extents, boxes, obstacle, x, y, z) - spheres[i, 3]
-        if gap < enough and steps[i] == 0:
+        if gap < enough and (steps[i] == 0 or gap > _EXACT_WITHIN + 0.3 * spheres[i, 3]):
             enough = gap
         elif gap < enough:
             stack[size, 0], stack[size + 1, 0] = i + steps[i], i + steps[i] + 1
@@ -139,7 +143,7 @@ def _pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float) -> f
         gap = np.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2) - spheres[i, 3] - spheres[j, 3]
         if gap >= enough:
             continue
-        if steps[i] == 0 and steps[j] == 0:
+        if steps[i] + steps[j] == 0 or gap > _EXACT_WITHIN + 0.3 * (spheres[i, 3] + spheres[j, 3]):
             enough = gap
             continue
         split_first = steps[j] == 0 or (steps[i] != 0 and spheres[i, 3] > spheres[j, 3])
@@ -151,8 +155,8 @@ def _pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float) -> f
 
 
 @inner_kernel
-def _safe_advance(checker: Checker, q: Floats, wanted: float) -> float:
-    """How far along the present edge, up to `wanted`, no contact can occur. -1 if `q` itself collides."""
+def _safe_advance(checker: Checker, q: Floats, wanted: float, least: float) -> float:
+    """How far along the present edge, up to `wanted`, no contact can occur. -1 if `q` is not `least` clear."""
     forward(checker.chain, q, checker.frames)
     body, boxes, up, hand = checker.body, checker.obstacles.boxes, checker.upright, checker.frames[-1]
     if hand[2, 0] * up[0] + hand[2, 1] * up[1] + hand[2, 2] * up[2] < up[3]:
@@ -163,20 +167,20 @@ def _safe_advance(checker: Checker, q: Floats, wanted: float) -> float:
         speed, radius = checker.speeds[group, 0], body.spheres[body.roots[group], 3]
         x, y, z = _place(checker.frames, body.frames[group], body.spheres, body.roots[group])
         for obstacle in range(len(boxes)):
-            enough = max(wanted * speed, MIN_CLEARANCE)
+            enough = max(wanted * speed, least)
             if _box_gap(boxes, obstacle, x, y, z) - radius < enough:
-                gap = _obstacle_gap(checker, group, obstacle, enough, MIN_CLEARANCE)
-                if gap < MIN_CLEARANCE:
+                gap = _obstacle_gap(checker, group, obstacle, enough, least)
+                if gap < least:
                     return -1.0
                 if gap < enough:
                     wanted = gap / speed
     for pair in range(len(body.pairs)):
         a, b, slack = body.pairs[pair, 0], body.pairs[pair, 1], body.pair_slack[pair]
         speed = checker.speeds[b, body.frames[a]]
-        enough = max(wanted * speed, MIN_CLEARANCE) - slack
-        gap = _pair_gap(checker, a, b, enough, MIN_CLEARANCE - slack)
+        enough = max(wanted * speed, least) - slack
+        gap = _pair_gap(checker, a, b, enough, least - slack)
         if gap < enough:
-            if gap < MIN_CLEARANCE - slack:
+            if gap < least - slack:
                 return -1.0
             wanted = (gap + slack) / speed
     return wanted
@@ -184,26 +188,50 @@ def _safe_advance(checker: Checker, q: Floats, wanted: float) -> float:
 
 @inner_kernel
 def is_free(checker: Checker, q: Floats) -> bool:
-    return _safe_advance(checker, q, 0.0) >= 0.0
+    return _safe_advance(checker, q, 0.0, MIN_CLEARANCE) >= 0.0
 
 
 @inner_kernel
-def free_fraction(checker: Checker, start: Floats, end: Floats) -> float:
-    """How much of the straight joint-space edge is certainly free: 1 for all of it, -1 for not even its start."""
-    longest = 1e-9
-    for joint in range(len(start)):
-        longest = max(longest, abs(end[joint] - start[joint]))
+def _set_speeds(checker: Checker, start: Floats, end: Floats) -> None:
     for group in range(len(checker.speeds)):
         total = 1e-9
         for joint in range(len(start) - 1, -1, -1):
             total += checker.body.levers[group, joint] * abs(end[joint] - start[joint])
             checker.speeds[group, joint] = total  # As seen from the frame before this joint.
+
+
+@inner_kernel
+def sampled_fraction(checker: Checker, start: Floats, end: Floats, spacing: float) -> float:
+    """How much of the edge seems free, looking each time that the robot may have moved by `spacing`.
+
+    It is a quick guess that only `free_fraction` can confirm. Asking for some clearance makes it a good one.
+    """
+    _set_speeds(checker, start, end)
+    fastest = 1e-9
+    for group in range(len(checker.speeds)):
+        fastest = max(fastest, checker.speeds[group, 0])
+    looks = int(fastest / spacing) + 1
+    for look in range(1, looks + 1):
+        for joint in range(len(start)):
+            checker.q[joint] = start[joint] + look / looks * (end[joint] - start[joint])
+        if _safe_advance(checker, checker.q, 0.0, min(spacing / 4, SQUEEZED_CLEARANCE - 0.0005)) < 0.0:
+            return (look - 1) / looks
+    return 1.0
+
+
+@inner_kernel
+def free_fraction(checker: Checker, start: Floats, end: Floats) -> float:
+    """How much of the straight joint-space edge is certainly free: 1 for all of it, -1 for not even its start."""
+    _set_speeds(checker, start, end)
+    longest = 1e-9
+    for joint in range(len(start)):
+        longest = max(longest, abs(end[joint] - start[joint]))
     done, ahead = -1.0, 0.0
     while done < 1.0:
         for joint in range(len(start)):
             checker.q[joint] = start[joint] + ahead * (end[joint] - start[joint])
         # The cap keeps the tilt in view, and spares the exact distances of all that is far away.
-        advance = _safe_advance(checker, checker.q, min(1.0 - ahead, 0.1 / longest))
+        advance = _safe_advance(checker, checker.q, min(1.0 - ahead, 0.1 / longest), MIN_CLEARANCE)
         if advance < 0.0:
             break
         done, ahead = ahead, (1.0 if ahead + advance > 1.0 - 1e-9 else ahead + advance)

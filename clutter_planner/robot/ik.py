@@ -49,7 +49,7 @@ def _solve_positive(matrix: Floats, vector: Floats) -> None:
 
 
 @inner_kernel
-def _converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floats, work: Floats) -> bool:
+def converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floats, work: Floats) -> bool:
     """Moves `q` to the target pose, first stepping by up to `steer` away from the limits."""
     jacobian, matrix, error, change = work[:6], work[6:12], work[12], work[13]
     best, stalled = 1e9, 0
@@ -98,7 +98,7 @@ def solve_ik(chain: Chain, target: Floats, seeds: Floats) -> tuple[Floats, Bools
     frames, work = np.empty((joints + 2, 3, 4)), np.empty((14, max(joints, 6)))
     solutions, solved = seeds.copy(), np.zeros(len(seeds), np.bool_)
     for i in range(len(seeds)):
-        solved[i] = _converge(chain, solutions[i], target, 0.1, frames, work)
+        solved[i] = converge(chain, solutions[i], target, 0.1, frames, work)
     return solutions, solved
 
 
@@ -121,7 +121,7 @@ def follow_line(chain: Chain, start: Floats, shift: Floats) -> tuple[Floats, boo
             target[row, 3] += shift[row] / steps
         for joint in range(joints):
             path[i, joint] = path[i - 1, joint]
-        if not _converge(chain, path[i], target, 0.05, frames, work):
+        if not converge(chain, path[i], target, 0.05, frames, work):
             return path[:i], False
         for joint in range(joints):
             if abs(path[i, joint] - path[i - 1, joint]) > MAX_JOINT_STEP:

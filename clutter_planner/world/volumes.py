@@ -26,6 +26,8 @@ MIN_GAP = 0.002
 """Mean outlines nearer than this count as touching, however certain they are."""
 
 _QUARTER = TURNS // 4
+_WRAPPED = np.arange(3 * TURNS) % TURNS
+_SECANTS = 1 / np.maximum(COS[: _QUARTER + 1], 1e-6)
 _SPREAD_FLOOR = 0.0007
 _NEGLIGIBLE_SPREADS = 4.0
 
@@ -132,6 +134,29 @@ def _extent_statistics(points: Floats, poses: Floats) -> tuple[Floats, Floats]:
     return mean, spread
 
 
+def sliced_volume(spheres: Floats, thickness: float, top: float) -> Volume:
+    """One piece for each level slice through the spheres (x, y, z, radius, bulge), up to `top`."""
+    bottoms = np.arange((spheres[:, 2] - spheres[:, 3]).min(), top, thickness)
+    extents = _slice_extents(spheres, bottoms + thickness / 2, thickness / 2)
+    used = extents[:, 0] > -1e8
+    return make_volume(extents[used], (bottoms[:, None] + (0.0, thickness))[used])
+
+
+@kernel
+def _slice_extents(spheres: Floats, levels: Floats, half: float) -> Floats:
+    extents = np.full((len(levels), TURNS), -1e9)
+    for i in range(len(spheres)):
+        # Most of the bulge is air, and the arm's own check has the last word.
+        x, y, radius = spheres[i, 0], spheres[i, 1], spheres[i, 3] - 0.7 * spheres[i, 4]
+        for level in range(len(levels)):
+            squared = radius**2 - max(abs(spheres[i, 2] - levels[level]) - half, 0.0) ** 2
+            if squared > 0.0:
+                across = np.sqrt(squared)
+                for k in range(TURNS):
+                    extents[level, k] = max(extents[level, k], x * COS[k] + y * SIN[k] + across)
+    return extents
+
+
 def contact_risks(
     body: Volume,
     others: Volume,
@@ -216,11 +241,11 @@ def free_advance(
                     continue
                 farthest = -1e3
                 for step in range(-_QUARTER, _QUARTER + 1):
-                    k = (headings[row] + step + TURNS) % TURNS
-                    back = (k + TURNS // 2) % TURNS
+                    k = _WRAPPED[headings[row] + step + TURNS]
+                    back = _WRAPPED[k + TURNS // 2]
                     gap = -others.mean[other, back] - spreads * others.spread[other, back] - margin
-                    gap -= body.mean[piece, (k - turns[row] + TURNS) % TURNS]
+                    gap -= body.mean[piece, _WRAPPED[k - turns[row] + TURNS]]
                     gap -= origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]
-                    farthest = max(farthest, gap / max(COS[abs(step)], 1e-6))
+                    farthest = max(farthest, gap * _SECANTS[abs(step)])
                 advance[row] = min(advance[row], farthest)
     return advance

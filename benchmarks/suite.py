@@ -1,0 +1,28 @@
+"""What the benchmarks share: the data folder, and running scenes on every core."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import track
+
+
+def scene_files(folder: str, pattern: str = "*") -> list[Path]:
+    scenes = Path(os.environ.get("CLUTTER_PLANNER_DATA", "../shared")) / "scenes" / folder
+    files = sorted(scenes.glob(f"{pattern}.yaml"))
+    if not files:
+        print(f"Skipped: no scenes in {scenes}. Set CLUTTER_PLANNER_DATA to the data folder.")
+        sys.exit(0)
+    return files
+
+
+def in_parallel(function: Callable[[Any], Any], jobs: Iterable[Any], title: str) -> list[Any]:
+    jobs = list(jobs)
+    first = function(jobs[0])  # Compiles the kernels once, before there are several processes to do it.
+    with ProcessPoolExecutor() as pool:
+        rest = track(pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True)
+        return [first, *rest]
