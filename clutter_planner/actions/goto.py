@@ -61,7 +61,9 @@ class _Surroundings:
         to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
         shrink = (SQUEEZED_CLEARANCE - to_objects)[:, None]
         extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
-        boxes = np.concatenate([self.obstacles.boxes - shrink * [-1, -1, -1, 1, 1, 1], fixed.boxes])
+        # Heights are certain, so they have only their margin to give.
+        inward = np.minimum(shrink, [1, 1, _MARGIN, 1, 1, _MARGIN]) * [-1, -1, -1, 1, 1, 1]
+        boxes = np.concatenate([self.obstacles.boxes - inward, fixed.boxes])
         if self.is_first:
             body = body._replace(pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
         upright = floats([*self.grip.up, np.cos(MAX_TILT)]) if self.grip else None
@@ -87,7 +89,7 @@ def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
         for into in choices:
             middle = _join(around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations)
             if middle is not None:
-                leave = [Travel("goto", path, goal.closure, transit.grip) for path in out[1:]]
+                leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in out[1:]]
                 enter = [Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]]
                 return Move((*leave, *middle, *enter), EMPTY, np.zeros(workspace.fixed_column + 1))
     return None

@@ -58,6 +58,8 @@ class Travel:
     path: Floats
     closure: float
     grip: Grip | None = None
+    leaving: bool = False
+    """Moving up and away, where rubbing against an object does no harm. Coming down on one does."""
 
 
 @dataclass(frozen=True, eq=False)

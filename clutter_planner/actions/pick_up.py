@@ -14,8 +14,12 @@ _CARRY_COST = 0.15
 class PickUp:
     name = "pick_up"
 
+    def __init__(self, holds: bool = True) -> None:
+        """With `holds` it also serves a goal to keep the object in the hand, as a push-grasp alone does."""
+        self._holds = holds
+
     def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Hold):
+        if isinstance(request.goal, Hold) and self._holds:
             yield from PushGrasp().options(request)
         elif isinstance(request.goal, StandAt | Vacate):
             spots = None

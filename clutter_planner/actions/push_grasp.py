@@ -16,7 +16,7 @@ from ..support.arrays import Floats, floats
 from ..world.layout import FINGER_FRICTIONS
 from ..world.outlines import pack_outlines
 from ..world.poses import relative
-from ..world.volumes import DIRECTIONS, Volume, uncertain_volume, union
+from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
 from .arm import follow_hand
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request
 from .legs import Close, Grip, Push, Transit, Travel
@@ -29,6 +29,8 @@ _OFFSETS = np.linspace(-0.4, 0.4, 11)
 _CLOSING_SAMPLES = 24
 # Contact that the planar model lacks leaves the object about this far from where it predicts.
 _GRIP_SLOP = 0.002
+# An object pinched short of the palm may slide the rest of the way as it is lifted, and sag as it does.
+_PINCH_COST = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +104,17 @@ def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) ->
     touch, needed = strokes.coverage.touch, strokes.coverage.limit
     # The samples do not reach into the tails of the belief, so push a little farther than they need.
     scatter = workspace.samples(index)[:, :2].std(axis=0).max()
-    travels = np.maximum(needed + 0.5 * scatter, 0.005)
-    if not pushing:
-        travels = np.minimum(travels, touch)
-    keep = (travels >= needed) & reachable(workspace, strokes, travels)
-    strokes, travels = strokes.select(keep), travels[keep]
+    shallow = np.maximum(needed + 0.5 * scatter, 0.005)
+    if pushing:
+        seated = np.maximum(shallow, _travel_to_palm(workspace, index, strokes))
+        rows = np.concatenate([np.arange(len(seated)), np.flatnonzero(seated > shallow + 0.015)])
+        travels = np.concatenate([seated, shallow[rows[len(seated) :]]])
+        pinch_costs = np.where(np.arange(len(rows)) < len(seated), 0.0, _PINCH_COST)
+    else:
+        travels, rows, pinch_costs = np.minimum(shallow, touch), np.arange(len(touch)), np.zeros(len(touch))
+    strokes = strokes.select(rows)
+    keep = (travels >= strokes.coverage.limit) & reachable(workspace, strokes, travels)
+    strokes, travels, pinch_costs = strokes.select(keep), travels[keep], pinch_costs[keep]
     shifts = travels[:, None] * DIRECTIONS[strokes.directions]
     risks = np.maximum(
         workspace.risks(strokes.hand(False), strokes.headings, strokes.starts),
@@ -114,9 +122,17 @@ def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) ->
     )
     # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
     contact = np.maximum(travels - strokes.coverage.touch, 0.0)
-    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed
+    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
     keep = risks[:, -1] <= workspace.caution.blocking_risk
     return _Batch(strokes.select(keep), travels[keep], risks[keep], preference[keep])
+
+
+def _travel_to_palm(workspace: Workspace, index: int, strokes: Strokes) -> Floats:
+    """How far the hand goes until its palm has met the object at most of its poses."""
+    own, hand = workspace.objects[index], strokes.posture
+    palm = hand.volume.mean[hand.fingers.sides == 0, 0].max()
+    rear = -(own.mean - own.spread)[:, (strokes.directions + TURNS // 2) % TURNS].max(axis=0)
+    return rear - palm - (strokes.starts * DIRECTIONS[strokes.directions]).sum(axis=1)
 
 
 def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
@@ -137,7 +153,7 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
         Transit(arm.paths[0][0], posture.closure),
         Push("push", arm.paths[0], posture, start, shift, height),
         Close(grip, end, height),
-        Travel("lift", arm.paths[1], grip.closure, grip),
+        Travel("lift", arm.paths[1], grip.closure, grip, leaving=True),
     )
     drawn = partial(strokes.drawn_region, row, travel, workspace.layout.nominal[index, 2])
     extra = batch.preference[row] + RISK_COST * dropped

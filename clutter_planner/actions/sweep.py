@@ -8,6 +8,7 @@ import numpy as np
 
 from ..mechanics.capture import sweep_region
 from ..mechanics.capture_table import MAX_PUSH, STATION
+from ..mechanics.pushing import model_error
 from ..robot.hand import SWEEP_TURNS, Posture
 from ..support.arrays import Floats
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
@@ -20,7 +21,7 @@ from .workspace import Workspace
 
 RETREAT = 0.02
 _OFFSET_STEP = 0.02
-_MAX_WANDER = 0.07
+_MAX_WANDER = 0.04
 _WANDER_COST = 6.0
 _DISTANCES = np.arange(STATION, MAX_PUSH, STATION)
 
@@ -126,6 +127,9 @@ def _work_out(request: Request, region: Volume, batch: _Batch, row: int) -> Move
         return None
     stations = workspace.moving_volume(index, poses[:count])
     station = np.arange(len(stations.owner)) % count
+    before, reach = workspace.samples(index)[: poses.shape[1]], workspace.scene.objects[index].shape.reach
+    error = model_error(before, poses[:count], reach)[..., 0].mean(axis=1)
+    stations = stations._replace(spread=np.hypot(stations.spread, error[station, None]))
     left_in = contact_risks(region, stations._replace(owner=station), count)[0]
     # Going on a little is worth it while that makes the risk fall.
     costs = np.where(left_in > workspace.caution.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])

@@ -28,7 +28,9 @@ from .limit_surface import pressure_ratios
 from .pushing import Fingers
 from .stepping import make_stage
 
-FINGER_FRICTION_RANGE = (0.3, 1.4)
+GRASP_FRICTIONS = (0.3, 1.4)
+SWEEP_FRICTIONS = (0.15, 1.4)
+"""Lower, because over a long push the object's small hops let it creep along the hand."""
 _DISC_OFFSET_STEP = 0.002
 _OFFSET_STEP = 0.006
 _YAW_STEP = np.radians(7.5)
@@ -138,8 +140,9 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     first, last = np.floor(span[0] / step) - 1, np.ceil(span[1] / step) + 1
     yaws = round(shape.period / _YAW_STEP) or 1
     uniform, rim = pressure_ratios(shape)
-    extremes = [(friction, ratio) for friction in FINGER_FRICTION_RANGE for ratio in (0.75 * uniform, rim)]
-    physics = floats([*extremes, (np.mean(FINGER_FRICTION_RANGE), uniform)])
+    frictions = GRASP_FRICTIONS if fingers else SWEEP_FRICTIONS
+    extremes = [(friction, ratio) for friction in frictions for ratio in (0.75 * uniform, rim)]
+    physics = floats([*extremes, (np.mean(frictions), uniform)])
     cells = (int(last - first) + 1, yaws)
     grid = (float(first * step), step, _YAW_STEP)
     tracks = np.zeros((*cells, len(physics), STATIONS, 3), np.int16)

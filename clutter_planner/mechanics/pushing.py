@@ -145,6 +145,16 @@ def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physi
     return held
 
 
+def model_error(before: Floats, after: Floats, reaches: Floats | float) -> Floats:
+    """Standard deviations of x, y and yaw to add to a push's predicted end, for what the model leaves out.
+
+    A push above the surface shifts the pressure forward, which matters the more the object turns.
+    """
+    slid, turned = np.linalg.norm((after - before)[..., :2], axis=-1), np.abs((after - before)[..., 2])
+    error = 0.006 * slid + 0.1 * np.minimum(turned * reaches, slid)
+    return np.stack([error, error, error / reaches], axis=-1)
+
+
 def push_body(
     core: tuple[Floats, float], ratio: float, pose: ArrayLike, pusher: Outlines, shift: ArrayLike, friction: float
 ) -> Floats:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
 from ..actions.workspace import Workspace
+from ..mechanics.capture import SWEEP_FRICTIONS
 from ..mechanics.limit_surface import pressure_ratios
-from ..mechanics.pushing import STEP, Physics, buried_bodies, grasp_worlds, push_worlds
+from ..mechanics.pushing import STEP, Physics, model_error, buried_bodies, grasp_worlds, push_worlds
 from ..mechanics.stepping import Stage, make_stage
 from ..robot.collision import Body, make_checker, obstacles_from, spheres_near
 from ..robot.hand import Posture
@@ -26,7 +27,7 @@ from ..world.scene import Retrieve
 from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, stands_at
 from ..world.volumes import EMPTY, Volume, uncertain_volume, union
 
-_HARMLESS_TOUCH = 0.001
+_HARMLESS_RUB = 0.002
 _MIN_SUPPORT = 0.008
 _RELEASE_SLOP = (0.002, 0.002, 0.03)
 _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
@@ -45,7 +46,7 @@ class Rehearsal:
         self._surfaces = list(scene.supports)
         self._held: dict[int, Floats] = {}
         self._volumes: dict[int, Volume] = {}
-        self._step = 0
+        self._step, self._grasp_follows = 0, False
         self.alive = np.ones(len(worlds), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
@@ -59,6 +60,7 @@ class Rehearsal:
         q = self._workspace.robot.home
         for self._step, (index, legs) in enumerate(steps):
             self.before_steps.append(self.poses.copy())
+            self._grasp_follows = any(isinstance(leg, Close) for leg in legs)
             for leg in legs:
                 self._play(leg, q)
                 q = leg.path[-1] if isinstance(leg, Travel | Push) else q
@@ -71,7 +73,7 @@ class Rehearsal:
     def _play(self, leg: Leg, q: Floats) -> None:
         bodies, hand = self._workspace.robot.bodies, len(q) + 1
         if isinstance(leg, Travel):
-            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand)
+            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving)
         elif isinstance(leg, Reshape):
             self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
         elif isinstance(leg, Push):
@@ -91,9 +93,14 @@ class Rehearsal:
     def _push(self, leg: Push) -> None:
         stage, points = self._stage(leg.posture, leg.surface_height), transform_points(leg.pose, leg.posture.outline.points)
         if leg.kind == "push":
-            self._lose(buried_bodies(stage, points, self.poses, self._physics, _HARMLESS_TOUCH), "the hand lands on '{}'")
-        before = self.poses.copy()
-        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, self._physics, 1.5 * STEP), "'{}' jams")
+            self._lose(buried_bodies(stage, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
+        before, physics = self.poses.copy(), self._physics
+        sweeping = leg.kind == "push" and not self._grasp_follows
+        if sweeping:
+            physics = physics._replace(pusher_friction=self._rng.uniform(SWEEP_FRICTIONS[0], physics.pusher_friction))
+        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams")
+        if sweeping:
+            self.poses += self._rng.standard_normal(before.shape) * model_error(before, self.poses, self._layout.reaches)
         self._settle(before)
 
     def _close(self, leg: Close) -> None:
@@ -132,7 +139,7 @@ class Rehearsal:
             falls = (now < _MIN_SUPPORT) & (now < then - 1e-4) & (index not in self._held)
             self._lose(np.where(falls, index, -1), "'{}' falls off")
 
-    def _pass_by(self, body: Body, path: Floats, last_frame: int) -> None:
+    def _pass_by(self, body: Body, path: Floats, last_frame: int, leaving: bool = False) -> None:
         """Nothing on the frames up to `last_frame` may touch an object."""
         if not self.alive.any():
             return
@@ -141,11 +148,11 @@ class Rehearsal:
             if index not in self._volumes:
                 core, poses = self._workspace.scene.objects[index].shape.core, self.poses[None, self.alive, index]
                 self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
-        bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.004)
+        bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.002)
         rows = spheres_near(make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame)
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
-            rows[:, 3] -= rows[:, 4] + _HARMLESS_TOUCH
+            rows[:, 3] -= rows[:, 4] + _HARMLESS_RUB if leaving else 0.5 * rows[:, 4]
             targets = np.array(standing)[rows[:, 5].astype(int)]
             self._lose(struck_by_spheres(self._outlines, self.poses, rows, targets), "the robot hits '{}'")
 

@@ -17,9 +17,10 @@ from ..actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request,
 from ..actions.workspace import Workspace
 from ..world.volumes import EMPTY, Volume, union
 
-# An object yet to be planned for costs a little more than its one action, since it may need others moved.
-_PENDING_COST = 1.4
-_SIBLING_COST = 0.12
+# An object yet to be planned for costs more than its one action, since it may need others moved.
+_PENDING_COST = 1.9
+_REPEAT_COST = 0.6
+_SIBLING_COST = 0.2
 _STALL_COST = 0.4
 _TRIES_PER_TURN = 25
 _MAX_CHILDREN = 40
@@ -100,7 +101,7 @@ class Search:
         self._queue: list[tuple[float, int, float, _Node, Callable[[], None] | None]] = []
         self._order = count()
         self._blame: dict[Choice, float] = defaultdict(float)
-        self._families: Counter[tuple[_Node, int, frozenset[int]]] = Counter()
+        self._families: Counter[tuple[frozenset[int], frozenset[int]]] = Counter()
         self.dead_ends: Counter[int] = Counter()
         """How often each object could not be moved when it had to be."""
         self.first_blockers: frozenset[int] | None = None
@@ -160,13 +161,14 @@ class Search:
             choice = stream.take()
             if self.first_blockers is None:
                 self.first_blockers = choice.in_the_way
-            # Moves with the same objects in their way tend to share a fate, so other sets get their turn.
-            family = (node, index, choice.in_the_way)
-            handicap = node.handicap + _SIBLING_COST * self._families[family]
+            choices, pending = (choice, *node.choices), node.pending - {index} | choice.in_the_way
+            child = _Node(choices, pending, 0.0)
+            delay += _SIBLING_COST
+            cost = max(child.cost, node.cost) + delay
+            # Nodes with the same objects moved and still to move tend to share a fate, so others get a turn.
+            family = (frozenset(made.index for made in choices), pending)
+            child.handicap = _REPEAT_COST * self._families[family] if pending else 0.0
             self._families[family] += 1
-            child = _Node((choice, *node.choices), node.pending - {index} | choice.in_the_way, handicap)
             self._visit(child)
-            delay += _SIBLING_COST / 2
-            cost = child.cost - (handicap - node.handicap) + delay
         if not stream.exhausted:
             self._push(cost, node, partial(self._branch, node, index, delay))

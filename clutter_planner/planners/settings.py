@@ -55,5 +55,6 @@ class Settings:
 
     @property
     def library(self) -> list[Action]:
-        actions = [BUILTIN_ACTIONS[action] if isinstance(action, str) else action for action in self.actions]
+        builtin = BUILTIN_ACTIONS | {"pick_up": PickUp(holds="push_grasp" not in self.actions)}
+        actions = [builtin[action] if isinstance(action, str) else action for action in self.actions]
         return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]

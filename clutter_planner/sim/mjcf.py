@@ -31,7 +31,7 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None) -> 
     add(root, "compiler", angle="radian", inertiafromgeom="false", boundmass=1e-4, boundinertia=1e-8)
     # With the default pyramidal cone a pushed object drifts sideways by millimetres.
     add(root, "option", timestep=TIMESTEP, cone="elliptic", impratio=10, integrator="implicitfast")
-    add(add(root, "default"), "geom", solref=(0.006, 1), solimp=(0.95, 0.99, 0.001))
+    add(add(root, "default"), "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001))
     visual = add(root, "visual")
     add(visual, "global", offwidth=1280, offheight=960)
     add(visual, "headlight", ambient=(0.45, 0.45, 0.45), diffuse=(0.45, 0.45, 0.45), specular=(0, 0, 0))
