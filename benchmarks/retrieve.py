@@ -2,6 +2,7 @@
 
 import argparse
 import resource
+import zlib
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
@@ -36,10 +37,13 @@ def measure(settings: Settings, trials: int, path: Path) -> Outcome:
     except NoPlanError as error:
         outcome = Outcome(path.stem, error.planning_time_s, f"no plan: {error}")
     else:
-        results = [run_trial(scene, plan, trial) for trial in range(trials)]
+        seed = settings.seed + zlib.crc32(path.stem.encode())  # Each scene gets its own luck.
+        results = [run_trial(scene, plan, trial, seed=seed) for trial in range(trials)]
         note = ", ".join(f"{step.type} {step.object}" for step in plan.actions)
         note += f"; predicted {plan.success_probability:.2f}"
-        note += "".join(f"\n    trial {i}: {r.detail} at {r.duration:.1f} s" for i, r in enumerate(results) if r.cause)
+        note += "".join(
+            f"\n    trial {i}: {r.detail} at {r.duration:.1f} s" for i, r in enumerate(results) if r.cause
+        )
         figures = (len(plan.actions), plan.success_probability, plan.duration, [r.cause for r in results])
         outcome = Outcome(path.stem, plan.planning_time_s, note, *figures)
     outcome.megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -52,12 +56,16 @@ def report(outcomes: list[Outcome]) -> None:
     print(f"scenes with a plan: {len(planned)} of {len(outcomes)} ({len(planned) / len(outcomes):.0%})")
     if causes := Counter(cause for outcome in planned for cause in outcome.causes):
         successes, trials = causes.pop(None, 0), sum(len(outcome.causes) for outcome in planned)
-        print(f"trials that succeed: {successes} of {trials} ({successes / trials:.1%}); failures: {dict(causes)}")
+        print(
+            f"trials that succeed: {successes} of {trials} ({successes / trials:.1%}); failures: {dict(causes)}"
+        )
     if planned:
         print(f"mean predicted success: {np.mean([outcome.predicted for outcome in planned]):.1%}")
         print(f"mean actions: {np.mean([outcome.actions for outcome in planned]):.2f}")
         print(f"mean execution time: {np.mean([outcome.duration for outcome in planned]):.1f} s")
-    print(f"planning time, all scenes: median {np.median(seconds):.2f} s, 95th percentile {np.percentile(seconds, 95):.2f} s")
+    print(
+        f"planning time, all scenes: median {np.median(seconds):.2f} s, 95th percentile {np.percentile(seconds, 95):.2f} s"
+    )
     print(f"peak memory of a process: {max(outcome.megabytes for outcome in outcomes):.0f} MB")
 
 

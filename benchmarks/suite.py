@@ -24,5 +24,7 @@ def in_parallel(function: Callable[[Any], Any], jobs: Iterable[Any], title: str)
     jobs = list(jobs)
     first = function(jobs[0])  # Compiles the kernels once, before there are several processes to do it.
     with ProcessPoolExecutor() as pool:
-        rest = track(pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True)
+        rest = track(
+            pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True
+        )
         return [first, *rest]

@@ -1,1 +1,55 @@
+"""Plan pushes and grasps that let a robot arm work in clutter.
+
+The public names load on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .mechanics.pushing import simulate_push as simulate_push
+    from .planners.retrieve import plan_retrieve as plan_retrieve
+    from .planners.settings import Settings as Settings
+    from .robot.model import load_robot as load_robot
+    from .sim.trial import run_trial as run_trial
+    from .support.errors import ClutterPlannerError as ClutterPlannerError
+    from .support.errors import InputError as InputError
+    from .support.errors import NoPlanError as NoPlanError
+    from .view.plot import plot_plan as plot_plan
+    from .world.plan import Plan as Plan
+    from .world.plan_file import load_plan as load_plan
+    from .world.plan_file import save_plan as save_plan
+    from .world.scene import Scene as Scene
+    from .world.scene_file import load_scene as load_scene
+    from .world.scene_file import save_scene as save_scene
+
+_HOMES = {
+    "ClutterPlannerError": "support.errors",
+    "InputError": "support.errors",
+    "NoPlanError": "support.errors",
+    "Plan": "world.plan",
+    "Scene": "world.scene",
+    "Settings": "planners.settings",
+    "load_plan": "world.plan_file",
+    "load_robot": "robot.model",
+    "load_scene": "world.scene_file",
+    "plan_retrieve": "planners.retrieve",
+    "plot_plan": "view.plot",
+    "run_trial": "sim.trial",
+    "save_plan": "world.plan_file",
+    "save_scene": "world.scene_file",
+    "simulate_push": "mechanics.pushing",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'clutter_planner' has no attribute '{name}'")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]

@@ -25,7 +25,6 @@ from .strokes import Strokes, find_strokes, height_refusal, in_order, push_refus
 from .workspace import BRUSH, Workspace
 
 LIFT = 0.03
-_OFFSETS = np.linspace(-0.4, 0.4, 11)
 _CLOSING_SAMPLES = 24
 # Contact that the planar model lacks leaves the object about this far from where it predicts.
 _GRIP_SLOP = 0.002
@@ -89,10 +88,14 @@ def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
     pushing = workspace.may_push and bool(pushers)
     usable = pushers if pushing else tall_enough
     postures = [posture for posture in usable if posture.pitch == usable[0].pitch]
-    batches = [batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)]
+    batches = [
+        batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)
+    ]
     if not batches:
         cause = "no push-grasp" if pushing else "no grasp without pushing"
-        refusals["grasp"] = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
+        refusals["grasp"] = (
+            f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
+        )
         if workspace.may_push and not pushers:
             refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
     return batches
@@ -100,7 +103,8 @@ def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
 
 def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) -> _Batch:
     region = grasp_region(workspace.scene.objects[index].shape, posture.outline, posture.fingers)
-    strokes = find_strokes(workspace, index, posture, 0, region, _OFFSETS * posture.aperture)
+    offsets = np.linspace(-0.45, 0.45, workspace.caution.offsets) * posture.aperture
+    strokes = find_strokes(workspace, index, posture, 0, region, offsets)
     touch, needed = strokes.coverage.touch, strokes.coverage.limit
     # The samples do not reach into the tails of the belief, so push a little farther than they need.
     scatter = workspace.samples(index)[:, :2].std(axis=0).max()
@@ -122,7 +126,9 @@ def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) ->
     )
     # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
     contact = np.maximum(travels - strokes.coverage.touch, 0.0)
-    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
+    preference = (
+        contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
+    )
     keep = risks[:, -1] <= workspace.caution.blocking_risk
     return _Batch(strokes.select(keep), travels[keep], risks[keep], preference[keep])
 
@@ -137,7 +143,9 @@ def _travel_to_palm(workspace: Workspace, index: int, strokes: Strokes) -> Float
 
 def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     workspace, index, strokes = request.workspace, request.index, batch.strokes
-    planar = workspace.remember(("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row))
+    planar = workspace.remember(
+        ("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row)
+    )
     if planar is None or request.cost(planar[1]) >= IMPOSSIBLE:
         return None
     volume, risks, arrivals = planar
@@ -146,7 +154,9 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
     if arm is None:
         return None
-    grip, dropped = workspace.remember(("grip", batch, row), lambda: _close(workspace, index, posture, arrivals))
+    grip, dropped = workspace.remember(
+        ("grip", batch, row), lambda: _close(workspace, index, posture, arrivals)
+    )
     if grip is None:
         return None
     legs = (
@@ -160,7 +170,9 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     return Move(legs, union([volume, arm.volume]), arm.risks, None, extra, drawn)
 
 
-def _in_the_plane(workspace: Workspace, index: int, batch: _Batch, row: int) -> tuple[Volume, Floats, Floats] | None:
+def _in_the_plane(
+    workspace: Workspace, index: int, batch: _Batch, row: int
+) -> tuple[Volume, Floats, Floats] | None:
     """The space that hand and object sweep, its risks, and the poses in the hand as the push ends."""
     strokes, travel = batch.strokes, float(batch.travels[row])
     first = min(strokes.coverage.touch[row], travel)
@@ -192,4 +204,6 @@ def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats)
     closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()
+    return Grip(
+        workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume
+    ), 1 - held.mean()

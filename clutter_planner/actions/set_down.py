@@ -49,7 +49,9 @@ def free_spots(request: Request) -> list[Spots]:
         steps = _GRID * np.arange(-_MAX_GRID // 2, _MAX_GRID // 2 + 1)
         centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + origin
         centres = centres[surface.inset(centres) > shape.footing + 0.015]
-        disc = make_volume(np.full(TURNS, shape.width / 2), (surface.height, surface.height + shape.height), 0.004)
+        disc = make_volume(
+            np.full(TURNS, shape.width / 2), (surface.height, surface.height + shape.height), 0.004
+        )
         upright = np.zeros(len(centres))
         risks = request.relevant(workspace.risks(disc, upright, centres)).max(axis=1)
         risks += contact_risks(disc, goal.region.owned_by(0), 1, upright, centres)[:, 0]
@@ -57,7 +59,9 @@ def free_spots(request: Request) -> list[Spots]:
         scores = RISK_COST * risks + np.abs(np.linalg.norm(centres - origin, axis=1) - 0.45)
         order = np.argsort(scores, kind="stable")
         centres = centres[order[risks[order] <= workspace.caution.blocking_risk]]
-        groups += [Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)]
+        groups += [
+            Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)
+        ]
     return groups
 
 
@@ -72,7 +76,9 @@ def set_down(request: Request, lifted: Move, spots: list[Spots], extra_cost: flo
     tries = 0
     for group in spots:
         turns, origins, costs, risks = _placements(after, grip, release, group)
-        for row in np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < IMPOSSIBLE), _ARM_TRIES // 2)]:
+        for row in np.argsort(costs, kind="stable")[
+            : min(np.count_nonzero(costs < IMPOSSIBLE), _ARM_TRIES // 2)
+        ]:
             pose = floats([*origins[row], turns[row] * TURN])
             if (move := _lower(after, lifted, release, group.surface, pose, risks[row])) is not None:
                 return replace(move, extra_cost=move.extra_cost + extra_cost)
@@ -85,7 +91,9 @@ def _release_posture(request: Request, grip: Grip) -> Posture | None:
     """The narrowest whose fingertips pass the object as the hand backs away."""
     sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [TURNS // 4, 3 * TURNS // 4]].max()
     postures = [p for p in request.workspace.robot.hand.grasps if p.pitch == grip.posture.pitch]
-    return next((p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
+    return next(
+        (p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None
+    )
 
 
 def _local_volumes(grip: Grip, release: Posture, height: float) -> tuple[Volume, Volume]:
@@ -94,14 +102,18 @@ def _local_volumes(grip: Grip, release: Posture, height: float) -> tuple[Volume,
     return grip.volume.raised(height), hand.raised(height)
 
 
-def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) -> tuple[Ints, Floats, Floats, Floats]:
+def _placements(
+    request: Request, grip: Grip, release: Posture, spots: Spots
+) -> tuple[Ints, Floats, Floats, Floats]:
     workspace, goal, in_hand = request.workspace, request.goal, mean_pose(grip.poses)
     period = workspace.scene.objects[request.index].shape.period
     headings = np.arange(0, TURNS, _HEADING_STRIDE)
     if isinstance(goal, StandAt):
         headings = np.arange(TURNS)
         if period:
-            headings = headings[np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN]
+            headings = headings[
+                np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN
+            ]
     turns = np.tile(headings, len(spots.centres))
     offsets = transform_points(np.outer(turns * TURN, (0, 0, 1)), in_hand)
     origins = np.repeat(spots.centres, len(headings), axis=0) - offsets
@@ -121,7 +133,9 @@ def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) ->
     return turns, origins, costs + 0.02 * askew, risks
 
 
-def _lower(request: Request, lifted: Move, release: Posture, surface: Surface, pose: Floats, risks: Floats) -> Move | None:
+def _lower(
+    request: Request, lifted: Move, release: Posture, surface: Surface, pose: Floats, risks: Floats
+) -> Move | None:
     workspace, goal, grip = request.workspace, request.goal, grip_of(lifted)
     turn, height, lift = round(pose[2] / TURN), surface.height, lifted.legs[-1]
     assert isinstance(lift, Travel)

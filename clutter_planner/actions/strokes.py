@@ -58,7 +58,10 @@ class Strokes:
 
     def hand_volumes(self, row: int, travel: float) -> list[Volume]:
         place = (int(self.headings[row]), self.starts[row])
-        return [self.hand(False).placed(*place), self.hand(True).placed(*place).swept(self.shift(row, travel))]
+        return [
+            self.hand(False).placed(*place),
+            self.hand(True).placed(*place).swept(self.shift(row, travel)),
+        ]
 
     def evolve(self, row: int, samples: Floats, travels: Floats) -> Floats:
         frame = self._frame(row)
@@ -86,13 +89,17 @@ def find_strokes(
     coverage = region.cover(samples, np.column_stack([origins, directions * TURN]), workspace.spare_samples)
     strokes = Strokes(posture, turn, region, height, directions, origins, coverage).select(coverage.covered)
     hand, own = strokes.hand(False), workspace.objects[index]
-    advance = free_advance(hand, own, strokes.headings, strokes.starts, strokes.directions, _START_SPREADS, _START_MARGIN)
+    advance = free_advance(
+        hand, own, strokes.headings, strokes.starts, strokes.directions, _START_SPREADS, _START_MARGIN
+    )
     # Within a hollow or between two modes there may be room that the table, which comes from afar, lacks.
     advance = np.minimum(advance, strokes.coverage.touch - _START_MARGIN)
     if region.grasps:
         advance = np.minimum(advance, strokes.coverage.limit)
     starts = strokes.starts + advance[:, None] * DIRECTIONS[strokes.directions]
-    coverage = strokes.coverage._replace(touch=strokes.coverage.touch - advance, limit=strokes.coverage.limit - advance)
+    coverage = strokes.coverage._replace(
+        touch=strokes.coverage.touch - advance, limit=strokes.coverage.limit - advance
+    )
     strokes = Strokes(posture, turn, region, height, strokes.directions, starts, coverage)
     return strokes.select(reachable(workspace, strokes, np.zeros(len(starts))))
 

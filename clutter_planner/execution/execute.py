@@ -16,7 +16,9 @@ _EMPTY_CLOSURE = 0.93
 _FINGER_SPEED = 0.8
 
 
-def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None) -> None:
+def execute(
+    plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None
+) -> None:
     """Raises ExecutionError with the cause `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
     first = next(motion for motion in plan.motions if motion.group == "arm")
     _check_arm(plan, driver, first, 0, START_TOLERANCE, "wrong_start", "where the plan starts")
@@ -43,17 +45,23 @@ def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     return bool(closures.min() > _EMPTY_CLOSURE)
 
 
-def _check_arm(plan: Plan, driver: Driver, motion: Motion, point: int, limit: float, cause: str, where: str) -> None:
+def _check_arm(
+    plan: Plan, driver: Driver, motion: Motion, point: int, limit: float, cause: str, where: str
+) -> None:
     errors = np.abs(driver.positions(plan.arm_joints) - motion.trajectory.positions[point])
     if not errors.max() <= limit:
-        raise ExecutionError(cause, f"{plan.arm_joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
+        raise ExecutionError(
+            cause, f"{plan.arm_joints[errors.argmax()]} is {errors.max():.3f} rad from {where}"
+        )
 
 
 def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
     """Fingers stop wherever the object does, so each of their motions starts from where they are."""
     positions = np.stack([driver.positions(plan.hand_joints), planned.positions[-1]])
     limits = np.array([robot.description.urdf.joints[name].velocity for name in plan.hand_joints])
-    distance, planned_distance = (np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions))
+    distance, planned_distance = (
+        np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions)
+    )
     duration = planned.duration * min(distance.max() / max(planned_distance.max(), 1e-9), 1.0)
     duration = max(duration, 1.5 * distance.max() / _FINGER_SPEED, 0.1)
     return Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions))

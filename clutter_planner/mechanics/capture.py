@@ -23,7 +23,16 @@ from ..support.overhead import filling_cache
 from ..world.outlines import Outlines, pack_outlines
 from ..world.poses import transform_points
 from ..world.shapes import Shape
-from .capture_table import NEVER, STATIONS, TRACK_UNIT, CaptureTable, cover_samples, fill_row, follow_tracks, push_bounds
+from .capture_table import (
+    NEVER,
+    STATIONS,
+    TRACK_UNIT,
+    CaptureTable,
+    cover_samples,
+    fill_row,
+    follow_tracks,
+    push_bounds,
+)
 from .limit_surface import pressure_ratios
 from .pushing import Fingers
 from .stepping import make_stage
@@ -67,12 +76,16 @@ class CaptureRegion:
 
     def cover(self, samples: Floats, frames: Floats, spare: int = 0) -> Coverage:
         """Tries many pushes, each given by its push frame's pose, on the same samples."""
-        touch, limit, wander, misses = cover_samples(self.table, samples, floats(frames), self.grasps, spare).T
+        touch, limit, wander, misses = cover_samples(
+            self.table, samples, floats(frames), self.grasps, spare
+        ).T
         return Coverage(misses <= spare, touch, limit, wander, misses / len(samples))
 
     def contains(self, poses: ArrayLike, distance: float) -> Bools:
         touch, limit = self.push_range(poses)
-        return (touch >= 0) & (limit <= distance if self.grasps else (limit >= distance) & (touch <= distance))
+        return (touch >= 0) & (
+            limit <= distance if self.grasps else (limit >= distance) & (touch <= distance)
+        )
 
     def evolve(self, poses: Floats, travels: ArrayLike) -> Floats:
         """The poses after each travel, (travels, poses, 3), in the frame where the push began.
@@ -92,7 +105,9 @@ class CaptureRegion:
         inside = np.flatnonzero((far > near) & (touch < NEVER / 2))
         runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
         return [
-            np.concatenate([np.stack([near[run], offsets[run]], 1), np.stack([far[run], offsets[run]], 1)[::-1]])
+            np.concatenate(
+                [np.stack([near[run], offsets[run]], 1), np.stack([far[run], offsets[run]], 1)[::-1]]
+            )
             for run in runs
             if len(run) > 1
         ]
@@ -153,9 +168,21 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     def fill(row: int) -> None:
         fill_row(table, make_stage(body, hand, [1.0]), fingers or still, physics, span, row)
 
-    with filling_cache("Computing capture regions (once for each shape)"), ThreadPoolExecutor(os.cpu_count()) as pool:
+    with (
+        filling_cache("Computing capture regions (once for each shape)"),
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
         fill(0)  # Any compiling is done on this thread, whose clock counts it.
         list(pool.map(fill, range(1, cells[0])))
     midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-    wander = np.abs(midway[..., 1]).max(axis=2) + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
-    return {"touch": table.touch, "limit": table.limit, "tracks": tracks, "wander": wander, "grid": floats(grid)}
+    wander = (
+        np.abs(midway[..., 1]).max(axis=2)
+        + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
+    )
+    return {
+        "touch": table.touch,
+        "limit": table.limit,
+        "tracks": tracks,
+        "wander": wander,
+        "grid": floats(grid),
+    }

@@ -72,7 +72,10 @@ def push_worlds(
         load_world(stage, poses[world], physics.ratios[world])
         set_pusher(stage, pusher, shift[0] / steps, shift[1] / steps)
         for _ in range(steps):
-            if step(stage, step_length, physics.pusher_friction[world], physics.body_friction) > 3 * JAM_DEPTH:
+            if (
+                step(stage, step_length, physics.pusher_friction[world], physics.body_friction)
+                > 3 * JAM_DEPTH
+            ):
                 jammed[world] = stage.pairs[0, 0]
                 break
         _store_world(stage, poses[world])
@@ -140,7 +143,9 @@ def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physi
     held = np.zeros(len(poses), np.int64)
     for world in range(len(poses)):
         load_world(stage, poses[world], physics.ratios[world])
-        held[world] = close_fingers(stage, fingers, body, physics.pusher_friction[world], physics.body_friction)
+        held[world] = close_fingers(
+            stage, fingers, body, physics.pusher_friction[world], physics.body_friction
+        )
         _store_world(stage, poses[world])
     return held
 
@@ -156,7 +161,12 @@ def model_error(before: Floats, after: Floats, reaches: Floats | float) -> Float
 
 
 def push_body(
-    core: tuple[Floats, float], ratio: float, pose: ArrayLike, pusher: Outlines, shift: ArrayLike, friction: float
+    core: tuple[Floats, float],
+    ratio: float,
+    pose: ArrayLike,
+    pusher: Outlines,
+    shift: ArrayLike,
+    friction: float,
 ) -> Floats:
     """The pose of one rounded polygon's centre of friction after a straight push, in fine steps."""
     stage = make_stage(pack_outlines([core], [(-1e3, 1e3)]), pusher, [1.0])

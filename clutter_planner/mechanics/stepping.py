@@ -157,7 +157,9 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
     for body in range(len(stage.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
             pose = stage.poses[body]
-            set_body(stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
+            set_body(
+                stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2]
+            )
             twists[body, 0], twists[body, 1], twists[body, 2] = 0.0, 0.0, 0.0
             stage.awake[body] = True
     for i in range(stage.first[len(stage.poses)], len(stage.points)):
@@ -174,7 +176,12 @@ def _solve(stage: Stage, count: int, tolerance: float) -> float:
     table, twists, mobility, circles = stage.contacts, stage.twists, stage.mobility, stage.circles
     for i in range(count):
         a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
-        ax, ay, bx, by = row[X] - circles[a, 0], row[Y] - circles[a, 1], row[X] - circles[b, 0], row[Y] - circles[b, 1]
+        ax, ay, bx, by = (
+            row[X] - circles[a, 0],
+            row[Y] - circles[a, 1],
+            row[X] - circles[b, 0],
+            row[Y] - circles[b, 1],
+        )
         row[_ARM_AN], row[_ARM_AT] = ax * row[NY] - ay * row[NX], ax * row[NX] + ay * row[NY]
         row[_ARM_BN], row[_ARM_BT] = bx * row[NY] - by * row[NX], bx * row[NX] + by * row[NY]
         linear, spin_a, spin_b = mobility[a, 0] + mobility[b, 0], mobility[a, 1], mobility[b, 1]
@@ -198,7 +205,10 @@ def _solve(stage: Stage, count: int, tolerance: float) -> float:
             normal, tangent = 0.0, 0.0
             if gap < 0.0:
                 determinant = k_nn * k_tt - k_nt * k_nt
-                normal, tangent = (k_nt * slip - k_tt * gap) / determinant, (k_nt * gap - k_nn * slip) / determinant
+                normal, tangent = (
+                    (k_nt * slip - k_tt * gap) / determinant,
+                    (k_nt * gap - k_nn * slip) / determinant,
+                )
                 if abs(tangent) > row[FRICTION] * normal:
                     edge = row[FRICTION] if tangent > 0.0 else -row[FRICTION]
                     normal = -gap / max(k_nn + edge * k_nt, 1e-3 * k_nn)

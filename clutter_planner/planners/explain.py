@@ -23,7 +23,9 @@ def check_start(workspace: Workspace, start: Floats) -> None:
     names = [scene.objects[owner].name for owner in volume.owner if owner < workspace.fixed_column]
     names += [box.name for box in scene.fixtures]
     margins = np.where(volume.owner < workspace.fixed_column, -0.01, 0.002)
-    checker = make_checker(robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(volume, 0, margins))
+    checker = make_checker(
+        robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(volume, 0, margins)
+    )
     to_obstacles, in_pairs = clearances(checker, start[None], 0.01)
     where = "its start" if scene.start else "its home position (give the scene a 'start')"
     if to_obstacles.min() < MIN_CLEARANCE:
@@ -33,7 +35,9 @@ def check_start(workspace: Workspace, start: Floats) -> None:
         raise NoPlanError(f"the robot collides with itself at {where}")
 
 
-def explain(search: Search, workspace: Workspace, target: int, goal: object, setbacks: Counter[str]) -> NoPlanError:
+def explain(
+    search: Search, workspace: Workspace, target: int, goal: object, setbacks: Counter[str]
+) -> NoPlanError:
     names = [item.name for item in workspace.scene.objects]
     if search.first_blockers is None:
         return _unreachable_target(workspace, target, goal)
@@ -41,7 +45,9 @@ def explain(search: Search, workspace: Workspace, target: int, goal: object, set
     stuck = [index for index, _ in search.dead_ends.most_common(3) if index != target]
     parts = []
     if blockers:
-        parts.append(f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers))
+        parts.append(
+            f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers)
+        )
     parts += [f"'{names[index]}' {_why_stuck(workspace, index)}" for index in stuck]
     parts += [setback for setback, _ in setbacks.most_common(1)]
     reason = "; ".join(parts) or f"no way to move '{names[target]}' was completed"

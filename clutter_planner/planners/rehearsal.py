@@ -65,7 +65,7 @@ class Rehearsal:
                 self._play(leg, q)
                 q = leg.path[-1] if isinstance(leg, Travel | Push) else q
             shift = np.linalg.norm((self.poses - self._initial)[:, : len(bystanders), :2], axis=-1)
-            self._lose_to((shift > 0.9 * MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
+            self._lose_to((shift > MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
             self.after_steps.append(self.poses[:, index].copy())
         self._judge(q)
         return self
@@ -73,7 +73,9 @@ class Rehearsal:
     def _play(self, leg: Leg, q: Floats) -> None:
         bodies, hand = self._workspace.robot.bodies, len(q) + 1
         if isinstance(leg, Travel):
-            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving)
+            self._pass_by(
+                leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving
+            )
         elif isinstance(leg, Reshape):
             self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
         elif isinstance(leg, Push):
@@ -91,22 +93,33 @@ class Rehearsal:
         return make_stage(self._outlines, pusher, self._weights)
 
     def _push(self, leg: Push) -> None:
-        stage, points = self._stage(leg.posture, leg.surface_height), transform_points(leg.pose, leg.posture.outline.points)
+        stage, points = (
+            self._stage(leg.posture, leg.surface_height),
+            transform_points(leg.pose, leg.posture.outline.points),
+        )
         if leg.kind == "push":
             self._lose(buried_bodies(stage, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
         before, physics = self.poses.copy(), self._physics
         sweeping = leg.kind == "push" and not self._grasp_follows
         if sweeping:
-            physics = physics._replace(pusher_friction=self._rng.uniform(SWEEP_FRICTIONS[0], physics.pusher_friction))
-        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams")
+            physics = physics._replace(
+                pusher_friction=self._rng.uniform(SWEEP_FRICTIONS[0], physics.pusher_friction)
+            )
+        self._lose(
+            push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams"
+        )
         if sweeping:
-            self.poses += self._rng.standard_normal(before.shape) * model_error(before, self.poses, self._layout.reaches)
+            self.poses += self._rng.standard_normal(before.shape) * model_error(
+                before, self.poses, self._layout.reaches
+            )
         self._settle(before)
 
     def _close(self, leg: Close) -> None:
         index, posture, before = leg.grip.index, leg.grip.posture, self.poses
         local = floats(relative(leg.pose, self.poses))
-        frames = grasp_worlds(self._stage(posture, leg.surface_height), posture.fingers, index, local, self._physics)
+        frames = grasp_worlds(
+            self._stage(posture, leg.surface_height), posture.fingers, index, local, self._physics
+        )
         self._lose(np.where(frames < 0, index, -1), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)
@@ -122,12 +135,19 @@ class Rehearsal:
         self._surfaces[index] = max(level, key=lambda top: float(top.inset(centre)))
         heights = self._outlines.heights
         heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
-        others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
+        others = np.flatnonzero(
+            (heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1])
+        )
         others = others[others != index]
-        crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
+        crowded = overlapping(
+            self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002)
+        )
         self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
         # Opening fingers shove whatever is beside them.
-        stage, points = self._stage(leg.posture, leg.surface_height), transform_points(leg.pose, leg.posture.outline.points)
+        stage, points = (
+            self._stage(leg.posture, leg.surface_height),
+            transform_points(leg.pose, leg.posture.outline.points),
+        )
         buried = buried_bodies(stage, points, self.poses, self._physics, 0.004)
         self._lose(np.where(buried == index, -1, buried), "the opening hand hits '{}'")
 
@@ -146,10 +166,15 @@ class Rehearsal:
         standing = [index for index in range(self._layout.count) if index not in self._held]
         for index in standing:
             if index not in self._volumes:
-                core, poses = self._workspace.scene.objects[index].shape.core, self.poses[None, self.alive, index]
+                core, poses = (
+                    self._workspace.scene.objects[index].shape.core,
+                    self.poses[None, self.alive, index],
+                )
                 self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
         bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.002)
-        rows = spheres_near(make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame)
+        rows = spheres_near(
+            make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame
+        )
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
             rows[:, 3] -= rows[:, 4] + _HARMLESS_RUB if leaving else 0.5 * rows[:, 4]
@@ -162,7 +187,9 @@ class Rehearsal:
             return
         target = scene.index(scene.goal.target)
         if scene.goal.to is not None:
-            done = stands_at(scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], scene.goal.to)
+            done = stands_at(
+                scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], scene.goal.to
+            )
         else:
             out = is_withdrawn(scene, target, hand_pose(self._workspace.robot.chain, q)[:, 3])
             done = np.full(len(self.poses), out and target in self._held)

@@ -23,12 +23,18 @@ from .settings import Settings
 
 # The search starts careful, and takes bolder chances if that finds nothing within its effort. Effort counts
 # steps of the search and not seconds, so that a seed gives the same plan on any machine.
-_ROUNDS = ((Caution(0.03, 0.005), 1500), (Caution(0.15, 0.04), 10**9))
-_GOOD_ENOUGH = 0.97
-_EFFORT_TO_IMPROVE = 400
+_ROUNDS = (
+    (Caution(0.03, 0.005, 11), 1500),
+    (Caution(0.12, 0.04, 21), 3000),
+    (Caution(0.25, 0.14, 41), 10**9),
+)
+_GOOD_ENOUGH = 0.95
+_FAIR = 0.9
+"""A plan this likely to succeed is kept if a little more effort finds none better."""
+_EFFORT_TO_IMPROVE = 300
 _EFFORT_OF_A_CHECK = 25
 _SELECTION_WORLDS = 128
-_ESTIMATE_WORLDS = 400
+_ESTIMATE_WORLDS = 300
 _LINK_BLAME = 0.5
 
 
@@ -62,13 +68,21 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
     try:
         plan = _Retrieval(scene, scene.goal, robot, settings or Settings(), watch).plan()
     except NoPlanError as error:
-        error.planning_time_s, error.compile_time_s, error.cache_time_s = watch.working, watch.compiling, watch.caching
+        error.planning_time_s, error.compile_time_s, error.cache_time_s = (
+            watch.working,
+            watch.compiling,
+            watch.caching,
+        )
         raise
-    return replace(plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
+    return replace(
+        plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching
+    )
 
 
 class _Retrieval:
-    def __init__(self, scene: Scene, goal: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
+    def __init__(
+        self, scene: Scene, goal: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch
+    ) -> None:
         self._scene, self._robot, self._settings, self._watch = scene, robot, settings, watch
         self._target = scene.index(goal.target)
         self._goal: Goal = Hold() if goal.to is None else StandAt(goal.to)
@@ -83,8 +97,12 @@ class _Retrieval:
         if not target.movable:
             raise NoPlanError(f"'{target.name}' is marked as not movable")
         needed = {"pick_up"} if isinstance(self._goal, StandAt) else {"push_grasp", "pick_up"}
-        if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
-            raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
+        if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(
+            settings.actions
+        ):
+            raise NoPlanError(
+                f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed"
+            )
         worlds = self._layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
         for caution, effort in _ROUNDS:
             workspace = Workspace(self._layout, self._robot, worlds, caution, settings.pushing)
@@ -96,10 +114,12 @@ class _Retrieval:
                     self._consider(search, workspace, choices)
             except _Stop:
                 pass
-            if self._acceptable and (plan := self._finish()):
+            if self._has(max(_FAIR, settings.min_success)) and (plan := self._finish()):
                 return plan
             if self._timed_out:
                 break
+        if self._has(settings.min_success) and (plan := self._finish()):
+            return plan
         error = explain(search, workspace, self._target, self._goal, self._setbacks)
         reason = error.reason
         if self._timed_out:
@@ -113,9 +133,8 @@ class _Retrieval:
     def _timed_out(self) -> bool:
         return self._watch.working > self._settings.timeout
 
-    @property
-    def _acceptable(self) -> bool:
-        return self._best is not None and self._best.success >= max(self._settings.min_success, 0.01)
+    def _has(self, success: float) -> bool:
+        return self._best is not None and self._best.success >= max(success, 0.01)
 
     def _tick(self, effort: int = 1) -> None:
         self._effort += effort
@@ -149,7 +168,7 @@ class _Retrieval:
             self._best = replace(candidate, success=success)
         if success >= max(_GOOD_ENOUGH, self._settings.min_success):
             raise _Stop
-        if self._acceptable:
+        if self._has(max(_FAIR, self._settings.min_success)):
             self._effort_limit = min(self._effort_limit, self._effort + _EFFORT_TO_IMPROVE)
 
     def _finish(self) -> Plan | None:
@@ -161,7 +180,7 @@ class _Retrieval:
         # Laplace's rule: no finite number of samples shows that a plan cannot fail.
         success = (int(rehearsal.alive.sum()) + 1) / (_ESTIMATE_WORLDS + 2)
         if success < settings.min_success or not rehearsal.alive.any():
-            self._best = replace(best, success=float(rehearsal.alive.mean()))
+            self._best = replace(best, success=min(success, float(rehearsal.alive.mean())))
             return None
         return Plan(
             description.name,

@@ -23,7 +23,7 @@ _REPEAT_COST = 0.6
 _SIBLING_COST = 0.2
 _STALL_COST = 0.4
 _TRIES_PER_TURN = 25
-_MAX_CHILDREN = 40
+_MAX_CHILDREN = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +60,17 @@ class _Choices:
                 break
             (name, option), self._waiting = self._waiting, next(self._options, None)
             self._tick()
-            if (move := option.work_out()) is None or (cost := float(self.request.cost(move.risks))) >= IMPOSSIBLE:
+            if (move := option.work_out()) is None or (
+                cost := float(self.request.cost(move.risks))
+            ) >= IMPOSSIBLE:
                 continue
             request = self.request
             region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
-            self._ready.append(Choice(name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region))
+            self._ready.append(
+                Choice(
+                    name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region
+                )
+            )
             self._ready.sort(key=lambda choice: choice.cost)
         return self._ready[0] if self._ready else None
 
@@ -93,7 +99,12 @@ class _Node:
 
 class Search:
     def __init__(
-        self, workspace: Workspace, actions: Sequence[Action], target: int, goal: Goal, tick: Callable[[], None]
+        self,
+        workspace: Workspace,
+        actions: Sequence[Action],
+        target: int,
+        goal: Goal,
+        tick: Callable[[], None],
     ) -> None:
         """`tick` is called before each dear step, and may raise to end the search."""
         self._workspace, self._actions, self._goal, self._tick = workspace, actions, goal, tick
@@ -106,7 +117,13 @@ class Search:
         """How often each object could not be moved when it had to be."""
         self.first_blockers: frozenset[int] | None = None
         """What stands in the way of the best move of the target."""
-        self._visit(_Node((), frozenset({target}), 0.0))
+        self._target = target
+        self._restart()
+
+    def _restart(self) -> None:
+        self._queue.clear()
+        self._families.clear()
+        self._visit(_Node((), frozenset({self._target}), 0.0))
 
     def blame(self, choice: Choice, cost: float) -> None:
         """Sets back every plan with this choice, once it has done worse than the search expected."""
@@ -138,12 +155,20 @@ class Search:
             if node.streams[index].peek() is None:
                 if node.streams[index].exhausted:
                     self.dead_ends[index] += 1
+                    if node.choices and self.dead_ends[index] == 1 and not self._can_move(index):
+                        self._immovable |= {index}
+                        self._restart()
                 else:
                     node.handicap += _STALL_COST
                     self._visit(node)
                 return
         for index in sorted(node.pending):
             self._branch(node, index, 0.0)
+
+    def _can_move(self, index: int) -> bool:
+        """Whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
+        request = Request(self._workspace, index, Vacate(EMPTY))
+        return any(next(iter(action.options(request)), None) for action in self._actions)
 
     def _request(self, node: _Node, index: int) -> Request:
         avoid = self._immovable | {choice.index for choice in node.choices}

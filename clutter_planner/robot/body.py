@@ -41,7 +41,9 @@ class BodyBuilder:
     def holding(self, closure: float, held: Floats) -> Body:
         """With `held`, sphere rows in the hand's frame, as part of the hand."""
         body, hand = self.empty_handed(closure), len(self._chain.origins)
-        trees = list(zip(np.split(body.spheres, body.roots[1:]), np.split(body.steps, body.roots[1:]), strict=True))
+        trees = list(
+            zip(np.split(body.spheres, body.roots[1:]), np.split(body.steps, body.roots[1:]), strict=True)
+        )
         # The object may touch the hand, and the link that the hand sits on.
         pairs = [(arm, len(trees)) for arm in np.flatnonzero(body.frames < hand - 2)]
         return self._assemble([*trees, build_tree(floats(held))], [*body.frames, hand], [*body.pairs, *pairs])
@@ -69,7 +71,9 @@ class BodyBuilder:
         lengths = np.linalg.norm(chain.origins[:, :, 3], axis=1) + np.append(travel, 0.0)
         from_base = np.concatenate([[0.0], lengths.cumsum()])
         # A sphere turning about its own centre stays put, so the leaves' centres are all that move.
-        reach = from_base[frames] + [np.linalg.norm(nodes[steps == 0, :3], axis=1).max() for nodes, steps in trees]
+        reach = from_base[frames] + [
+            np.linalg.norm(nodes[steps == 0, :3], axis=1).max() for nodes, steps in trees
+        ]
         levers = np.where(chain.sliding, 1.0, reach[:, None] - from_base[1:-1])
         return Body(
             np.concatenate([nodes for nodes, _ in trees]),
@@ -104,7 +108,9 @@ class BodyBuilder:
 
     def _overlaps(self, covers: list[Floats], q: Floats) -> Floats:
         frames = self._description.link_frames(0.0, q)
-        centres = np.concatenate([transform(frames[name], c[:, :3]) for name, c in zip(self._links, covers, strict=True)])
+        centres = np.concatenate(
+            [transform(frames[name], c[:, :3]) for name, c in zip(self._links, covers, strict=True)]
+        )
         radii = np.concatenate(covers)[:, 3]
         touching = np.linalg.norm(centres[:, None] - centres, axis=-1) < radii[:, None] + radii + 0.002
         starts = np.cumsum([0, *map(len, covers)])[:-1]

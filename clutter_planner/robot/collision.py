@@ -96,7 +96,9 @@ def _place(frames: Floats, f: int, spheres: Floats, i: int) -> tuple[float, floa
 
 @inner_kernel
 def _box_gap(boxes: Floats, i: int, x: float, y: float, z: float) -> float:
-    return max(boxes[i, 0] - x, x - boxes[i, 3], boxes[i, 1] - y, y - boxes[i, 4], boxes[i, 2] - z, z - boxes[i, 5])
+    return max(
+        boxes[i, 0] - x, x - boxes[i, 3], boxes[i, 1] - y, y - boxes[i, 4], boxes[i, 2] - z, z - boxes[i, 5]
+    )
 
 
 @inner_kernel
@@ -268,9 +270,13 @@ def clearances(checker: Checker, path: Floats, enough: float) -> tuple[Floats, F
         for group in range(len(body.frames)):
             if body.frames[group] > 0:
                 for obstacle in range(len(to_obstacles)):
-                    to_obstacles[obstacle] = _obstacle_gap(checker, group, obstacle, to_obstacles[obstacle], -_FAR)
+                    to_obstacles[obstacle] = _obstacle_gap(
+                        checker, group, obstacle, to_obstacles[obstacle], -_FAR
+                    )
         for pair in range(len(in_pairs)):
-            in_pairs[pair] = _pair_gap(checker, body.pairs[pair, 0], body.pairs[pair, 1], in_pairs[pair], -_FAR)
+            in_pairs[pair] = _pair_gap(
+                checker, body.pairs[pair, 0], body.pairs[pair, 1], in_pairs[pair], -_FAR
+            )
     return to_obstacles, in_pairs
 
 
@@ -294,7 +300,10 @@ def spheres_near(checker: Checker, path: Floats, last_frame: int) -> Floats:
                         i = stack[size, 0]
                         x, y, z = _place(checker.frames, body.frames[group], body.spheres, i)
                         radius = body.spheres[i, 3]
-                        if _box_gap(boxes, obstacle, x, y, z) > radius or _prism_gap(extents, boxes, obstacle, x, y, z) > radius:
+                        if (
+                            _box_gap(boxes, obstacle, x, y, z) > radius
+                            or _prism_gap(extents, boxes, obstacle, x, y, z) > radius
+                        ):
                             continue
                         if body.steps[i] != 0:
                             stack[size, 0], stack[size + 1, 0] = i + body.steps[i], i + body.steps[i] + 1
@@ -302,6 +311,10 @@ def spheres_near(checker: Checker, path: Floats, last_frame: int) -> Floats:
                             continue
                         if filling:
                             rows[count, 0], rows[count, 1], rows[count, 2] = x, y, z
-                            rows[count, 3], rows[count, 4], rows[count, 5] = radius, body.spheres[i, 4], obstacle
+                            rows[count, 3], rows[count, 4], rows[count, 5] = (
+                                radius,
+                                body.spheres[i, 4],
+                                obstacle,
+                            )
                         count += 1
     return rows

@@ -63,7 +63,9 @@ class Posture:
 
     def _volume_of(self, frames: Floats) -> Volume:
         first, radii = self.outline.first, self.outline.radii
-        means = [support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))]
+        means = [
+            support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))
+        ]
         return make_volume(means, self.outline.heights)
 
 
@@ -78,7 +80,9 @@ def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand
     key = digest(description.key, list(link_spheres.values()), source_digest(__file__, hand_outline.__file__))
     grasps, fists = [], []
     for pitch in PITCHES:
-        arrays = cached_arrays("robots", digest(key, pitch), lambda p=pitch: _derive(description, link_spheres, p))  # type: ignore[misc]
+        arrays = cached_arrays(
+            "robots", digest(key, pitch), lambda p=pitch: _derive(description, link_spheres, p)
+        )  # type: ignore[misc]
         postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
         grasps += postures[:-1]
         fists.append(postures[-1])
@@ -105,7 +109,9 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
     with filling_cache(f"Tracing the hand of {description.name}"):
         parts = find_parts(description, pitch)
         poses = [level_frames(description, closure, pitch) for closure in _CLOSURES]
-        frames = floats([np.concatenate([transform(f[p.link], p.points)[:, :2] for p in parts]) for f in poses])
+        frames = floats(
+            [np.concatenate([transform(f[p.link], p.points)[:, :2] for p in parts]) for f in poses]
+        )
         levels = [[transform(f[p.link], p.hull)[:, 2] for p in parts] for f in poses]
         first = np.cumsum([0, *(len(part.points) for part in parts)], dtype=np.int64)
         radii = floats([part.radius for part in parts])
@@ -114,9 +120,13 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
         chosen = [int(np.abs(usable - share * usable.max()).argmin()) for share in APERTURE_SHARES]
         chosen.append(int(np.abs(_CLOSURES - description.hand.sweep_closure).argmin()))
         covers = {link: link_spheres[link] for link in description.hand_links if link in link_spheres}
-        bottoms = [min((transform(f[k], s[:, :3])[:, 2] - s[:, 3]).min() for k, s in covers.items()) for f in poses]
+        bottoms = [
+            min((transform(f[k], s[:, :3])[:, 2] - s[:, 3]).min() for k, s in covers.items()) for f in poses
+        ]
         skins = [
-            (link, solid.surface_points(0.002)) for link in covers for solid in description.urdf.links[link].solids
+            (link, solid.surface_points(0.002))
+            for link in covers
+            for solid in description.urdf.links[link].solids
         ]
         surfaces = [np.concatenate([transform(poses[i][link], skin) for link, skin in skins]) for i in chosen]
         return {
@@ -130,7 +140,9 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
             "chosen": np.array(chosen),
             # One height for every closure, so that the fingers can open and close in place.
             "heights": np.full(len(chosen), SURFACE_CLEARANCE - min(bottoms)),
-            "pushes": floats([[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]),
+            "pushes": floats(
+                [[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]
+            ),
         }
 
 

@@ -53,7 +53,11 @@ class ReachMap:
         bearing = np.arctan2(y, x)
         rings, headings = self._counts.shape
         ring = np.minimum(np.rint(np.hypot(x, y) / _RING).astype(int), rings - 1)
-        return ring, np.rint((poses[..., 2] - bearing) * headings / (2 * np.pi)).astype(int) % headings, bearing
+        return (
+            ring,
+            np.rint((poses[..., 2] - bearing) * headings / (2 * np.pi)).astype(int) % headings,
+            bearing,
+        )
 
     def _survey(self, body: Body, home: Floats, height: float, pitch: float) -> Arrays:
         chain, rng = self._chain, np.random.default_rng(0)

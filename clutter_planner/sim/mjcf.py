@@ -17,14 +17,22 @@ from .xml import add, to_text
 
 TIMESTEP = 0.002
 TARGET_COLOUR = (0.85, 0.16, 0.14, 1.0)
-_COLOURS = [(0.35, 0.6, 0.78, 1), (0.45, 0.7, 0.45, 1), (0.9, 0.72, 0.3, 1), (0.6, 0.5, 0.75, 1), (0.4, 0.7, 0.7, 1)]
+_COLOURS = [
+    (0.35, 0.6, 0.78, 1),
+    (0.45, 0.7, 0.45, 1),
+    (0.9, 0.72, 0.3, 1),
+    (0.6, 0.5, 0.75, 1),
+    (0.4, 0.7, 0.7, 1),
+]
 # A servo gives its full effort at this error: radians, or for a sliding joint a tenth of that in metres.
 _ARM_FULL_EFFORT = 0.006
 _HAND_FULL_EFFORT = 0.03
 _SERVO_LAG = 0.02
 
 
-def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None) -> str:
+def world_xml(
+    scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None
+) -> str:
     """Bodies are named `object:`, `surface:` or `obstacle:` and the scene's name; links keep their own."""
     truth = truth or nominal_truth(scene)
     root = Element("mujoco", model="clutter_planner")
@@ -37,14 +45,31 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None) -> 
     add(visual, "headlight", ambient=(0.45, 0.45, 0.45), diffuse=(0.45, 0.45, 0.45), specular=(0, 0, 0))
     add(visual, "quality", shadowsize=1024, offsamples=0)
     assets, world = add(root, "asset"), add(root, "worldbody")
-    add(assets, "texture", type="skybox", builtin="flat", rgb1=(0.93, 0.94, 0.96), rgb2=(0.93, 0.94, 0.96), width=8, height=8)
-    add(world, "light", pos=(0, -1, 3), dir=(0.3, 0.35, -1), directional="true", diffuse=(0.35, 0.35, 0.35), castshadow="false")
+    add(
+        assets,
+        "texture",
+        type="skybox",
+        builtin="flat",
+        rgb1=(0.93, 0.94, 0.96),
+        rgb2=(0.93, 0.94, 0.96),
+        width=8,
+        height=8,
+    )
+    add(
+        world,
+        "light",
+        pos=(0, -1, 3),
+        dir=(0.3, 0.35, -1),
+        directional="true",
+        diffuse=(0.35, 0.35, 0.35),
+        castshadow="false",
+    )
     _add_fixtures(world, scene, truth)
     for index in range(len(scene.objects)):
         _add_object(world, assets, scene, truth, index)
     if robot is not None:
         _add_robot(root, world, assets, robot, truth.finger_friction)
-        _add_start(root, scene, robot, truth)
+        _add_start(root, scene, robot, truth, robot.rest_closure if closure is None else closure)
     return to_text(root)
 
 
@@ -56,7 +81,10 @@ def _pose(matrix: Floats) -> dict[str, Floats]:
 
 def _object_pose(scene: Scene, truth: Truth, index: int) -> dict[str, Floats]:
     x, y, yaw = truth.poses[index]
-    return {"pos": floats([x, y, scene.supports[index].height]), "quat": floats([np.cos(yaw / 2), 0, 0, np.sin(yaw / 2)])}
+    return {
+        "pos": floats([x, y, scene.supports[index].height]),
+        "quat": floats([np.cos(yaw / 2), 0, 0, np.sin(yaw / 2)]),
+    }
 
 
 def _add_inertia(body: Element, mass: float, centre: Floats, tensor: Floats) -> None:
@@ -67,12 +95,33 @@ def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
     # Of two geoms in contact, the one of higher priority sets the friction.
     for surface, friction in zip(scene.surfaces, truth.surface_frictions, strict=True):
         body = add(world, "body", name=f"surface:{surface.name}", pos=surface.slab.center)
-        add(body, "geom", type="box", size=floats(surface.slab.size) / 2, friction=friction, priority=1, rgba=(0.76, 0.64, 0.48, 1))
+        add(
+            body,
+            "geom",
+            type="box",
+            size=floats(surface.slab.size) / 2,
+            friction=friction,
+            priority=1,
+            rgba=(0.76, 0.64, 0.48, 1),
+        )
     for box in scene.obstacles:
         body = add(world, "body", name=f"obstacle:{box.name}", pos=box.center)
-        add(body, "geom", type="box", size=floats(box.size) / 2, friction=OBJECT_FRICTION, rgba=(0.76, 0.64, 0.48, 0.25))
+        add(
+            body,
+            "geom",
+            type="box",
+            size=floats(box.size) / 2,
+            friction=OBJECT_FRICTION,
+            rgba=(0.76, 0.64, 0.48, 0.25),
+        )
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
-    add(add(world, "body", name="floor", pos=(0, 0, lowest - 0.7)), "geom", type="plane", size=(0, 0, 1), rgba=(0, 0, 0, 0))
+    add(
+        add(world, "body", name="floor", pos=(0, 0, lowest - 0.7)),
+        "geom",
+        type="plane",
+        size=(0, 0, 1),
+        rgba=(0, 0, 0, 0),
+    )
 
 
 def _add_object(world: Element, assets: Element, scene: Scene, truth: Truth, index: int) -> None:
@@ -82,7 +131,10 @@ def _add_object(world: Element, assets: Element, scene: Scene, truth: Truth, ind
     add(body, "freejoint")
     _add_inertia(body, mass, floats([*shape.centre, shape.height / 2]), inertia(shape, mass))
     is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
-    look = {"friction": OBJECT_FRICTION, "rgba": TARGET_COLOUR if is_target else _COLOURS[index % len(_COLOURS)]}
+    look = {
+        "friction": OBJECT_FRICTION,
+        "rgba": TARGET_COLOUR if is_target else _COLOURS[index % len(_COLOURS)],
+    }
     middle = (0, 0, shape.height / 2)
     if isinstance(shape, Cylinder):
         add(body, "geom", type="cylinder", size=(shape.radius, shape.height / 2), pos=middle, **look)
@@ -101,7 +153,9 @@ def _add_robot(root: Element, world: Element, assets: Element, robot: Robot, fri
     actuators, couplings, contacts = add(root, "actuator"), add(root, "equality"), add(root, "contact")
     for joint in urdf.joints.values():
         # The controller cancels the robot's own weight, within the joints' effort limits.
-        body = add(bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **_pose(joint.origin))
+        body = add(
+            bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **_pose(joint.origin)
+        )
         bodies[joint.child] = body
         _add_link(body, assets, urdf.links[joint.child], friction)
         if joint.kind != "fixed":
@@ -115,12 +169,23 @@ def _add_link(body: Element, assets: Element, link: Link, friction: float) -> No
         turn = link.inertial_origin[:3, :3]
         _add_inertia(body, link.mass, link.inertial_origin[:3, 3], turn @ link.inertia @ turn.T)
     for number, solid in enumerate(link.solids):
-        common = {"type": solid.kind, "friction": friction, "priority": 2, "rgba": solid.colour, **_pose(solid.origin)}
+        common = {
+            "type": solid.kind,
+            "friction": friction,
+            "priority": 2,
+            "rgba": solid.colour,
+            **_pose(solid.origin),
+        }
         if solid.kind == "mesh":
             add(assets, "mesh", name=f"link:{link.name}:{number}", vertex=solid.size)
             add(body, "geom", mesh=f"link:{link.name}:{number}", **common)
         else:
-            add(body, "geom", size=solid.size * {"box": 0.5, "cylinder": (1, 0.5), "sphere": 1}[solid.kind], **common)
+            add(
+                body,
+                "geom",
+                size=solid.size * {"box": 0.5, "cylinder": (1, 0.5), "sphere": 1}[solid.kind],
+                **common,
+            )
 
 
 def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joint, in_arm: bool) -> None:
@@ -144,19 +209,34 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joi
     if joint.mimic:
         leader, multiplier, offset = joint.mimic
         stiff = {"solref": (2 * TIMESTEP, 1), "solimp": (0.99, 0.999, 0.001)}
-        add(couplings, "joint", joint1=joint.name, joint2=leader, polycoef=(offset, multiplier, 0, 0, 0), **stiff)
+        add(
+            couplings,
+            "joint",
+            joint1=joint.name,
+            joint2=leader,
+            polycoef=(offset, multiplier, 0, 0, 0),
+            **stiff,
+        )
         return
-    element.attrib |= {"actuatorgravcomp": "true", "actuatorfrcrange": f"{-max(joint.effort, 1e-3)} {max(joint.effort, 1e-3)}"}
+    element.attrib |= {
+        "actuatorgravcomp": "true",
+        "actuatorfrcrange": f"{-max(joint.effort, 1e-3)} {max(joint.effort, 1e-3)}",
+    }
     add(actuators, "position", name=joint.name, joint=joint.name, kp=stiffness, kv=stiffness * _SERVO_LAG)
 
 
-def _add_start(root: Element, scene: Scene, robot: Robot, truth: Truth) -> None:
+def _add_start(root: Element, scene: Scene, robot: Robot, truth: Truth, closure: float) -> None:
     description, urdf = robot.description, robot.description.urdf
     start = robot.start_configuration(scene.start).clip(robot.chain.lower, robot.chain.upper)
     given = dict(zip(description.arm.joints, start, strict=True))
-    given |= dict(zip(description.hand.joints, description.hand_positions(robot.rest_closure), strict=True))
+    given |= dict(zip(description.hand.joints, description.hand_positions(closure), strict=True))
     # MuJoCo numbers joints in the order of the file.
-    positions = [urdf.position(urdf.joints[e.attrib["name"]], given) for e in root.iterfind("worldbody//joint")]
-    objects = [np.concatenate(list(_object_pose(scene, truth, index).values())) for index in range(len(scene.objects))]
+    positions = [
+        urdf.position(urdf.joints[e.attrib["name"]], given) for e in root.iterfind("worldbody//joint")
+    ]
+    objects = [
+        np.concatenate(list(_object_pose(scene, truth, index).values()))
+        for index in range(len(scene.objects))
+    ]
     controls = [given.get(element.attrib["name"], 0.0) for element in root.iterfind("actuator/position")]
     add(add(root, "keyframe"), "key", name="start", qpos=np.concatenate([*objects, positions]), ctrl=controls)

@@ -11,7 +11,10 @@ def convex_solids(shape: Shape) -> list[Floats]:
     """Point sets in the shape's frame whose hulls together make the shape."""
     pieces = convex_pieces(shape.polygon)
     if not isinstance(shape, Mesh):
-        return [np.concatenate([np.pad(piece, ((0, 0), (0, 1)), constant_values=z) for z in (0.0, shape.height)]) for piece in pieces]
+        return [
+            np.concatenate([np.pad(piece, ((0, 0), (0, 1)), constant_values=z) for z in (0.0, shape.height)])
+            for piece in pieces
+        ]
     if shape.polygon.area > 0.97 * shape.polygon.convex_hull.area:
         return [_hull(shape.vertices)]
     from trimesh.intersections import slice_faces_plane

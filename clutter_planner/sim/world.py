@@ -18,13 +18,16 @@ _SETTLE_TIME = 0.06
 
 
 class World:
-    def __init__(self, scene: Scene, robot: Robot, truth: Truth) -> None:
+    def __init__(self, scene: Scene, robot: Robot, truth: Truth, closure: float | None = None) -> None:
+        """The fingers start at `closure`, or else at rest."""
         self.scene, self.robot = scene, robot
-        self.model = mujoco.MjModel.from_xml_string(world_xml(scene, robot, truth))
+        self.model = mujoco.MjModel.from_xml_string(world_xml(scene, robot, truth, closure))
         self.data = mujoco.MjData(self.model)
         mujoco.mj_resetDataKeyframe(self.model, self.data, 0)
         mujoco.mj_forward(self.model, self.data)
-        self.object_bodies = np.array([self.model.body(f"object:{item.name}").id for item in scene.objects], int)
+        self.object_bodies = np.array(
+            [self.model.body(f"object:{item.name}").id for item in scene.objects], int
+        )
         self.observers: list[Callable[[], None]] = []
         """Called after every tick. One may raise to stop the motion."""
 
@@ -54,7 +57,9 @@ class World:
     def object_poses(self) -> Floats:
         """Each object's planar pose."""
         frames = self.data.xmat[self.object_bodies]
-        return np.column_stack([self.data.xpos[self.object_bodies, :2], np.arctan2(frames[:, 3], frames[:, 0])])
+        return np.column_stack(
+            [self.data.xpos[self.object_bodies, :2], np.arctan2(frames[:, 3], frames[:, 0])]
+        )
 
     def _notify(self) -> None:
         for observer in self.observers:

@@ -98,7 +98,9 @@ class SceneObject:
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
 
     def footprint(self, pose: ArrayLike | None = None) -> shapely.Polygon:
-        return shapely.Polygon(transform_points(self.pose if pose is None else pose, corners(self.shape.polygon)))
+        return shapely.Polygon(
+            transform_points(self.pose if pose is None else pose, corners(self.shape.polygon))
+        )
 
 
 @dataclass(frozen=True)
@@ -145,7 +147,11 @@ class Scene:
     """The arm's joint positions; the robot's home when absent."""
 
     def __post_init__(self) -> None:
-        for name, limit in (("surfaces", MAX_FIXTURES), ("obstacles", MAX_FIXTURES), ("objects", MAX_OBJECTS)):
+        for name, limit in (
+            ("surfaces", MAX_FIXTURES),
+            ("obstacles", MAX_FIXTURES),
+            ("objects", MAX_OBJECTS),
+        ):
             object.__setattr__(self, name, tuple(getattr(self, name)))
             if len(getattr(self, name)) > limit:
                 raise InputError(f"{name}: more than the limit of {limit} entries")

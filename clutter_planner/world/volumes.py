@@ -219,7 +219,9 @@ def _contact_risks(
                 for k in range(TURNS):
                     gap = -extent[k] - others.mean[other, k]
                     widest = max(widest, gap)
-                    score = max(score, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
+                    score = max(
+                        score, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2)
+                    )
                 risk = 1.0 if widest < MIN_GAP else 0.5 * math.erfc(np.sqrt(score / 2))
                 risks[row, others.owner[other]] = max(risks[row, others.owner[other]], risk)
     return risks

@@ -1,0 +1,125 @@
+"""Repeats the papers' validation of capture regions in MuJoCo: one push-grasp, the object on a 1 cm grid."""
+
+import argparse
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from suite import in_parallel
+
+from clutter_planner.mechanics.capture import grasp_region
+from clutter_planner.planners.assembly import PUSH_SPEED
+from clutter_planner.robot.ik import follow_line, solve_ik
+from clutter_planner.robot.model import load_robot
+from clutter_planner.robot.timing import time_path
+from clutter_planner.sim.truth import nominal_truth
+from clutter_planner.sim.world import World
+from clutter_planner.world.plan import Trajectory
+from clutter_planner.world.scene import Scene, SceneObject, Surface
+from clutter_planner.world.shapes import Box, Cylinder
+
+OBJECTS = {"can": (Cylinder(0.033, 0.122), 0.37), "box": (Box((0.07, 0.11, 0.125)), 0.2)}
+YAWS = {"can": (0,), "box": (0, 30, 60, 90, 135)}
+FRICTIONS = {"low": (0.5, 0.245), "high": (1.2, 0.455)}
+"""Of the fingers and of the table: the ends of the ranges that trials draw from."""
+TABLE = Surface("table", (0.8, 0.0), (0.7, 1.2), 0.15)
+HAND = np.array([0.74, 0.0, 0.0])
+DISTANCE = 0.12
+LIFT = 0.05
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    friction: str
+    yaw: int
+
+
+def posture():
+    return load_robot().hand.grasps[2]
+
+
+def grid(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """The poses relative to the hand that do not overlap it, and whether each is inside the region."""
+    cells = product(np.arange(0, 21) / 100, np.arange(-10, 11) / 100, [np.radians(case.yaw)])
+    poses = np.array(list(cells))
+    region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
+    poses = poses[region.push_range(poses)[0] >= 0]
+    return poses, region.contains(poses, DISTANCE)
+
+
+def is_grasped(case: Case, pose: np.ndarray) -> bool:
+    """Pushes, closes and lifts with the whole arm. True if the object is still up a second later."""
+    robot, (shape, mass), (finger_friction, table_friction) = (
+        load_robot(),
+        OBJECTS[case.name],
+        FRICTIONS[case.friction],
+    )
+    seeds = robot.reach(posture(), TABLE.height).seeds(HAND)
+    starts, solved = solve_ik(robot.chain, posture().hand_pose(HAND, TABLE.height), seeds)
+    push = follow_line(robot.chain, starts[solved][0], np.array([DISTANCE, 0.0, 0.0]))[0]
+    lift = follow_line(robot.chain, push[-1], np.array([0.0, 0.0, LIFT]))[0]
+    item = SceneObject(case.name, shape, mass, HAND + pose)
+    scene = Scene([replace(TABLE, friction=table_friction)], [item], start=push[0])
+    world = World(
+        scene, robot, replace(nominal_truth(scene), finger_friction=finger_friction), posture().closure
+    )
+    arm, hand = robot.description.arm.joints, robot.description.hand.joints
+    fingers = np.array([robot.description.hand_positions(closure) for closure in (posture().closure, 1.0)])
+    world.follow(arm, time_path(robot.chain, push, PUSH_SPEED, 0.4, 1.0))
+    world.follow(hand, Trajectory([0.0, 3.0], fingers, 0 * fingers))
+    world.follow(arm, time_path(robot.chain, lift, 0.1, 0.4, 1.0))
+    world.wait(1.0)
+    body = world.object_bodies[0]
+    return bool(world.data.xpos[body, 2] > TABLE.height + LIFT / 2 and world.data.xmat[body, 8] > 0.9)
+
+
+def run_case(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    poses, inside = grid(case)
+    return poses, inside, np.array([is_grasped(case, pose) for pose in poses])
+
+
+def plot(cases: list[Case], results: list, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(1.5 * len(cases), 6), layout="constrained")
+    for axes, case, (poses, _, grasped) in zip(
+        figure.subplots(2, len(cases) // 2).flat, cases, results, strict=True
+    ):
+        region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
+        for part in posture().volume.polygons():
+            axes.fill(*part.exterior.xy[::-1], color="0.7")
+        for outline in region.boundary(DISTANCE, np.radians(case.yaw)):
+            axes.fill(*outline.T[::-1], color="#2a9d4b", alpha=0.3)
+        axes.plot(*poses[grasped, 1::-1].T, "o", color="#1b6e33", markersize=3)
+        axes.plot(*poses[~grasped, 1::-1].T, "x", color="#d62828", markersize=3)
+        axes.set(
+            title=f"{case.name} at {case.yaw}°, {case.friction} friction", aspect="equal", ylim=(-0.06, 0.21)
+        )
+        axes.set_axis_off()
+    figure.savefig(path, dpi=70)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", type=Path)
+    options = parser.parse_args()
+    cases = [Case(name, friction, yaw) for friction in FRICTIONS for name in OBJECTS for yaw in YAWS[name]]
+    results = in_parallel(run_case, cases, "Pushing")
+    print("object  friction  inside  failed  outside  succeeded too")
+    for name, friction in product(OBJECTS, FRICTIONS):
+        own = [
+            result
+            for case, result in zip(cases, results, strict=True)
+            if (case.name, case.friction) == (name, friction)
+        ]
+        _, inside, grasped = map(np.concatenate, zip(*own, strict=True))
+        counts = (inside.sum(), (inside & ~grasped).sum(), (~inside).sum(), (~inside & grasped).sum())
+        print("{:7} {:8} {:7} {:7} {:8} {:14}".format(name, friction, *counts))
+    if options.plot:
+        plot(cases, results, options.plot)
+
+
+if __name__ == "__main__":
+    main()

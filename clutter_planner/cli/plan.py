@@ -1,0 +1,73 @@
+"""clutter-planner plan"""
+
+from argparse import Namespace
+
+from ..planners.retrieve import plan_retrieve
+from ..planners.settings import BASELINES, Settings
+from ..support.errors import NoPlanError
+from ..support.schema import within
+from ..world.plan import Plan
+from ..world.plan_file import save_plan
+from ..world.scene import Scene
+from ..world.scene_file import load_scene
+from .outputs import check_outputs
+from .report import Report
+
+
+def run(options: Namespace) -> Report:
+    check_outputs([options.scene], [options.output, options.plot])
+    scene, settings = prepare(options)
+    plan, report = make_plan(scene, settings, options)
+    write_outputs(scene, plan, report, options)
+    return report
+
+
+def prepare(options: Namespace) -> tuple[Scene, Settings]:
+    names = ("actions", "samples", "seed", "timeout", "min_success", "speed")
+    given = {name: value for name in names if (value := getattr(options, name)) is not None}
+    if options.baseline:
+        given |= {"actions": BASELINES[options.baseline], "pushing": False}
+    with within("--"):
+        settings = Settings(**given)
+    scene = load_scene(options.scene)
+    if options.plot:
+        from ..view.plot import check_plot_path
+
+        check_plot_path(options.plot)
+    return scene, settings
+
+
+def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
+    try:
+        with within(f"{options.scene}: "):
+            plan = plan_retrieve(scene, settings)
+    except NoPlanError as error:
+        fields = _times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
+        return None, Report("no_plan", error.reason, fields, [f"No plan: {error.reason}"])
+    return plan, describe(plan)
+
+
+def describe(plan: Plan) -> Report:
+    actions = [{"type": step.type, "object": step.object} for step in plan.actions]
+    fields = _times(plan) | {"actions": actions, "success_probability": plan.success_probability}
+    lines = [f"{number}. {step.type} {step.object}" for number, step in enumerate(plan.actions, 1)]
+    lines.append(f"Success probability {plan.success_probability:.1%}; takes the arm {plan.duration:.0f} s.")
+    if plan.planning_time_s:
+        one_off = f"{plan.compile_time_s:.1f} s compiling or loading kernels, {plan.cache_time_s:.1f} s filling caches"
+        lines.append(f"Planned in {plan.planning_time_s:.2f} s (besides {one_off}).")
+    return Report("ok", "", fields | {"execution_time_s": plan.duration}, lines)
+
+
+def write_outputs(scene: Scene, plan: Plan | None, report: Report, options: Namespace) -> None:
+    if options.output and plan:
+        save_plan(plan, options.output)
+        report.lines.append(f"Wrote {options.output}")
+    if options.plot:
+        from ..view.plot import plot_plan
+
+        plot_plan(scene, plan, options.plot)
+        report.lines.append(f"Wrote {options.plot}")
+
+
+def _times(source: Plan | NoPlanError) -> dict[str, object]:
+    return {name: getattr(source, name) for name in ("planning_time_s", "compile_time_s", "cache_time_s")}

@@ -1,0 +1,112 @@
+"""A top view of each step of a plan."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.files import check_writable, replacing
+from ..world.plan import Plan, Step
+from ..world.polygons import corners
+from ..world.poses import mean_pose, transform_points
+from ..world.scene import Retrieve, Scene, SceneObject
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
+_TARGET, _MOVED, _OTHER, _HAND = "#d62828", "#1d6fb8", "#6c757d", "#212529"
+_CAPTURE, _VACATE = "#2a9d4b", "#9b5de5"
+_COLUMNS = 4
+_MAX_LABELS = 30
+
+
+def check_plot_path(path: Path) -> None:
+    if path.suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in {', '.join(PLOT_SUFFIXES)}")
+    check_writable(path)
+
+
+def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> None:
+    """Writes one panel for each step; without a plan, one of the scene as it is."""
+    check_plot_path(Path(path))
+    steps: tuple[Step | None, ...] = plan.actions if plan and plan.actions else (None,)
+    low, high = _extent(scene, [step for step in steps if step])
+    columns, rows = min(len(steps), _COLUMNS), -(-len(steps) // _COLUMNS)
+    width, height = 5.5 * (high - low) / (high - low).max()
+    figure = Figure(
+        figsize=(max(columns * (width + 0.6), 7.0), rows * (height + 0.7) + 0.9), layout="constrained"
+    )
+    for number, step in enumerate(steps):
+        axes = figure.add_subplot(rows, columns, number + 1, aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        axes.set_title(f"{number + 1}. {step.type} {step.object}" if step else "scene", parse_math=False)
+        _draw_step(axes, scene, step)
+    if plan:
+        figure.suptitle(f"Success probability {plan.success_probability:.1%}")
+    key = [(_TARGET, "target"), (_MOVED, "object moved, before and after"), (_OTHER, "other objects")]
+    key += [(_HAND, "hand"), (_CAPTURE, "capture region"), (_VACATE, "negative goal region")]
+    handles = [Patch(color=colour, alpha=0.6, label=label) for colour, label in key]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    with replacing(Path(path)) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(scratch, dpi=110)
+
+
+def _extent(scene: Scene, steps: list[Step]) -> tuple[Floats, Floats]:
+    points = [corners(surface.slab.polygon) for surface in scene.surfaces]
+    points += [part for step in steps for hand in step.sketch.hands for part in hand]
+    return np.concatenate(points).min(axis=0) - 0.04, np.concatenate(points).max(axis=0) + 0.04
+
+
+def _fill(axes: Axes, polygons: Iterable[Floats], face: str, alpha: float, **style: Any) -> None:
+    axes.add_collection(
+        PolyCollection(list(polygons), facecolors=face, alpha=alpha, **({"linewidths": 0} | style))
+    )
+
+
+def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
+    _fill(axes, (corners(surface.slab.polygon) for surface in scene.surfaces), "#f3ead9", 1.0)
+    reach = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
+    _fill(axes, (corners(box.polygon) for box in scene.obstacles if box.bounds[0, 2] < reach), "#8d6e4c", 1.0)
+    if step:
+        _fill(axes, step.sketch.negative_goal_region, _VACATE, 0.25)
+        _fill(axes, step.sketch.capture_region, _CAPTURE, 0.35)
+    for item in scene.objects:
+        moved = step is not None and step.object == item.name
+        is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
+        colour = _TARGET if is_target else _MOVED if moved else _OTHER
+        poses = (
+            step.sketch.before.get(item.name, ())
+            if step
+            else item.belief.draw(item.pose, 30, np.random.default_rng(0))
+        )
+        centre = _draw_samples(axes, item, np.array(poses if len(poses) else [item.pose]), colour)
+        if moved or is_target or len(scene.objects) <= _MAX_LABELS:
+            axes.annotate(
+                item.name,
+                tuple(centre),
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                size=7,
+                parse_math=False,
+            )
+        if step and moved and len(step.sketch.after):
+            end = _draw_samples(axes, item, step.sketch.after, colour)
+            axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "-|>", "color": colour})
+    for number, hand in enumerate(step.sketch.hands if step else ()):
+        _fill(axes, hand, _HAND, 0.45 if number else 0.15)
+
+
+def _draw_samples(axes: Axes, item: SceneObject, poses: Floats, colour: str) -> Floats:
+    outlines = transform_points(poses[:, None], corners(item.shape.polygon))
+    _fill(axes, outlines, "none", 0.3, edgecolors=colour, linewidths=0.5)
+    axes.plot(*transform_points(poses, item.shape.centre).T, ".", color=colour, markersize=1.5)
+    return transform_points(mean_pose(poses), item.shape.centre)
