@@ -62,9 +62,7 @@ def is_grasped(case: Case, pose: np.ndarray) -> bool:
     lift = follow_line(robot.chain, push[-1], np.array([0.0, 0.0, LIFT]))[0]
     item = SceneObject(case.name, shape, mass, HAND + pose)
     scene = Scene([replace(TABLE, friction=table_friction)], [item], start=push[0])
-    world = World(
-        scene, robot, replace(nominal_truth(scene), finger_friction=finger_friction), posture().closure
-    )
+    world = World(scene, robot, replace(nominal_truth(scene), finger_friction=finger_friction), posture().closure)
     arm, hand = robot.description.arm.joints, robot.description.hand.joints
     fingers = np.array([robot.description.hand_positions(closure) for closure in (posture().closure, 1.0)])
     world.follow(arm, time_path(robot.chain, push, PUSH_SPEED, 0.4, 1.0))
@@ -84,9 +82,7 @@ def plot(cases: list[Case], results: list, path: Path) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(1.5 * len(cases), 6), layout="constrained")
-    for axes, case, (poses, _, grasped) in zip(
-        figure.subplots(2, len(cases) // 2).flat, cases, results, strict=True
-    ):
+    for axes, case, (poses, _, grasped) in zip(figure.subplots(2, len(cases) // 2).flat, cases, results, strict=True):
         region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
         for part in posture().volume.polygons():
             axes.fill(*part.exterior.xy[::-1], color="0.7")
@@ -94,9 +90,7 @@ def plot(cases: list[Case], results: list, path: Path) -> None:
             axes.fill(*outline.T[::-1], color="#2a9d4b", alpha=0.3)
         axes.plot(*poses[grasped, 1::-1].T, "o", color="#1b6e33", markersize=3)
         axes.plot(*poses[~grasped, 1::-1].T, "x", color="#d62828", markersize=3)
-        axes.set(
-            title=f"{case.name} at {case.yaw}°, {case.friction} friction", aspect="equal", ylim=(-0.06, 0.21)
-        )
+        axes.set(title=f"{case.name} at {case.yaw}°, {case.friction} friction", aspect="equal", ylim=(-0.06, 0.21))
         axes.set_axis_off()
     figure.savefig(path, dpi=70)
 

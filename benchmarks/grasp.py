@@ -40,9 +40,7 @@ def main() -> None:
             trials = f"{causes.count(None)}/{len(causes)}"
             seconds = np.median([outcome.seconds for outcome in cell])
             mean = f"{np.mean(predicted):.2f}" if predicted else "-"
-            print(
-                f"{clutter:8} {level:12} {len(predicted):7} {theirs:10} {trials:>10} {mean:>10} {seconds:9.2f}"
-            )
+            print(f"{clutter:8} {level:12} {len(predicted):7} {theirs:10} {trials:>10} {mean:>10} {seconds:9.2f}")
 
 
 if __name__ == "__main__":

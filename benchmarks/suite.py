@@ -11,8 +11,12 @@ from rich.console import Console
 from rich.progress import track
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get("CLUTTER_PLANNER_DATA", "../shared"))
+
+
 def scene_files(folder: str, pattern: str = "*") -> list[Path]:
-    scenes = Path(os.environ.get("CLUTTER_PLANNER_DATA", "../shared")) / "scenes" / folder
+    scenes = data_folder() / "scenes" / folder
     files = sorted(scenes.glob(f"{pattern}.yaml"))
     if not files:
         print(f"Skipped: no scenes in {scenes}. Set CLUTTER_PLANNER_DATA to the data folder.")
@@ -24,7 +28,5 @@ def in_parallel(function: Callable[[Any], Any], jobs: Iterable[Any], title: str)
     jobs = list(jobs)
     first = function(jobs[0])  # Compiles the kernels once, before there are several processes to do it.
     with ProcessPoolExecutor() as pool:
-        rest = track(
-            pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True
-        )
+        rest = track(pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True)
         return [first, *rest]

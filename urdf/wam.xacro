@@ -25,22 +25,26 @@
                      lower="-2.6" upper="2.6" velocity="0.75" effort="60"/>
     <link name="wam_link_1">
       <xacro:box_inertia mass="10.768" x="0.28" y="0.348" z="0.275" xyz="0 0 -0.0485"/>
-      <xacro:solid xyz="0 0 -0.135"><cylinder radius="0.14" length="0.1"/></xacro:solid>
-      <xacro:solid rpy="${pi / 2} 0 0" material="blue"><cylinder radius="0.089" length="0.348"/></xacro:solid>
+      <xacro:solid xyz="0 0 -0.167"><cylinder radius="0.14" length="0.036"/></xacro:solid>
+      <xacro:solid xyz="0 0.125 -0.09"><box size="0.1 0.04 0.14"/></xacro:solid>
+      <xacro:solid xyz="0 -0.125 -0.09"><box size="0.1 0.04 0.14"/></xacro:solid>
+      <!-- A folded arm lays its hand between these two drums. -->
+      <xacro:solid xyz="0 0.139 0" rpy="${pi / 2} 0 0" material="blue"><cylinder radius="0.089" length="0.07"/></xacro:solid>
+      <xacro:solid xyz="0 -0.139 0" rpy="${pi / 2} 0 0" material="blue"><cylinder radius="0.089" length="0.07"/></xacro:solid>
     </link>
 
     <xacro:wam_joint n="2" parent="wam_link_1" xyz="0 0 0" roll="${-pi / 2}"
                      lower="-2.0" upper="2.0" velocity="0.75" effort="60"/>
     <link name="wam_link_2">
       <xacro:box_inertia mass="3.875" x="0.16" y="0.16" z="0.16"/>
-      <xacro:solid><sphere radius="0.1"/></xacro:solid>
+      <xacro:solid><cylinder radius="0.05" length="0.208"/></xacro:solid>
     </link>
 
     <xacro:wam_joint n="3" parent="wam_link_2" xyz="0 0 0" roll="${pi / 2}"
                      lower="-2.8" upper="2.8" velocity="2.0" effort="45"/>
     <link name="wam_link_3">
       <xacro:box_inertia mass="1.802" x="0.09" y="0.09" z="0.5" xyz="0 0 0.3"/>
-      <xacro:solid xyz="0 0 0.315"><cylinder radius="0.045" length="0.47"/></xacro:solid>
+      <xacro:solid xyz="0 0 0.29"><cylinder radius="0.045" length="0.52"/></xacro:solid>
       <xacro:solid xyz="0.045 0 0.55" rpy="${pi / 2} 0 0" material="blue">
         <cylinder radius="0.048" length="0.096"/>
       </xacro:solid>

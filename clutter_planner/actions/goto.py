@@ -58,9 +58,7 @@ class _Surroundings:
         Fixtures never are. Only the arm's given start may overlap itself, as a folded one does.
         """
         chain, body, fixed = self.workspace.robot.chain, self.body(closure), self.workspace.fixed_obstacles
-        to_objects, in_pairs = clearances(
-            make_checker(chain, body, self.obstacles), floats(ends), SQUEEZED_CLEARANCE
-        )
+        to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
         shrink = (SQUEEZED_CLEARANCE - to_objects)[:, None]
         extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
         # Heights are certain, so they have only their margin to give.
@@ -89,14 +87,10 @@ def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
     entries = [[end[None]] if transit.q is None else _back_out(around, end, transit.closure) for end in ends]
     for iterations, choices in ((0, entries), (_ITERATIONS, entries[:1])):
         for into in choices:
-            middle = _join(
-                around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations
-            )
+            middle = _join(around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations)
             if middle is not None:
                 leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in out[1:]]
-                enter = [
-                    Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]
-                ]
+                enter = [Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]]
                 return Move((*leave, *middle, *enter), EMPTY, np.zeros(workspace.fixed_column + 1))
     return None
 
@@ -106,10 +100,7 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
     scene, chain = around.workspace.scene, around.workspace.robot.chain
     hand = hand_pose(chain, q)
     near = (
-        np.linalg.norm(
-            around.obstacles.boxes[:, :2] + around.obstacles.boxes[:, 3:5] - 2 * hand[:2, 3], axis=1
-        )
-        < 1.2
+        np.linalg.norm(around.obstacles.boxes[:, :2] + around.obstacles.boxes[:, 3:5] - 2 * hand[:2, 3], axis=1) < 1.2
     )
     below = max((top.height for top in scene.surfaces if top.height < hand[2, 3]), default=-1e3)
     rise = min(around.obstacles.boxes[near, 5].max(initial=below + 0.03) + 0.09 - hand[2, 3], 0.4)
@@ -140,10 +131,9 @@ def _carry_poses(around: _Surroundings, q: Floats) -> list[Floats]:
     home = hand_pose(robot.chain, robot.home)
     if around.grip is None:
         return [robot.home]
-    target = (
-        rotation((0, 0, 1), np.arctan2(home[1, 3], home[0, 3]))
-        @ rotation((0, 1, 0), around.grip.posture.pitch)
-    )[:3]
+    target = (rotation((0, 0, 1), np.arctan2(home[1, 3], home[0, 3])) @ rotation((0, 1, 0), around.grip.posture.pitch))[
+        :3
+    ]
     target[:, 3] = home[:, 3]
     seeds = robot.home + np.outer([0.0, 0.5, 1.0], q - robot.home)
     solutions, solved = solve_ik(robot.chain, floats(target), seeds)

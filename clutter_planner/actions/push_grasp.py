@@ -6,14 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from ..mechanics.capture import grasp_region
+from ..mechanics.capture import GRASP_FRICTIONS, grasp_region
 from ..mechanics.capture_table import STATION
 from ..mechanics.limit_surface import pressure_ratios
 from ..mechanics.pushing import Physics, grasp_worlds
 from ..mechanics.stepping import make_stage
 from ..robot.hand import Posture
 from ..support.arrays import Floats, floats
-from ..world.layout import FINGER_FRICTIONS
 from ..world.outlines import pack_outlines
 from ..world.poses import relative
 from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
@@ -88,14 +87,10 @@ def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
     pushing = workspace.may_push and bool(pushers)
     usable = pushers if pushing else tall_enough
     postures = [posture for posture in usable if posture.pitch == usable[0].pitch]
-    batches = [
-        batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)
-    ]
+    batches = [batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)]
     if not batches:
         cause = "no push-grasp" if pushing else "no grasp without pushing"
-        refusals["grasp"] = (
-            f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
-        )
+        refusals["grasp"] = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
         if workspace.may_push and not pushers:
             refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
     return batches
@@ -126,9 +121,7 @@ def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) ->
     )
     # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
     contact = np.maximum(travels - strokes.coverage.touch, 0.0)
-    preference = (
-        contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
-    )
+    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
     keep = risks[:, -1] <= workspace.caution.blocking_risk
     return _Batch(strokes.select(keep), travels[keep], risks[keep], preference[keep])
 
@@ -143,9 +136,7 @@ def _travel_to_palm(workspace: Workspace, index: int, strokes: Strokes) -> Float
 
 def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     workspace, index, strokes = request.workspace, request.index, batch.strokes
-    planar = workspace.remember(
-        ("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row)
-    )
+    planar = workspace.remember(("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row))
     if planar is None or request.cost(planar[1]) >= IMPOSSIBLE:
         return None
     volume, risks, arrivals = planar
@@ -154,9 +145,7 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
     if arm is None:
         return None
-    grip, dropped = workspace.remember(
-        ("grip", batch, row), lambda: _close(workspace, index, posture, arrivals)
-    )
+    grip, dropped = workspace.remember(("grip", batch, row), lambda: _close(workspace, index, posture, arrivals))
     if grip is None:
         return None
     legs = (
@@ -170,9 +159,7 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     return Move(legs, union([volume, arm.volume]), arm.risks, None, extra, drawn)
 
 
-def _in_the_plane(
-    workspace: Workspace, index: int, batch: _Batch, row: int
-) -> tuple[Volume, Floats, Floats] | None:
+def _in_the_plane(workspace: Workspace, index: int, batch: _Batch, row: int) -> tuple[Volume, Floats, Floats] | None:
     """The space that hand and object sweep, its risks, and the poses in the hand as the push ends."""
     strokes, travel = batch.strokes, float(batch.travels[row])
     first = min(strokes.coverage.touch[row], travel)
@@ -195,7 +182,7 @@ def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats)
     shape = workspace.scene.objects[index].shape
     poses = floats(np.resize(arrivals, (_CLOSING_SAMPLES, 1, 3)))
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
-    physics = Physics(floats(ratios), np.linspace(*FINGER_FRICTIONS, len(poses)), 0.0)
+    physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
     stage = make_stage(pack_outlines([shape.core], [(0.0, shape.height)]), posture.outline, [1.0])
     frames = grasp_worlds(stage, posture.fingers, 0, poses, physics)
     held = frames >= 0
@@ -204,6 +191,4 @@ def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats)
     closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(
-        workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume
-    ), 1 - held.mean()
+    return Grip(workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()

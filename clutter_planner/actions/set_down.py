@@ -9,7 +9,17 @@ from ..support.arrays import Floats, Ints, floats
 from ..world.poses import compose, mean_pose, transform_points, wrap_angle
 from ..world.scene import Surface
 from ..world.success import stands_at
-from ..world.volumes import DIRECTIONS, EMPTY, TURN, TURNS, Volume, contact_risks, make_volume, union
+from ..world.volumes import (
+    DIRECTIONS,
+    EMPTY,
+    TURN,
+    TURNS,
+    Volume,
+    contact_risks,
+    make_volume,
+    uncertain_volume,
+    union,
+)
 from .arm import follow_hand
 from .interface import IMPOSSIBLE, RISK_COST, Move, Request, StandAt, Vacate
 from .legs import Grip, Open, Push, Transit, Travel
@@ -41,7 +51,8 @@ def free_spots(request: Request) -> list[Spots]:
     shape, scene = workspace.scene.objects[request.index].shape, workspace.scene
     if isinstance(goal, StandAt):
         surface = scene.destination() or scene.supports[request.index]
-        return [Spots(surface, transform_points(goal.pose, shape.centre)[None])]
+        centre = transform_points(goal.pose, shape.centre)
+        return [Spots(surface, centre[None])] if _is_usable(request, surface, centre, goal.pose[2]) else []
     assert isinstance(goal, Vacate)
     origin, groups = workspace.layout.nominal[request.index, :2], []
     for surface in sorted(scene.surfaces, key=lambda top: top is not scene.supports[request.index]):
@@ -49,9 +60,7 @@ def free_spots(request: Request) -> list[Spots]:
         steps = _GRID * np.arange(-_MAX_GRID // 2, _MAX_GRID // 2 + 1)
         centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + origin
         centres = centres[surface.inset(centres) > shape.footing + 0.015]
-        disc = make_volume(
-            np.full(TURNS, shape.width / 2), (surface.height, surface.height + shape.height), 0.004
-        )
+        disc = make_volume(np.full(TURNS, shape.width / 2), (surface.height, surface.height + shape.height), 0.004)
         upright = np.zeros(len(centres))
         risks = request.relevant(workspace.risks(disc, upright, centres)).max(axis=1)
         risks += contact_risks(disc, goal.region.owned_by(0), 1, upright, centres)[:, 0]
@@ -59,10 +68,18 @@ def free_spots(request: Request) -> list[Spots]:
         scores = RISK_COST * risks + np.abs(np.linalg.norm(centres - origin, axis=1) - 0.45)
         order = np.argsort(scores, kind="stable")
         centres = centres[order[risks[order] <= workspace.caution.blocking_risk]]
-        groups += [
-            Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)
-        ]
+        groups += [Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)]
     return groups
+
+
+def _is_usable(request: Request, surface: Surface, centre: Floats, yaw: float) -> bool:
+    """Whether the hand can get to a goal pose at all, and nothing that must stay is standing on it."""
+    workspace, robot = request.workspace, request.workspace.robot
+    shape, heights = workspace.scene.objects[request.index].shape, floats([surface.height] * 2)
+    there = uncertain_volume(shape.core, floats([[[*centre, yaw]]]), heights + (0.0, shape.height))
+    hands = np.column_stack([np.tile(centre, (TURNS, 1)), np.arange(TURNS) * TURN])
+    in_reach = any(robot.reach(posture, surface.height).reachable(hands).any() for posture in robot.hand.fists)
+    return in_reach and request.cost(workspace.risks(there))[0] < IMPOSSIBLE
 
 
 def set_down(request: Request, lifted: Move, spots: list[Spots], extra_cost: float) -> Move | None:
@@ -76,9 +93,7 @@ def set_down(request: Request, lifted: Move, spots: list[Spots], extra_cost: flo
     tries = 0
     for group in spots:
         turns, origins, costs, risks = _placements(after, grip, release, group)
-        for row in np.argsort(costs, kind="stable")[
-            : min(np.count_nonzero(costs < IMPOSSIBLE), _ARM_TRIES // 2)
-        ]:
+        for row in np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < IMPOSSIBLE), _ARM_TRIES // 2)]:
             pose = floats([*origins[row], turns[row] * TURN])
             if (move := _lower(after, lifted, release, group.surface, pose, risks[row])) is not None:
                 return replace(move, extra_cost=move.extra_cost + extra_cost)
@@ -91,9 +106,7 @@ def _release_posture(request: Request, grip: Grip) -> Posture | None:
     """The narrowest whose fingertips pass the object as the hand backs away."""
     sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [TURNS // 4, 3 * TURNS // 4]].max()
     postures = [p for p in request.workspace.robot.hand.grasps if p.pitch == grip.posture.pitch]
-    return next(
-        (p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None
-    )
+    return next((p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
 
 
 def _local_volumes(grip: Grip, release: Posture, height: float) -> tuple[Volume, Volume]:
@@ -102,18 +115,14 @@ def _local_volumes(grip: Grip, release: Posture, height: float) -> tuple[Volume,
     return grip.volume.raised(height), hand.raised(height)
 
 
-def _placements(
-    request: Request, grip: Grip, release: Posture, spots: Spots
-) -> tuple[Ints, Floats, Floats, Floats]:
+def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) -> tuple[Ints, Floats, Floats, Floats]:
     workspace, goal, in_hand = request.workspace, request.goal, mean_pose(grip.poses)
     period = workspace.scene.objects[request.index].shape.period
     headings = np.arange(0, TURNS, _HEADING_STRIDE)
     if isinstance(goal, StandAt):
         headings = np.arange(TURNS)
         if period:
-            headings = headings[
-                np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN
-            ]
+            headings = headings[np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN]
     turns = np.tile(headings, len(spots.centres))
     offsets = transform_points(np.outer(turns * TURN, (0, 0, 1)), in_hand)
     origins = np.repeat(spots.centres, len(headings), axis=0) - offsets

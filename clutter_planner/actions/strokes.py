@@ -97,9 +97,7 @@ def find_strokes(
     if region.grasps:
         advance = np.minimum(advance, strokes.coverage.limit)
     starts = strokes.starts + advance[:, None] * DIRECTIONS[strokes.directions]
-    coverage = strokes.coverage._replace(
-        touch=strokes.coverage.touch - advance, limit=strokes.coverage.limit - advance
-    )
+    coverage = strokes.coverage._replace(touch=strokes.coverage.touch - advance, limit=strokes.coverage.limit - advance)
     strokes = Strokes(posture, turn, region, height, strokes.directions, starts, coverage)
     return strokes.select(reachable(workspace, strokes, np.zeros(len(starts))))
 

@@ -54,9 +54,7 @@ def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
     # The side of a fist, or the front of a hand open just enough to cradle the object or touch it twice.
     cradle = max((p.aperture for p in hand.grasps if p.aperture < 0.9 * shape.width), default=0.0)
     ways = [(hand.fists, turn) for turn in SWEEP_TURNS if turn]
-    ways.append(
-        (tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0)
-    )
+    ways.append((tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0))
     for postures, turn in ways:
         for posture in postures:
             if (refusal := push_refusal(workspace, index, posture, turn)) is None:
@@ -72,17 +70,11 @@ def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
 
 def _batch(workspace: Workspace, index: int, posture: Posture, turn: int) -> _Batch:
     region = sweep_region(workspace.scene.objects[index].shape, posture.outline, turn * TURN)
-    left, right = posture.volume.mean[:, [(turn + TURNS // 4) % TURNS, (turn - TURNS // 4) % TURNS]].max(
-        axis=0
-    )
+    left, right = posture.volume.mean[:, [(turn + TURNS // 4) % TURNS, (turn - TURNS // 4) % TURNS]].max(axis=0)
     offsets = np.arange(-right + _OFFSET_STEP, left, _OFFSET_STEP)
-    strokes = find_strokes(
-        workspace, index, posture, turn, region, offsets - (offsets[np.abs(offsets).argmin()])
-    )
+    strokes = find_strokes(workspace, index, posture, turn, region, offsets - (offsets[np.abs(offsets).argmin()]))
     coverage = strokes.coverage
-    strokes = strokes.select(
-        (coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER)
-    )
+    strokes = strokes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
     risks = workspace.risks(strokes.hand(False), strokes.headings, strokes.starts)
     keep = risks[:, -1] <= workspace.caution.blocking_risk
     return _Batch(strokes.select(keep), risks[keep])
@@ -115,9 +107,7 @@ def _estimate(request: Request, batch: _Batch, distances: Floats, slide_risks: F
     possible = request.cost(risks) < IMPOSSIBLE
     rows, risks = rows[possible], risks[possible]
     shifts = travels[rows, None] * DIRECTIONS[strokes.directions[rows]]
-    risks = np.maximum(
-        risks, workspace.risks(strokes.hand(True), strokes.headings[rows], strokes.starts[rows], shifts)
-    )
+    risks = np.maximum(risks, workspace.risks(strokes.hand(True), strokes.headings[rows], strokes.starts[rows], shifts))
     costs = np.full(len(travels), IMPOSSIBLE)
     costs[rows] = request.cost(risks) + _preference(strokes, travels)[rows]
     return costs
@@ -142,9 +132,7 @@ def _work_out(request: Request, region: Volume, batch: _Batch, row: int) -> Move
     stations = stations._replace(spread=np.hypot(stations.spread, error[station, None]))
     left_in = contact_risks(region, stations._replace(owner=station), count)[0]
     # Going on a little is worth it while that makes the risk fall.
-    costs = np.where(
-        left_in > workspace.caution.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count]
-    )
+    costs = np.where(left_in > workspace.caution.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])
     last = int(costs.argmin())
     if costs[last] >= IMPOSSIBLE:
         return None

@@ -36,18 +36,14 @@ class Caution:
 class Workspace:
     """Objects are numbered as in the scene. A risk table has a column for each, then one for all fixtures."""
 
-    def __init__(
-        self, layout: Layout, robot: Robot, worlds: Floats, caution: Caution, may_push: bool
-    ) -> None:
+    def __init__(self, layout: Layout, robot: Robot, worlds: Floats, caution: Caution, may_push: bool) -> None:
         self.layout, self.scene, self.robot = layout, layout.scene, robot
         self.worlds, self.caution, self.may_push = worlds, caution, may_push
         self.fixed_column = layout.count
         self.refusals: dict[int, dict[str, str]] = defaultdict(dict)
         """For each object, why an action cannot move it at all."""
         self._modes = [
-            find_modes(item.shape, worlds[:, index])
-            if isinstance(item.belief, Samples)
-            else [np.arange(len(worlds))]
+            find_modes(item.shape, worlds[:, index]) if isinstance(item.belief, Samples) else [np.arange(len(worlds))]
             for index, item in enumerate(self.scene.objects)
         ]
         self.objects = [self._standing(index) for index in range(layout.count)]
@@ -90,9 +86,7 @@ class Workspace:
         """Checks the empty-handed robot against itself and the fixtures."""
         return self.remember(
             ("checker", closure),
-            lambda: make_checker(
-                self.robot.chain, self.robot.bodies.empty_handed(closure), self.fixed_obstacles
-            ),
+            lambda: make_checker(self.robot.chain, self.robot.bodies.empty_handed(closure), self.fixed_obstacles),
         )
 
     def _standing(self, index: int) -> Volume:

@@ -12,7 +12,5 @@ def check_outputs(inputs: list[str | Path | None], outputs: list[Path | None]) -
     for path in filter(None, outputs):
         check_writable(path)
         if path.resolve() in taken:
-            raise InputError(
-                f"{path}: is also an input or another output of this command; choose another name"
-            )
+            raise InputError(f"{path}: is also an input or another output of this command; choose another name")
         taken.append(path.resolve())

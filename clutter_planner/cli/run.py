@@ -38,9 +38,7 @@ def run(options: Namespace) -> Report:
     write_outputs(scene, plan, report, options)
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
     if plan:
-        _add_results(
-            report, [_trial(scene, robot, plan, number, options) for number in range(options.trials)]
-        )
+        _add_results(report, [_trial(scene, robot, plan, number, options) for number in range(options.trials)])
         report.lines += [f"Wrote {options.video}"] if options.video else []
     return report
 
@@ -56,9 +54,7 @@ def _saved_plan(scene: Scene, robot: Robot, options: Namespace) -> tuple[Plan, R
 
 def _trial(scene: Scene, robot: Robot, plan: Plan, number: int, options: Namespace) -> TrialResult:
     filming = options.video and number == 0
-    progress.info(
-        "Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else ""
-    )
+    progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
     with ExitStack() as stack:
         observers = [stack.enter_context(recording(options.video))] if filming else []
         observers += [stack.enter_context(viewing())] if options.view else []

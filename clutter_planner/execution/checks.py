@@ -59,11 +59,9 @@ def scene_change(plan: Plan, scene: Scene, tolerance: float = MAX_POSE_CHANGE) -
         if item.name not in plan.object_poses:
             return f"'{item.name}' was not in the scene that was planned for"
         then, shape = plan.object_poses[item.name], item.shape
-        shift = np.linalg.norm(
-            transform_points(item.pose, shape.centre) - transform_points(then, shape.centre)
-        )
+        shift = float(np.linalg.norm(np.diff(transform_points([then, item.pose], shape.centre), axis=0)))
         if shape.period:
-            shift = max(shift, shape.reach * abs(wrap_angle(item.pose[2] - then[2], shape.period)))
+            shift = max(shift, shape.reach * abs(float(wrap_angle(item.pose[2] - then[2], shape.period))))
         if shift > tolerance:
             return f"'{item.name}' has moved by {shift * 1000:.0f} mm since the plan was made"
     return None

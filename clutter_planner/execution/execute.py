@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..robot.model import Robot
+from ..support.arrays import Floats
 from ..support.errors import ExecutionError
 from ..world.plan import Motion, Plan, Step, Trajectory
 from .driver import Driver
@@ -16,12 +17,10 @@ _EMPTY_CLOSURE = 0.93
 _FINGER_SPEED = 0.8
 
 
-def execute(
-    plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None
-) -> None:
+def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None) -> None:
     """Raises ExecutionError with the cause `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
     first = next(motion for motion in plan.motions if motion.group == "arm")
-    _check_arm(plan, driver, first, 0, START_TOLERANCE, "wrong_start", "where the plan starts")
+    _check_arm(robot, driver, first.trajectory.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
     for step in plan.actions:
         for motion in step.motions:
             if on_motion:
@@ -29,7 +28,7 @@ def execute(
             if motion.group == "arm":
                 driver.follow(plan.arm_joints, motion.trajectory)
                 where = f"the end of the {motion.kind} for '{step.object}'"
-                _check_arm(plan, driver, motion, -1, TRACKING_TOLERANCE, "tracking_error", where)
+                _check_arm(robot, driver, motion.trajectory.positions[-1], TRACKING_TOLERANCE, "tracking_error", where)
             else:
                 driver.follow(plan.hand_joints, _from_present(plan, robot, driver, motion.trajectory))
             if motion.holding and hand_is_empty(robot, driver):
@@ -45,23 +44,19 @@ def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     return bool(closures.min() > _EMPTY_CLOSURE)
 
 
-def _check_arm(
-    plan: Plan, driver: Driver, motion: Motion, point: int, limit: float, cause: str, where: str
-) -> None:
-    errors = np.abs(driver.positions(plan.arm_joints) - motion.trajectory.positions[point])
-    if not errors.max() <= limit:
-        raise ExecutionError(
-            cause, f"{plan.arm_joints[errors.argmax()]} is {errors.max():.3f} rad from {where}"
-        )
+def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:
+    joints, limits = robot.description.arm.joints, (robot.chain.lower, robot.chain.upper)
+    # An arm that rests a hair past a limit may be pulled back to it by its controller.
+    errors = np.abs(driver.positions(joints).clip(*limits) - expected.clip(*limits))
+    if not errors.max() <= tolerance:
+        raise ExecutionError(cause, f"{joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
 
 
 def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
     """Fingers stop wherever the object does, so each of their motions starts from where they are."""
     positions = np.stack([driver.positions(plan.hand_joints), planned.positions[-1]])
     limits = np.array([robot.description.urdf.joints[name].velocity for name in plan.hand_joints])
-    distance, planned_distance = (
-        np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions)
-    )
+    distance, planned_distance = (np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions))
     duration = planned.duration * min(distance.max() / max(planned_distance.max(), 1e-9), 1.0)
     duration = max(duration, 1.5 * distance.max() / _FINGER_SPEED, 0.1)
     return Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions))

@@ -76,16 +76,12 @@ class CaptureRegion:
 
     def cover(self, samples: Floats, frames: Floats, spare: int = 0) -> Coverage:
         """Tries many pushes, each given by its push frame's pose, on the same samples."""
-        touch, limit, wander, misses = cover_samples(
-            self.table, samples, floats(frames), self.grasps, spare
-        ).T
+        touch, limit, wander, misses = cover_samples(self.table, samples, floats(frames), self.grasps, spare).T
         return Coverage(misses <= spare, touch, limit, wander, misses / len(samples))
 
     def contains(self, poses: ArrayLike, distance: float) -> Bools:
         touch, limit = self.push_range(poses)
-        return (touch >= 0) & (
-            limit <= distance if self.grasps else (limit >= distance) & (touch <= distance)
-        )
+        return (touch >= 0) & (limit <= distance if self.grasps else (limit >= distance) & (touch <= distance))
 
     def evolve(self, poses: Floats, travels: ArrayLike) -> Floats:
         """The poses after each travel, (travels, poses, 3), in the frame where the push began.
@@ -105,9 +101,7 @@ class CaptureRegion:
         inside = np.flatnonzero((far > near) & (touch < NEVER / 2))
         runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
         return [
-            np.concatenate(
-                [np.stack([near[run], offsets[run]], 1), np.stack([far[run], offsets[run]], 1)[::-1]]
-            )
+            np.concatenate([np.stack([near[run], offsets[run]], 1), np.stack([far[run], offsets[run]], 1)[::-1]])
             for run in runs
             if len(run) > 1
         ]
@@ -157,7 +151,7 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     uniform, rim = pressure_ratios(shape)
     frictions = GRASP_FRICTIONS if fingers else SWEEP_FRICTIONS
     extremes = [(friction, ratio) for friction in frictions for ratio in (0.75 * uniform, rim)]
-    physics = floats([*extremes, (np.mean(frictions), uniform)])
+    physics = floats([*extremes, (sum(frictions) / 2, uniform)])
     cells = (int(last - first) + 1, yaws)
     grid = (float(first * step), step, _YAW_STEP)
     tracks = np.zeros((*cells, len(physics), STATIONS, 3), np.int16)
@@ -175,10 +169,7 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
         fill(0)  # Any compiling is done on this thread, whose clock counts it.
         list(pool.map(fill, range(1, cells[0])))
     midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-    wander = (
-        np.abs(midway[..., 1]).max(axis=2)
-        + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
-    )
+    wander = np.abs(midway[..., 1]).max(axis=2) + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
     return {
         "touch": table.touch,
         "limit": table.limit,

@@ -41,9 +41,7 @@ class CaptureTable(NamedTuple):
 
 
 @kernel
-def fill_row(
-    table: CaptureTable, stage: Stage, fingers: Fingers, physics: Floats, span: Floats, row: int
-) -> None:
+def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Floats, span: Floats, row: int) -> None:
     """Fingers with a single frame do not close, and make this a sweep."""
     grasps = len(fingers.path) > 1
     history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
@@ -63,9 +61,7 @@ def fill_row(
                 for axis in range(3):
                     moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
                     moved += station * STATION if axis == 0 else 0.0
-                    table.tracks[row, column, case, station, axis] = round(
-                        min(max(moved, -6.5), 6.5) / TRACK_UNIT
-                    )
+                    table.tracks[row, column, case, station, axis] = round(min(max(moved, -6.5), 6.5) / TRACK_UNIT)
             if not grasps:
                 worst = min(worst, held_for)
                 continue
@@ -121,9 +117,7 @@ def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, hist
 @inner_kernel
 def _closes_on(stage: Stage, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
     set_body(stage, 0, x, y, yaw)
-    return (
-        x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0) >= 0
-    )
+    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0) >= 0
 
 
 @inner_kernel

@@ -14,9 +14,7 @@ def friction_cone(points: ArrayLike, normals: ArrayLike, friction: float) -> Flo
     """
     point, normal = np.reshape(points, (-1, 1, 2)), np.reshape(normals, (-1, 1, 2))
     normal = normal / np.linalg.norm(normal, axis=-1, keepdims=True)
-    force = (normal + np.array([[friction], [-friction]]) * normal[..., ::-1] * [-1, 1]) / np.hypot(
-        1, friction
-    )
+    force = (normal + np.array([[friction], [-friction]]) * normal[..., ::-1] * [-1, 1]) / np.hypot(1, friction)
     torque = point[..., 0] * force[..., 1] - point[..., 1] * force[..., 0]
     return np.concatenate([force, torque[..., None]], axis=-1).reshape(-1, 3)
 

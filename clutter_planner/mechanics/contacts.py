@@ -60,16 +60,12 @@ def find_contacts(
                 # A corner against a corner is found from both sides; once is enough.
                 repeat = swapped == 1 and along == 0.0 and first[tips + 1] - first[tips] > 1
                 if not behind and not repeat and squared < (radius + horizon) ** 2 and count < len(contacts):
-                    _record(
-                        points, shifts, tip, i, after, along, 1.0, swapped, radii[a], radius, contacts[count]
-                    )
+                    _record(points, shifts, tip, i, after, along, 1.0, swapped, radii[a], radius, contacts[count])
                     count += 1
             if buried and start < len(contacts):
                 after = deepest + 1 if deepest + 1 < high else low
                 row = contacts[start]
-                _record(
-                    points, shifts, tip, deepest, after, deepest_along, -1.0, swapped, radii[a], radius, row
-                )
+                _record(points, shifts, tip, deepest, after, deepest_along, -1.0, swapped, radii[a], radius, row)
                 count = start + 1
     return count
 

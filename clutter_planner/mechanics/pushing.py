@@ -72,10 +72,7 @@ def push_worlds(
         load_world(stage, poses[world], physics.ratios[world])
         set_pusher(stage, pusher, shift[0] / steps, shift[1] / steps)
         for _ in range(steps):
-            if (
-                step(stage, step_length, physics.pusher_friction[world], physics.body_friction)
-                > 3 * JAM_DEPTH
-            ):
+            if step(stage, step_length, physics.pusher_friction[world], physics.body_friction) > 3 * JAM_DEPTH:
                 jammed[world] = stage.pairs[0, 0]
                 break
         _store_world(stage, poses[world])
@@ -143,9 +140,7 @@ def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physi
     held = np.zeros(len(poses), np.int64)
     for world in range(len(poses)):
         load_world(stage, poses[world], physics.ratios[world])
-        held[world] = close_fingers(
-            stage, fingers, body, physics.pusher_friction[world], physics.body_friction
-        )
+        held[world] = close_fingers(stage, fingers, body, physics.pusher_friction[world], physics.body_friction)
         _store_world(stage, poses[world])
     return held
 

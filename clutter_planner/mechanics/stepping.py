@@ -157,9 +157,7 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
     for body in range(len(stage.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
             pose = stage.poses[body]
-            set_body(
-                stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2]
-            )
+            set_body(stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
             twists[body, 0], twists[body, 1], twists[body, 2] = 0.0, 0.0, 0.0
             stage.awake[body] = True
     for i in range(stage.first[len(stage.poses)], len(stage.points)):

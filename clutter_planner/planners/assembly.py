@@ -51,9 +51,7 @@ def assemble(
         item = scene.objects[choice.index]
         after = compose(rehearsal.after_steps[number][rehearsal.alive], (*-item.shape.centre, 0.0))
         after = after if choice.move.ends else after[:0]
-        before = workspace.layout.shape_poses(
-            rehearsal.before_steps[number][rehearsal.alive][:_SKETCHED_SAMPLES]
-        )
+        before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:_SKETCHED_SAMPLES])
         sketch = Sketch(
             {other.name: before[:, index] for index, other in enumerate(scene.objects)},
             after[:_SKETCHED_SAMPLES],
@@ -102,15 +100,11 @@ def _hands(legs: Sequence[Leg]) -> tuple[tuple[Floats, ...], ...]:
             poses += [(leg.posture, leg.pose), (leg.posture, leg.pose + (*leg.shift, 0.0))]
         elif isinstance(leg, Open):
             poses.append((leg.posture, leg.pose))
-    return tuple(
-        tuple(transform_points(pose, part) for part in _outline(posture.volume)) for posture, pose in poses
-    )
+    return tuple(tuple(transform_points(pose, part) for part in _outline(posture.volume)) for posture, pose in poses)
 
 
 def _outline(volume: Volume, heights: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Floats, ...]:
     """The part of a volume between two heights, from above, at two standard deviations."""
     between = np.flatnonzero((volume.heights[:, 0] < heights[1]) & (volume.heights[:, 1] > heights[0]))
-    whole = shapely.union_all(
-        shapely.simplify(volume.select(between).polygons(2.0), 0.0005) if len(between) else []
-    )
+    whole = shapely.union_all(shapely.simplify(volume.select(between).polygons(2.0), 0.0005) if len(between) else [])
     return tuple(corners(part) for part in shapely.get_parts(whole) if part.geom_type == "Polygon")

@@ -35,9 +35,7 @@ def check_start(workspace: Workspace, start: Floats) -> None:
         raise NoPlanError(f"the robot collides with itself at {where}")
 
 
-def explain(
-    search: Search, workspace: Workspace, target: int, goal: object, setbacks: Counter[str]
-) -> NoPlanError:
+def explain(search: Search, workspace: Workspace, target: int, goal: object, setbacks: Counter[str]) -> NoPlanError:
     names = [item.name for item in workspace.scene.objects]
     if search.first_blockers is None:
         return _unreachable_target(workspace, target, goal)
@@ -45,9 +43,7 @@ def explain(
     stuck = [index for index, _ in search.dead_ends.most_common(3) if index != target]
     parts = []
     if blockers:
-        parts.append(
-            f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers)
-        )
+        parts.append(f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers))
     parts += [f"'{names[index]}' {_why_stuck(workspace, index)}" for index in stuck]
     parts += [setback for setback, _ in setbacks.most_common(1)]
     reason = "; ".join(parts) or f"no way to move '{names[target]}' was completed"
@@ -59,6 +55,8 @@ def _unreachable_target(workspace: Workspace, target: int, goal: object) -> NoPl
     name, centre = scene.objects[target].name, workspace.layout.nominal[target, :2]
     if refusal := workspace.refusals[target].get("grasp"):
         return NoPlanError(f"'{name}' cannot be grasped: {refusal}")
+    if "set down" in workspace.refusals[target]:
+        return NoPlanError(f"'{name}' cannot be stood at the goal's 'to': it is out of reach, or taken")
     near = np.linalg.norm(workspace.layout.nominal[:, :2] - centre, axis=1) - workspace.layout.reaches < 0.25
     fixed = [item.name for index, item in enumerate(scene.objects) if near[index] and not item.movable]
     causes = ["is out of the arm's reach", "hits a fixture", "pushes it off the surface"]

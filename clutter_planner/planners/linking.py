@@ -1,6 +1,7 @@
 """Turns a sequence of moves into one unbroken motion, by planning the transits between them."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def link(
 ) -> list[list[Leg]]:
     """Each step's legs, with every transit planned in the scene as it will be by then."""
     for number, choice in enumerate(choices):
-        if not workspace.remember(("certified", choice), lambda c=choice: _is_certain(workspace, c)):  # type: ignore[misc]
+        if not workspace.remember(("certified", choice), partial(_is_certain, workspace, choice)):
             raise LinkError(number)
     objects, steps = list(workspace.objects), []
     q, closure = start, workspace.robot.rest_closure

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
 from ..actions.workspace import Workspace
-from ..mechanics.capture import SWEEP_FRICTIONS
+from ..mechanics.capture import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..mechanics.limit_surface import pressure_ratios
-from ..mechanics.pushing import STEP, Physics, model_error, buried_bodies, grasp_worlds, push_worlds
+from ..mechanics.pushing import STEP, Physics, buried_bodies, grasp_worlds, model_error, push_worlds
 from ..mechanics.stepping import Stage, make_stage
 from ..robot.collision import Body, make_checker, obstacles_from, spheres_near
 from ..robot.hand import Posture
@@ -73,9 +73,7 @@ class Rehearsal:
     def _play(self, leg: Leg, q: Floats) -> None:
         bodies, hand = self._workspace.robot.bodies, len(q) + 1
         if isinstance(leg, Travel):
-            self._pass_by(
-                leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving
-            )
+            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving)
         elif isinstance(leg, Reshape):
             self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
         elif isinstance(leg, Push):
@@ -92,6 +90,10 @@ class Rehearsal:
         pusher = posture.outline._replace(heights=posture.outline.heights + surface_height)
         return make_stage(self._outlines, pusher, self._weights)
 
+    def _slippery(self, least: float) -> Physics:
+        """A contact that also rocks or bears weight has only part of its friction left for the plane."""
+        return self._physics._replace(pusher_friction=self._rng.uniform(least, self._physics.pusher_friction))
+
     def _push(self, leg: Push) -> None:
         stage, points = (
             self._stage(leg.posture, leg.surface_height),
@@ -99,15 +101,10 @@ class Rehearsal:
         )
         if leg.kind == "push":
             self._lose(buried_bodies(stage, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
-        before, physics = self.poses.copy(), self._physics
+        before = self.poses.copy()
         sweeping = leg.kind == "push" and not self._grasp_follows
-        if sweeping:
-            physics = physics._replace(
-                pusher_friction=self._rng.uniform(SWEEP_FRICTIONS[0], physics.pusher_friction)
-            )
-        self._lose(
-            push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams"
-        )
+        physics = self._slippery(SWEEP_FRICTIONS[0]) if sweeping else self._physics
+        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams")
         if sweeping:
             self.poses += self._rng.standard_normal(before.shape) * model_error(
                 before, self.poses, self._layout.reaches
@@ -117,9 +114,8 @@ class Rehearsal:
     def _close(self, leg: Close) -> None:
         index, posture, before = leg.grip.index, leg.grip.posture, self.poses
         local = floats(relative(leg.pose, self.poses))
-        frames = grasp_worlds(
-            self._stage(posture, leg.surface_height), posture.fingers, index, local, self._physics
-        )
+        stage = self._stage(posture, leg.surface_height)
+        frames = grasp_worlds(stage, posture.fingers, index, local, self._slippery(GRASP_FRICTIONS[0]))
         self._lose(np.where(frames < 0, index, -1), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)
@@ -135,13 +131,9 @@ class Rehearsal:
         self._surfaces[index] = max(level, key=lambda top: float(top.inset(centre)))
         heights = self._outlines.heights
         heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
-        others = np.flatnonzero(
-            (heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1])
-        )
+        others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
         others = others[others != index]
-        crowded = overlapping(
-            self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002)
-        )
+        crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
         self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
         # Opening fingers shove whatever is beside them.
         stage, points = (
@@ -172,9 +164,7 @@ class Rehearsal:
                 )
                 self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
         bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.002)
-        rows = spheres_near(
-            make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame
-        )
+        rows = spheres_near(make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame)
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
             rows[:, 3] -= rows[:, 4] + _HARMLESS_RUB if leaving else 0.5 * rows[:, 4]

@@ -74,15 +74,11 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
             watch.caching,
         )
         raise
-    return replace(
-        plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching
-    )
+    return replace(plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
 
 
 class _Retrieval:
-    def __init__(
-        self, scene: Scene, goal: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch
-    ) -> None:
+    def __init__(self, scene: Scene, goal: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
         self._scene, self._robot, self._settings, self._watch = scene, robot, settings, watch
         self._target = scene.index(goal.target)
         self._goal: Goal = Hold() if goal.to is None else StandAt(goal.to)
@@ -97,12 +93,8 @@ class _Retrieval:
         if not target.movable:
             raise NoPlanError(f"'{target.name}' is marked as not movable")
         needed = {"pick_up"} if isinstance(self._goal, StandAt) else {"push_grasp", "pick_up"}
-        if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(
-            settings.actions
-        ):
-            raise NoPlanError(
-                f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed"
-            )
+        if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
+            raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
         worlds = self._layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
         for caution, effort in _ROUNDS:
             workspace = Workspace(self._layout, self._robot, worlds, caution, settings.pushing)
@@ -123,10 +115,10 @@ class _Retrieval:
         error = explain(search, workspace, self._target, self._goal, self._setbacks)
         reason = error.reason
         if self._timed_out:
-            found = "" if search.first_blockers is None else f": {reason}"
-            reason = f"the timeout of {settings.timeout:g} s passed{found}"
+            reason = f"the timeout of {settings.timeout:g} s passed: {reason}"
         if self._best:
-            reason += f"; the best plan found succeeds {self._best.success:.0%} of the time, under the {settings.min_success:.0%} asked for"
+            reason += f"; the best plan found succeeds {self._best.success:.0%} of the time"
+            reason += f", and {settings.min_success:.0%} was asked for"
         raise NoPlanError(reason, error.blockers)
 
     @property

@@ -60,16 +60,12 @@ class _Choices:
                 break
             (name, option), self._waiting = self._waiting, next(self._options, None)
             self._tick()
-            if (move := option.work_out()) is None or (
-                cost := float(self.request.cost(move.risks))
-            ) >= IMPOSSIBLE:
+            if (move := option.work_out()) is None or (cost := float(self.request.cost(move.risks))) >= IMPOSSIBLE:
                 continue
             request = self.request
             region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
             self._ready.append(
-                Choice(
-                    name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region
-                )
+                Choice(name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region)
             )
             self._ready.sort(key=lambda choice: choice.cost)
         return self._ready[0] if self._ready else None

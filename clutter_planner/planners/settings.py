@@ -12,9 +12,7 @@ from ..actions.sweep import Sweep
 from ..support.errors import InputError, suggest
 from ..world.beliefs import MAX_SAMPLES
 
-BUILTIN_ACTIONS: dict[str, Action] = {
-    action.name: action for action in (PushGrasp(), Sweep(), PickUp(), GoTo())
-}
+BUILTIN_ACTIONS: dict[str, Action] = {action.name: action for action in (PushGrasp(), Sweep(), PickUp(), GoTo())}
 BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 """The papers' two baselines: these actions, and no pushing."""
 
@@ -37,14 +35,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         names = self.actions.split(",") if isinstance(self.actions, str) else self.actions
-        object.__setattr__(
-            self, "actions", tuple(name.strip() if isinstance(name, str) else name for name in names)
-        )
+        object.__setattr__(self, "actions", tuple(name.strip() if isinstance(name, str) else name for name in names))
         for action in self.actions:
             if isinstance(action, str) and action not in BUILTIN_ACTIONS:
-                raise InputError(
-                    f"actions: there is no action '{action}'; {suggest(action, BUILTIN_ACTIONS)}"
-                )
+                raise InputError(f"actions: there is no action '{action}'; {suggest(action, BUILTIN_ACTIONS)}")
         if not self.actions:
             raise InputError("actions: name at least one")
         for name, kind, low, high in (
@@ -63,8 +57,4 @@ class Settings:
     def library(self) -> list[Action]:
         builtin = BUILTIN_ACTIONS | {"pick_up": PickUp(holds="push_grasp" not in self.actions)}
         actions = [builtin[action] if isinstance(action, str) else action for action in self.actions]
-        return (
-            actions
-            if any(action.name == "goto" for action in actions)
-            else [*actions, BUILTIN_ACTIONS["goto"]]
-        )
+        return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]

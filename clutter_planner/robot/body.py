@@ -41,9 +41,7 @@ class BodyBuilder:
     def holding(self, closure: float, held: Floats) -> Body:
         """With `held`, sphere rows in the hand's frame, as part of the hand."""
         body, hand = self.empty_handed(closure), len(self._chain.origins)
-        trees = list(
-            zip(np.split(body.spheres, body.roots[1:]), np.split(body.steps, body.roots[1:]), strict=True)
-        )
+        trees = list(zip(np.split(body.spheres, body.roots[1:]), np.split(body.steps, body.roots[1:]), strict=True))
         # The object may touch the hand, and the link that the hand sits on.
         pairs = [(arm, len(trees)) for arm in np.flatnonzero(body.frames < hand - 2)]
         return self._assemble([*trees, build_tree(floats(held))], [*body.frames, hand], [*body.pairs, *pairs])
@@ -71,9 +69,7 @@ class BodyBuilder:
         lengths = np.linalg.norm(chain.origins[:, :, 3], axis=1) + np.append(travel, 0.0)
         from_base = np.concatenate([[0.0], lengths.cumsum()])
         # A sphere turning about its own centre stays put, so the leaves' centres are all that move.
-        reach = from_base[frames] + [
-            np.linalg.norm(nodes[steps == 0, :3], axis=1).max() for nodes, steps in trees
-        ]
+        reach = from_base[frames] + [np.linalg.norm(nodes[steps == 0, :3], axis=1).max() for nodes, steps in trees]
         levers = np.where(chain.sliding, 1.0, reach[:, None] - from_base[1:-1])
         return Body(
             np.concatenate([nodes for nodes, _ in trees]),
@@ -102,7 +98,7 @@ class BodyBuilder:
         covers = []
         for solid in self._description.urdf.links[link].solids:
             thickness = np.ptp(solid.hull_points(), axis=0).min()
-            loose = max(_ARM_BULGE, (0.2 if self._description.carriers[link] < 2 else 0.1) * thickness)
+            loose = max(_ARM_BULGE, (0.15 if self._description.carriers[link] < 2 else 0.1) * thickness)
             covers.append(cover_solid(solid, HAND_BULGE if link in self._description.hand_links else loose))
         return np.concatenate(covers)
 

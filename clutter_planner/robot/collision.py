@@ -96,9 +96,7 @@ def _place(frames: Floats, f: int, spheres: Floats, i: int) -> tuple[float, floa
 
 @inner_kernel
 def _box_gap(boxes: Floats, i: int, x: float, y: float, z: float) -> float:
-    return max(
-        boxes[i, 0] - x, x - boxes[i, 3], boxes[i, 1] - y, y - boxes[i, 4], boxes[i, 2] - z, z - boxes[i, 5]
-    )
+    return max(boxes[i, 0] - x, x - boxes[i, 3], boxes[i, 1] - y, y - boxes[i, 4], boxes[i, 2] - z, z - boxes[i, 5])
 
 
 @inner_kernel
@@ -270,13 +268,9 @@ def clearances(checker: Checker, path: Floats, enough: float) -> tuple[Floats, F
         for group in range(len(body.frames)):
             if body.frames[group] > 0:
                 for obstacle in range(len(to_obstacles)):
-                    to_obstacles[obstacle] = _obstacle_gap(
-                        checker, group, obstacle, to_obstacles[obstacle], -_FAR
-                    )
+                    to_obstacles[obstacle] = _obstacle_gap(checker, group, obstacle, to_obstacles[obstacle], -_FAR)
         for pair in range(len(in_pairs)):
-            in_pairs[pair] = _pair_gap(
-                checker, body.pairs[pair, 0], body.pairs[pair, 1], in_pairs[pair], -_FAR
-            )
+            in_pairs[pair] = _pair_gap(checker, body.pairs[pair, 0], body.pairs[pair, 1], in_pairs[pair], -_FAR)
     return to_obstacles, in_pairs
 
 

@@ -98,9 +98,7 @@ def builtin_robots() -> dict[str, Path]:
 def load_description(source: str) -> Description:
     robots = builtin_robots()
     if source not in robots and not source.lower().endswith(ROBOT_FILE_SUFFIXES):
-        raise InputError(
-            f"robot: '{source}' is not a built-in robot or a robot file; {suggest(source, robots)}"
-        )
+        raise InputError(f"robot: '{source}' is not a built-in robot or a robot file; {suggest(source, robots)}")
     path = robots.get(source, Path(source))
     with within("robot: "):
         data = read_document(path)
@@ -118,16 +116,12 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
         raise InputError(f"hand.frame: no link is named '{hand.frame}'; {suggest(hand.frame, urdf.links)}")
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
     if moving != arm.joints:
-        raise InputError(
-            f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}"
-        )
+        raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")
     free = [joint.name for joint in urdf.joints.values() if joint.kind != "fixed" and not joint.mimic]
     for field, names in (("arm.joints", arm.joints), ("hand.joints", hand.joints)):
         for name in names:
             if name not in free:
-                raise InputError(
-                    f"{field}: '{name}' is not a driven joint of the URDF; {suggest(name, free)}"
-                )
+                raise InputError(f"{field}: '{name}' is not a driven joint of the URDF; {suggest(name, free)}")
             if urdf.joints[name].velocity <= 0 or urdf.joints[name].effort <= 0:
                 raise InputError(f"{field}: '{name}' needs a velocity and an effort limit in the URDF")
     for name in hand.joints:
@@ -142,10 +136,7 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
         if len(values) != len(names):
             raise InputError(f"{field}: has {len(values)} values for {len(names)} joints")
         for value, name in zip(values, names, strict=True):
-            if (
-                field != "arm.accelerations"
-                and not urdf.joints[name].lower <= value <= urdf.joints[name].upper
-            ):
+            if field != "arm.accelerations" and not urdf.joints[name].lower <= value <= urdf.joints[name].upper:
                 raise InputError(f"{field}: {value:g} is outside the limits of '{name}'")
     if hand.open == hand.closed:
         raise InputError("hand.closed: is the same as hand.open")

@@ -1,7 +1,8 @@
 """The ways a hand can be held for pushing, each with its outline from above."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -56,16 +57,14 @@ class Posture:
         """What the hand covers while its fingers close, in three spans so that the hulls stay tight."""
         frames, moving = self.fingers.path, self.fingers.sides != 0
         cuts = np.linspace(0, len(frames) - 1, 4).astype(int)
-        spans = [self._volume_of(frames[low : high + 1]) for low, high in zip(cuts, cuts[1:], strict=False)]
+        spans = [self._volume_of(frames[low : high + 1]) for low, high in pairwise(cuts)]
         means = [spans[0].mean, *(span.mean[moving] for span in spans[1:])]
         heights = self.outline.heights
         return make_volume(np.concatenate(means), np.concatenate([heights, heights[moving], heights[moving]]))
 
     def _volume_of(self, frames: Floats) -> Volume:
         first, radii = self.outline.first, self.outline.radii
-        means = [
-            support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))
-        ]
+        means = [support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))]
         return make_volume(means, self.outline.heights)
 
 
@@ -80,9 +79,7 @@ def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand
     key = digest(description.key, list(link_spheres.values()), source_digest(__file__, hand_outline.__file__))
     grasps, fists = [], []
     for pitch in PITCHES:
-        arrays = cached_arrays(
-            "robots", digest(key, pitch), lambda p=pitch: _derive(description, link_spheres, p)
-        )  # type: ignore[misc]
+        arrays = cached_arrays("robots", digest(key, pitch), partial(_derive, description, link_spheres, pitch))
         postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
         grasps += postures[:-1]
         fists.append(postures[-1])
@@ -109,9 +106,7 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
     with filling_cache(f"Tracing the hand of {description.name}"):
         parts = find_parts(description, pitch)
         poses = [level_frames(description, closure, pitch) for closure in _CLOSURES]
-        frames = floats(
-            [np.concatenate([transform(f[p.link], p.points)[:, :2] for p in parts]) for f in poses]
-        )
+        frames = floats([np.concatenate([transform(f[p.link], p.points)[:, :2] for p in parts]) for f in poses])
         levels = [[transform(f[p.link], p.hull)[:, 2] for p in parts] for f in poses]
         first = np.cumsum([0, *(len(part.points) for part in parts)], dtype=np.int64)
         radii = floats([part.radius for part in parts])
@@ -120,13 +115,9 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
         chosen = [int(np.abs(usable - share * usable.max()).argmin()) for share in APERTURE_SHARES]
         chosen.append(int(np.abs(_CLOSURES - description.hand.sweep_closure).argmin()))
         covers = {link: link_spheres[link] for link in description.hand_links if link in link_spheres}
-        bottoms = [
-            min((transform(f[k], s[:, :3])[:, 2] - s[:, 3]).min() for k, s in covers.items()) for f in poses
-        ]
+        bottoms = [min((transform(f[k], s[:, :3])[:, 2] - s[:, 3]).min() for k, s in covers.items()) for f in poses]
         skins = [
-            (link, solid.surface_points(0.002))
-            for link in covers
-            for solid in description.urdf.links[link].solids
+            (link, solid.surface_points(0.002)) for link in covers for solid in description.urdf.links[link].solids
         ]
         surfaces = [np.concatenate([transform(poses[i][link], skin) for link, skin in skins]) for i in chosen]
         return {
@@ -140,9 +131,7 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
             "chosen": np.array(chosen),
             # One height for every closure, so that the fingers can open and close in place.
             "heights": np.full(len(chosen), SURFACE_CLEARANCE - min(bottoms)),
-            "pushes": floats(
-                [[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]
-            ),
+            "pushes": floats([[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]),
         }
 
 

@@ -72,14 +72,10 @@ def _drop_hidden(parts: list[Part], poses: list[dict[str, Floats]]) -> list[Part
     """A part straight above another never touches first."""
 
     def shadow(part: Part, frames: dict[str, Floats]) -> shapely.Polygon:
-        return shapely.multipoints(transform(frames[part.link], part.points)[:, :2]).convex_hull.buffer(
-            part.radius
-        )
+        return shapely.multipoints(transform(frames[part.link], part.points)[:, :2]).convex_hull.buffer(part.radius)
 
     kept: list[Part] = []
-    for part in sorted(
-        parts, key=lambda part: round(transform(poses[1][part.link], part.hull)[:, 2].min(), 6)
-    ):
+    for part in sorted(parts, key=lambda part: round(transform(poses[1][part.link], part.hull)[:, 2].min(), 6)):
         if not any(all(shadow(low, f).buffer(_FIT).contains(shadow(part, f)) for f in poses) for low in kept):
             kept.append(part)
     return kept

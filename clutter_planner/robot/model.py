@@ -43,9 +43,7 @@ class Robot:
         key = (round((surface_height + posture.height) / _HEIGHT_STEP), posture.pitch)
         if key not in self._reach_maps:
             body = self.bodies.empty_handed(self.rest_closure)
-            self._reach_maps[key] = ReachMap(
-                self.chain, body, self.home, key[0] * _HEIGHT_STEP, posture.pitch
-            )
+            self._reach_maps[key] = ReachMap(self.chain, body, self.home, key[0] * _HEIGHT_STEP, posture.pitch)
         return self._reach_maps[key]
 
     def start_configuration(self, start: Sequence[float] | None) -> Floats:

@@ -98,9 +98,7 @@ def rrt_connect(checker: Checker, start: Floats, goal: Floats, seed: int, iterat
 
 
 @kernel
-def _search(
-    checker: Checker, start: Floats, goal: Floats, state: Ints, iterations: int, spacing: float
-) -> Floats:
+def _search(checker: Checker, start: Floats, goal: Floats, state: Ints, iterations: int, spacing: float) -> Floats:
     joints = len(start)
     nodes, parents = np.empty((2, iterations + 3, joints)), np.full((2, iterations + 3), -1)
     sizes, sample, work = np.ones(2, np.int64), np.empty(joints), np.empty((17, max(joints, 6)))

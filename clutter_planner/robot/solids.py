@@ -42,9 +42,7 @@ class Solid:
         hull = ConvexHull(self.hull_points())
         patches = []
         for triangle in hull.points[hull.simplices]:
-            count = (
-                int(np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max() / spacing * 2) + 1
-            )
+            count = int(np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max() / spacing * 2) + 1
             i, j = np.triu_indices(count + 1)
             patches.append(np.stack([i, j - i, count - j], axis=1) @ triangle / count)
         points = np.concatenate([hull.points, *patches])

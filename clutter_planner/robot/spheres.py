@@ -34,9 +34,7 @@ def cover_solid(solid: Solid, bulge: float) -> Floats:
         covered = bare & covers[chosen[-1]]
         gains -= covers[:, covered].sum(axis=1)
         bare &= ~covered
-    rows = [(*centres[i], radii[i], bulge) for i in chosen] + [
-        (*point, bulge, bulge) for point in surface[bare]
-    ]
+    rows = [(*centres[i], radii[i], bulge) for i in chosen] + [(*point, bulge, bulge) for point in surface[bare]]
     return floats(rows)
 
 
@@ -56,8 +54,5 @@ def cover_prism(outline: Floats, bottom: float, top: float, spacing: float = 0.0
     layers = [(side, z) for z in np.linspace(bottom, top, int((top - bottom) / spacing) + 2)]
     radius = spacing / np.sqrt(2)
     return np.concatenate(
-        [
-            np.pad(xy, ((0, 0), (0, 3))) + (0, 0, z, radius, radius)
-            for xy, z in [*layers, (cap, bottom), (cap, top)]
-        ]
+        [np.pad(xy, ((0, 0), (0, 3))) + (0, 0, z, radius, radius) for xy, z in [*layers, (cap, bottom), (cap, top)]]
     )

@@ -19,14 +19,10 @@ def densify(path: Floats, spacing: float) -> Floats:
     counts = np.ceil(np.abs(np.diff(path, axis=0)).max(axis=1) / spacing - 1e-7).astype(int)
     edges = np.repeat(np.arange(len(counts)), counts)
     fractions = (np.arange(len(edges)) - np.repeat(counts.cumsum() - counts, counts)) / counts[edges]
-    return floats(
-        np.concatenate([path[edges] + fractions[:, None] * (path[edges + 1] - path[edges]), path[-1:]])
-    )
+    return floats(np.concatenate([path[edges] + fractions[:, None] * (path[edges + 1] - path[edges]), path[-1:]]))
 
 
-def time_path(
-    chain: Chain, path: Floats, hand_speed: float, hand_acceleration: float, scale: float
-) -> Trajectory:
+def time_path(chain: Chain, path: Floats, hand_speed: float, hand_acceleration: float, scale: float) -> Trajectory:
     """`hand_speed` and `hand_acceleration` bound the grasp centre; `scale` slows everything alike."""
     points = densify(path, _SPACING)
     if len(points) == 1:

@@ -155,9 +155,7 @@ def _origin(parent: ElementTree.Element | None) -> Floats:
     return matrix
 
 
-def _link(
-    element: ElementTree.Element, colours: Mapping[str | None, tuple[float, ...]], folder: Path
-) -> Link:
+def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float, ...]], folder: Path) -> Link:
     looks = [colours.get(material.get("name")) for material in element.findall("visual/material")]
     solids = []
     for index, collision in enumerate(element.findall("collision")):
@@ -167,9 +165,7 @@ def _link(
     tensor = element.find("inertial/inertia")
     inertia = [[_number(tensor, "i" + "".join(sorted(a + b)), "0") for b in "xyz"] for a in "xyz"]
     mass = _number(element.find("inertial/mass"), "value", "0")
-    return Link(
-        element.get("name", ""), tuple(solids), mass, _origin(element.find("inertial")), floats(inertia)
-    )
+    return Link(element.get("name", ""), tuple(solids), mass, _origin(element.find("inertial")), floats(inertia))
 
 
 def _geometry(shape: ElementTree.Element | None, folder: Path) -> tuple[str, Floats]:
@@ -189,9 +185,7 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
     name, kind = element.get("name", ""), element.get("type", "")
     if kind not in (kinds := ("fixed", "revolute", "continuous", "prismatic")):
         raise InputError(f"the type '{kind}' is not supported; {suggest(kind, kinds)}")
-    parent, child = (
-        "" if (end := element.find(tag)) is None else end.get("link", "") for tag in ("parent", "child")
-    )
+    parent, child = ("" if (end := element.find(tag)) is None else end.get("link", "") for tag in ("parent", "child"))
     for link in (parent, child):
         if link not in links:
             raise InputError(f"no link is named '{link}'; {suggest(link, links)}")

@@ -30,9 +30,7 @@ _HAND_FULL_EFFORT = 0.03
 _SERVO_LAG = 0.02
 
 
-def world_xml(
-    scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None
-) -> str:
+def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None) -> str:
     """Bodies are named `object:`, `surface:` or `obstacle:` and the scene's name; links keep their own."""
     truth = truth or nominal_truth(scene)
     root = Element("mujoco", model="clutter_planner")
@@ -153,9 +151,7 @@ def _add_robot(root: Element, world: Element, assets: Element, robot: Robot, fri
     actuators, couplings, contacts = add(root, "actuator"), add(root, "equality"), add(root, "contact")
     for joint in urdf.joints.values():
         # The controller cancels the robot's own weight, within the joints' effort limits.
-        body = add(
-            bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **_pose(joint.origin)
-        )
+        body = add(bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **_pose(joint.origin))
         bodies[joint.child] = body
         _add_link(body, assets, urdf.links[joint.child], friction)
         if joint.kind != "fixed":
@@ -231,12 +227,7 @@ def _add_start(root: Element, scene: Scene, robot: Robot, truth: Truth, closure:
     given = dict(zip(description.arm.joints, start, strict=True))
     given |= dict(zip(description.hand.joints, description.hand_positions(closure), strict=True))
     # MuJoCo numbers joints in the order of the file.
-    positions = [
-        urdf.position(urdf.joints[e.attrib["name"]], given) for e in root.iterfind("worldbody//joint")
-    ]
-    objects = [
-        np.concatenate(list(_object_pose(scene, truth, index).values()))
-        for index in range(len(scene.objects))
-    ]
+    positions = [urdf.position(urdf.joints[e.attrib["name"]], given) for e in root.iterfind("worldbody//joint")]
+    objects = [np.concatenate(list(_object_pose(scene, truth, index).values())) for index in range(len(scene.objects))]
     controls = [given.get(element.attrib["name"], 0.0) for element in root.iterfind("actuator/position")]
     add(add(root, "keyframe"), "key", name="start", qpos=np.concatenate([*objects, positions]), ctrl=controls)

@@ -12,7 +12,7 @@ _TOPPLED = np.cos(np.radians(45))
 _STANDING = np.cos(np.radians(5))
 _FALLEN = 0.05
 _MAX_SLIP = 0.01
-_ROBOT, _FIXTURE, _BASE = 1, 2, 3
+_ROBOT, _FIXTURE = 1, 2
 
 
 class Referee:
@@ -22,18 +22,13 @@ class Referee:
         self._world, scene, model = world, world.scene, world.model
         self._names = [item.name for item in scene.objects]
         self._body_names = [model.body(body).name.partition(":") for body in range(model.nbody)]
-        roles = [
-            {"link": _ROBOT, "surface": _FIXTURE, "obstacle": _FIXTURE}.get(kind, 0)
-            for kind, _, _ in self._body_names
-        ]
-        self._roles = np.where(
-            model.body_weldid * (np.array(roles) == _ROBOT) > 0,
-            _ROBOT,
-            np.where(np.array(roles) == _FIXTURE, _FIXTURE, 0),
-        )[model.geom_bodyid]
-        self._bystanders = np.array(
-            [name not in {step.object for step in plan.actions} for name in self._names]
+        kinds = np.array([kind for kind, _, _ in self._body_names])
+        # The base is bolted to whatever it stands on, so only links that move count as the robot.
+        roles = _ROBOT * ((kinds == "link") & (model.body_weldid > 0)) + _FIXTURE * np.isin(
+            kinds, ("surface", "obstacle")
         )
+        self._roles = roles[model.geom_bodyid]
+        self._bystanders = np.array([name not in {step.object for step in plan.actions} for name in self._names])
         self._start = world.data.xipos[world.object_bodies].copy()
         lowest = min(surface.height for surface in scene.surfaces)
         self._floors = np.where(self._bystanders, [top.height for top in scene.supports], lowest) - _FALLEN

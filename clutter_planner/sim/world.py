@@ -25,9 +25,7 @@ class World:
         self.data = mujoco.MjData(self.model)
         mujoco.mj_resetDataKeyframe(self.model, self.data, 0)
         mujoco.mj_forward(self.model, self.data)
-        self.object_bodies = np.array(
-            [self.model.body(f"object:{item.name}").id for item in scene.objects], int
-        )
+        self.object_bodies = np.array([self.model.body(f"object:{item.name}").id for item in scene.objects], int)
         self.observers: list[Callable[[], None]] = []
         """Called after every tick. One may raise to stop the motion."""
 
@@ -57,9 +55,7 @@ class World:
     def object_poses(self) -> Floats:
         """Each object's planar pose."""
         frames = self.data.xmat[self.object_bodies]
-        return np.column_stack(
-            [self.data.xpos[self.object_bodies, :2], np.arctan2(frames[:, 3], frames[:, 0])]
-        )
+        return np.column_stack([self.data.xpos[self.object_bodies, :2], np.arctan2(frames[:, 3], frames[:, 0])])
 
     def _notify(self) -> None:
         for observer in self.observers:

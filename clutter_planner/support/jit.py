@@ -30,16 +30,17 @@ def kernel_digest(package: Path) -> str:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     package = Path(function.__code__.co_filename).parent
-    before = numba.config.CACHE_DIR
+    config: Any = numba.config
+    before = config.CACHE_DIR
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
-    numba.config.CACHE_DIR = str(root / kernel_digest(package))
+    config.CACHE_DIR = str(root / kernel_digest(package))
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)  # type: ignore[return-value]
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder anywhere is writable.
-        return numba.njit(**options)(function)  # type: ignore[return-value]
+        return numba.njit(**options)(function)
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
 
 
 def kernel(function: _Function) -> _Function:

@@ -40,9 +40,7 @@ def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> 
     low, high = _extent(scene, [step for step in steps if step])
     columns, rows = min(len(steps), _COLUMNS), -(-len(steps) // _COLUMNS)
     width, height = 5.5 * (high - low) / (high - low).max()
-    figure = Figure(
-        figsize=(max(columns * (width + 0.6), 7.0), rows * (height + 0.7) + 0.9), layout="constrained"
-    )
+    figure = Figure(figsize=(max(columns * (width + 0.6), 7.0), rows * (height + 0.7) + 0.9), layout="constrained")
     for number, step in enumerate(steps):
         axes = figure.add_subplot(rows, columns, number + 1, aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -66,9 +64,8 @@ def _extent(scene: Scene, steps: list[Step]) -> tuple[Floats, Floats]:
 
 
 def _fill(axes: Axes, polygons: Iterable[Floats], face: str, alpha: float, **style: Any) -> None:
-    axes.add_collection(
-        PolyCollection(list(polygons), facecolors=face, alpha=alpha, **({"linewidths": 0} | style))
-    )
+    style.setdefault("linewidths", 0)
+    axes.add_collection(PolyCollection(list(polygons), facecolors=face, alpha=alpha, **style))
 
 
 def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
@@ -83,9 +80,7 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
         is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
         colour = _TARGET if is_target else _MOVED if moved else _OTHER
         poses = (
-            step.sketch.before.get(item.name, ())
-            if step
-            else item.belief.draw(item.pose, 30, np.random.default_rng(0))
+            step.sketch.before.get(item.name, ()) if step else item.belief.draw(item.pose, 30, np.random.default_rng(0))
         )
         centre = _draw_samples(axes, item, np.array(poses if len(poses) else [item.pose]), colour)
         if moved or is_target or len(scene.objects) <= _MAX_LABELS:

@@ -65,14 +65,13 @@ def _frame_writer(path: Path) -> Iterator[Callable[[Floats], None]]:
 
         frames: list[Image.Image] = []
         yield lambda pixels: frames.append(Image.fromarray(pixels))
-        palette = frames[len(frames) // 2].quantize(128)
+        glimpses = np.concatenate([np.asarray(frame) for frame in frames[:: len(frames) // 8 + 1]])
+        palette = Image.fromarray(glimpses).quantize(200, Image.Quantize.FASTOCTREE)
         first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
         first.save(path, save_all=True, append_images=rest, duration=1000 // rate, loop=0)
         return
     codec = "libx264" if path.suffix.lower() == ".mp4" else "libvpx"
-    with closing(
-        _ffmpeg().write_frames(str(path), (width, height), fps=rate, codec=codec, quality=7)
-    ) as writer:
+    with closing(_ffmpeg().write_frames(str(path), (width, height), fps=rate, codec=codec, quality=7)) as writer:
         writer.send(None)
         yield writer.send
 
@@ -96,9 +95,7 @@ class _Recorder:
             mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
             aim(self._camera, world.scene)
         everything, area = mujoco.mjtCatBit.mjCAT_ALL, mujoco.MjrRect(0, 0, self._width, self._height)
-        mujoco.mjv_updateScene(
-            world.model, world.data, mujoco.MjvOption(), None, self._camera, everything, self._scene
-        )
+        mujoco.mjv_updateScene(world.model, world.data, mujoco.MjvOption(), None, self._camera, everything, self._scene)
         mujoco.mjr_render(area, self._scene, self._context)
         pixels = np.empty((self._height, self._width, 3), np.uint8)
         mujoco.mjr_readPixels(pixels, None, area, self._context)

@@ -13,15 +13,18 @@ from ..support.errors import MissingDependencyError
 from .camera import aim
 
 _FRAME_TIME = 1 / 30
-_PROBE = "import glfw, sys; sys.exit(not (glfw.init() and (glfw.window_hint(glfw.VISIBLE, 0) or glfw.create_window(8, 8, '', None, None))))"
+_PROBE = """
+import glfw
+assert glfw.init()
+glfw.window_hint(glfw.VISIBLE, False)
+assert glfw.create_window(8, 8, "", None, None)
+"""
 
 
 def check_window() -> None:
     """The viewer ends the whole process if it cannot open, so another process tries first."""
     if subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, check=False).returncode:
-        raise MissingDependencyError(
-            "--view needs a screen with OpenGL, and none can be opened; use --video instead"
-        )
+        raise MissingDependencyError("--view needs a screen with OpenGL, and none can be opened; use --video instead")
 
 
 class _Window:
@@ -35,9 +38,7 @@ class _Window:
             import mujoco.viewer
 
             before = set(threading.enumerate())
-            self.viewer = mujoco.viewer.launch_passive(
-                world.model, world.data, show_left_ui=False, show_right_ui=False
-            )
+            self.viewer = mujoco.viewer.launch_passive(world.model, world.data, show_left_ui=False, show_right_ui=False)
             self.threads = set(threading.enumerate()) - before
             aim(self.viewer.cam, world.scene)
             self._started = time.monotonic()

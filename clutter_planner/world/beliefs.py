@@ -26,12 +26,8 @@ class Gaussian:
             raise InputError("covariance: is not symmetric")
         lowest = np.linalg.eigvalsh(matrix).min()
         if lowest < -1e-9 * scale:
-            raise InputError(
-                f"covariance: is not positive semi-definite (it has the eigenvalue {lowest:.3g})"
-            )
-        check_metres(
-            "covariance: its standard deviation", np.abs(matrix.diagonal()[:2]) ** 0.5, _MAX_POSITION_SIGMA
-        )
+            raise InputError(f"covariance: is not positive semi-definite (it has the eigenvalue {lowest:.3g})")
+        check_metres("covariance: its standard deviation", np.abs(matrix.diagonal()[:2]) ** 0.5, _MAX_POSITION_SIGMA)
         object.__setattr__(self, "covariance", frozen((matrix + matrix.T) / 2))
 
     @classmethod

@@ -35,9 +35,7 @@ def check_metres(field: str, values: ArrayLike, largest: float = MAX_DISTANCE) -
         )
 
 
-def check_size(
-    field: str, values: ArrayLike, shape: tuple[int, ...], largest: float = MAX_OBJECT_SIZE
-) -> None:
+def check_size(field: str, values: ArrayLike, shape: tuple[int, ...], largest: float = MAX_OBJECT_SIZE) -> None:
     sizes = finite(field, values, shape)
     if sizes.min() < MIN_SIZE:
         raise InputError(f"{field}: must be positive and at least {MIN_SIZE} m, not {sizes.min():g}")

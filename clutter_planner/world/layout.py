@@ -88,9 +88,7 @@ class Layout:
         """For each object, the outlines at its height and how deep it may lie in each."""
         heights, nominal, result = self.outlines.heights, self.nominal[None], []
         for index in range(self.count):
-            shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(
-                heights[:, 0], heights[index, 0]
-            )
+            shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(heights[:, 0], heights[index, 0])
             others = np.flatnonzero((shared > 0.002) & (np.arange(len(heights)) != index))
             depths = np.full(len(others), 1e-5)
             if overlapping(self.outlines, self.reaches, nominal, index, others, depths)[0]:

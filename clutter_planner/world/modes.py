@@ -16,7 +16,8 @@ def find_modes(shape: Shape, poses: Floats) -> list[Ints]:
         phase = poses[:, 2] * 2 * np.pi / shape.period
         scale = shape.reach * shape.period / (2 * np.pi)
         features = np.column_stack([features, scale * np.cos(phase), scale * np.sin(phase)])
-    modes, waiting = [], [np.arange(len(poses))]
+    modes: list[Ints] = []
+    waiting = [np.arange(len(poses))]
     while waiting:
         members = waiting.pop(0)
         centred = features[members] - features[members].mean(axis=0)

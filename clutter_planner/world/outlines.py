@@ -69,9 +69,7 @@ def _reaches_into(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: Fl
         along = 0.0
         while along < length:
             x, y = points[i, 0] + ex * along / length, points[i, 1] + ey * along / length
-            gap = signed_distance(
-                points, first[b], first[b + 1], x0 + cos * x - sin * y, y0 + sin * x + cos * y
-            )
+            gap = signed_distance(points, first[b], first[b + 1], x0 + cos * x - sin * y, y0 + sin * x + cos * y)
             if gap < touch:
                 return True
             along += max(gap - touch, 0.003)
@@ -80,9 +78,7 @@ def _reaches_into(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: Fl
 
 
 @kernel
-def overlapping(
-    outlines: Outlines, reaches: Floats, poses: Floats, index: int, others: Ints, depths: Floats
-) -> Bools:
+def overlapping(outlines: Outlines, reaches: Floats, poses: Floats, index: int, others: Ints, depths: Floats) -> Bools:
     """For each world in `poses`, whether outline `index` lies deeper in one of `others` than its depth."""
     found = np.zeros(len(poses), np.bool_)
     for world in range(len(poses)):
@@ -90,9 +86,7 @@ def overlapping(
         for slot in range(len(others)):
             other = others[slot]
             there = poses[world, other]
-            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 < (
-                reaches[index] + reaches[other]
-            ) ** 2 and (
+            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 < (reaches[index] + reaches[other]) ** 2 and (
                 _reaches_into(outlines, index, here, other, there, depths[slot])
                 or _reaches_into(outlines, other, there, index, here, depths[slot])
             ):
@@ -118,9 +112,7 @@ def struck_by_spheres(outlines: Outlines, poses: Floats, spheres: Floats, target
             low, high = outlines.first[target], outlines.first[target + 1]
             side = signed_distance(outlines.points, low, high, cos * dx + sin * dy, cos * dy - sin * dx)
             side -= outlines.radii[target]
-            level = max(
-                outlines.heights[target, 0] - spheres[i, 2], spheres[i, 2] - outlines.heights[target, 1]
-            )
+            level = max(outlines.heights[target, 0] - spheres[i, 2], spheres[i, 2] - outlines.heights[target, 1])
             if (np.sqrt(side**2 + level**2) if side > 0 and level > 0 else max(side, level)) < spheres[i, 3]:
                 struck[world] = target
                 break

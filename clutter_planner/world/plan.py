@@ -38,9 +38,7 @@ class Trajectory:
             self.velocities[i + 1] * span,
         )
         square, cube = 3 * rise - 2 * v0 - v1, v0 + v1 - 2 * rise
-        return self.positions[i] + t * (v0 + t * (square + t * cube)), (
-            v0 + t * (2 * square + 3 * t * cube)
-        ) / span
+        return self.positions[i] + t * (v0 + t * (square + t * cube)), (v0 + t * (2 * square + 3 * t * cube)) / span
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,13 +65,8 @@ class _Plan(Section):
 
 def plan_to_text(plan: Plan) -> str:
     """Timings are left out, so that the same scene and seed give the same bytes."""
-    data = {"version": PLAN_VERSION} | {
-        key: value for key, value in asdict(plan).items() if key in _Plan.model_fields
-    }
-    return (
-        json.dumps(data, default=lambda array: array.tolist(), ensure_ascii=False, separators=(",", ":"))
-        + "\n"
-    )
+    data = {"version": PLAN_VERSION} | {key: value for key, value in asdict(plan).items() if key in _Plan.model_fields}
+    return json.dumps(data, default=lambda array: array.tolist(), ensure_ascii=False, separators=(",", ":")) + "\n"
 
 
 def save_plan(plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -95,9 +90,7 @@ def plan_from_data(data: Any) -> Plan:
         motions = []
         for index, motion in enumerate(step.motions):
             with within(f"actions[{number}].motions[{index}].trajectory."):
-                trajectory = checked_trajectory(
-                    *dict(motion.trajectory).values(), joints=joints[motion.group]
-                )
+                trajectory = checked_trajectory(*dict(motion.trajectory).values(), joints=joints[motion.group])
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
         ends_at = None if step.ends_at is None else as_pose(step.ends_at)
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, _sketch(step.sketch)))

@@ -98,9 +98,7 @@ class SceneObject:
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
 
     def footprint(self, pose: ArrayLike | None = None) -> shapely.Polygon:
-        return shapely.Polygon(
-            transform_points(self.pose if pose is None else pose, corners(self.shape.polygon))
-        )
+        return shapely.Polygon(transform_points(self.pose if pose is None else pose, corners(self.shape.polygon)))
 
 
 @dataclass(frozen=True)
@@ -234,7 +232,7 @@ class Scene:
                     )
 
     def _check_overlaps(self) -> None:
-        names = [part.name for part in (*self.objects, *self.fixtures)]
+        names = [item.name for item in self.objects] + [box.name for box in self.fixtures]
         outlines = [item.footprint() for item in self.objects] + [box.polygon for box in self.fixtures]
         spans = [self.heights(index) for index in range(len(self.objects))]
         spans += [tuple(box.bounds[:, 2]) for box in self.fixtures]

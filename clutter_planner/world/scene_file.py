@@ -126,9 +126,7 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
         with within(f"objects[{index}] ({item.name})."):
             flags = item.model_dump(include={"graspable", "movable", "indirectly_pushable", "surface"})
             shape = _shape(item.shape, folder)
-            objects.append(
-                SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags)
-            )
+            objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags))
     robot = file.robot or "none"
     if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
         robot = str((folder / robot).absolute())
@@ -178,9 +176,7 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
     if scene.start is not None:
         data["start"] = scene.start
     data["surfaces"] = [{key: getattr(top, key) for key in _Surface.model_fields} for top in scene.surfaces]
-    data["obstacles"] = [
-        {key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles
-    ]
+    data["obstacles"] = [{key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles]
     data["objects"] = [_object_data(item) for item in scene.objects]
     if isinstance(scene.goal, Retrieve):
         data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
@@ -209,9 +205,7 @@ def _object_data(item: SceneObject) -> dict[str, Any]:
         data["samples"] = item.belief.poses
     elif item.belief.covariance.any():
         data["covariance"] = item.belief.covariance
-    data |= {
-        flag: False for flag in ("graspable", "movable", "indirectly_pushable") if not getattr(item, flag)
-    }
+    data |= {flag: False for flag in ("graspable", "movable", "indirectly_pushable") if not getattr(item, flag)}
     return data | ({"surface": item.surface} if item.surface else {})
 
 

@@ -39,7 +39,5 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
         return True
     tops = [scene.heights(i)[1] for i, other in enumerate(scene.supports) if other is surface and i != index]
     bounds = [box.bounds for box in scene.fixtures]
-    overhead = any(
-        low[2] > z and (low[:2] < (x, y)).all() and (high[:2] > (x, y)).all() for low, high in bounds
-    )
+    overhead = any(low[2] > z and (low[:2] < (x, y)).all() and (high[:2] > (x, y)).all() for low, high in bounds)
     return bool(bottom > max(tops, default=-np.inf)) and not overhead

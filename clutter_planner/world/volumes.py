@@ -78,8 +78,8 @@ def make_volume(mean: ArrayLike, heights: ArrayLike, spread: ArrayLike = 0.0, gi
     count = len(extents)
     return Volume(
         extents,
-        np.zeros((count, TURNS)) + spread,
-        np.zeros((count, 2)) + heights,
+        np.zeros((count, TURNS)) + floats(spread),
+        np.zeros((count, 2)) + floats(heights),
         np.full(count, float(give)),
         np.zeros(count, np.int64),
     )
@@ -97,9 +97,7 @@ def support(points: ArrayLike, radius: float = 0.0) -> Floats:
     return (np.asarray(points) @ DIRECTIONS.T).max(axis=0) + radius
 
 
-def uncertain_volume(
-    core: tuple[Floats, float], poses: Floats, heights: ArrayLike, give: float = 0.0
-) -> Volume:
+def uncertain_volume(core: tuple[Floats, float], poses: Floats, heights: ArrayLike, give: float = 0.0) -> Volume:
     """One piece for each group of `poses` (groups, samples, 3) that the rounded polygon `core` may have."""
     mean, spread = _extent_statistics(floats(core[0]), floats(poses))
     return make_volume(mean + core[1], heights, spread, give)
@@ -175,9 +173,7 @@ def contact_risks(
 
 
 @kernel
-def _contact_risks(
-    body: Volume, others: Volume, owners: int, turns: Ints, origins: Floats, shifts: Floats
-) -> Floats:
+def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origins: Floats, shifts: Floats) -> Floats:
     risks = np.zeros((len(turns), owners))
     # The body's extents are laid out against the opposite direction, so one index serves both.
     offset, extent, variance, box = np.empty(TURNS), np.empty(TURNS), np.empty(TURNS), np.empty(4)
@@ -219,9 +215,7 @@ def _contact_risks(
                 for k in range(TURNS):
                     gap = -extent[k] - others.mean[other, k]
                     widest = max(widest, gap)
-                    score = max(
-                        score, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2)
-                    )
+                    score = max(score, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
                 risk = 1.0 if widest < MIN_GAP else 0.5 * math.erfc(np.sqrt(score / 2))
                 risks[row, others.owner[other]] = max(risks[row, others.owner[other]], risk)
     return risks

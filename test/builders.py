@@ -1,0 +1,24 @@
+"""Short ways to write scenes in tests."""
+
+from clutter_planner.world.beliefs import Gaussian
+from clutter_planner.world.scene import Retrieve, Scene, SceneObject, Surface
+from clutter_planner.world.shapes import Box, Cylinder
+
+TABLE = Surface("table", (0.8, 0.0), (0.7, 1.2), 0.15)
+CAN = Cylinder(0.033, 0.122)
+TEA_BOX = Box((0.07, 0.11, 0.125))
+L_OUTLINE = ((0, 0), (0.1, 0), (0.1, 0.04), (0.04, 0.04), (0.04, 0.1), (0, 0.1))
+
+
+def thing(name, x, y, yaw=0.0, shape=CAN, mass=0.37, sigma=0.005, **flags):
+    flags.setdefault("belief", Gaussian.from_sigma([sigma, sigma, 10 * sigma]))
+    return SceneObject(name, shape, mass, (x, y, yaw), **flags)
+
+
+def table_with(*objects, to=None, table=TABLE, **rest):
+    """The first object is the target."""
+    return Scene([table], objects, Retrieve(objects[0].name, to), **rest)
+
+
+def summary(plan):
+    return [(step.type, step.object) for step in plan.actions]
