@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ def scene_files(folder: str, pattern: str = "*") -> list[Path]:
 def in_parallel(function: Callable[[Any], Any], jobs: Iterable[Any], title: str) -> list[Any]:
     jobs = list(jobs)
     first = function(jobs[0])  # Compiles the kernels once, before there are several processes to do it.
-    with ProcessPoolExecutor() as pool:
+    # A forked child would hang in any OpenMP code that its parent has used.
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         rest = track(pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True)
         return [first, *rest]

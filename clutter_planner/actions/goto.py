@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..robot.collision import (
+    MIN_CLEARANCE,
     SQUEEZED_CLEARANCE,
     Body,
     Checker,
@@ -38,7 +39,7 @@ MAX_TILT = 0.6
 _SPREADS = 3.0
 _MARGIN = 0.006
 _MAX_SELF_OVERLAP = 0.04
-_ITERATIONS = 1500
+_ITERATIONS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,15 @@ class _Surroundings:
         shrink = (SQUEEZED_CLEARANCE - to_objects)[:, None]
         extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
         # Heights are certain, so they have only their margin to give.
-        inward = np.minimum(shrink, [1, 1, _MARGIN, 1, 1, _MARGIN]) * [-1, -1, -1, 1, 1, 1]
+        inward = np.minimum(shrink, [1, 1, _MARGIN + 0.002, 1, 1, _MARGIN + 0.002]) * [-1, -1, -1, 1, 1, 1]
         boxes = np.concatenate([self.obstacles.boxes - inward, fixed.boxes])
         if self.is_first:
             body = body._replace(pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
         upright = floats([*self.grip.up, np.cos(MAX_TILT)]) if self.grip else None
-        return make_checker(chain, body, Obstacles(extents, boxes), upright)
+        checker = make_checker(chain, body, Obstacles(extents, boxes), upright)
+        to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
+        room = min(to_all.min(), (in_pairs + body.pair_slack).min(initial=1.0)) - 0.0005
+        return checker._replace(elbow_room=max(float(room), MIN_CLEARANCE))
 
 
 class GoTo:
@@ -149,7 +153,11 @@ def _join(
         checker = around.checker(closure, a, b)
         if not (is_free(checker, a) and is_free(checker, b)):
             return None
-        path = rrt_connect(checker, a, b, seed, iterations)
+        # Plans that share two actions mostly share the way between them too.
+        paths: dict[bytes, Floats] = around.workspace.remember("goto paths", dict)
+        path = paths.get(key := a.tobytes() + b.tobytes())
+        if path is None or not len(path) or free_waypoints(checker, path) < len(path):
+            path = paths[key] = rrt_connect(checker, a, b, seed, iterations)
         return [Travel("goto", path, closure, around.grip)] if len(path) else None
 
     def can_reshape(q: Floats) -> bool:

@@ -57,6 +57,16 @@ def _store_world(stage: Stage, poses: Floats) -> None:
             poses[body, axis] = stage.poses[body, axis]
 
 
+@inner_kernel
+def _pressed_on_fixture(stage: Stage) -> int:
+    """Without a fixed body to press on nothing can jam, however slowly the solver converges."""
+    for row in range(stage.tally[0]):
+        other = stage.pairs[row, 1]
+        if other < len(stage.poses) and stage.mobility[other, 0] == 0 and stage.contacts[row, NORMAL_PUSH] > 0:
+            return stage.pairs[row, 0]
+    return -1
+
+
 @kernel
 def push_worlds(
     stage: Stage, pusher: Floats, shift: Floats, poses: Floats, physics: Physics, step_length: float
@@ -73,8 +83,9 @@ def push_worlds(
         set_pusher(stage, pusher, shift[0] / steps, shift[1] / steps)
         for _ in range(steps):
             if step(stage, step_length, physics.pusher_friction[world], physics.body_friction) > 3 * JAM_DEPTH:
-                jammed[world] = stage.pairs[0, 0]
-                break
+                jammed[world] = _pressed_on_fixture(stage)
+                if jammed[world] >= 0:
+                    break
         _store_world(stage, poses[world])
     return jammed
 

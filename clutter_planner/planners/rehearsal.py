@@ -91,8 +91,9 @@ class Rehearsal:
         return make_stage(self._outlines, pusher, self._weights)
 
     def _slippery(self, least: float) -> Physics:
-        """A contact that also rocks or bears weight has only part of its friction left for the plane."""
-        return self._physics._replace(pusher_friction=self._rng.uniform(least, self._physics.pusher_friction))
+        """A contact that also rocks or bears weight has only part of its friction left. Half of them do."""
+        full = self._physics.pusher_friction
+        return self._physics._replace(pusher_friction=np.minimum(self._rng.uniform(least, 2 * full - least), full))
 
     def _push(self, leg: Push) -> None:
         stage, points = (

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 from ..actions.interface import RISK_COST, Goal, Hold, StandAt
 from ..actions.legs import Leg
@@ -35,7 +36,7 @@ _EFFORT_TO_IMPROVE = 300
 _EFFORT_OF_A_CHECK = 25
 _SELECTION_WORLDS = 128
 _ESTIMATE_WORLDS = 300
-_LINK_BLAME = 0.5
+_LINK_BLAME = 0.8
 
 
 class _Stop(Exception):
@@ -63,6 +64,8 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
     """
     if not isinstance(scene.goal, Retrieve):
         raise InputError("goal: must be 'retrieve' with the name of the target")
+    if stack := scene.stack_of(scene.goal.target):
+        raise NoPlanError(f"'{scene.goal.target}' is part of the stack {', '.join(stack)}, which is never moved", stack)
     robot = robot or load_robot(scene.robot)
     watch = Stopwatch()
     try:
@@ -87,6 +90,9 @@ class _Retrieval:
         self._effort, self._effort_limit = 0, 0
         self._best: _Candidate | None = None
         self._setbacks: Counter[str] = Counter()
+        # What checking one plan has shown of its parts, which spares checking others that share them.
+        self._losses: dict[Choice, float] = {}
+        self._unlinked: set[tuple[Choice, Choice]] = set()
 
     def plan(self) -> Plan:
         settings, target = self._settings, self._scene.objects[self._target]
@@ -141,10 +147,16 @@ class _Retrieval:
 
     def _consider(self, search: Search, workspace: Workspace, choices: tuple[Choice, ...]) -> None:
         seed = self._settings.seed
+        known_loss = sum(self._losses.get(choice, 0.0) for choice in choices)
+        if (self._best and 1 - known_loss <= self._best.success + 0.01) or not self._unlinked.isdisjoint(
+            pairwise(choices)
+        ):
+            return
         self._effort += _EFFORT_OF_A_CHECK
         try:
             legs = link(workspace, self._settings.library, choices, self._start, seed)
         except LinkError as error:
+            self._unlinked.update(pairwise(choices[number] for number in error.suspects))
             for number in error.suspects:
                 search.blame(choices[number], _LINK_BLAME / len(error.suspects))
             name = self._scene.objects[choices[error.suspects[-1]].index].name
@@ -153,9 +165,13 @@ class _Retrieval:
         candidate = _Candidate(workspace, choices, legs, 0.0)
         rehearsal = candidate.rehearse(self._selection_worlds, Stream.SELECTION, seed)
         success = float(rehearsal.alive.mean())
+        losses = dict.fromkeys(choices, 0.0)
         for (number, cause), lost in rehearsal.failures.items():
-            search.blame(choices[number], min(RISK_COST * lost / _SELECTION_WORLDS, 2.0) / 2)
+            losses[choices[number]] += lost / _SELECTION_WORLDS
             self._setbacks[f"too often {cause}"] += 1
+        for choice, loss in losses.items():
+            search.blame(choice, min(RISK_COST * max(loss - self._losses.get(choice, 0.0), 0.0), 2.0))
+        self._losses |= losses
         if self._best is None or success > self._best.success:
             self._best = replace(candidate, success=success)
         if success >= max(_GOOD_ENOUGH, self._settings.min_success):

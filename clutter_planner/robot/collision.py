@@ -64,6 +64,8 @@ class Checker(NamedTuple):
     obstacles: Obstacles
     upright: Floats
     """A direction in the hand's frame, and the least that it must point upwards: -1 allows any tilt."""
+    elbow_room: float
+    """The clearance that the quick tests ask for, so that what they pass is likely to be certified."""
     frames: Floats
     stack: Ints
     speeds: Floats
@@ -77,6 +79,7 @@ def make_checker(chain: Chain, body: Body, obstacles: Obstacles, upright: Floats
         body,
         obstacles,
         floats([0, 0, 1, -2] if upright is None else upright),
+        SQUEEZED_CLEARANCE - 0.0005,
         np.empty((joints + 2, 3, 4)),
         np.empty((256, 2), np.int64),
         np.ones((groups, joints + 2)),
@@ -214,7 +217,7 @@ def sampled_fraction(checker: Checker, start: Floats, end: Floats, spacing: floa
     for look in range(1, looks + 1):
         for joint in range(len(start)):
             checker.q[joint] = start[joint] + look / looks * (end[joint] - start[joint])
-        if _safe_advance(checker, checker.q, 0.0, min(spacing / 4, SQUEEZED_CLEARANCE - 0.0005)) < 0.0:
+        if _safe_advance(checker, checker.q, 0.0, checker.elbow_room) < 0.0:
             return (look - 1) / looks
     return 1.0
 
@@ -253,7 +256,7 @@ def free_waypoints(checker: Checker, path: Floats) -> int:
 def waypoints_are_free(checker: Checker, path: Floats) -> bool:
     """A quick test that looks at the waypoints alone, the last first."""
     for i in range(len(path) - 1, -1, -1):  # noqa: SIM110 (numba has no generator expressions)
-        if not is_free(checker, path[i]):
+        if _safe_advance(checker, path[i], 0.0, checker.elbow_room) < 0.0:
             return False
     return True
 

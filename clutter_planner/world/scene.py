@@ -4,7 +4,7 @@ Metres, radians and kilograms, in the robot's base frame, z up. A scene that exi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -143,6 +143,8 @@ class Scene:
     """A built-in name, the path of a robot file, or "none"."""
     start: Sequence[float] | None = None
     """The arm's joint positions; the robot's home when absent."""
+    stacks: Sequence[Sequence[str]] = ()
+    """Names of things that rest on one another, from the bottom up. None of them is ever moved."""
 
     def __post_init__(self) -> None:
         for name, limit in (
@@ -158,6 +160,7 @@ class Scene:
         if self.start is not None:
             object.__setattr__(self, "start", tuple(finite("start", self.start, (-1,)).tolist()))
         self._check_names()
+        self._check_stacks()
         self._check_samples()
         self._check_overlaps()
         self._check_goal()
@@ -180,6 +183,9 @@ class Scene:
         if name not in names:
             raise InputError(f"no object is named '{name}'; {suggest(name, names)}")
         return names.index(name)
+
+    def stack_of(self, name: str) -> Sequence[str]:
+        return next((stack for stack in self.stacks if name in stack), ())
 
     def heights(self, index: int) -> tuple[float, float]:
         """Where an object's bottom and top are."""
@@ -221,6 +227,16 @@ class Scene:
                     raise InputError(f"{field}[{index}].name: '{part.name}' is a duplicate name")
                 seen.add(part.name)
 
+    def _check_stacks(self) -> None:
+        object.__setattr__(self, "stacks", tuple(map(tuple, self.stacks)))
+        names = [item.name for item in self.objects] + [box.name for box in self.obstacles]
+        for index, stack in enumerate(self.stacks):
+            for name in set(stack) - set(names):
+                raise InputError(f"stacks[{index}]: no object or obstacle is named '{name}'; {suggest(name, names)}")
+        stacked = {name for stack in self.stacks for name in stack}
+        objects = [replace(item, movable=False) if item.name in stacked else item for item in self.objects]
+        object.__setattr__(self, "objects", tuple(objects))
+
     def _check_samples(self) -> None:
         for index, (item, surface) in enumerate(zip(self.objects, self.supports, strict=True)):
             if isinstance(item.belief, Samples):
@@ -250,7 +266,7 @@ class Scene:
                 )
 
     def _check_goal(self) -> None:
-        if isinstance(self.goal, Retrieve):
+        if isinstance(self.goal, Retrieve) and not self.stack_of(self.goal.target):
             try:
                 self.index(self.goal.target)
             except InputError as error:

@@ -47,13 +47,13 @@ class _Shape(Section):
     mesh: _Mesh | None = None
 
 
-class _Solid(Section):
+class SolidSection(Section):
     name: str
     shape: _Shape
     mass: Number
 
 
-class _Object(_Solid):
+class _Object(SolidSection):
     pose: Triple
     sigma: Triple | None = None
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)] | None = None
@@ -81,7 +81,7 @@ class _Obstacle(Section):
 class _Goal(Section):
     retrieve: str | None = None
     to: Triple | None = None
-    place: _Solid | None = None
+    place: SolidSection | None = None
 
 
 class _Scene(Section):
@@ -91,6 +91,7 @@ class _Scene(Section):
     surfaces: Annotated[list[_Surface], Field(max_length=MAX_FIXTURES)]
     obstacles: Annotated[list[_Obstacle], Field(max_length=MAX_FIXTURES)] | None = None
     objects: Annotated[list[_Object], Field(max_length=MAX_OBJECTS)] | None = None
+    stacks: list[list[str]] | None = None
     goal: _Goal | None = None
 
 
@@ -125,15 +126,15 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
     for index, item in enumerate(file.objects or ()):
         with within(f"objects[{index}] ({item.name})."):
             flags = item.model_dump(include={"graspable", "movable", "indirectly_pushable", "surface"})
-            shape = _shape(item.shape, folder)
+            shape = build_shape(item.shape, folder)
             objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags))
     robot = file.robot or "none"
     if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
         robot = str((folder / robot).absolute())
-    return Scene(surfaces, objects, _goal(file.goal, folder), obstacles, robot, file.start)
+    return Scene(surfaces, objects, _goal(file.goal, folder), obstacles, robot, file.start, file.stacks or ())
 
 
-def _shape(shape: _Shape, folder: Path) -> Shape:
+def build_shape(shape: _Shape, folder: Path) -> Shape:
     kinds = [kind for kind, value in shape if value is not None]
     if len(kinds) != 1:
         raise InputError("shape: give exactly one of cylinder, box, prism and mesh")
@@ -167,7 +168,7 @@ def _goal(goal: _Goal | None, folder: Path) -> Retrieve | Place | None:
             return Retrieve(goal.retrieve, None if goal.to is None else as_pose(goal.to))
     if goal.place is not None and goal.retrieve is None and goal.to is None:
         with within("goal.place."):
-            return Place(goal.place.name, _shape(goal.place.shape, folder), goal.place.mass)
+            return Place(goal.place.name, build_shape(goal.place.shape, folder), goal.place.mass)
     raise InputError("goal: give either 'retrieve' with the target's name (and an optional 'to') or 'place'")
 
 
@@ -178,6 +179,8 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
     data["surfaces"] = [{key: getattr(top, key) for key in _Surface.model_fields} for top in scene.surfaces]
     data["obstacles"] = [{key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles]
     data["objects"] = [_object_data(item) for item in scene.objects]
+    if scene.stacks:
+        data["stacks"] = scene.stacks
     if isinstance(scene.goal, Retrieve):
         data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
     elif isinstance(scene.goal, Place):

@@ -24,7 +24,8 @@ from clutter_planner.world.volumes import make_volume, support
 
 def checker_among(robot, boxes, body=None):
     volume = make_volume([support(corners(box.polygon)) for box in boxes], [box.bounds[:, 2] for box in boxes])
-    return make_checker(robot.chain, body or robot.bodies.empty_handed(robot.rest_closure), obstacles_from(volume))
+    body = body or robot.bodies.empty_handed(robot.rest_closure)
+    return make_checker(robot.chain, body, obstacles_from(volume))
 
 
 def test_what_is_called_free_is_free_in_mujoco(robot, shelf):
@@ -61,7 +62,9 @@ def test_no_edge_tunnels_through_a_wire(robot, seed):
     fraction = free_fraction(checker, a, b)
     touching = checker._replace(obstacles=checker.obstacles._replace(extents=checker.obstacles.extents - 0.001))
     touching = touching._replace(body=checker.body._replace(pair_slack=checker.body.pair_slack + 0.001))
-    assert fraction < 0 or waypoints_are_free(touching, np.linspace(a, a + fraction * (b - a), 2000))
+    assert fraction < 0 or waypoints_are_free(
+        touching._replace(elbow_room=1e-3), np.linspace(a, a + fraction * (b - a), 2000)
+    )
 
 
 def test_a_held_object_counts(robot):
@@ -83,6 +86,6 @@ def test_rrt_reaches_into_a_shelf_by_a_free_repeatable_path(robot, shelf, seed):
     path = rrt_connect(checker, robot.home, goal, seed, 1500)
     assert free_fraction(checker, robot.home, goal) < 1 and 2 < len(path) < 8
     assert path[[0, -1]] == pytest.approx(np.array([robot.home, goal])) and waypoints_are_free(
-        checker, densify(path, 0.001)
+        checker._replace(elbow_room=0.0), densify(path, 0.001)
     )
     assert np.array_equal(path, rrt_connect(checker, robot.home, goal, seed, 1500))

@@ -1,0 +1,63 @@
+"""Known objects: their names, masses and exact shapes."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from ..support.document import read_document
+from ..support.errors import InputError
+from ..support.schema import Section, Triple, check_version, validate, within
+from ..world.checks import check_name, check_pose
+from ..world.poses import Pose, as_pose
+from ..world.scene import MAX_OBJECTS, check_mass
+from ..world.scene_file import SolidSection, build_shape, example_scenes, load_scene
+from ..world.shapes import Shape
+
+CATALOGUE_VERSION = 1
+
+
+@dataclass(frozen=True)
+class KnownObject:
+    name: str
+    shape: Shape
+    mass: float
+    graspable: bool = True
+    movable: bool = True
+    near: Pose | None = None
+    """Roughly where it stands. This only decides which of several look-alikes gets the name."""
+
+
+class _Entry(SolidSection):
+    graspable: bool = True
+    movable: bool = True
+    near: Triple | None = None
+
+
+class _Catalogue(Section):
+    version: int
+    objects: Annotated[list[_Entry], Field(max_length=MAX_OBJECTS)]
+
+
+def load_catalogue(source: str | os.PathLike[str]) -> tuple[KnownObject, ...]:
+    """Reads a catalogue file, or takes the objects of a scene file or a bundled scene."""
+    path = Path(source)
+    data = {"surfaces": ()} if str(source) in example_scenes() and not path.is_file() else read_document(path)
+    if isinstance(data, dict) and "surfaces" in data:
+        objects = load_scene(source).objects
+        return tuple(KnownObject(o.name, o.shape, o.mass, o.graspable, o.movable, o.pose) for o in objects)
+    known: list[KnownObject] = []
+    with within(f"{path}: "):
+        check_version(data, CATALOGUE_VERSION, "catalogue")
+        for index, entry in enumerate(validate(_Catalogue, data).objects):
+            with within(f"objects[{index}] ({entry.name})."):
+                check_name(entry.name)
+                check_mass(entry.mass)
+                if any(other.name == entry.name for other in known):
+                    raise InputError("name: is a duplicate name")
+                near = None if entry.near is None else as_pose(check_pose("near", entry.near))
+                shape = build_shape(entry.shape, path.parent)
+            known.append(KnownObject(entry.name, shape, entry.mass, entry.graspable, entry.movable, near))
+    return tuple(known)

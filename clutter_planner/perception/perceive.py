@@ -1,0 +1,126 @@
+"""The whole of perception: a cloud in, a scene out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
+
+from ..robot.solids import transform
+from ..support.arrays import Floats, Ints
+from ..world.scene import MAX_OBJECTS, Scene
+from .catalogue import KnownObject
+from .cloud import VOXEL, Voxels, pose_matrix, to_optical, voxelise
+from .objects import find_objects
+from .scene_builder import build_scene
+from .segments import cut_at_creases, span_of
+from .self_filter import RobotShape
+from .sight import Sight
+from .support_surface import Support, find_support, guess_camera
+from .tracker import Sighting, Tracker
+from .walls import blocks_over, find_walls, is_within
+
+MAX_OBJECT_WIDTH = 0.42
+MAX_OBJECT_HEIGHT = 0.4
+_OFF_SURFACE = 0.009
+_GRAZING = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Perception:
+    scene: Scene
+    names: tuple[str, ...]
+    """Of every object, those on top of others too."""
+    labels: Ints
+    """For each input point, 1 plus its object's index in `names`, or 0."""
+    camera: Floats
+    """The optical frame in the scene's, 4 x 4."""
+
+
+class Perceiver:
+    """Keep one for a stream of clouds, so that names stay the same."""
+
+    def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = 0.35) -> None:
+        self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
+        self._tracker, self._friction = Tracker(catalogue), friction
+
+    def perceive(
+        self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
+    ) -> Perception:
+        """`camera` is the optical frame in the base frame. Raises InputError for a cloud that cannot be used."""
+        optical, rows = to_optical(points, axes, camera)
+        voxels = voxelise(optical)
+        camera = guess_camera(voxels) if camera is None else camera
+        voxels = voxels.moved(camera)
+        voxels = voxels[~robot.covers(voxels.points)] if robot else voxels
+        support = find_support(voxels)
+        camera, voxels = support.levelling @ camera, voxels.moved(support.levelling)
+        rays = voxels.points - camera[:3, 3]
+        # At a depth edge a camera makes up points between near and far, on a face that it sees edge on.
+        facing = -(rays * voxels.normals).sum(axis=1) > _GRAZING * np.linalg.norm(rays, axis=1)
+        voxels = voxels[facing & (voxels.points[:, 2] > support.height + _OFF_SURFACE)]
+        sight = Sight(optical, camera)
+        segments = cut_at_creases(voxels, sight.pitch * np.linalg.norm(voxels.points - camera[:3, 3], axis=1))
+        segments = [part for part in segments if not (robot and robot.holds(voxels.points[part], support.height))]
+        segments, boxes = _set_structure_aside(voxels, segments, support)
+        sightings = find_objects(voxels, segments, support.height, sight, self._shapes)
+        named = self._tracker.update(sightings, sight)
+        scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
+        labels = np.zeros(len(np.asarray(points)), np.int32)
+        labels[rows] = _label(transform(camera, optical), voxels, list(named.values()), support.height)
+        return Perception(scene, tuple(named), labels, camera)
+
+
+def perceive(
+    points: ArrayLike,
+    camera_pose: ArrayLike | None = None,
+    catalogue: Sequence[KnownObject] = (),
+    axes: str = "optical",
+) -> Perception:
+    """Finds the scene in one cloud of N x 3 points, in metres. NaN marks a missing point.
+
+    `camera_pose` is the camera's optical frame in the robot's base frame: x, y, z, then roll, pitch, yaw or a
+    quaternion. Without it, the scene's origin is on the surface under the camera, which looks along x.
+    """
+    return Perceiver(catalogue).perceive(points, None if camera_pose is None else pose_matrix(camera_pose), axes)
+
+
+def _set_structure_aside(
+    voxels: Voxels, segments: list[Ints], support: Support
+) -> tuple[list[Ints], dict[str, Floats]]:
+    """The segments that may be objects, and boxes round all the others."""
+    # An object at the far edge hides the surface that it stands on.
+    ground = support.outline.buffer(0.1)
+
+    def is_object(part: Ints) -> bool:
+        points = voxels.points[part]
+        small = np.ptp(points[:, :2], axis=0).max() < MAX_OBJECT_WIDTH
+        low = span_of(points)[1] < support.height + MAX_OBJECT_HEIGHT
+        return bool(small and low and shapely.contains_xy(ground, *points[:, :2].mean(axis=0)))
+
+    verdicts = [is_object(part) for part in segments]
+    structure = np.concatenate(
+        [np.zeros(0, int), *(part for part, ok in zip(segments, verdicts, strict=True) if not ok)]
+    )
+    boxes = find_walls(voxels[structure], support.outline, support.height)
+    walls = list(boxes.values())
+    # An occluder cuts a wall into pieces that are each small enough to pass for an object.
+    loose = [part[~is_within(voxels.points[part], walls, 0.006)] for part in segments]
+    objects = [
+        rest for rest, part, ok in zip(loose, segments, verdicts, strict=True) if ok and len(rest) > 0.5 * len(part)
+    ]
+    others = voxels.points[structure][~is_within(voxels.points[structure], walls, 0.012)]
+    boxes |= {f"block_{number}": box for number, box in enumerate(blocks_over(others), 1)}
+    return sorted(objects, key=len, reverse=True)[: MAX_OBJECTS // 5], boxes
+
+
+def _label(points: Floats, voxels: Voxels, sightings: list[Sighting], height: float) -> Ints:
+    labels, owners = np.zeros(len(points), np.int32), np.zeros(len(voxels) + 1, np.int32)
+    for number, seen in enumerate(sightings, 1):
+        owners[seen.voxels] = number
+    raised = points[:, 2] > height + 0.6 * _OFF_SURFACE
+    if len(voxels):
+        labels[raised] = owners[cKDTree(voxels.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]]
+    return labels

@@ -1,0 +1,21 @@
+"""Where a simulated camera stands unless it is told."""
+
+import numpy as np
+
+from .scene import Scene
+
+
+def default_camera_pose(scene: Scene) -> list[float]:
+    """x, y, z, roll, pitch, yaw of an optical frame: high over an open surface, or peering in under a ceiling."""
+    surface = scene.supports[0] if scene.objects else scene.surfaces[0]
+    centre = np.array(surface.center)
+    axis = int(np.abs(centre).argmax())
+    inward = np.eye(2)[axis] * (np.sign(centre[axis]) or 1.0)
+    front = centre - inward * surface.size[axis] / 2
+    over = [box.bounds for box in scene.fixtures if box.bounds[0, 2] > surface.height]
+    ceilings = [low[2] for low, high in over if (low[:2] < centre).all() and (centre < high[:2]).all()]
+    if ceilings:
+        place, height, dip = front - 0.25 * inward, min(ceilings) + 0.08, np.radians(40)
+    else:
+        place, height, dip = front + 0.1 * inward, surface.height + 0.85, np.radians(72)
+    return [*place.tolist(), float(height), float(-np.pi / 2 - dip), 0.0, float(np.arctan2(*inward[::-1]) - np.pi / 2)]
