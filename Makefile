@@ -1,30 +1,45 @@
-# `make demo` and `make test` do all their own set-up, in .venv.
+# `make demo` and `make test` do all their own set-up. A sourced ROS is used if there is one, and else Jazzy's
+# wheels from PyPI. Each has an environment of its own, so that the wheels never shadow the real thing.
 PYTHON ?= python3
-BIN := .venv/bin
+export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+BIN := $(VENV)/bin
+WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo test lint setup clean
+.PHONY: demo demo-no-ros test lint setup clean
 
-setup: .venv/installed
+setup: $(VENV)/built
 
-.venv/installed: setup.cfg setup.py
-	scripts/system-packages
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/installed: setup.cfg setup.py
+	PYTHON=$(PYTHON) scripts/system-packages
+	test -x $(BIN)/python || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[dev]'
 	touch $@
 
-demo: setup
+$(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
+	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
+	touch $@
+
+$(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py)
+	scripts/build-ros
+	touch $@
+
+demo: setup demo-no-ros
+	$(WITH_ROS) clutter-planner launch simulator scene:=shelf -- clutter-planner retrieve can
+
+demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
 test: setup
 	$(BIN)/clutter-planner plan shelf  # Compiles the kernels once, ahead of the parallel tests.
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
+	$(WITH_ROS) python -m pytest test/ros
 
-lint: setup
+lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf .venv build dist out *.egg-info
+	rm -rf $(VENV) build dist out *.egg-info

@@ -4,12 +4,17 @@ The public names load on first use, so that importing the package costs nothing.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+# colcon generates the msg, srv and action modules into a folder of its own.
+__path__ = extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from .mechanics.pushing import simulate_push as simulate_push
+    from .perception.catalogue import load_catalogue as load_catalogue
+    from .perception.perceive import perceive as perceive
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
@@ -32,6 +37,8 @@ _HOMES = {
     "Plan": "world.plan",
     "Scene": "world.scene",
     "Settings": "planners.settings",
+    "load_catalogue": "perception.catalogue",
+    "perceive": "perception.perceive",
     "load_plan": "world.plan_file",
     "load_robot": "robot.model",
     "load_scene": "world.scene_file",

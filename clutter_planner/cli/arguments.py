@@ -23,7 +23,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, scene: bool = True) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if scene:
             sub.add_argument("scene", metavar="SCENE", help="a scene file, or the name of a bundled scene")
         sub.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
@@ -40,11 +40,33 @@ def make_parser() -> argparse.ArgumentParser:
     export = command("export", "print the robot or the world, for other tools")
     export.add_argument("--format", required=True, choices=("urdf", "mjcf"), help="urdf: the robot; mjcf: the world")
     export.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
+    _add_perceive(command("perceive", "turn a point cloud into a scene", scene=False))
+    launch = command("launch", "start the ROS nodes, where there is no ros2 launch", scene=False)
+    launch.add_argument("launch", choices=("simulator", "planning"))
+    launch.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for the launch file")
+    launch.epilog = "A command after -- is run beside the nodes, and they stop when it ends."
+    retrieve = command("retrieve", "have the running ROS nodes retrieve an object", scene=False)
+    retrieve.add_argument("target", metavar="NAME")
+    retrieve.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
+    retrieve.add_argument("--namespace", default="", help="that of the nodes")
     command("scenes", "list the bundled scenes", scene=False)
     return parser
 
 
+def _add_perceive(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cloud", type=Path, metavar="CLOUD", help="a PCD or PLY file, in metres")
+    parser.add_argument("-o", "--output", type=Path, metavar="SCENE", help="save the scene")
+    parser.add_argument("--labels", type=Path, metavar="NPY", help="save an integer for each point, 0 for no object")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the fits")
+    pose = "the camera's optical frame in the robot's base frame: x y z, then roll pitch yaw or qx qy qz qw"
+    parser.add_argument("--camera-pose", nargs="+", type=float, metavar="N", help=pose)
+    parser.add_argument("--axes", default="optical", choices=("optical", "body", "base"), help="of the cloud's points")
+    parser.add_argument("--catalogue", metavar="FILE", help="known objects, or a scene to take them from")
+    parser.add_argument("--target", metavar="NAME", help="give the scene the goal of retrieving this object")
+
+
 def _add_planning(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each step from above")
     which = parser.add_mutually_exclusive_group()

@@ -1,6 +1,7 @@
 """clutter-planner plan"""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from ..planners.retrieve import plan_retrieve
 from ..planners.settings import BASELINES, Settings
@@ -8,7 +9,7 @@ from ..support.errors import NoPlanError
 from ..support.schema import within
 from ..world.plan import Plan
 from ..world.plan_file import save_plan
-from ..world.scene import Scene
+from ..world.scene import Retrieve, Scene
 from ..world.scene_file import load_scene
 from .outputs import check_outputs
 from .report import Report
@@ -30,6 +31,9 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
     with within("--"):
         settings = Settings(**given)
     scene = load_scene(options.scene)
+    if options.target:
+        with within("--target: "):
+            scene = replace(scene, goal=Retrieve(options.target))
     if options.plot:
         from ..view.plot import check_plot_path
 

@@ -37,6 +37,14 @@ def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step,
                 raise ExecutionError("dropped", f"'{step.object}' left the hand during the {motion.kind}")
 
 
+def open_hand(robot: Robot, driver: Driver) -> None:
+    joints = robot.description.hand.joints
+    positions = np.stack([driver.positions(joints), robot.description.hand_positions(0.0)])
+    limits = np.array([robot.description.urdf.joints[name].velocity for name in joints])
+    duration = max(3.0 * (np.abs(positions[1] - positions[0]) / limits).max(), 0.1)
+    driver.follow(joints, Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions)))
+
+
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     opened, closed = robot.description.hand_positions(0.0), robot.description.hand_positions(1.0)
     moving = opened != closed

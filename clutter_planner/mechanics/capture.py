@@ -22,7 +22,7 @@ from ..support.jit import kernel_digest
 from ..support.overhead import filling_cache
 from ..world.outlines import Outlines, pack_outlines
 from ..world.poses import transform_points
-from ..world.shapes import Shape
+from ..world.shapes import Cylinder, Shape
 from .capture_table import (
     NEVER,
     STATIONS,
@@ -177,3 +177,9 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
         "wander": wander,
         "grid": floats(grid),
     }
+
+
+def load_table_kernels() -> None:
+    """A warm cache of regions would leave the kernels that fill it to be loaded by the first new shape."""
+    tip = pack_outlines([(np.zeros((1, 2)), 0.005)], [(0.0, 1.0)])
+    _compute(Cylinder(0.01, 0.1), 0.1, tip, None)

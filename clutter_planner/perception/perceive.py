@@ -8,6 +8,7 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
+from ..robot.model import Robot
 from ..robot.solids import transform
 from ..support.arrays import Floats, Ints
 from ..world.scene import MAX_OBJECTS, Scene
@@ -85,6 +86,14 @@ def perceive(
     quaternion. Without it, the scene's origin is on the surface under the camera, which looks along x.
     """
     return Perceiver(catalogue).perceive(points, None if camera_pose is None else pose_matrix(camera_pose), axes)
+
+
+def warm_up(robot: Robot) -> None:
+    """Loads Open3D, the kernels and the robot's spheres, by looking down on a made-up table with a block on it."""
+    x, y = np.mgrid[-0.2:0.2:0.005, -0.2:0.2:0.005].reshape(2, -1)
+    depths = np.where(np.maximum(np.abs(x), np.abs(y)) < 0.04, 0.9, 1.0)
+    points = np.column_stack([x, y, np.ones_like(x)]) * depths[:, None]
+    Perceiver().perceive(points, pose_matrix([5, 0, 1, np.pi, 0, 0]), robot=RobotShape(robot, {}))
 
 
 def _set_structure_aside(

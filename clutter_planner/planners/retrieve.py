@@ -1,6 +1,7 @@
 """Plans the pushes and grasps that get a target out of clutter."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -8,6 +9,7 @@ from itertools import pairwise
 from ..actions.interface import RISK_COST, Goal, Hold, StandAt
 from ..actions.legs import Leg
 from ..actions.workspace import Caution, Workspace
+from ..mechanics.capture import load_table_kernels
 from ..robot.model import Robot, load_robot
 from ..support.arrays import Floats
 from ..support.errors import InputError, NoPlanError
@@ -15,6 +17,7 @@ from ..support.overhead import Stopwatch, progress
 from ..world.layout import Layout, Stream
 from ..world.plan import Plan
 from ..world.scene import Retrieve, Scene
+from ..world.scene_file import load_scene
 from .assembly import assemble
 from .explain import check_start, explain
 from .linking import LinkError, link
@@ -78,6 +81,14 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
         )
         raise
     return replace(plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
+
+
+def warm_up(robot: Robot) -> None:
+    """Loads or compiles every kernel, so that the first real request is as quick as the rest."""
+    load_table_kernels()
+    for name in ("shelf", "table"):
+        with suppress(NoPlanError):
+            plan_retrieve(load_scene(name), Settings(timeout=3.0), robot=robot)
 
 
 class _Retrieval:

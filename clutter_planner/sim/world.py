@@ -35,17 +35,27 @@ class World:
     def follow(self, joints: Sequence[str], trajectory: Trajectory) -> None:
         times = np.arange(TIMESTEP, trajectory.duration + _SETTLE_TIME, TIMESTEP)
         times = times[: len(times) // _STEPS_PER_TICK * _STEPS_PER_TICK]
-        servos = [self.model.actuator(name).id for name in joints]
-        positions, velocities = trajectory.sample(times)
+        controls = np.tile(self.data.ctrl, (len(times), 1))
+        self.steer(joints, trajectory, times, controls)
+        for tick in controls.reshape(-1, _STEPS_PER_TICK, self.model.nu):
+            self.step(tick)
+
+    def servos(self, joints: Sequence[str]) -> list[int]:
+        return [self.model.actuator(name).id for name in joints]
+
+    def steer(self, joints: Sequence[str], trajectory: Trajectory, times: Floats, controls: Floats) -> None:
+        """Fills in the joints' columns of `controls`, which has a row for each of the times."""
+        servos, (positions, velocities) = self.servos(joints), trajectory.sample(times)
         # A servo damps its absolute speed, so leading the set point makes it follow the speed too.
         lead = self.model.actuator_biasprm[servos, 2] / self.model.actuator_biasprm[servos, 1]
-        controls = np.tile(self.data.ctrl, (len(times), 1))
         controls[:, servos] = positions + lead * velocities
-        for step, control in enumerate(controls, 1):
+
+    def step(self, controls: Floats) -> None:
+        """One step of physics for each row, and then the observers' turn."""
+        for control in controls:
             self.data.ctrl[:] = control
             mujoco.mj_step(self.model, self.data)
-            if step % _STEPS_PER_TICK == 0:
-                self._notify()
+        self._notify()
 
     def wait(self, duration: float) -> None:
         for _ in range(round(duration / TICK)):

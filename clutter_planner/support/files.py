@@ -20,9 +20,9 @@ _MARKS = (
 
 
 def share_folder() -> Path:
-    """The folder holding urdf/, config/ and examples/: in the package once installed, else beside it."""
-    installed = _PACKAGE / "share"
-    return installed if installed.is_dir() else _PACKAGE.parent
+    """The folder holding urdf/, config/ and examples/: in a wheel's package, a checkout, or colcon's prefix."""
+    places = [_PACKAGE / "share", _PACKAGE.parent, *(up / "share" / _PACKAGE.name for up in _PACKAGE.parents)]
+    return next((place for place in places if (place / "config" / "robots").is_dir()), places[0])
 
 
 def cache_folder() -> Path:

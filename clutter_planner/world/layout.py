@@ -29,6 +29,7 @@ class Stream(IntEnum):
     ESTIMATE = 2
     TRIAL = 3
     MOTION = 4
+    BELIEFS = 5
 
     def generator(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(self), index)))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
-from .beliefs import CERTAIN, Belief, Samples
+from .beliefs import CERTAIN, Belief, Gaussian, Samples
 from .checks import MAX_DISTANCE, check_metres, check_name, check_pose, check_size, finite
 from .polygons import corners
 from .poses import Pose, as_pose, transform_points
@@ -274,3 +274,13 @@ class Scene:
             self.destination()
         elif isinstance(self.goal, Place) and any(item.name == self.goal.name for item in self.objects):
             raise InputError(f"goal.place.name: '{self.goal.name}' is a duplicate name")
+
+
+def widened(scene: Scene, position_sigma: float, yaw_sigma: float) -> Scene:
+    """The scene with that much more uncertainty in each Gaussian belief."""
+    extra = np.diag(np.square([position_sigma, position_sigma, yaw_sigma]))
+    objects = [
+        replace(item, belief=Gaussian(item.belief.covariance + extra)) if isinstance(item.belief, Gaussian) else item
+        for item in scene.objects
+    ]
+    return replace(scene, objects=objects)

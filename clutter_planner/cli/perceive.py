@@ -1,0 +1,54 @@
+"""clutter-planner perceive"""
+
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+
+from ..perception.backend import open3d
+from ..perception.catalogue import load_catalogue
+from ..perception.cloud import pose_matrix
+from ..perception.cloud_file import read_cloud
+from ..perception.perceive import Perceiver
+from ..support.files import replacing
+from ..support.overhead import Stopwatch
+from ..support.schema import within
+from ..world.scene import Retrieve
+from ..world.scene_file import save_scene
+from .outputs import check_outputs
+from .report import Report
+
+
+def run(options: Namespace) -> Report:
+    check_outputs([options.cloud, options.catalogue], [options.output, options.labels, options.plot])
+    if options.plot:
+        from ..view.plot import check_plot_path
+
+        check_plot_path(options.plot)
+    camera = pose_matrix(options.camera_pose, "--camera-pose") if options.camera_pose else None
+    perceiver = Perceiver(load_catalogue(options.catalogue) if options.catalogue else ())
+    points = read_cloud(options.cloud)
+    open3d()
+    watch = Stopwatch()
+    with within(f"{options.cloud}: "):
+        found = perceiver.perceive(points, camera, options.axes)
+    seconds = watch.working
+    with within("--target: "):
+        scene = replace(found.scene, goal=Retrieve(options.target)) if options.target else found.scene
+    if options.output:
+        save_scene(scene, options.output)
+    if options.labels:
+        with replacing(options.labels) as scratch, scratch.open("wb") as stream:
+            np.save(stream, found.labels)
+    if options.plot:
+        from ..view.fits import plot_fits
+
+        plot_fits(points, found, options.plot, options.axes)
+    lines = [
+        f"{item.name}: {type(item.shape).__name__.lower()} at ({item.pose[0]:.3f}, {item.pose[1]:.3f})"
+        for item in scene.objects
+    ]
+    lines += [f"Stack, from the bottom up: {', '.join(stack)}" for stack in scene.stacks]
+    lines += [f"Wrote {path}" for path in (options.output, options.labels, options.plot) if path]
+    fields = {"objects": list(found.names), "stacks": scene.stacks, "perception_time_s": seconds}
+    return Report(fields=fields, lines=lines or ["No objects stand on the surface."])

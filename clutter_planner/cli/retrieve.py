@@ -1,0 +1,32 @@
+"""clutter-planner retrieve"""
+
+from argparse import Namespace
+from typing import Any
+
+from ..ros.launcher import require_ros
+from ..support.overhead import progress
+from .report import Report
+
+_START_TIME = 600.0
+
+
+def run(options: Namespace) -> Report:
+    require_ros()
+    from ..ros.client import Client
+
+    def show(report: Any) -> None:
+        step = f" {report.step + 1} of {report.steps}: {report.action} {report.object}" if report.steps else ""
+        progress.info("%s%s", report.phase.capitalize(), step)
+
+    with Client(options.namespace) as client:
+        progress.info("Waiting for the planner and the executor")
+        client.wait_until_ready(_START_TIME)
+        result = client.retrieve(options.target, options.to, show)
+    actions = [{"type": step.type, "object": step.object} for step in result.plan.actions] if result.plan else []
+    lines = ["{}. {type} {object}".format(number, **action) for number, action in enumerate(actions, 1)]
+    lines.append(f"Retrieved {options.target}." if result.ok else f"{result.status}: {result.reason}")
+    status = {"OK": "ok", "NO_PLAN": "no_plan", "BAD_REQUEST": "bad_input"}.get(result.status, "failed")
+    fields: dict[str, Any] = {"actions": actions}
+    if result.plan:
+        fields |= {"success_probability": result.plan.success_probability, "planning_time_s": result.plan.planning_time}
+    return Report(status, result.reason, fields, lines)

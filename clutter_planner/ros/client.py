@@ -1,0 +1,154 @@
+"""One class that hides the actions and services."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from std_srvs.srv import Trigger
+
+from clutter_planner import msg
+from clutter_planner.action import ExecutePlan, Retrieve
+from clutter_planner.srv import PlanRetrieve
+
+from ..world.scene import Scene
+from .scene_messages import pose_message, scene_message
+from .status import NAMES
+from .threads import on_spinner, wait_for
+
+Feedback = Callable[[msg.Progress], None]
+_DISCOVERY_TIME = 5.0
+_FOREVER = float("inf")
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    """The name of a code in the Status message, such as "OK" or "NO_PLAN"."""
+    reason: str = ""
+    plan: msg.Plan | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "OK"
+
+
+class Client:
+    """Calls block until they are done. It spins a node of its own, so they are safe in your callbacks too."""
+
+    def __init__(self, namespace: str = "") -> None:
+        self._context = rclpy.Context()
+        self._context.init(args=[])
+        name = f"clutter_planner_client_{id(self):x}"
+        self.node = rclpy.create_node(name, namespace=namespace, context=self._context, start_parameter_services=False)
+        self._retrieve = ActionClient(self.node, Retrieve, "retrieve")
+        self._execute = ActionClient(self.node, ExecutePlan, "execute_plan")
+        self._planner = self.node.create_client(PlanRetrieve, "plan_retrieve")
+        self._open_hand = self.node.create_client(Trigger, "open_hand")
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._closing, self._cancelling = threading.Event(), threading.Event()
+        self._spinner = threading.Thread(target=self._spin, daemon=True)
+        self._spinner.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._spinner.join()
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def wait_until_ready(self, timeout: float = 120.0) -> bool:
+        """Whether the planner and the executor are both up. On a first run they compile for a minute or two."""
+        return wait_for(lambda: self._planner.service_is_ready() and self._retrieve.server_is_ready(), timeout)
+
+    def retrieve(
+        self, target: str, to: Sequence[float] | None = None, on_feedback: Feedback | None = None, **options: Any
+    ) -> Result:
+        """Plans and moves. `to` is `[x, y, yaw]`; `options` are the fields of PlanOptions."""
+        goal = Retrieve.Goal(target=target, to=_optional_pose(to), options=_options(options))
+        return self._act(self._retrieve, goal, on_feedback)
+
+    def plan(
+        self, target: str, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any
+    ) -> Result:
+        """Plans without moving, on the latest beliefs unless a scene is given."""
+        request = PlanRetrieve.Request(target=target, to=_optional_pose(to), options=_options(options))
+        request.scene = scene_message(scene) if scene else request.scene
+        reply = self._call(self._planner, request)
+        return _result(reply) if reply else Result("NOT_READY", "the planner is not running")
+
+    def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None) -> Result:
+        return self._act(self._execute, ExecutePlan.Goal(plan=plan), on_feedback)
+
+    def open_hand(self) -> Result:
+        """Lets go of whatever the hand holds, where it is."""
+        reply = self._call(self._open_hand, Trigger.Request())
+        if reply is None:
+            return Result("NOT_READY", "the executor is not running")
+        return Result("OK" if reply.success else "NOT_READY", reply.message)
+
+    def cancel(self) -> None:
+        """From any thread, or from `on_feedback`. The running call returns once the arm has stopped."""
+        self._cancelling.set()
+
+    def _spin(self) -> None:
+        while not self._closing.is_set():
+            self._executor.spin_once(0.05)
+
+    def _call(self, service: Any, request: Any) -> Any:
+        if not wait_for(service.service_is_ready, _DISCOVERY_TIME):
+            return None
+        reply = on_spinner(self.node, lambda: service.call_async(request))
+        wait_for(lambda: reply.done() or not service.service_is_ready(), _FOREVER)
+        return reply.result() if reply.done() else None
+
+    def _act(self, action: ActionClient, goal: Any, on_feedback: Feedback | None) -> Result:
+        self._cancelling.clear()
+        reports: list[Any] = []
+        if not wait_for(action.server_is_ready, _DISCOVERY_TIME):
+            return Result("NOT_READY", "the executor is not running")
+        sent = on_spinner(self.node, lambda: action.send_goal_async(goal, reports.append))
+        if not wait_for(sent.done, 3 * _DISCOVERY_TIME):
+            return Result("NOT_READY", "the executor did not answer")
+        outcome = on_spinner(self.node, sent.result().get_result_async)
+
+        def attend() -> None:
+            while reports:
+                progress = reports.pop(0).feedback.progress
+                if on_feedback:
+                    on_feedback(progress)
+            if self._cancelling.is_set():
+                self._cancelling.clear()
+                on_spinner(self.node, sent.result().cancel_goal_async)
+
+        try:
+            wait_for(lambda: outcome.done() or not action.server_is_ready(), _FOREVER, attend)
+        except BaseException:  # Ctrl-C, or an error in on_feedback: the arm must not go on without its caller.
+            on_spinner(self.node, sent.result().cancel_goal_async)
+            wait_for(outcome.done, _DISCOVERY_TIME)
+            raise
+        return _result(outcome.result().result) if outcome.done() else Result("NOT_READY", "the executor went away")
+
+
+def _optional_pose(pose: Sequence[float] | None) -> list[Any]:
+    return [] if pose is None else [pose_message(pose)]
+
+
+def _options(options: dict[str, Any]) -> msg.PlanOptions:
+    decimals = ("timeout", "min_success", "speed")
+    return msg.PlanOptions(**{name: float(value) if name in decimals else value for name, value in options.items()})
+
+
+def _result(reply: Any) -> Result:
+    plan = getattr(reply, "plan", None)
+    return Result(NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None)

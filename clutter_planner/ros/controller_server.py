@@ -1,0 +1,135 @@
+"""A FollowJointTrajectory controller on the simulated world, which behaves as ros2_control's does.
+
+A bad goal is rejected, a new one replaces the old, and a cancel or a violated tolerance holds the position.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.task import Future
+
+from ..sim.world import World
+from ..support.arrays import Floats, floats
+from ..support.errors import InputError
+from ..world.checks import finite
+from ..world.plan import Trajectory
+from .node import Node, seconds
+
+_Result = FollowJointTrajectory.Result
+_FEEDBACK_PERIOD = 0.2
+
+
+@dataclass(eq=False)
+class _Goal:
+    handle: Any
+    trajectory: Trajectory
+    began: float
+    path_tolerance: Floats
+    goal_tolerance: Floats
+    finished: Future = field(default_factory=Future)
+
+
+class ControllerServer:
+    """All of it runs on the node's spinning thread."""
+
+    def __init__(self, node: Node, name: str, world: World, joints: Sequence[str]) -> None:
+        self._node, self._name, self._world, self._joints = node, name, world, list(joints)
+        self._goal: _Goal | None = None
+        self._reported = 0.0
+        self.server = ActionServer(
+            node,
+            FollowJointTrajectory,
+            f"{name}/follow_joint_trajectory",
+            self._run,
+            callback_group=node.concurrent,
+            goal_callback=self._judge,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+
+    def _trajectory(self, message: Any) -> Trajectory:
+        if sorted(message.joint_names) != sorted(self._joints) or not message.points:
+            raise InputError(f"a trajectory needs points, and exactly the joints {', '.join(self._joints)}")
+        order, shape = (
+            [message.joint_names.index(name) for name in self._joints],
+            (len(message.points), len(self._joints)),
+        )
+        times = floats([seconds(point.time_from_start) for point in message.points])
+        positions = finite("positions", [point.positions for point in message.points], shape)[:, order]
+        given = [point.velocities or [0.0] * shape[1] for point in message.points]
+        velocities = finite("velocities", given, shape)[:, order]
+        if times[0] < 0 or (np.diff(times) <= 0).any() or velocities[-1].any():
+            raise InputError("time_from_start must keep rising, and the last point must be at rest")
+        if times[0] > 0:
+            times, velocities = np.append(0.0, times), np.vstack([np.zeros(shape[1]), velocities])
+            positions = np.vstack([self._world.positions(self._joints), positions])
+        if not message.points[0].velocities and len(times) > 2:
+            velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
+        return Trajectory(times, positions, velocities)
+
+    def _judge(self, goal: Any) -> GoalResponse:
+        try:
+            self._trajectory(goal.trajectory)
+        except InputError as error:
+            self._node.complain(f"{self._name} rejected a goal: {error}")
+            return GoalResponse.REJECT
+        return GoalResponse.ACCEPT
+
+    def _tolerances(self, given: Sequence[Any]) -> Floats:
+        limits = {tolerance.name: tolerance.position for tolerance in given if tolerance.position > 0}
+        return floats([limits.get(name, np.inf) for name in self._joints])
+
+    async def _run(self, handle: Any) -> Any:
+        if self._goal:
+            self._finish(_Result.INVALID_GOAL, "a new goal replaced this one")
+        request, now = handle.request, self._world.data.time
+        tolerances = map(self._tolerances, (request.path_tolerance, request.goal_tolerance))
+        began = seconds(request.trajectory.header.stamp) or now
+        self._goal = goal = _Goal(handle, self._trajectory(request.trajectory), began, *tolerances)
+        result = await goal.finished
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif result.error_code == _Result.SUCCESSFUL:
+            handle.succeed()
+        else:
+            handle.abort()
+        return result
+
+    def _finish(self, code: int, text: str = "") -> None:
+        assert self._goal
+        self._goal.finished.set_result(_Result(error_code=code, error_string=text))
+        self._goal = None
+
+    def _hold(self, code: int, text: str) -> None:
+        self._world.data.ctrl[self._world.servos(self._joints)] = self._world.positions(self._joints)
+        self._finish(code, text)
+
+    def steer(self, times: Floats, controls: Floats) -> None:
+        """Fills in this controller's columns of the controls for the coming steps."""
+        if self._goal:
+            self._world.steer(self._joints, self._goal.trajectory, times - self._goal.began, controls)
+
+    def supervise(self) -> None:
+        if not (goal := self._goal):
+            return
+        now = self._world.data.time
+        overtime = now - goal.began - goal.trajectory.duration
+        desired, actual = goal.trajectory.sample(floats([now - goal.began]))[0][0], self._world.positions(self._joints)
+        excess = np.abs(desired - actual) - (goal.path_tolerance if overtime < 0 else goal.goal_tolerance)
+        worst = f"{self._joints[excess.argmax()]} is {abs(desired - actual)[excess.argmax()]:.2f} rad off"
+        if goal.handle.is_cancel_requested:
+            self._hold(_Result.SUCCESSFUL, "")
+        elif overtime < 0 and excess.max() > 0:
+            self._hold(_Result.PATH_TOLERANCE_VIOLATED, f"{worst} its path")
+        elif overtime >= 0 and excess.max() <= 0:
+            self._finish(_Result.SUCCESSFUL)
+        elif overtime > (seconds(goal.handle.request.goal_time_tolerance) or np.inf):
+            self._hold(_Result.GOAL_TOLERANCE_VIOLATED, f"{worst} its goal")
+        elif now > self._reported + _FEEDBACK_PERIOD:
+            self._reported, feedback = now, FollowJointTrajectory.Feedback(joint_names=self._joints)
+            feedback.desired.positions, feedback.actual.positions = desired.tolist(), actual.tolist()
+            feedback.error.positions = (desired - actual).tolist()
+            goal.handle.publish_feedback(feedback)

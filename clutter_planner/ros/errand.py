@@ -1,0 +1,130 @@
+"""One goal of the executor, from its checks to its last motion. It runs on a worker thread."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from sensor_msgs.msg import JointState
+
+from clutter_planner.msg import Progress, Status
+from clutter_planner.srv import PlanRetrieve
+
+from ..execution.checks import check_fits_robot, scene_change
+from ..execution.execute import execute, hand_is_empty
+from ..support.errors import ExecutionError, InputError
+from ..support.schema import within
+from ..world.plan import Motion, Plan, Step
+from .plan_messages import plan_from
+from .status import NAMES
+from .threads import on_spinner, wait_for
+
+if TYPE_CHECKING:
+    from .executor import ExecutorNode
+
+_FEEDBACK_PERIOD = 0.2
+_REPLANS = 2
+# Beyond its timeout the planner may need this long for the capture regions of new shapes.
+_PLANNER_GRACE = 120.0
+
+
+class Errand:
+    def __init__(self, node: "ExecutorNode", handle: Any, feedback_type: Any) -> None:
+        self._node, self._handle, self._feedback_type = node, handle, feedback_type
+        self._progress, self._reported = Progress(), 0.0
+
+    def execute_plan(self, goal: Any, _: Any) -> None:
+        plan = self._checked(goal.plan)
+        self._get_ready(Progress.CHECKING)
+        if change := self._scene_change(plan):
+            raise ExecutionError("scene_changed", change)
+        self._run(plan)
+
+    def retrieve(self, goal: Any, result: Any) -> None:
+        for _ in range(_REPLANS + 1):
+            self._get_ready(Progress.PLANNING)
+            result.plan = self._ask_planner(goal)
+            plan = self._checked(result.plan)
+            self._get_ready(Progress.CHECKING)
+            if not (change := self._scene_change(plan)):
+                return self._run(plan)
+        raise ExecutionError("scene_changed", change)
+
+    def _checked(self, message: Any) -> Plan:
+        with within("plan."):
+            plan = plan_from(message, self._node.robot.description)
+            check_fits_robot(plan, self._node.robot)
+        return plan
+
+    def _check(self) -> None:
+        if self._handle.is_cancel_requested or self._node.stopping:
+            raise ExecutionError("canceled", "the executor is shutting down" if self._node.stopping else "canceled")
+        if time.monotonic() > self._reported + _FEEDBACK_PERIOD:
+            self._reported = time.monotonic()
+            self._handle.publish_feedback(self._feedback_type(progress=self._progress))
+
+    def _get_ready(self, phase: str) -> None:
+        node, config = self._node, self._node.config
+        self._progress, self._reported = Progress(phase=phase), 0.0
+        self._check()
+        node.driver.wait_until_ready(config["ready_timeout"], self._check)
+        if node.held and not hand_is_empty(node.robot, node.driver):
+            raise ExecutionError("hand_not_empty", f"the hand holds '{node.held}'; take it and call open_hand")
+        node.held = None
+
+        def beliefs_are_fresh() -> bool:
+            age = config["max_beliefs_age"]
+            oldest = max(node.driver.joints.moved_at, node.now() - age) if age else -float("inf")
+            return node.beliefs.message is not None and node.beliefs.seen_at >= oldest
+
+        if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
+            lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
+            raise ExecutionError("not_ready", f"{lack} beliefs; is the camera's cloud reaching perception?")
+
+    def _scene_change(self, plan: Plan) -> str | None:
+        return scene_change(plan, self._node.beliefs.scene(), self._node.config["scene_tolerance"])
+
+    def _ask_planner(self, goal: Any) -> Any:
+        node, joints = self._node, self._node.robot.description.arm.joints
+        if not wait_for(node.planner.service_is_ready, node.config["ready_timeout"], self._check):
+            raise ExecutionError("not_ready", "there is no plan_retrieve service; is the planner running?")
+        start = JointState(name=joints, position=node.driver.positions(joints).tolist())
+        request = PlanRetrieve.Request(
+            target=goal.target, to=goal.to, scene=node.beliefs.message, start=start, options=goal.options
+        )
+        reply = on_spinner(node, lambda: node.planner.call_async(request))
+        patience = max(goal.options.timeout, 10.0) + _PLANNER_GRACE
+        wait_for(lambda: reply.done() or not node.planner.service_is_ready(), patience, self._check)
+        if not reply.done():
+            raise ExecutionError("not_ready", "the planner went away without answering")
+        status = reply.result().status
+        if status.code == Status.BAD_REQUEST:
+            raise InputError(status.reason)
+        if status.code != Status.OK:
+            raise ExecutionError(NAMES[status.code], status.reason)
+        return reply.result().plan
+
+    def _run(self, plan: Plan) -> None:
+        node, done, current = self._node, 0.0, None
+
+        def on_motion(step: Step, motion: Motion) -> None:
+            nonlocal done, current
+            done, current = done + (current.trajectory.duration if current else 0.0), motion
+            # Fingers that were stopped while closing or opening may still hold the object.
+            node.held = step.object if motion.holding or motion.kind == "open" else None
+            names = {"action": step.type, "object": step.object, "motion": motion.kind}
+            self._progress = Progress(
+                phase=Progress.MOVING, step=plan.actions.index(step), steps=len(plan.actions), **names
+            )
+            self._reported = 0.0
+
+        def watch(elapsed: float) -> None:
+            assert current is not None
+            self._progress.fraction = (done + min(max(elapsed, 0.0), current.trajectory.duration)) / max(
+                plan.duration, 1e-9
+            )
+            self._check()
+            if current.holding and current.group == "arm" and hand_is_empty(node.robot, node.driver):
+                raise ExecutionError("dropped", f"'{node.held}' left the hand during the {current.kind}")
+
+        node.driver.watch = watch
+        execute(plan, node.robot, node.driver, on_motion)
+        node.held = node.held if plan.motions[-1].holding else None

@@ -1,0 +1,93 @@
+"""Starts a graph's nodes as processes and stops them all, where there is no `ros2 launch`."""
+
+import ctypes
+import importlib.util
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from ..support.errors import InputError, MissingDependencyError
+from .graph import Graph, NodeSpec
+
+_STOP_TIME = 8.0
+_PR_SET_PDEATHSIG = 1
+
+
+def require_ros() -> None:
+    for module in ("rclpy", "clutter_planner.msg", "control_msgs"):
+        if importlib.util.find_spec(module) is None:
+            raise MissingDependencyError(
+                f"this needs ROS 2 and the built package, and {module} is missing. Source a workspace that holds "
+                "clutter_planner, or in a checkout run 'make setup' and put scripts/with-ros before the command"
+            )
+
+
+def node_command(graph: Graph, spec: NodeSpec) -> list[str]:
+    if spec.package == "clutter_planner":
+        command = [sys.executable, "-m", "clutter_planner.ros.spin", spec.name]
+    else:
+        prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+        found = [path for prefix in prefixes if (path := Path(prefix, "lib", spec.package, spec.name)).is_file()]
+        if not found:
+            raise MissingDependencyError(f"{spec.name} is missing; install ros-jazzy-{spec.package.replace('_', '-')}")
+        command = [str(found[0]), *spec.arguments]
+    command += ["--ros-args", "-r", f"__ns:={graph.namespace}"]
+    for file in graph.parameter_files:
+        command += ["--params-file", file]
+    for name, value in spec.parameters.items():
+        command += ["-p", f"{spec.name}:{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return command
+
+
+def _die_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+def start(command: Sequence[str]) -> "subprocess.Popen[bytes]":
+    """In a session of its own, so that Ctrl-C reaches the launcher alone and it can stop things in order."""
+    try:
+        return subprocess.Popen(command, start_new_session=True, preexec_fn=_die_with_parent)
+    except OSError as error:
+        raise InputError(f"{command[0]}: cannot be run: {error.strerror}") from None
+
+
+def stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
+    for process in processes:
+        process.send_signal(signal.SIGINT)
+    deadline = time.monotonic() + _STOP_TIME
+    for process in processes:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(max(deadline - time.monotonic(), 0.0))
+        process.kill()
+        process.wait()
+
+
+def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
+    """Runs until a signal, or until the command `then` ends, whose exit status it returns."""
+    commands = {spec.name: node_command(graph, spec) for spec in graph.nodes}
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    running: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        for name, command in (commands | ({"command": list(then)} if then else {})).items():
+            running[name] = start(command)
+        while not signals:
+            time.sleep(0.1)
+            for name in [name for name, process in running.items() if process.poll() is not None]:
+                status = running.pop(name).returncode
+                if name == "command" or status == 2 or not running:
+                    return status
+                print(f"{name} has ended with status {status}; the other nodes go on", file=sys.stderr)
+        return 130 if then else 0
+    finally:
+        # The executor goes first, while its controllers can still hear it cancel.
+        stop([running.pop(name) for name in ("command", "executor") if name in running])
+        stop(list(running.values()))

@@ -1,0 +1,76 @@
+"""Plans and trajectories to and from messages."""
+
+import array
+from collections.abc import Sequence
+
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from clutter_planner import msg
+
+from ..robot.description import Description
+from ..support.errors import InputError
+from ..support.schema import within
+from ..world.checks import check_pose
+from ..world.plan import Motion, Plan, Step, Trajectory
+from ..world.plan_file import checked_trajectory
+from ..world.poses import as_pose
+from .node import seconds, set_seconds
+from .scene_messages import pose_from, pose_message
+
+
+def trajectory_message(joints: Sequence[str], trajectory: Trajectory) -> JointTrajectory:
+    points = []
+    for time, positions, velocities in zip(trajectory.times, trajectory.positions, trajectory.velocities, strict=True):
+        point = JointTrajectoryPoint(positions=array.array("d", positions), velocities=array.array("d", velocities))
+        set_seconds(point.time_from_start, time)
+        points.append(point)
+    return JointTrajectory(joint_names=list(joints), points=points)
+
+
+def plan_message(plan: Plan) -> msg.Plan:
+    def motion_message(motion: Motion) -> msg.Motion:
+        trajectory = trajectory_message(
+            plan.arm_joints if motion.group == "arm" else plan.hand_joints, motion.trajectory
+        )
+        return msg.Motion(group=motion.group, kind=motion.kind, trajectory=trajectory, holding=motion.holding)
+
+    steps = [
+        msg.Step(
+            type=step.type,
+            object=step.object,
+            motions=[motion_message(motion) for motion in step.motions],
+            ends_at=[pose_message(step.ends_at)] if step.ends_at else [],
+        )
+        for step in plan.actions
+    ]
+    return msg.Plan(
+        robot=plan.robot,
+        object_names=list(plan.object_poses),
+        object_poses=[pose_message(pose) for pose in plan.object_poses.values()],
+        actions=steps,
+        success_probability=plan.success_probability,
+        planning_time=plan.planning_time_s,
+    )
+
+
+def plan_from(plan: msg.Plan, robot: Description) -> Plan:
+    if len(plan.object_names) != len(plan.object_poses):
+        raise InputError("object_poses: there must be one for each of object_names")
+    if not any(motion.group == "arm" for step in plan.actions for motion in step.motions):
+        raise InputError("actions: the plan has no motion of the arm")
+    joints, steps = {"arm": robot.arm.joints, "hand": robot.hand.joints}, []
+    for number, step in enumerate(plan.actions):
+        motions = []
+        for index, motion in enumerate(step.motions):
+            with within(f"actions[{number}].motions[{index}]."):
+                if joints.get(motion.group) != list(motion.trajectory.joint_names):
+                    raise InputError(f"trajectory.joint_names: are not those of the arm or the hand of '{robot.name}'")
+                points = motion.trajectory.points
+                times = [seconds(point.time_from_start) for point in points]
+                columns = ([p.positions for p in points], [p.velocities for p in points])
+                trajectory = checked_trajectory(times, *columns, joints=len(joints[motion.group]))
+            motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
+        steps.append(Step(step.type, step.object, tuple(motions), pose_from(step.ends_at[0]) if step.ends_at else None))
+    poses = [as_pose(check_pose("object_poses", pose_from(pose))) for pose in plan.object_poses]
+    named = dict(zip(plan.object_names, poses, strict=True))
+    return Plan(plan.robot, tuple(joints["arm"]), tuple(joints["hand"]), named, tuple(steps), plan.success_probability)

@@ -1,0 +1,99 @@
+"""The planner node: the services `plan_retrieve` and `plan_push_grasp`, and `markers`."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+from rclpy.clock import Clock
+from visualization_msgs.msg import MarkerArray
+
+from clutter_planner import msg
+from clutter_planner.srv import PlanPushGrasp, PlanRetrieve
+
+from ..planners.retrieve import plan_retrieve, warm_up
+from ..planners.settings import Settings
+from ..robot.model import load_robot
+from ..support.errors import InputError, NoPlanError
+from ..support.schema import within
+from ..world.plan import Plan
+from ..world.poses import Pose
+from ..world.scene import Retrieve, Scene
+from .joint_states import JointStates, positions_in
+from .latest_beliefs import LatestBeliefs
+from .markers import belief_markers, plan_markers, replacing_all
+from .node import LATCHED, Node
+from .plan_messages import plan_message
+from .scene_messages import pose_from, scene_from
+
+_OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
+MAX_TIMEOUT = 600.0
+
+
+class RearrangementPlanner(Node):
+    def __init__(self) -> None:
+        super().__init__("rearrangement_planner")
+        self._robot = load_robot(self.config["robot"])
+        with within("parameter "):
+            self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
+        self._beliefs, self._joints = LatestBeliefs(self), JointStates(self, self._robot.description.arm.joints)
+        self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
+        self._last_plan: tuple[Scene, Plan] | None = None
+        self._drawn: tuple[object, object] = (None, None)
+        self._drawing = threading.Lock()
+        self.get_logger().info("Warming up")
+        warm_up(self._robot)
+        self.create_timer(0.5, lambda: self.pool.submit(self._draw), clock=Clock())
+        self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
+        self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
+
+    def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
+        self._plan(request, response, self._settings(request.options), pose_from(request.to[0]) if request.to else None)
+
+    def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
+        request.options.actions = ["push_grasp"]
+        self._plan(request, response, self._settings(request.options), None)
+
+    def _settings(self, options: msg.PlanOptions) -> Settings:
+        with within("options."):
+            if options.timeout > MAX_TIMEOUT:
+                raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
+            return replace(self._defaults, **{name: value for name in _OPTIONS if (value := getattr(options, name))})
+
+    def _plan(self, request: Any, response: Any, settings: Settings, to: Pose | None) -> None:
+        given = bool(request.scene.surfaces or request.scene.objects)
+        with within("scene."):
+            scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
+        scene = replace(scene, goal=Retrieve(request.target, to), start=self._start(request.start, given))
+        try:
+            plan = plan_retrieve(scene, settings, robot=self._robot)
+        except NoPlanError as error:
+            response.blockers = list(error.blockers)
+            raise
+        response.plan, self._last_plan = plan_message(plan), (scene, plan)
+
+    def _start(self, start: Any, may_be_home: bool) -> list[float] | None:
+        joints = self._robot.description.arm.joints
+        if not start.name:
+            return None if may_be_home and not self._joints.has(joints) else self._joints.positions(joints).tolist()
+        with within("start."):
+            positions = positions_in(start)
+        if missing := [name for name in joints if name not in positions]:
+            raise InputError(f"start: has no position for {', '.join(missing)}")
+        return [positions[name] for name in joints]
+
+    def _draw(self) -> None:
+        beliefs, last = self._beliefs.message, self._last_plan
+        unchanged = beliefs is self._drawn[0] and last is self._drawn[1]
+        if unchanged or not self._markers.get_subscription_count() or not self._drawing.acquire(blocking=False):
+            return
+        self._drawn = (beliefs, last)
+        self.guarded("beliefs to draw", lambda: self._publish_markers(last))
+        self._drawing.release()
+
+    def _publish_markers(self, last: tuple[Scene, Plan] | None) -> None:
+        markers = belief_markers(last[0] if last and self._beliefs.message is None else self._beliefs.scene())
+        markers += plan_markers(*last, self._robot) if last else []
+        self._markers.publish(MarkerArray(markers=replacing_all(markers, self.config["base_frame"])))
+
+
+NODE = RearrangementPlanner

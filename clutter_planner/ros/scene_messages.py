@@ -1,0 +1,121 @@
+"""Scenes to and from messages. What comes in goes through the same checks as a scene file."""
+
+import array
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point32, Pose2D
+from shape_msgs.msg import SolidPrimitive
+
+from clutter_planner import msg
+
+from ..support.errors import InputError
+from ..support.schema import within
+from ..world.beliefs import Belief, Gaussian, Samples
+from ..world.polygons import corners
+from ..world.poses import Pose, as_pose
+from ..world.scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Scene, SceneObject, Surface
+from ..world.shapes import Box, Cylinder, Prism, Shape
+
+
+def pose_from(pose: Pose2D) -> Pose:
+    return (pose.x, pose.y, pose.theta)
+
+
+def pose_message(pose: Any) -> Pose2D:
+    x, y, theta = as_pose(pose)
+    return Pose2D(x=x, y=y, theta=theta)
+
+
+def shape_from(shape: SolidPrimitive) -> Shape:
+    sizes = list(shape.dimensions)
+    counts = {SolidPrimitive.BOX: 3, SolidPrimitive.CYLINDER: 2, SolidPrimitive.PRISM: 1}
+    if shape.type not in counts:
+        raise InputError(f"shape.type: must be BOX, CYLINDER or PRISM, not {shape.type}")
+    if len(sizes) != counts[shape.type]:
+        raise InputError(f"shape.dimensions: this type has {counts[shape.type]}, not {len(sizes)}")
+    with within("shape."):
+        if shape.type == SolidPrimitive.BOX:
+            return Box(as_pose(sizes))
+        if shape.type == SolidPrimitive.CYLINDER:
+            return Cylinder(sizes[SolidPrimitive.CYLINDER_RADIUS], sizes[SolidPrimitive.CYLINDER_HEIGHT])
+        return Prism(tuple((round(point.x, 7), round(point.y, 7)) for point in shape.polygon.points), sizes[0])
+
+
+def shape_message(shape: Shape) -> SolidPrimitive:
+    if isinstance(shape, Box):
+        return SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(shape.size))
+    if isinstance(shape, Cylinder):
+        return SolidPrimitive(type=SolidPrimitive.CYLINDER, dimensions=[float(shape.height), float(shape.radius)])
+    prism = SolidPrimitive(type=SolidPrimitive.PRISM, dimensions=[float(shape.height)])
+    prism.polygon.points = [Point32(x=x, y=y) for x, y in corners(shape.polygon).tolist()]
+    return prism
+
+
+def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
+    if scene.header.frame_id not in ("", base_frame):
+        raise InputError(f"header.frame_id: must be '{base_frame}', not '{scene.header.frame_id}'")
+    for field, limit in (("surfaces", MAX_FIXTURES), ("obstacles", MAX_FIXTURES), ("objects", MAX_OBJECTS)):
+        if len(getattr(scene, field)) > limit:
+            raise InputError(f"{field}: more than the limit of {limit} entries")
+    surfaces, obstacles, objects = [], [], []
+    for index, top in enumerate(scene.surfaces):
+        with within(f"surfaces[{index}] ({top.name})."):
+            surfaces.append(Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction))
+    for index, box in enumerate(scene.obstacles):
+        with within(f"obstacles[{index}] ({box.name})."):
+            obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+    for index, item in enumerate(scene.objects):
+        with within(f"objects[{index}] ({item.name})."):
+            flags = (item.graspable, item.movable, item.indirectly_pushable, item.surface or None)
+            objects.append(
+                SceneObject(item.name, shape_from(item.shape), item.mass, pose_from(item.pose), _belief(item), *flags)
+            )
+    return Scene(surfaces, objects, None, obstacles, stacks=[stack.names for stack in scene.stacks])
+
+
+def _belief(item: msg.Object) -> Belief:
+    if len(item.samples) % 3:
+        raise InputError(f"samples: {len(item.samples)} values are not a whole number of poses")
+    return Samples(np.reshape(item.samples, (-1, 3))) if item.samples else Gaussian(item.covariance.reshape(3, 3))
+
+
+def scene_message(scene: Scene) -> msg.Scene:
+    """A mesh goes as the prism of its silhouette."""
+    return msg.Scene(
+        surfaces=[
+            msg.Surface(
+                name=s.name,
+                center=_floats(s.center),
+                size=_floats(s.size),
+                height=float(s.height),
+                friction=float(s.friction),
+            )
+            for s in scene.surfaces
+        ],
+        obstacles=[msg.Obstacle(name=b.name, center=_floats(b.center), size=_floats(b.size)) for b in scene.obstacles],
+        objects=[_object_message(item) for item in scene.objects],
+        stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
+    )
+
+
+def _floats(values: Any) -> Any:
+    return np.array(values, dtype=float).ravel()
+
+
+def _object_message(item: SceneObject) -> msg.Object:
+    message = msg.Object(
+        name=item.name,
+        shape=shape_message(item.shape),
+        mass=float(item.mass),
+        pose=pose_message(item.pose),
+        graspable=item.graspable,
+        movable=item.movable,
+        indirectly_pushable=item.indirectly_pushable,
+        surface=item.surface or "",
+    )
+    if isinstance(item.belief, Samples):
+        message.samples = array.array("d", item.belief.poses.tobytes())
+    else:
+        message.covariance = _floats(item.belief.covariance)
+    return message

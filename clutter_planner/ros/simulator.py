@@ -1,0 +1,115 @@
+"""The simulator node: MuJoCo behind the interfaces that a robot and its camera have."""
+
+import copy
+import time
+from concurrent.futures import Future
+from typing import Any
+
+import mujoco
+import numpy as np
+from rclpy.clock import Clock
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import JointState, PointCloud2
+from std_srvs.srv import SetBool
+
+from ..perception.cloud import pose_matrix
+from ..robot.model import load_robot
+from ..sim.depth_camera import WIDTH, DepthCamera
+from ..sim.mjcf import TIMESTEP
+from ..sim.truth import draw_truth, nominal_truth
+from ..sim.world import World
+from ..support.arrays import Floats
+from ..world.scene_file import load_scene
+from ..world.viewpoint import default_camera_pose
+from .camera_pose import parse_pose
+from .cloud_messages import cloud_message
+from .controller_server import ControllerServer
+from .node import LATCHED, Node, set_seconds
+
+CAMERA_FRAME = "camera_optical_frame"
+_PERIOD = 0.02
+
+
+class SimulatorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        config = self.config
+        scene, robot = load_scene(config["scene"]), load_robot(config["robot"])
+        self.world = World(
+            scene, robot, nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, 0, config["trial"])
+        )
+        pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))
+        self._camera = DepthCamera(pose, max(config["trial"], 0), config["camera_noise"])
+        self._joints = [joint.name for joint in robot.description.urdf.joints.values() if joint.kind != "fixed"]
+        self.controllers = [
+            ControllerServer(self, "arm_controller", self.world, robot.description.arm.joints),
+            ControllerServer(self, "hand_controller", self.world, robot.description.hand.joints),
+        ]
+        self._clock_publisher = self.create_publisher(ClockMessage, "/clock", QoSProfile(depth=1))
+        self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
+        self._points = self.create_publisher(PointCloud2, "points", QoSProfile(depth=1))
+        self._paused, self._next_picture = False, 0.0
+        self._picture: Future[None] | None = None
+        self._broadcast_camera(pose)
+        self.create_service(SetBool, "~/pause", self._pause)
+        self.create_timer(_PERIOD, self._tick, clock=Clock())
+
+    def _pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._paused, response.success = request.data, True
+        return response
+
+    def _tick(self) -> None:
+        if not self._paused:
+            steps = max(round(_PERIOD * self.config["real_time_factor"] / TIMESTEP), 1)
+            controls = np.tile(self.world.data.ctrl, (steps, 1))
+            for controller in self.controllers:
+                controller.steer(self.world.data.time + TIMESTEP * np.arange(1, steps + 1), controls)
+            self.world.step(controls)
+            self.publish_state()
+            self._take_picture()
+        for controller in self.controllers:
+            controller.supervise()
+
+    def publish_state(self) -> None:
+        clock = ClockMessage()
+        set_seconds(clock.clock, self.world.data.time)
+        self._clock_publisher.publish(clock)
+        self.publish_joints(
+            JointState(name=self._joints, position=self.world.positions(self._joints).tolist()), clock.clock
+        )
+
+    def publish_joints(self, state: JointState, stamp: Any) -> None:
+        state.header.stamp, state.velocity = stamp, [float(self.world.data.joint(name).qvel[0]) for name in state.name]
+        self._states.publish(state)
+
+    def _take_picture(self) -> None:
+        if time.monotonic() < self._next_picture or (self._picture and not self._picture.done()):
+            return
+        self._next_picture = time.monotonic() + 1 / self.config["camera_rate"]
+        frozen = copy.copy(self.world)
+        frozen.data = copy.copy(self.world.data)
+
+        def develop() -> None:
+            cloud = cloud_message(self._camera.capture(frozen), WIDTH)
+            cloud.header.frame_id = CAMERA_FRAME
+            set_seconds(cloud.header.stamp, frozen.data.time)
+            self._points.publish(cloud)
+
+        self._picture = self.pool.submit(self.guarded, "a picture", develop)
+
+    def _broadcast_camera(self, pose: Floats) -> None:
+        try:
+            from geometry_msgs.msg import TransformStamped
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            return  # Without TF, perception is given the pose as a parameter.
+        link, quaternion = TransformStamped(child_frame_id=CAMERA_FRAME), np.empty(4)
+        link.header.frame_id = self.config["base_frame"]
+        mujoco.mju_mat2Quat(quaternion, pose[:3, :3].flatten())
+        place, turn = link.transform.translation, link.transform.rotation
+        (place.x, place.y, place.z), (turn.w, turn.x, turn.y, turn.z) = pose[:3, 3].tolist(), quaternion.tolist()
+        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
+
+
+NODE = SimulatorNode

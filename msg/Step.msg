@@ -1,0 +1,6 @@
+# One action on one object, with the arm motions that lead to it.
+string type
+string object
+Motion[] motions
+# Where the object is expected to stand afterwards. Empty if it stays in the hand.
+geometry_msgs/Pose2D[<=1] ends_at
