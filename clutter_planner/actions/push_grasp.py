@@ -14,7 +14,7 @@ from ..mechanics.stepping import make_stage
 from ..robot.hand import Posture
 from ..support.arrays import Floats, floats
 from ..world.outlines import pack_outlines
-from ..world.poses import relative
+from ..world.poses import compose, relative
 from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
 from .arm import follow_hand
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request
@@ -146,7 +146,8 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     if arm is None:
         return None
     grip, dropped = workspace.remember(("grip", batch, row), lambda: _close(workspace, index, posture, arrivals))
-    if grip is None:
+    # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
+    if grip is None or not stays_on_surface(workspace, index, compose(end, grip.poses)[None]).all():
         return None
     legs = (
         Transit(arm.paths[0][0], posture.closure),

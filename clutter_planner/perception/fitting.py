@@ -81,15 +81,16 @@ def _top(voxels: Voxels) -> float:
 
 
 def _weighted(points: Floats, weight: float) -> Floats:
-    kept = points[np.linspace(0, len(points) - 1, min(len(points), _POINTS)).astype(int), :2]
-    return floats(np.column_stack([kept, np.full(len(kept), weight / max(len(kept), 1))]))
+    kept = points[np.linspace(0, len(points) - 1, min(len(points), _POINTS)).astype(int)]
+    return floats(np.insert(kept, 2, weight / max(len(kept), 1), axis=1))
 
 
 def _gather(voxels: Voxels, bottom: float, height: float, sight: Sight) -> tuple[Evidence, Floats]:
     """Also returns the cells near the object that may be part of it."""
     points = voxels.points
-    rim = points[(np.abs(voxels.normals[:, 2]) < 0.4) & (points[:, 2] > bottom + min(0.012, height / 3))]
-    rim = rim[np.argsort(np.arctan2(*(rim - points.mean(axis=0))[:, :2].T))]
+    wall = voxels[(np.abs(voxels.normals[:, 2]) < 0.4) & (points[:, 2] > bottom + min(0.012, height / 3))]
+    rim = np.hstack([wall.points[:, :2], wall.normals[:, :2]])
+    rim = rim[np.argsort(np.arctan2(*(wall.points - points.mean(axis=0))[:, :2].T))]
     cover, corner = ground_cover(points, 0.09, 3)
     centres = cell_centres(cover.shape, corner)
     if _is_convex(points):

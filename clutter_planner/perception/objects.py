@@ -77,5 +77,5 @@ def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: Sight) -> bool:
     if first.distance(second) > _MAX_BRIDGE or abs(a.fit.shape.height - b.fit.shape.height) > 0.01:
         return False
     ends = [voxels.points[seen.voxels, :2].mean(axis=0) for seen in (a, b)]
-    between = np.column_stack([np.linspace(*ends, 40), np.full(40, a.bottom + a.fit.shape.height - 0.008)])
+    between = np.column_stack([np.linspace(ends[0], ends[1], 40), np.full(40, a.bottom + a.fit.shape.height - 0.008)])
     return not sight.is_empty(between).any()

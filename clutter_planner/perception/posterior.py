@@ -16,7 +16,7 @@ class Evidence(NamedTuple):
     """Points from above, as rows of x, y and a weight."""
 
     rim: Floats
-    """On upright faces, so on the outline."""
+    """On upright faces, so on the outline. Their normals follow as two more columns."""
     inside: Floats
     outside: Floats
 
@@ -49,6 +49,13 @@ def misfit(kind: int, state: Floats, corners: Floats, evidence: Evidence) -> flo
         for i in range(len(points)):
             dx, dy = points[i, 0] - state[0], points[i, 1] - state[1]
             gap = _distance(kind, state, corners, cos * dx + sin * dy, cos * dy - sin * dx) / _NOISE
+            if group == 0 and gap < 0 and kind == RECTANGLE:
+                # The face that it looks out of, or else a sliver would explain noisy points with both its faces.
+                u, v = cos * points[i, 3] + sin * points[i, 4], cos * points[i, 4] - sin * points[i, 3]
+                if abs(u) > 2 * abs(v):
+                    gap = (np.sign(u) * (cos * dx + sin * dy) - state[3]) / _NOISE
+                elif abs(v) > 2 * abs(u):
+                    gap = (np.sign(v) * (cos * dy - sin * dx) - state[4]) / _NOISE
             error = min(-gap, _OUTLIER) if group == 0 and gap < 0 else max(-gap if group == 2 else gap, 0.0)
             total += points[i, 2] * (error * error / 2 if error < _OUTLIER else _OUTLIER * (error - _OUTLIER / 2))
     return total
@@ -60,7 +67,7 @@ def _energy(kind: int, state: Floats, corners: Floats, evidence: Evidence, prior
     total = misfit(kind, state, corners, evidence)
     for axis in range(2):
         if prior[1] > 0:
-            total += 1e9 if state[3 + axis] < 0.004 else (np.log(state[3 + axis] / prior[0]) / prior[1]) ** 2 / 2
+            total += 1e9 if state[3 + axis] < 0.008 else (np.log(state[3 + axis] / prior[0]) / prior[1]) ** 2 / 2
     return total
 
 

@@ -33,7 +33,8 @@ def build_scene(
         if seen.rests_on is not None:
             ground = floats(seen.fit.footprint.bounds).reshape(2, 2)
             boxes[name] = np.column_stack([ground, (seen.bottom, seen.bottom + seen.fit.shape.height)])
-    objects, taken = [], []
+    objects: list[SceneObject] = []
+    taken: list[shapely.Polygon] = []
     for name, seen in sorted(standing.items(), key=lambda entry: (not entry[1].fit.is_known, -len(entry[1].voxels))):
         top = support.height + seen.fit.shape.height
         walls = [

@@ -31,7 +31,8 @@ def guess_camera(voxels: Voxels) -> Floats:
 
     Of the large planes, the surface is the one that faces most nearly up the image.
     """
-    rng, rest, planes = np.random.default_rng(0), voxels[np.arange(0, len(voxels), len(voxels) // 4000 + 1)], []
+    rng, rest = np.random.default_rng(0), voxels[np.arange(0, len(voxels), len(voxels) // 4000 + 1)]
+    planes: list[tuple[int, Floats, Floats]] = []
     while len(rest) > 50 and len(planes) < 4:
         tried = rest[rng.integers(len(rest), size=150)]
         offsets = (tried.points * tried.normals).sum(axis=1)
@@ -55,7 +56,8 @@ def guess_camera(voxels: Voxels) -> Floats:
 
 def find_support(voxels: Voxels) -> Support:
     """Of the level planes, the one with the most standing on it: not the floor, nor the top of a shelf."""
-    level, best, best_score = voxels.points[voxels.normals[:, 2] > 0.9], None, -1.0
+    upward = voxels[voxels.normals[:, 2] > 0.9]
+    level, normals, best, best_score = upward.points, upward.normals, None, -1.0
     for _ in range(6):
         if len(level) < 100:
             break
@@ -67,9 +69,12 @@ def find_support(voxels: Voxels) -> Support:
             if members.sum() > 20:
                 centre, normal = _fit_plane(level[members], normal)
                 members = np.abs((level - centre) @ normal) < band
-        patch, level = _largest_patch(level[members]), level[~members & (np.abs(level[:, 2] - peak) > 0.015)]
+        # A level slice through a slope can look like a plane too, but not to its own normals.
+        facing, patch = normals[members].sum(axis=0), _largest_patch(level[members])
+        rest = ~members & (np.abs(level[:, 2] - peak) > 0.015)
+        level, normals = level[rest], normals[rest]
         outline = shapely.LineString(patch[:, :2]).convex_hull if len(patch) > 2 else shapely.Polygon()
-        if outline.area < MIN_AREA or normal[2] < np.cos(_MAX_TILT):
+        if outline.area < MIN_AREA or min(normal[2], facing[2] / np.linalg.norm(facing)) < np.cos(_MAX_TILT):
             continue
         rise = (voxels.points - centre) @ normal
         standing = shapely.contains_xy(outline, *voxels.points[(rise > 0.02) & (rise < 0.15), :2].T).sum()

@@ -149,7 +149,7 @@ class Rehearsal:
         for index in np.flatnonzero(moved[: self._layout.count]).tolist():
             self._volumes.pop(index, None)
             now, then = (self._surfaces[index].inset(poses[:, index]) for poses in (self.poses, before))
-            falls = (now < _MIN_SUPPORT) & (now < then - 1e-4) & (index not in self._held)
+            falls = (now < _MIN_SUPPORT) & (now < then - 1e-4)
             self._lose(np.where(falls, index, -1), "'{}' falls off")
 
     def _pass_by(self, body: Body, path: Floats, last_frame: int, leaving: bool = False) -> None:

@@ -13,7 +13,7 @@ _TYPES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
 
 
 def points_from(cloud: PointCloud2) -> Floats:
-    count, fields, columns = cloud.width * cloud.height, {field.name: field for field in cloud.fields}, []
+    count, fields = cloud.width * cloud.height, {field.name: field for field in cloud.fields}
     if count == 0:
         raise InputError("the cloud has no points")
     if count > MAX_POINTS:
@@ -22,6 +22,7 @@ def points_from(cloud: PointCloud2) -> Floats:
     row_step = cloud.row_step if cloud.height > 1 else row
     if row_step < row or len(cloud.data) < (cloud.height - 1) * row_step + row:
         raise InputError(f"data: its {len(cloud.data)} bytes do not fit the width, height and steps")
+    columns: list[Floats] = []
     for name in "xyz":
         if name not in fields or fields[name].datatype not in _TYPES:
             raise InputError(f"fields: there is no '{name}' of type FLOAT32 or FLOAT64")

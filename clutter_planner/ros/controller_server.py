@@ -86,9 +86,9 @@ class ControllerServer:
         if self._goal:
             self._finish(_Result.INVALID_GOAL, "a new goal replaced this one")
         request, now = handle.request, self._world.data.time
-        tolerances = map(self._tolerances, (request.path_tolerance, request.goal_tolerance))
+        on_the_way, at_the_end = map(self._tolerances, (request.path_tolerance, request.goal_tolerance))
         began = seconds(request.trajectory.header.stamp) or now
-        self._goal = goal = _Goal(handle, self._trajectory(request.trajectory), began, *tolerances)
+        self._goal = goal = _Goal(handle, self._trajectory(request.trajectory), began, on_the_way, at_the_end)
         result = await goal.finished
         if handle.is_cancel_requested:
             handle.canceled()

@@ -46,7 +46,7 @@ class Errand:
             self._get_ready(Progress.CHECKING)
             if not (change := self._scene_change(plan)):
                 return self._run(plan)
-        raise ExecutionError("scene_changed", change)
+        raise ExecutionError("scene_changed", str(change))
 
     def _checked(self, message: Any) -> Plan:
         with within("plan."):

@@ -71,7 +71,7 @@ def make_graph(launch: str, given: Mapping[str, str]) -> Graph:
     shared = clock | ({"robot": robot} if robot else {})
     catalogue = "" if arguments["catalogue"] == "none" else arguments["catalogue"] or arguments["scene"]
     seeing = {name: value for name, value in (("camera_pose", camera_pose), ("catalogue", catalogue)) if value}
-    own = {"perception": shared | seeing, "uncertainty": clock}
+    own: dict[str, dict[str, Any]] = {"perception": shared | seeing, "uncertainty": clock}
     nodes = [NodeSpec(name, own.get(name, shared)) for name in PLANNING_NODES]
     if launch == "simulator":
         nodes.append(NodeSpec("simulator", shared | {"scene": arguments["scene"], "camera_pose": camera_pose}))

@@ -41,7 +41,7 @@ def node_command(graph: Graph, spec: NodeSpec) -> list[str]:
     for file in graph.parameter_files:
         command += ["--params-file", file]
     for name, value in spec.parameters.items():
-        command += ["-p", f"{spec.name}:{name}:={json.dumps(value, ensure_ascii=False)}"]
+        command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     return command
 
 

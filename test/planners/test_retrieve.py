@@ -6,12 +6,18 @@ import trimesh
 from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, summary, table_with, thing
 
 from clutter_planner import InputError, NoPlanError, Settings, load_scene, plan_retrieve, run_trial
+from clutter_planner.actions.interface import Hold, Request
+from clutter_planner.actions.legs import Close
+from clutter_planner.actions.push_grasp import PushGrasp
+from clutter_planner.actions.workspace import Caution, Workspace
 from clutter_planner.execution.checks import check_fits_robot
 from clutter_planner.planners.assembly import PUSH_SPEED
 from clutter_planner.planners.settings import BASELINES
 from clutter_planner.robot.kinematics import path_frames
 from clutter_planner.world.beliefs import Samples
+from clutter_planner.world.layout import Layout
 from clutter_planner.world.plan_file import plan_to_text
+from clutter_planner.world.poses import compose
 from clutter_planner.world.scene import Obstacle, Retrieve, Scene, Surface
 from clutter_planner.world.scene_file import example_scenes
 from clutter_planner.world.shapes import Box, Cylinder, Mesh, Prism
@@ -186,3 +192,13 @@ def test_two_hundred_objects_and_ten_thousand_samples_are_planned_for():
     crowd = [thing(f"o{i}", x, y, 0, Cylinder(0.008, 0.05), sigma=0.001) for i, (x, y) in enumerate(spots)]
     assert len(plan_retrieve(table_with(thing("can", 0.8, 0), *crowd), Settings(timeout=60)).actions) == 1
     assert len(plan_retrieve(table_with(thing("can", 0.8, 0)), Settings(samples=10_000, timeout=60)).actions) == 1
+
+
+def test_the_closing_fingers_do_not_take_an_object_over_the_edge(robot):
+    scene = table_with(thing("can", 0.5, -0.3), thing("wall", 0.5, -0.12, 0, Box((0.1, 0.2, 0.2)), movable=False))
+    layout = Layout(scene)
+    workspace = Workspace(layout, robot, layout.draw(32, np.random.default_rng(0)), Caution(0.03, 0.0, 11), True)
+    moves = filter(None, (option.work_out() for option in PushGrasp().options(Request(workspace, 0, Hold()))))
+    closings = [leg for move in moves for leg in move.legs if isinstance(leg, Close)]
+    assert len(closings) > 20
+    assert min(TABLE.inset(compose(leg.pose, leg.grip.poses)).min() for leg in closings) > 0.02

@@ -1,0 +1,75 @@
+"""Real node processes in a namespace of their own, and a client to talk to them."""
+
+import itertools
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from rclpy.qos import qos_profile_sensor_data
+from std_srvs.srv import Trigger
+
+from clutter_planner.ros.client import Client
+from clutter_planner.ros.graph import make_graph
+from clutter_planner.ros.launcher import node_command, stop
+from clutter_planner.ros.threads import on_spinner, wait_for
+
+START_TIME = 300
+_numbers = itertools.count()
+
+
+class Rig:
+    def __init__(self, folder):
+        self.folder, self.namespace, self.processes = folder, f"/cell_{os.getpid()}_{next(_numbers)}", {}
+        self.client = Client(self.namespace)
+        self.node = self.client.node
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        stop(list(self.processes.values()))
+        self.client.close()
+        for name in self.processes:
+            print(f"--- {name}\n{self.log(name)}")
+
+    def start(self, *names, scene="shelf", sim_time=True, wait=True, **parameters):
+        """Each keyword is a node's name, with its parameters. The simulator is the one that takes faults."""
+        graph = make_graph("simulator", {"namespace": self.namespace, "scene": scene, "use_sim_time": str(sim_time)})
+        parameters["simulator"] = {"real_time_factor": 3} | parameters.get("simulator", {})
+        specs = [spec for spec in graph.nodes if spec.name in names or not names]
+        for spec in specs:
+            command = node_command(graph, replace(spec, parameters=spec.parameters | parameters.get(spec.name, {})))
+            if spec.name == "simulator":
+                command = [sys.executable, Path(__file__).with_name("faulty_simulator.py"), *command[4:]]
+            with (self.folder / f"{spec.name}.log").open("w") as log:
+                self.processes[spec.name] = subprocess.Popen(command, stdout=log, stderr=log)
+        for name in [spec.name for spec in specs] if wait else ():
+            wait_for(lambda n=name: "Ready" in self.log(n) or self.processes[n].poll() is not None, START_TIME)
+            assert "Ready" in self.log(name), self.log(name)
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    def service(self, service_type, name):
+        client = self.node.create_client(service_type, name)
+        assert wait_for(client.service_is_ready, 20)
+
+        def call(request=None, timeout=60):
+            return on_spinner(self.node, lambda: client.call_async(request or service_type.Request())).result(timeout)
+
+        return call
+
+    def trigger(self, name):
+        return self.service(Trigger, f"simulator/{name}")().message
+
+    def listen(self, message_type, topic, qos=qos_profile_sensor_data):
+        heard = []
+        self.node.create_subscription(message_type, topic, heard.append, qos)
+        return heard
+
+    def publisher(self, message_type, topic, qos=1):
+        publisher = self.node.create_publisher(message_type, topic, qos)
+        assert wait_for(publisher.get_subscription_count, 20)
+        return publisher

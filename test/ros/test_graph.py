@@ -1,0 +1,182 @@
+"""The whole graph over real DDS. The planner and its kin stay up; each test gets a new world."""
+
+import json
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from rig import Rig
+from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
+
+from clutter_planner.ros.client import Client
+from clutter_planner.ros.launcher import stop
+from clutter_planner.ros.node import LATCHED
+from clutter_planner.ros.threads import wait_for
+
+
+@pytest.fixture(scope="module")
+def lasting(tmp_path_factory):
+    with Rig(tmp_path_factory.mktemp("graph")) as rig:
+        rig.start("uncertainty", "rearrangement_planner")
+        yield rig
+
+
+@pytest.fixture
+def cell(lasting):
+    fresh = ("executor", "perception", "simulator")
+
+    def start(scene="can", **parameters):
+        lasting.start(*fresh, scene=scene, **parameters)
+        return lasting
+
+    yield start
+    stop([lasting.processes[name] for name in fresh])
+    print(*(lasting.log(name) for name in lasting.processes), sep="\n")
+
+
+def truth(rig):
+    return json.loads(rig.trigger("truth"))
+
+
+def stands_still(rig):
+    time.sleep(0.3)
+    before = truth(rig)["arm"]
+    time.sleep(0.5)
+    return np.abs(np.subtract(truth(rig)["arm"], before)).max() < 0.002
+
+
+def during(motion, act):
+    """Feedback that calls `act` once, when that motion is under way."""
+    done = []
+
+    def on_feedback(progress):
+        if progress.motion == motion and not done:
+            done.append(act())
+
+    return on_feedback
+
+
+def test_two_goals_in_a_row_through_the_camera(cell):
+    rig, phases = cell("shelf"), []
+    markers = rig.listen(MarkerArray, "markers", LATCHED)
+    first = rig.client.retrieve("can", to=(0.75, -0.25, 0), on_feedback=phases.append)
+    assert first.ok, first.reason
+    assert truth(rig)["can"] == pytest.approx([0.75, -0.25, 0.15], abs=0.02)
+    fractions = [progress.fraction for progress in phases if progress.phase == "moving" and progress.fraction]
+    assert phases[0].phase == "planning" and fractions == sorted(fractions) and fractions[-1] > 0.9
+    second = rig.client.retrieve("bottle")
+    assert second.ok, second.reason
+    assert truth(rig)["bottle"][2] > 0.6
+    assert {"objects", "beliefs", "capture_regions", "plan"} <= {marker.ns for marker in markers[-1].markers}
+
+    # The bottle exists once, in the hand, and no plan may start by dropping it.
+    assert rig.client.retrieve("can").status == "HAND_NOT_EMPTY" and truth(rig)["bottle"][2] > 0.6
+    assert wait_for(lambda: "no object is named 'bottle'" in rig.client.plan("bottle").reason, 15)
+    assert rig.client.open_hand().ok and wait_for(lambda: truth(rig)["bottle"][2] < 0.6, 5)
+
+
+def test_a_cancel_in_mid_push_stops_the_arm_and_a_second_goal_meanwhile_is_refused(cell):
+    rig, others = cell("shelf"), []
+
+    def interfere(progress):
+        if progress.phase == "moving" and not others:
+            others.append(pool.submit(other.retrieve, "bottle"))
+        if progress.motion == "push":
+            rig.client.cancel()
+
+    with Client(rig.namespace) as other, ThreadPoolExecutor() as pool:
+        result = rig.client.retrieve("can", on_feedback=interfere, speed=0.5)
+    assert (result.status, others[0].result().status) == ("CANCELED", "BUSY") and stands_still(rig)
+    push = next(motion for motion in result.plan.actions[0].motions if motion.kind == "push").trajectory.points
+    assert np.abs(np.subtract(truth(rig)["arm"], push[-1].positions)).max() > 0.05
+    assert rig.client.execute(result.plan).status in ("WRONG_START", "SCENE_CHANGED")
+
+
+def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
+    rig, killed = cell(), []
+
+    def kill():
+        rig.processes["simulator"].kill()
+        killed.append(time.monotonic())
+
+    assert rig.client.retrieve("can", on_feedback=during("goto", kill)).status == "CONTROLLER_LOST"
+    assert time.monotonic() - killed[0] < 8
+
+
+def test_a_paused_clock_is_waited_out_and_odd_joint_states_make_no_difference(cell):
+    rig = cell()
+    pause = rig.service(SetBool, "simulator/pause")
+    rig.trigger("scramble")
+
+    def take_a_break():
+        pause(SetBool.Request(data=True))
+        paused_at = truth(rig)["time"]
+        time.sleep(5)
+        assert truth(rig)["time"] == paused_at
+        pause(SetBool.Request(data=False))
+
+    result = rig.client.retrieve("can", on_feedback=during("push", take_a_break))
+    assert result.ok and truth(rig)["can"][2] > 0.6, result.reason
+
+
+def test_a_goal_can_be_cancelled_while_the_clock_is_paused(cell):
+    rig = cell()
+    pause = rig.service(SetBool, "simulator/pause")
+
+    def pause_and_cancel():
+        pause(SetBool.Request(data=True))
+        threading.Timer(0.5, rig.client.cancel).start()
+
+    assert rig.client.retrieve("can", on_feedback=during("goto", pause_and_cancel)).status == "CANCELED"
+
+
+@pytest.mark.parametrize(
+    ("motion", "fault", "status"),
+    [
+        ("goto", "mute", "STALE_JOINT_STATES"),
+        ("goto", "weaken_arm", "TRACKING_ERROR"),
+        ("push", "snatch", "EMPTY_GRASP"),
+        ("lift", "snatch", "DROPPED"),
+    ],
+)
+def test_a_fault_stops_the_arm_with_its_reason(cell, motion, fault, status):
+    rig = cell()
+    result = rig.client.retrieve("can", on_feedback=during(motion, lambda: rig.trigger(fault)))
+    assert result.status == status and result.reason
+    assert fault == "weaken_arm" or stands_still(rig)
+
+
+def test_nothing_moves_for_a_changed_scene_a_wrong_start_or_a_spoilt_plan(cell):
+    rig = cell()
+    assert wait_for(lambda: rig.client.plan("can").ok and len(rig.client.plan("can").plan.object_names) == 1, 30)
+    plan, start = rig.client.plan("can").plan, truth(rig)["arm"]
+    arm_points = [p for step in plan.actions for m in step.motions if m.group == "arm" for p in m.trajectory.points]
+    for point in arm_points:
+        point.positions[0] += 0.1
+    assert rig.client.execute(plan).status == "WRONG_START"
+    arm_points[5].positions[0] = float("nan")
+    assert rig.client.execute(plan).status == rig.client.execute(type(plan)()).status == "BAD_REQUEST"
+    plan = rig.client.plan("can").plan
+    rig.trigger("nudge")
+    assert wait_for(lambda: rig.client.plan("can").plan.object_poses[0].y > plan.object_poses[0].y + 0.05, 15)
+    assert "'can' has moved" in rig.client.execute(plan).reason
+    assert truth(rig)["arm"] == pytest.approx(start, abs=1e-3)
+
+
+def test_a_signal_to_the_executor_stops_the_arm(cell):
+    rig = cell()
+    interrupt = during("goto", lambda: rig.processes["executor"].send_signal(signal.SIGINT))
+    assert not rig.client.retrieve("can", on_feedback=interrupt, speed=0.3).ok
+    assert rig.processes["executor"].wait(10) == 0 and stands_still(rig)
+
+
+def test_an_absent_planner_is_named_and_a_restarted_one_is_used(cell):
+    rig = cell(executor={"ready_timeout": 6})
+    stop([rig.processes["rearrangement_planner"]])
+    assert "plan_retrieve" in rig.client.retrieve("can").reason
+    rig.start("rearrangement_planner")
+    assert rig.client.retrieve("can").ok and truth(rig)["can"][2] > 0.6
