@@ -167,6 +167,8 @@ def _lower(
         Travel("lower", arm.paths[0], grip.closure, grip),
         Open(grip, release, pose, height),
         Push("retreat", arm.paths[1], release, pose, back, height),
+        # A plan ends with the arm out of the clutter, where it hides nothing from the camera.
+        *([Transit(None, release.closure)] if isinstance(goal, StandAt) else []),
     )
     return replace(
         lifted,

@@ -14,6 +14,8 @@ from .search import Search
 
 _VERBS = {"grasp": "grasped", "sweep": "swept", "set down": "set down"}
 _MAX_SELF_OVERLAP = 0.035
+# A plan that was stopped part way leaves the hand against an object, and the next must be able to leave.
+_MAX_START_OVERLAP = 0.025
 
 
 def check_start(workspace: Workspace, start: Floats) -> None:
@@ -22,7 +24,7 @@ def check_start(workspace: Workspace, start: Floats) -> None:
     volume = union([*workspace.objects, workspace.fixtures])
     names = [scene.objects[owner].name for owner in volume.owner if owner < workspace.fixed_column]
     names += [box.name for box in scene.fixtures]
-    margins = np.where(volume.owner < workspace.fixed_column, -0.01, 0.002)
+    margins = np.where(volume.owner < workspace.fixed_column, -_MAX_START_OVERLAP, 0.002)
     checker = make_checker(
         robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(volume, 0, margins)
     )

@@ -46,6 +46,8 @@ def link(
             for part in filled:
                 q, closure = _state_after(part, q, closure)
             legs += filled
+            if isinstance(leg, Open):
+                objects[choice.index] = choice.move.ends or EMPTY
         objects[choice.index] = choice.move.ends or EMPTY
         steps.append(legs)
     return steps

@@ -47,6 +47,7 @@ class Rehearsal:
         self._held: dict[int, Floats] = {}
         self._volumes: dict[int, Volume] = {}
         self._step, self._grasp_follows = 0, False
+        self._setting_out = True
         self.alive = np.ones(len(worlds), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
@@ -72,6 +73,9 @@ class Rehearsal:
 
     def _play(self, leg: Leg, q: Floats) -> None:
         bodies, hand = self._workspace.robot.bodies, len(q) + 1
+        self._setting_out &= isinstance(leg, Travel) and leg.leaving
+        if self._setting_out:
+            return  # Where a drawn object overlaps the arm as it stands, it is the draw that is wrong.
         if isinstance(leg, Travel):
             self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving)
         elif isinstance(leg, Reshape):

@@ -1,6 +1,7 @@
 """One class that hides the actions and services."""
 
 import threading
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,6 +10,7 @@ import rclpy
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
+from unique_identifier_msgs.msg import UUID
 
 from clutter_planner import msg
 from clutter_planner.action import ExecutePlan, Retrieve
@@ -17,7 +19,7 @@ from clutter_planner.srv import PlanRetrieve
 from ..world.scene import Scene
 from .scene_messages import pose_message, scene_message
 from .status import NAMES
-from .threads import on_spinner, wait_for
+from .threads import first_reply, on_spinner, wait_for
 
 Feedback = Callable[[msg.Progress], None]
 _DISCOVERY_TIME = 5.0
@@ -84,7 +86,10 @@ class Client:
         """Plans without moving, on the latest beliefs unless a scene is given."""
         request = PlanRetrieve.Request(target=target, to=_optional_pose(to), options=_options(options))
         request.scene = scene_message(scene) if scene else request.scene
-        reply = self._call(self._planner, request)
+        listening = first_reply(
+            self.node, lambda: self._planner.call_async(PlanRetrieve.Request()), 2 * _DISCOVERY_TIME
+        )
+        reply = self._call(self._planner, request) if listening else None
         return _result(reply) if reply else Result("NOT_READY", "the planner is not running")
 
     def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None) -> Result:
@@ -117,8 +122,12 @@ class Client:
         reports: list[Any] = []
         if not wait_for(action.server_is_ready, _DISCOVERY_TIME):
             return Result("NOT_READY", "the executor is not running")
-        sent = on_spinner(self.node, lambda: action.send_goal_async(goal, reports.append))
-        if not wait_for(sent.done, 3 * _DISCOVERY_TIME):
+        # The executor takes a goal once, however often it hears the same identifier.
+        identifier = UUID(uuid=list(uuid.uuid4().bytes))
+        sent = first_reply(
+            self.node, lambda: action.send_goal_async(goal, reports.append, identifier), 4 * _DISCOVERY_TIME
+        )
+        if sent is None:
             return Result("NOT_READY", "the executor did not answer")
         outcome = on_spinner(self.node, sent.result().get_result_async)
 

@@ -16,7 +16,7 @@ from ..support.errors import ExecutionError
 from ..world.plan import Trajectory
 from .node import Node
 from .plan_messages import trajectory_message
-from .threads import on_spinner, wait_for
+from .threads import first_reply, on_spinner, wait_for
 
 _NO_TOLERANCE = -1.0
 _PROBE_PERIOD = 0.3
@@ -38,6 +38,14 @@ class Controller:
     def is_ready(self) -> bool:
         return bool(self._client.server_is_ready())
 
+    def answers(self, timeout: float, check: Callable[[], None]) -> bool:
+        return first_reply(self._node, self._send_probe, timeout, check) is not None
+
+    def _send_probe(self) -> Any:
+        request = CancelGoal.Request()
+        request.goal_info.goal_id.uuid = list(uuid.uuid4().bytes)
+        return self._probe.call_async(request)
+
     def follow(self, joints: Sequence[str], trajectory: Trajectory, check: Callable[[bool], None]) -> None:
         """`check(started)` is polled meanwhile. If it raises, the goal is cancelled, which holds the joints."""
         goal = FollowJointTrajectory.Goal(trajectory=trajectory_message(joints, trajectory))
@@ -46,10 +54,11 @@ class Controller:
             goal.goal_tolerance = [
                 JointTolerance(name=n, position=_NO_TOLERANCE, velocity=_NO_TOLERANCE) for n in joints
             ]
-        self._heard = time.monotonic()
         sent = on_spinner(self._node, lambda: self._client.send_goal_async(goal, self._hear))
         try:
-            handle = self._await(sent, lambda: check(False))
+            if not wait_for(sent.done, self._node.config["controller_timeout"], lambda: check(False)):
+                raise ExecutionError("controller_lost", f"{self.name} did not answer the goal")
+            handle, self._heard = sent.result(), time.monotonic()
             if not handle.accepted:
                 raise ExecutionError("controller_lost", f"{self.name} rejected the trajectory; is it active?")
             outcome = self._await(on_spinner(self._node, handle.get_result_async), lambda: check(True))
@@ -71,9 +80,8 @@ class Controller:
             if now - self._heard > timeout or not self.is_ready():
                 raise ExecutionError("controller_lost", f"{self.name} has gone, or has not answered for {timeout:g} s")
             if now - max(self._heard, self._probed) > _PROBE_PERIOD:
-                self._probed, request = now, CancelGoal.Request()
-                request.goal_info.goal_id.uuid = list(uuid.uuid4().bytes)
-                on_spinner(self._node, lambda: self._probe.call_async(request)).add_done_callback(self._hear)
+                self._probed = now
+                on_spinner(self._node, self._send_probe).add_done_callback(self._hear)
 
         wait_for(future.done, float("inf"), watch)
         return future.result()

@@ -1,6 +1,7 @@
 """One goal of the executor, from its checks to its last motion. It runs on a worker thread."""
 
 import time
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sensor_msgs.msg import JointState
@@ -15,7 +16,7 @@ from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
 from .status import NAMES
-from .threads import on_spinner, wait_for
+from .threads import first_reply, on_spinner, wait_for
 
 if TYPE_CHECKING:
     from .executor import ExecutorNode
@@ -73,7 +74,9 @@ class Errand:
         def beliefs_are_fresh() -> bool:
             age = config["max_beliefs_age"]
             oldest = max(node.driver.joints.moved_at, node.now() - age) if age else -float("inf")
-            return node.beliefs.message is not None and node.beliefs.seen_at >= oldest
+            # Beliefs from the future are those of a simulation that has since been restarted.
+            newest = node.now() + age if age else float("inf")
+            return node.beliefs.message is not None and oldest <= node.beliefs.seen_at <= newest
 
         if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
             lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
@@ -84,7 +87,9 @@ class Errand:
 
     def _ask_planner(self, goal: Any) -> Any:
         node, joints = self._node, self._node.robot.description.arm.joints
-        if not wait_for(node.planner.service_is_ready, node.config["ready_timeout"], self._check):
+        # An empty request is refused at once, which shows that the planner is listening.
+        ping = partial(node.planner.call_async, PlanRetrieve.Request())
+        if not first_reply(node, ping, node.config["ready_timeout"], self._check):
             raise ExecutionError("not_ready", "there is no plan_retrieve service; is the planner running?")
         start = JointState(name=joints, position=node.driver.positions(joints).tolist())
         request = PlanRetrieve.Request(

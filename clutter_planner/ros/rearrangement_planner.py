@@ -60,6 +60,8 @@ class RearrangementPlanner(Node):
             return replace(self._defaults, **{name: value for name in _OPTIONS if (value := getattr(options, name))})
 
     def _plan(self, request: Any, response: Any, settings: Settings, to: Pose | None) -> None:
+        if not request.target:
+            raise InputError("target: is empty")
         given = bool(request.scene.surfaces or request.scene.objects)
         with within("scene."):
             scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()

@@ -42,6 +42,9 @@ class RosDriver:
 
         if not wait_for(lambda: not lacking(), timeout, check):
             raise ExecutionError("not_ready", lacking())
+        for controller in (self._arm, self._hand):
+            if not controller.answers(timeout, check):
+                raise ExecutionError("not_ready", f"{controller.name} does not answer")
 
     def positions(self, joints: Sequence[str]) -> Floats:
         return self.joints.positions(joints)

@@ -46,3 +46,19 @@ def wait_for(condition: Callable[[], object], timeout: float, check: Callable[[]
             return False
         time.sleep(POLL)
     return True
+
+
+def first_reply(
+    node: Any, call: Callable[[], Any], timeout: float, check: Callable[[], None] = lambda: None
+) -> "Future[Any] | None":
+    """Repeats a call that is safe to repeat until one is answered.
+
+    A server that has just restarted looks ready a moment before it can hear, and a request sent then is lost.
+    """
+    attempts: list[Future[Any]] = []
+    deadline = time.monotonic() + timeout
+    while not attempts or time.monotonic() < deadline:
+        attempts.append(on_spinner(node, call))
+        if wait_for(lambda: any(attempt.done() for attempt in attempts), 1.0, check):
+            return next(attempt for attempt in attempts if attempt.done())
+    return None

@@ -70,9 +70,12 @@ def test_nothing_is_moved_that_need_not_be():
 
 
 @pytest.mark.parametrize("shape", [CAN, TEA_BOX, Prism(L_OUTLINE, 0.12)])
-def test_the_target_is_stood_at_to(shape):
+def test_the_target_is_stood_at_to(shape, robot):
     scene = table_with(thing("it", 0.8, 0.1, 0.3, shape, sigma=0.003), to=(0.7, -0.3, 0.5))
-    assert summary(works(scene)) == [("pick_up", "it")]
+    plan = works(scene)
+    assert summary(plan) == [("pick_up", "it")] and plan.motions[-1].trajectory.positions[-1] == pytest.approx(
+        robot.home
+    )
 
 
 def test_the_target_is_carried_to_a_surface_at_another_height():
@@ -202,3 +205,10 @@ def test_the_closing_fingers_do_not_take_an_object_over_the_edge(robot):
     closings = [leg for move in moves for leg in move.legs if isinstance(leg, Close)]
     assert len(closings) > 20
     assert min(TABLE.inset(compose(leg.pose, leg.grip.poses)).min() for leg in closings) > 0.02
+
+
+def test_a_plan_can_start_with_the_hand_against_an_object(shelf, shelf_plan):
+    push = next(motion for motion in shelf_plan.motions if motion.kind == "push")
+    box = replace(shelf.objects[1], pose=shelf_plan.actions[0].ends_at)
+    stopped = replace(shelf, objects=[shelf.objects[0], box, shelf.objects[2]], start=push.trajectory.positions[-1])
+    assert summary(plan_retrieve(stopped))[-1] == ("push_grasp", "can")
