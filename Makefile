@@ -30,7 +30,12 @@ demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
-test: setup
+$(VENV)/test-tools: $(VENV)/wheels scripts/system-packages
+	PYTHON=$(PYTHON) scripts/system-packages gazebo
+	scripts/build-ros mocks
+	touch $@
+
+test: setup $(VENV)/test-tools
 	$(BIN)/clutter-planner plan shelf  # Compiles the kernels once, ahead of the parallel tests.
 	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
 	$(WITH_ROS) python -m pytest test/ros

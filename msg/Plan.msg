@@ -6,3 +6,8 @@ Step[] actions
 float64 success_probability
 # Seconds.
 float64 planning_time
+
+# Who was asked to plan the arm's free motions: builtin or moveit.
+string goto_planner
+# Why any of them is the built-in planner's all the same.
+string[] goto_fallbacks

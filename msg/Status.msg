@@ -19,6 +19,8 @@ uint8 CONTROLLER_LOST=11
 uint8 EMPTY_GRASP=12
 uint8 DROPPED=13
 uint8 INTERNAL_ERROR=14
+# There is a plan, and it was left unexecuted on purpose: the executor is in its dry_run mode.
+uint8 NOT_EXECUTED=15
 
 uint8 code
 # For a person to read. Empty with OK.

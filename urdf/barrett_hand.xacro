@@ -60,6 +60,7 @@
       <parent link="${parent}"/>
       <child link="bhand_palm"/>
     </joint>
+    <gazebo reference="bhand_mount"><preserveFixedJoint>true</preserveFixedJoint></gazebo>
     <link name="bhand_palm">
       <xacro:box_inertia mass="0.506" x="0.09" y="0.1" z="0.08" xyz="0 0.005 0.04"/>
       <xacro:solid xyz="0 0 0.04" material="dark"><cylinder radius="0.045" length="0.08"/></xacro:solid>
@@ -74,11 +75,6 @@
     <xacro:barrett_finger n="2" parent="bhand_spread_2" grip_torque="${grip_torque}"/>
     <xacro:barrett_finger n="3" parent="bhand_palm" grip_torque="${grip_torque}"/>
 
-    <joint name="bhand_grasp_joint" type="fixed">
-      <parent link="bhand_palm"/>
-      <child link="bhand_grasp"/>
-      <origin xyz="0 0 0.12"/>
-    </joint>
-    <link name="bhand_grasp"/>
+    <xacro:frame name="bhand_grasp" joint="bhand_grasp_joint" parent="bhand_palm" xyz="0 0 0.12"/>
   </xacro:macro>
 </robot>

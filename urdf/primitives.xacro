@@ -26,4 +26,15 @@
                izz="${mass * (x * x + y * y) / 12}" ixy="0" ixz="0" iyz="0"/>
     </inertial>
   </xacro:macro>
+
+  <!-- A mere frame. Gazebo drops a link without mass, and merges one on a fixed joint unless told not to. -->
+  <xacro:macro name="frame" params="name joint parent xyz">
+    <joint name="${joint}" type="fixed">
+      <parent link="${parent}"/>
+      <child link="${name}"/>
+      <origin xyz="${xyz}"/>
+    </joint>
+    <link name="${name}"><xacro:box_inertia mass="0.001" x="0.02" y="0.02" z="0.02"/></link>
+    <gazebo reference="${joint}"><preserveFixedJoint>true</preserveFixedJoint></gazebo>
+  </xacro:macro>
 </robot>

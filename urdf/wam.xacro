@@ -79,11 +79,6 @@
       <xacro:solid xyz="0 0 0.05"><cylinder radius="0.044" length="0.02"/></xacro:solid>
     </link>
 
-    <joint name="wam_flange_joint" type="fixed">
-      <parent link="wam_link_7"/>
-      <child link="wam_flange"/>
-      <origin xyz="0 0 0.06"/>
-    </joint>
-    <link name="wam_flange"/>
+    <xacro:frame name="wam_flange" joint="wam_flange_joint" parent="wam_link_7" xyz="0 0 0.06"/>
   </xacro:macro>
 </robot>

@@ -25,9 +25,10 @@ from ..robot.collision import (
 )
 from ..robot.ik import LINE_STEP, follow_line, solve_ik
 from ..robot.kinematics import hand_pose
-from ..robot.rrt import rrt_connect
+from ..robot.paths import PathQuery, RrtConnect
 from ..robot.solids import rotation
 from ..support.arrays import Floats, floats
+from ..support.errors import NoPlanError
 from ..world.volumes import EMPTY
 from .interface import Move, Option, Reach, Request
 from .legs import Grip, Leg, Reshape, Travel
@@ -156,9 +157,13 @@ def _join(
         # Plans that share two actions mostly share the way between them too.
         paths: dict[bytes, Floats] = around.workspace.remember("goto paths", dict)
         path = paths.get(key := a.tobytes() + b.tobytes())
-        if path is None or not len(path) or free_waypoints(checker, path) < len(path):
-            path = paths[key] = rrt_connect(checker, a, b, seed, iterations)
-        return [Travel("goto", path, closure, around.grip)] if len(path) else None
+        query = PathQuery(a, b, checker, closure, around.grip.hull if around.grip else None, seed)
+        if path is None or free_waypoints(checker, path) < len(path):
+            try:
+                path = paths[key] = RrtConnect(iterations).plan(query)
+            except NoPlanError:
+                return None
+        return [Travel("goto", path, closure, around.grip, query=query)]
 
     def can_reshape(q: Floats) -> bool:
         checker = around.checker(before if q is start else after, q)

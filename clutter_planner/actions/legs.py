@@ -8,6 +8,7 @@ import numpy as np
 from ..robot.collision import Body
 from ..robot.hand import Posture
 from ..robot.model import Robot
+from ..robot.paths import PathQuery
 from ..robot.solids import rotation, transform
 from ..robot.spheres import cover_prism
 from ..support.arrays import Floats, floats
@@ -28,11 +29,22 @@ class Grip:
     volume: Volume
 
     @cached_property
-    def body(self) -> Body:
+    def _prism(self) -> tuple[Floats, Floats]:
+        """The outline that it is likely to be within, and its bottom and top about the grasp centre."""
         likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
-        spheres = cover_prism(corners(likely.polygons()[0]), *(likely.heights[0] - self.posture.height))
+        return corners(likely.polygons()[0]), likely.heights[0] - self.posture.height
+
+    @cached_property
+    def body(self) -> Body:
+        spheres = cover_prism(self._prism[0], *self._prism[1])
         spheres[:, :3] = transform(rotation((0, 1, 0), -self.posture.pitch), spheres[:, :3])
         return self.robot.bodies.holding(self.closure, spheres)
+
+    @cached_property
+    def hull(self) -> Floats:
+        """Points round the object, in the hand's frame."""
+        rings = [np.pad(self._prism[0], ((0, 0), (0, 1)), constant_values=z) for z in self._prism[1]]
+        return transform(rotation((0, 1, 0), -self.posture.pitch), np.vstack(rings))
 
     @property
     def up(self) -> Floats:
@@ -60,6 +72,8 @@ class Travel:
     grip: Grip | None = None
     leaving: bool = False
     """Moving up and away, where rubbing against an object does no harm. Coming down on one does."""
+    query: PathQuery | None = None
+    """Given where any other answer to it would do as well as `path`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,11 +38,16 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
     run.add_argument("--view", action="store_true", help="watch the trials in a window")
     export = command("export", "print the robot or the world, for other tools")
-    export.add_argument("--format", required=True, choices=("urdf", "mjcf"), help="urdf: the robot; mjcf: the world")
+    export.add_argument(
+        "--format",
+        required=True,
+        choices=("urdf", "mjcf", "sdf"),
+        help="urdf: the robot; mjcf: robot and world for MuJoCo; sdf: the world for Gazebo",
+    )
     export.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
     _add_perceive(command("perceive", "turn a point cloud into a scene", scene=False))
     launch = command("launch", "start the ROS nodes, where there is no ros2 launch", scene=False)
-    launch.add_argument("launch", choices=("simulator", "planning"))
+    launch.add_argument("launch", choices=("simulator", "gazebo", "robot", "planning"))
     launch.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for the launch file")
     launch.epilog = "A command after -- is run beside the nodes, and they stop when it ends."
     retrieve = command("retrieve", "have the running ROS nodes retrieve an object", scene=False)
@@ -77,3 +82,5 @@ def _add_planning(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timeout", type=float, metavar="S", help="seconds of planning (default 10)")
     parser.add_argument("--min-success", type=float, metavar="P", help="return no less likely plan (default 0.8)")
     parser.add_argument("--speed", type=float, metavar="F", help="slow every motion by this factor (default 1)")
+    parser.add_argument("--goto-planner", choices=("builtin", "moveit"), help="of the arm's free motions")
+    parser.add_argument("--moveit-config", metavar="DIR", help="your own MoveIt configuration: a folder or a package")

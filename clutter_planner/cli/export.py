@@ -16,6 +16,10 @@ def run(options: Namespace) -> Report:
     with within(f"{options.scene}: "):
         if options.format == "urdf":
             text = load_robot(scene.robot).description.urdf.text
+        elif options.format == "sdf":
+            from ..sim.sdf import world_sdf
+
+            text = world_sdf(scene)
         else:
             from ..sim.mjcf import world_xml
 

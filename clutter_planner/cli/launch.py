@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..ros.graph import make_graph
+from ..ros.graph import check_installed, make_graph
 from ..ros.launcher import require_ros, run_graph
 from ..support.errors import InputError
 from .report import Report
@@ -14,4 +14,5 @@ def run(options: Namespace) -> Report:
             raise InputError(f"a launch argument has the form name:=value, which '{word}' has not")
     graph = make_graph(options.launch, dict(word.split(":=", 1) for word in options.arguments))
     require_ros()
+    check_installed(graph)
     raise SystemExit(run_graph(graph, options.then))

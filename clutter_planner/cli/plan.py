@@ -1,10 +1,13 @@
 """clutter-planner plan"""
 
 from argparse import Namespace
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 from ..planners.retrieve import plan_retrieve
 from ..planners.settings import BASELINES, Settings
+from ..robot.model import load_robot
+from ..robot.paths import PathPlanner
 from ..support.errors import NoPlanError
 from ..support.schema import within
 from ..world.plan import Plan
@@ -43,12 +46,20 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
 
 def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
     try:
-        with within(f"{options.scene}: "):
-            plan = plan_retrieve(scene, settings)
+        with _path_planner(scene, options) as planner, within(f"{options.scene}: "):
+            plan = plan_retrieve(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
         fields = _times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
         return None, Report("no_plan", error.reason, fields, [f"No plan: {error.reason}"])
     return plan, describe(plan)
+
+
+def _path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[PathPlanner | None]:
+    if (options.goto_planner or ("moveit" if options.moveit_config else "builtin")) == "builtin":
+        return nullcontext()
+    from ..ros.moveit_planner import MoveItPlanner
+
+    return MoveItPlanner(load_robot(scene.robot), options.moveit_config or "")
 
 
 def describe(plan: Plan) -> Report:
@@ -56,6 +67,8 @@ def describe(plan: Plan) -> Report:
     fields = _times(plan) | {"actions": actions, "success_probability": plan.success_probability}
     lines = [f"{number}. {step.type} {step.object}" for number, step in enumerate(plan.actions, 1)]
     lines.append(f"Success probability {plan.success_probability:.1%}; takes the arm {plan.duration:.0f} s.")
+    fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
+    lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
     if plan.planning_time_s:
         one_off = f"{plan.compile_time_s:.1f} s compiling or loading kernels, {plan.cache_time_s:.1f} s filling caches"
         lines.append(f"Planned in {plan.planning_time_s:.2f} s (besides {one_off}).")

@@ -24,9 +24,11 @@ def run(options: Namespace) -> Report:
         result = client.retrieve(options.target, options.to, show)
     actions = [{"type": step.type, "object": step.object} for step in result.plan.actions] if result.plan else []
     lines = ["{}. {type} {object}".format(number, **action) for number, action in enumerate(actions, 1)]
+    lines += [f"Not from MoveIt: {fallback}" for fallback in result.plan.goto_fallbacks] if result.plan else []
     lines.append(f"Retrieved {options.target}." if result.ok else f"{result.status}: {result.reason}")
     status = {"OK": "ok", "NO_PLAN": "no_plan", "BAD_REQUEST": "bad_input"}.get(result.status, "failed")
     fields: dict[str, Any] = {"actions": actions}
     if result.plan:
         fields |= {"success_probability": result.plan.success_probability, "planning_time_s": result.plan.planning_time}
+        fields |= {"goto_planner": result.plan.goto_planner, "goto_fallbacks": list(result.plan.goto_fallbacks)}
     return Report(status, result.reason, fields, lines)

@@ -1,6 +1,7 @@
 """Runs a plan motion by motion, and stops as soon as the robot is not where the plan takes it to be."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +36,16 @@ def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step,
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.object}'")
                 raise ExecutionError("dropped", f"'{step.object}' left the hand during the {motion.kind}")
+
+
+def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
+    """The plan at `speed` times its pace, with no joint of the arm faster than `joint_speed`."""
+
+    def slow(motion: Motion) -> Motion:
+        limit = joint_speed if motion.group == "arm" else np.inf
+        return replace(motion, trajectory=motion.trajectory.slowed(speed, limit))
+
+    return replace(plan, actions=tuple(replace(step, motions=tuple(map(slow, step.motions))) for step in plan.actions))
 
 
 def open_hand(robot: Robot, driver: Driver) -> None:

@@ -2,12 +2,11 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
 from ..actions.interface import RISK_COST, Goal, Hold, StandAt
-from ..actions.legs import Leg
 from ..actions.workspace import Caution, Workspace
 from ..mechanics.capture import load_table_kernels
 from ..robot.model import Robot, load_robot
@@ -18,10 +17,9 @@ from ..world.layout import Layout, Stream
 from ..world.plan import Plan
 from ..world.scene import Retrieve, Scene
 from ..world.scene_file import load_scene
-from .assembly import assemble
+from .candidate import SELECTION_WORLDS, Candidate
 from .explain import check_start, explain
 from .linking import LinkError, link
-from .rehearsal import Rehearsal
 from .search import Choice, Search
 from .settings import Settings
 
@@ -37,25 +35,11 @@ _FAIR = 0.9
 """A plan this likely to succeed is kept if a little more effort finds none better."""
 _EFFORT_TO_IMPROVE = 300
 _EFFORT_OF_A_CHECK = 25
-_SELECTION_WORLDS = 128
-_ESTIMATE_WORLDS = 300
 _LINK_BLAME = 0.8
 
 
 class _Stop(Exception):
     pass
-
-
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    workspace: Workspace
-    choices: tuple[Choice, ...]
-    legs: list[list[Leg]]
-    success: float
-
-    def rehearse(self, worlds: Floats, stream: Stream, seed: int) -> Rehearsal:
-        steps = [(choice.index, legs) for choice, legs in zip(self.choices, self.legs, strict=True)]
-        return Rehearsal(self.workspace, worlds, stream.generator(seed, 1)).play(steps)
 
 
 def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
@@ -99,7 +83,7 @@ class _Retrieval:
         self._start = robot.start_configuration(scene.start)
         self._layout = Layout(scene)
         self._effort, self._effort_limit = 0, 0
-        self._best: _Candidate | None = None
+        self._best: Candidate | None = None
         self._setbacks: Counter[str] = Counter()
         # What checking one plan has shown of its parts, which spares checking others that share them.
         self._losses: dict[Choice, float] = {}
@@ -154,7 +138,7 @@ class _Retrieval:
 
     @cached_property
     def _selection_worlds(self) -> Floats:
-        return self._layout.draw(_SELECTION_WORLDS, Stream.SELECTION.generator(self._settings.seed))
+        return self._layout.draw(SELECTION_WORLDS, Stream.SELECTION.generator(self._settings.seed))
 
     def _consider(self, search: Search, workspace: Workspace, choices: tuple[Choice, ...]) -> None:
         seed = self._settings.seed
@@ -173,12 +157,12 @@ class _Retrieval:
             name = self._scene.objects[choices[error.suspects[-1]].index].name
             self._setbacks[f"the arm finds no free path to or from '{name}'"] += 1
             return
-        candidate = _Candidate(workspace, choices, legs, 0.0)
+        candidate = Candidate(workspace, choices, legs)
         rehearsal = candidate.rehearse(self._selection_worlds, Stream.SELECTION, seed)
         success = float(rehearsal.alive.mean())
         losses = dict.fromkeys(choices, 0.0)
         for (number, cause), lost in rehearsal.failures.items():
-            losses[choices[number]] += lost / _SELECTION_WORLDS
+            losses[choices[number]] += lost / SELECTION_WORLDS
             self._setbacks[f"too often {cause}"] += 1
         for choice, loss in losses.items():
             search.blame(choice, min(RISK_COST * max(loss - self._losses.get(choice, 0.0), 0.0), 2.0))
@@ -191,22 +175,7 @@ class _Retrieval:
             self._effort_limit = min(self._effort_limit, self._effort + _EFFORT_TO_IMPROVE)
 
     def _finish(self) -> Plan | None:
-        """The plan was picked for doing well on the selection's worlds, so its figure comes from new ones."""
-        best, settings, description = self._best, self._settings, self._robot.description
-        assert best is not None
-        worlds = self._layout.draw(_ESTIMATE_WORLDS, Stream.ESTIMATE.generator(settings.seed))
-        rehearsal = best.rehearse(worlds, Stream.ESTIMATE, settings.seed)
-        # Laplace's rule: no finite number of samples shows that a plan cannot fail.
-        success = (int(rehearsal.alive.sum()) + 1) / (_ESTIMATE_WORLDS + 2)
-        if success < settings.min_success or not rehearsal.alive.any():
-            self._best = replace(best, success=min(success, float(rehearsal.alive.mean())))
-            return None
-        return Plan(
-            description.name,
-            tuple(description.arm.joints),
-            tuple(description.hand.joints),
-            {item.name: item.pose for item in self._scene.objects},
-            assemble(best.workspace, best.choices, best.legs, rehearsal, settings.speed),
-            success,
-            settings.seed,
-        )
+        assert self._best is not None
+        plan, success = self._best.finish(self._settings)
+        self._best = replace(self._best, success=success)
+        return plan

@@ -9,6 +9,7 @@ from ..actions.interface import Action
 from ..actions.pick_up import PickUp
 from ..actions.push_grasp import PushGrasp
 from ..actions.sweep import Sweep
+from ..robot.paths import PathPlanner
 from ..support.errors import InputError, suggest
 from ..world.beliefs import MAX_SAMPLES
 
@@ -32,6 +33,8 @@ class Settings:
     """No plan less likely than this to succeed is returned."""
     speed: float = 1.0
     """Scales the speed of every motion."""
+    goto_planner: PathPlanner | None = None
+    """Plans the GoTo motions of the accepted plan anew. The search itself always uses the built-in planner."""
 
     def __post_init__(self) -> None:
         names = self.actions.split(",") if isinstance(self.actions, str) else self.actions

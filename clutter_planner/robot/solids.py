@@ -56,6 +56,14 @@ def transform(matrix: Floats, points: Floats) -> Floats:
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
+def euler_angles(matrix: Floats) -> Floats:
+    """Roll, pitch and yaw about fixed axes, as URDF and SDF spell a rotation."""
+    level = np.hypot(matrix[0, 0], matrix[1, 0])
+    yaw = np.arctan2(matrix[1, 0], matrix[0, 0]) if level > 1e-9 else 0.0
+    rest = rotation((0, 0, 1), -yaw)[:3, :3] @ matrix[:3, :3]
+    return floats([np.arctan2(-rest[1, 2], rest[1, 1]), np.arctan2(-matrix[2, 0], level), yaw])
+
+
 def rotation(axis: Floats | tuple[float, float, float], angle: float) -> Floats:
     """4 x 4, about a unit axis."""
     x, y, z = axis

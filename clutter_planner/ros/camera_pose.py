@@ -8,14 +8,7 @@ from ..perception.cloud import pose_matrix
 from ..support.arrays import Floats
 from ..support.errors import InputError, MissingDependencyError
 from .node import Node
-
-
-def parse_pose(text: str) -> Floats:
-    try:
-        numbers = [float(word) for word in text.strip("[] ").replace(",", " ").split()]
-    except ValueError:
-        raise InputError(f"parameter camera_pose: must be numbers with spaces between them, not '{text}'") from None
-    return pose_matrix(numbers, "parameter camera_pose")
+from .parameters import parse_pose
 
 
 class CameraPose:

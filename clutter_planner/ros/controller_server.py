@@ -1,18 +1,17 @@
-"""A FollowJointTrajectory controller on the simulated world, which behaves as ros2_control's does.
+"""A FollowJointTrajectory controller on any plant, which behaves as ros2_control's does.
 
 A bad goal is rejected, a new one replaces the old, and a cancel or a violated tolerance holds the position.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.task import Future
 
-from ..sim.world import World
 from ..support.arrays import Floats, floats
 from ..support.errors import InputError
 from ..world.checks import finite
@@ -21,6 +20,28 @@ from .node import Node, seconds
 
 _Result = FollowJointTrajectory.Result
 _FEEDBACK_PERIOD = 0.2
+
+
+class Plant(Protocol):
+    """The joints behind one controller."""
+
+    def time(self) -> float:
+        """The clock that trajectories run by."""
+
+    def positions(self) -> Floats: ...
+
+    def admit(self, trajectory: Trajectory) -> Trajectory:
+        """The trajectory as it would be followed. Raises InputError for one that cannot be."""
+
+    def begin(self, trajectory: Trajectory, stamp: float) -> float:
+        """Follows it from the ROS time `stamp`, or from now if that is 0. Returns the start by `time`."""
+
+    def hold(self) -> None: ...
+
+    def fault(self) -> str:
+        """Why the motion cannot go on; empty if it can."""
+
+    def at_rest(self) -> bool: ...
 
 
 @dataclass(eq=False)
@@ -36,8 +57,8 @@ class _Goal:
 class ControllerServer:
     """All of it runs on the node's spinning thread."""
 
-    def __init__(self, node: Node, name: str, world: World, joints: Sequence[str]) -> None:
-        self._node, self._name, self._world, self._joints = node, name, world, list(joints)
+    def __init__(self, node: Node, name: str, plant: Plant, joints: Sequence[str]) -> None:
+        self._node, self._name, self._plant, self._joints = node, name, plant, list(joints)
         self._goal: _Goal | None = None
         self._reported = 0.0
         self.server = ActionServer(
@@ -65,10 +86,10 @@ class ControllerServer:
             raise InputError("time_from_start must keep rising, and the last point must be at rest")
         if times[0] > 0:
             times, velocities = np.append(0.0, times), np.vstack([np.zeros(shape[1]), velocities])
-            positions = np.vstack([self._world.positions(self._joints), positions])
+            positions = np.vstack([self._plant.positions(), positions])
         if not message.points[0].velocities and len(times) > 2:
             velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
-        return Trajectory(times, positions, velocities)
+        return self._plant.admit(Trajectory(times, positions, velocities))
 
     def _judge(self, goal: Any) -> GoalResponse:
         try:
@@ -85,10 +106,16 @@ class ControllerServer:
     async def _run(self, handle: Any) -> Any:
         if self._goal:
             self._finish(_Result.INVALID_GOAL, "a new goal replaced this one")
-        request, now = handle.request, self._world.data.time
+        request = handle.request
+        try:
+            trajectory = self._trajectory(request.trajectory)
+        except InputError as error:  # The plant has changed since the goal was accepted.
+            self._plant.hold()
+            handle.abort()
+            return _Result(error_code=_Result.INVALID_GOAL, error_string=str(error))
         on_the_way, at_the_end = map(self._tolerances, (request.path_tolerance, request.goal_tolerance))
-        began = seconds(request.trajectory.header.stamp) or now
-        self._goal = goal = _Goal(handle, self._trajectory(request.trajectory), began, on_the_way, at_the_end)
+        began = self._plant.begin(trajectory, seconds(request.trajectory.header.stamp))
+        self._goal = goal = _Goal(handle, trajectory, began, on_the_way, at_the_end)
         result = await goal.finished
         if handle.is_cancel_requested:
             handle.canceled()
@@ -104,27 +131,28 @@ class ControllerServer:
         self._goal = None
 
     def _hold(self, code: int, text: str) -> None:
-        self._world.data.ctrl[self._world.servos(self._joints)] = self._world.positions(self._joints)
+        self._plant.hold()
         self._finish(code, text)
 
-    def steer(self, times: Floats, controls: Floats) -> None:
-        """Fills in this controller's columns of the controls for the coming steps."""
+    def stop(self, reason: str) -> None:
         if self._goal:
-            self._world.steer(self._joints, self._goal.trajectory, times - self._goal.began, controls)
+            self._hold(_Result.INVALID_GOAL, reason)
 
     def supervise(self) -> None:
         if not (goal := self._goal):
             return
-        now = self._world.data.time
+        now = self._plant.time()
         overtime = now - goal.began - goal.trajectory.duration
-        desired, actual = goal.trajectory.sample(floats([now - goal.began]))[0][0], self._world.positions(self._joints)
+        desired, actual = goal.trajectory.sample(floats([now - goal.began]))[0][0], self._plant.positions()
         excess = np.abs(desired - actual) - (goal.path_tolerance if overtime < 0 else goal.goal_tolerance)
         worst = f"{self._joints[excess.argmax()]} is {abs(desired - actual)[excess.argmax()]:.2f} rad off"
         if goal.handle.is_cancel_requested:
             self._hold(_Result.SUCCESSFUL, "")
+        elif fault := self._plant.fault():
+            self._hold(_Result.PATH_TOLERANCE_VIOLATED, fault)
         elif overtime < 0 and excess.max() > 0:
             self._hold(_Result.PATH_TOLERANCE_VIOLATED, f"{worst} its path")
-        elif overtime >= 0 and excess.max() <= 0:
+        elif overtime >= 0 and excess.max() <= 0 and self._plant.at_rest():
             self._finish(_Result.SUCCESSFUL)
         elif overtime > (seconds(goal.handle.request.goal_time_tolerance) or np.inf):
             self._hold(_Result.GOAL_TOLERANCE_VIOLATED, f"{worst} its goal")

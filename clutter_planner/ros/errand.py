@@ -10,7 +10,7 @@ from clutter_planner.msg import Progress, Status
 from clutter_planner.srv import PlanRetrieve
 
 from ..execution.checks import check_fits_robot, scene_change
-from ..execution.execute import execute, hand_is_empty
+from ..execution.execute import execute, hand_is_empty, slowed
 from ..support.errors import ExecutionError, InputError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
@@ -53,7 +53,7 @@ class Errand:
         with within("plan."):
             plan = plan_from(message, self._node.robot.description)
             check_fits_robot(plan, self._node.robot)
-        return plan
+        return slowed(plan, self._node.config["speed"], self._node.config["max_joint_speed"])
 
     def _check(self) -> None:
         if self._handle.is_cancel_requested or self._node.stopping:
@@ -66,7 +66,7 @@ class Errand:
         node, config = self._node, self._node.config
         self._progress, self._reported = Progress(phase=phase), 0.0
         self._check()
-        node.driver.wait_until_ready(config["ready_timeout"], self._check)
+        node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
         if node.held and not hand_is_empty(node.robot, node.driver):
             raise ExecutionError("hand_not_empty", f"the hand holds '{node.held}'; take it and call open_hand")
         node.held = None
@@ -109,6 +109,7 @@ class Errand:
 
     def _run(self, plan: Plan) -> None:
         node, done, current = self._node, 0.0, None
+        node.check_may_move()
 
         def on_motion(step: Step, motion: Motion) -> None:
             nonlocal done, current

@@ -38,6 +38,10 @@ class ExecutorNode(Node):
         self.stopping = True
         return not self._busy
 
+    def check_may_move(self) -> None:
+        if self.config["dry_run"]:
+            raise ExecutionError("not_executed", "this is a dry run, so nothing has moved")
+
     def _offer(self, action: Any, name: str, work: Callable[[Errand, Any, Any], None]) -> None:
         async def run(handle: Any) -> Any:
             result = action.Result()
@@ -76,6 +80,7 @@ class ExecutorNode(Node):
                 raise ExecutionError("canceled", "the executor is shutting down")
 
         def work() -> None:
+            self.check_may_move()
             self.driver.wait_until_ready(self.config["ready_timeout"], check)
             self.driver.watch = check
             open_hand(self.robot, self.driver)

@@ -1,55 +1,63 @@
 """Which nodes make up each launch, with their parameters. `ros2 launch` and our own launcher both read it."""
 
+import atexit
+import os
 import re
+import shutil
+import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..robot.model import load_robot
+from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, suggest
 from ..support.files import share_folder
+from ..world.scene import Scene
 from ..world.scene_file import load_scene
 from ..world.viewpoint import default_camera_pose
+from .node_spec import Graph, NodeSpec
+from .parameters import BARRETT_JOINT_SPEED, PARAMETERS, parse_pose
 
 PLANNING_NODES = ("perception", "uncertainty", "capture_region_server", "rearrangement_planner", "executor")
+_POSE = "The camera's optical frame, as 'x y z roll pitch yaw'."
 _COMMON = {
     "namespace": ("", "The namespace of every node."),
     "robot": ("", "A built-in robot or a robot file. By default the scene's, or else wam_barrett."),
     "catalogue": ("", "Known objects for perception. By default the scene's objects; 'none' for none."),
+    "goto_planner": ("", "moveit or builtin, for the arm's free motions. By default MoveIt where it is installed."),
+    "moveit_config": ("", "Your own MoveIt configuration: a folder or a package's name."),
     "params_file": ("", "Parameters that override config/parameters.yaml."),
     "rviz": ("false", "Start RViz."),
 }
+_REAL = _COMMON | {
+    "use_sim_time": ("false", "Take the time from /clock."),
+    "scene": ("", "A scene whose robot and objects are the defaults for robot and catalogue."),
+    "camera_pose": ("", f"{_POSE} By default from TF."),
+}
+_SIMULATED = _COMMON | {
+    "use_sim_time": ("true", "Take the time from the simulator's /clock."),
+    "scene": ("shelf", "A bundled scene or a scene file."),
+    "camera_pose": ("", f"{_POSE} By default one to suit the scene."),
+}
 ARGUMENTS = {
-    "planning": _COMMON
+    "planning": _REAL,
+    "robot": _REAL
     | {
-        "use_sim_time": ("false", "Take the time from /clock."),
-        "scene": ("", "A scene whose robot and objects are the defaults for robot and catalogue."),
-        "camera_pose": ("", "The camera's optical frame, as 'x y z roll pitch yaw'. By default from TF."),
+        "driver": ("none", "barrett to start the bridge to Barrett's driver; none if the arm has its own controllers."),
+        "speed": ("0.25", "Slows every motion by this factor."),
+        "dry_run": ("false", "Plan and show, and never move."),
     },
-    "simulator": _COMMON
+    "simulator": _SIMULATED,
+    "gazebo": _SIMULATED
     | {
-        "use_sim_time": ("true", "Take the time from the simulator's /clock."),
-        "scene": ("shelf", "A bundled scene or a scene file."),
-        "camera_pose": ("", "The camera's optical frame, as 'x y z roll pitch yaw'. By default one to suit the scene."),
+        "rviz": ("auto", "Start RViz. By default, if there is a screen."),
+        "gui": ("auto", "Open Gazebo's window. By default, if there is a screen."),
+        "trial": ("0", "Which world to draw from the scene's beliefs; -1 for the scene as written."),
+        "world": ("", "An SDF file to run in place of the scene's, such as an edited export."),
     },
 }
 """For each launch, its arguments' defaults and descriptions."""
-
-
-@dataclass(frozen=True)
-class NodeSpec:
-    name: str
-    parameters: dict[str, Any]
-    package: str = "clutter_planner"
-    arguments: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Graph:
-    namespace: str
-    parameter_files: list[str]
-    nodes: list[NodeSpec]
 
 
 def make_graph(launch: str, given: Mapping[str, str]) -> Graph:
@@ -60,36 +68,103 @@ def make_graph(launch: str, given: Mapping[str, str]) -> Graph:
     namespace = "/" + arguments["namespace"].strip("/")
     if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", namespace):
         raise InputError(f"namespace: '{arguments['namespace']}' is not a valid ROS name")
-    scene = load_scene(arguments["scene"]) if arguments["scene"] or launch == "simulator" else None
-    robot = arguments["robot"] or (scene.robot if scene else "")
-    urdf = load_robot(robot or "wam_barrett").description.urdf.text
-    camera_pose = arguments["camera_pose"]
-    if launch == "simulator" and scene and not camera_pose:
-        camera_pose = " ".join(map(str, default_camera_pose(scene)))
-    clock = {"use_sim_time": _flag("use_sim_time", arguments)}
-    # What was not asked for is left out, so that a params_file can set it.
-    shared = clock | ({"robot": robot} if robot else {})
-    catalogue = "" if arguments["catalogue"] == "none" else arguments["catalogue"] or arguments["scene"]
-    seeing = {name: value for name, value in (("camera_pose", camera_pose), ("catalogue", catalogue)) if value}
-    own: dict[str, dict[str, Any]] = {"perception": shared | seeing, "uncertainty": clock}
-    nodes = [NodeSpec(name, own.get(name, shared)) for name in PLANNING_NODES]
-    if launch == "simulator":
-        nodes.append(NodeSpec("simulator", shared | {"scene": arguments["scene"], "camera_pose": camera_pose}))
-    if _flag("rviz", arguments):
-        nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", str(share_folder() / "config" / "clutter_planner.rviz")]))
-        if launch == "simulator":  # A real robot's own launch has one already.
-            nodes.append(
-                NodeSpec("robot_state_publisher", clock | {"robot_description": urdf}, "robot_state_publisher")
-            )
+    simulated = launch in ("simulator", "gazebo")
+    scene = load_scene(arguments["scene"]) if arguments["scene"] or simulated else None
+    arguments["robot"] = arguments["robot"] or (scene.robot if scene else "")
+    robot = load_robot(arguments["robot"] or "wam_barrett")
+    if simulated and scene and not arguments["camera_pose"]:
+        arguments["camera_pose"] = " ".join(map(str, default_camera_pose(scene)))
     files = [str(share_folder() / "config" / "parameters.yaml")]
-    if arguments["params_file"]:
-        if not Path(arguments["params_file"]).is_file():
-            raise InputError(f"params_file: {arguments['params_file']} does not exist")
-        files.append(arguments["params_file"])
-    return Graph(namespace, files, nodes)
+    files += [str(_existing("params_file", arguments))] if arguments["params_file"] else []
+
+    clock = {"use_sim_time": _flag("use_sim_time", arguments)}
+    graph = Graph(namespace, files, _own_nodes(launch, arguments, clock))
+    if launch == "gazebo" and scene:
+        graph = _with_gazebo(graph, scene, robot, arguments)
+    if _flag("rviz", arguments):
+        layout = str(share_folder() / "config" / "clutter_planner.rviz")
+        graph.nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", layout]))
+        if launch == "simulator" or arguments.get("driver") == "barrett":  # Other arms bring their own.
+            shown = clock | {"robot_description": robot.description.urdf.text}
+            graph.nodes.append(NodeSpec("robot_state_publisher", shown, "robot_state_publisher"))
+    return graph
+
+
+def _own_nodes(launch: str, arguments: Mapping[str, str], clock: Mapping[str, bool]) -> list[NodeSpec]:
+    def asked(*names: str) -> dict[str, Any]:
+        """What was not asked for is left out, so that a params_file can set it."""
+        return {name: arguments[name] for name in names if arguments[name]}
+
+    own: dict[str, dict[str, Any]] = {name: {**clock, **asked("robot")} for name in PLANNING_NODES}
+    own["uncertainty"] = {**clock}
+    own["rearrangement_planner"] |= asked("goto_planner", "moveit_config")
+    own["perception"] |= asked("camera_pose")
+    if (catalogue := arguments["catalogue"] or arguments["scene"]) not in ("", "none"):
+        own["perception"]["catalogue"] = catalogue
+    if launch == "simulator":
+        own["simulator"] = {**clock, **asked("robot", "scene", "camera_pose")}
+    elif launch == "gazebo":
+        own["perception"]["cloud_axes"] = "body"
+    elif launch == "robot":
+        own["executor"] |= {"speed": _number("speed", arguments, float), "dry_run": _flag("dry_run", arguments)}
+        if arguments["driver"] not in (drivers := ("none", "barrett")):
+            raise InputError(f"driver: there is no '{arguments['driver']}'; {suggest(arguments['driver'], drivers)}")
+        if arguments["driver"] == "barrett":
+            own["barrett_bridge"] = asked("robot") | {"dry_run": own["executor"]["dry_run"]}
+            own["executor"]["max_joint_speed"] = BARRETT_JOINT_SPEED
+    for name, values in own.items():
+        for parameter in PARAMETERS[name]:
+            parameter.checked(values.get(parameter.name, parameter.default))
+    return [NodeSpec(name, values) for name, values in own.items()]
+
+
+def _with_gazebo(graph: Graph, scene: Scene, robot: Robot, arguments: Mapping[str, str]) -> Graph:
+    from ..sim.truth import draw_truth, nominal_truth
+    from .gazebo_graph import camera_frame_node, gazebo_nodes, gazebo_programs, write_world
+
+    trial, camera = _number("trial", arguments, int), parse_pose(arguments["camera_pose"])
+    truth = nominal_truth(scene) if trial < 0 else draw_truth(scene, 0, trial)
+    folder = Path(tempfile.mkdtemp(prefix="clutter_planner_"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    world = _existing("world", arguments) if arguments["world"] else write_world(scene, truth, camera, folder)
+    nodes = [*graph.nodes, *gazebo_nodes(scene, robot, truth, graph.namespace, folder)]
+    nodes += [camera_frame_node(camera)] if _flag("rviz", arguments) else []
+    return replace(graph, nodes=nodes, programs=gazebo_programs(world, _flag("gui", arguments)))
+
+
+def check_installed(graph: Graph) -> None:
+    """Says what to install, before any node has started."""
+    from .barrett_interfaces import driver_types
+    from .gazebo_graph import require_gazebo
+    from .moveit_planner import require_moveit
+
+    if graph.programs:
+        require_gazebo()
+    for spec in graph.nodes:
+        if spec.name == "barrett_bridge":
+            driver_types()
+        if spec.parameters.get("goto_planner") == "moveit":
+            require_moveit()
+        if spec.package != "clutter_planner":
+            spec.executable()
 
 
 def _flag(name: str, arguments: Mapping[str, str]) -> bool:
+    if arguments[name] == "auto" and name in ("rviz", "gui"):
+        return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     if arguments[name].lower() not in ("true", "false", "1", "0"):
         raise InputError(f"{name}: must be true or false, not '{arguments[name]}'")
     return arguments[name].lower() in ("true", "1")
+
+
+def _number(name: str, arguments: Mapping[str, str], kind: type) -> Any:
+    try:
+        return kind(arguments[name])
+    except ValueError:
+        raise InputError(f"{name}: must be a {'whole ' * (kind is int)}number, not '{arguments[name]}'") from None
+
+
+def _existing(name: str, arguments: Mapping[str, str]) -> Path:
+    if not Path(arguments[name]).is_file():
+        raise InputError(f"{name}: {arguments[name]} does not exist")
+    return Path(arguments[name])

@@ -3,29 +3,19 @@
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from .graph import ARGUMENTS, make_graph
+from .graph import ARGUMENTS, check_installed, make_graph
+from .node_spec import Graph, NodeSpec, Program
 
 
 def describe(launch: str) -> LaunchDescription:
-    def nodes(context: Any) -> list[Node]:
+    def nodes(context: Any) -> list[ExecuteProcess]:
         graph = make_graph(launch, {name: context.launch_configurations[name] for name in ARGUMENTS[launch]})
-        return [
-            Node(
-                package=spec.package,
-                executable=spec.name,
-                name=spec.name,
-                namespace=graph.namespace,
-                arguments=spec.arguments,
-                parameters=[*graph.parameter_files, {name: _typed(value) for name, value in spec.parameters.items()}],
-                output="screen",
-                on_exit=_stop_on_bad_parameters,
-            )
-            for spec in graph.nodes
-        ]
+        check_installed(graph)
+        return [*map(_program, graph.programs), *(_node(graph, spec) for spec in graph.nodes)]
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=text)
@@ -34,10 +24,35 @@ def describe(launch: str) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])
 
 
-def _typed(value: Any) -> ParameterValue:
-    """Without a type, launch would read text as YAML."""
-    return ParameterValue(value, value_type=type(value))
+def _program(program: Program) -> ExecuteProcess:
+    return ExecuteProcess(
+        cmd=program.command,
+        name=program.name,
+        additional_env=program.environment,
+        output="screen",
+        on_exit=lambda _, context: _ending(context, f"{program.name} has ended" if program.essential else ""),
+    )
 
 
-def _stop_on_bad_parameters(event: Any, _: Any) -> list[Shutdown]:
-    return [Shutdown(reason=f"{event.process_name} could not start")] if event.returncode == 2 else []
+def _node(graph: Graph, spec: NodeSpec) -> Node:
+    def on_exit(event: Any, context: Any) -> list[Shutdown]:
+        failed = event.returncode == 2 or (spec.once and event.returncode)
+        return _ending(context, f"{spec.name} could not start" if failed else "")
+
+    # Without a type, launch would read text as YAML.
+    typed = {name: ParameterValue(value, value_type=type(value)) for name, value in spec.parameters.items()}
+    files = graph.parameter_files if spec.package == "clutter_planner" else []
+    return Node(
+        package=spec.package,
+        executable=spec.name,
+        name=None if spec.once else spec.name,
+        namespace=graph.namespace,
+        arguments=spec.arguments,
+        parameters=[*files, *([typed] if typed else [])],
+        output="screen",
+        on_exit=on_exit,
+    )
+
+
+def _ending(context: Any, reason: str) -> list[Shutdown]:
+    return [Shutdown(reason=reason)] if reason and not context.is_shutdown else []

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..perception.cloud import pose_matrix
+from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
 
 
@@ -31,6 +33,17 @@ class Parameter:
             raise InputError(f"parameter {self.name}: there is no '{value}'; {suggest(value, self.choices)}")
         return value
 
+
+def parse_pose(text: str) -> Floats:
+    try:
+        numbers = [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"parameter camera_pose: must be numbers with spaces between them, not '{text}'") from None
+    return pose_matrix(numbers, "parameter camera_pose")
+
+
+BARRETT_JOINT_SPEED = 0.8
+"""A margin under the 1 rad/s at which the WAM's safety system trips by default."""
 
 _ROBOT = Parameter("robot", "wam_barrett", "A built-in robot's name, or the path of a robot file.")
 _BASE_FRAME = Parameter("base_frame", "world", "The frame of the robot's base, which scenes are in.")
@@ -63,6 +76,14 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("timeout", 10.0, "Seconds of planning.", (0.001, 600)),
         Parameter("min_success", 0.8, "No plan less likely than this to succeed is returned.", (0, 0.995)),
         Parameter("speed", 1.0, "Scales every motion's speed.", (0.01, 1)),
+        Parameter(
+            "goto_planner",
+            "auto",
+            "Plans the arm's free motions; auto is MoveIt where it is installed.",
+            choices=("auto", "moveit", "builtin"),
+        ),
+        Parameter("moveit_config", "", "Your own MoveIt configuration: a folder or a package's name."),
+        Parameter("moveit_time", 5.0, "Seconds that MoveIt gets for one try at one motion.", (0.01, 60)),
     ),
     "executor": (
         _ROBOT,
@@ -75,6 +96,17 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("ready_timeout", 15.0, "How long a goal waits for beliefs, planner and controllers (s).", (0, 600)),
         Parameter("max_beliefs_age", 5.0, "Older beliefs are not acted on (s). 0 allows any age.", (0, 86400)),
         Parameter("scene_tolerance", 0.02, "How far an object may be from where the plan has it (m).", (0.001, 1)),
+        Parameter("speed", 1.0, "Slows every plan by this factor, whoever made it.", (0.01, 1)),
+        Parameter("max_joint_speed", 100.0, "A faster motion of the arm is slowed to this (rad/s).", (0.01, 100)),
+        Parameter("dry_run", False, "Plan and show, and never move."),
+    ),
+    "barrett_bridge": (
+        _ROBOT,
+        Parameter("rate", 500.0, "Positions sent to the driver each second.", (50, 1000)),
+        Parameter("max_joint_speed", BARRETT_JOINT_SPEED, "A faster trajectory is slowed to this (rad/s).", (0.01, 3)),
+        Parameter("state_timeout", 0.25, "Without the driver's joint states for this long, hold (s).", (0.01, 5)),
+        Parameter("max_error", 0.15, "With a joint this far from its command, hold (rad).", (0.001, 1)),
+        Parameter("dry_run", False, "Pass on the joint states, and offer no controllers."),
     ),
     "simulator": (
         _ROBOT,

@@ -50,6 +50,8 @@ def plan_message(plan: Plan) -> msg.Plan:
         actions=steps,
         success_probability=plan.success_probability,
         planning_time=plan.planning_time_s,
+        goto_planner=plan.goto_planner,
+        goto_fallbacks=list(plan.goto_fallbacks),
     )
 
 

@@ -21,6 +21,7 @@ from ..world.scene import Retrieve, Scene
 from .joint_states import JointStates, positions_in
 from .latest_beliefs import LatestBeliefs
 from .markers import belief_markers, plan_markers, replacing_all
+from .moveit_planner import MoveItPlanner, has_moveit
 from .node import LATCHED, Node
 from .plan_messages import plan_message
 from .scene_messages import pose_from, scene_from
@@ -42,9 +43,27 @@ class RearrangementPlanner(Node):
         self._drawing = threading.Lock()
         self.get_logger().info("Warming up")
         warm_up(self._robot)
+        self._no_moveit = ""
+        self._defaults = replace(self._defaults, goto_planner=self._start_moveit())
         self.create_timer(0.5, lambda: self.pool.submit(self._draw), clock=Clock())
         self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
         self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
+
+    def _start_moveit(self) -> MoveItPlanner | None:
+        choice, own = self.config["goto_planner"], self.config["moveit_config"]
+        if choice == "builtin" or (choice == "auto" and not own and not has_moveit()):
+            self.get_logger().info("The built-in planner plans the GoTo motions")
+            return None
+        try:
+            planner = MoveItPlanner(self._robot, own, self.config["moveit_time"])
+        except InputError as error:
+            if choice == "moveit" or own:
+                raise
+            self._no_moveit = f"every path is built-in: {error}"
+            self.get_logger().warning(self._no_moveit)
+            return None
+        self.get_logger().info("MoveIt plans the GoTo motions")
+        return planner
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
         self._plan(request, response, self._settings(request.options), pose_from(request.to[0]) if request.to else None)
@@ -71,6 +90,10 @@ class RearrangementPlanner(Node):
         except NoPlanError as error:
             response.blockers = list(error.blockers)
             raise
+        if self._no_moveit:
+            plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._no_moveit,))
+        for fallback in plan.goto_fallbacks:
+            self.get_logger().warning(f"Not from MoveIt: {fallback}")
         response.plan, self._last_plan = plan_message(plan), (scene, plan)
 
     def _start(self, start: Any, may_be_home: bool) -> list[float] | None:

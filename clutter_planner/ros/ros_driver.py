@@ -32,9 +32,11 @@ class RosDriver:
         self.watch: Callable[[float], None] = lambda elapsed: None
         """Polled during a motion with the seconds since it began. It may raise to stop the robot."""
 
-    def wait_until_ready(self, timeout: float, check: Callable[[], None]) -> None:
+    def wait_until_ready(self, timeout: float, check: Callable[[], None], controllers: bool = True) -> None:
+        needed = (self._arm, self._hand) if controllers else ()
+
         def lacking() -> str:
-            if absent := [controller.name for controller in (self._arm, self._hand) if not controller.is_ready()]:
+            if absent := [controller.name for controller in needed if not controller.is_ready()]:
                 return f"there is no FollowJointTrajectory server on {' or '.join(absent)}"
             stale = self.joints.stale(self._all_joints, self._node.config["joint_state_timeout"])
             missing = [name for name in self._all_joints if name == stale or not self.joints.has([name])]
@@ -42,7 +44,7 @@ class RosDriver:
 
         if not wait_for(lambda: not lacking(), timeout, check):
             raise ExecutionError("not_ready", lacking())
-        for controller in (self._arm, self._hand):
+        for controller in needed:
             if not controller.answers(timeout, check):
                 raise ExecutionError("not_ready", f"{controller.name} does not answer")
 

@@ -2,6 +2,7 @@
 
 import copy
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -20,15 +21,52 @@ from ..sim.mjcf import TIMESTEP
 from ..sim.truth import draw_truth, nominal_truth
 from ..sim.world import World
 from ..support.arrays import Floats
+from ..world.plan import Trajectory
 from ..world.scene_file import load_scene
 from ..world.viewpoint import default_camera_pose
-from .camera_pose import parse_pose
 from .cloud_messages import cloud_message
 from .controller_server import ControllerServer
 from .node import LATCHED, Node, set_seconds
+from .parameters import parse_pose
 
 CAMERA_FRAME = "camera_optical_frame"
 _PERIOD = 0.02
+
+
+class _Servos:
+    """Some of the world's joints, as a controller's plant."""
+
+    def __init__(self, world: World, joints: Sequence[str]) -> None:
+        self._world, self._joints = world, joints
+        self._following: tuple[Trajectory, float] | None = None
+
+    def time(self) -> float:
+        return float(self._world.data.time)
+
+    def positions(self) -> Floats:
+        return self._world.positions(self._joints)
+
+    def admit(self, trajectory: Trajectory) -> Trajectory:
+        return trajectory
+
+    def begin(self, trajectory: Trajectory, stamp: float) -> float:
+        self._following = (trajectory, stamp or self.time())
+        return self._following[1]
+
+    def hold(self) -> None:
+        self._following = None
+        self._world.data.ctrl[self._world.servos(self._joints)] = self.positions()
+
+    def fault(self) -> str:
+        return ""
+
+    def at_rest(self) -> bool:
+        return True
+
+    def steer(self, times: Floats, controls: Floats) -> None:
+        """Fills in these joints' columns of the controls for the coming steps."""
+        if self._following:
+            self._world.steer(self._joints, self._following[0], times - self._following[1], controls)
 
 
 class SimulatorNode(Node):
@@ -42,10 +80,9 @@ class SimulatorNode(Node):
         pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))
         self._camera = DepthCamera(pose, max(config["trial"], 0), config["camera_noise"])
         self._joints = [joint.name for joint in robot.description.urdf.joints.values() if joint.kind != "fixed"]
-        self.controllers = [
-            ControllerServer(self, "arm_controller", self.world, robot.description.arm.joints),
-            ControllerServer(self, "hand_controller", self.world, robot.description.hand.joints),
-        ]
+        groups = {"arm_controller": robot.description.arm.joints, "hand_controller": robot.description.hand.joints}
+        self._servos = {name: _Servos(self.world, joints) for name, joints in groups.items()}
+        self.controllers = [ControllerServer(self, name, self._servos[name], groups[name]) for name in groups]
         self._clock_publisher = self.create_publisher(ClockMessage, "/clock", QoSProfile(depth=1))
         self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
         self._points = self.create_publisher(PointCloud2, "points", QoSProfile(depth=1))
@@ -63,8 +100,8 @@ class SimulatorNode(Node):
         if not self._paused:
             steps = max(round(_PERIOD * self.config["real_time_factor"] / TIMESTEP), 1)
             controls = np.tile(self.world.data.ctrl, (steps, 1))
-            for controller in self.controllers:
-                controller.steer(self.world.data.time + TIMESTEP * np.arange(1, steps + 1), controls)
+            for servos in self._servos.values():
+                servos.steer(self.world.data.time + TIMESTEP * np.arange(1, steps + 1), controls)
             self.world.step(controls)
             self.publish_state()
             self._take_picture()
@@ -90,10 +127,12 @@ class SimulatorNode(Node):
         frozen = copy.copy(self.world)
         frozen.data = copy.copy(self.world.data)
 
+        stamp = self.world.data.time if self.get_parameter("use_sim_time").value else self.now()
+
         def develop() -> None:
             cloud = cloud_message(self._camera.capture(frozen), WIDTH)
             cloud.header.frame_id = CAMERA_FRAME
-            set_seconds(cloud.header.stamp, frozen.data.time)
+            set_seconds(cloud.header.stamp, stamp)
             self._points.publish(cloud)
 
         self._picture = self.pool.submit(self.guarded, "a picture", develop)

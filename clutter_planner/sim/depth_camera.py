@@ -8,7 +8,7 @@ from .world import World
 
 WIDTH, HEIGHT = 400, 300
 FIELD_OF_VIEW = np.radians(100)
-_MAX_RANGE = 3.0
+MAX_RANGE = 3.0
 _DROPOUT = 0.005
 
 
@@ -39,8 +39,8 @@ class DepthCamera:
             depths,
             None,
             count,
-            2 * _MAX_RANGE,
+            2 * MAX_RANGE,
         )
-        lost = (geoms < 0) | (depths > _MAX_RANGE) | (self._rng.random(count) < _DROPOUT * self._noise)
+        lost = (geoms < 0) | (depths > MAX_RANGE) | (self._rng.random(count) < _DROPOUT * self._noise)
         depths += self._noise * (0.0012 + 0.0019 * (depths - 0.4) ** 2) * self._rng.standard_normal(count)
         return self._rays * np.where(lost, np.nan, depths)[:, None]

@@ -9,21 +9,14 @@ from ..robot.model import Robot
 from ..robot.urdf import Joint, Link
 from ..support.arrays import Floats, floats
 from ..world.layout import OBJECT_FRICTION
-from ..world.scene import Retrieve, Scene
+from ..world.scene import Scene
 from ..world.shapes import Box, Cylinder
+from .looks import FIXTURE_COLOUR, object_colour
 from .solids import convex_solids, inertia
 from .truth import Truth, nominal_truth
 from .xml import add, to_text
 
 TIMESTEP = 0.002
-TARGET_COLOUR = (0.85, 0.16, 0.14, 1.0)
-_COLOURS = [
-    (0.35, 0.6, 0.78, 1),
-    (0.45, 0.7, 0.45, 1),
-    (0.9, 0.72, 0.3, 1),
-    (0.6, 0.5, 0.75, 1),
-    (0.4, 0.7, 0.7, 1),
-]
 # A servo gives its full effort at this error: radians, or for a sliding joint a tenth of that in metres.
 _ARM_FULL_EFFORT = 0.006
 _HAND_FULL_EFFORT = 0.03
@@ -100,7 +93,7 @@ def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
             size=floats(surface.slab.size) / 2,
             friction=friction,
             priority=1,
-            rgba=(0.76, 0.64, 0.48, 1),
+            rgba=FIXTURE_COLOUR,
         )
     for box in scene.obstacles:
         body = add(world, "body", name=f"obstacle:{box.name}", pos=box.center)
@@ -110,7 +103,7 @@ def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
             type="box",
             size=floats(box.size) / 2,
             friction=OBJECT_FRICTION,
-            rgba=(0.76, 0.64, 0.48, 0.25),
+            rgba=(*FIXTURE_COLOUR[:3], 0.25),
         )
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
     add(
@@ -128,11 +121,7 @@ def _add_object(world: Element, assets: Element, scene: Scene, truth: Truth, ind
     body = add(world, "body", name=f"object:{item.name}", **_object_pose(scene, truth, index))
     add(body, "freejoint")
     _add_inertia(body, mass, floats([*shape.centre, shape.height / 2]), inertia(shape, mass))
-    is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
-    look = {
-        "friction": OBJECT_FRICTION,
-        "rgba": TARGET_COLOUR if is_target else _COLOURS[index % len(_COLOURS)],
-    }
+    look = {"friction": OBJECT_FRICTION, "rgba": object_colour(scene, index)}
     middle = (0, 0, shape.height / 2)
     if isinstance(shape, Cylinder):
         add(body, "geom", type="cylinder", size=(shape.radius, shape.height / 2), pos=middle, **look)

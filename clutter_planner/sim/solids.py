@@ -1,9 +1,12 @@
 """Objects as physics engines want them: convex pieces, and an inertia."""
 
+from itertools import pairwise
+
 import numpy as np
+import shapely
 
 from ..support.arrays import Floats, floats
-from ..world.polygons import convex_pieces, corners
+from ..world.polygons import coarsen, convex_pieces, corners
 from ..world.shapes import Mesh, Shape
 
 
@@ -28,6 +31,33 @@ def convex_solids(shape: Shape) -> list[Floats]:
         if len(vertices) > 3 and np.linalg.matrix_rank(vertices - vertices[0], tol=1e-4) == 3:
             solids.append(_hull(vertices))
     return solids
+
+
+def box_cover(shape: Shape) -> list[tuple[float, ...]]:
+    """x, y, yaw, length and depth of rectangles inside the outline that together have its edges, to a millimetre.
+
+    Along each edge lies the deepest rectangle that fits. What is left of the edge at a sharp corner gets another.
+    """
+    outline = coarsen(shape.polygon, 0.0005, 48)
+    room, points = outline.buffer(0.0005), corners(outline)
+    boxes: list[tuple[float, ...]] = []
+    shapely.prepare(room)
+    depths = np.geomspace(0.001, 2 * shape.reach, 40)
+    waiting = list(zip(points, np.roll(points, -1, axis=0), strict=True))
+    while waiting:
+        start, end = waiting.pop()
+        length = float(np.linalg.norm(end - start))
+        inward = floats([start[1] - end[1], end[0] - start[0]]) / length
+        rectangles = [[start, end, end + depth * inward, start + depth * inward] for depth in depths]
+        fitting = depths[shapely.contains(room, shapely.polygons(rectangles))]
+        if fitting.max(initial=0.0) < 0.1 * length and length > 0.01:
+            cuts = start + np.outer([0.0, 0.2, 0.8, 1.0], end - start)
+            waiting += list(pairwise(cuts))
+            continue
+        depth = fitting.max(initial=depths[0])
+        x, y = (start + end + depth * inward) / 2
+        boxes.append((x, y, float(np.arctan2(-inward[0], inward[1])), length, depth))
+    return boxes
 
 
 def _hull(points: Floats) -> Floats:

@@ -24,6 +24,13 @@ class Trajectory:
     def duration(self) -> float:
         return float(self.times[-1])
 
+    def slowed(self, speed: float, joint_speed: float = np.inf) -> "Trajectory":
+        """The same path at `speed` times the pace, or slower still if a joint would pass `joint_speed`."""
+        middles = (self.times[:-1] + self.times[1:]) / 2
+        fastest = np.abs(self.sample(np.append(middles, self.times))[1]).max()
+        speed = min(speed, joint_speed / max(fastest, 1e-9))
+        return Trajectory(self.times / speed, self.positions, self.velocities * speed)
+
     def sample(self, times: Floats) -> tuple[Floats, Floats]:
         """Positions and velocities by cubic interpolation, as a trajectory controller takes them."""
         if len(self.times) == 1:
@@ -90,6 +97,9 @@ class Plan:
     planning_time_s: float = 0.0
     compile_time_s: float = 0.0
     cache_time_s: float = 0.0
+    goto_planner: str = "builtin"
+    goto_fallbacks: tuple[str, ...] = ()
+    """Why some GoTo motions are the built-in planner's, although another was asked for."""
 
     @property
     def motions(self) -> list[Motion]:

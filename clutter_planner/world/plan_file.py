@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -61,6 +61,8 @@ class _Plan(Section):
     actions: list[_Step]
     success_probability: Annotated[Number, Field(ge=0, le=1)]
     seed: Annotated[int, Field(ge=0)]
+    goto_planner: str = "builtin"
+    goto_fallbacks: list[str] = Field(default_factory=list)
 
 
 def plan_to_text(plan: Plan) -> str:
@@ -96,7 +98,8 @@ def plan_from_data(data: Any) -> Plan:
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, _sketch(step.sketch)))
     poses = {name: as_pose(pose) for name, pose in file.object_poses.items()}
     names = (file.robot, tuple(file.arm_joints), tuple(file.hand_joints))
-    return Plan(*names, poses, tuple(steps), file.success_probability, file.seed)
+    plan = Plan(*names, poses, tuple(steps), file.success_probability, file.seed)
+    return replace(plan, goto_planner=file.goto_planner, goto_fallbacks=tuple(file.goto_fallbacks))
 
 
 def checked_trajectory(*fields: Any, joints: int) -> Trajectory:

@@ -2,8 +2,10 @@
 
 import itertools
 import os
+import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,14 +40,23 @@ class Rig:
         """Each keyword is a node's name, with its parameters. The simulator is the one that takes faults."""
         graph = make_graph("simulator", {"namespace": self.namespace, "scene": scene, "use_sim_time": str(sim_time)})
         parameters["simulator"] = {"real_time_factor": 3} | parameters.get("simulator", {})
-        specs = [spec for spec in graph.nodes if spec.name in names or not names]
-        for spec in specs:
-            command = node_command(graph, replace(spec, parameters=spec.parameters | parameters.get(spec.name, {})))
-            if spec.name == "simulator":
-                command = [sys.executable, Path(__file__).with_name("faulty_simulator.py"), *command[4:]]
-            with (self.folder / f"{spec.name}.log").open("w") as log:
-                self.processes[spec.name] = subprocess.Popen(command, stdout=log, stderr=log)
-        for name in [spec.name for spec in specs] if wait else ():
+        parameters["rearrangement_planner"] = {"goto_planner": "builtin"} | parameters.get("rearrangement_planner", {})
+        commands = {
+            spec.name: node_command(graph, replace(spec, parameters=spec.parameters | parameters.get(spec.name, {})))
+            for spec in graph.nodes
+            if spec.name in names or not names
+        }
+        if "simulator" in commands:
+            commands["simulator"][1:4] = [Path(__file__).with_name("faulty_simulator.py")]
+        self.run(commands, wait=wait)
+
+    def run(self, commands, environment=None, wait=True):
+        for name, command in commands.items():
+            with (self.folder / f"{name}.log").open("w") as log:
+                self.processes[name] = subprocess.Popen(
+                    command, stdout=log, stderr=log, env=os.environ | (environment or {})
+                )
+        for name in commands if wait else ():
             wait_for(lambda n=name: "Ready" in self.log(n) or self.processes[n].poll() is not None, START_TIME)
             assert "Ready" in self.log(name), self.log(name)
 
@@ -73,3 +84,30 @@ class Rig:
         publisher = self.node.create_publisher(message_type, topic, qos)
         assert wait_for(publisher.get_subscription_count, 20)
         return publisher
+
+
+def processes_of(namespace):
+    found = []
+    for path in Path("/proc").glob("[0-9]*/cmdline"):
+        try:
+            found += [path.parent.name] * (f"__ns:={namespace}\0".encode() in path.read_bytes())
+        except OSError:
+            continue
+    return found
+
+
+@contextmanager
+def launched(launcher, launch, rig, *arguments):
+    own = [sys.executable, "-m", "clutter_planner", "launch", launch]
+    words = ["ros2", "launch", "clutter_planner", f"{launch}.launch.py"] if launcher == "ros2" else own
+    with (rig.folder / "launch.log").open("w") as log:
+        process = subprocess.Popen(
+            [*words, f"namespace:={rig.namespace}", *arguments], stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGINT)  # As a terminal does for Ctrl-C.
+        process.wait(30)
+        print(rig.log("launch"))

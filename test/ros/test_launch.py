@@ -1,14 +1,11 @@
-import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from rig import START_TIME
+from rig import START_TIME, launched, processes_of
 
 from clutter_planner import InputError
 from clutter_planner.ros.graph import PLANNING_NODES, make_graph
@@ -20,33 +17,6 @@ ROOT = Path(__file__).parents[2]
 WITH_ROS2 = pytest.param(
     "ros2", marks=pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 launch is not installed")
 )
-
-
-def processes_of(namespace):
-    found = []
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
-        try:
-            found += [path.parent.name] * (f"__ns:={namespace}\0".encode() in path.read_bytes())
-        except OSError:
-            continue
-    return found
-
-
-@contextmanager
-def launched(launcher, launch, rig, *arguments):
-    own = [sys.executable, "-m", "clutter_planner", "launch", launch]
-    words = ["ros2", "launch", "clutter_planner", f"{launch}.launch.py"] if launcher == "ros2" else own
-    with (rig.folder / "launch.log").open("w") as log:
-        process = subprocess.Popen(
-            [*words, f"namespace:={rig.namespace}", *arguments], stdout=log, stderr=log, start_new_session=True
-        )
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGINT)  # As a terminal does for Ctrl-C.
-        process.wait(30)
-        print(rig.log("launch"))
 
 
 @pytest.mark.parametrize("launcher", ["own", WITH_ROS2])

@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.20)
+project(bhand_srvs)
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+rosidl_generate_interfaces(bhand_srvs srv/FingerPosition.srv srv/SpreadPosition.srv)
+ament_package()

@@ -1,0 +1,91 @@
+"""Joint, controller and topic names agree across the URDF, the SRDF, the controllers, the bridges and the launches."""
+
+import re
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from clutter_planner.ros.gazebo_graph import CONTROLLERS, PACKAGES
+from clutter_planner.ros.graph import ARGUMENTS, check_installed, make_graph
+from clutter_planner.ros.moveit_config import derive_limits, derive_srdf
+from clutter_planner.ros.parameters import PARAMETERS
+from clutter_planner.support.document import read_document
+from clutter_planner.support.errors import MissingDependencyError
+
+ROOT = Path(__file__).parents[1]
+CONFIG = ROOT / "config"
+
+
+@pytest.fixture(scope="module")
+def gazebo():
+    graph = make_graph("gazebo", {"namespace": "cell", "rviz": "true"})
+    return {spec.name: spec for spec in graph.nodes}, ElementTree.parse(graph.programs[0].command[-1]).find("world")
+
+
+def test_moveits_files_are_those_of_the_robot(robot):
+    shipped = ElementTree.canonicalize(from_file=CONFIG / "moveit" / "wam_barrett.srdf", strip_text=True)
+    assert shipped == ElementTree.canonicalize(derive_srdf(robot), strip_text=True)
+    assert read_document(CONFIG / "moveit" / "joint_limits.yaml") == {"joint_limits": derive_limits(robot)}
+    srdf, urdf = ElementTree.fromstring(shipped), robot.description.urdf
+    links = {value for element in srdf.iter() for key, value in element.attrib.items() if "link" in key}
+    assert links <= set(urdf.links) and {joint.get("name") for joint in srdf.iter("joint")} <= set(urdf.joints)
+    for file in ("kinematics.yaml", "ompl_planning.yaml"):
+        assert srdf.find("group[chain]").get("name") in read_document(CONFIG / "moveit" / file)
+
+
+def test_the_controllers_drive_the_joints_that_the_executor_sends(robot, gazebo):
+    nodes, description = gazebo[0], robot.description
+    urdf = ElementTree.fromstring(nodes["robot_state_publisher"].parameters["robot_description"])
+    controllers = read_document(Path(urdf.findtext("gazebo/plugin/parameters")))
+    assert controllers == read_document(CONFIG / "gazebo" / "controllers.yaml")
+    executor = {parameter.name: parameter.default for parameter in PARAMETERS["executor"]}
+    arm, hand = (controllers[f"/**/{executor[g]}"]["ros__parameters"] for g in ("arm_controller", "hand_controller"))
+    assert (arm["joints"], hand["joints"]) == (description.arm.joints, description.hand.joints)
+    commanded = [joint.get("name") for joint in urdf.iterfind("ros2_control/joint[command_interface]")]
+    assert sorted(commanded) == sorted(arm["joints"] + hand["joints"])
+    moving = [joint.name for joint in description.urdf.joints.values() if joint.kind != "fixed"]
+    assert sorted(joint.get("name") for joint in urdf.iterfind("ros2_control/joint")) == sorted(moving)
+    assert set(controllers["/**/controller_manager"]["ros__parameters"]) == {"update_rate", *CONTROLLERS}
+    assert nodes["spawner"].arguments[:3] == list(CONTROLLERS) and urdf.findtext(".//ros/namespace") == "/cell"
+    for file in ("barrett_bridge.py", "simulator.py"):
+        offered = set(re.findall(r'"(\w+_controller)"', (ROOT / "clutter_planner" / "ros" / file).read_text()))
+        assert offered == {executor["arm_controller"], executor["hand_controller"]}
+
+
+def test_the_bridge_carries_the_worlds_camera_to_perception_and_rviz(gazebo):
+    nodes, world = gazebo
+    bridges = read_document(Path(nodes["parameter_bridge"].parameters["config_file"]))
+    routes = {bridge["gz_topic_name"]: bridge["ros_topic_name"] for bridge in bridges}
+    topic = routes[f"/{world.findtext('.//sensor/topic')}/points"]
+    assert f'PointCloud2, "{topic}"' in (ROOT / "clutter_planner" / "ros" / "perception.py").read_text()
+    assert f"Value: {topic}," in (CONFIG / "clutter_planner.rviz").read_text() and routes["/clock"] == "/clock"
+    assert nodes["perception"].parameters["cloud_axes"] == "body" and world.get("name") in nodes["create"].arguments
+    frame = "/".join(world.find(path).get("name") for path in ("*/link[sensor]/..", "*/link[sensor]", ".//sensor"))
+    assert nodes["static_transform_publisher"].arguments[-1] == frame
+
+
+def test_every_launch_has_a_file_and_every_package_is_a_dependency(gazebo):
+    for launch in ARGUMENTS:
+        assert f'describe("{launch}")' in (ROOT / "launch" / f"{launch}.launch.py").read_text()
+    declared = {element.text for element in ElementTree.parse(ROOT / "package.xml").iter() if "depend" in element.tag}
+    assert {spec.package for spec in gazebo[0].values()} - {"clutter_planner"} | set(PACKAGES) <= declared
+
+
+@pytest.mark.parametrize(
+    ("launch", "arguments", "advice"),
+    [
+        ("gazebo", {}, "ros-jazzy-gz-ros2-control"),
+        ("robot", {"driver": "barrett"}, "barrett-ros2-pkg"),
+        ("planning", {"goto_planner": "moveit"}, "ros-jazzy-moveit-py"),
+        ("planning", {"rviz": "true"}, "ros-jazzy-rviz2"),
+    ],
+)
+def test_what_is_asked_for_and_missing_is_named(launch, arguments, advice, monkeypatch):
+    graph = make_graph(launch, arguments)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", "")
+    for module in ("moveit", "wam_msgs"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(MissingDependencyError, match=advice):
+        check_installed(graph)
