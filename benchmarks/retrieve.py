@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from suite import in_parallel, scene_files
 
-from clutter_planner.planners.retrieve import plan_retrieve
+from clutter_planner.planners.goal import plan_goal
 from clutter_planner.planners.settings import BASELINES, Settings
 from clutter_planner.sim.trial import run_trial
 from clutter_planner.support.errors import NoPlanError
@@ -30,6 +30,10 @@ class Outcome:
     causes: list[str | None] = field(default_factory=list)
     megabytes: float = 0.0
 
+    @property
+    def planned(self) -> bool:
+        return self.predicted > 0
+
 
 def measure(settings: Settings, trials: int, path: Path) -> Outcome:
     return measure_scene(settings, trials, path.stem, load_scene(path))
@@ -37,13 +41,13 @@ def measure(settings: Settings, trials: int, path: Path) -> Outcome:
 
 def measure_scene(settings: Settings, trials: int, name: str, scene: Scene) -> Outcome:
     try:
-        plan = plan_retrieve(scene, settings)
+        plan = plan_goal(scene, settings)
     except NoPlanError as error:
         outcome = Outcome(name, error.planning_time_s, f"no plan: {error}")
     else:
         seed = settings.seed + zlib.crc32(name.encode())  # Each scene gets its own luck.
         results = [run_trial(scene, plan, trial, seed=seed) for trial in range(trials)]
-        note = ", ".join(f"{step.type} {step.object}" for step in plan.actions)
+        note = ", ".join(f"{step.type} {step.object}" + "+" * len(step.also_moves) for step in plan.actions)
         note += f"; predicted {plan.success_probability:.2f}"
         note += "".join(f"\n    trial {i}: {r.detail} at {r.duration:.1f} s" for i, r in enumerate(results) if r.cause)
         figures = (len(plan.actions), plan.success_probability, plan.duration, [r.cause for r in results])
@@ -55,7 +59,7 @@ def measure_scene(settings: Settings, trials: int, name: str, scene: Scene) -> O
 def report(outcomes: list[Outcome]) -> None:
     for outcome in outcomes:
         print(f"{outcome.name:10} {outcome.seconds:5.2f} s  {outcome.note}")
-    planned = [outcome for outcome in outcomes if outcome.actions]
+    planned = [outcome for outcome in outcomes if outcome.planned]
     seconds = [outcome.seconds for outcome in outcomes]
     print(f"scenes with a plan: {len(planned)} of {len(outcomes)} ({len(planned) / len(outcomes):.0%})")
     if causes := Counter(cause for outcome in planned for cause in outcome.causes):

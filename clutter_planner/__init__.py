@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .mechanics.pushing import simulate_push as simulate_push
     from .perception.catalogue import load_catalogue as load_catalogue
     from .perception.perceive import perceive as perceive
+    from .planners.place import plan_clearing as plan_clearing
+    from .planners.place import plan_place as plan_place
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
@@ -42,6 +44,8 @@ _HOMES = {
     "load_plan": "world.plan_file",
     "load_robot": "robot.model",
     "load_scene": "world.scene_file",
+    "plan_clearing": "planners.place",
+    "plan_place": "planners.place",
     "plan_retrieve": "planners.retrieve",
     "plot_plan": "view.plot",
     "run_trial": "sim.trial",

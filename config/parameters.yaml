@@ -45,7 +45,7 @@
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
     # The actions allowed.
-    actions: ["push_grasp", "sweep", "pick_up"]
+    actions: ["push_grasp", "sweep", "pick_up", "shove"]
     # Poses drawn for each object. From 1 to 20,000.
     samples: 64
     # The same seed and scene give the same plan. From 0 to 2,147,483,648.

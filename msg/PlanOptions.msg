@@ -1,5 +1,5 @@
 # A field left at zero or empty takes the planner's parameter of the same name.
-# From push_grasp, sweep and pick_up.
+# From push_grasp, sweep, pick_up and shove.
 string[] actions
 # Poses drawn for each object.
 uint32 samples

@@ -85,7 +85,7 @@ def _arm_meets(workspace: Workspace, q: Floats, own: Volume) -> bool:
 
 def arm_volume(workspace: Workspace, path: Floats) -> Volume:
     """What the arm, without the hand, sweeps at the objects' heights: a hull for each level slice."""
-    checker = workspace.remember("clutter heights", lambda: _clutter_checker(workspace))
+    checker = workspace.remember(("checker", "clutter heights"), lambda: _clutter_checker(workspace))
     spheres = spheres_near(checker, path, path.shape[1])
     return sliced_volume(spheres, _BAND, float(checker.obstacles.boxes[:, 5].max())) if len(spheres) else EMPTY
 

@@ -1,13 +1,14 @@
 """The one interface between the planner and its actions: (object, goal, avoid) -> (motion, space swept)."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..support.arrays import Floats
 from ..world.poses import Pose
+from ..world.scene import Surface
 from ..world.volumes import Volume
 from .legs import Leg, Transit
 from .workspace import Workspace
@@ -25,6 +26,13 @@ class Hold:
 @dataclass(frozen=True)
 class StandAt:
     pose: Pose
+
+
+@dataclass(frozen=True)
+class StandOn:
+    """End with the object standing anywhere on a surface where nothing is in the way."""
+
+    surface: Surface
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +53,7 @@ class Reach:
     seed: int
 
 
-Goal = Hold | StandAt | Vacate | Reach
+Goal = Hold | StandAt | StandOn | Vacate | Reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +99,8 @@ class Move:
     """Whatever else makes this move less good than another, in actions."""
     capture_region: Callable[[], list[Floats]] = list
     """Polygons for the plot."""
+    also_moves: Mapping[int, Volume] = field(default_factory=dict)
+    """Other objects that it pushes along, and where they stand afterwards."""
 
 
 @dataclass(frozen=True)

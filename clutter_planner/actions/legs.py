@@ -86,6 +86,8 @@ class Push:
     pose: Floats
     shift: Floats
     surface_height: float
+    grip: Grip | None = None
+    """An object in the hand, which is then part of the posture's outline."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,15 @@
 """PickUp: a push-grasp, a carry, and setting the object down where the goal asks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-from .interface import Hold, Move, Option, Request, StandAt, Vacate
-from .push_grasp import PushGrasp, grasp_options
+import numpy as np
+
+from ..world.volumes import union
+from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate
+from .legs import Travel
+from .push_grasp import PushGrasp, grasp_options, grip_of
 from .set_down import Spots, free_spots, set_down
 
 # It takes the arm longer than a sweep, so at equal risk the sweep goes first.
@@ -21,7 +26,7 @@ class PickUp:
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold) and self._holds:
             yield from PushGrasp().options(request)
-        elif isinstance(request.goal, StandAt | Vacate):
+        elif isinstance(request.goal, StandAt | StandOn | Vacate):
             spots = None
             for grasp in grasp_options(request):
                 if spots is None and not (spots := free_spots(request)):
@@ -32,4 +37,19 @@ class PickUp:
 
 def _work_out(request: Request, grasp: Option, spots: list[Spots]) -> Move | None:
     lifted = grasp.work_out()
-    return None if lifted is None else set_down(request, lifted, spots, _CARRY_COST)
+    if lifted is None:
+        return None
+    lift = lifted.legs[-1]
+    assert isinstance(lift, Travel)
+    # Objects that the grasp has moved out of the way are out of the set-down's too.
+    after = replace(request, gone=request.gone | request.in_the_way(lifted.risks))
+    if (down := next(set_down(after, grip_of(lifted), spots, lift.path[-1]), None)) is None:
+        return None
+    return replace(
+        lifted,
+        legs=(*lifted.legs, *down.legs),
+        volume=union([lifted.volume, down.volume]),
+        risks=np.maximum(lifted.risks, down.risks),
+        ends=down.ends,
+        extra_cost=lifted.extra_cost + down.extra_cost + _CARRY_COST,
+    )

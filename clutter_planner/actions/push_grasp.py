@@ -11,16 +11,19 @@ from ..mechanics.capture_table import STATION
 from ..mechanics.limit_surface import pressure_ratios
 from ..mechanics.pushing import Physics, grasp_worlds
 from ..mechanics.stepping import make_stage
-from ..robot.hand import Posture
+from ..robot.hand import MIN_OVERLAP, Posture
+from ..robot.model import Robot
 from ..support.arrays import Floats, floats
 from ..world.outlines import pack_outlines
 from ..world.poses import compose, relative
+from ..world.scene import SceneObject
+from ..world.shapes import Shape
 from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
 from .arm import follow_hand
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request
 from .legs import Close, Grip, Push, Transit, Travel
 from .staying import stays_on_surface
-from .strokes import Strokes, find_strokes, height_refusal, in_order, push_refusal, reachable
+from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
 from .workspace import BRUSH, Workspace
 
 LIFT = 0.03
@@ -68,21 +71,27 @@ def grasp_options(request: Request) -> Iterator[Option]:
         yield Option(cost, partial(_work_out, request, batches[number], row))
 
 
+def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
+    """Why the hand cannot hold the object at all, if it cannot."""
+    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
+    if not item.graspable:
+        return "it is marked as not graspable"
+    if item.mass > robot.description.payload:
+        return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
+    if not wide_enough:
+        return "it is wider than the hand opens"
+    if not any(posture.holds(item.shape) for posture in wide_enough):
+        least = min(posture.push_heights[0] for posture in wide_enough) + MIN_OVERLAP
+        return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
+    return None
+
+
 def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
     item, robot, refusals = workspace.scene.objects[index], workspace.robot, workspace.refusals[index]
-    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
-    tall_enough = [posture for posture in wide_enough if not height_refusal(workspace, index, posture, 0)]
-    if not item.graspable:
-        refusals["grasp"] = "it is marked as not graspable"
-    elif item.mass > robot.description.payload:
-        refusals["grasp"] = f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
-    elif not wide_enough:
-        refusals["grasp"] = "it is wider than the hand opens"
-    elif not tall_enough:
-        lowest = min(wide_enough, key=lambda posture: posture.push_heights[0])
-        refusals["grasp"] = str(height_refusal(workspace, index, lowest, 0))
-    if "grasp" in refusals:
+    if refusal := grasp_refusal(robot, item):
+        refusals["grasp"] = refusal
         return []
+    tall_enough = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
     pushers = [posture for posture in tall_enough if not push_refusal(workspace, index, posture, 0)]
     pushing = workspace.may_push and bool(pushers)
     usable = pushers if pushing else tall_enough
@@ -128,8 +137,7 @@ def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) ->
 
 def _travel_to_palm(workspace: Workspace, index: int, strokes: Strokes) -> Floats:
     """How far the hand goes until its palm has met the object at most of its poses."""
-    own, hand = workspace.objects[index], strokes.posture
-    palm = hand.volume.mean[hand.fingers.sides == 0, 0].max()
+    own, palm = workspace.objects[index], strokes.posture.palm
     rear = -(own.mean - own.spread)[:, (strokes.directions + TURNS // 2) % TURNS].max(axis=0)
     return rear - palm - (strokes.starts * DIRECTIONS[strokes.directions]).sum(axis=1)
 
@@ -145,7 +153,8 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
     if arm is None:
         return None
-    grip, dropped = workspace.remember(("grip", batch, row), lambda: _close(workspace, index, posture, arrivals))
+    closing = partial(close_on, workspace.robot, workspace.scene.objects[index].shape, index, posture, arrivals)
+    grip, dropped = workspace.remember(("grip", batch, row), closing)
     # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
     if grip is None or not stays_on_surface(workspace, index, compose(end, grip.poses)[None]).all():
         return None
@@ -178,9 +187,8 @@ def _in_the_plane(workspace: Workspace, index: int, batch: _Batch, row: int) -> 
     return union([volume, workspace.objects[index]]), workspace.risks(volume)[0], relative(end, poses[-1])
 
 
-def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats) -> tuple[Grip | None, float]:
+def close_on(robot: Robot, shape: Shape, index: int, posture: Posture, arrivals: Floats) -> tuple[Grip | None, float]:
     """Closes the fingers on some of the samples. Also returns the share that slipped out."""
-    shape = workspace.scene.objects[index].shape
     poses = floats(np.resize(arrivals, (_CLOSING_SAMPLES, 1, 3)))
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
@@ -192,4 +200,4 @@ def _close(workspace: Workspace, index: int, posture: Posture, arrivals: Floats)
     closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(workspace.robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()
+    return Grip(robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()

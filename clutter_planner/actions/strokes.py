@@ -7,7 +7,7 @@ import numpy as np
 
 from ..mechanics.capture import CaptureRegion, Coverage
 from ..mechanics.toppling import highest_push
-from ..robot.hand import Posture
+from ..robot.hand import MIN_OVERLAP, Posture
 from ..support.arrays import Bools, Floats, Ints, floats
 from ..world.poses import compose, relative, transform_points
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance
@@ -19,7 +19,6 @@ MAX_FOLLOWED = 128
 
 _START_SPREADS = 3.2
 _START_MARGIN = 0.005
-_MIN_HAND_OVERLAP = 0.008
 # Neighbouring candidates tend to fail together, so each one tried sets back the rest of its kind.
 _REPEAT_COST = 0.05
 
@@ -118,7 +117,7 @@ def push_refusal(workspace: Workspace, index: int, posture: Posture, turn: int) 
 
 
 def height_refusal(workspace: Workspace, index: int, posture: Posture, turn: int) -> str | None:
-    least = posture.push_heights[turn] + _MIN_HAND_OVERLAP
+    least = posture.push_heights[turn] + MIN_OVERLAP
     if workspace.scene.objects[index].shape.height < least:
         return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
     return None

@@ -1,5 +1,6 @@
 """What every action plans against: the robot, and the scene with its uncertainty as volumes."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -52,7 +53,19 @@ class Workspace:
         self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixed_column)
         self.everything = union([*self.objects, self.fixtures])
         self.fixed_obstacles = obstacles_from(self.fixtures, margins=_FIXTURE_MARGIN)
-        self._memo: dict[Hashable, Any] = {}
+        self._memo: dict[Any, Any] = {}
+
+    def rearranged(self, worlds: Floats) -> "Workspace":
+        """The same scene once its objects have been pushed to `worlds`."""
+        after = copy.copy(self)
+        after.worlds, after.refusals = worlds, defaultdict(dict)
+        after._memo = {
+            key: value for key, value in self._memo.items() if isinstance(key, tuple) and key[0] == "checker"
+        }
+        moved = np.abs(worlds - self.worlds).max(axis=(0, 2)) > 1e-6
+        after.objects = [after._standing(index) if moved[index] else own for index, own in enumerate(self.objects)]
+        after.everything = union([*after.objects, self.fixtures])
+        return after
 
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """For what an action works out once and needs at many nodes of the search."""

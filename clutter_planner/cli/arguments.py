@@ -54,6 +54,12 @@ def make_parser() -> argparse.ArgumentParser:
     retrieve.add_argument("target", metavar="NAME")
     retrieve.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
     retrieve.add_argument("--namespace", default="", help="that of the nodes")
+    place = command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False)
+    which = place.add_mutually_exclusive_group()
+    which.add_argument("target", nargs="?", metavar="NAME", help="an object in view; by default the one in the hand")
+    which.add_argument("--scene", metavar="SCENE", help="the hand holds the new object of this scene's goal")
+    place.add_argument("--surface", default="", metavar="NAME", help="where it is to go")
+    place.add_argument("--namespace", default="", help="that of the nodes")
     command("scenes", "list the bundled scenes", scene=False)
     return parser
 
@@ -75,7 +81,7 @@ def _add_planning(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each step from above")
     which = parser.add_mutually_exclusive_group()
-    which.add_argument("--actions", metavar="A,B", help="the actions allowed (default push_grasp,sweep,pick_up)")
+    which.add_argument("--actions", metavar="A,B", help="the actions allowed (default push_grasp,sweep,pick_up,shove)")
     which.add_argument("--baseline", choices=("static", "pick_and_place"), help="plan as the papers' baselines do")
     parser.add_argument("--samples", type=int, metavar="N", help="poses drawn for each object (default 64)")
     parser.add_argument("--seed", type=int, help="the same seed gives the same plan and trials (default 0)")

@@ -4,7 +4,7 @@ from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
-from ..planners.retrieve import plan_retrieve
+from ..planners.goal import plan_goal
 from ..planners.settings import BASELINES, Settings
 from ..robot.model import load_robot
 from ..robot.paths import PathPlanner
@@ -47,7 +47,7 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
 def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
     try:
         with _path_planner(scene, options) as planner, within(f"{options.scene}: "):
-            plan = plan_retrieve(scene, replace(settings, goto_planner=planner))
+            plan = plan_goal(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
         fields = _times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
         return None, Report("no_plan", error.reason, fields, [f"No plan: {error.reason}"])
@@ -63,10 +63,20 @@ def _path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[Pa
 
 
 def describe(plan: Plan) -> Report:
-    actions = [{"type": step.type, "object": step.object} for step in plan.actions]
+    actions = [
+        {"type": step.type, "object": step.object} | ({"also_moves": step.also_moves} if step.also_moves else {})
+        for step in plan.actions
+    ]
     fields = _times(plan) | {"actions": actions, "success_probability": plan.success_probability}
-    lines = [f"{number}. {step.type} {step.object}" for number, step in enumerate(plan.actions, 1)]
-    lines.append(f"Success probability {plan.success_probability:.1%}; takes the arm {plan.duration:.0f} s.")
+    lines = [
+        f"{number}. {step.type} {step.object}" + (f" (and {', '.join(step.also_moves)})" if step.also_moves else "")
+        for number, step in enumerate(plan.actions, 1)
+    ] or ["No push is needed."]
+    fields |= {"final_poses": plan.final_poses}
+    if plan.placement:
+        fields |= {"placement": plan.placement, "pushes_searched": plan.pushes_searched}
+        lines.append("The new object goes at ({:.3f}, {:.3f}), turned by {:.2f} rad.".format(*plan.placement))
+    lines.append(f"Success probability {plan.success_probability:.1%}; takes {plan.duration:.0f} s.")
     fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
     lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
     if plan.planning_time_s:

@@ -1,6 +1,7 @@
 """clutter-planner retrieve"""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 from ..ros.launcher import require_ros
@@ -11,6 +12,12 @@ _START_TIME = 600.0
 
 
 def run(options: Namespace) -> Report:
+    return send_goal(
+        options, lambda client, show: client.retrieve(options.target, options.to, show), f"Retrieved {options.target}."
+    )
+
+
+def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], done: str) -> Report:
     require_ros()
     from ..ros.client import Client
 
@@ -21,11 +28,11 @@ def run(options: Namespace) -> Report:
     with Client(options.namespace) as client:
         progress.info("Waiting for the planner and the executor")
         client.wait_until_ready(_START_TIME)
-        result = client.retrieve(options.target, options.to, show)
+        result = send(client, show)
     actions = [{"type": step.type, "object": step.object} for step in result.plan.actions] if result.plan else []
     lines = ["{}. {type} {object}".format(number, **action) for number, action in enumerate(actions, 1)]
     lines += [f"Not from MoveIt: {fallback}" for fallback in result.plan.goto_fallbacks] if result.plan else []
-    lines.append(f"Retrieved {options.target}." if result.ok else f"{result.status}: {result.reason}")
+    lines.append(done if result.ok else f"{result.status}: {result.reason}")
     status = {"OK": "ok", "NO_PLAN": "no_plan", "BAD_REQUEST": "bad_input"}.get(result.status, "failed")
     fields: dict[str, Any] = {"actions": actions}
     if result.plan:

@@ -15,7 +15,7 @@ from ..view.video import check_video_path, recording
 from ..view.window import check_window, viewing
 from ..world.plan import Plan
 from ..world.plan_file import load_plan
-from ..world.scene import Scene
+from ..world.scene import Place, Scene
 from .outputs import check_outputs
 from .plan import describe, make_plan, prepare, write_outputs
 from .report import Report
@@ -29,7 +29,7 @@ def run(options: Namespace) -> Report:
     check_outputs([options.scene, options.plan], [options.output, options.plot, options.video])
     scene, settings = prepare(options)
     with within(f"{options.scene}: "):
-        robot = load_robot(scene.robot)
+        robot = None if scene.robot == "none" else load_robot(scene.robot)
     if options.video:
         check_video_path(options.video)
     if options.view:
@@ -43,16 +43,18 @@ def run(options: Namespace) -> Report:
     return report
 
 
-def _saved_plan(scene: Scene, robot: Robot, options: Namespace) -> tuple[Plan, Report]:
+def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[Plan, Report]:
     plan = load_plan(options.plan)
     with within(f"{options.plan}: "):
         check_fits_robot(plan, robot)
         if change := scene_change(plan, scene):
             raise InputError(f"object_poses: {change}")
+        if isinstance(scene.goal, Place) != (plan.placement is not None) or scene.goal is None:
+            raise InputError("placement: the plan is for another kind of goal than the scene's")
     return plan, describe(plan)
 
 
-def _trial(scene: Scene, robot: Robot, plan: Plan, number: int, options: Namespace) -> TrialResult:
+def _trial(scene: Scene, robot: Robot | None, plan: Plan, number: int, options: Namespace) -> TrialResult:
     filming = options.video and number == 0
     progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
     with ExitStack() as stack:

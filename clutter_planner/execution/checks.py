@@ -2,18 +2,23 @@
 
 import numpy as np
 
+from ..robot.free_pusher import PUSHER_JOINTS
 from ..robot.model import LIMIT_TOLERANCE, Robot
 from ..support.errors import InputError
 from ..world.plan import Plan, Trajectory
 from ..world.poses import transform_points, wrap_angle
-from ..world.scene import Scene
+from ..world.scene import Scene, with_new_object
 
 MAX_POSE_CHANGE = 0.01
 _MAX_JUMP = 1e-3
 
 
-def check_fits_robot(plan: Plan, robot: Robot) -> None:
+def check_fits_robot(plan: Plan, robot: Robot | None) -> None:
     """The joints are the robot's, the motions join up, and none passes a position or speed limit."""
+    if robot is None:
+        if (plan.arm_joints, plan.hand_joints) != (PUSHER_JOINTS, ()):
+            raise InputError(f"arm_joints: the plan is for '{plan.robot}', and the scene has no robot")
+        return
     description = robot.description
     for field, planned, own in (
         ("arm_joints", plan.arm_joints, description.arm.joints),
@@ -52,10 +57,13 @@ def _check_limits(field: str, trajectory: Trajectory, robot: Robot, names: tuple
 
 def scene_change(plan: Plan, scene: Scene, tolerance: float = MAX_POSE_CHANGE) -> str | None:
     """How the scene differs from the one planned for, if any outline has moved by more than `tolerance`."""
-    names = {item.name for item in scene.objects}
+    scene = with_new_object(scene)
+    names = set(scene.poses)
     if gone := [name for name in plan.object_poses if name not in names]:
         return f"'{gone[0]}' is no longer in the scene"
     for item in scene.objects:
+        if not item.standing:
+            continue
         if item.name not in plan.object_poses:
             return f"'{item.name}' was not in the scene that was planned for"
         then, shape = plan.object_poses[item.name], item.shape

@@ -20,7 +20,8 @@ _FINGER_SPEED = 0.8
 
 def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None) -> None:
     """Raises ExecutionError with the cause `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
-    first = next(motion for motion in plan.motions if motion.group == "arm")
+    if (first := next((motion for motion in plan.motions if motion.group == "arm"), None)) is None:
+        return
     _check_arm(robot, driver, first.trajectory.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
     for step in plan.actions:
         for motion in step.motions:
@@ -34,8 +35,8 @@ def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step,
                 driver.follow(plan.hand_joints, _from_present(plan, robot, driver, motion.trajectory))
             if motion.holding and hand_is_empty(robot, driver):
                 if motion.kind == "close":
-                    raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.object}'")
-                raise ExecutionError("dropped", f"'{step.object}' left the hand during the {motion.kind}")
+                    raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
+                raise ExecutionError("dropped", f"'{step.held}' left the hand during the {motion.kind}")
 
 
 def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
@@ -73,6 +74,11 @@ def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float,
 
 def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
     """Fingers stop wherever the object does, so each of their motions starts from where they are."""
+    if (
+        np.array_equal(planned.positions[0], robot.description.hand_positions(1.0))
+        and not np.ptp(planned.positions, axis=0).any()
+    ):
+        return planned  # It only keeps up the grip on an object that is in the hand already.
     positions = np.stack([driver.positions(plan.hand_joints), planned.positions[-1]])
     limits = np.array([robot.description.urdf.joints[name].velocity for name in plan.hand_joints])
     distance, planned_distance = (np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions))

@@ -11,3 +11,8 @@ def highest_push(shape: Shape, surface_friction: float) -> float:
     friction is uncertain, so this takes the nearest edge and the highest friction that trials draw.
     """
     return shape.footing / (surface_friction * SURFACE_FRICTION_FACTORS[1])
+
+
+def quasi_static_share(surface_friction: float) -> float:
+    """On a slippery surface objects coast farther, so a push slows to this share of its speed to keep that distance."""
+    return min(1.0, (surface_friction / 0.35) ** 0.5)

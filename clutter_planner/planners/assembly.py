@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
+from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Travel
 from ..actions.workspace import Workspace
+from ..mechanics.toppling import quasi_static_share
 from ..robot.hand import Posture
 from ..robot.model import Robot
 from ..robot.timing import time_path
@@ -26,7 +27,7 @@ _FREE_ACCELERATION = 1.5
 _CONTACT_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.06}
 # Shares of the finger joints' speed limits. Closing fingers push the object too.
 _FINGER_SPEEDS = {"shape": 0.8, "open": 0.5, "close": 0.4}
-_SKETCHED_SAMPLES = 30
+SKETCHED_SAMPLES = 30
 
 
 def assemble(
@@ -35,12 +36,13 @@ def assemble(
     legs: Sequence[Sequence[Leg]],
     rehearsal: Rehearsal,
     speed: float,
+    held: Grip | None = None,
 ) -> tuple[Step, ...]:
     robot, scene, steps = workspace.robot, workspace.scene, []
-    closure = robot.rest_closure
+    closure = 1.0 if held else robot.rest_closure
     for number, (choice, own) in enumerate(zip(choices, legs, strict=True)):
         # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
-        motions = [] if number else [_finger_motion(robot, "shape", closure, closure, speed)]
+        motions = [] if number else [_finger_motion(robot, "close" if held else "shape", closure, closure, speed)]
         for leg in own:
             if isinstance(leg, Travel | Push):
                 motions.append(_arm_motion(robot, leg, workspace, speed))
@@ -51,27 +53,27 @@ def assemble(
         item = scene.objects[choice.index]
         after = compose(rehearsal.after_steps[number][rehearsal.alive], (*-item.shape.centre, 0.0))
         after = after if choice.move.ends else after[:0]
-        before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:_SKETCHED_SAMPLES])
+        before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:SKETCHED_SAMPLES])
         sketch = Sketch(
-            {other.name: before[:, index] for index, other in enumerate(scene.objects)},
-            after[:_SKETCHED_SAMPLES],
+            {other.name: before[:, index] for index, other in enumerate(scene.objects) if other.standing},
+            after[:SKETCHED_SAMPLES],
             _hands(own),
             tuple(choice.move.capture_region()),
             _outline(choice.region, scene.heights(choice.index)),
         )
         ends_at = as_pose(mean_pose(after)) if len(after) else None
-        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch))
+        others = tuple(scene.objects[index].name for index in choice.move.also_moves)
+        carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
+        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, others, carrying))
     return tuple(steps)
 
 
 def _arm_motion(robot: Robot, leg: Travel | Push, workspace: Workspace, speed: float) -> Motion:
     limits = (_FREE_SPEED, _FREE_ACCELERATION)
     if leg.kind in _CONTACT_SPEEDS or isinstance(leg, Push):
-        # On a slippery surface objects coast farther, so the push slows down to keep that distance.
-        slippery = min(1.0, np.sqrt(min(top.friction for top in workspace.scene.supports) / 0.35))
+        slippery = quasi_static_share(min(top.friction for top in workspace.scene.supports))
         limits = (_CONTACT_SPEEDS.get(leg.kind, PUSH_SPEED) * slippery, _PUSH_ACCELERATION * slippery**2)
-    holding = isinstance(leg, Travel) and leg.grip is not None
-    return Motion(leg.kind, "arm", time_path(robot.chain, leg.path, *limits, speed), holding)
+    return Motion(leg.kind, "arm", time_path(robot.chain, leg.path, *limits, speed), leg.grip is not None)
 
 
 def _finger_target(leg: Leg) -> tuple[str, float]:

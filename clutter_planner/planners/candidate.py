@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from ..actions.legs import Leg
+from ..actions.legs import Grip, Leg
 from ..actions.workspace import Workspace
 from ..support.arrays import Floats
+from ..world.goals import Stand
 from ..world.layout import Stream
 from ..world.plan import Plan
 from .assembly import assemble
@@ -22,41 +23,42 @@ class Candidate:
     workspace: Workspace
     choices: tuple[Choice, ...]
     legs: list[list[Leg]]
+    held: Grip | None = None
+    """What is in the hand at the start."""
     success: float = 0.0
 
     def rehearse(self, worlds: Floats, stream: Stream, seed: int) -> Rehearsal:
-        steps = [(choice.index, legs) for choice, legs in zip(self.choices, self.legs, strict=True)]
-        return Rehearsal(self.workspace, worlds, stream.generator(seed, 1)).play(steps)
+        pairs = zip(self.choices, self.legs, strict=True)
+        steps = [((choice.index, *choice.move.also_moves), legs) for choice, legs in pairs]
+        return Rehearsal(self.workspace, worlds, stream.generator(seed, 1), self.held).play(steps)
 
-    def finish(self, settings: Settings) -> tuple[Plan | None, float]:
-        """The plan, if it is likely enough to succeed, and how likely it is.
-
-        It was picked for doing well on the selection's worlds, so its figure comes from new ones.
-        """
+    def finish(self, settings: Settings) -> Plan | None:
+        """None if it never succeeds. It was picked for doing well in some worlds, so its figure comes from new ones."""
         worlds = self.workspace.layout.draw(_ESTIMATE_WORLDS, Stream.ESTIMATE.generator(settings.seed))
-        plan, success = self._estimated(worlds, settings)
-        if plan is None or (planner := settings.goto_planner) is None:
-            return plan, success
+        plan, planner = self._estimated(worlds, settings), settings.goto_planner
+        if plan is None or planner is None:
+            return plan
         legs, fallbacks = hand_over(planner, self.legs)
-        theirs, their_success = replace(self, legs=legs)._estimated(worlds, settings)
-        if theirs is None:
-            fallbacks = [f"every path is built-in: with those of {planner.name} it succeeds {their_success:.0%}"]
-        plan = replace(theirs or plan, goto_planner=planner.name, goto_fallbacks=tuple(fallbacks))
-        return plan, plan.success_probability
+        theirs = replace(self, legs=legs)._estimated(worlds, settings)
+        if theirs is None or theirs.success_probability < min(settings.min_success, plan.success_probability):
+            theirs, fallbacks = plan, [f"every path is built-in: with those of {planner.name} it fails too often"]
+        return replace(theirs, goto_planner=planner.name, goto_fallbacks=tuple(fallbacks))
 
-    def _estimated(self, worlds: Floats, settings: Settings) -> tuple[Plan | None, float]:
-        rehearsal, description = self.rehearse(worlds, Stream.ESTIMATE, settings.seed), self.workspace.robot.description
-        # Laplace's rule: no finite number of samples shows that a plan cannot fail.
-        success = (int(rehearsal.alive.sum()) + 1) / (len(worlds) + 2)
-        if success < settings.min_success or not rehearsal.alive.any():
-            return None, min(success, float(rehearsal.alive.mean()))
-        plan = Plan(
+    def _estimated(self, worlds: Floats, settings: Settings) -> Plan | None:
+        rehearsal, workspace = self.rehearse(worlds, Stream.ESTIMATE, settings.seed), self.workspace
+        if not rehearsal.alive.any():
+            return None
+        scene, description, final = workspace.scene, workspace.robot.description, rehearsal.final_poses()
+        return Plan(
             description.name,
             tuple(description.arm.joints),
             tuple(description.hand.joints),
-            {item.name: item.pose for item in self.workspace.scene.objects},
-            assemble(self.workspace, self.choices, self.legs, rehearsal, settings.speed),
-            success,
+            scene.poses,
+            assemble(workspace, self.choices, self.legs, rehearsal, settings.speed, self.held),
+            # Laplace's rule: no finite number of samples shows that a plan cannot fail.
+            (int(rehearsal.alive.sum()) + 1) / (len(worlds) + 2),
             settings.seed,
+            placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
+            final_poses=final,
+            grasp=rehearsal.final_grasp(),
         )
-        return plan, success

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..actions.interface import Action, Reach, Request
-from ..actions.legs import Close, Leg, Open, Push, Reshape, Transit, Travel
+from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Transit, Travel
 from ..actions.workspace import Workspace
 from ..robot.collision import free_waypoints, make_checker
 from ..support.arrays import Floats
@@ -23,14 +23,19 @@ class LinkError(Exception):
 
 
 def link(
-    workspace: Workspace, actions: Sequence[Action], choices: Sequence[Choice], start: Floats, seed: int
+    workspace: Workspace,
+    actions: Sequence[Action],
+    choices: Sequence[Choice],
+    start: Floats,
+    seed: int,
+    held: Grip | None = None,
 ) -> list[list[Leg]]:
     """Each step's legs, with every transit planned in the scene as it will be by then."""
     for number, choice in enumerate(choices):
         if not workspace.remember(("certified", choice), partial(_is_certain, workspace, choice)):
             raise LinkError(number)
     objects, steps = list(workspace.objects), []
-    q, closure = start, workspace.robot.rest_closure
+    q, closure = start, held.closure if held else workspace.robot.rest_closure
     seeds = Stream.MOTION.generator(seed)
     for number, choice in enumerate(choices):
         legs: list[Leg] = []
@@ -49,6 +54,7 @@ def link(
             if isinstance(leg, Open):
                 objects[choice.index] = choice.move.ends or EMPTY
         objects[choice.index] = choice.move.ends or EMPTY
+        objects = [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
         steps.append(legs)
     return steps
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..actions.legs import Close, Leg, Open, Push, Reshape, Travel
+from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Travel
 from ..actions.workspace import Workspace
 from ..mechanics.capture import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..mechanics.limit_surface import pressure_ratios
@@ -20,11 +20,13 @@ from ..robot.hand import Posture
 from ..robot.kinematics import hand_pose
 from ..robot.timing import densify
 from ..support.arrays import Bools, Floats, Ints, floats
+from ..world.gaps import gaps
+from ..world.goals import Clear, Grasp
 from ..world.layout import FINGER_FRICTIONS, OBJECT_FRICTION
 from ..world.outlines import overlapping, struck_by_spheres
-from ..world.poses import compose, relative, transform_points
+from ..world.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
 from ..world.scene import Retrieve
-from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, stands_at
+from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 from ..world.volumes import EMPTY, Volume, uncertain_volume, union
 
 _HARMLESS_RUB = 0.002
@@ -34,7 +36,9 @@ _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
 
 
 class Rehearsal:
-    def __init__(self, workspace: Workspace, worlds: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, workspace: Workspace, worlds: Floats, rng: np.random.Generator, held: Grip | None = None
+    ) -> None:
         self._workspace, self._layout, self._rng = workspace, workspace.layout, rng
         self._initial, self.poses = worlds, worlds.copy()
         scene, fixtures = workspace.scene, len(workspace.scene.fixtures)
@@ -45,6 +49,9 @@ class Rehearsal:
         self._outlines = self._layout.outlines._replace(heights=self._layout.outlines.heights.copy())
         self._surfaces = list(scene.supports)
         self._held: dict[int, Floats] = {}
+        self._pitch = 0.0
+        if held:
+            self._held[held.index] = np.resize(held.poses, (len(worlds), 3))
         self._volumes: dict[int, Volume] = {}
         self._step, self._grasp_follows = 0, False
         self._setting_out = True
@@ -54,12 +61,12 @@ class Rehearsal:
         self.before_steps: list[Floats] = []
         self.after_steps: list[Floats] = []
 
-    def play(self, steps: Sequence[tuple[int, Sequence[Leg]]]) -> "Rehearsal":
-        """`steps` holds each step's object and its legs."""
+    def play(self, steps: Sequence[tuple[Sequence[int], Sequence[Leg]]]) -> "Rehearsal":
+        """`steps` holds each step's objects, its own first, and its legs."""
         bystanders = np.ones(self._layout.count, bool)
-        bystanders[[index for index, _ in steps]] = False
+        bystanders[[index for moved, _ in steps for index in moved]] = False
         q = self._workspace.robot.home
-        for self._step, (index, legs) in enumerate(steps):
+        for self._step, ((index, *_), legs) in enumerate(steps):
             self.before_steps.append(self.poses.copy())
             self._grasp_follows = any(isinstance(leg, Close) for leg in legs)
             for leg in legs:
@@ -70,6 +77,22 @@ class Rehearsal:
             self.after_steps.append(self.poses[:, index].copy())
         self._judge(q)
         return self
+
+    def final_poses(self) -> dict[str, Pose]:
+        """The mean, over the worlds that succeed, for each object that is not in the hand."""
+        poses = self._layout.shape_poses(self.poses[self.alive])
+        stayed = np.abs(self.poses - self._initial)[self.alive].max(axis=(0, 2)) < 1e-3
+        return {
+            item.name: item.pose if stayed[index] else as_pose(mean_pose(poses[:, index]))
+            for index, item in enumerate(self._workspace.scene.objects)
+            if index not in self._held
+        }
+
+    def final_grasp(self) -> Grasp | None:
+        for index, poses in self._held.items():
+            centre = self._workspace.scene.objects[index].shape.centre
+            return Grasp(as_pose(compose(mean_pose(poses[self.alive]), (*-centre, 0.0))), self._pitch)
+        return None
 
     def _play(self, leg: Leg, q: Floats) -> None:
         bodies, hand = self._workspace.robot.bodies, len(q) + 1
@@ -124,7 +147,7 @@ class Rehearsal:
         self._lose(np.where(frames < 0, index, -1), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)
-        self.poses[:, index] = _OUT_OF_THE_WAY
+        self.poses[:, index], self._pitch = _OUT_OF_THE_WAY, posture.pitch
 
     def _open(self, leg: Open) -> None:
         index, scene, layout = leg.grip.index, self._workspace.scene, self._layout
@@ -178,6 +201,13 @@ class Rehearsal:
 
     def _judge(self, q: Floats) -> None:
         scene = self._workspace.scene
+        if isinstance(scene.goal, Clear):
+            target = scene.index(scene.goal.target)
+            others, margin = neighbours(scene, target), scene.goal.margin
+            room = gaps(self._outlines, self._layout.reaches, self.poses, target, others, margin).min(
+                axis=1, initial=margin
+            )
+            self._lose(np.where(room < margin, target, -1), "'{}' is left crowded")
         if not isinstance(scene.goal, Retrieve):
             return
         target = scene.index(scene.goal.target)

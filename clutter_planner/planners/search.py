@@ -125,8 +125,8 @@ class Search:
         """Sets back every plan with this choice, once it has done worse than the search expected."""
         self._blame[choice] += cost
 
-    def plans(self) -> Iterator[tuple[Choice, ...]]:
-        while self._queue:
+    def plans(self, enough: Callable[[], bool] = bool) -> Iterator[tuple[Choice, ...]]:
+        while self._queue and not enough():
             self._tick()
             cost, _, blamed, node, resume = heapq.heappop(self._queue)
             blame = sum(self._blame.get(choice, 0.0) for choice in node.choices)

@@ -14,13 +14,15 @@ from ..support.errors import InputError, suggest
 from ..world.beliefs import MAX_SAMPLES
 
 BUILTIN_ACTIONS: dict[str, Action] = {action.name: action for action in (PushGrasp(), Sweep(), PickUp(), GoTo())}
+_NAMES = (*BUILTIN_ACTIONS, "shove")
+"""Shoves have a search of their own, which runs forwards."""
 BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 """The papers' two baselines: these actions, and no pushing."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    actions: Sequence[str | Action] = ("push_grasp", "sweep", "pick_up")
+    actions: Sequence[str | Action] = ("push_grasp", "sweep", "pick_up", "shove")
     """Names of built-in actions, or your own. The built-in GoTo is added unless one is named "goto"."""
     pushing: bool = True
     """If false, the hand touches nothing until its fingers close."""
@@ -40,8 +42,8 @@ class Settings:
         names = self.actions.split(",") if isinstance(self.actions, str) else self.actions
         object.__setattr__(self, "actions", tuple(name.strip() if isinstance(name, str) else name for name in names))
         for action in self.actions:
-            if isinstance(action, str) and action not in BUILTIN_ACTIONS:
-                raise InputError(f"actions: there is no action '{action}'; {suggest(action, BUILTIN_ACTIONS)}")
+            if isinstance(action, str) and action not in _NAMES:
+                raise InputError(f"actions: there is no action '{action}'; {suggest(action, _NAMES)}")
         if not self.actions:
             raise InputError("actions: name at least one")
         for name, kind, low, high in (
@@ -57,7 +59,13 @@ class Settings:
                 raise InputError(f"{name}: must be {what} from {low:g} to the limit of {high:,}, not {value}")
 
     @property
+    def may_shove(self) -> bool:
+        return self.pushing and "shove" in self.actions
+
+    @property
     def library(self) -> list[Action]:
         builtin = BUILTIN_ACTIONS | {"pick_up": PickUp(holds="push_grasp" not in self.actions)}
-        actions = [builtin[action] if isinstance(action, str) else action for action in self.actions]
+        actions = [
+            builtin[action] if isinstance(action, str) else action for action in self.actions if action != "shove"
+        ]
         return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]

@@ -12,6 +12,7 @@ from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.errors import InputError
 from ..support.overhead import filling_cache
 from ..world.outlines import Outlines
+from ..world.shapes import Shape
 from ..world.volumes import TURN, Volume, make_volume, support
 from . import hand_outline
 from .description import Description
@@ -19,6 +20,8 @@ from .hand_outline import find_parts, level_frames, lowest_push
 from .solids import rotation, transform
 
 SURFACE_CLEARANCE = 0.006
+MIN_OVERLAP = 0.008
+"""By how much an object must be taller than the height at which the hand meets it."""
 PITCHES = (0.0, 0.12)
 """Level, and tipped forward so that the fingertips push as low as they can."""
 APERTURE_SHARES = (0.28, 0.38, 0.5, 0.65, 0.82, 1.0)
@@ -41,6 +44,15 @@ class Posture:
     fingers: Fingers
     push_heights: dict[int, float]
     """For each of SWEEP_TURNS, how far above the surface the push acts."""
+
+    @property
+    def palm(self) -> float:
+        """How far forward the part of the hand that does not close reaches."""
+        return float(self.volume.mean[self.fingers.sides == 0, 0].max())
+
+    def holds(self, shape: Shape) -> bool:
+        """Whether the fingers open wide enough, and are low enough."""
+        return self.aperture > shape.width + 0.01 and shape.height >= self.push_heights[0] + MIN_OVERLAP
 
     def hand_pose(self, pose: Floats, surface_height: float) -> Floats:
         """The hand's 3 x 4 pose when this frame is at the planar `pose`."""

@@ -13,11 +13,12 @@ from std_srvs.srv import Trigger
 from unique_identifier_msgs.msg import UUID
 
 from clutter_planner import msg
-from clutter_planner.action import ExecutePlan, Retrieve
+from clutter_planner.action import ExecutePlan, Place, Retrieve
 from clutter_planner.srv import PlanRetrieve
 
+from ..world import goals
 from ..world.scene import Scene
-from .scene_messages import pose_message, scene_message
+from .scene_messages import grasp_message, pose_message, scene_message, shape_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
 
@@ -47,6 +48,7 @@ class Client:
         name = f"clutter_planner_client_{id(self):x}"
         self.node = rclpy.create_node(name, namespace=namespace, context=self._context, start_parameter_services=False)
         self._retrieve = ActionClient(self.node, Retrieve, "retrieve")
+        self._place = ActionClient(self.node, Place, "place")
         self._execute = ActionClient(self.node, ExecutePlan, "execute_plan")
         self._planner = self.node.create_client(PlanRetrieve, "plan_retrieve")
         self._open_hand = self.node.create_client(Trigger, "open_hand")
@@ -79,6 +81,22 @@ class Client:
         """Plans and moves. `to` is `[x, y, yaw]`; `options` are the fields of PlanOptions."""
         goal = Retrieve.Goal(target=target, to=_optional_pose(to), options=_options(options))
         return self._act(self._retrieve, goal, on_feedback)
+
+    def place(
+        self, new: str | goals.Place = "", surface: str = "", on_feedback: Feedback | None = None, **options: Any
+    ) -> Result:
+        """Clears room and sets an object down.
+
+        `new` is the name of one in view, or a description of the one in the hand. By default it is the one that the
+        last goal left in the hand.
+        """
+        goal = Place.Goal(surface=surface, options=_options(options))
+        if isinstance(new, str):
+            goal.object.name = new
+        else:
+            goal.object = msg.Object(name=new.name, shape=shape_message(new.shape), mass=float(new.mass))
+            goal.grasp = grasp_message(new.grasp)
+        return self._act(self._place, goal, on_feedback)
 
     def plan(
         self, target: str, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any

@@ -1,13 +1,14 @@
 """One goal of the executor, from its checks to its last motion. It runs on a worker thread."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sensor_msgs.msg import JointState
 
 from clutter_planner.msg import Progress, Status
-from clutter_planner.srv import PlanRetrieve
+from clutter_planner.srv import PlanPlace, PlanRetrieve
 
 from ..execution.checks import check_fits_robot, scene_change
 from ..execution.execute import execute, hand_is_empty, slowed
@@ -15,6 +16,7 @@ from ..support.errors import ExecutionError, InputError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
+from .scene_messages import grasp_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
 
@@ -40,14 +42,39 @@ class Errand:
         self._run(plan)
 
     def retrieve(self, goal: Any, result: Any) -> None:
+        self._needs_empty_hand()
+        self._plan_and_run(
+            self._node.planner, lambda: PlanRetrieve.Request(target=goal.target, to=goal.to), goal, result
+        )
+
+    def place(self, goal: Any, result: Any) -> None:
+        def request() -> PlanPlace.Request:
+            node, new, grasp = self._node, goal.object, goal.grasp
+            if not new.shape.type and node.held and node.last_grasped and new.name in ("", node.held):
+                new, grasp = node.last_grasped[0], grasp or node.last_grasped[1]
+            if not new.name:
+                raise InputError("object.name: is empty, and no earlier goal has left an object in the hand")
+            return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
+
+        self._plan_and_run(self._node.placer, request, goal, result)
+
+    def _plan_and_run(self, service: Any, request: Callable[[], Any], goal: Any, result: Any) -> None:
         for _ in range(_REPLANS + 1):
             self._get_ready(Progress.PLANNING)
-            result.plan = self._ask_planner(goal)
+            self._ask_planner(service, request(), goal.options, result)
             plan = self._checked(result.plan)
             self._get_ready(Progress.CHECKING)
             if not (change := self._scene_change(plan)):
                 return self._run(plan)
         raise ExecutionError("scene_changed", str(change))
+
+    def _needs_empty_hand(self) -> None:
+        node = self._node
+        if node.held and not hand_is_empty(node.robot, node.driver):
+            raise ExecutionError(
+                "hand_not_empty", f"the hand holds '{node.held}'; place it, or take it and call open_hand"
+            )
+        node.held = None
 
     def _checked(self, message: Any) -> Plan:
         with within("plan."):
@@ -67,9 +94,6 @@ class Errand:
         self._progress, self._reported = Progress(phase=phase), 0.0
         self._check()
         node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
-        if node.held and not hand_is_empty(node.robot, node.driver):
-            raise ExecutionError("hand_not_empty", f"the hand holds '{node.held}'; take it and call open_hand")
-        node.held = None
 
         def beliefs_are_fresh() -> bool:
             age = config["max_beliefs_age"]
@@ -85,37 +109,41 @@ class Errand:
     def _scene_change(self, plan: Plan) -> str | None:
         return scene_change(plan, self._node.beliefs.scene(), self._node.config["scene_tolerance"])
 
-    def _ask_planner(self, goal: Any) -> Any:
+    def _ask_planner(self, service: Any, request: Any, options: Any, result: Any) -> None:
         node, joints = self._node, self._node.robot.description.arm.joints
         # An empty request is refused at once, which shows that the planner is listening.
-        ping = partial(node.planner.call_async, PlanRetrieve.Request())
-        if not first_reply(node, ping, node.config["ready_timeout"], self._check):
-            raise ExecutionError("not_ready", "there is no plan_retrieve service; is the planner running?")
-        start = JointState(name=joints, position=node.driver.positions(joints).tolist())
-        request = PlanRetrieve.Request(
-            target=goal.target, to=goal.to, scene=node.beliefs.message, start=start, options=goal.options
-        )
-        reply = on_spinner(node, lambda: node.planner.call_async(request))
-        patience = max(goal.options.timeout, 10.0) + _PLANNER_GRACE
-        wait_for(lambda: reply.done() or not node.planner.service_is_ready(), patience, self._check)
+        if not first_reply(
+            node, partial(service.call_async, type(request)()), node.config["ready_timeout"], self._check
+        ):
+            raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
+        request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
+        request.scene, request.options = node.beliefs.message, options
+        reply = on_spinner(node, lambda: service.call_async(request))
+        patience = max(options.timeout, 10.0) + _PLANNER_GRACE
+        wait_for(lambda: reply.done() or not service.service_is_ready(), patience, self._check)
         if not reply.done():
             raise ExecutionError("not_ready", "the planner went away without answering")
+        result.plan = reply.result().plan
         status = reply.result().status
         if status.code == Status.BAD_REQUEST:
             raise InputError(status.reason)
         if status.code != Status.OK:
             raise ExecutionError(NAMES[status.code], status.reason)
-        return reply.result().plan
 
     def _run(self, plan: Plan) -> None:
         node, done, current = self._node, 0.0, None
         node.check_may_move()
+        if not plan.motions[0].holding:
+            self._needs_empty_hand()
+        seen = {item.name: item for item in node.beliefs.message.objects} if node.beliefs.message else {}
 
         def on_motion(step: Step, motion: Motion) -> None:
             nonlocal done, current
+            if motion.kind == "close" and step.held in seen:
+                node.last_grasped = None
             done, current = done + (current.trajectory.duration if current else 0.0), motion
             # Fingers that were stopped while closing or opening may still hold the object.
-            node.held = step.object if motion.holding or motion.kind == "open" else None
+            node.held = step.held if motion.holding or motion.kind == "open" else None
             names = {"action": step.type, "object": step.object, "motion": motion.kind}
             self._progress = Progress(
                 phase=Progress.MOVING, step=plan.actions.index(step), steps=len(plan.actions), **names
@@ -134,3 +162,4 @@ class Errand:
         node.driver.watch = watch
         execute(plan, node.robot, node.driver, on_motion)
         node.held = node.held if plan.motions[-1].holding else None
+        node.last_grasped = (seen[node.held], grasp_message(plan.grasp)) if node.held in seen else None

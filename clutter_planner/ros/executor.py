@@ -1,4 +1,4 @@
-"""The executor node: the actions `execute_plan` and `retrieve`, and the service `open_hand`."""
+"""The executor node: the actions `execute_plan`, `retrieve` and `place`, and the service `open_hand`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse
 from std_srvs.srv import Trigger
 
-from clutter_planner.action import ExecutePlan, Retrieve
-from clutter_planner.msg import Status
-from clutter_planner.srv import PlanRetrieve
+from clutter_planner.action import ExecutePlan, Place, Retrieve
+from clutter_planner.msg import Grasp, Object, Status
+from clutter_planner.srv import PlanPlace, PlanRetrieve
 
 from ..execution.execute import open_hand
 from ..robot.model import load_robot
@@ -27,11 +27,14 @@ class ExecutorNode(Node):
         self.robot = load_robot(self.config["robot"])
         self.driver, self.beliefs = RosDriver(self, self.robot), LatestBeliefs(self)
         self.planner = self.create_client(PlanRetrieve, "plan_retrieve")
+        self.placer = self.create_client(PlanPlace, "plan_place")
         self.held: str | None = None
-        """The object in the hand. A plan starts by moving the fingers, so none may start while there is one."""
+        """The object in the hand. Only a plan that sets it down may start while there is one."""
+        self.last_grasped: tuple[Object, list[Grasp]] | None = None
         self.stopping, self._busy = False, False
         self._offer(ExecutePlan, "execute_plan", Errand.execute_plan)
         self._offer(Retrieve, "retrieve", Errand.retrieve)
+        self._offer(Place, "place", Errand.place)
         self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
 
     def wind_down(self) -> bool:

@@ -13,7 +13,7 @@ from ..support.arrays import Floats, floats
 from ..world.plan import Plan
 from ..world.polygons import coarsen, corners
 from ..world.poses import transform_points
-from ..world.scene import Scene
+from ..world.scene import Scene, with_new_object
 
 _SAMPLES_SHOWN = 8
 _WOOD, _BLUE, _GREEN, _PURPLE, _ORANGE = (
@@ -63,11 +63,13 @@ def belief_markers(scene: Scene) -> list[Marker]:
 
 def plan_markers(scene: Scene, plan: Plan, robot: Robot) -> list[Marker]:
     """The capture regions, the negative goal regions and the path of the hand."""
-    capture, vacate = [], []
+    scene, capture, vacate = with_new_object(scene), [], []
     for step in plan.actions:
         height = scene.supports[scene.index(step.object)].height + 0.003
         capture += [_ring(outline, height) for outline in step.sketch.capture_region]
         vacate += [_ring(outline, height) for outline in step.sketch.negative_goal_region]
+    if plan.placement:
+        vacate.append(_ring(corners(scene.objects[-1].footprint(plan.placement)), scene.heights(-1)[0] + 0.003))
     arm = [motion.trajectory.positions for motion in plan.motions if motion.group == "arm"]
     paths = [path_frames(robot.chain, floats(np.vstack([path[::6], path[-1:]])))[:, -1, :, 3] for path in arm]
     return [

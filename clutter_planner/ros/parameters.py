@@ -70,7 +70,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "rearrangement_planner": (
         _ROBOT,
         _BASE_FRAME,
-        Parameter("actions", ["push_grasp", "sweep", "pick_up"], "The actions allowed."),
+        Parameter("actions", ["push_grasp", "sweep", "pick_up", "shove"], "The actions allowed."),
         Parameter("samples", 64, "Poses drawn for each object.", (1, 20_000)),
         Parameter("seed", 0, "The same seed and scene give the same plan.", (0, 2**31)),
         Parameter("timeout", 10.0, "Seconds of planning.", (0.001, 600)),

@@ -15,7 +15,7 @@ from ..world.plan import Motion, Plan, Step, Trajectory
 from ..world.plan_file import checked_trajectory
 from ..world.poses import as_pose
 from .node import seconds, set_seconds
-from .scene_messages import pose_from, pose_message
+from .scene_messages import grasp_from, grasp_message, pose_from, pose_message
 
 
 def trajectory_message(joints: Sequence[str], trajectory: Trajectory) -> JointTrajectory:
@@ -40,6 +40,8 @@ def plan_message(plan: Plan) -> msg.Plan:
             object=step.object,
             motions=[motion_message(motion) for motion in step.motions],
             ends_at=[pose_message(step.ends_at)] if step.ends_at else [],
+            also_moves=list(step.also_moves),
+            carrying=step.carrying,
         )
         for step in plan.actions
     ]
@@ -52,6 +54,11 @@ def plan_message(plan: Plan) -> msg.Plan:
         planning_time=plan.planning_time_s,
         goto_planner=plan.goto_planner,
         goto_fallbacks=list(plan.goto_fallbacks),
+        placement=[pose_message(plan.placement)] if plan.placement else [],
+        final_names=list(plan.final_poses),
+        final_poses=[pose_message(pose) for pose in plan.final_poses.values()],
+        grasp=grasp_message(plan.grasp),
+        below_min_success=plan.below_min_success,
     )
 
 
@@ -72,7 +79,18 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
                 columns = ([p.positions for p in points], [p.velocities for p in points])
                 trajectory = checked_trajectory(times, *columns, joints=len(joints[motion.group]))
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
-        steps.append(Step(step.type, step.object, tuple(motions), pose_from(step.ends_at[0]) if step.ends_at else None))
+        ends_at, others = pose_from(step.ends_at[0]) if step.ends_at else None, tuple(step.also_moves)
+        steps.append(Step(step.type, step.object, tuple(motions), ends_at, also_moves=others, carrying=step.carrying))
     poses = [as_pose(check_pose("object_poses", pose_from(pose))) for pose in plan.object_poses]
     named = dict(zip(plan.object_names, poses, strict=True))
-    return Plan(plan.robot, tuple(joints["arm"]), tuple(joints["hand"]), named, tuple(steps), plan.success_probability)
+    return Plan(
+        plan.robot,
+        tuple(joints["arm"]),
+        tuple(joints["hand"]),
+        named,
+        tuple(steps),
+        plan.success_probability,
+        placement=pose_from(plan.placement[0]) if plan.placement else None,
+        grasp=grasp_from(plan.grasp),
+        below_min_success=plan.below_min_success,
+    )

@@ -1,4 +1,4 @@
-"""The planner node: the services `plan_retrieve` and `plan_push_grasp`, and `markers`."""
+"""The planner node: the services `plan_retrieve`, `plan_push_grasp` and `plan_place`, and `markers`."""
 
 import threading
 from dataclasses import replace
@@ -8,23 +8,22 @@ from rclpy.clock import Clock
 from visualization_msgs.msg import MarkerArray
 
 from clutter_planner import msg
-from clutter_planner.srv import PlanPushGrasp, PlanRetrieve
+from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRetrieve
 
-from ..planners.retrieve import plan_retrieve, warm_up
+from ..planners.goal import plan_goal, warm_up
 from ..planners.settings import Settings
 from ..robot.model import load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.schema import within
 from ..world.plan import Plan
-from ..world.poses import Pose
-from ..world.scene import Retrieve, Scene
+from ..world.scene import Place, Retrieve, Scene
 from .joint_states import JointStates, positions_in
 from .latest_beliefs import LatestBeliefs
 from .markers import belief_markers, plan_markers, replacing_all
 from .moveit_planner import MoveItPlanner, has_moveit
 from .node import LATCHED, Node
 from .plan_messages import plan_message
-from .scene_messages import pose_from, scene_from
+from .scene_messages import grasp_from, pose_from, scene_from, shape_from
 
 _OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
 MAX_TIMEOUT = 600.0
@@ -48,6 +47,7 @@ class RearrangementPlanner(Node):
         self.create_timer(0.5, lambda: self.pool.submit(self._draw), clock=Clock())
         self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
         self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
+        self.serve(PlanPlace, "plan_place", self._place)
 
     def _start_moveit(self) -> MoveItPlanner | None:
         choice, own = self.config["goto_planner"], self.config["moveit_config"]
@@ -66,11 +66,31 @@ class RearrangementPlanner(Node):
         return planner
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
-        self._plan(request, response, self._settings(request.options), pose_from(request.to[0]) if request.to else None)
+        settings, to = self._settings(request.options), pose_from(request.to[0]) if request.to else None
+        self._plan(
+            replace(self._scene(request, "target", request.target), goal=Retrieve(request.target, to)),
+            settings,
+            response,
+        )
 
     def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
         request.options.actions = ["push_grasp"]
-        self._plan(request, response, self._settings(request.options), None)
+        settings, scene = self._settings(request.options), self._scene(request, "target", request.target)
+        self._plan(replace(scene, goal=Retrieve(request.target)), settings, response)
+
+    def _place(self, request: PlanPlace.Request, response: PlanPlace.Response) -> None:
+        settings, new, surface = self._settings(request.options), request.object, request.surface or None
+        scene, grasp = self._scene(request, "object.name", new.name), grasp_from(request.grasp)
+        if new.name in scene.poses:
+            seen = scene.objects[scene.index(new.name)]
+            if not (seen.movable and seen.graspable):
+                raise NoPlanError(f"'{seen.name}' is marked as not movable or not graspable")
+            goal = Place(seen.name, seen.shape, seen.mass, surface, seen.pose, seen.belief)
+        else:
+            with within(f"object: '{new.name}' is not in the scene, so it must be described: "):
+                goal = Place(new.name, shape_from(new.shape), new.mass, surface, grasp=grasp)
+        rest = [item for item in scene.objects if item.name != new.name]
+        self._plan(replace(scene, objects=rest, goal=goal), settings, response)
 
     def _settings(self, options: msg.PlanOptions) -> Settings:
         with within("options."):
@@ -78,18 +98,24 @@ class RearrangementPlanner(Node):
                 raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
             return replace(self._defaults, **{name: value for name in _OPTIONS if (value := getattr(options, name))})
 
-    def _plan(self, request: Any, response: Any, settings: Settings, to: Pose | None) -> None:
-        if not request.target:
-            raise InputError("target: is empty")
+    def _scene(self, request: Any, field: str, name: str) -> Scene:
+        if not name:
+            raise InputError(f"{field}: is empty")
         given = bool(request.scene.surfaces or request.scene.objects)
         with within("scene."):
             scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
-        scene = replace(scene, goal=Retrieve(request.target, to), start=self._start(request.start, given))
+        return replace(scene, start=self._start(request.start, given))
+
+    def _plan(self, scene: Scene, settings: Settings, response: Any) -> None:
         try:
-            plan = plan_retrieve(scene, settings, robot=self._robot)
+            self._answer(scene, plan_goal(scene, settings, robot=self._robot), response)
         except NoPlanError as error:
             response.blockers = list(error.blockers)
+            if error.best_plan:
+                self._answer(scene, error.best_plan, response)
             raise
+
+    def _answer(self, scene: Scene, plan: Plan, response: Any) -> None:
         if self._no_moveit:
             plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._no_moveit,))
         for fallback in plan.goto_fallbacks:

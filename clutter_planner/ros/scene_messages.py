@@ -12,6 +12,7 @@ from clutter_planner import msg
 from ..support.errors import InputError
 from ..support.schema import within
 from ..world.beliefs import Belief, Gaussian, Samples
+from ..world.goals import Grasp
 from ..world.polygons import corners
 from ..world.poses import Pose, as_pose
 from ..world.scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Scene, SceneObject, Surface
@@ -25,6 +26,15 @@ def pose_from(pose: Pose2D) -> Pose:
 def pose_message(pose: Any) -> Pose2D:
     x, y, theta = as_pose(pose)
     return Pose2D(x=x, y=y, theta=theta)
+
+
+def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:
+    with within("grasp."):
+        return Grasp(pose_from(grasp[0].pose), grasp[0].pitch) if grasp else None
+
+
+def grasp_message(grasp: Grasp | None) -> list[msg.Grasp]:
+    return [msg.Grasp(pose=pose_message(grasp.pose), pitch=float(grasp.pitch))] if grasp else []
 
 
 def shape_from(shape: SolidPrimitive) -> Shape:

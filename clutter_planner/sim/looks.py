@@ -1,6 +1,6 @@
 """The colours that both simulators give things."""
 
-from ..world.scene import Retrieve, Scene
+from ..world.scene import Scene
 
 FIXTURE_COLOUR = (0.76, 0.64, 0.48, 1.0)
 TARGET_COLOUR = (0.85, 0.16, 0.14, 1.0)
@@ -14,5 +14,5 @@ _COLOURS = [
 
 
 def object_colour(scene: Scene, index: int) -> tuple[float, ...]:
-    is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == scene.objects[index].name
+    is_target = getattr(scene.goal, "target", None) == scene.objects[index].name
     return TARGET_COLOUR if is_target else _COLOURS[index % len(_COLOURS)]

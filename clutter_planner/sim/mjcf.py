@@ -5,15 +5,18 @@ from xml.etree.ElementTree import Element
 import mujoco
 import numpy as np
 
+from ..actions.in_hand import pose_in_hand, starting_grip
 from ..robot.model import Robot
 from ..robot.urdf import Joint, Link
 from ..support.arrays import Floats, floats
+from ..world.goals import Stand
 from ..world.layout import OBJECT_FRICTION
 from ..world.scene import Scene
 from ..world.shapes import Box, Cylinder
 from .looks import FIXTURE_COLOUR, object_colour
+from .pusher import add_pusher
 from .solids import convex_solids, inertia
-from .truth import Truth, nominal_truth
+from .truth import Truth, nominal_truth, simulated
 from .xml import add, to_text
 
 TIMESTEP = 0.002
@@ -25,7 +28,7 @@ _SERVO_LAG = 0.02
 
 def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None) -> str:
     """Bodies are named `object:`, `surface:` or `obstacle:` and the scene's name; links keep their own."""
-    truth = truth or nominal_truth(scene)
+    scene, truth = simulated(scene), truth or nominal_truth(scene)
     root = Element("mujoco", model="clutter_planner")
     add(root, "compiler", angle="radian", inertiafromgeom="false", boundmass=1e-4, boundinertia=1e-8)
     # With the default pyramidal cone a pushed object drifts sideways by millimetres.
@@ -56,11 +59,17 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
         castshadow="false",
     )
     _add_fixtures(world, scene, truth)
-    for index in range(len(scene.objects)):
-        _add_object(world, assets, scene, truth, index)
-    if robot is not None:
+    poses, grip = [_object_pose(scene, truth, index) for index in range(len(scene.objects))], None
+    if robot is not None and isinstance(scene.goal, Stand) and not scene.objects[-1].standing:
+        grip = starting_grip(scene, robot, len(poses) - 1, scene.goal.grasp)
+        poses[-1], closure = _pose(pose_in_hand(scene, grip, robot.start_configuration(scene.start))), grip.closure
+    for index, pose in enumerate(poses):
+        _add_object(world, assets, scene, truth, index, pose)
+    if robot is None:
+        add_pusher(root, world, truth.finger_friction, scene)
+    else:
         _add_robot(root, world, assets, robot, truth.finger_friction)
-        _add_start(root, scene, robot, truth, robot.rest_closure if closure is None else closure)
+        _add_start(root, scene, robot, poses, robot.rest_closure if closure is None else closure, grip is not None)
     return to_text(root)
 
 
@@ -115,10 +124,12 @@ def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
     )
 
 
-def _add_object(world: Element, assets: Element, scene: Scene, truth: Truth, index: int) -> None:
+def _add_object(
+    world: Element, assets: Element, scene: Scene, truth: Truth, index: int, pose: dict[str, Floats]
+) -> None:
     item, mass = scene.objects[index], truth.masses[index]
     shape = item.shape
-    body = add(world, "body", name=f"object:{item.name}", **_object_pose(scene, truth, index))
+    body = add(world, "body", name=f"object:{item.name}", **pose)
     add(body, "freejoint")
     _add_inertia(body, mass, floats([*shape.centre, shape.height / 2]), inertia(shape, mass))
     look = {"friction": OBJECT_FRICTION, "rgba": object_colour(scene, index)}
@@ -210,13 +221,16 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joi
     add(actuators, "position", name=joint.name, joint=joint.name, kp=stiffness, kv=stiffness * _SERVO_LAG)
 
 
-def _add_start(root: Element, scene: Scene, robot: Robot, truth: Truth, closure: float) -> None:
+def _add_start(
+    root: Element, scene: Scene, robot: Robot, poses: list[dict[str, Floats]], closure: float, holding: bool
+) -> None:
     description, urdf = robot.description, robot.description.urdf
     start = robot.start_configuration(scene.start).clip(robot.chain.lower, robot.chain.upper)
     given = dict(zip(description.arm.joints, start, strict=True))
     given |= dict(zip(description.hand.joints, description.hand_positions(closure), strict=True))
     # MuJoCo numbers joints in the order of the file.
     positions = [urdf.position(urdf.joints[e.attrib["name"]], given) for e in root.iterfind("worldbody//joint")]
-    objects = [np.concatenate(list(_object_pose(scene, truth, index).values())) for index in range(len(scene.objects))]
+    objects = [np.concatenate(list(pose.values())) for pose in poses]
+    given |= dict(zip(description.hand.joints, description.hand_positions(1.0 if holding else closure), strict=True))
     controls = [given.get(element.attrib["name"], 0.0) for element in root.iterfind("actuator/position")]
     add(add(root, "keyframe"), "key", name="start", qpos=np.concatenate([*objects, positions]), ctrl=controls)

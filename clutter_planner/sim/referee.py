@@ -1,17 +1,21 @@
 """Watches a simulated run and judges it by the true state."""
 
 import numpy as np
+import shapely
 
 from ..support.errors import ExecutionError
+from ..world.goals import Clear, Place, Retrieve, Stand
 from ..world.plan import Motion, Plan, Step
-from ..world.scene import Retrieve
-from ..world.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn, stands_at
+from ..world.poses import transform_points
+from ..world.scene import with_new_object
+from ..world.success import GOAL_DISTANCE, HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 from .world import World
 
 _TOPPLED = np.cos(np.radians(45))
 _STANDING = np.cos(np.radians(5))
 _FALLEN = 0.05
 _MAX_SLIP = 0.01
+_SETTLING_TIME = 0.5
 _ROBOT, _FIXTURE = 1, 2
 
 
@@ -28,15 +32,20 @@ class Referee:
             kinds, ("surface", "obstacle")
         )
         self._roles = roles[model.geom_bodyid]
-        self._bystanders = np.array([name not in {step.object for step in plan.actions} for name in self._names])
+        self._bystanders = np.array([name not in plan.moved for name in self._names])
         self._start = world.data.xipos[world.object_bodies].copy()
         lowest = min(surface.height for surface in scene.surfaces)
         self._floors = np.where(self._bystanders, [top.height for top in scene.supports], lowest) - _FALLEN
-        self._held: int | None = None
+        self._held = next((index for index, item in enumerate(scene.objects) if not item.standing), None)
+        self._placement = plan.placement
         world.observers.append(self._watch)
 
     def on_motion(self, step: Step, motion: Motion) -> None:
-        self._held = self._names.index(step.object) if motion.holding and motion.group == "arm" else None
+        self._held = (
+            self._names.index(step.held)
+            if motion.holding and (motion.group == "arm" or self._held is not None)
+            else None
+        )
 
     def _watch(self) -> None:
         data, bodies = self._world.data, self._world.object_bodies
@@ -46,10 +55,11 @@ class Referee:
             link, fixture = (self._body_names[self._world.model.geom_bodyid[geom]][2] for geom in geoms)
             raise ExecutionError("robot_collision", f"{link} touched '{fixture}'")
         centres = data.xipos[bodies]
-        self._forbid(centres[:, 2] < self._floors, "fell", "fell off its surface")
-        leaning = data.xmat[bodies, 8] < _TOPPLED
+        fallen, leaning = centres[:, 2] < self._floors, data.xmat[bodies, 8] < _TOPPLED
         if self._held is not None:
             leaning[self._held] = False
+            fallen[self._held] = fallen[self._held] and _ROBOT not in self._touching(bodies[self._held])
+        self._forbid(fallen, "fell", "fell off its surface")
         self._forbid(leaning, "toppled", "toppled")
         moved = np.hypot(*(centres - self._start)[:, :2].T) > MAX_BYSTANDER_SHIFT
         self._forbid(moved & self._bystanders, "disturbed", "is not in the plan and moved more than 1 cm")
@@ -59,6 +69,33 @@ class Referee:
             raise ExecutionError(cause, f"'{self._names[broken.argmax()]}' {what}")
 
     def judge_end(self) -> None:
+        world, goal = self._world, self._world.scene.goal
+        if isinstance(goal, Retrieve):
+            return self._judge_retrieval()
+        world.wait(_SETTLING_TIME)
+        self._forbid(world.data.xmat[world.object_bodies, 8] < _STANDING, "toppled", "is left leaning")
+        if isinstance(goal, Stand):
+            return self._judge_standing(goal)
+        outlines = [item.footprint(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)]
+        if isinstance(goal, Clear):
+            target = world.scene.index(goal.target)
+            near = shapely.distance(outlines[target], outlines) < goal.margin
+            self._forbid(near & np.isin(range(len(near)), neighbours(world.scene, target)), "not_clear", "is too near")
+        elif isinstance(goal, Place):
+            whole = with_new_object(world.scene)
+            inside = shapely.intersects(whole.objects[-1].footprint(self._placement), outlines)
+            inside &= np.isin(range(len(inside)), neighbours(whole, len(outlines)))
+            self._forbid(inside, "not_clear", "is in the new object's footprint")
+
+    def _judge_standing(self, goal: Stand) -> None:
+        world, target = self._world, self._world.scene.index(goal.target)
+        body, pose, shape = world.object_bodies[target], world.object_poses()[target], world.scene.objects[target].shape
+        off = np.diff(transform_points([pose, self._placement or pose], shape.centre), axis=0)
+        on_it = abs(world.data.xpos[body, 2] - world.scene.surface(goal.surface, "surface").height) < 0.005
+        if not on_it or _ROBOT in self._touching(body) or np.linalg.norm(off) > GOAL_DISTANCE:
+            raise ExecutionError("misplaced", f"'{goal.target}' is at {np.round(pose, 3).tolist()}")
+
+    def _judge_retrieval(self) -> None:
         world, scene = self._world, self._world.scene
         assert isinstance(scene.goal, Retrieve)
         target = scene.index(scene.goal.target)

@@ -17,7 +17,7 @@ from ..world.viewpoint import default_camera_pose
 from .depth_camera import FIELD_OF_VIEW, HEIGHT, MAX_RANGE, WIDTH
 from .looks import FIXTURE_COLOUR, object_colour
 from .solids import box_cover, inertia
-from .truth import Truth, nominal_truth
+from .truth import Truth, nominal_truth, simulated
 from .xml import spell, to_text
 
 WORLD_NAME = "clutter"
@@ -60,7 +60,7 @@ def camera_body_pose(optical: Floats) -> Floats:
 
 def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | None = None) -> str:
     """`camera_pose` is the optical frame, 4 x 4; by default one that suits the scene."""
-    truth = truth or nominal_truth(scene)
+    scene, truth = simulated(scene), truth or nominal_truth(scene)
     root = Element("sdf", version="1.9")
     world = nest(root, "world", name=WORLD_NAME)
     # DART's own collision checker gives a cylinder on a table one point of contact, on which it never rests.
@@ -77,7 +77,8 @@ def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | No
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
     _add_fixture(world, "floor", Obstacle("floor", (0, 0, max(lowest - 0.75, -20)), (10, 10, 0.1)), 1.0, seen=False)
     for index in range(len(scene.objects)):
-        _add_object(world, scene, truth, index)
+        if scene.objects[index].standing:
+            _add_object(world, scene, truth, index)
     _add_camera(world, pose_matrix(default_camera_pose(scene)) if camera_pose is None else camera_pose)
     return '<?xml version="1.0"?>\n' + to_text(root)
 

@@ -42,17 +42,23 @@ def run_trial(
 
     `observe` is called with the world a hundred times a simulated second.
     """
-    robot = robot or load_robot(scene.robot)
+    robot = robot or (None if scene.robot == "none" else load_robot(scene.robot))
     world = World(scene, robot, truth or draw_truth(scene, plan.seed if seed is None else seed, trial))
+    if robot is None and plan.motions:
+        world.put(plan.arm_joints, plan.motions[0].trajectory.positions[0])
     if observe:
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
     referee = Referee(world, plan)
     cause, detail = None, ""
     try:
-        execute(plan, robot, world, referee.on_motion)
+        if robot is None:
+            for motion in plan.motions:
+                world.follow(plan.arm_joints, motion.trajectory)
+        else:
+            execute(plan, robot, world, referee.on_motion)
         referee.judge_end()
     except ExecutionError as error:
         cause, detail = error.cause, str(error)
-    poses = {item.name: as_pose(pose) for item, pose in zip(scene.objects, world.object_poses(), strict=True)}
+    poses = {item.name: as_pose(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)}
     return TrialResult(cause, detail, float(world.data.time), poses)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.arrays import Floats, floats
 from ..world.layout import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS, Layout, Stream
-from ..world.scene import Scene
+from ..world.scene import Scene, with_new_object
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +17,14 @@ class Truth:
     finger_friction: float
 
 
+def simulated(scene: Scene) -> Scene:
+    """With a robot, an object that is to be placed is in the world too. The free pusher only makes room for it."""
+    return scene if scene.robot == "none" else with_new_object(scene)
+
+
 def nominal_truth(scene: Scene) -> Truth:
     """The scene exactly as it is written."""
+    scene = simulated(scene)
     return Truth(
         floats([item.pose for item in scene.objects]),
         floats([item.mass for item in scene.objects]),
@@ -28,6 +34,7 @@ def nominal_truth(scene: Scene) -> Truth:
 
 
 def draw_truth(scene: Scene, seed: int, trial: int) -> Truth:
+    scene = simulated(scene)
     rng, nominal, layout = Stream.TRIAL.generator(seed, trial), nominal_truth(scene), Layout(scene)
     return Truth(
         layout.shape_poses(layout.draw(8, rng))[0],

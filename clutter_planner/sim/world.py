@@ -10,16 +10,18 @@ from ..support.arrays import Floats, floats
 from ..world.plan import Trajectory
 from ..world.scene import Scene
 from .mjcf import TIMESTEP, world_xml
-from .truth import Truth
+from .truth import Truth, simulated
 
 _STEPS_PER_TICK = 5
 TICK = TIMESTEP * _STEPS_PER_TICK
 _SETTLE_TIME = 0.06
+_HAND_OVER_TIME = 0.5
 
 
 class World:
-    def __init__(self, scene: Scene, robot: Robot, truth: Truth, closure: float | None = None) -> None:
-        """The fingers start at `closure`, or else at rest."""
+    def __init__(self, scene: Scene, robot: Robot | None, truth: Truth, closure: float | None = None) -> None:
+        """The fingers start at `closure`, or else at rest. Without a robot there is the free pusher."""
+        scene = simulated(scene)
         self.scene, self.robot = scene, robot
         self.model = mujoco.MjModel.from_xml_string(world_xml(scene, robot, truth, closure))
         self.data = mujoco.MjData(self.model)
@@ -28,6 +30,20 @@ class World:
         self.object_bodies = np.array([self.model.body(f"object:{item.name}").id for item in scene.objects], int)
         self.observers: list[Callable[[], None]] = []
         """Called after every tick. One may raise to stop the motion."""
+        if scene.objects and not scene.objects[-1].standing:
+            self._hand_over(self.object_bodies[-1])
+
+    def _hand_over(self, body: int) -> None:
+        """Someone bears the object's weight while the fingers tighten on it. The clock starts when they let go."""
+        self.data.xfrc_applied[body, :3] = -self.model.body_mass[body] * self.model.opt.gravity
+        self.wait(_HAND_OVER_TIME)
+        self.data.xfrc_applied[body], self.data.time = 0.0, 0.0
+
+    def put(self, joints: Sequence[str], positions: Floats) -> None:
+        """Sets where joints are as a run begins."""
+        self.data.ctrl[self.servos(joints)] = positions
+        for name, position in zip(joints, positions, strict=True):
+            self.data.joint(name).qpos = position
 
     def positions(self, joints: Sequence[str]) -> Floats:
         return floats([self.data.joint(name).qpos[0] for name in joints])

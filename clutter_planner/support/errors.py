@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class ClutterPlannerError(Exception):
@@ -19,10 +20,12 @@ class MissingDependencyError(ClutterPlannerError):
 class NoPlanError(ClutterPlannerError):
     """The input is sound but no plan was found. The message says what stood in the way."""
 
-    def __init__(self, reason: str, blockers: Iterable[str] = ()) -> None:
+    def __init__(self, reason: str, blockers: Iterable[str] = (), best_plan: Any = None) -> None:
         super().__init__(reason)
         self.reason = reason
         self.blockers = tuple(blockers)
+        self.best_plan = best_plan
+        """The likeliest plan that was found, if there was one but it fell short of `min_success`."""
         self.planning_time_s = 0.0
         self.compile_time_s = 0.0
         self.cache_time_s = 0.0

@@ -17,8 +17,8 @@ from ..support.errors import InputError
 from ..support.files import check_writable, replacing
 from ..world.plan import Plan, Step
 from ..world.polygons import corners
-from ..world.poses import mean_pose, transform_points
-from ..world.scene import Retrieve, Scene, SceneObject
+from ..world.poses import Pose, mean_pose, transform_points
+from ..world.scene import Retrieve, Scene, SceneObject, with_new_object
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 _TARGET, _MOVED, _OTHER, _HAND = "#d62828", "#1d6fb8", "#6c757d", "#212529"
@@ -34,18 +34,22 @@ def check_plot_path(path: Path) -> None:
 
 
 def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> None:
-    """Writes one panel for each step; without a plan, one of the scene as it is."""
+    """Writes one panel for each step, and one of a placement's result; without a plan, one of the scene as it is."""
     check_plot_path(Path(path))
-    steps: tuple[Step | None, ...] = plan.actions if plan and plan.actions else (None,)
-    low, high = _extent(scene, [step for step in steps if step])
-    columns, rows = min(len(steps), _COLUMNS), -(-len(steps) // _COLUMNS)
+    scene, steps = with_new_object(scene), [*plan.actions] if plan else []
+    ending = plan if plan and not isinstance(scene.goal, Retrieve) else None
+    panels: list[Step | None] = [*steps, *([None] if ending or not steps else [])]
+    low, high = _extent(scene, steps)
+    columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
     width, height = 5.5 * (high - low) / (high - low).max()
     figure = Figure(figsize=(max(columns * (width + 0.6), 7.0), rows * (height + 0.7) + 0.9), layout="constrained")
-    for number, step in enumerate(steps):
+    for number, step in enumerate(panels):
         axes = figure.add_subplot(rows, columns, number + 1, aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-        axes.set_title(f"{number + 1}. {step.type} {step.object}" if step else "scene", parse_math=False)
-        _draw_step(axes, scene, step)
+        axes.set_title(
+            f"{number + 1}. {step.type} {step.object}" if step else "result" if ending else "scene", parse_math=False
+        )
+        _draw_step(axes, scene, step, ending.final_poses if ending and not step else {})
     if plan:
         figure.suptitle(f"Success probability {plan.success_probability:.1%}")
     key = [(_TARGET, "target"), (_MOVED, "object moved, before and after"), (_OTHER, "other objects")]
@@ -68,7 +72,7 @@ def _fill(axes: Axes, polygons: Iterable[Floats], face: str, alpha: float, **sty
     axes.add_collection(PolyCollection(list(polygons), facecolors=face, alpha=alpha, **style))
 
 
-def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
+def _draw_step(axes: Axes, scene: Scene, step: Step | None, final: dict[str, Pose]) -> None:
     _fill(axes, (corners(surface.slab.polygon) for surface in scene.surfaces), "#f3ead9", 1.0)
     reach = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
     _fill(axes, (corners(box.polygon) for box in scene.obstacles if box.bounds[0, 2] < reach), "#8d6e4c", 1.0)
@@ -76,12 +80,18 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
         _fill(axes, step.sketch.negative_goal_region, _VACATE, 0.25)
         _fill(axes, step.sketch.capture_region, _CAPTURE, 0.35)
     for item in scene.objects:
-        moved = step is not None and step.object == item.name
-        is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
+        moved = step is not None and item.name in (step.object, *step.also_moves)
+        is_target = getattr(scene.goal, "target", None) == item.name
         colour = _TARGET if is_target else _MOVED if moved else _OTHER
-        poses = (
+        poses: Any = (
             step.sketch.before.get(item.name, ()) if step else item.belief.draw(item.pose, 30, np.random.default_rng(0))
         )
+        if item.name in final:
+            poses = [final[item.name]]
+        elif not item.standing:
+            if not (step and moved):
+                continue
+            poses = step.sketch.after
         centre = _draw_samples(axes, item, np.array(poses if len(poses) else [item.pose]), colour)
         if moved or is_target or len(scene.objects) <= _MAX_LABELS:
             axes.annotate(
@@ -93,7 +103,7 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
                 size=7,
                 parse_math=False,
             )
-        if step and moved and len(step.sketch.after):
+        if step and step.object == item.name and item.standing and len(step.sketch.after):
             end = _draw_samples(axes, item, step.sketch.after, colour)
             axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "-|>", "color": colour})
     for number, hand in enumerate(step.sketch.hands if step else ()):
@@ -103,5 +113,6 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None) -> None:
 def _draw_samples(axes: Axes, item: SceneObject, poses: Floats, colour: str) -> Floats:
     outlines = transform_points(poses[:, None], corners(item.shape.polygon))
     _fill(axes, outlines, "none", 0.3, edgecolors=colour, linewidths=0.5)
+    _fill(axes, outlines[:1], colour, 0.12)
     axes.plot(*transform_points(poses, item.shape.centre).T, ".", color=colour, markersize=1.5)
     return transform_points(mean_pose(poses), item.shape.centre)

@@ -11,6 +11,7 @@ from ..support.errors import InputError
 MIN_SIZE = 0.002
 MAX_OBJECT_SIZE = 1.5
 MAX_DISTANCE = 20.0
+_MAX_MASS = 100.0
 
 
 def finite(field: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
@@ -55,3 +56,10 @@ def check_name(name: str) -> None:
         raise InputError("name: must be text of 1 to 200 characters")
     if any(unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in name):
         raise InputError(f"name: {name!r} holds a control character")
+
+
+def check_mass(mass: float) -> None:
+    if not finite("mass", mass, ()) >= 0.001:
+        raise InputError(f"mass: must be positive and at least 0.001 kg, not {mass:g}")
+    if mass > _MAX_MASS:
+        raise InputError(f"mass: {mass:g} is over the limit of {_MAX_MASS:g} kg and looks like grams")

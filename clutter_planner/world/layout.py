@@ -62,7 +62,7 @@ class Layout:
         in turn is redrawn until it fits among the rest.
         """
         worlds = floats(np.broadcast_to(self.nominal, (count, *self.nominal.shape)))
-        crowded = list(range(self.count))
+        crowded = [index for index, item in enumerate(self.scene.objects) if item.standing]
         for _ in range(_SWEEPS):
             crowded = [index for index in crowded if self._redraw(worlds, index, rng)]
         return worlds

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..support.arrays import Floats, frozen
+from .goals import Grasp
 from .poses import Pose
 
 
@@ -55,7 +56,7 @@ class Motion:
     group: Literal["arm", "hand"]
     trajectory: Trajectory
     holding: bool = False
-    """Whether the step's object should be in the hand when this motion ends."""
+    """Whether the step's `held` object should be in the hand when this motion ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,15 @@ class Step:
     ends_at: Pose | None = None
     """Where the object is expected to stand afterwards; None if it stays in the hand."""
     sketch: Sketch = field(default_factory=Sketch)
+    also_moves: tuple[str, ...] = ()
+    """Other objects that it pushes along, on purpose."""
+    carrying: str = ""
+    """An object that is in the hand throughout, while the hand pushes the step's own."""
+
+    @property
+    def held(self) -> str:
+        """The object that its motions' `holding` speaks of."""
+        return self.carrying or self.object
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +110,19 @@ class Plan:
     goto_planner: str = "builtin"
     goto_fallbacks: tuple[str, ...] = ()
     """Why some GoTo motions are the built-in planner's, although another was asked for."""
+    placement: Pose | None = None
+    """Where a new object is to stand."""
+    final_poses: dict[str, Pose] = field(default_factory=dict)
+    """Where each object that is not in the hand is expected to end."""
+    grasp: Grasp | None = None
+    """How the object sits in the hand, if the plan ends with one there."""
+    below_min_success: bool = False
+    """Marks the best plan found when none was as likely to succeed as was asked. It is not executed unasked."""
+    pushes_searched: int = 0
+
+    @property
+    def moved(self) -> set[str]:
+        return {name for step in self.actions for name in (step.object, *step.also_moves)}
 
     @property
     def motions(self) -> list[Motion]:

@@ -15,6 +15,7 @@ from ..support.errors import InputError
 from ..support.files import read_text, write_text
 from ..support.schema import Number, Pair, Section, Triple, check_version, validate, within
 from .checks import finite
+from .goals import Grasp
 from .plan import Motion, Plan, Sketch, Step, Trajectory
 from .poses import as_pose
 
@@ -50,6 +51,13 @@ class _Step(Section):
     motions: list[_Motion]
     ends_at: Triple | None
     sketch: _Sketch
+    also_moves: list[str] = Field(default_factory=list)
+    carrying: str = ""
+
+
+class _Grasp(Section):
+    pose: Triple
+    pitch: Number
 
 
 class _Plan(Section):
@@ -63,6 +71,10 @@ class _Plan(Section):
     seed: Annotated[int, Field(ge=0)]
     goto_planner: str = "builtin"
     goto_fallbacks: list[str] = Field(default_factory=list)
+    placement: Triple | None = None
+    final_poses: dict[str, Triple] = Field(default_factory=dict)
+    grasp: _Grasp | None = None
+    below_min_success: bool = False
 
 
 def plan_to_text(plan: Plan) -> str:
@@ -87,7 +99,7 @@ def plan_from_data(data: Any) -> Plan:
     joints = {"arm": len(file.arm_joints), "hand": len(file.hand_joints)}
     steps = []
     for number, step in enumerate(file.actions):
-        if step.object not in file.object_poses:
+        if step.object not in file.object_poses | file.final_poses:
             raise InputError(f"actions[{number}].object: '{step.object}' is not among object_poses")
         motions = []
         for index, motion in enumerate(step.motions):
@@ -95,11 +107,29 @@ def plan_from_data(data: Any) -> Plan:
                 trajectory = checked_trajectory(*dict(motion.trajectory).values(), joints=joints[motion.group])
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
         ends_at = None if step.ends_at is None else as_pose(step.ends_at)
-        steps.append(Step(step.type, step.object, tuple(motions), ends_at, _sketch(step.sketch)))
+        steps.append(
+            Step(
+                step.type,
+                step.object,
+                tuple(motions),
+                ends_at,
+                _sketch(step.sketch),
+                tuple(step.also_moves),
+                step.carrying,
+            )
+        )
     poses = {name: as_pose(pose) for name, pose in file.object_poses.items()}
     names = (file.robot, tuple(file.arm_joints), tuple(file.hand_joints))
     plan = Plan(*names, poses, tuple(steps), file.success_probability, file.seed)
-    return replace(plan, goto_planner=file.goto_planner, goto_fallbacks=tuple(file.goto_fallbacks))
+    return replace(
+        plan,
+        goto_planner=file.goto_planner,
+        goto_fallbacks=tuple(file.goto_fallbacks),
+        placement=None if file.placement is None else as_pose(file.placement),
+        final_poses={name: as_pose(pose) for name, pose in file.final_poses.items()},
+        grasp=Grasp(as_pose(file.grasp.pose), file.grasp.pitch) if file.grasp else None,
+        below_min_success=file.below_min_success,
+    )
 
 
 def checked_trajectory(*fields: Any, joints: int) -> Trajectory:

@@ -13,8 +13,12 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
+from ..support.schema import within
 from .beliefs import CERTAIN, Belief, Gaussian, Samples
-from .checks import MAX_DISTANCE, check_metres, check_name, check_pose, check_size, finite
+from .checks import MAX_DISTANCE, check_mass, check_metres, check_name, check_pose, check_size, finite
+from .goals import Clear, Goal, Stand
+from .goals import Place as Place
+from .goals import Retrieve as Retrieve
 from .polygons import corners
 from .poses import Pose, as_pose, transform_points
 from .shapes import Shape
@@ -24,7 +28,7 @@ MAX_FIXTURES = 200
 SURFACE_THICKNESS = 0.02
 # Perceived objects that touch often overlap a little.
 MAX_OVERLAP = 0.01
-_MAX_MASS = 100.0
+_NOWHERE = (-MAX_DISTANCE, -MAX_DISTANCE, 0.0)
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,8 @@ class SceneObject:
     indirectly_pushable: bool = True
     surface: str | None = None
     """Needed only where surfaces lie above one another."""
+    standing: bool = True
+    """False for an object that is yet to be placed. Its pose then means nothing, and `surface` is where it goes."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -102,42 +108,10 @@ class SceneObject:
 
 
 @dataclass(frozen=True)
-class Retrieve:
-    """Take `target` out of the clutter and hold it, or stand it at `to`."""
-
-    target: str
-    to: Pose | None = None
-
-    def __post_init__(self) -> None:
-        if self.to is not None:
-            object.__setattr__(self, "to", as_pose(check_pose("to", self.to)))
-
-
-@dataclass(frozen=True)
-class Place:
-    """Find room for a new object."""
-
-    name: str
-    shape: Shape
-    mass: float
-
-    def __post_init__(self) -> None:
-        check_name(self.name)
-        check_mass(self.mass)
-
-
-def check_mass(mass: float) -> None:
-    if not finite("mass", mass, ()) >= 0.001:
-        raise InputError(f"mass: must be positive and at least 0.001 kg, not {mass:g}")
-    if mass > _MAX_MASS:
-        raise InputError(f"mass: {mass:g} is over the limit of {_MAX_MASS:g} kg and looks like grams")
-
-
-@dataclass(frozen=True)
 class Scene:
     surfaces: Sequence[Surface]
     objects: Sequence[SceneObject]
-    goal: Retrieve | Place | None = None
+    goal: Goal | None = None
     obstacles: Sequence[Obstacle] = ()
     robot: str = "wam_barrett"
     """A built-in name, the path of a robot file, or "none"."""
@@ -153,7 +127,7 @@ class Scene:
             ("objects", MAX_OBJECTS),
         ):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-            if len(getattr(self, name)) > limit:
+            if len(getattr(self, name)) > limit + isinstance(self.goal, Stand):
                 raise InputError(f"{name}: more than the limit of {limit} entries")
         if not self.surfaces:
             raise InputError("surfaces: at least one is needed")
@@ -170,6 +144,8 @@ class Scene:
         """The surface that each object stands on."""
         return tuple(
             self.surface_under(item.shape, item.pose, item.surface, f"{self._field(index)}.pose")
+            if item.standing
+            else self.surface(item.surface or "", "goal.place.surface")
             for index, item in enumerate(self.objects)
         )
 
@@ -184,6 +160,16 @@ class Scene:
             raise InputError(f"no object is named '{name}'; {suggest(name, names)}")
         return names.index(name)
 
+    @property
+    def poses(self) -> dict[str, Pose]:
+        return {item.name: item.pose for item in self.objects if item.standing}
+
+    def surface(self, name: str, field: str) -> Surface:
+        names = [surface.name for surface in self.surfaces]
+        if name not in names:
+            raise InputError(f"{field}: no surface is named '{name}'; {suggest(name, names)}")
+        return self.surfaces[names.index(name)]
+
     def stack_of(self, name: str) -> Sequence[str]:
         return next((stack for stack in self.stacks if name in stack), ())
 
@@ -193,9 +179,8 @@ class Scene:
         return bottom, bottom + self.objects[index].shape.height
 
     def surface_under(self, shape: Shape, pose: Pose, named: str | None, field: str) -> Surface:
-        names = [surface.name for surface in self.surfaces]
-        if named is not None and named not in names:
-            raise InputError(f"{field}: no surface is named '{named}'; {suggest(named, names)}")
+        if named is not None:
+            self.surface(named, field)
         centre = transform_points(pose, shape.centre)
         under = [s for s in self.surfaces if named in (None, s.name) and s.inset(centre) >= 0]
         if not under:
@@ -207,7 +192,9 @@ class Scene:
         return under[0]
 
     def destination(self) -> Surface | None:
-        """The surface under the goal's `to`. The target's own wins where there are several."""
+        """The surface that the goal names, or the one under its `to`. The target's own wins where there are several."""
+        if isinstance(self.goal, Stand):
+            return self.surface(self.goal.surface, "goal.place.surface")
         if not isinstance(self.goal, Retrieve) or self.goal.to is None:
             return None
         index = self.index(self.goal.target)
@@ -266,14 +253,29 @@ class Scene:
                 )
 
     def _check_goal(self) -> None:
-        if isinstance(self.goal, Retrieve) and not self.stack_of(self.goal.target):
-            try:
-                self.index(self.goal.target)
-            except InputError as error:
-                raise InputError(f"goal.retrieve: the target is missing: {error}") from None
+        goal = self.goal
+        if isinstance(goal, Clear) or (isinstance(goal, Retrieve) and not self.stack_of(goal.target)):
+            with within(f"goal.{type(goal).__name__.lower()}: the target is missing: "):
+                self.index(goal.target)
             self.destination()
-        elif isinstance(self.goal, Place) and any(item.name == self.goal.name for item in self.objects):
-            raise InputError(f"goal.place.name: '{self.goal.name}' is a duplicate name")
+        elif isinstance(goal, Place):
+            if any(item.name == goal.name for item in self.objects):
+                raise InputError(f"goal.place.name: '{goal.name}' is a duplicate name")
+            with_new_object(self)
+
+
+def with_new_object(scene: Scene) -> Scene:
+    """A scene whose goal is `Place`, with the new object last among its objects. Any other scene as it is."""
+    if not isinstance(goal := scene.goal, Place):
+        return scene
+    source = None if goal.source is None else scene.surface_under(goal.shape, goal.source, None, "goal.place.from")
+    name = goal.surface or next((top for top in scene.surfaces if top is not source), scene.surfaces[0]).name
+    if goal.source is None or scene.robot == "none":
+        new = SceneObject(goal.name, goal.shape, goal.mass, _NOWHERE, surface=name, standing=False)
+    else:
+        new = SceneObject(goal.name, goal.shape, goal.mass, goal.source, goal.belief)
+    scene.surface(name, "goal.place.surface")
+    return replace(scene, objects=(*scene.objects, new), goal=Stand(goal.name, name, goal.grasp))
 
 
 def widened(scene: Scene, position_sigma: float, yaw_sigma: float) -> Scene:

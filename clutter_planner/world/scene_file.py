@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from ..support.errors import InputError, suggest
 from ..support.files import share_folder, write_text
 from ..support.schema import Number, Pair, Section, Triple, check_version, validate, within
 from .beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
+from .goals import Clear, Goal, Grasp
 from .poses import as_pose
 from .scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Place, Retrieve, Scene, SceneObject, Surface
 from .shapes import Box, Cylinder, Mesh, Prism, Shape
@@ -53,11 +55,25 @@ class SolidSection(Section):
     mass: Number
 
 
-class _Object(SolidSection):
-    pose: Triple
+class _Uncertain(SolidSection):
     sigma: Triple | None = None
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)] | None = None
     samples: Annotated[list[Triple], Field(min_length=1, max_length=MAX_SAMPLES)] | None = None
+
+
+class _Grasp(Section):
+    pose: Triple
+    pitch: Number = 0.0
+
+
+class _Place(_Uncertain):
+    surface: str | None = None
+    source: Triple | None = Field(None, alias="from")
+    grasp: _Grasp | None = None
+
+
+class _Object(_Uncertain):
+    pose: Triple
     graspable: bool = True
     movable: bool = True
     indirectly_pushable: bool = True
@@ -81,7 +97,9 @@ class _Obstacle(Section):
 class _Goal(Section):
     retrieve: str | None = None
     to: Triple | None = None
-    place: SolidSection | None = None
+    place: _Place | None = None
+    clear: str | None = None
+    margin: Number | None = None
 
 
 class _Scene(Section):
@@ -149,7 +167,7 @@ def build_shape(shape: _Shape, folder: Path) -> Shape:
         return Mesh(folder / shape.mesh.file, shape.mesh.scale)
 
 
-def _belief(item: _Object) -> Belief:
+def _belief(item: _Uncertain) -> Belief:
     given = [key for key in ("sigma", "covariance", "samples") if getattr(item, key) is not None]
     if len(given) > 1:
         raise InputError(f"{given[1]}: cannot be given together with {given[0]}")
@@ -160,16 +178,27 @@ def _belief(item: _Object) -> Belief:
     return CERTAIN if item.samples is None else Samples(np.array(item.samples))
 
 
-def _goal(goal: _Goal | None, folder: Path) -> Retrieve | Place | None:
+def _goal(goal: _Goal | None, folder: Path) -> Goal | None:
     if goal is None:
         return None
-    if goal.retrieve is not None and goal.place is None:
-        with within("goal."):
+    given = {key for key, value in goal if value is not None}
+    with within("goal."):
+        if goal.retrieve is not None and given <= {"retrieve", "to"}:
             return Retrieve(goal.retrieve, None if goal.to is None else as_pose(goal.to))
-    if goal.place is not None and goal.retrieve is None and goal.to is None:
+        if goal.clear is not None and given <= {"clear", "margin"}:
+            return Clear(goal.clear, Clear.margin if goal.margin is None else goal.margin)
+    if (new := goal.place) is not None and given == {"place"}:
         with within("goal.place."):
-            return Place(goal.place.name, build_shape(goal.place.shape, folder), goal.place.mass)
-    raise InputError("goal: give either 'retrieve' with the target's name (and an optional 'to') or 'place'")
+            if new.source is None and _belief(new) is not CERTAIN:
+                raise InputError("from: missing; sigma, covariance and samples are about where the object starts")
+            with within("grasp."):
+                grasp = Grasp(as_pose(new.grasp.pose), new.grasp.pitch) if new.grasp else None
+            source = None if new.source is None else as_pose(new.source)
+            return Place(new.name, build_shape(new.shape, folder), new.mass, new.surface, source, _belief(new), grasp)
+    raise InputError(
+        "goal: give either 'retrieve' with the target's name (and an optional 'to'), or 'place', "
+        "or 'clear' with the target's name (and an optional 'margin')"
+    )
 
 
 def scene_to_data(scene: Scene) -> dict[str, Any]:
@@ -184,7 +213,11 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
     if isinstance(scene.goal, Retrieve):
         data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
     elif isinstance(scene.goal, Place):
-        data["goal"] = {"place": _solid_data(scene.goal)}
+        goal = scene.goal
+        rest = {"surface": goal.surface, "from": goal.source, "grasp": goal.grasp and asdict(goal.grasp)}
+        data["goal"] = {"place": _solid_data(goal) | _belief_data(goal.belief) | {k: v for k, v in rest.items() if v}}
+    elif isinstance(scene.goal, Clear):
+        data["goal"] = {"clear": scene.goal.target, "margin": scene.goal.margin}
     return json.loads(json.dumps(data, default=lambda array: array.tolist()))
 
 
@@ -202,12 +235,14 @@ def _solid_data(solid: SceneObject | Place) -> dict[str, Any]:
     return {"name": solid.name, "shape": fields, "mass": solid.mass}
 
 
+def _belief_data(belief: Belief) -> dict[str, Any]:
+    if isinstance(belief, Samples):
+        return {"samples": belief.poses}
+    return {"covariance": belief.covariance} if belief.covariance.any() else {}
+
+
 def _object_data(item: SceneObject) -> dict[str, Any]:
-    data = _solid_data(item) | {"pose": item.pose}
-    if isinstance(item.belief, Samples):
-        data["samples"] = item.belief.poses
-    elif item.belief.covariance.any():
-        data["covariance"] = item.belief.covariance
+    data = _solid_data(item) | {"pose": item.pose} | _belief_data(item.belief)
     data |= {flag: False for flag in ("graspable", "movable", "indirectly_pushable") if not getattr(item, flag)}
     return data | ({"surface": item.surface} if item.surface else {})
 

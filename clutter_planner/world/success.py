@@ -1,9 +1,9 @@
-"""What it means for a retrieval to succeed. The planner's estimate and the physics trials share it."""
+"""What it means for a plan to succeed. The planner's estimate and the physics trials share it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Bools
+from ..support.arrays import Bools, Ints
 from .poses import transform_points, wrap_angle
 from .scene import Scene
 from .shapes import Shape
@@ -41,3 +41,9 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
     bounds = [box.bounds for box in scene.fixtures]
     overhead = any(low[2] > z and (low[:2] < (x, y)).all() and (high[:2] > (x, y)).all() for low, high in bounds)
     return bool(bottom > max(tops, default=-np.inf)) and not overhead
+
+
+def neighbours(scene: Scene, index: int) -> Ints:
+    """The other objects on the same surface."""
+    own = scene.supports[index]
+    return np.array([other for other, top in enumerate(scene.supports) if top is own and other != index], np.int64)

@@ -1,0 +1,77 @@
+"""An object that is in the hand before a plan starts: how it sits there, and the hand's outline with it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..mechanics.pushing import Fingers
+from ..robot.hand import Posture
+from ..robot.kinematics import hand_pose
+from ..robot.model import Robot
+from ..robot.solids import rotation
+from ..support.arrays import Floats, floats
+from ..support.errors import NoPlanError
+from ..world.goals import Grasp
+from ..world.outlines import Outlines
+from ..world.polygons import corners
+from ..world.poses import compose, mean_pose, transform_points
+from ..world.scene import Scene
+from .legs import Grip
+from .push_grasp import close_on, grasp_refusal
+
+_SLOP = (0.001, 0.001, 0.01)
+_SAMPLES = 24
+# While it pushes, the hand carries its object this far above the surface.
+_CARRY_HEIGHT = 0.006
+
+
+def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -> Grip:
+    item, pitch = scene.objects[index], grasp.pitch if grasp else 0.0
+    if refusal := grasp_refusal(robot, item):
+        raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
+    fitting = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
+    posture = min(fitting[::-1], key=lambda posture: abs(posture.pitch - pitch))
+    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _against_palm(scene, index, posture)
+    poses = pose + np.random.default_rng(0).normal(0.0, _SLOP, (_SAMPLES, 3))
+    grip, _ = close_on(robot, item.shape, index, posture, poses)
+    if grip is None:
+        raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
+    return grip
+
+
+def _against_palm(scene: Scene, index: int, posture: Posture) -> Floats:
+    shape, yaws = scene.objects[index].shape, np.radians(np.arange(180))
+    turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
+    best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
+    low, high = turned[best].min(axis=0), turned[best].max(axis=0)
+    return floats([posture.palm - low[0] + 2 * _SLOP[0], -(low[1] + high[1]) / 2, yaws[best]])
+
+
+def pose_in_hand(scene: Scene, grip: Grip, q: Floats) -> Floats:
+    """The held object's own frame, 4 x 4, with the arm at `q`."""
+    x, y, yaw = compose(mean_pose(grip.poses), (*-scene.objects[grip.index].shape.centre, 0.0))
+    level = rotation((0, 0, 1), yaw)
+    level[:3, 3] = (x, y, -grip.posture.height)
+    return np.vstack([hand_pose(grip.robot.chain, q), (0, 0, 0, 1)]) @ rotation((0, 1, 0), -grip.posture.pitch) @ level
+
+
+def loaded_posture(scene: Scene, grip: Grip) -> Posture:
+    """The closed hand and what it holds, as one pusher."""
+    posture, shape = grip.posture, scene.objects[grip.index].shape
+    path, hand = posture.fingers.path, posture.outline
+    fingers = path[round((grip.closure - posture.closure) / (1 - posture.closure) * (len(path) - 1))]
+    core = transform_points(mean_pose(grip.poses), shape.core[0])
+    outline = Outlines(
+        floats(np.vstack([fingers, core])),
+        np.append(hand.first, hand.first[-1] + len(core)),
+        np.append(hand.radii, shape.core[1]),
+        np.vstack([hand.heights, (0.0, shape.height)]) + _CARRY_HEIGHT,
+    )
+    return replace(
+        posture,
+        closure=grip.closure,
+        height=posture.height + _CARRY_HEIGHT,
+        outline=outline,
+        fingers=Fingers(outline.points[None].copy(), np.zeros(len(outline.radii), np.int64), 0.0),
+        push_heights={turn: height + _CARRY_HEIGHT for turn, height in posture.push_heights.items()},
+    )

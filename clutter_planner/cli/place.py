@@ -1,0 +1,18 @@
+"""clutter-planner place"""
+
+from argparse import Namespace
+
+from ..support.errors import InputError
+from ..world.goals import Place
+from ..world.scene_file import load_scene
+from .report import Report
+from .retrieve import send_goal
+
+
+def run(options: Namespace) -> Report:
+    new: str | Place = options.target or ""
+    if options.scene:
+        if not isinstance(goal := load_scene(options.scene).goal, Place):
+            raise InputError(f"{options.scene}: goal: must be 'place' with the new object's name, shape and mass")
+        new = goal
+    return send_goal(options, lambda client, show: client.place(new, options.surface, show), "Placed it.")

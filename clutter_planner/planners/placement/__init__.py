@@ -1,0 +1,1 @@
+"""Clearing room on a surface by pushing (Cosgun, Hermans, Emeli and Stilman, 2011)."""

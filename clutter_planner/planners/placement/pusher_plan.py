@@ -1,0 +1,84 @@
+"""Turns the free pusher's pushes into a plan."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from ...mechanics.chains import STATION
+from ...mechanics.toppling import quasi_static_share
+from ...robot.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
+from ...support.arrays import Floats, floats
+from ...world.plan import Motion, Sketch, Step
+from ...world.poses import as_pose, transform_points, wrap_angle
+from ..assembly import PUSH_SPEED, SKETCHED_SAMPLES
+from .means_end import Push
+from .tabletop import HEADINGS, Tabletop
+
+_FREE_SPEED = 0.5
+_HEADROOM = 0.01
+_RETREAT = 0.003
+_STIRRED = 0.001
+
+
+def pusher_steps(
+    table: Tabletop, worlds: Floats, pushes: Sequence[Push], region: Floats, speed: float
+) -> list[Step] | None:
+    """None if an obstacle stands in the pusher's way between two pushes."""
+    layout, surface, steps = table.layout, table.crowd.surface, []
+    names = [item.name for item in layout.scene.objects]
+    low, high, here = surface.height + PUSHER_HEIGHTS[0], _cruising_height(table), None
+    slow = PUSH_SPEED * quasi_static_share(surface.friction)
+    for push in pushes:
+        stroke, heading = push.stroke, floats([*HEADINGS[push.stroke.direction], 0.0, 0.0])
+        start = floats([*stroke.start[:2], low, stroke.start[2]])
+        start[3] = start[3] if here is None else here[3] + wrap_angle(start[3] - here[3], np.pi)
+        end, up = start + push.stations * STATION * heading, floats([0, 0, high - low, 0])
+        back = end - _RETREAT * heading
+        way = [*([] if here is None else [here]), start + up, start, end, back, back + up]
+        kinds = ["goto"] * (len(way) - 4) + ["push", "retreat", "goto"]
+        if any(_is_barred(table, a, b) for kind, (a, b) in zip(kinds, pairwise(way), strict=True) if kind == "goto"):
+            return None
+        motions = [
+            Motion(kind, "arm", glide(a, b, speed * (_FREE_SPEED if kind == "goto" else slow)))
+            for kind, (a, b) in zip(kinds, pairwise(way), strict=True)
+        ]
+        before, after = (layout.shape_poses(poses[:SKETCHED_SAMPLES]) for poses in (worlds, push.after))
+        moved = np.flatnonzero(np.abs(push.after - worlds)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
+        sketch = Sketch(
+            {name: before[:, i] for i, name in enumerate(names) if layout.scene.objects[i].standing},
+            after[:, stroke.body],
+            tuple((transform_points(pose[[0, 1, 3]], PUSHER.points),) for pose in (start, end)),
+            negative_goal_region=(region,),
+        )
+        others = tuple(names[index] for index in moved if index != stroke.body)
+        steps.append(Step("push", names[stroke.body], tuple(motions), as_pose(after[0, stroke.body]), sketch, others))
+        here, worlds = way[-1], push.after
+    return steps
+
+
+def _cruising_height(table: Tabletop) -> float:
+    """Over every object, and over the obstacles too unless there is a ceiling."""
+    surface, heights = table.crowd.surface, table.layout.outlines.heights
+    present = table.crowd.between(0.0, np.inf)
+    ceilings = [
+        box.bounds[0, 2]
+        for box in table.layout.scene.fixtures
+        if box.bounds[0, 2] > surface.height + PUSHER_HEIGHTS[1] and box.polygon.contains(shapely.Point(surface.center))
+    ]
+    return float(min(heights[present, 1].max() + _HEADROOM, min(ceilings, default=np.inf) - PUSHER_SIZE[2] - 0.002))
+
+
+def _is_barred(table: Tabletop, start: Floats, end: Floats) -> bool:
+    scene, (bottom, top) = table.layout.scene, sorted((start[2], end[2]))
+    poses = np.linspace(start, end, 12)[:, None, [0, 1, 3]]
+    swept = shapely.multipoints(transform_points(poses, PUSHER.points).reshape(-1, 2)).convex_hull
+    solids = [(box.polygon, box.bounds[:, 2]) for box in scene.fixtures]
+    if bottom == top:
+        solids += [
+            (item.footprint(), floats(scene.heights(i))) for i, item in enumerate(scene.objects) if item.standing
+        ]
+    return any(
+        low < top + PUSHER_SIZE[2] and high > bottom and swept.intersects(shape) for shape, (low, high) in solids
+    )

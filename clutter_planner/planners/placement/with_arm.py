@@ -1,0 +1,99 @@
+"""Clears room with a real hand and arm, and sets the object down."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from ...actions.crowd import Crowd
+from ...actions.in_hand import starting_grip
+from ...actions.interface import Action, StandOn
+from ...actions.legs import Grip, Transit
+from ...actions.pick_up import PickUp
+from ...actions.set_down import SetDown, release_footprints
+from ...actions.workspace import Caution, Workspace
+from ...robot.model import Robot
+from ...support.errors import NoPlanError
+from ...support.overhead import Stopwatch
+from ...world.gaps import STRIDE
+from ...world.goals import Clear, Stand
+from ...world.layout import Layout, Stream
+from ...world.plan import Plan
+from ...world.scene import Scene
+from ..explain import check_start
+from ..search import Choice, Search
+from ..selection import Selector, Stop
+from ..settings import Settings
+from ..shoving import MAX_SHOVES, Footprints, Shoving
+
+_CAUTION = Caution(0.04, 0.005, 11)
+_EFFORT = 6000
+_EFFORT_TO_FINISH = 60
+_ROOM = 0.006
+
+
+class ArmPlacement:
+    def __init__(self, scene: Scene, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
+        assert isinstance(scene.goal, Stand | Clear)
+        self._scene, self._goal, self._robot, self._settings = scene, scene.goal, robot, settings
+        self._target, layout = scene.index(scene.goal.target), Layout(scene)
+        self._surface = scene.destination() or scene.supports[self._target]
+        self._selector, self._rng = Selector(layout, robot, settings, watch), Stream.SEARCH.generator(settings.seed)
+        worlds = layout.draw(settings.samples, self._rng)
+        worlds[0] = layout.nominal
+        self._workspace = Workspace(layout, robot, worlds, _CAUTION, settings.pushing)
+
+    def plan(self) -> Plan:
+        selector, workspace, name = self._selector, self._workspace, self._goal.target
+        check_start(workspace, selector.start)
+        footprints = self._footprints()
+        crowd = Crowd(workspace.layout, self._surface, len(workspace.worlds), self._rng, {self._target})
+        shoving = Shoving(workspace, crowd, footprints, selector.held, selector.tick, self._rng)
+        selector.allow(_EFFORT)
+        with suppress(Stop):
+            self._finish(workspace, ())
+            if refusal := workspace.refusals[self._target].get("grasp"):
+                raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
+            for node in shoving.nodes() if self._settings.may_shove else ():
+                self._finish(node.workspace, node.choices)
+        if plan := selector.accepted():
+            return replace(plan, pushes_searched=shoving.searched)
+        reason = f"no sequence of up to {MAX_SHOVES} pushes that the arm can make clears room for '{name}'"
+        if not shoving.searched and not selector.timed_out:
+            cause = "the hand has no room, or nothing is both movable and safe to push"
+            cause = cause if self._settings.may_shove else "the action shove is not allowed"
+            reason = f"there is no free spot within reach, and no push is possible on '{self._surface.name}': {cause}"
+        raise selector.refusal(NoPlanError("; ".join([reason, *(why for why, _ in selector.setbacks.most_common(1))])))
+
+    def _footprints(self) -> Footprints:
+        workspace, item = self._workspace, self._scene.objects[self._target]
+        if isinstance(self._goal, Clear):
+            own = workspace.objects[self._target]
+            extents = (own.mean + 2 * own.spread + self._goal.margin + _ROOM / 2)[None, :, ::STRIDE]
+            return Footprints(extents, item.shape.height, self._target)
+        grip = self._typical_grip()
+        self._selector.held = None if item.standing else grip
+        extents, costs = release_footprints(workspace, grip, self._surface)
+        if not len(extents):
+            raise NoPlanError(
+                f"the hand cannot set '{item.name}' down anywhere on '{self._surface.name}', were it empty"
+            )
+        return Footprints(extents[..., ::STRIDE] + _ROOM, item.shape.height, self._target, costs=costs)
+
+    def _typical_grip(self) -> Grip:
+        assert isinstance(self._goal, Stand)
+        return starting_grip(self._scene, self._robot, self._target, self._goal.grasp)
+
+    def _finish(self, workspace: Workspace, shoves: tuple[Choice, ...]) -> None:
+        """Considers the ways to reach the goal once these shoves have left the objects as in `workspace`."""
+        selector = self._selector
+        if isinstance(self._goal, Clear):
+            if shoves:
+                last = shoves[-1]
+                home = Transit(None, self._robot.rest_closure)
+                shoves = (*shoves[:-1], replace(last, move=replace(last.move, legs=(*last.move.legs, home))))
+            selector.consider(self._workspace, shoves)
+            return
+        actions: list[Action] = [SetDown(selector.held)] if selector.held else self._settings.library
+        if not selector.held and not any(isinstance(action, PickUp) for action in actions):
+            raise NoPlanError("the goal needs the action pick_up, which is not allowed")
+        search = Search(workspace, actions, self._target, StandOn(self._surface), selector.tick)
+        selector.pursue(self._workspace, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH)

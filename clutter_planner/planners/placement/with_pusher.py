@@ -1,0 +1,187 @@
+"""Clears room with the free pusher: iterative deepening over sampled footprints."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, product
+
+import numpy as np
+
+from ...actions.crowd import Crowd
+from ...robot.free_pusher import PUSHER_JOINTS
+from ...support.arrays import Floats, floats
+from ...support.errors import NoPlanError
+from ...support.overhead import Stopwatch, progress
+from ...world.gaps import gaps
+from ...world.goals import Clear, Stand
+from ...world.layout import Layout, Stream
+from ...world.plan import Plan
+from ...world.polygons import corners
+from ...world.poses import as_pose, compose, transform_points
+from ...world.scene import Scene
+from ..selection import GOOD_ENOUGH, shortfall
+from ..settings import Settings
+from .footprints import sample_by_score, score_footprints
+from .means_end import Footprint, MeansEnd, Push
+from .pusher_plan import pusher_steps
+from .tabletop import Tabletop
+
+_MAX_DEPTH = 4
+_CANDIDATES = 20
+_SEARCH_WORLDS = 16
+_CHECK_WORLDS = 64
+_ESTIMATE_WORLDS = 200
+_MARGIN = 0.001
+_SAFETY = 0.012
+_PASSES = 4
+_TRIES_TO_IMPROVE = 6
+_NUDGES = floats(list(product((0, -1, 1), repeat=3)))
+
+
+class _TimeoutError(Exception):
+    pass
+
+
+class PusherPlacement:
+    def __init__(self, scene: Scene, settings: Settings, watch: Stopwatch) -> None:
+        assert isinstance(scene.goal, Stand | Clear)
+        self._scene, self._goal, self._settings, self._watch = scene, scene.goal, settings, watch
+        self._layout, self._target = Layout(scene), scene.index(scene.goal.target)
+        self._shape, self._surface = (
+            scene.objects[self._target].shape,
+            scene.destination() or scene.supports[self._target],
+        )
+        self._rng = Stream.SEARCH.generator(settings.seed)
+        self._table, self._worlds = self._draw(_SEARCH_WORLDS, self._rng)
+        self._others = self._table.crowd.between(0.0, self._shape.height, but=self._target)
+        if isinstance(self._goal, Clear):
+            self._others = self._others[self._others < self._layout.count]
+        self._means_end = MeansEnd(self._table, self._worlds, _SAFETY, self._tick)
+
+    def plan(self) -> Plan:
+        best: tuple[float, Plan] | None = None
+        timed_out, tries = False, 0
+        try:
+            for footprint, pushes in self._clearings():
+                success = self._success(footprint, pushes, Stream.SELECTION, _CHECK_WORLDS)
+                if (best is None or success > best[0]) and (plan := self._assemble(footprint, pushes)):
+                    best, chosen = (success, plan), (footprint, pushes)
+                tries += bool(best and best[0] >= self._settings.min_success)
+                if (
+                    best and best[0] >= max(GOOD_ENOUGH + 0.03, self._settings.min_success)
+                ) or tries > _TRIES_TO_IMPROVE:
+                    break
+        except _TimeoutError:
+            timed_out = True
+        found = None
+        if best:
+            successes = self._success(*chosen, Stream.ESTIMATE, _ESTIMATE_WORLDS) * _ESTIMATE_WORLDS
+            success = (successes + 1) / (_ESTIMATE_WORLDS + 2)
+            found = replace(best[1], success_probability=success, pushes_searched=self._table.searched)
+            if success >= self._settings.min_success:
+                return found
+        reason = (
+            f"no sequence of up to {_MAX_DEPTH} pushes for each object in the way clears room for '{self._goal.target}'"
+        )
+        raise shortfall(NoPlanError(reason), self._settings, timed_out, found)
+
+    def _tick(self) -> None:
+        if self._watch.working > self._settings.timeout:
+            raise _TimeoutError
+
+    def _draw(self, number: int, rng: np.random.Generator) -> tuple[Tabletop, Floats]:
+        worlds = self._layout.draw(number, rng)
+        worlds[0] = self._layout.nominal
+        return Tabletop(Crowd(self._layout, self._surface, number, rng, {self._target})), worlds
+
+    def _clearings(self) -> Iterator[tuple[Footprint, list[Push]]]:
+        if isinstance(self._goal, Clear):
+            footprint = Footprint(self._target, None, self._goal.margin + _MARGIN, self._others)
+            self._check_clearable(footprint)
+            for depth in range(1, _MAX_DEPTH + 1):
+                if (pushes := self._means_end.clear(footprint, depth)) is not None:
+                    yield footprint, pushes
+            return
+        poses, scores = self._candidates()
+        # The picture is coarse, so a spot that is all but free in it may be free indeed.
+        nearly_free = poses[scores > 0.93][:: max(np.count_nonzero(scores > 0.9999) // 50, 1)][:60]
+        spots = [Footprint(self._target, pose, 0.0, self._others) for pose in nearly_free]
+        spots.sort(key=lambda spot: -spot.room(self._table, self._worlds[:1]).min(initial=1.0))
+        for spot in spots[:8]:
+            if (nudged := self._nudged(spot, self._worlds)).room(self._table, self._worlds).min(initial=1.0) > 0:
+                yield nudged, []
+        self._check_pushable()
+        for _, depth in product(range(_PASSES), range(1, _MAX_DEPTH + 1)):
+            for pose in poses[sample_by_score(scores, _CANDIDATES, self._rng)]:
+                progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
+                footprint = Footprint(self._target, pose, _MARGIN, self._others)
+                if pushes := self._means_end.clear(footprint, depth):
+                    yield self._nudged(replace(footprint, margin=0.0), pushes[-1].after), pushes
+
+    def _candidates(self) -> tuple[Floats, Floats]:
+        scene, movable = self._scene, self._table.crowd.movable
+        outlines = [item.footprint() for item in scene.objects] + [box.polygon for box in scene.fixtures]
+        loose, fixed = ([outlines[i] for i in self._others if movable[i] == kind] for kind in (True, False))
+        poses, scores = score_footprints(self._surface, self._shape, loose, fixed)
+        if not len(poses):
+            raise NoPlanError(
+                f"'{self._goal.target}' fits nowhere on '{self._surface.name}' among what cannot be moved"
+            )
+        return poses, scores
+
+    def _check_pushable(self) -> None:
+        start, bodies = self._means_end.start, np.flatnonzero(self._table.crowd.movable).tolist()
+        strokes = (stroke for body in bodies for stroke in self._table.strokes(start, body))
+        if not self._settings.may_shove:
+            raise NoPlanError("there is no free spot, and the action shove is not allowed")
+        if not any(len(s.track) > 1 and np.abs(s.track[-1] - s.track[0]).max() > 0.005 for s in strokes):
+            cause = "the pusher has no room, or the objects have nowhere to go" if bodies else "nothing is movable"
+            raise NoPlanError(f"there is no free spot, and no push is possible on '{self._surface.name}': {cause}")
+
+    def _check_clearable(self, footprint: Footprint) -> None:
+        inside = footprint.others[footprint.room(self._table, self._worlds[:1])[0] < 0]
+        if names := [self._scene.objects[index].name for index in inside if not self._table.crowd.movable[index]]:
+            raise NoPlanError(f"'{names[0]}' is within the margin, and is not movable", names)
+        if len(inside):
+            self._check_pushable()
+
+    def _nudged(self, footprint: Footprint, worlds: Floats) -> Footprint:
+        """Moved to where it has the most room in every world, without leaving the surface."""
+        layout, pose, outline = self._layout, footprint.pose, corners(self._shape.polygon) - self._shape.centre
+        moves = _NUDGES if self._shape.period else _NUDGES[_NUDGES[:, 2] == 0]
+        distinct = worlds if np.ptp(worlds, axis=0).any() else worlds[:1]
+        size = 0.008
+        for _ in count():
+            tried = pose + size * moves / (1, 1, self._shape.reach)
+            poses = floats(np.broadcast_to(distinct, (len(tried), *distinct.shape)))
+            poses[:, :, self._target] = tried[:, None]
+            room = gaps(
+                layout.outlines, layout.reaches, poses.reshape(-1, *worlds.shape[1:]), self._target, self._others, 0.03
+            )
+            inset = self._surface.inset(transform_points(tried[:, None], outline)).min(axis=1)
+            best = int(np.minimum(room.reshape(len(tried), -1).min(axis=1, initial=0.03), 10 * inset).argmax())
+            pose, size = tried[best], size if best else size / 2
+            if size < 0.0004:
+                break
+        return replace(footprint, pose=pose)
+
+    def _success(self, footprint: Footprint, pushes: list[Push], stream: Stream, number: int) -> float:
+        table, worlds = self._draw(number, stream.generator(self._settings.seed))
+        alive = np.ones(number, bool)
+        for push in pushes:
+            poses, reached = table.replay(push.stroke, push.stations, worlds)
+            alive &= reached == push.stations
+            worlds = table.crowd.blurred(worlds, poses[:, -1])
+        return float((alive & (footprint.room(table, worlds).min(axis=1, initial=1.0) >= 0)).mean())
+
+    def _assemble(self, footprint: Footprint, pushes: list[Push]) -> Plan | None:
+        scene, item = self._scene, self._scene.objects[self._target]
+        pose = item.pose if footprint.pose is None else as_pose(compose(footprint.pose, (*-self._shape.centre, 0.0)))
+        region = corners(item.footprint(pose).buffer(footprint.margin, quad_segs=4))
+        steps = pusher_steps(self._table, self._worlds, pushes, region, self._settings.speed) if pushes else []
+        if steps is None:
+            return None
+        ends = self._layout.shape_poses(pushes[-1].after[0] if pushes else self._layout.nominal)
+        final = {other.name: as_pose(end) for other, end in zip(scene.objects, ends, strict=True)} | {item.name: pose}
+        placement = None if footprint.pose is None else pose
+        plan = Plan("none", PUSHER_JOINTS, (), scene.poses, tuple(steps), 0.0, self._settings.seed)
+        return replace(plan, placement=placement, final_poses=final)

@@ -1,0 +1,148 @@
+"""Takes the sequences of moves that searches come up with, checks each as a whole, and keeps the best."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+from ..actions.interface import RISK_COST
+from ..actions.legs import Grip
+from ..actions.workspace import Workspace
+from ..robot.model import Robot
+from ..support.arrays import Floats
+from ..support.errors import NoPlanError
+from ..support.overhead import Stopwatch, progress
+from ..world.layout import Layout, Stream
+from ..world.plan import Plan
+from .candidate import SELECTION_WORLDS, Candidate
+from .linking import LinkError, link
+from .search import Choice, Search
+from .settings import Settings
+
+GOOD_ENOUGH = 0.95
+FAIR = 0.9
+"""A plan this likely to succeed is kept if a little more effort finds none better."""
+_EFFORT_TO_IMPROVE = 300
+_EFFORT_OF_A_CHECK = 25
+_LINK_BLAME = 0.8
+
+Blame = Callable[[Choice, float], None]
+
+
+class Stop(Exception):
+    """The search under way has had its share of effort, or need not go on."""
+
+
+def timed(plan: Callable[[Stopwatch], Plan]) -> Plan:
+    """Notes the times on the plan, or on the error."""
+    watch = Stopwatch()
+    try:
+        made = plan(watch)
+    except NoPlanError as error:
+        error.planning_time_s, error.compile_time_s, error.cache_time_s = watch.working, watch.compiling, watch.caching
+        raise
+    return replace(made, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
+
+
+def shortfall(error: NoPlanError, settings: Settings, timed_out: bool, best: Plan | None) -> NoPlanError:
+    """The error, with the timeout if it passed, and with the best plan if there is one that is not good enough."""
+    reason = f"the timeout of {settings.timeout:g} s passed: {error.reason}" if timed_out else error.reason
+    if best:
+        reason += f"; the best plan found succeeds {best.success_probability:.0%} of the time"
+        reason += f", and {settings.min_success:.0%} was asked for"
+    return NoPlanError(reason, error.blockers, best and replace(best, below_min_success=True))
+
+
+class Selector:
+    """Effort counts steps of a search and not seconds, so that a seed gives the same plan on any machine."""
+
+    def __init__(self, layout: Layout, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
+        self._layout, self._settings, self._watch = layout, settings, watch
+        self.start = robot.start_configuration(layout.scene.start)
+        self.held: Grip | None = None
+        """What is in the hand at the start."""
+        self.effort, self._effort_limit = 0, 0
+        self.setbacks: Counter[str] = Counter()
+        self._best: Candidate | None = None
+        self._finished: tuple[Candidate, Plan | None] | None = None
+        # What checking one plan has shown of its parts, which spares checking others that share them.
+        self._losses: dict[Choice, float] = {}
+        self._unlinked: set[tuple[Choice, Choice]] = set()
+
+    @property
+    def timed_out(self) -> bool:
+        return self._watch.working > self._settings.timeout
+
+    def has(self, success: float) -> bool:
+        return self._best is not None and self._best.success >= max(success, self._settings.min_success, 0.01)
+
+    def allow(self, effort: int) -> None:
+        self._effort_limit = self.effort + effort
+
+    def tick(self, effort: int = 1) -> None:
+        if (self.effort + effort) // 200 > (self.effort - 1) // 200:
+            progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
+        self.effort += effort
+        if self.effort > self._effort_limit or self.timed_out:
+            raise Stop
+
+    def pursue(self, workspace: Workspace, search: Search, before: tuple[Choice, ...] = (), most: int = 10**9) -> None:
+        """Considers the search's plans, each after the moves `before`, for at most that much effort."""
+        limit = self.effort + most
+        for choices in search.plans(lambda: self.effort > limit):
+            self.consider(workspace, (*before, *choices), search.blame)
+
+    def consider(self, workspace: Workspace, choices: tuple[Choice, ...], blame: Blame = lambda *_: None) -> None:
+        """`workspace` is the scene before the first move. Raises Stop once a plan is good enough."""
+        seed, known_loss = self._settings.seed, sum(self._losses.get(choice, 0.0) for choice in choices)
+        hopeless = self._best is not None and 1 - known_loss <= self._best.success + 0.01
+        if hopeless or not self._unlinked.isdisjoint(pairwise(choices)):
+            return
+        self.effort += _EFFORT_OF_A_CHECK
+        try:
+            legs = link(workspace, self._settings.library, choices, self.start, seed, self.held)
+        except LinkError as error:
+            self._unlinked.update(pairwise(choices[number] for number in error.suspects))
+            for number in error.suspects:
+                blame(choices[number], _LINK_BLAME / len(error.suspects))
+            name = self._layout.scene.objects[choices[error.suspects[-1]].index].name
+            self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
+            return
+        candidate = Candidate(workspace, choices, legs, self.held)
+        rehearsal = candidate.rehearse(self._selection_worlds, Stream.SELECTION, seed)
+        success, losses = float(rehearsal.alive.mean()), dict.fromkeys(choices, 0.0)
+        for (number, cause), lost in rehearsal.failures.items():
+            if choices:
+                losses[choices[number]] += lost / SELECTION_WORLDS
+            self.setbacks[f"too often {cause}"] += 1
+        for choice, loss in losses.items():
+            blame(choice, min(RISK_COST * max(loss - self._losses.get(choice, 0.0), 0.0), 2.0))
+        self._losses |= losses
+        if self._best is None or success > self._best.success:
+            self._best = replace(candidate, success=success)
+        if self.has(GOOD_ENOUGH):
+            raise Stop
+        if self.has(FAIR):
+            self._effort_limit = min(self._effort_limit, self.effort + _EFFORT_TO_IMPROVE)
+
+    def accepted(self, success: float = 0.0) -> Plan | None:
+        """The best plan, if it did that well when it was picked and reaches `min_success` on fresh worlds."""
+        plan = self._finish() if self.has(success) else None
+        return plan if plan and plan.success_probability >= self._settings.min_success else None
+
+    def refusal(self, error: NoPlanError) -> NoPlanError:
+        return shortfall(error, self._settings, self.timed_out, self._finish())
+
+    def _finish(self) -> Plan | None:
+        if self._best is None:
+            return None
+        if self._finished is None or self._finished[0] is not self._best:
+            plan = self._best.finish(self._settings)
+            self._best = replace(self._best, success=plan.success_probability if plan else 0.0)
+            self._finished = (self._best, plan)
+        return self._finished[1]
+
+    @cached_property
+    def _selection_worlds(self) -> Floats:
+        return self._layout.draw(SELECTION_WORLDS, Stream.SELECTION.generator(self._settings.seed))
