@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from .perception.perceive import perceive as perceive
     from .planners.place import plan_clearing as plan_clearing
     from .planners.place import plan_place as plan_place
+    from .planners.regrasp import RegraspSettings as RegraspSettings
+    from .planners.regrasp import plan_regrasp as plan_regrasp
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from .world.plan import Plan as Plan
     from .world.plan_file import load_plan as load_plan
     from .world.plan_file import save_plan as save_plan
+    from .world.regrasp_file import load_regrasp as load_regrasp
     from .world.scene import Scene as Scene
     from .world.scene_file import load_scene as load_scene
     from .world.scene_file import save_scene as save_scene
@@ -46,6 +49,9 @@ _HOMES = {
     "load_scene": "world.scene_file",
     "plan_clearing": "planners.place",
     "plan_place": "planners.place",
+    "RegraspSettings": "planners.regrasp",
+    "load_regrasp": "world.regrasp_file",
+    "plan_regrasp": "planners.regrasp",
     "plan_retrieve": "planners.retrieve",
     "plot_plan": "view.plot",
     "run_trial": "sim.trial",

@@ -37,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--trials", type=int, default=1, metavar="N", help="worlds to draw and run in (default 1)")
     run.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
     run.add_argument("--view", action="store_true", help="watch the trials in a window")
+    _add_regrasp(command("regrasp", "plan an in-hand regrasp", scene=False))
     export = command("export", "print the robot or the world, for other tools")
     export.add_argument(
         "--format",
@@ -60,8 +61,22 @@ def make_parser() -> argparse.ArgumentParser:
     which.add_argument("--scene", metavar="SCENE", help="the hand holds the new object of this scene's goal")
     place.add_argument("--surface", default="", metavar="NAME", help="where it is to go")
     place.add_argument("--namespace", default="", help="that of the nodes")
-    command("scenes", "list the bundled scenes", scene=False)
+    command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
     return parser
+
+
+def _add_regrasp(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("task", metavar="TASK", help="a regrasp file, or the name of a bundled task")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the pushes and their motion cones")
+    parser.add_argument("--execute", action="store_true", help="run it on the arm, in physics")
+    parser.add_argument("--video", type=Path, metavar="FILE", help="run it, and record that")
+    parser.add_argument("--robot", metavar="ROBOT", help="to run it on (default wam_parallel, with the task's pads)")
+    parser.add_argument("--propagation", choices=("motion_cone", "stable_check"), help="(default motion_cone)")
+    parser.add_argument("--seed", type=int, help="the same seed gives the same plan (default 0)")
+    parser.add_argument("--timeout", type=float, metavar="S", help="seconds of planning (default 10)")
+    parser.add_argument("--min-friction", type=float, metavar="MU", help="hold for any pusher friction from this up")
+    parser.add_argument("--gravity-free", action="store_true", help="hold for any stronger or rougher grip")
+    parser.add_argument("--aligned-only", action="store_true", help="use only pushers under the centre of mass")
 
 
 def _add_perceive(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from ..world.plan_file import save_plan
 from ..world.scene import Retrieve, Scene
 from ..world.scene_file import load_scene
 from .outputs import check_outputs
-from .report import Report
+from .report import Report, times
 
 
 def run(options: Namespace) -> Report:
@@ -49,7 +49,7 @@ def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Pla
         with _path_planner(scene, options) as planner, within(f"{options.scene}: "):
             plan = plan_goal(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
-        fields = _times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
+        fields = times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
         return None, Report("no_plan", error.reason, fields, [f"No plan: {error.reason}"])
     return plan, describe(plan)
 
@@ -67,7 +67,7 @@ def describe(plan: Plan) -> Report:
         {"type": step.type, "object": step.object} | ({"also_moves": step.also_moves} if step.also_moves else {})
         for step in plan.actions
     ]
-    fields = _times(plan) | {"actions": actions, "success_probability": plan.success_probability}
+    fields = times(plan) | {"actions": actions, "success_probability": plan.success_probability}
     lines = [
         f"{number}. {step.type} {step.object}" + (f" (and {', '.join(step.also_moves)})" if step.also_moves else "")
         for number, step in enumerate(plan.actions, 1)
@@ -94,7 +94,3 @@ def write_outputs(scene: Scene, plan: Plan | None, report: Report, options: Name
 
         plot_plan(scene, plan, options.plot)
         report.lines.append(f"Wrote {options.plot}")
-
-
-def _times(source: Plan | NoPlanError) -> dict[str, object]:
-    return {name: getattr(source, name) for name in ("planning_time_s", "compile_time_s", "cache_time_s")}

@@ -16,3 +16,8 @@ class Report:
     @property
     def exit_status(self) -> int:
         return {"ok": 0, "bad_input": 2}.get(self.status, 1)
+
+
+def times(source: Any) -> dict[str, Any]:
+    """Of a plan, or of the error that came in its place."""
+    return {name: getattr(source, name) for name in ("planning_time_s", "compile_time_s", "cache_time_s")}

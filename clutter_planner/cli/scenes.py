@@ -2,11 +2,15 @@
 
 from argparse import Namespace
 
-from ..world.scene_file import example_scenes
+from ..support.files import examples
 from .report import Report
 
 
 def run(_: Namespace) -> Report:
-    # Each bundled scene opens with a comment that describes it.
-    scenes = {name: path.read_text("utf-8").splitlines()[0].lstrip("# ") for name, path in example_scenes().items()}
-    return Report(fields={"scenes": scenes}, lines=[f"{name:14} {summary}" for name, summary in scenes.items()])
+    fields, lines = {}, []
+    for kind, title in (("scenes", "Scenes, for plan and run:"), ("regrasps", "Tasks, for regrasp:")):
+        # Each bundled file opens with a comment that describes it.
+        own = {name: path.read_text("utf-8").splitlines()[0].lstrip("# ") for name, path in examples(kind).items()}
+        fields[kind] = own
+        lines += [title, *(f"  {name:14} {summary}" for name, summary in own.items())]
+    return Report(fields=fields, lines=lines)

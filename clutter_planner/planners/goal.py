@@ -7,8 +7,10 @@ from ..robot.model import Robot
 from ..support.errors import InputError, NoPlanError
 from ..world.goals import Clear, Place, Retrieve
 from ..world.plan import Plan
+from ..world.regrasp_file import load_regrasp
 from ..world.scene import Scene
 from ..world.scene_file import load_scene
+from .regrasp import plan_regrasp
 from .retrieve import plan_retrieve
 from .settings import Settings
 
@@ -28,6 +30,7 @@ def plan_goal(scene: Scene, settings: Settings | None = None, *, robot: Robot | 
 def warm_up(robot: Robot) -> None:
     """Loads or compiles every kernel, so that the first real request is as quick as the rest."""
     load_table_kernels()
+    plan_regrasp(load_regrasp("offset_low"))
     for name in ("shelf", "table", "place"):
         with suppress(NoPlanError):
             plan_goal(load_scene(name), Settings(timeout=3.0), robot=robot)

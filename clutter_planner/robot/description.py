@@ -27,6 +27,11 @@ class ArmSection(Section):
     accelerations: list[_Positive]
 
 
+class PadsSection(Section):
+    links: Annotated[list[str], Field(min_length=2, max_length=2)]
+    radius: _Positive
+
+
 class HandSection(Section):
     frame: str
     approach: Triple
@@ -35,6 +40,7 @@ class HandSection(Section):
     open: list[Number]
     closed: list[Number]
     sweep_closure: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    pads: PadsSection | None = None
 
 
 class _RobotFile(Section):
@@ -95,7 +101,7 @@ def builtin_robots() -> dict[str, Path]:
     return {path.stem: path for path in sorted((share_folder() / "config" / "robots").glob("*.yaml"))}
 
 
-def load_description(source: str) -> Description:
+def load_description(source: str, xacro_args: dict[str, str] | None = None) -> Description:
     robots = builtin_robots()
     if source not in robots and not source.lower().endswith(ROBOT_FILE_SUFFIXES):
         raise InputError(f"robot: '{source}' is not a built-in robot or a robot file; {suggest(source, robots)}")
@@ -105,7 +111,7 @@ def load_description(source: str) -> Description:
     with within(f"{path}: "):
         check_version(data, ROBOT_VERSION, "robot file")
         file = validate(_RobotFile, data)
-        urdf = load_urdf(path.parent / file.urdf, file.xacro_args)
+        urdf = load_urdf(path.parent / file.urdf, file.xacro_args | (xacro_args or {}))
         _check(file, urdf)
     return Description(path.stem, urdf, file.payload, file.arm, file.hand)
 
@@ -114,6 +120,8 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
     arm, hand = file.arm, file.hand
     if hand.frame not in urdf.links:
         raise InputError(f"hand.frame: no link is named '{hand.frame}'; {suggest(hand.frame, urdf.links)}")
+    for link in set(hand.pads.links if hand.pads else ()) - set(urdf.links):
+        raise InputError(f"hand.pads.links: no link is named '{link}'; {suggest(link, urdf.links)}")
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
     if moving != arm.joints:
         raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")

@@ -17,6 +17,7 @@ from ..support.errors import InputError
 from ..world.checks import finite
 from ..world.plan import Trajectory
 from .node import Node, seconds
+from .plan_messages import effort_of
 
 _Result = FollowJointTrajectory.Result
 _FEEDBACK_PERIOD = 0.2
@@ -89,7 +90,7 @@ class ControllerServer:
             positions = np.vstack([self._plant.positions(), positions])
         if not message.points[0].velocities and len(times) > 2:
             velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
-        return self._plant.admit(Trajectory(times, positions, velocities))
+        return self._plant.admit(Trajectory(times, positions, velocities, effort_of(message.points)))
 
     def _judge(self, goal: Any) -> GoalResponse:
         try:

@@ -3,6 +3,7 @@
 import array
 from collections.abc import Sequence
 
+import numpy as np
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from clutter_planner import msg
@@ -10,7 +11,7 @@ from clutter_planner import msg
 from ..robot.description import Description
 from ..support.errors import InputError
 from ..support.schema import within
-from ..world.checks import check_pose
+from ..world.checks import check_pose, finite
 from ..world.plan import Motion, Plan, Step, Trajectory
 from ..world.plan_file import checked_trajectory
 from ..world.poses import as_pose
@@ -22,9 +23,14 @@ def trajectory_message(joints: Sequence[str], trajectory: Trajectory) -> JointTr
     points = []
     for time, positions, velocities in zip(trajectory.times, trajectory.positions, trajectory.velocities, strict=True):
         point = JointTrajectoryPoint(positions=array.array("d", positions), velocities=array.array("d", velocities))
+        point.effort = [float(trajectory.effort)] * len(positions) * bool(trajectory.effort)
         set_seconds(point.time_from_start, time)
         points.append(point)
     return JointTrajectory(joint_names=list(joints), points=points)
+
+
+def effort_of(points: Sequence[JointTrajectoryPoint]) -> float:
+    return float(np.abs(finite("effort", points[-1].effort, (-1,))).max(initial=0.0)) if points else 0.0
 
 
 def plan_message(plan: Plan) -> msg.Plan:
@@ -77,7 +83,7 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
                 points = motion.trajectory.points
                 times = [seconds(point.time_from_start) for point in points]
                 columns = ([p.positions for p in points], [p.velocities for p in points])
-                trajectory = checked_trajectory(times, *columns, joints=len(joints[motion.group]))
+                trajectory = checked_trajectory(times, *columns, effort_of(points), joints=len(joints[motion.group]))
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
         ends_at, others = pose_from(step.ends_at[0]) if step.ends_at else None, tuple(step.also_moves)
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, also_moves=others, carrying=step.carrying))

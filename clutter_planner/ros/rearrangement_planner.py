@@ -1,4 +1,4 @@
-"""The planner node: the services `plan_retrieve`, `plan_push_grasp` and `plan_place`, and `markers`."""
+"""The planner node: the services `plan_retrieve`, `plan_push_grasp`, `plan_place` and `plan_regrasp`, and `markers`."""
 
 import threading
 from dataclasses import replace
@@ -8,7 +8,7 @@ from rclpy.clock import Clock
 from visualization_msgs.msg import MarkerArray
 
 from clutter_planner import msg
-from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRetrieve
+from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
 
 from ..planners.goal import plan_goal, warm_up
 from ..planners.settings import Settings
@@ -23,6 +23,7 @@ from .markers import belief_markers, plan_markers, replacing_all
 from .moveit_planner import MoveItPlanner, has_moveit
 from .node import LATCHED, Node
 from .plan_messages import plan_message
+from .regrasp_service import answer_regrasp
 from .scene_messages import grasp_from, pose_from, scene_from, shape_from
 
 _OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
@@ -48,6 +49,7 @@ class RearrangementPlanner(Node):
         self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
         self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
         self.serve(PlanPlace, "plan_place", self._place)
+        self.serve(PlanRegrasp, "plan_regrasp", answer_regrasp)
 
     def _start_moveit(self) -> MoveItPlanner | None:
         choice, own = self.config["goto_planner"], self.config["moveit_config"]

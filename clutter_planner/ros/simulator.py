@@ -17,7 +17,7 @@ from std_srvs.srv import SetBool
 from ..perception.cloud import pose_matrix
 from ..robot.model import load_robot
 from ..sim.depth_camera import WIDTH, DepthCamera
-from ..sim.mjcf import TIMESTEP
+from ..sim.mjcf_base import TIMESTEP
 from ..sim.truth import draw_truth, nominal_truth
 from ..sim.world import World
 from ..support.arrays import Floats
@@ -50,6 +50,7 @@ class _Servos:
         return trajectory
 
     def begin(self, trajectory: Trajectory, stamp: float) -> float:
+        self._world.limit_effort(self._joints, trajectory.effort)
         self._following = (trajectory, stamp or self.time())
         return self._following[1]
 

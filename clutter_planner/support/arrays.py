@@ -10,7 +10,7 @@ Ints: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[Any]
 
 
-def floats(values: ArrayLike) -> Floats:
+def floats(values: Any) -> Floats:
     """A fresh, writable, C-ordered float64 array: the one layout that kernels are compiled for."""
     return np.array(values, dtype=np.float64, order="C")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, suggest
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # UTF-32's little-endian mark begins with UTF-16's, so it goes first.
@@ -23,6 +23,20 @@ def share_folder() -> Path:
     """The folder holding urdf/, config/ and examples/: in a wheel's package, a checkout, or colcon's prefix."""
     places = [_PACKAGE / "share", _PACKAGE.parent, *(up / "share" / _PACKAGE.name for up in _PACKAGE.parents)]
     return next((place for place in places if (place / "config" / "robots").is_dir()), places[0])
+
+
+def examples(kind: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted((share_folder() / "examples" / kind).glob("*.yaml"))}
+
+
+def find_example(source: str | os.PathLike[str], kind: str, word: str) -> Path:
+    """The file `source`, or the bundled example of that name if there is no such file."""
+    path, bundled = Path(source), examples(kind)
+    if str(source) in bundled and not path.is_file():
+        return bundled[str(source)]
+    if str(source).replace("-", "_").isidentifier() and not os.path.lexists(path):
+        raise InputError(f"{source}: no such file or bundled {word}; {suggest(str(source), bundled)}")
+    return path
 
 
 def cache_folder() -> Path:

@@ -12,7 +12,7 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from ..sim.world import World
+from ..sim.servos import Servos
 from ..support.arrays import Floats
 from ..support.errors import InputError, MissingDependencyError
 from ..support.files import check_writable, replacing
@@ -83,7 +83,7 @@ class _Recorder:
         self._interval = speed / rate
         self._camera, self._context = mujoco.MjvCamera(), None
 
-    def __call__(self, world: World) -> None:
+    def __call__(self, world: Servos) -> None:
         if world.data.time < self._next_frame:
             return
         self._next_frame += self._interval
@@ -93,7 +93,7 @@ class _Recorder:
             self._context = mujoco.MjrContext(world.model, mujoco.mjtFontScale.mjFONTSCALE_100)
             self._cleanup.callback(self._context.free)  # type: ignore[attr-defined]
             mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
-            aim(self._camera, world.scene)
+            aim(self._camera, world.sights)
         everything, area = mujoco.mjtCatBit.mjCAT_ALL, mujoco.MjrRect(0, 0, self._width, self._height)
         mujoco.mjv_updateScene(world.model, world.data, mujoco.MjvOption(), None, self._camera, everything, self._scene)
         mujoco.mjr_render(area, self._scene, self._context)
@@ -103,7 +103,7 @@ class _Recorder:
 
 
 @contextmanager
-def recording(path: str | os.PathLike[str]) -> Iterator[Callable[[World], None]]:
+def recording(path: str | os.PathLike[str]) -> Iterator[Callable[[Servos], None]]:
     """Gives an observer for one `run_trial`. The file appears when the block ends."""
     check_video_path(Path(path))
     with replacing(Path(path)) as scratch, _frame_writer(scratch) as write, ExitStack() as cleanup:

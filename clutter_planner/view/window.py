@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..sim.world import World
+from ..sim.servos import Servos
 from ..support.errors import MissingDependencyError
 from .camera import aim
 
@@ -33,14 +33,14 @@ class _Window:
         self.threads: set[threading.Thread] = set()
         self._started, self._next_frame = 0.0, 0.0
 
-    def __call__(self, world: World) -> None:
+    def __call__(self, world: Servos) -> None:
         if self.viewer is None:
             import mujoco.viewer
 
             before = set(threading.enumerate())
             self.viewer = mujoco.viewer.launch_passive(world.model, world.data, show_left_ui=False, show_right_ui=False)
             self.threads = set(threading.enumerate()) - before
-            aim(self.viewer.cam, world.scene)
+            aim(self.viewer.cam, world.sights)
             self._started = time.monotonic()
         # Closing the window lets the trial finish at full speed.
         if self.viewer.is_running() and world.data.time >= self._next_frame:
@@ -50,7 +50,7 @@ class _Window:
 
 
 @contextmanager
-def viewing() -> Iterator[Callable[[World], None]]:
+def viewing() -> Iterator[Callable[[Servos], None]]:
     """Gives an observer for one `run_trial`."""
     window = _Window()
     try:

@@ -16,6 +16,8 @@ class Trajectory:
     """Seconds from its start, rising."""
     positions: Floats
     velocities: Floats
+    effort: float = 0.0
+    """The most that each joint may use from now on, for a hand whose force can be set. 0 for all that it has."""
 
     def __post_init__(self) -> None:
         for name in ("times", "positions", "velocities"):
@@ -30,7 +32,7 @@ class Trajectory:
         middles = (self.times[:-1] + self.times[1:]) / 2
         fastest = np.abs(self.sample(np.append(middles, self.times))[1]).max()
         speed = min(speed, joint_speed / max(fastest, 1e-9))
-        return Trajectory(self.times / speed, self.positions, self.velocities * speed)
+        return Trajectory(self.times / speed, self.positions, self.velocities * speed, self.effort)
 
     def sample(self, times: Floats) -> tuple[Floats, Floats]:
         """Positions and velocities by cubic interpolation, as a trajectory controller takes them."""

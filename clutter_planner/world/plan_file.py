@@ -28,6 +28,7 @@ class _Trajectory(Section):
     times: Annotated[list[Number], Field(min_length=1)]
     positions: list[list[Number]]
     velocities: list[list[Number]]
+    effort: Annotated[Number, Field(ge=0)] = 0.0
 
 
 class _Motion(Section):
@@ -133,12 +134,12 @@ def plan_from_data(data: Any) -> Plan:
 
 
 def checked_trajectory(*fields: Any, joints: int) -> Trajectory:
-    """From times, positions and velocities that came from outside."""
+    """From times, positions, velocities and perhaps an effort that came from outside."""
     times = finite("times", fields[0], (-1,))
     if not len(times) or times[0] != 0 or (np.diff(times) <= 0).any() or times[-1] > 3600:
         raise InputError("times: must start at 0, keep rising, and end within an hour")
     shape = (len(times), joints)
-    return Trajectory(times, finite("positions", fields[1], shape), finite("velocities", fields[2], shape))
+    return Trajectory(times, finite("positions", fields[1], shape), finite("velocities", fields[2], shape), *fields[3:])
 
 
 def _sketch(sketch: _Sketch) -> Sketch:

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from ..support.document import read_document
-from ..support.errors import InputError, suggest
-from ..support.files import share_folder, write_text
+from ..support.errors import InputError
+from ..support.files import examples, find_example, write_text
 from ..support.schema import Number, Pair, Section, Triple, check_version, validate, within
 from .beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
 from .goals import Clear, Goal, Grasp
@@ -114,16 +114,12 @@ class _Scene(Section):
 
 
 def example_scenes() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((share_folder() / "examples" / "scenes").glob("*.yaml"))}
+    return examples("scenes")
 
 
 def load_scene(source: str | os.PathLike[str]) -> Scene:
     """Reads a scene file, or the bundled example of that name if there is no such file."""
-    path, examples = Path(source), example_scenes()
-    if str(source) in examples and not path.is_file():
-        path = examples[str(source)]
-    elif str(source).replace("-", "_").isidentifier() and not os.path.lexists(path):
-        raise InputError(f"{source}: no such file or bundled scene; {suggest(str(source), examples)}")
+    path = find_example(source, "scenes", "scene")
     data = read_document(path)
     with within(f"{path}: "):
         return scene_from_data(data, path.parent)

@@ -12,6 +12,7 @@ from rig import Rig
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
+from clutter_planner import load_scene
 from clutter_planner.ros.client import Client
 from clutter_planner.ros.launcher import stop
 from clutter_planner.ros.node import LATCHED
@@ -180,3 +181,20 @@ def test_an_absent_planner_is_named_and_a_restarted_one_is_used(cell):
     assert "plan_retrieve" in rig.client.retrieve("can").reason
     rig.start("rearrangement_planner")
     assert rig.client.retrieve("can").ok and truth(rig)["can"][2] > 0.6
+
+
+def test_room_is_made_for_the_object_in_the_hand_through_the_camera(cell):
+    rig, scene = cell("place"), load_scene("place")
+    result = rig.client.place(scene.goal, timeout=60)
+    assert result.ok, result.reason
+    assert [step.type for step in result.plan.actions][-2:] == ["shove", "place"]
+    ends, planned = truth(rig), result.plan.placement[0]
+    assert ends["coffee_can"] == pytest.approx([planned.x, planned.y, 0.15], abs=0.02)
+    assert all(ends[item.name][2] == pytest.approx(0.15, abs=0.003) for item in scene.objects)
+
+
+def test_what_was_just_retrieved_is_placed_without_being_described(cell):
+    rig = cell()
+    assert rig.client.place().status == "BAD_REQUEST" and rig.client.retrieve("can").ok
+    result = rig.client.place()
+    assert result.ok and truth(rig)["can"][2] == pytest.approx(0.15, abs=0.003), result.reason

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from builders import CAN, table_with, thing
 from clutter_planner.msg import Status
-from clutter_planner.srv import GetCaptureRegion, PlanPushGrasp, PlanRetrieve
+from clutter_planner.srv import GetCaptureRegion, PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
 from geometry_msgs.msg import Pose2D
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
@@ -18,7 +18,7 @@ from rig import Rig
 from sensor_msgs.msg import JointState
 from service_load import hammer
 
-from clutter_planner import load_scene, msg, plan_retrieve
+from clutter_planner import load_regrasp, load_scene, msg, plan_regrasp, plan_retrieve
 from clutter_planner.ros.node import LATCHED
 from clutter_planner.ros.plan_messages import plan_from
 from clutter_planner.ros.scene_messages import scene_from, scene_message, shape_message
@@ -142,3 +142,31 @@ def test_a_thousand_calls_from_four_clients_are_all_answered_in_flat_memory(desk
     before = resident()
     assert hammer(desk.namespace, 1000) == 1000
     assert (resident() - before).max() < 15
+
+
+def test_the_regrasp_service_gives_the_librarys_pushes_and_names_bad_fields(desk):
+    task, call = load_regrasp("offset_low"), desk.service(PlanRegrasp, "plan_regrasp")
+    request = PlanRegrasp.Request(
+        outline=np.ravel(task.outline).tolist(),
+        mass=task.mass,
+        grip_force=20.0,
+        grip_friction=0.2,
+        pad_radius=0.01,
+        pushers=[msg.Pusher(name=p.name, start=p.start, end=p.end, friction=p.friction) for p in task.pushers],
+        goal=Pose2D(x=0.02),
+    )
+    for sent, planned in zip(call(request).pushes, plan_regrasp(task).pushes, strict=True):
+        assert sent.pusher == planned.pusher and np.array_equal([(p.x, p.y, p.theta) for p in sent.path], planned.path)
+    request.goal.x = 0.3
+    assert "goal: is off the object" in call(request).status.reason
+    assert call(PlanRegrasp.Request()).status.code == Status.BAD_REQUEST
+
+
+def test_the_place_service_takes_an_object_from_the_hand_or_from_the_scene(desk):
+    call, scene = desk.service(PlanPlace, "plan_place"), scene_message(load_scene("two_places"))
+    held = msg.Object(name="new", shape=shape_message(CAN), mass=0.3)
+    reply = call(PlanPlace.Request(object=held, scene=scene))
+    assert [step.type for step in reply.plan.actions] == ["place"] and "new" in reply.plan.final_names
+    reply = call(PlanPlace.Request(object=msg.Object(name=scene.objects[0].name), scene=scene))
+    assert reply.plan.actions[-1].type == "pick_up" and reply.plan.placement, reply.status.reason
+    assert "must be described" in call(PlanPlace.Request(object=msg.Object(name="ghost"), scene=scene)).status.reason

@@ -67,7 +67,7 @@ class ArmPlacement:
         workspace, item = self._workspace, self._scene.objects[self._target]
         if isinstance(self._goal, Clear):
             own = workspace.objects[self._target]
-            extents = (own.mean + 2 * own.spread + self._goal.margin + _ROOM / 2)[None, :, ::STRIDE]
+            extents = (own.mean + 3 * own.spread + self._goal.margin + 2 * _ROOM)[None, :, ::STRIDE]
             return Footprints(extents, item.shape.height, self._target)
         grip = self._typical_grip()
         self._selector.held = None if item.standing else grip

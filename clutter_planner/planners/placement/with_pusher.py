@@ -123,6 +123,8 @@ class PusherPlacement:
         loose, fixed = ([outlines[i] for i in self._others if movable[i] == kind] for kind in (True, False))
         poses, scores = score_footprints(self._surface, self._shape, loose, fixed)
         if not len(poses):
+            if fixed and not loose:
+                self._check_pushable()
             raise NoPlanError(
                 f"'{self._goal.target}' fits nowhere on '{self._surface.name}' among what cannot be moved"
             )

@@ -1,0 +1,91 @@
+"""The 2020 paper's validation, in MuJoCo: does the motion cone tell which random pushes stick?
+
+A gripper on three stiff servos holds the Delrin block against a rail. A push slips if any corner of the block
+ends more than 1.5 mm from where it was. The configurations and the ranges of the pushes are the paper's.
+"""
+
+import argparse
+from dataclasses import replace
+
+import numpy as np
+from suite import in_parallel
+
+from clutter_planner import load_regrasp
+from clutter_planner.planners.regrasp import motion_cone
+from clutter_planner.robot.solids import rotation
+from clutter_planner.sim.mjcf_base import empty_model, mjcf_pose
+from clutter_planner.sim.regrasp_trial import add_block, add_pad, add_plate
+from clutter_planner.sim.servos import Servos
+from clutter_planner.sim.xml import add, to_text
+from clutter_planner.world.fixture import block, rail_outlines
+from clutter_planner.world.plan import Trajectory
+from clutter_planner.world.polygons import corners
+from clutter_planner.world.poses import invert
+from clutter_planner.world.regrasp import RegraspTask
+
+SLIP = 0.0015
+TURN = np.radians(35)
+# The pusher, the pads' x on the object, and the range of the object's motion in the grasp.
+SETUPS = [
+    ("left", 0.0, (0, -0.005, -TURN), (0.01, 0.005, TURN)),
+    ("left", -0.01, (0, -0.005, -TURN), (0.01, 0.005, TURN)),
+    ("bottom", 0.0, (-0.01, 0, -TURN), (0.01, 0.008, TURN)),
+]
+FORCES = (35.0, 45.0)
+JOINTS = ("x", "z", "angle")
+
+
+def rig(task: RegraspTask, pusher: str, offset: float) -> Servos:
+    root, world, assets = empty_model()
+    feature, actuators = next(f for f in task.pushers if f.name == pusher), add(root, "actuator")
+    add_block(world, block("rail", rail_outlines(task, feature, 0.0, -0.2)[0], np.eye(4), task, feature.friction))
+    add_plate(world, assets, task, np.eye(4))
+    gripper = add(world, "body", pos=(offset, 0, 0), gravcomp=1)
+    add(gripper, "inertial", pos=(0, 0, 0), mass=1, diaginertia=(0.01, 0.01, 0.01))
+    for name, kind, axis in zip(JOINTS, ("slide", "slide", "hinge"), ((1, 0, 0), (0, 0, 1), (0, -1, 0)), strict=True):
+        add(gripper, "joint", name=name, type=kind, axis=axis, armature=10)
+        add(actuators, "position", name=name, joint=name, kp=4e5, kv=8e3)
+    for side in (1, -1):
+        pose = rotation((1, 0, 0), side * np.pi / 2)
+        pose[1, 3] = side * task.thickness / 2
+        finger = add(gripper, "body", gravcomp=1, **mjcf_pose(pose))
+        add(finger, "inertial", pos=(0, 0, 0), mass=0.08, diaginertia=(1e-4, 1e-4, 1e-4))
+        add(finger, "joint", name=f"finger{side}", type="slide", axis=(0, 0, 1), armature=3, damping=100)
+        add(actuators, "motor", joint=f"finger{side}")
+        add_pad(finger, task.grip.pad_radius, task.grip.friction)
+    add(add(root, "equality"), "joint", joint1="finger1", joint2="finger-1", solref=(0.004, 1))
+    add(add(root, "keyframe"), "key", ctrl=(0, 0, 0, task.grip.force, task.grip.force))
+    return Servos(to_text(root))
+
+
+def one_push(seed: int) -> tuple[bool, bool, bool]:
+    """Whether the exact cone and the polyhedral one say that it sticks, and whether it does."""
+    (pusher, offset, low, high), task = SETUPS[seed % 3], load_regrasp("prism")
+    task = replace(task, grip=replace(task.grip, force=FORCES[seed // 3 % 2]))
+    motion = np.random.default_rng(seed).uniform(low, high)
+    cones = [motion_cone(task, pusher, invert((offset, 0, 0) - share * motion)) for share in (0, 1)]
+    twists = [np.linalg.solve(cone.support.jacobian, motion) for cone in cones]
+    exact = all(cone.contains(twist) for cone, twist in zip(cones, twists, strict=True))
+    polyhedral = all(cone.polyhedron_contains(twist) for cone, twist in zip(cones, twists, strict=True))
+    world = rig(task, pusher, offset)
+    world.hand_over(body := world.model.body("object").id)
+    world.follow(JOINTS, Trajectory([0, 2.0], [np.zeros(3), -motion], np.zeros((2, 3))))
+    before = np.insert(corners(task.polygon), 1, 0.0, axis=1)
+    after = before @ world.data.xmat[body].reshape(3, 3).T + world.data.xpos[body]
+    return exact, polyhedral, bool(np.linalg.norm(after - before, axis=1).max() <= SLIP)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pushes", type=int, default=1000)
+    *predictions, stuck = np.array(in_parallel(one_push, range(parser.parse_args().pushes), "Pushing")).T
+    print(f"{stuck.sum()} of {len(stuck)} pushes stick")
+    for name, inside in zip(("exact", "polyhedral"), predictions, strict=True):
+        shares = (
+            f"{stuck[inside].mean():.1%} of {inside.sum()} inside stick, {1 - stuck[~inside].mean():.1%} outside slip"
+        )
+        print(f"{name} cone: right for {(inside == stuck).mean():.1%}; {shares}")
+
+
+if __name__ == "__main__":
+    main()

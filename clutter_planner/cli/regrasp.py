@@ -1,0 +1,74 @@
+"""clutter-planner regrasp"""
+
+from argparse import Namespace
+from contextlib import ExitStack
+
+import numpy as np
+
+from ..planners.regrasp import RegraspSettings, plan_regrasp
+from ..support.errors import NoPlanError
+from ..support.overhead import progress
+from ..support.schema import within
+from ..world.regrasp import Regrasp, RegraspTask
+from ..world.regrasp_file import load_regrasp
+from .outputs import check_outputs
+from .report import Report, times
+
+
+def run(options: Namespace) -> Report:
+    check_outputs([options.task], [options.plot, options.video])
+    names = ("propagation", "seed", "timeout", "min_friction", "gravity_free", "aligned_only")
+    with within("--"):
+        settings = RegraspSettings(**{name: value for name in names if (value := getattr(options, name)) is not None})
+    task, regrasp = load_regrasp(options.task), None
+    if options.video:
+        from ..view.video import check_video_path
+
+        check_video_path(options.video)
+    try:
+        with within(f"{options.task}: "):
+            regrasp = plan_regrasp(task, settings)
+            report = _describe(regrasp)
+            if options.execute or options.video:
+                _execute(task, regrasp, report, options)
+    except NoPlanError as error:
+        report = Report("no_plan", error.reason, times(error) | {"pushes": []}, [f"No plan: {error.reason}"])
+    if options.plot:
+        from ..view.regrasp_plot import plot_regrasp
+
+        plot_regrasp(task, regrasp, options.plot)
+        report.lines.append(f"Wrote {options.plot}")
+    return report
+
+
+def _describe(regrasp: Regrasp) -> Report:
+    pushes = [{"pusher": push.pusher, "path": push.path.tolist()} for push in regrasp.pushes]
+    lines = [
+        "{}. push against '{}' to ({:.1f} mm, {:.1f} mm, {:.1f}°)".format(
+            number, push.pusher, *push.path[-1] * (1000, 1000, 180 / np.pi)
+        )
+        for number, push in enumerate(regrasp.pushes, 1)
+    ] or ["The object is at the goal already."]
+    lines.append(f"Planned in {regrasp.planning_time_s * 1000:.0f} ms, with a margin of {regrasp.margin:.1%}.")
+    return Report(fields=times(regrasp) | {"pushes": pushes, "margin": regrasp.margin}, lines=lines)
+
+
+def _execute(task: RegraspTask, regrasp: Regrasp, report: Report, options: Namespace) -> None:
+    from ..planners.regrasping.arm import plan_arm_regrasp
+    from ..robot.model import load_robot
+    from ..robot.parallel_jaw import gripper_for
+    from ..sim.regrasp_trial import run_regrasp
+    from ..view.video import recording
+
+    robot = load_robot(options.robot) if options.robot else gripper_for(task)
+    arm = plan_arm_regrasp(task, regrasp, robot)
+    progress.info("Running it in physics")
+    with ExitStack() as stack:
+        result = run_regrasp(task, arm, robot, stack.enter_context(recording(options.video)) if options.video else None)
+    distance, angle = result.error
+    report.fields |= {"final_pose": result.final_pose, "position_error_m": distance, "angle_error_rad": angle}
+    report.lines.append(f"In physics it ends {distance * 1000:.2f} mm and {np.degrees(angle):.2f}° from the goal.")
+    report.lines += [f"Wrote {options.video}"] if options.video else []
+    if result.cause:
+        report.status, report.reason = "failed", f"{result.cause}: {result.detail}"
+        report.lines.append(f"Failed, {report.reason}")
