@@ -26,7 +26,6 @@ from ..robot.collision import (
 from ..robot.ik import LINE_STEP, follow_line, solve_ik
 from ..robot.kinematics import hand_pose
 from ..robot.paths import PathQuery, RrtConnect
-from ..robot.solids import rotation
 from ..support.arrays import Floats, floats
 from ..support.errors import NoPlanError
 from ..world.volumes import EMPTY
@@ -108,10 +107,13 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
         np.linalg.norm(around.obstacles.boxes[:, :2] + around.obstacles.boxes[:, 3:5] - 2 * hand[:2, 3], axis=1) < 1.2
     )
     below = max((top.height for top in scene.surfaces if top.height < hand[2, 3]), default=-1e3)
-    rise = min(around.obstacles.boxes[near, 5].max(initial=below + 0.03) + 0.09 - hand[2, 3], 0.4)
+    hanging = max(around.grip.posture.height + 0.025, 0.09) if around.grip else 0.09
+    rise = min(around.obstacles.boxes[near, 5].max(initial=below + 0.03) + hanging - hand[2, 3], 0.4)
     if rise < 2 * LINE_STEP:
         return [q[None]]
-    checker, back, up = around.checker(closure, q), -hand[:, 0] * (1, 1, 0), floats([0, 0, rise])
+    # A steep hand has no way back of its own, so it makes for the base.
+    back = -hand[:, 0 if hand[2, 0] > -0.5 else 3] * (1, 1, 0)
+    checker, back, up = around.checker(closure, q), back / (np.linalg.norm(back) + 1e-9), floats([0, 0, rise])
     best, best_rise = [q[None]], 0.0
     for retreat in (0.0, 0.05, 0.12):
         lines = [q[None]]
@@ -131,17 +133,13 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
 
 
 def _carry_poses(around: _Surroundings, q: Floats) -> list[Floats]:
-    """Configurations with the hand where it is at home and the object upright, the nearest to `q` first."""
+    """Configurations with the hand at home, or near it, and the object upright; the nearest to `q` first."""
     robot = around.workspace.robot
-    home = hand_pose(robot.chain, robot.home)
     if around.grip is None:
         return [robot.home]
-    target = (rotation((0, 0, 1), np.arctan2(home[1, 3], home[0, 3])) @ rotation((0, 1, 0), around.grip.posture.pitch))[
-        :3
-    ]
-    target[:, 3] = home[:, 3]
-    seeds = robot.home + np.outer([0.0, 0.5, 1.0], q - robot.home)
-    solutions, solved = solve_ik(robot.chain, floats(target), seeds)
+    carrying = robot.carrying(around.grip.posture.pitch)
+    seeds = carrying + np.outer([0.0, 0.5, 1.0], q - carrying)
+    solutions, solved = solve_ik(robot.chain, floats(hand_pose(robot.chain, carrying)), seeds)
     return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
 
 

@@ -9,6 +9,7 @@ from ..robot.hand import Posture
 from ..robot.kinematics import hand_pose
 from ..robot.model import Robot
 from ..robot.solids import rotation
+from ..robot.steep_hand import STEEP_PITCHES, SteepPosture
 from ..support.arrays import Floats, floats
 from ..support.errors import NoPlanError
 from ..world.goals import Grasp
@@ -16,21 +17,27 @@ from ..world.outlines import Outlines
 from ..world.polygons import corners
 from ..world.poses import compose, mean_pose, transform_points
 from ..world.scene import Scene
+from ..world.shapes import Shape
 from .legs import Grip
 from .push_grasp import close_on, grasp_refusal
+from .top_grasp import top_grasp_refusal
 
 _SLOP = (0.001, 0.001, 0.01)
 _SAMPLES = 24
+_STEEP_ROOM = 0.02
 # While it pushes, the hand carries its object this far above the surface.
 _CARRY_HEIGHT = 0.006
 
 
 def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -> Grip:
     item, pitch = scene.objects[index], grasp.pitch if grasp else 0.0
-    if refusal := grasp_refusal(robot, item):
+    steep = pitch > min(STEEP_PITCHES) / 2 or (grasp is None and grasp_refusal(robot, item) is not None)
+    if refusal := (top_grasp_refusal if steep else grasp_refusal)(robot, item):
         raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
-    fitting = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
-    posture = min(fitting[::-1], key=lambda posture: abs(posture.pitch - pitch))
+    fitting = _steep_postures(robot, item.shape) if steep else [p for p in robot.hand.grasps if p.holds(item.shape)]
+    if not fitting:
+        raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingertips do not fit round it")
+    posture = min(fitting[::-1], key=lambda posture: abs(posture.pitch - (pitch if grasp else steep * np.pi / 2)))
     pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _against_palm(scene, index, posture)
     poses = pose + np.random.default_rng(0).normal(0.0, _SLOP, (_SAMPLES, 3))
     grip, _ = close_on(robot, item.shape, index, posture, poses)
@@ -39,12 +46,21 @@ def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -
     return grip
 
 
+def _steep_postures(robot: Robot, shape: Shape) -> list[Posture]:
+    postures: list[Posture] = []
+    for grasps in robot.steep_hand.grasps(shape):
+        if (number := int(np.searchsorted(grasps.apertures, shape.width + _STEEP_ROOM))) < len(grasps.apertures):
+            postures.append(grasps.posture(number, grasps.aim(shape.width)))
+    return postures
+
+
 def _against_palm(scene: Scene, index: int, posture: Posture) -> Floats:
     shape, yaws = scene.objects[index].shape, np.radians(np.arange(180))
     turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
     best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
     low, high = turned[best].min(axis=0), turned[best].max(axis=0)
-    return floats([posture.palm - low[0] + 2 * _SLOP[0], -(low[1] + high[1]) / 2, yaws[best]])
+    x = posture.aim if isinstance(posture, SteepPosture) else posture.palm - low[0] + 2 * _SLOP[0]
+    return floats([x, -(low[1] + high[1]) / 2, yaws[best]])
 
 
 def pose_in_hand(scene: Scene, grip: Grip, q: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """The one interface between the planner and its actions: (object, goal, avoid) -> (motion, space swept)."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..world.poses import Pose
 from ..world.scene import Surface
 from ..world.volumes import Volume
@@ -16,6 +16,8 @@ from .workspace import Workspace
 RISK_COST = 15.0
 """Costs are in actions: a risk of 1 in 15 is as bad as one more object to move."""
 IMPOSSIBLE = 1e6
+# Neighbouring candidates tend to fail together, so each one tried sets back the rest of its kind.
+_REPEAT_COST = 0.05
 
 
 @dataclass(frozen=True)
@@ -111,8 +113,26 @@ class Option:
     work_out: Callable[[], Move | None]
 
 
+def not_yet() -> None:
+    """Makes an option a mere promise of others at its cost or more, which are found only if the search gets there."""
+
+
 class Action(Protocol):
     name: str
 
     def options(self, request: Request) -> Iterator[Option]:
         """Candidates, the cheapest first. None at all for a kind of goal that the action does not serve."""
+
+
+def cheapest_first(directions: Sequence[Ints], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
+    """(cost, batch, row) of every possible candidate in these batches, spread over the directions."""
+    if not directions:
+        return
+    cost = np.concatenate(costs)
+    batch = np.repeat(np.arange(len(costs)), [len(column) for column in costs])
+    row = np.concatenate([np.arange(len(column)) for column in costs])
+    kind = np.concatenate(directions) // 2
+    order = np.lexsort((cost, kind))
+    cost[order] += _REPEAT_COST * (np.arange(len(order)) - np.searchsorted(kind[order], kind[order]))
+    for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < IMPOSSIBLE)]:
+        yield float(cost[i]), int(batch[i]), int(row[i])

@@ -1,5 +1,6 @@
-"""PickUp: a push-grasp, a carry, and setting the object down where the goal asks."""
+"""PickUp: a grasp, a carry, and setting the object down where the goal asks."""
 
+import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -7,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from ..world.volumes import union
-from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate
+from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
 from .legs import Travel
 from .push_grasp import PushGrasp, grasp_options, grip_of
 from .set_down import Spots, free_spots, set_down
+from .top_grasp import top_grasp_options
 
 # It takes the arm longer than a sweep, so at equal risk the sweep goes first.
 _CARRY_COST = 0.15
@@ -19,16 +21,20 @@ _CARRY_COST = 0.15
 class PickUp:
     name = "pick_up"
 
-    def __init__(self, holds: bool = True) -> None:
+    def __init__(self, holds: bool = True, from_above: bool = False) -> None:
         """With `holds` it also serves a goal to keep the object in the hand, as a push-grasp alone does."""
-        self._holds = holds
+        self._holds, self._from_above = holds, from_above
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold) and self._holds:
             yield from PushGrasp().options(request)
         elif isinstance(request.goal, StandAt | StandOn | Vacate):
-            spots = None
-            for grasp in grasp_options(request):
+            yield Option(_CARRY_COST, not_yet)
+            spots, steep = None, top_grasp_options(request) if self._from_above else ()
+            for grasp in heapq.merge(grasp_options(request), steep, key=lambda option: option.cost):
+                if grasp.work_out is not_yet:
+                    yield Option(grasp.cost + _CARRY_COST, not_yet)
+                    continue
                 if spots is None and not (spots := free_spots(request)):
                     request.workspace.refusals[request.index]["set down"] = "there is no free spot for it"
                     return

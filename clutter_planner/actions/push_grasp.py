@@ -48,10 +48,10 @@ class PushGrasp:
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold):
             for option in grasp_options(request):
-                yield Option(option.cost, partial(_withdraw, option))
+                yield Option(option.cost, partial(withdraw, option))
 
 
-def _withdraw(grasp: Option) -> Move | None:
+def withdraw(grasp: Option) -> Move | None:
     if (move := grasp.work_out()) is None:
         return None
     grip = grip_of(move)
@@ -71,15 +71,22 @@ def grasp_options(request: Request) -> Iterator[Option]:
         yield Option(cost, partial(_work_out, request, batches[number], row))
 
 
-def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
+def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
     """Why the hand cannot hold the object at all, if it cannot."""
-    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
     if not item.graspable:
         return "it is marked as not graspable"
     if item.mass > robot.description.payload:
         return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
-    if not wide_enough:
+    if max(posture.aperture for posture in robot.hand.grasps) <= item.shape.width + 0.01:
         return "it is wider than the hand opens"
+    return None
+
+
+def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
+    """Why a level hand cannot hold it."""
+    if refusal := holding_refusal(robot, item):
+        return refusal
+    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
     if not any(posture.holds(item.shape) for posture in wide_enough):
         least = min(posture.push_heights[0] for posture in wide_enough) + MIN_OVERLAP
         return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
@@ -194,7 +201,7 @@ def close_on(robot: Robot, shape: Shape, index: int, posture: Posture, arrivals:
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
     stage = make_stage(pack_outlines([shape.core], [(0.0, shape.height)]), posture.outline, [1.0])
     frames = grasp_worlds(stage, posture.fingers, 0, poses, physics)
-    held = frames >= 0
+    held = (frames >= 0) & posture.grips(poses[:, 0])
     if held.mean() < 0.9:
         return None, 1.0
     closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..robot.hand import Posture
+from ..robot.steep_hand import SteepPosture
 from ..support.arrays import Floats, Ints, floats
 from ..world.poses import compose, mean_pose, transform_points, wrap_angle
 from ..world.scene import Surface
@@ -25,6 +26,7 @@ from .arm import follow_hand
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, StandAt, StandOn, Vacate
 from .legs import Grip, Leg, Open, Push, Transit, Travel
 from .push_grasp import LIFT
+from .top_grasp import descent, shaft
 from .workspace import BRUSH, Workspace
 
 RETREAT = 0.02
@@ -132,16 +134,26 @@ def release_footprints(workspace: Workspace, grip: Grip, surface: Surface) -> tu
     turns, origins = _hand_poses(
         workspace, grip, release, Spots(surface, centres), np.arange(0, TURNS, _HEADING_STRIDE)
     )
-    whole = union(_local_volumes(grip, release, surface.height))
+    whole = union(_local_volumes(workspace, grip, release, surface.height))
     clear = (
         contact_risks(whole, workspace.fixtures.owned_by(0), 1, turns, origins)[:, 0] < workspace.caution.blocking_risk
     )
     turns, origins, extents = turns[clear], origins[clear], whole.mean + 2 * whole.spread
+    if isinstance(release, SteepPosture):
+        extents = np.tile(
+            extents[whole.heights[:, 0] < surface.height + workspace.scene.objects[grip.index].shape.height].max(
+                axis=0
+            ),
+            (2, 1),
+        )
+        return _placed(extents, turns, origins), 0.1 * _askew_costs(turns, origins)
     in_front = extents[:, 0] > release.palm + 0.001
     rear = extents[~in_front].max(axis=0) + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)
-    pieces = np.stack([extents[in_front].max(axis=0), rear])
-    placed = pieces[:, (np.arange(TURNS) - turns[:, None]) % TURNS].swapaxes(0, 1) + (origins @ DIRECTIONS.T)[:, None]
-    return placed, 0.1 * _askew_costs(turns, origins)
+    return _placed(np.stack([extents[in_front].max(axis=0), rear]), turns, origins), 0.1 * _askew_costs(turns, origins)
+
+
+def _placed(pieces: Floats, turns: Ints, origins: Floats) -> Floats:
+    return pieces[:, (np.arange(TURNS) - turns[:, None]) % TURNS].swapaxes(0, 1) + (origins @ DIRECTIONS.T)[:, None]
 
 
 def _grid(workspace: Workspace, index: int, surface: Surface) -> Floats:
@@ -175,12 +187,16 @@ def _askew_costs(turns: Ints, origins: Floats) -> Floats:
 def _release_posture(workspace: Workspace, grip: Grip) -> Posture | None:
     """The narrowest whose fingertips pass the object as the hand backs away."""
     sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [TURNS // 4, 3 * TURNS // 4]].max()
+    if isinstance(grip.posture, SteepPosture):
+        return grip.posture
     postures = [p for p in workspace.robot.hand.grasps if p.pitch == grip.posture.pitch]
     return next((p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
 
 
-def _local_volumes(grip: Grip, release: Posture, height: float) -> tuple[Volume, Volume]:
+def _local_volumes(workspace: Workspace, grip: Grip, release: Posture, height: float) -> tuple[Volume, Volume]:
     """The object, and the hand as it opens and backs away, in the posture's frame."""
+    if isinstance(release, SteepPosture):
+        return grip.volume.raised(height), shaft(workspace, release, height, grip.index)
     hand = union([release.closing_volume, release.volume.swept((-RETREAT, 0.0))])
     return grip.volume.raised(height), hand.raised(height)
 
@@ -194,7 +210,7 @@ def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) ->
         if period:
             headings = headings[np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN]
     turns, origins = _hand_poses(workspace, grip, release, spots, headings)
-    held, hand = _local_volumes(grip, release, spots.surface.height)
+    held, hand = _local_volumes(workspace, grip, release, spots.surface.height)
     risks = workspace.risks(union([held, hand]), turns, origins)
     costs = request.cost(risks)
     if isinstance(goal, Vacate):
@@ -203,6 +219,7 @@ def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) ->
         costs = np.where(crowded, IMPOSSIBLE, costs + RISK_COST * left_in)
     elif isinstance(goal, StandOn):
         costs = np.where(request.relevant(risks).max(axis=1) > workspace.caution.blocking_risk, IMPOSSIBLE, costs)
+    if isinstance(goal, StandOn) and not isinstance(release, SteepPosture):
         forearm = hand.swept((-_FOREARM, 0.0)).select(np.flatnonzero(hand.mean[:, 0] <= release.palm + 0.001))
         rows = np.flatnonzero(costs < IMPOSSIBLE)
         costs[rows] += 0.2 * request.relevant(workspace.risks(forearm, turns[rows], origins[rows])).max(axis=1)
@@ -216,8 +233,9 @@ def _lower(
     if isinstance(goal, StandOn):  # The arm may not count on anything being moved for it, either.
         request = replace(request, avoid=frozenset(range(workspace.fixed_column)))
     back = -RETREAT * DIRECTIONS[turn]
-    held, hand = (volume.placed(turn, pose[:2]) for volume in _local_volumes(grip, release, height))
-    shifts = [(0.0, 0.0, _DROP - LIFT), (*back, 0.0)]
+    held, hand = (volume.placed(turn, pose[:2]) for volume in _local_volumes(workspace, grip, release, height))
+    rise = descent(release, workspace.scene.objects[grip.index]) if isinstance(release, SteepPosture) else 0.0
+    shifts = [(0.0, 0.0, _DROP - LIFT), (0.0, 0.0, rise) if rise else (*back, 0.0)]
     arm = follow_hand(request, release, pose, height, shifts, risks, (EMPTY, EMPTY), near, LIFT)
     if arm is None:
         return None
@@ -232,7 +250,9 @@ def _lower(
         Transit(arm.paths[0][0], grip.closure, grip),
         Travel("lower", arm.paths[0], grip.closure, grip),
         Open(grip, release, pose, height),
-        Push("retreat", arm.paths[1], release, pose, back, height),
+        Travel("lift", arm.paths[1], release.closure, leaving=True)
+        if rise
+        else Push("retreat", arm.paths[1], release, pose, back, height),
         # A plan ends with the arm out of the clutter, where it hides nothing from the camera.
         *([] if isinstance(goal, Vacate) else [Transit(None, release.closure)]),
     )

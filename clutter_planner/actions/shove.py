@@ -11,6 +11,7 @@ import numpy as np
 from ..mechanics.chains import STATION, Rules, Traces
 from ..mechanics.stepping import Stage
 from ..robot.hand import Posture
+from ..robot.steep_hand import SteepPosture
 from ..support.arrays import Floats, Ints, floats
 from ..world.poses import transform_points
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance, union
@@ -72,6 +73,8 @@ class Shoves:
 
 def find_ways(workspace: Workspace, crowd: Crowd, grip: Grip | None) -> Iterator[Way]:
     """For each angle, the posture that may push the most of the crowd without toppling it."""
+    if grip and isinstance(grip.posture, SteepPosture):
+        return  # What hangs from the fingertips would swing.
     postures = [loaded_posture(workspace.scene, grip)] if grip else workspace.robot.hand.fists
     for turn in _TURNS:
         allowed = [

@@ -11,7 +11,7 @@ from ..robot.hand import MIN_OVERLAP, Posture
 from ..support.arrays import Bools, Floats, Ints, floats
 from ..world.poses import compose, relative, transform_points
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance
-from .interface import IMPOSSIBLE
+from .interface import cheapest_first
 from .workspace import BRUSH, Workspace
 
 MAX_FOLLOWED = 128
@@ -19,8 +19,6 @@ MAX_FOLLOWED = 128
 
 _START_SPREADS = 3.2
 _START_MARGIN = 0.005
-# Neighbouring candidates tend to fail together, so each one tried sets back the rest of its kind.
-_REPEAT_COST = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +122,4 @@ def height_refusal(workspace: Workspace, index: int, posture: Posture, turn: int
 
 
 def in_order(batches: Sequence[Strokes], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
-    """(cost, batch, row) of every possible candidate, the cheapest first, spread over the directions."""
-    if not batches:
-        return
-    cost = np.concatenate(costs)
-    batch = np.repeat(np.arange(len(batches)), [len(column) for column in costs])
-    row = np.concatenate([np.arange(len(column)) for column in costs])
-    kind = np.concatenate([strokes.directions for strokes in batches]) // 2
-    order = np.lexsort((cost, kind))
-    cost[order] += _REPEAT_COST * (np.arange(len(order)) - np.searchsorted(kind[order], kind[order]))
-    for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < IMPOSSIBLE)]:
-        yield float(cost[i]), int(batch[i]), int(row[i])
+    return cheapest_first([strokes.directions for strokes in batches], costs)

@@ -74,6 +74,9 @@ class Workspace:
         value: _Value = self._memo[key]
         return value
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._memo
+
     def samples(self, index: int) -> Floats:
         return self.remember(("samples", index), lambda: floats(self.worlds[:, index]))
 

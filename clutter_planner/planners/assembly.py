@@ -10,6 +10,7 @@ from ..actions.workspace import Workspace
 from ..mechanics.toppling import quasi_static_share
 from ..robot.hand import Posture
 from ..robot.model import Robot
+from ..robot.steep_hand import SteepPosture
 from ..robot.timing import time_path
 from ..support.arrays import Floats, floats
 from ..world.plan import Motion, Sketch, Step, Trajectory
@@ -102,6 +103,8 @@ def _hands(legs: Sequence[Leg]) -> tuple[tuple[Floats, ...], ...]:
             poses += [(leg.posture, leg.pose), (leg.posture, leg.pose + (*leg.shift, 0.0))]
         elif isinstance(leg, Open):
             poses.append((leg.posture, leg.pose))
+        elif isinstance(leg, Close) and isinstance(leg.grip.posture, SteepPosture):
+            poses.append((leg.grip.posture, leg.pose))
     return tuple(tuple(transform_points(pose, part) for part in _outline(posture.volume)) for posture, pose in poses)
 
 

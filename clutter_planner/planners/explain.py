@@ -12,7 +12,7 @@ from ..support.errors import NoPlanError
 from ..world.volumes import union
 from .search import Search
 
-_VERBS = {"grasp": "grasped", "sweep": "swept", "set down": "set down"}
+_VERBS = {"grasp": "grasped", "top grasp": "grasped from above", "sweep": "swept", "set down": "set down"}
 _MAX_SELF_OVERLAP = 0.035
 # A plan that was stopped part way leaves the hand against an object, and the next must be able to leave.
 _MAX_START_OVERLAP = 0.025
@@ -52,10 +52,20 @@ def explain(search: Search, workspace: Workspace, target: int, goal: object, set
     return NoPlanError(reason, dict.fromkeys(names[index] for index in (*blockers, *stuck)))
 
 
+def grasp_refusals(workspace: Workspace, index: int) -> str:
+    """Why no kind of grasp that was tried applies to the object at all, or nothing if one does."""
+    refusals = workspace.refusals[index]
+    if ("grasps", index) in workspace and "grasp" not in refusals:
+        return ""
+    if ("descents", index) in workspace and "top grasp" not in refusals:
+        return ""
+    return "; ".join(dict.fromkeys(refusals[kind] for kind in ("grasp", "top grasp") if kind in refusals))
+
+
 def _unreachable_target(workspace: Workspace, target: int, goal: object) -> NoPlanError:
     scene = workspace.scene
     name, centre = scene.objects[target].name, workspace.layout.nominal[target, :2]
-    if refusal := workspace.refusals[target].get("grasp"):
+    if refusal := grasp_refusals(workspace, target):
         return NoPlanError(f"'{name}' cannot be grasped: {refusal}")
     if "set down" in workspace.refusals[target]:
         return NoPlanError(f"'{name}' cannot be stood at the goal's 'to': it is out of reach, or taken")
@@ -69,7 +79,8 @@ def _unreachable_target(workspace: Workspace, target: int, goal: object) -> NoPl
 
 
 def _why_stuck(workspace: Workspace, index: int) -> str:
-    refusals = [f"cannot be {_VERBS.get(way, way)} ({why})" for way, why in workspace.refusals[index].items()]
+    ways = {why: way for way, why in reversed(workspace.refusals[index].items())}
+    refusals = [f"cannot be {_VERBS.get(way, way)} ({why})" for why, way in reversed(ways.items())]
     if not workspace.may_push:
         refusals.append("may not be pushed")
     elif "sweep" not in workspace.refusals[index] or not refusals:

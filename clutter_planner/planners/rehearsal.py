@@ -144,7 +144,7 @@ class Rehearsal:
         local = floats(relative(leg.pose, self.poses))
         stage = self._stage(posture, leg.surface_height)
         frames = grasp_worlds(stage, posture.fingers, index, local, self._slippery(GRASP_FRICTIONS[0]))
-        self._lose(np.where(frames < 0, index, -1), "the grasp misses '{}'")
+        self._lose(np.where((frames < 0) | ~posture.grips(local[:, index]), index, -1), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)
         self.poses[:, index], self._pitch = _OUT_OF_THE_WAY, posture.pitch

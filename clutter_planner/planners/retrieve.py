@@ -44,7 +44,7 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     selector = Selector(layout, robot, settings, watch)
     if not scene.objects[target].movable:
         raise NoPlanError(f"'{wanted.target}' is marked as not movable")
-    needed = {"pick_up"} if isinstance(goal, StandAt) else {"push_grasp", "pick_up"}
+    needed = {"pick_up"} if isinstance(goal, StandAt) else {"push_grasp", "top_grasp", "pick_up"}
     if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
         raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
     worlds = layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))

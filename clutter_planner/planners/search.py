@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 
-from ..actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request, Vacate
+from ..actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request, Vacate, not_yet
 from ..actions.workspace import Workspace
 from ..world.volumes import EMPTY, Volume, union
 
@@ -164,7 +164,7 @@ class Search:
     def _can_move(self, index: int) -> bool:
         """Whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
         request = Request(self._workspace, index, Vacate(EMPTY))
-        return any(next(iter(action.options(request)), None) for action in self._actions)
+        return any(option.work_out is not not_yet for action in self._actions for option in action.options(request))
 
     def _request(self, node: _Node, index: int) -> Request:
         avoid = self._immovable | {choice.index for choice in node.choices}

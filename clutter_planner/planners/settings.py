@@ -9,20 +9,25 @@ from ..actions.interface import Action
 from ..actions.pick_up import PickUp
 from ..actions.push_grasp import PushGrasp
 from ..actions.sweep import Sweep
+from ..actions.top_grasp import TopGrasp
 from ..robot.paths import PathPlanner
 from ..support.errors import InputError, suggest
 from ..world.beliefs import MAX_SAMPLES
 
-BUILTIN_ACTIONS: dict[str, Action] = {action.name: action for action in (PushGrasp(), Sweep(), PickUp(), GoTo())}
+BUILTIN_ACTIONS: dict[str, Action] = {
+    action.name: action for action in (PushGrasp(), TopGrasp(), Sweep(), PickUp(), GoTo())
+}
 _NAMES = (*BUILTIN_ACTIONS, "shove")
 """Shoves have a search of their own, which runs forwards."""
+PAPERS = ("push_grasp", "sweep", "pick_up")
+"""The action set of Dogar and Srinivasa."""
 BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 """The papers' two baselines: these actions, and no pushing."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    actions: Sequence[str | Action] = ("push_grasp", "sweep", "pick_up", "shove")
+    actions: Sequence[str | Action] = (*PAPERS, "top_grasp", "shove")
     """Names of built-in actions, or your own. The built-in GoTo is added unless one is named "goto"."""
     pushing: bool = True
     """If false, the hand touches nothing until its fingers close."""
@@ -64,7 +69,7 @@ class Settings:
 
     @property
     def library(self) -> list[Action]:
-        builtin = BUILTIN_ACTIONS | {"pick_up": PickUp(holds="push_grasp" not in self.actions)}
+        builtin = BUILTIN_ACTIONS | {"pick_up": PickUp("push_grasp" not in self.actions, "top_grasp" in self.actions)}
         actions = [
             builtin[action] if isinstance(action, str) else action for action in self.actions if action != "shove"
         ]

@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from ..mechanics.pushing import FINGER_STEP, Fingers
-from ..support.arrays import Floats, Ints, floats
+from ..support.arrays import Bools, Floats, Ints, floats
 from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.errors import InputError
 from ..support.overhead import filling_cache
 from ..world.outlines import Outlines
 from ..world.shapes import Shape
-from ..world.volumes import TURN, Volume, make_volume, support
+from ..world.volumes import TURN, TURNS, Volume, make_volume, support
 from . import hand_outline
 from .description import Description
 from .hand_outline import find_parts, level_frames, lowest_push
@@ -54,6 +54,10 @@ class Posture:
         """Whether the fingers open wide enough, and are low enough."""
         return self.aperture > shape.width + 0.01 and shape.height >= self.push_heights[0] + MIN_OVERLAP
 
+    def grips(self, poses: Floats) -> Bools:
+        """Whether fingers that have stalled on an object at these poses can lift it."""
+        return poses[..., 0] < self.fingers.grasp_line
+
     def hand_pose(self, pose: Floats, surface_height: float) -> Floats:
         """The hand's 3 x 4 pose when this frame is at the planar `pose`."""
         matrix = rotation((0, 0, 1), pose[2]) @ rotation((0, 1, 0), self.pitch)
@@ -85,6 +89,11 @@ class Hand:
     grasps: tuple[Posture, ...]
     """Level ones first, each pitch from narrow to wide."""
     fists: tuple[Posture, ...]
+
+    @cached_property
+    def length(self) -> float:
+        """From the grasp centre back to the wrist."""
+        return float(self.fists[0].volume.mean[:, TURNS // 2].max())
 
 
 def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand:

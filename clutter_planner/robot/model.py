@@ -9,10 +9,12 @@ import numpy as np
 from ..support.arrays import Floats, floats
 from ..support.errors import InputError
 from .body import BodyBuilder
+from .carrying import carrying_pose
 from .description import Description, load_description
 from .hand import Hand, Posture, make_hand
 from .kinematics import make_chain
 from .reach import ReachMap
+from .steep_hand import SteepHand, SteepPosture
 
 LIMIT_TOLERANCE = 0.05
 """How far past a limit a joint may be reported. Real arms rest a little past theirs."""
@@ -25,6 +27,7 @@ class Robot:
         self.chain = make_chain(description)
         self.home = floats(description.arm.home)
         self._reach_maps: dict[tuple[int, float], ReachMap] = {}
+        self._carrying: dict[float, Floats] = {}
 
     @cached_property
     def bodies(self) -> BodyBuilder:
@@ -34,17 +37,29 @@ class Robot:
     def hand(self) -> Hand:
         return make_hand(self.description, self.bodies.link_spheres)
 
+    @cached_property
+    def steep_hand(self) -> SteepHand:
+        return SteepHand(self.description, self.bodies.link_spheres)
+
     @property
     def rest_closure(self) -> float:
         """How the fingers are taken to be when a plan starts."""
         return self.hand.fists[0].closure
 
     def reach(self, posture: Posture, surface_height: float) -> ReachMap:
-        key = (round((surface_height + posture.height) / _HEIGHT_STEP), posture.pitch)
+        steps = 2 if isinstance(posture, SteepPosture) else 1  # Each object gives a steep hand a height of its own.
+        key = (steps * round((surface_height + posture.height) / _HEIGHT_STEP / steps), posture.pitch)
         if key not in self._reach_maps:
             body = self.bodies.empty_handed(self.rest_closure)
             self._reach_maps[key] = ReachMap(self.chain, body, self.home, key[0] * _HEIGHT_STEP, posture.pitch)
         return self._reach_maps[key]
+
+    def carrying(self, pitch: float) -> Floats:
+        """Home, or as near to it as the arm gets with an object upright in a hand at that pitch."""
+        if pitch not in self._carrying:
+            body = self.bodies.empty_handed(self.rest_closure)
+            self._carrying[pitch] = carrying_pose(self.chain, body, self.home, pitch)
+        return self._carrying[pitch]
 
     def start_configuration(self, start: Sequence[float] | None) -> Floats:
         """A scene's `start`, checked against the joints, or else home."""

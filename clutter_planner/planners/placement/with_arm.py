@@ -18,7 +18,7 @@ from ...world.goals import Clear, Stand
 from ...world.layout import Layout, Stream
 from ...world.plan import Plan
 from ...world.scene import Scene
-from ..explain import check_start
+from ..explain import check_start, grasp_refusals
 from ..search import Choice, Search
 from ..selection import Selector, Stop
 from ..settings import Settings
@@ -50,7 +50,7 @@ class ArmPlacement:
         selector.allow(_EFFORT)
         with suppress(Stop):
             self._finish(workspace, ())
-            if refusal := workspace.refusals[self._target].get("grasp"):
+            if refusal := grasp_refusals(workspace, self._target):
                 raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
             for node in shoving.nodes() if self._settings.may_shove else ():
                 self._finish(node.workspace, node.choices)

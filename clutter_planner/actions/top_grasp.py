@@ -1,0 +1,183 @@
+"""The grasp from above: come straight down with the hand steep or upright, close on the object's top, and lift."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..robot.model import Robot
+from ..robot.steep_hand import SteepPosture
+from ..support.arrays import Floats, Ints, floats
+from ..world.poses import compose, relative
+from ..world.scene import SceneObject
+from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, union
+from .arm import follow_hand
+from .interface import RISK_COST, Hold, Move, Option, Request, cheapest_first, not_yet
+from .legs import Close, Transit, Travel
+from .push_grasp import LIFT, close_on, holding_refusal, withdraw
+from .staying import stays_on_surface
+from .workspace import BRUSH, Workspace
+
+STEEP_COST = 0.45
+"""Fingertips hold less firmly than the whole hand, and have no push to take up the uncertainty."""
+HEADROOM = 0.025
+"""Above the object's top, where the descent begins."""
+_HEADING_STRIDE = 2
+_SPREADS = (3.3, 2.5, 1.8)
+_FINGER_ROOM = 0.003
+_SKEW = 0.006
+_CARRY_ROOM = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Descents:
+    """Candidates that share a posture. Arrays have one row each."""
+
+    posture: SteepPosture
+    hand: Volume
+    """With all the space above it, through which it comes and goes."""
+    headings: Ints
+    origins: Floats
+    risks: Floats
+    preference: Floats
+
+
+class TopGrasp:
+    name = "top_grasp"
+
+    def options(self, request: Request) -> Iterator[Option]:
+        if isinstance(request.goal, Hold):
+            for option in top_grasp_options(request):
+                yield Option(option.cost, partial(withdraw, option))
+
+
+def top_grasp_options(request: Request) -> Iterator[Option]:
+    """Moves that end with the object just off the surface, as those of `grasp_options` do."""
+    yield Option(STEEP_COST, not_yet)
+    batches = descents(request.workspace, request.index)
+    costs = [request.cost(batch.risks) + batch.preference for batch in batches]
+    for cost, number, row in cheapest_first([batch.headings for batch in batches], costs):
+        yield Option(cost, partial(_work_out, request, batches[number], row))
+
+
+def top_grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
+    if refusal := holding_refusal(robot, item):
+        return refusal
+    return None if robot.steep_hand.grasps(item.shape) else "it is too short for the fingertips to get beside it"
+
+
+def descents(workspace: Workspace, index: int) -> list[Descents]:
+    return workspace.remember(("descents", index), lambda: _candidates(workspace, index))
+
+
+def _candidates(workspace: Workspace, index: int) -> list[Descents]:
+    item, own = workspace.scene.objects[index], workspace.objects[index]
+    if refusal := top_grasp_refusal(workspace.robot, item):
+        workspace.refusals[index]["top grasp"] = refusal
+        return []
+    headings = np.arange(0, TURNS, _HEADING_STRIDE)
+    left, right = (headings + TURNS // 4) % TURNS, (headings - TURNS // 4) % TURNS
+    mean, centre = own.mean.max(axis=0), workspace.samples(index)[:, :2].mean(axis=0)
+    # Closing fingers turn an object until a narrow side is between them, so start from there.
+    widths = mean[left] + mean[right]
+    square = widths < np.min([np.roll(widths, shift) for shift in range(-2, 3)], axis=0) + _SKEW
+    headings, left, right, widths = (column[square] for column in (headings, left, right, widths))
+    middles = centre + DIRECTIONS[left] * ((mean[left] - mean[right]) / 2 - DIRECTIONS[left] @ centre)[:, None]
+    spread = np.maximum(own.spread[:, left], own.spread[:, right]).max(axis=0)
+    batches = []
+    for grasps in workspace.robot.steep_hand.grasps(item.shape):
+        aim = grasps.aim(item.shape.width)
+        numbers = np.searchsorted(grasps.apertures, widths + 2 * (np.outer(_SPREADS, spread) + _FINGER_ROOM))
+        origins = middles - aim * DIRECTIONS[headings]
+        for number in np.unique(numbers[numbers < len(grasps.apertures)]).tolist():
+            rows = (numbers == number).any(axis=0)
+            batches += _batch(workspace, index, grasps.posture(number, aim), headings[rows], origins[rows])
+    if not batches:
+        cause = "that the arm can reach, clear of the fixtures, fits round every pose it may have"
+        workspace.refusals[index]["top grasp"] = f"no grasp from above {cause}"
+    return batches
+
+
+def _batch(workspace: Workspace, index: int, posture: SteepPosture, headings: Ints, origins: Floats) -> list[Descents]:
+    height = workspace.scene.supports[index].height
+    keep = workspace.robot.reach(posture, height).reachable(np.column_stack([origins, headings * TURN]))
+    if not keep.any():
+        return []
+    headings, origins, hand = headings[keep], origins[keep], shaft(workspace, posture, height, index)
+    risks = workspace.risks(hand, headings, origins)
+    lands_on_it = risks[:, index].copy()
+    if (way_out := _way_out(workspace, index)) is not None:
+        shifts = np.tile(way_out, (len(origins), 1))
+        carried = workspace.risks(workspace.objects[index].swept(way_out).raised(LIFT))
+        risks = np.maximum(risks, workspace.risks(hand.raised(LIFT).with_give(BRUSH), headings, origins, shifts))
+        risks = np.maximum(risks, carried)
+    keep = np.maximum(risks[:, -1], lands_on_it) <= workspace.caution.blocking_risk
+    preference = STEEP_COST + 2 * RISK_COST * lands_on_it + 0.1 * np.cos(posture.pitch)
+    return [Descents(posture, hand, headings[keep], origins[keep], risks[keep], preference[keep])] if keep.any() else []
+
+
+def shaft(workspace: Workspace, posture: SteepPosture, surface_height: float, index: int) -> Volume:
+    """The hand and the space above it, up to where it is over every object."""
+    hand = posture.volume.raised(surface_height)
+    heights = hand.heights + (0.0, descent(posture, workspace.scene.objects[index]))
+    heights[:, 1] = np.maximum(heights[:, 1], _tallest(workspace, surface_height))
+    return hand._replace(heights=heights)
+
+
+def descent(posture: SteepPosture, item: SceneObject) -> float:
+    return item.shape.height + HEADROOM - posture.lowest
+
+
+def _tallest(workspace: Workspace, surface_height: float) -> float:
+    heights = workspace.layout.outlines.heights[: workspace.layout.count]
+    return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))
+
+
+def _way_out(workspace: Workspace, index: int) -> Floats | None:
+    """Under a ceiling too low to lift it over the rest, the shift that takes the object off its surface."""
+
+    def find() -> Floats | None:
+        scene, centre = workspace.scene, workspace.layout.nominal[index, :2]
+        surface, shape = scene.supports[index], scene.objects[index].shape
+        bounds = [box.bounds for box in scene.fixtures]
+        over = [
+            low[2]
+            for low, high in bounds
+            if low[2] > surface.height and (low[:2] < centre).all() and (centre < high[:2]).all()
+        ]
+        needed = _tallest(workspace, surface.height) + shape.height + workspace.robot.hand.length + _CARRY_ROOM
+        if min(over, default=np.inf) > needed:
+            return None
+        axis = int(np.abs(surface.center).argmax())
+        outward = -np.sign(surface.center[axis]) * np.eye(2)[axis]
+        return floats(outward * (surface.size[axis] / 2 - (centre - surface.center) @ outward))
+
+    return workspace.remember(("way out", index), find)
+
+
+def _work_out(request: Request, batch: Descents, row: int) -> Move | None:
+    workspace, index, posture = request.workspace, request.index, batch.posture
+    item, height, turn = (
+        workspace.scene.objects[index],
+        workspace.scene.supports[index].height,
+        int(batch.headings[row]),
+    )
+    pose, down = floats([*batch.origins[row], turn * TURN]), descent(posture, item)
+    arm = follow_hand(request, posture, pose, height, [(0, 0, -down), (0, 0, LIFT)], batch.risks[row], above=down)
+    if arm is None:
+        return None
+    closing = partial(close_on, workspace.robot, item.shape, index, posture, relative(pose, workspace.samples(index)))
+    grip, dropped = workspace.remember(("grip", batch, row), closing)
+    if grip is None or not stays_on_surface(workspace, index, compose(pose, grip.poses)[None]).all():
+        return None
+    legs = (
+        Transit(arm.paths[0][0], posture.closure),
+        Travel("lower", arm.paths[0], posture.closure),
+        Close(grip, pose, height),
+        Travel("lift", arm.paths[1], grip.closure, grip, leaving=True),
+    )
+    parts = [batch.hand.placed(turn, pose[:2]), workspace.objects[index]]
+    if (way_out := _way_out(workspace, index)) is not None:
+        parts += [part.swept(way_out).raised(LIFT).with_give(BRUSH) for part in parts]
+    return Move(legs, union([*parts, arm.volume]), arm.risks, None, batch.preference[row] + RISK_COST * dropped)
