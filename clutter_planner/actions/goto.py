@@ -39,7 +39,8 @@ MAX_TILT = 0.6
 _SPREADS = 3.0
 _MARGIN = 0.006
 _MAX_SELF_OVERLAP = 0.04
-_ITERATIONS = 1000
+_ITERATIONS = 700
+_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,23 @@ def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
 
 def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
     """`q` alone, then the straight lines, if any, that take the hand towards the open."""
+    checker, chain = around.checker(closure, q), around.workspace.robot.chain
+    lines = _rise(around, checker, q)
+    hand = hand_pose(chain, lines[-1][-1])
+    if (outward := around.workspace.scene.way_out(hand[:, 3], _OUTSIDE)) is not None:
+        path = _free_line(checker, lines[-1][-1], floats([*outward, 0.0]))
+        lines += [path] * (len(path) > 3)
+    return lines
+
+
+def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
+    path = follow_line(checker.chain, start, shift)[0]
+    free = free_waypoints(checker, path)
+    # Stopping short of whatever ended the line leaves room to go on from there.
+    return path if free == len(path) else path[: max(free - 2, 1)]
+
+
+def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
     scene, chain = around.workspace.scene, around.workspace.robot.chain
     hand = hand_pose(chain, q)
     near = (
@@ -113,16 +131,12 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
         return [q[None]]
     # A steep hand has no way back of its own, so it makes for the base.
     back = -hand[:, 0 if hand[2, 0] > -0.5 else 3] * (1, 1, 0)
-    checker, back, up = around.checker(closure, q), back / (np.linalg.norm(back) + 1e-9), floats([0, 0, rise])
+    back, up = back / (np.linalg.norm(back) + 1e-9), floats([0, 0, rise])
     best, best_rise = [q[None]], 0.0
     for retreat in (0.0, 0.05, 0.12):
         lines = [q[None]]
         for shift in (retreat * back, up)[retreat == 0 :]:
-            path = follow_line(chain, lines[-1][-1], shift)[0]
-            free = free_waypoints(checker, path)
-            # Stopping short of whatever ended the line leaves room to go on from there.
-            path = path if free == len(path) else path[: max(free - 2, 1)]
-            if len(path) > 1:
+            if len(path := _free_line(checker, lines[-1][-1], shift)) > 1:
                 lines.append(path)
         risen = hand_pose(chain, lines[-1][-1])[2, 3] - hand[2, 3]
         if risen > best_rise + 0.03 or (retreat == 0 and risen > 0):

@@ -12,7 +12,6 @@ from ..robot.paths import PathQuery
 from ..robot.solids import rotation, transform
 from ..robot.spheres import cover_prism
 from ..support.arrays import Floats, floats
-from ..world.polygons import corners
 from ..world.volumes import Volume, make_volume
 
 
@@ -32,7 +31,7 @@ class Grip:
     def _prism(self) -> tuple[Floats, Floats]:
         """The outline that it is likely to be within, and its bottom and top about the grasp centre."""
         likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
-        return corners(likely.polygons()[0]), likely.heights[0] - self.posture.height
+        return likely.rings(stride=2)[0], likely.heights[0] - self.posture.height
 
     @cached_property
     def body(self) -> Body:

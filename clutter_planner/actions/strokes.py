@@ -19,6 +19,7 @@ MAX_FOLLOWED = 128
 
 _START_SPREADS = 3.2
 _START_MARGIN = 0.005
+_PROBES = np.array([-0.25, -0.17, -0.1, -0.03])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Strokes:
         return (self.directions - self.turn) % TURNS
 
     def select(self, rows: Ints | Bools) -> "Strokes":
-        coverage = Coverage(*(column[rows] for column in self.coverage))
+        coverage = Coverage(*[column[rows] for column in self.coverage])
         shared = (self.posture, self.turn, self.region, self.surface_height)
         return Strokes(*shared, self.directions[rows], self.starts[rows], coverage)
 
@@ -83,6 +84,11 @@ def find_strokes(
     directions = np.repeat(np.arange(TURNS), len(offsets))
     along = DIRECTIONS[directions]
     origins = samples[:, :2].mean(axis=0) - np.tile(offsets, TURNS)[:, None] * along[:, ::-1] * [-1, 1]
+    # Most directions are out of the arm's reach, wherever along them the hand starts.
+    ahead = np.column_stack([DIRECTIONS, np.zeros(TURNS)]) * _PROBES[:, None, None]
+    probes = ahead + (*samples[:, :2].mean(axis=0), 0.0) + np.outer(np.arange(TURNS) - turn, (0, 0, TURN))
+    hopeful = np.repeat(workspace.robot.reach(posture, height).reachable(probes).any(axis=0), len(offsets))
+    directions, origins = directions[hopeful], origins[hopeful]
     coverage = region.cover(samples, np.column_stack([origins, directions * TURN]), workspace.spare_samples)
     strokes = Strokes(posture, turn, region, height, directions, origins, coverage).select(coverage.covered)
     hand, own = strokes.hand(False), workspace.objects[index]

@@ -71,20 +71,26 @@ def descents(workspace: Workspace, index: int) -> list[Descents]:
     return workspace.remember(("descents", index), lambda: _candidates(workspace, index))
 
 
+def square_headings(workspace: Workspace, index: int) -> tuple[Ints, Floats, Floats]:
+    """The headings with a narrow side of the object between the fingers, its width there, and an edge's spread.
+
+    Closing fingers would turn it that way in any case.
+    """
+    own, headings = workspace.objects[index], np.arange(0, TURNS, _HEADING_STRIDE)
+    sides = (headings + np.array([[TURNS // 4], [-TURNS // 4]])) % TURNS
+    widths = own.mean.max(axis=0)[sides].sum(axis=0)
+    square = widths < widths[(np.arange(len(widths)) + np.arange(-2, 3)[:, None]) % len(widths)].min(axis=0) + _SKEW
+    return headings[square], widths[square], own.spread.max(axis=0)[sides].max(axis=0)[square]
+
+
 def _candidates(workspace: Workspace, index: int) -> list[Descents]:
     item, own = workspace.scene.objects[index], workspace.objects[index]
     if refusal := top_grasp_refusal(workspace.robot, item):
         workspace.refusals[index]["top grasp"] = refusal
         return []
-    headings = np.arange(0, TURNS, _HEADING_STRIDE)
-    left, right = (headings + TURNS // 4) % TURNS, (headings - TURNS // 4) % TURNS
-    mean, centre = own.mean.max(axis=0), workspace.samples(index)[:, :2].mean(axis=0)
-    # Closing fingers turn an object until a narrow side is between them, so start from there.
-    widths = mean[left] + mean[right]
-    square = widths < np.min([np.roll(widths, shift) for shift in range(-2, 3)], axis=0) + _SKEW
-    headings, left, right, widths = (column[square] for column in (headings, left, right, widths))
-    middles = centre + DIRECTIONS[left] * ((mean[left] - mean[right]) / 2 - DIRECTIONS[left] @ centre)[:, None]
-    spread = np.maximum(own.spread[:, left], own.spread[:, right]).max(axis=0)
+    (headings, widths, spread), mean = square_headings(workspace, index), own.mean.max(axis=0)
+    left, centre = (headings + TURNS // 4) % TURNS, workspace.samples(index)[:, :2].mean(axis=0)
+    middles = centre + DIRECTIONS[left] * (mean[left] - widths / 2 - DIRECTIONS[left] @ centre)[:, None]
     batches = []
     for grasps in workspace.robot.steep_hand.grasps(item.shape):
         aim = grasps.aim(item.shape.width)
@@ -107,9 +113,9 @@ def _batch(workspace: Workspace, index: int, posture: SteepPosture, headings: In
     headings, origins, hand = headings[keep], origins[keep], shaft(workspace, posture, height, index)
     risks = workspace.risks(hand, headings, origins)
     lands_on_it = risks[:, index].copy()
-    if (way_out := _way_out(workspace, index)) is not None:
-        shifts = np.tile(way_out, (len(origins), 1))
-        carried = workspace.risks(workspace.objects[index].swept(way_out).raised(LIFT))
+    if (outward := way_out(workspace, index)) is not None:
+        shifts = np.tile(outward, (len(origins), 1))
+        carried = workspace.risks(workspace.objects[index].swept(outward).raised(LIFT))
         risks = np.maximum(risks, workspace.risks(hand.raised(LIFT).with_give(BRUSH), headings, origins, shifts))
         risks = np.maximum(risks, carried)
     keep = np.maximum(risks[:, -1], lands_on_it) <= workspace.caution.blocking_risk
@@ -134,24 +140,15 @@ def _tallest(workspace: Workspace, surface_height: float) -> float:
     return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))
 
 
-def _way_out(workspace: Workspace, index: int) -> Floats | None:
-    """Under a ceiling too low to lift it over the rest, the shift that takes the object off its surface."""
+def way_out(workspace: Workspace, index: int) -> Floats | None:
+    """Under a ceiling too low to lift it over the rest, the shift that takes the object out from under it."""
 
     def find() -> Floats | None:
-        scene, centre = workspace.scene, workspace.layout.nominal[index, :2]
-        surface, shape = scene.supports[index], scene.objects[index].shape
-        bounds = [box.bounds for box in scene.fixtures]
-        over = [
-            low[2]
-            for low, high in bounds
-            if low[2] > surface.height and (low[:2] < centre).all() and (centre < high[:2]).all()
-        ]
-        needed = _tallest(workspace, surface.height) + shape.height + workspace.robot.hand.length + _CARRY_ROOM
-        if min(over, default=np.inf) > needed:
-            return None
-        axis = int(np.abs(surface.center).argmax())
-        outward = -np.sign(surface.center[axis]) * np.eye(2)[axis]
-        return floats(outward * (surface.size[axis] / 2 - (centre - surface.center) @ outward))
+        scene, (bottom, top) = workspace.scene, workspace.scene.heights(index)
+        point = (*workspace.samples(index)[:, :2].mean(axis=0), top)
+        needed = _tallest(workspace, bottom) + top - bottom + workspace.robot.hand.length + _CARRY_ROOM
+        ceiling = scene.ceiling_over(point)
+        return scene.way_out(point) if ceiling and ceiling.bounds[0, 2] < needed else None
 
     return workspace.remember(("way out", index), find)
 
@@ -178,6 +175,6 @@ def _work_out(request: Request, batch: Descents, row: int) -> Move | None:
         Travel("lift", arm.paths[1], grip.closure, grip, leaving=True),
     )
     parts = [batch.hand.placed(turn, pose[:2]), workspace.objects[index]]
-    if (way_out := _way_out(workspace, index)) is not None:
-        parts += [part.swept(way_out).raised(LIFT).with_give(BRUSH) for part in parts]
+    if (outward := way_out(workspace, index)) is not None:
+        parts += [part.swept(outward).raised(LIFT).with_give(BRUSH) for part in parts]
     return Move(legs, union([*parts, arm.volume]), arm.risks, None, batch.preference[row] + RISK_COST * dropped)

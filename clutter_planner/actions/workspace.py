@@ -67,6 +67,9 @@ class Workspace:
         after.everything = union([*after.objects, self.fixtures])
         return after
 
+    def resampled(self, worlds: Floats) -> "Workspace":
+        return Workspace(self.layout, self.robot, worlds, self.caution, self.may_push)
+
     def remember(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """For what an action works out once and needs at many nodes of the search."""
         if key not in self._memo:

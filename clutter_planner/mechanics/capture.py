@@ -7,8 +7,6 @@ and pressure distributions, and counts only if all of them succeed.
 """
 
 import functools
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +18,7 @@ from ..support.arrays import Bools, Floats, floats
 from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.jit import kernel_digest
 from ..support.overhead import filling_cache
+from ..support.threads import in_parts
 from ..world.outlines import Outlines, pack_outlines
 from ..world.poses import transform_points
 from ..world.shapes import Cylinder, Shape
@@ -159,17 +158,20 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
     body = pack_outlines([shape.core], [(0.0, height)])
     still = Fingers(hand.points[None].copy(), np.zeros(len(counts), np.int64), 0.0)
 
-    def fill(row: int) -> None:
-        fill_row(table, make_stage(body, hand, [1.0]), fingers or still, physics, span, row)
+    rows = iter(range(cells[0]))
 
-    with (
-        filling_cache("Computing capture regions (once for each shape)"),
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
-        fill(0)  # Any compiling is done on this thread, whose clock counts it.
-        list(pool.map(fill, range(1, cells[0])))
-    midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-    wander = np.abs(midway[..., 1]).max(axis=2) + np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
+    def fill(_: slice) -> None:
+        """Rows differ much in cost, so each thread takes the next that is left."""
+        stage = make_stage(body, hand, [1.0])
+        for row in rows:
+            fill_row(table, stage, fingers or still, physics, span, row)
+
+    with filling_cache("Computing capture regions (once for each shape)"):
+        fill_row(table, make_stage(body, hand, [1.0]), fingers or still, physics, span, next(rows))  # It may compile.
+        in_parts(fill, cells[0], 4)
+        midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
+        turning = np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
+        wander = np.abs(midway[..., 1]).max(axis=2) + turning
     return {
         "touch": table.touch,
         "limit": table.limit,

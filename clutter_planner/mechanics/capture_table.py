@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..support.jit import inner_kernel, kernel
+from ..support.jit import inlined, inner_kernel, kernel
 from .contacts import GAP
 from .pushing import Fingers, close_fingers
-from .stepping import Stage, gather_contacts, set_body, set_pusher, step
+from .stepping import Stage, gather_contacts, glide, set_body, set_pusher
 
 NEVER = 1e3
 STATION = 0.02
@@ -81,7 +81,7 @@ def _first_touch(stage: Stage, hand: Floats, offset: float, yaw: float) -> float
     x = 0.3 + stage.circles[0, 2]
     while x > -0.5:
         set_body(stage, 0, x, offset, yaw)
-        gap = 0.03
+        gap = 0.08
         for row in range(gather_contacts(stage, gap, 0.0, 0.0)):
             gap = min(gap, stage.contacts[row, GAP])
         if gap < 2e-4:
@@ -93,25 +93,30 @@ def _first_touch(stage: Stage, hand: Floats, offset: float, yaw: float) -> float
 @inner_kernel
 def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, history: Floats) -> float:
     """Fills `history` with the object's poses relative to the hand, and returns how long it stayed in front."""
-    set_pusher(stage, hand, _STEP, 0.0)
-    pose, held_for, resting = stage.poses[0], MAX_PUSH, False
-    for i in range(len(history)):
-        if resting:
-            history[i, 0], history[i, 1], history[i, 2] = (
-                history[i - 1, 0],
-                history[i - 1, 1],
-                history[i - 1, 2],
+    set_pusher(stage, hand, 0.0, 0.0)
+    pose, travel, wanted, filled = stage.poses[0], 0.0, _STEP, 1
+    history[0, 0], history[0, 1], history[0, 2] = pose[0], pose[1], pose[2]
+    while filled < len(history):
+        x, y, yaw = pose[0] - travel, pose[1], pose[2]
+        taken, wanted, _ = glide(stage, 1.0, 0.0, wanted, 1.0, _STEP, (friction, 0.0))
+        dx, dy, turn = pose[0] - travel - taken - x, pose[1] - y, pose[2] - yaw
+        lever = stage.circles[0, 2] if stage.first[1] > 1 else 0.0
+        resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(turn) < 0.004 * taken
+        while filled < len(history) and (resting or filled * _STEP < travel + taken + 1e-9):
+            share = min((filled * _STEP - travel) / taken, 1.0)
+            history[filled, 0], history[filled, 1], history[filled, 2] = (
+                x + share * dx,
+                y + share * dy,
+                yaw + share * turn,
             )
-            history[i, 0] -= _STEP if held_for < MAX_PUSH else 0.0
-            continue
-        history[i, 0], history[i, 1], history[i, 2] = pose[0] - i * _STEP, pose[1], pose[2]
-        if not span[0] + _EDGE_MARGIN < pose[1] < span[1] - _EDGE_MARGIN:
-            held_for, resting = max(i - 1, 0) * _STEP, True
-        elif i > 1:
-            resting = _difference(stage, history, i, i - 1) < 1e-5
-        if not resting:
-            step(stage, _STEP, friction, 0.0)
-    return held_for
+            if not span[0] + _EDGE_MARGIN < history[filled, 1] < span[1] - _EDGE_MARGIN:
+                for i in range(filled + 1, len(history)):
+                    history[i, 0], history[i, 1] = history[i - 1, 0] - _STEP, history[i - 1, 1]
+                    history[i, 2] = history[i - 1, 2]
+                return (filled - 1) * _STEP
+            filled += 1
+        travel += taken
+    return MAX_PUSH
 
 
 @inner_kernel
@@ -156,7 +161,7 @@ def _difference(stage: Stage, history: Floats, i: int, j: int) -> float:
     return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + turn
 
 
-@inner_kernel
+@inlined
 def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) -> tuple[float, float, float]:
     """The travel to the first touch and to the limit, each the worst of four cells, and the wander."""
     rows, columns = table.touch.shape

@@ -8,9 +8,8 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.jit import inner_kernel, kernel
 from .contacts import NORMAL_PUSH
 from .pushing import Physics, load_world
-from .stepping import Stage, set_pusher, step
+from .stepping import Stage, glide, set_pusher
 
-_STEPS_PER_STATION = 2
 STATION = 0.006
 
 
@@ -65,6 +64,13 @@ def _offender(stage: Stage, rules: Rules, aim: int, allowed: Floats) -> int:
     return -1
 
 
+@inner_kernel
+def _blend(before: Floats, after: Floats, share: float, poses: Floats) -> None:
+    for body in range(len(poses)):
+        for axis in range(3):
+            poses[body, axis] = before[body, axis] + share * (after[body, axis] - before[body, axis])
+
+
 @kernel
 def trace_pushes(
     stage: Stage, pushers: Floats, headings: Floats, aims: Ints, stations: int, worlds: Floats, physics: Physics,
@@ -76,21 +82,28 @@ def trace_pushes(
     """
     count, bodies = max(len(pushers), len(worlds)), worlds.shape[1]
     poses, allowed = np.empty((count, stations + 1, bodies, 3)), np.empty(bodies)
-    reached, blockers, length = np.full(count, stations), np.full(count, -1), STATION / _STEPS_PER_STATION
+    reached, blockers, before = np.full(count, stations), np.full(count, -1), np.empty((bodies, 3))
     for row in range(count):
         push, world = row % len(pushers), row % len(worlds)
         load_world(stage, worlds[world], physics.ratios[world])
-        set_pusher(stage, pushers[push], length * headings[push, 0], length * headings[push, 1])
+        set_pusher(stage, pushers[push], 0.0, 0.0)
         for body in range(bodies):
             allowed[body] = max(_excess(stage, rules, body), 0.0) + 1e-6
-        for station in range(stations + 1):
-            for _ in range(_STEPS_PER_STATION if station > 0 else 0):
-                if blockers[row] < 0:
-                    step(stage, length, physics.pusher_friction[world], physics.body_friction)
-                    blockers[row] = _offender(stage, rules, aims[push], allowed)
-                    reached[row] = station - 1 if blockers[row] >= 0 else stations
-            for body in range(bodies):
-                for axis in range(3):
-                    good = stage.poses[body, axis] if blockers[row] < 0 else poses[row, station - 1, body, axis]
-                    poses[row, station, body, axis] = good
+        _blend(stage.poses, stage.poses, 0.0, poses[row, 0])
+        travel, wanted, station = 0.0, STATION, 1
+        frictions = (physics.pusher_friction[world], physics.body_friction)
+        while station <= stations:
+            _blend(stage.poses, stage.poses, 0.0, before)
+            room = stations * STATION - travel
+            taken, wanted, _ = glide(stage, headings[push, 0], headings[push, 1], wanted, room, STATION / 2, frictions)
+            blockers[row] = _offender(stage, rules, aims[push], allowed)
+            if blockers[row] >= 0:
+                reached[row] = station - 1
+                break
+            while station <= stations and station * STATION < travel + taken + 1e-9:
+                _blend(before, stage.poses, (station * STATION - travel) / taken, poses[row, station])
+                station += 1
+            travel += taken
+        for later in range(station, stations + 1):
+            _blend(poses[row, later - 1], poses[row, later - 1], 0.0, poses[row, later])
     return Traces(poses, reached, blockers)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..support.jit import inner_kernel
+from ..support.jit import inlined
 
 # Columns of the contact table. The normal points from body B into body A, and the shift is how far a
 # driven B moves at the contact during the step.
@@ -12,7 +12,7 @@ COLUMNS = 20
 """The solver keeps its own figures in the rest."""
 
 
-@inner_kernel
+@inlined
 def find_contacts(
     points: Floats,
     shifts: Floats,
@@ -70,7 +70,7 @@ def find_contacts(
     return count
 
 
-@inner_kernel
+@inlined
 def _record(
     points: Floats,
     shifts: Floats,

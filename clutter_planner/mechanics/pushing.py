@@ -12,14 +12,15 @@ from ..world.checks import check_metres, finite
 from ..world.outlines import Outlines, pack_outlines
 from ..world.polygons import corners, simple_polygon
 from ..world.poses import Pose, as_pose, compose
-from .contacts import GAP, NORMAL_PUSH
+from .contacts import GAP, NORMAL_PUSH, NX, NY, SHIFT_X, SHIFT_Y
 from .limit_surface import uniform_ratio
-from .stepping import Stage, bound_pusher, gather_contacts, make_stage, set_body, set_pusher, step
+from .stepping import Stage, gather_contacts, glide, make_stage, set_body, set_pusher, step
 
 STEP = 0.002
 FINGER_STEP = 0.0035
 JAM_DEPTH = 0.0006
-_FINE_STEP = 0.0001
+_LONGEST_JUMP = 14.0
+_FINE_STEP = 0.00005
 
 
 class Fingers(NamedTuple):
@@ -76,16 +77,17 @@ def push_worlds(
     Returns for each world a body that jammed, or -1.
     """
     length = np.sqrt(shift[0] ** 2 + shift[1] ** 2)
-    steps = max(int(np.ceil(length / step_length)), 1)
+    dx, dy = shift[0] / (length + 1e-12), shift[1] / (length + 1e-12)
     jammed = np.full(len(poses), -1)
     for world in range(len(poses)):
         load_world(stage, poses[world], physics.ratios[world])
-        set_pusher(stage, pusher, shift[0] / steps, shift[1] / steps)
-        for _ in range(steps):
-            if step(stage, step_length, physics.pusher_friction[world], physics.body_friction) > 3 * JAM_DEPTH:
+        set_pusher(stage, pusher, 0.0, 0.0)
+        room, wanted, frictions = length, 3 * step_length, (physics.pusher_friction[world], physics.body_friction)
+        while room > 1e-9 and jammed[world] < 0:
+            taken, wanted, left = glide(stage, dx, dy, wanted, room, step_length, frictions)
+            room -= taken
+            if left > 3 * JAM_DEPTH:
                 jammed[world] = _pressed_on_fixture(stage)
-                if jammed[world] >= 0:
-                    break
         _store_world(stage, poses[world])
     return jammed
 
@@ -104,27 +106,39 @@ def buried_bodies(stage: Stage, pusher: Floats, poses: Floats, physics: Physics,
 
 
 @inner_kernel
+def _aim_fingers(stage: Stage, fingers: Fingers, frame: int, stalled_side: int) -> None:
+    bodies, first = len(stage.poses), stage.first
+    for part in range(len(fingers.sides)):
+        for i in range(first[bodies + part], first[bodies + part + 1]):
+            for axis in range(2):
+                wanted = fingers.path[frame, i - first[bodies], axis] - stage.points[i, axis]
+                stage.shifts[i, axis] = wanted if fingers.sides[part] != stalled_side else 0.0
+
+
+@inner_kernel
 def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
     """Closes each side until it stalls. Returns the frame at which both stall on `body` itself, or -1."""
-    bodies, path, sides, first = len(stage.poses), fingers.path, fingers.sides, stage.first
-    base, frame, stalled_side = first[bodies], 0, 0
+    bodies, path, sides = len(stage.poses), fingers.path, fingers.sides
+    frame, stalled_side, touching = 0, 0, False
     set_pusher(stage, path[0], 0.0, 0.0)
     while frame < len(path) - 1:
-        gap = 8 * FINGER_STEP
-        if frame == 0 or stage.tally[0] == 0:  # In free space, go straight to the next possible touch.
-            for row in range(gather_contacts(stage, gap, 0.0, 0.0)):
-                if stage.pairs[row, 1] >= bodies and sides[stage.pairs[row, 1] - bodies] != 0:
-                    gap = min(gap, stage.contacts[row, GAP])
-        else:
-            gap = 0.0
-        frame = min(frame + max(int(gap / FINGER_STEP), 1), len(path) - 1)
-        for part in range(len(sides)):
-            for i in range(first[bodies + part], first[bodies + part + 1]):
-                for axis in range(2):
-                    wanted = path[frame, i - base, axis] - stage.points[i, axis]
-                    stage.shifts[i, axis] = wanted if sides[part] != stalled_side else 0.0
+        jump = 1.0
+        if not touching:  # In free space, go straight to the next possible touch.
+            _aim_fingers(stage, fingers, frame + 1, stalled_side)
+            jump = _LONGEST_JUMP
+            for row in range(gather_contacts(stage, jump * FINGER_STEP, 0.0, 0.0)):
+                contact = stage.contacts[row]
+                dx, dy = contact[SHIFT_X], contact[SHIFT_Y]
+                # The fingers turn as they go, so what now moves past the object may soon move into it.
+                speed = max(dx * contact[NX] + dy * contact[NY], 0.0) + 0.25 * np.sqrt(dx * dx + dy * dy)
+                jump = min(jump, contact[GAP] / speed) if speed > 1e-9 else jump
+        frame = min(frame + max(int(jump), 1), len(path) - 1)
+        _aim_fingers(stage, fingers, frame, stalled_side)
         left_over = step(stage, FINGER_STEP / 2, friction, body_friction)
-        bound_pusher(stage)
+        touching = False
+        for row in range(stage.tally[0]):
+            part = stage.pairs[row, 1] - bodies
+            touching |= part >= 0 and sides[part] != 0 and stage.contacts[row, NORMAL_PUSH] > 0
         if left_over <= JAM_DEPTH:
             continue
         left, right, other = 0.0, 0.0, 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, floats
-from ..support.jit import inner_kernel
+from ..support.jit import inlined, inner_kernel
 from ..world.outlines import Outlines, outline_reaches
 from .contacts import (
     COLUMNS,
@@ -31,6 +31,9 @@ from .contacts import (
 _ARM_AN, _ARM_AT, _ARM_BN, _ARM_BT, _K_NN, _K_NT, _K_TT = range(10, 17)
 _MAX_CONTACTS = 192
 _MAX_SWEEPS = 40
+_LONGEST_STEP = 5.0
+"""In fine steps."""
+_FREE_STEP = 0.06
 
 
 class Stage(NamedTuple):
@@ -44,7 +47,9 @@ class Stage(NamedTuple):
     radii: Floats
     heights: Floats
     circles: Floats
-    """A bounding circle of each outline: x, y, radius."""
+    """Each body's centre and its reach from there: x, y, radius."""
+    boxes: Floats
+    """The least x and y of each outline, then the greatest; last of all, those of the whole pusher."""
     poses: Floats
     mobility: Floats
     """Twist for unit wrench, in translation and in rotation. Zero for a fixed body."""
@@ -72,6 +77,7 @@ def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Fl
         np.concatenate([bodies.radii, pusher.radii]),
         np.concatenate([bodies.heights, pusher.heights]),
         circles,
+        np.zeros((total + 1, 4)),
         np.zeros((count, 3)),
         mobility,
         np.zeros((total, 3)),
@@ -86,10 +92,29 @@ def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Fl
 def set_body(stage: Stage, body: int, x: float, y: float, yaw: float) -> None:
     stage.poses[body, 0], stage.poses[body, 1], stage.poses[body, 2] = x, y, yaw
     stage.circles[body, 0], stage.circles[body, 1] = x, y
-    cos, sin = np.cos(yaw), np.sin(yaw)
+    is_disc = stage.first[body + 1] - stage.first[body] == 1 and stage.circles[body, 2] == stage.radii[body]
+    cos, sin = (1.0, 0.0) if is_disc else (np.cos(yaw), np.sin(yaw))
     for i in range(stage.first[body], stage.first[body + 1]):
         stage.points[i, 0] = x + cos * stage.local[i, 0] - sin * stage.local[i, 1]
         stage.points[i, 1] = y + sin * stage.local[i, 0] + cos * stage.local[i, 1]
+    _bound(stage, body)
+
+
+@inlined
+def _bound(stage: Stage, outline: int) -> None:
+    west, south, east, north, radius = 1e9, 1e9, -1e9, -1e9, stage.radii[outline]
+    for i in range(stage.first[outline], stage.first[outline + 1]):
+        x, y = stage.points[i, 0], stage.points[i, 1]
+        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
+    box = stage.boxes[outline]
+    box[0], box[1], box[2], box[3] = west - radius, south - radius, east + radius, north + radius
+
+
+@inlined
+def _apart(boxes: Floats, a: int, b: int) -> float:
+    return max(
+        boxes[a, 0] - boxes[b, 2], boxes[b, 0] - boxes[a, 2], boxes[a, 1] - boxes[b, 3], boxes[b, 1] - boxes[a, 3]
+    )
 
 
 @inner_kernel
@@ -104,32 +129,28 @@ def set_pusher(stage: Stage, points: Floats, dx: float, dy: float) -> None:
 
 @inner_kernel
 def bound_pusher(stage: Stage) -> None:
+    whole = stage.boxes[-1]
+    whole[0], whole[1], whole[2], whole[3] = 1e9, 1e9, -1e9, -1e9
     for part in range(len(stage.poses), len(stage.radii)):
-        low, high = stage.first[part], stage.first[part + 1]
-        x, y, squared = 0.0, 0.0, 0.0
-        for i in range(low, high):
-            x, y = x + stage.points[i, 0] / (high - low), y + stage.points[i, 1] / (high - low)
-        for i in range(low, high):
-            squared = max(squared, (stage.points[i, 0] - x) ** 2 + (stage.points[i, 1] - y) ** 2)
-        stage.circles[part, 0], stage.circles[part, 1] = x, y
-        stage.circles[part, 2] = np.sqrt(squared) + stage.radii[part]
+        _bound(stage, part)
+        for side in range(2):
+            whole[side] = min(whole[side], stage.boxes[part, side])
+            whole[side + 2] = max(whole[side + 2], stage.boxes[part, side + 2])
 
 
 @inner_kernel
 def gather_contacts(stage: Stage, horizon: float, pusher_friction: float, body_friction: float) -> int:
     """Lists contacts of the pusher with movable bodies, and of the bodies that it has reached with others."""
-    bodies, circles, heights = len(stage.poses), stage.circles, stage.heights
+    bodies, boxes, heights = len(stage.poses), stage.boxes, stage.heights
     count = 0
     for a in range(bodies):
-        if stage.mobility[a, 0] == 0.0 or heights[a, 1] <= heights[a, 0]:
+        if stage.mobility[a, 0] == 0.0:
             continue
-        for b in range(len(stage.radii) - 1, -1, -1):
+        last = len(stage.radii) if _apart(boxes, a, len(stage.radii)) <= horizon else bodies
+        for b in range(last - 1, -1, -1):
             if b < bodies and not stage.awake[a]:
                 break
-            if b <= a and stage.awake[b]:
-                continue
-            reach = circles[a, 2] + circles[b, 2] + horizon
-            if (circles[a, 0] - circles[b, 0]) ** 2 + (circles[a, 1] - circles[b, 1]) ** 2 > reach * reach:
+            if _apart(boxes, a, b) > horizon or (b <= a and stage.awake[b]):
                 continue
             if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= 0.002:
                 continue
@@ -153,6 +174,73 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
     """
     count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
     left = _solve(stage, count, 3e-3 * length) if count else 0.0
+    _move_bodies(stage)
+    for i in range(stage.first[len(stage.poses)], len(stage.points)):
+        stage.points[i, 0] += stage.shifts[i, 0]
+        stage.points[i, 1] += stage.shifts[i, 1]
+    bound_pusher(stage)
+    return left
+
+
+@inner_kernel
+def glide(
+    stage: Stage, dx: float, dy: float, wanted: float, room: float, fine: float, frictions: tuple[float, float]
+) -> tuple[float, float, float]:
+    """One step of the whole pusher along a unit direction, of about `wanted` but no more than `room`.
+
+    Bodies that merely ride along allow long steps. One that slides or turns by more than `fine` shortens them.
+    Returns the length taken, the one to want next, and the penetration left.
+    """
+    longest = fine * _LONGEST_STEP
+    length, left, slide = min(wanted, room, _FREE_STEP), 0.0, 0.0
+    count = gather_contacts(stage, length + fine, frictions[0], frictions[1])
+    nearest = length + fine
+    for row in range(count):
+        nearest = min(nearest, stage.contacts[row, GAP] if stage.pairs[row, 1] >= len(stage.poses) else 1.0)
+    if nearest > min(length, fine):
+        length = min(length, nearest)
+        for row in range(count):
+            stage.contacts[row, NORMAL_PUSH] = 0.0
+        wanted = _FREE_STEP if length < nearest else 2 * fine
+    else:
+        length = min(length, longest)
+        while True:
+            for row in range(count):
+                driven = length if stage.pairs[row, 1] >= len(stage.poses) else 0.0
+                stage.contacts[row, SHIFT_X], stage.contacts[row, SHIFT_Y] = driven * dx, driven * dy
+            left = _solve(stage, count, 6e-3 * fine)
+            slide = _greatest_slide(stage, length * dx, length * dy) if left < 0.2 * fine else length
+            if slide < 1.5 * fine or length < 1.01 * fine:
+                break
+            for body in range(len(stage.poses)):
+                stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2] = 0.0, 0.0, 0.0
+            length = max(min(0.8 * length * fine / slide, 0.6 * length), fine)
+        wanted = min(max(0.7 * length * fine / (slide + 1e-9), fine), longest)
+        _move_bodies(stage)
+    for i in range(stage.first[len(stage.poses)], len(stage.points)):
+        stage.points[i, 0] += length * dx
+        stage.points[i, 1] += length * dy
+    for part in range(len(stage.poses), len(stage.boxes)):
+        for side in range(0, 4, 2):
+            stage.boxes[part, side] += length * dx
+            stage.boxes[part, side + 1] += length * dy
+    return length, wanted, left
+
+
+@inner_kernel
+def _greatest_slide(stage: Stage, dx: float, dy: float) -> float:
+    """The most that a moving body's outline has gone astray from the pusher. A disc's spin changes nothing."""
+    slide = 0.0
+    for body in range(len(stage.poses)):
+        vx, vy, spin = stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2]
+        if vx != 0.0 or vy != 0.0:
+            lever = stage.circles[body, 2] if stage.first[body + 1] - stage.first[body] > 1 else 0.0
+            slide = max(slide, np.sqrt((vx - dx) ** 2 + (vy - dy) ** 2) + 0.5 * lever * abs(spin))
+    return slide
+
+
+@inner_kernel
+def _move_bodies(stage: Stage) -> None:
     twists = stage.twists
     for body in range(len(stage.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
@@ -160,13 +248,6 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
             set_body(stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
             twists[body, 0], twists[body, 1], twists[body, 2] = 0.0, 0.0, 0.0
             stage.awake[body] = True
-    for i in range(stage.first[len(stage.poses)], len(stage.points)):
-        stage.points[i, 0] += stage.shifts[i, 0]
-        stage.points[i, 1] += stage.shifts[i, 1]
-    for part in range(len(stage.poses), len(stage.radii)):
-        stage.circles[part, 0] += stage.shifts[stage.first[part], 0]
-        stage.circles[part, 1] += stage.shifts[stage.first[part], 1]
-    return left
 
 
 @inner_kernel

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import shapely
 
 from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Travel
 from ..actions.workspace import Workspace
@@ -14,7 +13,6 @@ from ..robot.steep_hand import SteepPosture
 from ..robot.timing import time_path
 from ..support.arrays import Floats, floats
 from ..world.plan import Motion, Sketch, Step, Trajectory
-from ..world.polygons import corners
 from ..world.poses import as_pose, compose, mean_pose, transform_points
 from ..world.volumes import Volume
 from .rehearsal import Rehearsal
@@ -29,6 +27,7 @@ _CONTACT_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.
 # Shares of the finger joints' speed limits. Closing fingers push the object too.
 _FINGER_SPEEDS = {"shape": 0.8, "open": 0.5, "close": 0.4}
 SKETCHED_SAMPLES = 30
+_SKETCH_STRIDE = 3
 
 
 def assemble(
@@ -105,11 +104,12 @@ def _hands(legs: Sequence[Leg]) -> tuple[tuple[Floats, ...], ...]:
             poses.append((leg.posture, leg.pose))
         elif isinstance(leg, Close) and isinstance(leg.grip.posture, SteepPosture):
             poses.append((leg.grip.posture, leg.pose))
-    return tuple(tuple(transform_points(pose, part) for part in _outline(posture.volume)) for posture, pose in poses)
+    return tuple(
+        tuple(transform_points(pose, posture.volume.rings(stride=_SKETCH_STRIDE)).round(4)) for posture, pose in poses
+    )
 
 
-def _outline(volume: Volume, heights: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Floats, ...]:
-    """The part of a volume between two heights, from above, at two standard deviations."""
+def _outline(volume: Volume, heights: tuple[float, float]) -> tuple[Floats, ...]:
+    """The pieces of a volume between two heights, from above, at two standard deviations."""
     between = np.flatnonzero((volume.heights[:, 0] < heights[1]) & (volume.heights[:, 1] > heights[0]))
-    whole = shapely.union_all(shapely.simplify(volume.select(between).polygons(2.0), 0.0005) if len(between) else [])
-    return tuple(corners(part) for part in shapely.get_parts(whole) if part.geom_type == "Polygon")
+    return tuple(volume.select(between).rings(2.0, _SKETCH_STRIDE).round(4))

@@ -14,8 +14,7 @@ from .rehearsal import Rehearsal
 from .search import Choice
 from .settings import Settings
 
-SELECTION_WORLDS = 128
-_ESTIMATE_WORLDS = 300
+_ESTIMATE_WORLDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,8 @@ class Candidate:
 
     def finish(self, settings: Settings) -> Plan | None:
         """None if it never succeeds. It was picked for doing well in some worlds, so its figure comes from new ones."""
-        worlds = self.workspace.layout.draw(_ESTIMATE_WORLDS, Stream.ESTIMATE.generator(settings.seed))
+        count = max(_ESTIMATE_WORLDS, round(5 / (1 - settings.min_success)))
+        worlds = self.workspace.layout.draw(count, Stream.ESTIMATE.generator(settings.seed))
         plan, planner = self._estimated(worlds, settings), settings.goto_planner
         if plan is None or planner is None:
             return plan

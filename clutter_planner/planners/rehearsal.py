@@ -5,7 +5,7 @@ brushed, that push each other, or that jam against a wall.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..robot.hand import Posture
 from ..robot.kinematics import hand_pose
 from ..robot.timing import densify
 from ..support.arrays import Bools, Floats, Ints, floats
+from ..support.threads import in_parts
 from ..world.gaps import gaps
 from ..world.goals import Clear, Grasp
 from ..world.layout import FINGER_FRICTIONS, OBJECT_FRICTION
@@ -30,9 +31,18 @@ from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stand
 from ..world.volumes import EMPTY, Volume, uncertain_volume, union
 
 _HARMLESS_RUB = 0.002
+_WORLDS_FOR_A_THREAD = 48
 _MIN_SUPPORT = 0.008
 _RELEASE_SLOP = (0.002, 0.002, 0.03)
 _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
+
+
+def _in_threads(run: Callable[[Stage, Floats, Physics], Ints], stage: Stage, poses: Floats, physics: Physics) -> Ints:
+    def part(rows: slice) -> Ints:
+        own = Physics(physics.ratios[rows], physics.pusher_friction[rows], physics.body_friction)
+        return run(Stage(*(array.copy() for array in stage)), poses[rows], own)
+
+    return np.concatenate(in_parts(part, len(poses), _WORLDS_FOR_A_THREAD))
 
 
 class Rehearsal:
@@ -132,7 +142,11 @@ class Rehearsal:
         before = self.poses.copy()
         sweeping = leg.kind == "push" and not self._grasp_follows
         physics = self._slippery(SWEEP_FRICTIONS[0]) if sweeping else self._physics
-        self._lose(push_worlds(stage, points, floats(leg.shift), self.poses, physics, 1.5 * STEP), "'{}' jams")
+        shift = floats(leg.shift)
+        jammed = _in_threads(
+            lambda *args: push_worlds(args[0], points, shift, *args[1:], 1.5 * STEP), stage, self.poses, physics
+        )
+        self._lose(jammed, "'{}' jams")
         if sweeping:
             self.poses += self._rng.standard_normal(before.shape) * model_error(
                 before, self.poses, self._layout.reaches
@@ -143,7 +157,10 @@ class Rehearsal:
         index, posture, before = leg.grip.index, leg.grip.posture, self.poses
         local = floats(relative(leg.pose, self.poses))
         stage = self._stage(posture, leg.surface_height)
-        frames = grasp_worlds(stage, posture.fingers, index, local, self._slippery(GRASP_FRICTIONS[0]))
+        physics = self._slippery(GRASP_FRICTIONS[0])
+        frames = _in_threads(
+            lambda *args: grasp_worlds(args[0], posture.fingers, index, *args[1:]), stage, local, physics
+        )
         self._lose(np.where((frames < 0) | ~posture.grips(local[:, index]), index, -1), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)

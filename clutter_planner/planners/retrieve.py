@@ -1,27 +1,32 @@
 """Plans the pushes and grasps that get a target out of clutter."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from ..actions.crowd import Crowd
+from ..actions.grasp_room import grasp_rooms
 from ..actions.interface import Goal, Hold, StandAt
 from ..actions.workspace import Caution, Workspace
 from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.overhead import Stopwatch
+from ..world.gaps import STRIDE
 from ..world.layout import Layout, Stream
 from ..world.plan import Plan
 from ..world.scene import Retrieve, Scene
 from .explain import check_start, explain
 from .search import Search
-from .selection import FAIR, Selector, Stop, timed
+from .selection import Selector, timed
 from .settings import Settings
+from .shoving import Footprints, Node, Shoving
+from .turns import Turn, take_turns
 
-# The search starts careful, and takes bolder chances if that finds nothing within its effort.
-_ROUNDS = (
-    (Caution(0.03, 0.005, 11), 1500),
-    (Caution(0.12, 0.04, 21), 3000),
-    (Caution(0.25, 0.14, 41), 10**9),
-)
+_CAREFUL, _BOLD, _RASH = Caution(0.02, 0.005, 11), Caution(0.1, 0.04, 21), Caution(0.25, 0.14, 41)
+_EFFORT_TO_FINISH = 20
+_MOST_SHOVING = 12_000
+_SHOVING_WORLDS = 48
 
 
 def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
@@ -48,17 +53,47 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
         raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
     worlds = layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
-    for caution, effort in _ROUNDS:
-        workspace = Workspace(layout, robot, worlds, caution, settings.pushing)
-        check_start(workspace, selector.start)
-        selector.allow(effort)
-        search = Search(workspace, settings.library, target, goal, selector.tick)
-        with suppress(Stop):
-            selector.pursue(workspace, search)
-        if plan := selector.accepted(FAIR):
-            return plan
-        if selector.timed_out:
-            break
-    if plan := selector.accepted():
-        return plan
-    raise selector.refusal(explain(search, workspace, target, goal, selector.setbacks))
+    root = Workspace(layout, robot, worlds, _CAREFUL, settings.pushing)
+    check_start(root, selector.start)
+    searches: list[Search] = []
+
+    def backwards(caution: Caution) -> Iterator[None]:
+        workspace = root if caution is _CAREFUL else Workspace(layout, robot, worlds, caution, settings.pushing)
+        searches.append(search := Search(workspace, settings.library, target, goal, selector.tick))
+        yield from selector.steps(workspace, search)
+
+    def forwards() -> Iterator[None]:
+        for node in _after_shoves(root, target, settings, selector) if settings.may_shove else ():
+            if node:
+                search = Search(node.workspace, settings.library, target, goal, selector.tick)
+                yield from selector.steps(root, search, node.choices, _EFFORT_TO_FINISH)
+            yield
+
+    plan = take_turns(
+        selector,
+        Turn(backwards(_CAREFUL)),
+        Turn(forwards(), share=1.5, wait=100, most=_MOST_SHOVING),
+        Turn(backwards(_BOLD), share=0.4, wait=250),
+        Turn(backwards(_RASH), share=0.2, wait=800),
+    )
+    if plan is None:
+        last = next((search for search in searches[::-1] if search.first_blockers is not None), searches[-1])
+        raise selector.refusal(explain(last, last.workspace, target, goal, selector.setbacks))
+    return plan
+
+
+def _after_shoves(workspace: Workspace, target: int, settings: Settings, selector: Selector) -> Iterator[Node | None]:
+    """Arrangements with room for a grasp of the target, or nearly."""
+    level, steep = not {"push_grasp", "pick_up"}.isdisjoint(settings.actions), "top_grasp" in settings.actions
+    extents, bottoms, costs = grasp_rooms(workspace, target, level, steep)
+    if len(extents) and workspace.layout.count > 1:
+        rng, scene, worlds = (
+            Stream.SEARCH.generator(settings.seed, 1),
+            workspace.scene,
+            workspace.worlds[:_SHOVING_WORLDS],
+        )
+        workspace = workspace.resampled(np.concatenate([workspace.layout.nominal[None], worlds[1:]]))
+        crowd = Crowd(workspace.layout, scene.supports[target], len(worlds), rng)
+        tallest = max(item.shape.height for item in scene.objects)
+        footprints = Footprints(extents[..., ::STRIDE], tallest, target, True, costs, bottoms)
+        yield from Shoving(workspace, crowd, footprints, None, selector.tick, rng).nodes()

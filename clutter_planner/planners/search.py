@@ -103,7 +103,7 @@ class Search:
         tick: Callable[[], None],
     ) -> None:
         """`tick` is called before each dear step, and may raise to end the search."""
-        self._workspace, self._actions, self._goal, self._tick = workspace, actions, goal, tick
+        self.workspace, self._actions, self._goal, self._tick = workspace, actions, goal, tick
         self._immovable = frozenset(i for i, item in enumerate(workspace.scene.objects) if not item.movable)
         self._queue: list[tuple[float, int, float, _Node, Callable[[], None] | None]] = []
         self._order = count()
@@ -125,17 +125,18 @@ class Search:
         """Sets back every plan with this choice, once it has done worse than the search expected."""
         self._blame[choice] += cost
 
-    def plans(self, enough: Callable[[], bool] = bool) -> Iterator[tuple[Choice, ...]]:
-        while self._queue and not enough():
+    def plans(self) -> Iterator[tuple[Choice, ...] | None]:
+        """Yields None after each step that completes no plan, so that the caller can attend to something else."""
+        while self._queue:
             self._tick()
             cost, _, blamed, node, resume = heapq.heappop(self._queue)
             blame = sum(self._blame.get(choice, 0.0) for choice in node.choices)
             if blame > blamed:
                 heapq.heappush(self._queue, (cost + blame - blamed, next(self._order), blame, node, resume))
-            elif resume:
+                continue
+            if resume:
                 resume()
-            else:
-                yield node.choices
+            yield None if resume else node.choices
 
     def _push(self, cost: float, node: _Node, resume: Callable[[], None] | None) -> None:
         heapq.heappush(self._queue, (cost, next(self._order), 0.0, node, resume))
@@ -163,15 +164,15 @@ class Search:
 
     def _can_move(self, index: int) -> bool:
         """Whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
-        request = Request(self._workspace, index, Vacate(EMPTY))
+        request = Request(self.workspace, index, Vacate(EMPTY))
         return any(option.work_out is not not_yet for action in self._actions for option in action.options(request))
 
     def _request(self, node: _Node, index: int) -> Request:
         avoid = self._immovable | {choice.index for choice in node.choices}
         if not node.choices:
-            return Request(self._workspace, index, self._goal, avoid)
+            return Request(self.workspace, index, self._goal, avoid)
         region = union([node.choices[0].region, node.choices[0].move.volume])
-        return Request(self._workspace, index, Vacate(region), avoid, node.pending - {index})
+        return Request(self.workspace, index, Vacate(region), avoid, node.pending - {index})
 
     def _branch(self, node: _Node, index: int, delay: float) -> None:
         stream = node.streams[index]

@@ -1,9 +1,8 @@
 """Takes the sequences of moves that searches come up with, checks each as a whole, and keeps the best."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 
 from ..actions.interface import RISK_COST
@@ -15,23 +14,23 @@ from ..support.errors import NoPlanError
 from ..support.overhead import Stopwatch, progress
 from ..world.layout import Layout, Stream
 from ..world.plan import Plan
-from .candidate import SELECTION_WORLDS, Candidate
+from .candidate import Candidate
 from .linking import LinkError, link
 from .search import Choice, Search
 from .settings import Settings
 
-GOOD_ENOUGH = 0.95
-FAIR = 0.9
-"""A plan this likely to succeed is kept if a little more effort finds none better."""
-_EFFORT_TO_IMPROVE = 300
+GOOD_ENOUGH = 0.98
+_PATIENCE = 3500
+"""The effort that a plan's whole chance of failure is worth: one at 90 % waits a twelfth of this for a better."""
+_FIRST_LOOK = 48
 _EFFORT_OF_A_CHECK = 25
 _LINK_BLAME = 0.8
 
 Blame = Callable[[Choice, float], None]
 
 
-class Stop(Exception):
-    """The search under way has had its share of effort, or need not go on."""
+class OutOfTime(Exception):
+    pass
 
 
 def timed(plan: Callable[[Stopwatch], Plan]) -> Plan:
@@ -62,7 +61,8 @@ class Selector:
         self.start = robot.start_configuration(layout.scene.start)
         self.held: Grip | None = None
         """What is in the hand at the start."""
-        self.effort, self._effort_limit = 0, 0
+        self.effort, self._found_at = 0, 0
+        self._drawn: dict[int, Floats] = {}
         self.setbacks: Counter[str] = Counter()
         self._best: Candidate | None = None
         self._finished: tuple[Candidate, Plan | None] | None = None
@@ -74,27 +74,36 @@ class Selector:
     def timed_out(self) -> bool:
         return self._watch.working > self._settings.timeout
 
-    def has(self, success: float) -> bool:
-        return self._best is not None and self._best.success >= max(success, self._settings.min_success, 0.01)
-
-    def allow(self, effort: int) -> None:
-        self._effort_limit = self.effort + effort
+    @property
+    def satisfied(self) -> bool:
+        """Whether the best plan will do, after the effort that has gone into finding a better."""
+        success = self._best.success if self._best else 0.0
+        patient = self.effort - self._found_at < _PATIENCE * (GOOD_ENOUGH - success)
+        return success >= max(self._settings.min_success, 0.01) and not patient
 
     def tick(self, effort: int = 1) -> None:
-        if (self.effort + effort) // 200 > (self.effort - 1) // 200:
+        if (self.effort + effort) // 200 > self.effort // 200:
             progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
         self.effort += effort
-        if self.effort > self._effort_limit or self.timed_out:
-            raise Stop
+        if self.timed_out:
+            raise OutOfTime
 
-    def pursue(self, workspace: Workspace, search: Search, before: tuple[Choice, ...] = (), most: int = 10**9) -> None:
-        """Considers the search's plans, each after the moves `before`, for at most that much effort."""
-        limit = self.effort + most
-        for choices in search.plans(lambda: self.effort > limit):
-            self.consider(workspace, (*before, *choices), search.blame)
+    def steps(
+        self, workspace: Workspace, search: Search, before: tuple[Choice, ...] = (), most: float = float("inf")
+    ) -> Iterator[None]:
+        """Considers the search's plans, each after the moves `before`, for about `most` effort. It pauses often."""
+        plans = search.plans()
+        while most > 0:
+            effort, choices = self.effort, next(plans, StopIteration)
+            if choices is StopIteration:
+                return
+            if isinstance(choices, tuple):
+                self.consider(workspace, (*before, *choices), search.blame)
+            most -= self.effort - effort
+            yield
 
     def consider(self, workspace: Workspace, choices: tuple[Choice, ...], blame: Blame = lambda *_: None) -> None:
-        """`workspace` is the scene before the first move. Raises Stop once a plan is good enough."""
+        """`workspace` is the scene before the first move."""
         seed, known_loss = self._settings.seed, sum(self._losses.get(choice, 0.0) for choice in choices)
         hopeless = self._best is not None and 1 - known_loss <= self._best.success + 0.01
         if hopeless or not self._unlinked.isdisjoint(pairwise(choices)):
@@ -110,25 +119,35 @@ class Selector:
             self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
             return
         candidate = Candidate(workspace, choices, legs, self.held)
-        rehearsal = candidate.rehearse(self._selection_worlds, Stream.SELECTION, seed)
-        success, losses = float(rehearsal.alive.mean()), dict.fromkeys(choices, 0.0)
-        for (number, cause), lost in rehearsal.failures.items():
+        success, failures, losses = *self._rehearse(candidate), dict.fromkeys(choices, 0.0)
+        for (number, cause), lost in failures.items():
             if choices:
-                losses[choices[number]] += lost / SELECTION_WORLDS
+                losses[choices[number]] += lost
             self.setbacks[f"too often {cause}"] += 1
         for choice, loss in losses.items():
             blame(choice, min(RISK_COST * max(loss - self._losses.get(choice, 0.0), 0.0), 2.0))
         self._losses |= losses
         if self._best is None or success > self._best.success:
+            if self._best is None or self._best.success < self._settings.min_success:
+                self._found_at = self.effort
             self._best = replace(candidate, success=success)
-        if self.has(GOOD_ENOUGH):
-            raise Stop
-        if self.has(FAIR):
-            self._effort_limit = min(self._effort_limit, self.effort + _EFFORT_TO_IMPROVE)
 
-    def accepted(self, success: float = 0.0) -> Plan | None:
-        """The best plan, if it did that well when it was picked and reaches `min_success` on fresh worlds."""
-        plan = self._finish() if self.has(success) else None
+    def _rehearse(self, candidate: Candidate) -> tuple[float, dict[tuple[int, str], float]]:
+        """Its rate of success, and of each failure. A few worlds tell a flawless plan or a bad one from the rest."""
+        failures: Counter[tuple[int, str]] = Counter()
+        count, wanted = 0, max(self._best.success if self._best else 0.0, self._settings.min_success)
+        for look in range(2):
+            worlds = self._worlds(look)
+            failures += candidate.rehearse(worlds, Stream.SELECTION, self._settings.seed).failures
+            count += len(worlds)
+            success = 1 - failures.total() / count
+            if success < wanted - 0.1 or (success == 1 and self._settings.min_success < GOOD_ENOUGH):
+                break
+        return success, {failure: lost / count for failure, lost in failures.items()}
+
+    def accepted(self) -> Plan | None:
+        """The best plan, if it reached `min_success` when it was picked, and does on fresh worlds."""
+        plan = self._finish() if self._best and self._best.success >= max(self._settings.min_success, 0.01) else None
         return plan if plan and plan.success_probability >= self._settings.min_success else None
 
     def refusal(self, error: NoPlanError) -> NoPlanError:
@@ -143,6 +162,8 @@ class Selector:
             self._finished = (self._best, plan)
         return self._finished[1]
 
-    @cached_property
-    def _selection_worlds(self) -> Floats:
-        return self._layout.draw(SELECTION_WORLDS, Stream.SELECTION.generator(self._settings.seed))
+    def _worlds(self, look: int) -> Floats:
+        if look not in self._drawn:
+            rng = Stream.SELECTION.generator(self._settings.seed, 2 * look)
+            self._drawn[look] = self._layout.draw(2 * _FIRST_LOOK if look else _FIRST_LOOK, rng)
+        return self._drawn[look]

@@ -52,6 +52,8 @@ class Footprints:
     moves_along: bool = False
     """Whether they are about that object's centre, wherever it is."""
     costs: Floats | float = 0.0
+    bottoms: Floats | float = -1e3
+    """Of each piece. What is lower may stand under it."""
 
 
 @dataclass(eq=False)
@@ -71,6 +73,7 @@ class Shoving:
         self._root, self._crowd, self._footprints, self._tick, self._rng = workspace, crowd, footprints, tick, rng
         self._layout, self._ways = workspace.layout, list(find_ways(workspace, crowd, grip))
         self._anchor = footprints.owner if footprints.moves_along else -1
+        self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
         self._weights = np.zeros(len(crowd.movable))
         present = crowd.between(0.0, footprints.height, but=footprints.owner)
         self._weights[present] = np.where(crowd.movable[present], 1.0, _FIXED_WEIGHT)
@@ -78,8 +81,8 @@ class Shoving:
         self.best: Node | None = None
         """The one with the emptiest footprint, after at least one shove."""
 
-    def nodes(self) -> Iterator[Node]:
-        """Arrangements with a footprint that is empty or nearly so, and the shoves that lead to each."""
+    def nodes(self) -> Iterator[Node | None]:
+        """Arrangements with a footprint that is empty or nearly so, and the shoves that lead to each; None for a pause."""
         order, intrusion = count(), self._least(self._root.worlds)
         queue = [(0.0, next(order), Node(self._root, (), intrusion, 0.0))]
         while queue:
@@ -90,8 +93,7 @@ class Shoving:
                 made += bool(child)
                 if child and (self.best is None or child.intrusion + child.cost < self.best.intrusion + self.best.cost):
                     self.best = child
-                if child and child.intrusion < _WORTH_A_TRY:
-                    yield child
+                yield child if child and child.intrusion < _WORTH_A_TRY else None
                 if child and len(child.choices) < MAX_SHOVES:
                     heapq.heappush(queue, (child.intrusion + child.cost, next(order), child))
                 if made == _CHILDREN_PER_TURN:
@@ -102,7 +104,12 @@ class Shoving:
     def _measure(self, worlds: Floats, rows: Ints | slice = slice(None), weights: Floats | None = None) -> Floats:
         footprints, weights = self._footprints, self._weights if weights is None else weights
         found = intrusions(
-            floats(footprints.extents[rows]), self._layout.outlines, floats(worlds), weights, self._anchor
+            floats(footprints.extents[rows]),
+            floats(self._bottoms[rows]),
+            self._layout.outlines,
+            floats(worlds),
+            weights,
+            self._anchor,
         )
         return found + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
 

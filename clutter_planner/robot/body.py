@@ -8,8 +8,9 @@ import numpy as np
 from ..support.arrays import Floats, Ints, floats
 from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.overhead import filling_cache
+from ..world.volumes import EMPTY
 from . import solids, spheres
-from .collision import Body
+from .collision import SQUEEZED_CLEARANCE, Body, clearances, make_checker, obstacles_from
 from .description import Description
 from .kinematics import Chain, chain_frames_at_zero
 from .solids import transform
@@ -18,6 +19,7 @@ from .spheres import cover_solid
 
 HAND_BULGE = 0.005
 _ARM_BULGE = 0.01
+_PROOF = 0.01
 
 
 class BodyBuilder:
@@ -27,7 +29,8 @@ class BodyBuilder:
         key = digest(description.key, source_digest(__file__, spheres.__file__, solids.__file__))
         arrays = cached_arrays("robots", key, self._derive)
         self.link_spheres = {name: arrays[f"spheres_{index}"] for index, name in enumerate(self._links)}
-        self._can_hit = arrays["can_hit"]
+        self._can_hit, self._checked = arrays["can_hit"], arrays["checked"]
+        self._trees: dict[tuple[int, bytes], tuple[Floats, Ints]] = {}
         self.empty_handed = functools.lru_cache(maxsize=64)(self._empty_handed)
 
     def link_pairs(self, can_hit: bool) -> list[tuple[str, str]]:
@@ -41,27 +44,26 @@ class BodyBuilder:
     def holding(self, closure: float, held: Floats) -> Body:
         """With `held`, sphere rows in the hand's frame, as part of the hand."""
         body, hand = self.empty_handed(closure), len(self._chain.origins)
-        trees = list(zip(np.split(body.spheres, body.roots[1:]), np.split(body.steps, body.roots[1:]), strict=True))
+        ends = [*body.roots[1:], len(body.steps)]
+        trees = [(body.spheres[start:end], body.steps[start:end]) for start, end in zip(body.roots, ends, strict=True)]
         # The object may touch the hand, and the link that the hand sits on.
         pairs = [(arm, len(trees)) for arm in np.flatnonzero(body.frames < hand - 2)]
         return self._assemble([*trees, build_tree(floats(held))], [*body.frames, hand], [*body.pairs, *pairs])
 
     def _empty_handed(self, closure: float) -> Body:
-        description, zero = self._description, chain_frames_at_zero(self._description)
-        links = description.link_frames(closure)
+        links, hand = self._description.link_frames(closure), len(self._chain.origins)
         # Links on one frame form one group if they are checked against the same others.
-        groups: dict[tuple[int, bytes], tuple[int, list[Floats]]] = {}
+        groups: dict[tuple[int, bytes], list[int]] = {}
         for index, name in enumerate(self._links):
-            frame = len(zero) - 1 if name in description.hand_links else description.carriers[name]
-            cover = self.link_spheres[name]
-            centres = transform(np.linalg.inv(zero[frame]) @ links[name], cover[:, :3])
-            _, covers = groups.setdefault((frame, self._can_hit[index].tobytes()), (index, []))
-            covers.append(np.hstack([centres, cover[:, 3:]]))
-        keys = sorted(groups)
+            groups.setdefault((self._frame_of(name), self._checked[index].tobytes()), []).append(index)
+        keys, trees = sorted(groups), dict(self._trees)
+        for key in set(keys) - set(trees):
+            names = [self._links[index] for index in groups[key]]
+            trees[key] = build_tree(np.concatenate([self._in_frame(k, self.link_spheres[k], links) for k in names]))
+        self._trees = {key: tree for key, tree in trees.items() if key[0] < hand}
         owners = [groups[key][0] for key in keys]
-        pairs = np.argwhere(np.triu(self._can_hit[np.ix_(owners, owners)]))
-        trees = [build_tree(floats(np.concatenate(groups[key][1]))) for key in keys]
-        return self._assemble(trees, [frame for frame, _ in keys], list(pairs))
+        pairs = np.argwhere(np.triu(self._checked[np.ix_(owners, owners)]))
+        return self._assemble([trees[key] for key in keys], [frame for frame, _ in keys], list(pairs))
 
     def _assemble(self, trees: list[tuple[Floats, Ints]], frames: list[int], pairs: list) -> Body:
         chain = self._chain
@@ -92,7 +94,42 @@ class BodyBuilder:
             carriers = np.array([description.carriers[name] for name in self._links])
             can_hit = (np.abs(carriers[:, None] - carriers) > 1) & (overlaps < 0.6)
             can_hit &= ~self._overlaps(covers, floats(description.arm.home))
-        return {f"spheres_{index}": cover for index, cover in enumerate(covers)} | {"can_hit": can_hit}
+            checked = can_hit.copy()
+            for a, b in np.argwhere(
+                can_hit & (carriers - carriers[:, None] == 2) & (carriers < len(self._chain.lower))
+            ):
+                checked[a, b] = checked[b, a] = not self._never_meet(covers, a, b)
+        spheres = {f"spheres_{index}": cover for index, cover in enumerate(covers)}
+        return spheres | {"can_hit": can_hit, "checked": checked}
+
+    def _never_meet(self, covers: list[Floats], a: int, b: int) -> bool:
+        """For links with two joints between them. Between the points of the grid nothing moves as far as `_PROOF`."""
+        description, chain = self._description, self._chain
+        frames = [description.carriers[self._links[link]] for link in (a, b)]
+        trees = [build_tree(self._in_frame(self._links[i], covers[i], self._at_zero)) for i in (a, b)]
+        body, joints = self._assemble(trees, frames, [(0, 1)]), [frames[0], frames[0] + 1]
+        spans = [(chain.lower[joint], chain.upper[joint], body.levers[1, joint]) for joint in joints]
+        axes = [np.linspace(low, high, int((high - low) * lever / _PROOF) + 2) for low, high, lever in spans]
+        grid = np.tile(floats(description.arm.home), (len(axes[0]) * len(axes[1]), 1))
+        grid[:, joints] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+        checker, enough = make_checker(chain, body, obstacles_from(EMPTY)), _PROOF + SQUEEZED_CLEARANCE
+        return all(clearances(checker, floats(part), enough)[1][0] >= enough for part in (grid[::97], grid))
+
+    @functools.cached_property
+    def _at_zero(self) -> dict[str, Floats]:
+        return self._description.link_frames()
+
+    @functools.cached_property
+    def _to_frames(self) -> Floats:
+        return np.linalg.inv(chain_frames_at_zero(self._description))
+
+    def _frame_of(self, link: str) -> int:
+        return self._description.carriers[link] + (link in self._description.hand_links)
+
+    def _in_frame(self, link: str, cover: Floats, links: dict[str, Floats]) -> Floats:
+        return floats(
+            np.hstack([transform(self._to_frames[self._frame_of(link)] @ links[link], cover[:, :3]), cover[:, 3:]])
+        )
 
     def _cover(self, link: str) -> Floats:
         covers = []

@@ -6,7 +6,7 @@ The trees and the shortcuts use the quick edge test. Only the path that comes of
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..support.jit import inner_kernel, kernel
+from ..support.jit import inlined, inner_kernel, kernel
 from .collision import Checker, free_waypoints, sampled_fraction
 from .ik import converge
 from .kinematics import forward
@@ -16,14 +16,14 @@ _SHORTCUTS = 24
 _SPACING = 0.03
 
 
-@inner_kernel
+@inlined
 def _random(state: Ints) -> float:
     """Uniform on [0, 1). The state is the caller's, so results do not depend on threads."""
     state[0] = state[0] * 6364136223846793005 + 1442695040888963407
     return ((state[0] >> 33) & 0x7FFFFFFF) / 2147483648.0
 
 
-@inner_kernel
+@inlined
 def _distance(checker: Checker, a: Floats, b: Floats) -> float:
     """Joints count by how far they can move the hand, so that a turn of the wrist is cheap."""
     total = 0.0
@@ -32,7 +32,7 @@ def _distance(checker: Checker, a: Floats, b: Floats) -> float:
     return np.sqrt(total)
 
 
-@inner_kernel
+@inlined
 def _blend(a: Floats, b: Floats, fraction: float, out: Floats) -> None:
     for joint in range(len(a)):
         out[joint] = a[joint] + fraction * (b[joint] - a[joint])

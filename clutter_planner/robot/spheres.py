@@ -41,18 +41,16 @@ def cover_solid(solid: Solid, bulge: float) -> Floats:
 def cover_prism(outline: Floats, bottom: float, top: float, spacing: float = 0.02) -> Floats:
     """Small spheres over the sides and ends of a convex prism, in the rows of `cover_solid`."""
 
-    def ring(points: Floats) -> Floats:
-        closed = np.concatenate([points, points[:1]])
-        along = np.concatenate([[0.0], np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum()])
-        marks = np.linspace(0, along[-1], int(along[-1] / spacing) + 1, endpoint=False)
-        return np.stack([np.interp(marks, along, closed[:, axis]) for axis in range(2)], axis=1)
-
-    middle = outline.mean(axis=0)
-    rings = int(np.linalg.norm(outline - middle, axis=1).max() / spacing) + 1
-    side = ring(outline)
-    cap = np.concatenate([ring(middle + (outline - middle) * i / rings) for i in range(rings)])
-    layers = [(side, z) for z in np.linspace(bottom, top, int((top - bottom) / spacing) + 2)]
-    radius = spacing / np.sqrt(2)
-    return np.concatenate(
-        [np.pad(xy, ((0, 0), (0, 3))) + (0, 0, z, radius, radius) for xy, z in [*layers, (cap, bottom), (cap, top)]]
-    )
+    middle, closed = outline.mean(axis=0), np.concatenate([outline, outline[:1]])
+    along = np.concatenate([[0.0], np.hypot(*np.diff(closed, axis=0).T).cumsum()])
+    rings = int(np.hypot(*(outline - middle).T).max() / spacing) + 1
+    scales, counts = np.arange(rings + 1) / rings, (along[-1] * np.arange(rings + 1) / rings / spacing).astype(int) + 1
+    marks = np.concatenate([np.arange(count) * along[-1] / count for count in counts])
+    points = np.stack([np.interp(marks, along, closed[:, axis]) for axis in range(2)], axis=1)
+    points = middle + (points - middle) * scales.repeat(counts)[:, None]
+    cap, side = points[: -counts[-1]], points[-counts[-1] :]
+    levels = np.linspace(bottom, top, int((top - bottom) / spacing) + 2)
+    rows = np.full((len(side) * len(levels) + 2 * len(cap), 5), spacing / np.sqrt(2))
+    rows[:, :2] = np.concatenate([np.tile(side, (len(levels), 1)), cap, cap])
+    rows[:, 2] = np.concatenate([levels.repeat(len(side)), np.repeat([bottom, top], len(cap))])
+    return rows

@@ -11,7 +11,7 @@ from ..robot.kinematics import path_frames
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats
 from ..world.plan import Plan
-from ..world.polygons import coarsen, corners
+from ..world.polygons import coarsen, corners, merged
 from ..world.poses import transform_points
 from ..world.scene import Scene, with_new_object
 
@@ -67,7 +67,7 @@ def plan_markers(scene: Scene, plan: Plan, robot: Robot) -> list[Marker]:
     for step in plan.actions:
         height = scene.supports[scene.index(step.object)].height + 0.003
         capture += [_ring(outline, height) for outline in step.sketch.capture_region]
-        vacate += [_ring(outline, height) for outline in step.sketch.negative_goal_region]
+        vacate += [_ring(outline, height) for outline in merged(step.sketch.negative_goal_region)]
     if plan.placement:
         vacate.append(_ring(corners(scene.objects[-1].footprint(plan.placement)), scene.heights(-1)[0] + 0.003))
     arm = [motion.trajectory.positions for motion in plan.motions if motion.group == "arm"]

@@ -53,6 +53,11 @@ def inner_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: _Function) -> _Function:
+    """An inner kernel for the hottest loops, where handing over its arrays would cost more than its work."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 class _CompileClock(event.Listener, threading.local):
     """numba holds this lock both to compile and to load compiled code."""
 

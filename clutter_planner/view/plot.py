@@ -16,7 +16,7 @@ from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.files import check_writable, replacing
 from ..world.plan import Plan, Step
-from ..world.polygons import corners
+from ..world.polygons import corners, merged
 from ..world.poses import Pose, mean_pose, transform_points
 from ..world.scene import Retrieve, Scene, SceneObject, with_new_object
 
@@ -77,7 +77,7 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None, final: dict[str, Pos
     reach = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
     _fill(axes, (corners(box.polygon) for box in scene.obstacles if box.bounds[0, 2] < reach), "#8d6e4c", 1.0)
     if step:
-        _fill(axes, step.sketch.negative_goal_region, _VACATE, 0.25)
+        _fill(axes, merged(step.sketch.negative_goal_region), _VACATE, 0.25)
         _fill(axes, step.sketch.capture_region, _CAPTURE, 0.35)
     for item in scene.objects:
         moved = step is not None and item.name in (step.object, *step.also_moves)
@@ -107,7 +107,7 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None, final: dict[str, Pos
             end = _draw_samples(axes, item, step.sketch.after, colour)
             axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "-|>", "color": colour})
     for number, hand in enumerate(step.sketch.hands if step else ()):
-        _fill(axes, hand, _HAND, 0.45 if number else 0.15)
+        _fill(axes, merged(hand), _HAND, 0.45 if number else 0.15)
 
 
 def _draw_samples(axes: Axes, item: SceneObject, poses: Floats, colour: str) -> Floats:

@@ -62,10 +62,12 @@ def gaps(outlines: Outlines, reaches: Floats, poses: Floats, index: int, others:
 
 
 @kernel
-def intrusions(footprints: Floats, outlines: Outlines, poses: Floats, weights: Floats, anchor: int) -> Floats:
+def intrusions(
+    footprints: Floats, bottoms: Floats, outlines: Outlines, poses: Floats, weights: Floats, anchor: int
+) -> Floats:
     """(worlds, footprints): the weighted sum of how deep each outline's hull reaches into a footprint.
 
-    A footprint is convex pieces, each as its extents in every STRIDE-th direction. It moves with the outline
+    A footprint is convex pieces, each as its extents in every STRIDE-th direction and its bottom. It moves with the outline
     `anchor`, unless that is negative.
     """
     total = np.zeros((len(poses), len(footprints)))
@@ -87,7 +89,7 @@ def intrusions(footprints: Floats, outlines: Outlines, poses: Floats, weights: F
             for row in range(len(footprints)):
                 deepest = 0.0
                 for piece in range(footprints.shape[1]):
-                    depth = 1e3
+                    depth = 1e3 if outlines.heights[body, 1] > bottoms[row, piece] else 0.0
                     for side in range(4):
                         depth = min(depth, footprints[row, piece, side * quarter] + backward[side * quarter])
                     if depth > deepest:

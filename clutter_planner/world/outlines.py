@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, floats
-from ..support.jit import inner_kernel, kernel
+from ..support.jit import inlined, inner_kernel, kernel
+
+_SECTORS = 72
 
 
 class Outlines(NamedTuple):
@@ -37,7 +39,7 @@ def outline_reaches(outlines: Outlines) -> Floats:
     return np.maximum.reduceat(lengths, outlines.first[:-1]) + outlines.radii
 
 
-@inner_kernel
+@inlined
 def signed_distance(points: Floats, low: int, high: int, x: float, y: float) -> float:
     """From (x, y) to the polygon `points[low:high]`; negative inside."""
     nearest, inside = 1e18, False
@@ -95,25 +97,48 @@ def overlapping(outlines: Outlines, reaches: Floats, poses: Floats, index: int, 
     return found
 
 
+@inlined
+def _gap_to(outlines: Outlines, target: int, pose: Floats, cos: float, sin: float, x: float, y: float) -> float:
+    dx, dy, low, high = x - pose[0], y - pose[1], outlines.first[target], outlines.first[target + 1]
+    return (
+        signed_distance(outlines.points, low, high, cos * dx + sin * dy, cos * dy - sin * dx) - outlines.radii[target]
+    )
+
+
 @kernel
 def struck_by_spheres(outlines: Outlines, poses: Floats, spheres: Floats, targets: Ints) -> Ints:
     """For each world, an outline whose prism one of the spheres (x, y, z, radius) touches, or -1.
 
-    Sphere i is tried against outline `targets[i]` alone.
+    Sphere i is tried against outline `targets[i]` alone. Of those on one side of it, only the nearest counts.
     """
-    struck = np.full(len(poses), -1)
-    for world in range(len(poses)):
-        last, cos, sin = -1, 1.0, 0.0
-        for i in range(len(spheres)):
-            target = targets[i]
-            if target != last:
-                last, cos, sin = target, np.cos(poses[world, target, 2]), np.sin(poses[world, target, 2])
-            dx, dy = spheres[i, 0] - poses[world, target, 0], spheres[i, 1] - poses[world, target, 1]
-            low, high = outlines.first[target], outlines.first[target + 1]
-            side = signed_distance(outlines.points, low, high, cos * dx + sin * dy, cos * dy - sin * dx)
-            side -= outlines.radii[target]
-            level = max(outlines.heights[target, 0] - spheres[i, 2], spheres[i, 2] - outlines.heights[target, 1])
-            if (np.sqrt(side**2 + level**2) if side > 0 and level > 0 else max(side, level)) < spheres[i, 3]:
-                struck[world] = target
-                break
+    struck, discs, depths = np.full(len(poses), -1), np.empty((_SECTORS, 3)), np.empty(_SECTORS)
+    middle, start = np.empty(3), 0
+    while start < len(spheres):
+        target, end = targets[start], start
+        middle[0], middle[1], cos, sin = 0.0, 0.0, 1e-9, 0.0
+        for world in range(len(poses)):
+            middle[0] += poses[world, target, 0] / len(poses)
+            middle[1] += poses[world, target, 1] / len(poses)
+            if world < 16:
+                cos, sin = cos + np.cos(poses[world, target, 2]), sin + np.sin(poses[world, target, 2])
+        cos, sin = cos / np.hypot(cos, sin), sin / np.hypot(cos, sin)
+        for sector in range(_SECTORS):
+            depths[sector] = 1e3
+        while end < len(spheres) and targets[end] == target:
+            x, y, z, radius = spheres[end, 0], spheres[end, 1], spheres[end, 2], spheres[end, 3]
+            level, end = max(outlines.heights[target, 0] - z, z - outlines.heights[target, 1], 0.0), end + 1
+            if level < radius:
+                across = np.sqrt(radius**2 - level**2)
+                sector = int((np.arctan2(y - middle[1], x - middle[0]) / (2 * np.pi) + 0.5) * _SECTORS) % _SECTORS
+                gap = _gap_to(outlines, target, middle, cos, sin, x, y) - across
+                if gap < depths[sector]:
+                    depths[sector], discs[sector, 0], discs[sector, 1], discs[sector, 2] = gap, x, y, across
+        for world in range(len(poses)):
+            pose = poses[world, target]
+            cos, sin = np.cos(pose[2]), np.sin(pose[2])
+            for sector in range(_SECTORS):
+                if depths[sector] < 1e3 and struck[world] < 0:
+                    gap = _gap_to(outlines, target, pose, cos, sin, discs[sector, 0], discs[sector, 1])
+                    struck[world] = target if gap < discs[sector, 2] else -1
+        start = end
     return struck

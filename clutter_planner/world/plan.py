@@ -63,7 +63,7 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """What a step looks like from above. Polygons are arrays of corners in the base frame."""
+    """What a step looks like from above. Polygons are arrays of corners in the base frame, and may overlap."""
 
     before: dict[str, Floats] = field(default_factory=dict)
     """Pose samples of every object as the step begins."""

@@ -1,5 +1,7 @@
 """Operations on simple polygons that shapely lacks."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
@@ -57,3 +59,9 @@ def convex_pieces(polygon: shapely.Polygon) -> list[Floats]:
 
 def _is_convex(region: shapely.Geometry) -> bool:
     return bool(region.convex_hull.area - region.area < 1e-9 * region.area)
+
+
+def merged(polygons: Iterable[Floats]) -> list[Floats]:
+    """The outlines of what these polygons cover together."""
+    whole = shapely.union_all([shapely.Polygon(points).buffer(0.0005, quad_segs=1) for points in polygons])
+    return [corners(part) for part in shapely.get_parts(whole.simplify(0.0005)) if part.area > 0]

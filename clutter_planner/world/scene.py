@@ -170,6 +170,27 @@ class Scene:
             raise InputError(f"{field}: no surface is named '{name}'; {suggest(name, names)}")
         return self.surfaces[names.index(name)]
 
+    def ceiling_over(self, point: ArrayLike) -> Obstacle | None:
+        """The lowest fixture above a point."""
+        x, y, z = np.asarray(point).tolist()
+        over = [
+            box
+            for box in self.fixtures
+            if box.center[2] > z
+            and abs(box.center[0] - x) < box.size[0] / 2
+            and abs(box.center[1] - y) < box.size[1] / 2
+        ]
+        return min(over, key=lambda box: box.center[2] - box.size[2] / 2, default=None)
+
+    def way_out(self, point: ArrayLike, beyond: float = 0.0) -> Floats | None:
+        """The level shift that takes a point `beyond` the edge of its ceiling, on the robot's side."""
+        if (ceiling := self.ceiling_over(point)) is None:
+            return None
+        axis = int(abs(ceiling.center[1]) / ceiling.size[1] > abs(ceiling.center[0]) / ceiling.size[0])
+        side = -np.sign(ceiling.center[axis])
+        edge = ceiling.center[axis] + side * (ceiling.size[axis] / 2 + beyond)
+        return np.eye(2)[axis] * (edge - np.asarray(point)[axis]) * abs(side)
+
     def stack_of(self, name: str) -> Sequence[str]:
         return next((stack for stack in self.stacks if name in stack), ())
 

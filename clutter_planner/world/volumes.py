@@ -27,7 +27,8 @@ MIN_GAP = 0.002
 
 _QUARTER = TURNS // 4
 _WRAPPED = np.arange(3 * TURNS) % TURNS
-_SECANTS = 1 / np.maximum(COS[: _QUARTER + 1], 1e-6)
+_FAN = 2 * _QUARTER + 1
+_SECANTS = 1 / np.maximum(np.roll(COS, _QUARTER)[:_FAN], 1e-6)
 _SPREAD_FLOOR = 0.0007
 _NEGLIGIBLE_SPREADS = 4.0
 
@@ -45,7 +46,7 @@ class Volume(NamedTuple):
     """The column of a risk table that each piece counts towards."""
 
     def owned_by(self, owner: int) -> "Volume":
-        return self._replace(owner=np.full(len(self.owner), owner, np.int64))
+        return Volume(*self[:4], np.full(len(self.owner), owner, np.int64))
 
     def with_give(self, give: float) -> "Volume":
         return self._replace(give=np.full(len(self.give), float(give)))
@@ -54,7 +55,9 @@ class Volume(NamedTuple):
         return self._replace(heights=self.heights + height)
 
     def select(self, pieces: Ints | slice) -> "Volume":
-        return Volume(*(field[pieces] for field in self))
+        return Volume(
+            self.mean[pieces], self.spread[pieces], self.heights[pieces], self.give[pieces], self.owner[pieces]
+        )
 
     def placed(self, turn: int, origin: ArrayLike) -> "Volume":
         """Turned by `turn` steps about its own origin, which then goes to `origin`."""
@@ -65,12 +68,14 @@ class Volume(NamedTuple):
     def swept(self, shift: ArrayLike) -> "Volume":
         return self._replace(mean=self.mean + np.maximum(DIRECTIONS @ np.asarray(shift), 0.0))
 
+    def rings(self, spreads: float = 0.0, stride: int = 1) -> Floats:
+        """(pieces, corners, 2): each piece from above, grown by that many standard deviations."""
+        extent, cos, sin = (self.mean + spreads * self.spread)[:, ::stride], COS[::stride], SIN[::stride]
+        sideways = (np.roll(extent, -1, axis=1) - extent * COS[stride]) / SIN[stride]
+        return np.stack([extent * cos - sideways * sin, extent * sin + sideways * cos], axis=-1)
+
     def polygons(self, spreads: float = 0.0) -> list[shapely.Polygon]:
-        """Each piece from above, grown by that many standard deviations."""
-        extent = self.mean + spreads * self.spread
-        sideways = (np.roll(extent, -1, axis=1) - extent * np.cos(TURN)) / np.sin(TURN)
-        points = np.stack([extent * COS - sideways * SIN, extent * SIN + sideways * COS], axis=-1)
-        return [shapely.multipoints(piece).convex_hull for piece in points]
+        return list(shapely.convex_hull(shapely.linestrings(self.rings(spreads))))
 
 
 def make_volume(mean: ArrayLike, heights: ArrayLike, spread: ArrayLike = 0.0, give: float = 0.0) -> Volume:
@@ -89,7 +94,7 @@ EMPTY = make_volume(np.zeros((0, TURNS)), (0.0, 0.0))
 
 
 def union(volumes: Sequence[Volume]) -> Volume:
-    return Volume(*(np.concatenate(fields) for fields in zip(EMPTY, *volumes, strict=True)))
+    return Volume(*map(np.concatenate, zip(EMPTY, *volumes, strict=True)))
 
 
 def support(points: ArrayLike, radius: float = 0.0) -> Floats:
@@ -114,7 +119,8 @@ def _extent_statistics(points: Floats, poses: Floats) -> tuple[Floats, Floats]:
         for sample in range(samples):
             pose = poses[group, sample]
             cos, sin = np.cos(pose[2]), np.sin(pose[2])
-            extent[:] = -1e9
+            for k in range(TURNS):
+                extent[k] = -1e9
             for i in range(len(points)):
                 x = pose[0] + cos * points[i, 0] - sin * points[i, 1]
                 y = pose[1] + sin * points[i, 0] + cos * points[i, 1]
@@ -169,7 +175,7 @@ def contact_risks(
     """
     places = floats(origins)
     sweeps = np.zeros_like(places) if shifts is None else floats(shifts)
-    return _contact_risks(body, others, owners, np.array(turns, np.int64) % TURNS, places, sweeps)
+    return _contact_risks(body, others, owners, np.array(turns, np.int64), places, sweeps)
 
 
 @kernel
@@ -186,12 +192,12 @@ def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origi
         x, y, dx, dy = origins[row, 0], origins[row, 1], shifts[row, 0], shifts[row, 1]
         for k in range(TURNS):
             offset[k] = max(-dx * COS[k] - dy * SIN[k], 0.0) - x * COS[k] - y * SIN[k]
-        lag = (TURNS + TURNS // 2 - turns[row]) % TURNS
+        lag = (TURNS // 2 - turns[row]) % TURNS
         for piece in range(len(body.owner)):
-            mean, spread = body.mean[piece], body.spread[piece]
+            centre, scatter = body.mean[piece], body.spread[piece]
             for side in range(4):
                 own = (side * _QUARTER + lag) % TURNS
-                box[side] = offset[side * _QUARTER] + mean[own] + _NEGLIGIBLE_SPREADS * spread[own]
+                box[side] = offset[side * _QUARTER] + centre[own] + _NEGLIGIBLE_SPREADS * scatter[own]
             laid_out = False
             for other in range(len(boxes)):
                 if (
@@ -205,17 +211,18 @@ def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origi
                 ):
                     continue
                 if not laid_out:
-                    for k in range(TURNS):
-                        own = k + lag if k + lag < TURNS else k + lag - TURNS
-                        extent[k] = offset[k] + mean[own]
-                        variance[k] = spread[own] ** 2 + _SPREAD_FLOOR**2
+                    for k in range(TURNS - lag):
+                        extent[k], variance[k] = offset[k] + centre[k + lag], scatter[k + lag] ** 2 + _SPREAD_FLOOR**2
+                    for own in range(lag):
+                        k = own + TURNS - lag
+                        extent[k], variance[k] = offset[k] + centre[own], scatter[own] ** 2 + _SPREAD_FLOOR**2
                     laid_out = True
-                give = min(body.give[piece], others.give[other])
+                brush = min(body.give[piece], others.give[other])
                 widest, score = -1e9, 0.0
                 for k in range(TURNS):
                     gap = -extent[k] - others.mean[other, k]
                     widest = max(widest, gap)
-                    score = max(score, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
+                    score = max(score, max(gap + brush, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
                 risk = 1.0 if widest < MIN_GAP else 0.5 * math.erfc(np.sqrt(score / 2))
                 risks[row, others.owner[other]] = max(risks[row, others.owner[other]], risk)
     return risks
@@ -229,19 +236,28 @@ def free_advance(
 
     The distance counts from `origins`; clear means by `margin` from `others` grown by `spreads`.
     """
-    advance = np.full(len(turns), 1e3)
+    advance, pairs = np.full(len(turns), 1e3), len(body.owner) * len(others.owner)
+    gaps, along, last = np.empty((pairs, _FAN)), np.empty(_FAN), (-1, -1)
     for row in range(len(turns)):
-        for piece in range(len(body.owner)):
-            for other in range(len(others.owner)):
-                if body.heights[piece, 0] >= others.heights[other, 1]:
-                    continue
-                farthest = -1e3
-                for step in range(-_QUARTER, _QUARTER + 1):
-                    k = _WRAPPED[headings[row] + step + TURNS]
-                    back = _WRAPPED[k + TURNS // 2]
-                    gap = -others.mean[other, back] - spreads * others.spread[other, back] - margin
-                    gap -= body.mean[piece, _WRAPPED[k - turns[row] + TURNS]]
-                    gap -= origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]
-                    farthest = max(farthest, gap * _SECANTS[abs(step)])
-                advance[row] = min(advance[row], farthest)
+        # Rows that differ only in their origin come together, and share their gaps.
+        if (turns[row], headings[row]) != last:
+            last, pairs = (turns[row], headings[row]), 0
+            for piece in range(len(body.owner)):
+                for other in range(len(others.owner)):
+                    if body.heights[piece, 0] >= others.heights[other, 1]:
+                        continue
+                    for i in range(_FAN):
+                        k = _WRAPPED[headings[row] + i - _QUARTER + TURNS]
+                        back = _WRAPPED[k + TURNS // 2]
+                        gap = -others.mean[other, back] - spreads * others.spread[other, back] - margin
+                        gaps[pairs, i] = (gap - body.mean[piece, _WRAPPED[k - turns[row] + TURNS]]) * _SECANTS[i]
+                    pairs += 1
+        for i in range(_FAN):
+            k = _WRAPPED[headings[row] + i - _QUARTER + TURNS]
+            along[i] = (origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]) * _SECANTS[i]
+        for pair in range(pairs):
+            farthest = -1e3
+            for i in range(_FAN):
+                farthest = max(farthest, gaps[pair, i] - along[i])
+            advance[row] = min(advance[row], farthest)
     return advance

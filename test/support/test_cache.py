@@ -31,14 +31,14 @@ def test_an_entry_is_computed_once(fetch):
 )
 def test_a_damaged_entry_is_rebuilt(fetch, tmp_path, damage):
     fetch()
-    path = tmp_path / "kind" / "key.npz"
+    path = tmp_path / "kind" / "key.arrays"
     path.write_bytes(damage(path.read_bytes()))
     assert [fetch(), fetch()] == [2, 2]
 
 
 def test_an_entry_made_for_another_key_is_stale(fetch, tmp_path):
     fetch("old")
-    (tmp_path / "kind" / "old.npz").rename(tmp_path / "kind" / "new.npz")
+    (tmp_path / "kind" / "old.arrays").rename(tmp_path / "kind" / "new.arrays")
     assert fetch("new") == 2
 
 

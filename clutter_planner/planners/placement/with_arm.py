@@ -1,6 +1,6 @@
 """Clears room with a real hand and arm, and sets the object down."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...actions.crowd import Crowd
@@ -20,9 +20,10 @@ from ...world.plan import Plan
 from ...world.scene import Scene
 from ..explain import check_start, grasp_refusals
 from ..search import Choice, Search
-from ..selection import Selector, Stop
+from ..selection import Selector
 from ..settings import Settings
 from ..shoving import MAX_SHOVES, Footprints, Shoving
+from ..turns import Turn, take_turns
 
 _CAUTION = Caution(0.04, 0.005, 11)
 _EFFORT = 6000
@@ -47,14 +48,15 @@ class ArmPlacement:
         footprints = self._footprints()
         crowd = Crowd(workspace.layout, self._surface, len(workspace.worlds), self._rng, {self._target})
         shoving = Shoving(workspace, crowd, footprints, selector.held, selector.tick, self._rng)
-        selector.allow(_EFFORT)
-        with suppress(Stop):
-            self._finish(workspace, ())
+
+        def steps() -> Iterator[None]:
+            yield from self._finish(workspace, ())
             if refusal := grasp_refusals(workspace, self._target):
                 raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
             for node in shoving.nodes() if self._settings.may_shove else ():
-                self._finish(node.workspace, node.choices)
-        if plan := selector.accepted():
+                yield from self._finish(node.workspace, node.choices) if node else [None]
+
+        if plan := take_turns(selector, Turn(steps(), most=_EFFORT)):
             return replace(plan, pushes_searched=shoving.searched)
         reason = f"no sequence of up to {MAX_SHOVES} pushes that the arm can make clears room for '{name}'"
         if not shoving.searched and not selector.timed_out:
@@ -82,7 +84,7 @@ class ArmPlacement:
         assert isinstance(self._goal, Stand)
         return starting_grip(self._scene, self._robot, self._target, self._goal.grasp)
 
-    def _finish(self, workspace: Workspace, shoves: tuple[Choice, ...]) -> None:
+    def _finish(self, workspace: Workspace, shoves: tuple[Choice, ...]) -> Iterator[None]:
         """Considers the ways to reach the goal once these shoves have left the objects as in `workspace`."""
         selector = self._selector
         if isinstance(self._goal, Clear):
@@ -91,9 +93,12 @@ class ArmPlacement:
                 home = Transit(None, self._robot.rest_closure)
                 shoves = (*shoves[:-1], replace(last, move=replace(last.move, legs=(*last.move.legs, home))))
             selector.consider(self._workspace, shoves)
+            yield
             return
         actions: list[Action] = [SetDown(selector.held)] if selector.held else self._settings.library
         if not selector.held and not any(isinstance(action, PickUp) for action in actions):
             raise NoPlanError("the goal needs the action pick_up, which is not allowed")
         search = Search(workspace, actions, self._target, StandOn(self._surface), selector.tick)
-        selector.pursue(self._workspace, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH)
+        yield from selector.steps(
+            self._workspace, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH
+        )

@@ -66,9 +66,7 @@ class PusherPlacement:
                 if (best is None or success > best[0]) and (plan := self._assemble(footprint, pushes)):
                     best, chosen = (success, plan), (footprint, pushes)
                 tries += bool(best and best[0] >= self._settings.min_success)
-                if (
-                    best and best[0] >= max(GOOD_ENOUGH + 0.03, self._settings.min_success)
-                ) or tries > _TRIES_TO_IMPROVE:
+                if (best and best[0] >= max(GOOD_ENOUGH, self._settings.min_success)) or tries > _TRIES_TO_IMPROVE:
                     break
         except _TimeoutError:
             timed_out = True
