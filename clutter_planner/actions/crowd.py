@@ -4,19 +4,23 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..mechanics.chains import Rules, Traces, trace_pushes
+from ..mechanics.chains import STATION, Rules, Traces, trace_pushes
 from ..mechanics.limit_surface import pressure_ratios
-from ..mechanics.pushing import Physics, model_error
+from ..mechanics.pushing import Physics, grasp_worlds, model_error
 from ..mechanics.stepping import Stage, make_stage
+from ..robot.hand import Posture
 from ..support.arrays import Bools, Floats, Ints, floats
+from ..support.threads import in_parts
 from ..world.layout import FINGER_FRICTIONS, MASS_FACTORS, OBJECT_FRICTION, Layout
 from ..world.outlines import Outlines
+from ..world.poses import compose, relative
 from ..world.scene import Surface
 
 # Keeps outlines from overlapping by what the contact solver leaves over.
 _SKIN = 0.0001
 _LEAST_FRICTION = 0.3
 _EDGE_MARGIN = 0.001
+_ROWS_FOR_A_THREAD = 16
 
 
 class Crowd:
@@ -62,10 +66,30 @@ class Crowd:
         return Rules(self.movable & direct, self._indirect, self._edges + np.outer(margins, (1, 1, -1, -1)), whole)
 
     def trace(
-        self, stage: Stage, rules: Rules, pushers: Floats, headings: Floats, aims: Ints, stations: int, worlds: Floats
-    ) -> Traces:
-        pushes = (floats(pushers), floats(headings), np.array(aims, np.int64), int(stations))
-        return trace_pushes(stage, *pushes, floats(worlds), self._physics, rules)
+        self, stage: Stage, rules: Rules, pushers: Floats, headings: Floats, aims: Ints, stations: int, worlds: Floats,
+        rough: bool = False,
+    ) -> Traces:  # fmt: skip
+        """With `rough` it takes steps twice as long, which will do for ranking pushes."""
+        pushers, headings, aims, worlds = floats(pushers), floats(headings), np.array(aims, np.int64), floats(worlds)
+
+        def part(rows: slice) -> Traces:
+            push, world = (rows, slice(1)) if len(worlds) == 1 else (slice(1), rows)
+            pushes = (pushers[push], headings[push], aims[push], int(stations), STATION / (2 - rough))
+            return trace_pushes(stage.copy(), *pushes, worlds[world], self._physics.select(world), rules)
+
+        parts = in_parts(part, max(len(pushers), len(worlds)), _ROWS_FOR_A_THREAD)
+        return parts[0] if len(parts) == 1 else Traces(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def close(self, stage: Stage, posture: Posture, index: int, hands: Floats, worlds: Floats) -> tuple[Ints, Floats]:
+        """Closes the fingers at a pose in each world. Returns where they stall on the object, or -1, and the worlds."""
+        local = floats(relative(hands[:, None], worlds))
+        physics = self._physics.select(np.arange(len(worlds)) % len(self._physics.ratios))
+        frames = grasp_worlds(stage, posture.fingers, index, local, physics)
+        after = compose(hands[:, None], local)
+        forbidden = ~self._indirect & (np.arange(len(self.movable)) != index)
+        frames[np.abs(after - worlds)[:, forbidden].max(axis=(1, 2), initial=0.0) > 1e-4] = -1
+        after[:, forbidden] = worlds[:, forbidden]
+        return frames, after
 
     def blurred(self, before: Floats, after: Floats) -> Floats:
         """The worlds after a push, all but the first with what the planar model leaves out."""

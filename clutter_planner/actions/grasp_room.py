@@ -5,6 +5,7 @@ import numpy as np
 from ..robot.hand import Posture
 from ..support.arrays import Floats, Ints, floats
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
+from .plough import lane
 from .push_grasp import grasp_refusal
 from .top_grasp import square_headings, top_grasp_refusal, way_out
 from .workspace import Workspace
@@ -14,6 +15,7 @@ _ROOM = 0.004
 _RUN_UP = 0.03
 _FOREARM = 0.08
 _FOREARM_RISE = 0.04
+_LANE_COST = 0.03
 _UNUSED = 1e3
 
 Room = tuple[Floats, Floats, Floats]
@@ -29,6 +31,7 @@ def grasp_rooms(workspace: Workspace, index: int, level: bool, steep: bool) -> R
         postures = [posture for posture in postures if posture.pitch == postures[0].pitch]
         numbers = np.searchsorted([posture.aperture for posture in postures], needed).clip(max=len(postures) - 1)
         rooms += [_level(workspace, index, postures[n], headings[numbers == n]) for n in np.unique(numbers)]
+        rooms.append(_lane(workspace, index, postures[0], headings))
     if steep and not top_grasp_refusal(robot, item) and way_out(workspace, index) is None:
         for grasps in robot.steep_hand.grasps(item.shape):
             numbers, aim = np.searchsorted(grasps.apertures, needed), grasps.aim(item.shape.width)
@@ -48,6 +51,15 @@ def _level(workspace: Workspace, index: int, posture: Posture, headings: Ints) -
     pieces = np.stack([hand.mean[in_front].max(axis=0), rear, rear + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)])
     bottoms = floats([0.0, 0.0, posture.height + _FOREARM_RISE])
     return _turned(workspace, index, posture, hand, pieces, bottoms, posture.palm + shape.width / 2 + 0.015, headings)
+
+
+def _lane(workspace: Workspace, index: int, posture: Posture, headings: Ints) -> Room:
+    """What is left for a hand that ploughs its way in."""
+    strip, bottoms = lane(workspace, index), floats([0.0, _UNUSED, _UNUSED])
+    extents, bottoms, costs = _turned(
+        workspace, index, posture, posture.volume, np.tile(strip, (3, 1)), bottoms, 0.0, headings
+    )
+    return extents, bottoms, costs + _LANE_COST
 
 
 def _steep(workspace: Workspace, index: int, posture: Posture, aim: float, headings: Ints) -> Room:

@@ -10,6 +10,7 @@ import numpy as np
 from ..world.volumes import union
 from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
 from .legs import Travel
+from .plough import plough_options
 from .push_grasp import PushGrasp, grasp_options, grip_of
 from .set_down import Spots, free_spots, set_down
 from .top_grasp import top_grasp_options
@@ -21,9 +22,9 @@ _CARRY_COST = 0.15
 class PickUp:
     name = "pick_up"
 
-    def __init__(self, holds: bool = True, from_above: bool = False) -> None:
+    def __init__(self, holds: bool = True, from_above: bool = False, ploughs: bool = False) -> None:
         """With `holds` it also serves a goal to keep the object in the hand, as a push-grasp alone does."""
-        self._holds, self._from_above = holds, from_above
+        self._holds, self._from_above, self._ploughs = holds, from_above, ploughs
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold) and self._holds:
@@ -31,7 +32,9 @@ class PickUp:
         elif isinstance(request.goal, StandAt | StandOn | Vacate):
             yield Option(_CARRY_COST, not_yet)
             spots, steep = None, top_grasp_options(request) if self._from_above else ()
-            for grasp in heapq.merge(grasp_options(request), steep, key=lambda option: option.cost):
+            # What a plough does to the others is known only when nothing is planned after it.
+            crowded = plough_options(request) if self._ploughs and isinstance(request.goal, StandAt) else ()
+            for grasp in heapq.merge(grasp_options(request), steep, crowded, key=lambda option: option.cost):
                 if grasp.work_out is not_yet:
                     yield Option(grasp.cost + _CARRY_COST, not_yet)
                     continue
@@ -49,6 +52,7 @@ def _work_out(request: Request, grasp: Option, spots: list[Spots]) -> Move | Non
     assert isinstance(lift, Travel)
     # Objects that the grasp has moved out of the way are out of the set-down's too.
     after = replace(request, gone=request.gone | request.in_the_way(lifted.risks))
+    after = replace(after, avoid=frozenset(range(request.workspace.fixed_column))) if lifted.also_moves else after
     if (down := next(set_down(after, grip_of(lifted), spots, lift.path[-1]), None)) is None:
         return None
     return replace(

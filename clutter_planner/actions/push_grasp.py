@@ -20,7 +20,7 @@ from ..world.scene import SceneObject
 from ..world.shapes import Shape
 from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
 from .arm import follow_hand
-from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request
+from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, not_yet
 from .legs import Close, Grip, Push, Transit, Travel
 from .staying import stays_on_surface
 from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
@@ -47,11 +47,15 @@ class PushGrasp:
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold):
-            for option in grasp_options(request):
-                yield Option(option.cost, partial(withdraw, option))
+            yield from map(withdrawing, grasp_options(request))
 
 
-def withdraw(grasp: Option) -> Move | None:
+def withdrawing(grasp: Option) -> Option:
+    """The grasp, and then the carry home."""
+    return grasp if grasp.work_out is not_yet else Option(grasp.cost, partial(_withdraw, grasp))
+
+
+def _withdraw(grasp: Option) -> Move | None:
     if (move := grasp.work_out()) is None:
         return None
     grip = grip_of(move)

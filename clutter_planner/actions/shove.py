@@ -24,11 +24,11 @@ from .push_grasp import LIFT
 from .strokes import push_refusal
 from .workspace import Workspace
 
-MAX_STATIONS = 56
+MAX_STATIONS = 64
 _TURNS = (0, 15, -15, 18, -18)
 _DIRECTION_STRIDE = 3
 _OFFSETS = (-0.035, 0.0, 0.035)
-_BACK_OFFS = np.arange(0.0, 0.2, 0.03)
+_BACK_OFFS = np.arange(0.0, 0.22, 0.03)
 _START_RISK = 0.01
 _RETREAT = 0.02
 _STIRRED = 0.001
@@ -66,9 +66,9 @@ class Shoves:
     def select(self, rows: Ints | list[int]) -> "Shoves":
         return Shoves(self.way, self.aims[rows], self.directions[rows], self.starts[rows])
 
-    def trace(self, crowd: Crowd, stations: int, worlds: Floats) -> Traces:
+    def trace(self, crowd: Crowd, stations: int, worlds: Floats, rough: bool = False) -> Traces:
         way, pushers = self.way, transform_points(self.poses[:, None], self.way.posture.outline.points)
-        return crowd.trace(way.stage, way.rules, pushers, self.along, self.aims, stations, worlds)
+        return crowd.trace(way.stage, way.rules, pushers, self.along, self.aims, stations, worlds, rough)
 
 
 def find_ways(workspace: Workspace, crowd: Crowd, grip: Grip | None) -> Iterator[Way]:
@@ -90,22 +90,40 @@ def find_ways(workspace: Workspace, crowd: Crowd, grip: Grip | None) -> Iterator
 def find_shoves(workspace: Workspace, crowd: Crowd, way: Way, aim: int) -> Shoves:
     """Shoves towards one object from every side, each starting as near to it as the hand has room."""
     directions = np.repeat(np.arange(0, TURNS, _DIRECTION_STRIDE), len(_OFFSETS))
-    along, headings = DIRECTIONS[directions], (directions - way.turn) % TURNS
+    along = DIRECTIONS[directions]
     # The middle of the hand's breadth goes for the object.
     left, right = way.hand.mean[:, [(way.turn + TURNS // 4) % TURNS, (way.turn - TURNS // 4) % TURNS]].max(axis=0)
     offsets = np.resize(_OFFSETS, len(directions)) + np.clip((left - right) / 2, -0.03, 0.03)
     origins = workspace.samples(aim)[:, :2].mean(axis=0) - offsets[:, None] * along[:, ::-1] * [-1, 1]
+    return free_starts(workspace, crowd, way, aim, directions, origins)
+
+
+def free_starts(workspace: Workspace, crowd: Crowd, way: Way, aim: int, directions: Ints, origins: Floats) -> Shoves:
+    """Of the lines through `origins`, those on which the hand has room somewhere before it meets the object."""
+    reach, headings = workspace.robot.reach(way.posture, crowd.surface.height), (directions - way.turn) % TURNS
+    hopeful = reach.reachable(np.column_stack([origins - 0.1 * DIRECTIONS[directions], headings * TURN]))
+    hopeful |= reach.reachable(np.column_stack([origins, headings * TURN]))
+    directions, origins, headings = directions[hopeful], origins[hopeful], headings[hopeful]
+    along = DIRECTIONS[directions]
     advance = free_advance(way.hand, workspace.objects[aim], headings, origins, directions, 3.0, 0.004)
     starts = origins[:, None] + (advance.clip(-1, 1)[:, None] - _BACK_OFFS)[..., None] * along[:, None]
-    turns, reach = (
-        np.broadcast_to(headings[:, None], starts.shape[:2]),
-        workspace.robot.reach(way.posture, crowd.surface.height),
-    )
+    turns = np.broadcast_to(headings[:, None], starts.shape[:2])
     free = reach.reachable(np.dstack([starts, turns * TURN]))
     free &= reach.reachable(np.column_stack([starts[:, 0] + 0.04 * along, headings * TURN]))[:, None]
-    free[free] = workspace.risks(way.hand, turns[free], starts[free]).max(axis=1) < _START_RISK
+    waiting = np.ones(len(free), bool)
+    for steps in (slice(0, 2), slice(2, 4), slice(4, None)):
+        tried = free[:, steps] & waiting[:, None]
+        free[:, steps] = tried
+        free[:, steps][tried] = (
+            workspace.risks(way.hand, turns[:, steps][tried], starts[:, steps][tried]).max(axis=1) < _START_RISK
+        )
+        waiting &= ~free[:, steps].any(axis=1)
     rows = np.flatnonzero(free.any(axis=1))
     return Shoves(way, np.full(len(rows), aim), directions[rows], starts[rows, free[rows].argmax(axis=1)])
+
+
+def stirred(before: Floats, after: Floats) -> list[int]:
+    return list(np.flatnonzero(np.abs(after - before)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist())
 
 
 def shove_move(before: Workspace, after: Workspace, crowd: Crowd, shove: Shoves, stations: int) -> Move | None:
@@ -116,7 +134,7 @@ def shove_move(before: Workspace, after: Workspace, crowd: Crowd, shove: Shoves,
     rise = LIFT - (way.posture.height - way.grip.posture.height) if way.grip else 0.0
     shifts = [(*shift, 0.0), (*back, 0.0)]
     shifts = [(0.0, 0.0, -rise), *shifts, (0.0, 0.0, rise)] if way.grip else shifts
-    moved = np.flatnonzero(np.abs(after.worlds - before.worlds)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
+    moved = stirred(before.worlds, after.worlds)
     everyone = frozenset(range(before.fixed_column))
     request = Request(before, index, Hold(), everyone, frozenset(moved))
     ends = (union([before.objects[i] for i in moved]), union([after.objects[i] for i in moved]))

@@ -15,7 +15,7 @@ from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, union
 from .arm import follow_hand
 from .interface import RISK_COST, Hold, Move, Option, Request, cheapest_first, not_yet
 from .legs import Close, Transit, Travel
-from .push_grasp import LIFT, close_on, holding_refusal, withdraw
+from .push_grasp import LIFT, close_on, holding_refusal, withdrawing
 from .staying import stays_on_surface
 from .workspace import BRUSH, Workspace
 
@@ -48,8 +48,7 @@ class TopGrasp:
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Hold):
-            for option in top_grasp_options(request):
-                yield Option(option.cost, partial(withdraw, option))
+            yield from map(withdrawing, top_grasp_options(request))
 
 
 def top_grasp_options(request: Request) -> Iterator[Option]:

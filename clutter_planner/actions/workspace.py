@@ -40,14 +40,14 @@ class Workspace:
     def __init__(self, layout: Layout, robot: Robot, worlds: Floats, caution: Caution, may_push: bool) -> None:
         self.layout, self.scene, self.robot = layout, layout.scene, robot
         self.worlds, self.caution, self.may_push = worlds, caution, may_push
-        self.fixed_column = layout.count
+        self.fixed_column, self.likeliest = layout.count, layout.nominal
         self.refusals: dict[int, dict[str, str]] = defaultdict(dict)
         """For each object, why an action cannot move it at all."""
         self._modes = [
             find_modes(item.shape, worlds[:, index]) if isinstance(item.belief, Samples) else [np.arange(len(worlds))]
             for index, item in enumerate(self.scene.objects)
         ]
-        self.objects = [self._standing(index) for index in range(layout.count)]
+        self.objects = [self.standing_at(index, worlds[:, index]) for index in range(layout.count)]
         boxes = self.scene.fixtures
         extents = [support(corners(box.polygon)) for box in boxes]
         self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixed_column)
@@ -58,12 +58,15 @@ class Workspace:
     def rearranged(self, worlds: Floats) -> "Workspace":
         """The same scene once its objects have been pushed to `worlds`."""
         after = copy.copy(self)
-        after.worlds, after.refusals = worlds, defaultdict(dict)
+        after.worlds, after.likeliest, after.refusals = worlds, worlds[0], defaultdict(dict)
         after._memo = {
             key: value for key, value in self._memo.items() if isinstance(key, tuple) and key[0] == "checker"
         }
         moved = np.abs(worlds - self.worlds).max(axis=(0, 2)) > 1e-6
-        after.objects = [after._standing(index) if moved[index] else own for index, own in enumerate(self.objects)]
+        after.objects = [
+            after.standing_at(index, worlds[:, index]) if moved[index] else own
+            for index, own in enumerate(self.objects)
+        ]
         after.everything = union([*after.objects, self.fixtures])
         return after
 
@@ -108,15 +111,16 @@ class Workspace:
             lambda: make_checker(self.robot.chain, self.robot.bodies.empty_handed(closure), self.fixed_obstacles),
         )
 
-    def _standing(self, index: int) -> Volume:
-        shape, poses = self.scene.objects[index].shape, self.worlds[None, :, index]
+    def standing_at(self, index: int, samples: Floats) -> Volume:
+        shape, poses = self.scene.objects[index].shape, samples[None]
         if len(shape.pieces) == 1:
             return self.moving_volume(index, poses)
         heights = self.scene.heights(index)
         return union(
             [
-                uncertain_volume((piece, 0.0), poses[:, mode], heights, BRUSH)
+                uncertain_volume((piece, 0.0), poses[:, members], heights, BRUSH)
                 for piece in shape.pieces
                 for mode in self._modes[index]
+                if len(members := mode[mode < len(samples)])
             ]
         ).owned_by(index)

@@ -73,8 +73,8 @@ def _blend(before: Floats, after: Floats, share: float, poses: Floats) -> None:
 
 @kernel
 def trace_pushes(
-    stage: Stage, pushers: Floats, headings: Floats, aims: Ints, stations: int, worlds: Floats, physics: Physics,
-    rules: Rules,
+    stage: Stage, pushers: Floats, headings: Floats, aims: Ints, stations: int, fine: float, worlds: Floats,
+    physics: Physics, rules: Rules,
 ) -> Traces:  # fmt: skip
     """Moves a pusher's points along a unit heading, meaning to push one body.
 
@@ -95,7 +95,7 @@ def trace_pushes(
         while station <= stations:
             _blend(stage.poses, stage.poses, 0.0, before)
             room = stations * STATION - travel
-            taken, wanted, _ = glide(stage, headings[push, 0], headings[push, 1], wanted, room, STATION / 2, frictions)
+            taken, wanted, _ = glide(stage, headings[push, 0], headings[push, 1], wanted, room, fine, frictions)
             blockers[row] = _offender(stage, rules, aims[push], allowed)
             if blockers[row] >= 0:
                 reached[row] = station - 1

@@ -42,6 +42,9 @@ class Physics(NamedTuple):
     pusher_friction: Floats
     body_friction: float
 
+    def select(self, worlds: slice | Ints) -> "Physics":
+        return Physics(self.ratios[worlds], self.pusher_friction[worlds], self.body_friction)
+
 
 @inner_kernel
 def load_world(stage: Stage, poses: Floats, ratios: Floats) -> None:

@@ -58,7 +58,13 @@ class Stage(NamedTuple):
     contacts: Floats
     pairs: Ints
     tally: Ints
-    """The number of contacts in the last step."""
+    """The number of contacts in the last step, and of those in `memory`."""
+    memory: Floats
+    """The contacts that pushed in the last step: the two outlines, the place, and the pushes a metre."""
+
+    def copy(self) -> "Stage":
+        """For another thread."""
+        return Stage(*[array.copy() for array in self])
 
 
 def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats) -> Stage:
@@ -84,7 +90,8 @@ def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Fl
         np.zeros(count, np.bool_),
         np.zeros((_MAX_CONTACTS, COLUMNS)),
         np.zeros((_MAX_CONTACTS, 2), np.int64),
-        np.zeros(1, np.int64),
+        np.zeros(2, np.int64),
+        np.zeros((_MAX_CONTACTS, 6)),
     )
 
 
@@ -120,7 +127,7 @@ def _apart(boxes: Floats, a: int, b: int) -> float:
 @inner_kernel
 def set_pusher(stage: Stage, points: Floats, dx: float, dy: float) -> None:
     """Puts the pusher at `points`, to be shifted by (dx, dy) in each step."""
-    base = stage.first[len(stage.poses)]
+    base, stage.tally[1] = stage.first[len(stage.poses)], 0
     for i in range(len(points)):
         stage.points[base + i, 0], stage.points[base + i, 1] = points[i, 0], points[i, 1]
         stage.shifts[base + i, 0], stage.shifts[base + i, 1] = dx, dy
@@ -173,7 +180,7 @@ def step(stage: Stage, length: float, pusher_friction: float, body_friction: flo
     Returns the penetration left, which is next to nothing unless the bodies are jammed.
     """
     count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
-    left = _solve(stage, count, 3e-3 * length) if count else 0.0
+    left = _solve(stage, count, 3e-3 * length, 0.0) if count else 0.0
     _move_bodies(stage)
     for i in range(stage.first[len(stage.poses)], len(stage.points)):
         stage.points[i, 0] += stage.shifts[i, 0]
@@ -208,7 +215,7 @@ def glide(
             for row in range(count):
                 driven = length if stage.pairs[row, 1] >= len(stage.poses) else 0.0
                 stage.contacts[row, SHIFT_X], stage.contacts[row, SHIFT_Y] = driven * dx, driven * dy
-            left = _solve(stage, count, 6e-3 * fine)
+            left = _solve(stage, count, 8e-3 * fine, length)
             slide = _greatest_slide(stage, length * dx, length * dy) if left < 0.2 * fine else length
             if slide < 1.5 * fine or length < 1.01 * fine:
                 break
@@ -216,6 +223,7 @@ def glide(
                 stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2] = 0.0, 0.0, 0.0
             length = max(min(0.8 * length * fine / slide, 0.6 * length), fine)
         wanted = min(max(0.7 * length * fine / (slide + 1e-9), fine), longest)
+        _memorise(stage, count, length if left < 0.2 * fine else 0.0)
         _move_bodies(stage)
     for i in range(stage.first[len(stage.poses)], len(stage.points)):
         stage.points[i, 0] += length * dx
@@ -251,7 +259,33 @@ def _move_bodies(stage: Stage) -> None:
 
 
 @inner_kernel
-def _solve(stage: Stage, count: int, tolerance: float) -> float:
+def _memorise(stage: Stage, count: int, length: float) -> None:
+    stage.tally[1] = 0
+    for i in range(count if length > 0 else 0):
+        row, kept = stage.contacts[i], stage.memory[stage.tally[1]]
+        if row[NORMAL_PUSH] > 0:
+            kept[0], kept[1], kept[2], kept[3] = stage.pairs[i, 0], stage.pairs[i, 1], row[X], row[Y]
+            kept[4], kept[5] = row[NORMAL_PUSH] / length, row[TANGENT_PUSH] / length
+            stage.tally[1] += 1
+
+
+@inlined
+def _apply(stage: Stage, i: int, normal: float, tangent: float) -> None:
+    a, b, row, twists, mobility = stage.pairs[i, 0], stage.pairs[i, 1], stage.contacts[i], stage.twists, stage.mobility
+    row[NORMAL_PUSH] += normal
+    row[TANGENT_PUSH] += tangent
+    fx, fy = normal * row[NX] - tangent * row[NY], normal * row[NY] + tangent * row[NX]
+    twists[a, 0] += mobility[a, 0] * fx
+    twists[a, 1] += mobility[a, 0] * fy
+    twists[a, 2] += mobility[a, 1] * (normal * row[_ARM_AN] + tangent * row[_ARM_AT])
+    twists[b, 0] -= mobility[b, 0] * fx
+    twists[b, 1] -= mobility[b, 0] * fy
+    twists[b, 2] -= mobility[b, 1] * (normal * row[_ARM_BN] + tangent * row[_ARM_BT])
+
+
+@inner_kernel
+def _solve(stage: Stage, count: int, tolerance: float, length: float) -> float:
+    """Along a chain of bodies the sweeps converge slowly, so they start from the last step's pushes."""
     table, twists, mobility, circles = stage.contacts, stage.twists, stage.mobility, stage.circles
     for i in range(count):
         a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
@@ -268,6 +302,11 @@ def _solve(stage: Stage, count: int, tolerance: float) -> float:
         row[_K_TT] = linear + spin_a * row[_ARM_AT] ** 2 + spin_b * row[_ARM_BT] ** 2
         row[_K_NT] = spin_a * row[_ARM_AN] * row[_ARM_AT] + spin_b * row[_ARM_BN] * row[_ARM_BT]
         row[NORMAL_PUSH], row[TANGENT_PUSH] = 0.0, 0.0
+        for k in range(stage.tally[1] if count > 1 and row[GAP] < 0.001 else 0):
+            kept = stage.memory[k]
+            if kept[0] == a and kept[1] == b and abs(kept[2] - row[X]) + abs(kept[3] - row[Y]) < 0.025:
+                _apply(stage, i, kept[4] * length, kept[5] * length)
+                break
     penetration = 0.0
     for _ in range(_MAX_SWEEPS):
         change, penetration = 0.0, 0.0
@@ -276,6 +315,8 @@ def _solve(stage: Stage, count: int, tolerance: float) -> float:
             nx, ny, k_nn, k_nt, k_tt = row[NX], row[NY], row[_K_NN], row[_K_NT], row[_K_TT]
             vx, vy = twists[a, 0] - twists[b, 0] - row[SHIFT_X], twists[a, 1] - twists[b, 1] - row[SHIFT_Y]
             gap = row[GAP] + vx * nx + vy * ny + twists[a, 2] * row[_ARM_AN] - twists[b, 2] * row[_ARM_BN]
+            if gap >= 0.0 and row[NORMAL_PUSH] == 0.0:
+                continue
             slip = vy * nx - vx * ny + twists[a, 2] * row[_ARM_AT] - twists[b, 2] * row[_ARM_BT]
             penetration = max(penetration, -gap)
             # The gap and slip that this contact would have if it did not push.
@@ -293,14 +334,8 @@ def _solve(stage: Stage, count: int, tolerance: float) -> float:
                     normal = -gap / max(k_nn + edge * k_nt, 1e-3 * k_nn)
                     tangent = edge * normal
             more_normal, more_tangent = normal - row[NORMAL_PUSH], tangent - row[TANGENT_PUSH]
+            _apply(stage, i, more_normal, more_tangent)
             row[NORMAL_PUSH], row[TANGENT_PUSH] = normal, tangent
-            fx, fy = more_normal * nx - more_tangent * ny, more_normal * ny + more_tangent * nx
-            twists[a, 0] += mobility[a, 0] * fx
-            twists[a, 1] += mobility[a, 0] * fy
-            twists[a, 2] += mobility[a, 1] * (more_normal * row[_ARM_AN] + more_tangent * row[_ARM_AT])
-            twists[b, 0] -= mobility[b, 0] * fx
-            twists[b, 1] -= mobility[b, 0] * fy
-            twists[b, 2] -= mobility[b, 1] * (more_normal * row[_ARM_BN] + more_tangent * row[_ARM_BT])
             change = max(change, abs(more_normal) * k_nn + abs(more_tangent) * k_tt)
         if count == 1 or change < tolerance:
             return 0.0

@@ -43,6 +43,11 @@ def link(
             filled: Sequence[Leg] | None = [leg]
             if isinstance(leg, Transit):
                 if leg.grip:
+                    objects = (
+                        [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
+                        if legs
+                        else objects
+                    )
                     objects[leg.grip.index] = EMPTY
                 goal = Reach(q, closure, leg, union(objects), int(seeds.integers(1 << 62)))
                 filled = _transit(actions, Request(workspace, choice.index, goal))

@@ -39,8 +39,7 @@ _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
 
 def _in_threads(run: Callable[[Stage, Floats, Physics], Ints], stage: Stage, poses: Floats, physics: Physics) -> Ints:
     def part(rows: slice) -> Ints:
-        own = Physics(physics.ratios[rows], physics.pusher_friction[rows], physics.body_friction)
-        return run(Stage(*(array.copy() for array in stage)), poses[rows], own)
+        return run(stage.copy(), poses[rows], physics.select(rows))
 
     return np.concatenate(in_parts(part, len(poses), _WORLDS_FOR_A_THREAD))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..actions.crowd import Crowd
 from ..actions.grasp_room import grasp_rooms
 from ..actions.interface import Goal, Hold, StandAt
+from ..actions.plough import Plough
 from ..actions.workspace import Caution, Workspace
 from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
@@ -20,7 +21,7 @@ from .explain import check_start, explain
 from .search import Search
 from .selection import Selector, timed
 from .settings import Settings
-from .shoving import Footprints, Node, Shoving
+from .shoving import WORTH_A_TRY, Footprints, Node, Shoving
 from .turns import Turn, take_turns
 
 _CAREFUL, _BOLD, _RASH = Caution(0.02, 0.005, 11), Caution(0.1, 0.04, 21), Caution(0.25, 0.14, 41)
@@ -65,14 +66,16 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     def forwards() -> Iterator[None]:
         for node in _after_shoves(root, target, settings, selector) if settings.may_shove else ():
             if node:
-                search = Search(node.workspace, settings.library, target, goal, selector.tick)
+                crowded = [action for action in settings.library if isinstance(action, Plough)]
+                actions = settings.library if node.intrusion < WORTH_A_TRY or wanted.to else crowded
+                search = Search(node.workspace, actions, target, goal, selector.tick)
                 yield from selector.steps(root, search, node.choices, _EFFORT_TO_FINISH)
             yield
 
     plan = take_turns(
         selector,
         Turn(backwards(_CAREFUL)),
-        Turn(forwards(), share=1.5, wait=100, most=_MOST_SHOVING),
+        Turn(forwards(), share=1.5, wait=60, most=_MOST_SHOVING),
         Turn(backwards(_BOLD), share=0.4, wait=250),
         Turn(backwards(_RASH), share=0.2, wait=800),
     )

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from ..actions.goto import GoTo
 from ..actions.interface import Action
 from ..actions.pick_up import PickUp
+from ..actions.plough import Plough
 from ..actions.push_grasp import PushGrasp
 from ..actions.sweep import Sweep
 from ..actions.top_grasp import TopGrasp
@@ -69,8 +70,11 @@ class Settings:
 
     @property
     def library(self) -> list[Action]:
-        builtin = BUILTIN_ACTIONS | {"pick_up": PickUp("push_grasp" not in self.actions, "top_grasp" in self.actions)}
+        builtin = BUILTIN_ACTIONS | {
+            "pick_up": PickUp("push_grasp" not in self.actions, "top_grasp" in self.actions, self.may_shove)
+        }
         actions = [
             builtin[action] if isinstance(action, str) else action for action in self.actions if action != "shove"
         ]
+        actions += [Plough()] * (self.may_shove and "push_grasp" in self.actions)
         return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]

@@ -6,6 +6,7 @@ empty them. An object may move any number of times.
 """
 
 import heapq
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -29,6 +30,7 @@ _TRACED = 200
 _LOOK_EVERY = 4
 _TRIES_PER_TURN = 10
 _CHILDREN_PER_TURN = 2
+_MOST_CHILDREN = 24
 _MAX_LOST = 0.04
 _FIXED_WEIGHT = 5.0
 # Costs are in metres of intrusion.
@@ -36,9 +38,13 @@ _SHOVE_COST = 0.02
 _TRAVEL_COST = 0.02
 _LOSS_COST = 0.6
 _TURN_COST = 0.015
-_WORTH_A_TRY = 0.02
-_EFFORT_OF_TRACING = 40
+WORTH_A_TRY = 0.02
+_DOUBT = 0.04
+_WIDEN = 0.08
+_EFFORT_OF_TRACING = 25
 _EFFORT_OF_A_TRY = 5
+_LEAST_GAIN = 0.15
+_LONG = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +84,9 @@ class Shoving:
         present = crowd.between(0.0, footprints.height, but=footprints.owner)
         self._weights[present] = np.where(crowd.movable[present], 1.0, _FIXED_WEIGHT)
         self.searched = 0
-        self.best: Node | None = None
-        """The one with the emptiest footprint, after at least one shove."""
 
     def nodes(self) -> Iterator[Node | None]:
-        """Arrangements with a footprint that is empty or nearly so, and the shoves that lead to each; None for a pause."""
+        """New arrangements, from the most promising on, and the shoves that lead to each; None for a pause."""
         order, intrusion = count(), self._least(self._root.worlds)
         queue = [(0.0, next(order), Node(self._root, (), intrusion, 0.0))]
         while queue:
@@ -91,15 +95,16 @@ class Shoving:
             made = 0
             for _, child in zip(range(_TRIES_PER_TURN), node.children, strict=False):
                 made += bool(child)
-                if child and (self.best is None or child.intrusion + child.cost < self.best.intrusion + self.best.cost):
-                    self.best = child
-                yield child if child and child.intrusion < _WORTH_A_TRY else None
+                yield child
                 if child and len(child.choices) < MAX_SHOVES:
-                    heapq.heappush(queue, (child.intrusion + child.cost, next(order), child))
+                    # It would have been the last if it had as much room as it seems to.
+                    doubt = max(_DOUBT - child.intrusion, 0.0)
+                    heapq.heappush(queue, (child.intrusion + child.cost + doubt, next(order), child))
                 if made == _CHILDREN_PER_TURN:
                     break
             if node.children.gi_frame is not None:  # type: ignore[attr-defined]
-                heapq.heappush(queue, (max(priority, node.intrusion + node.cost) + _TURN_COST, next(order), node))
+                again = priority or min(node.intrusion, _WIDEN)
+                heapq.heappush(queue, (again + _TURN_COST, next(order), node))
 
     def _measure(self, worlds: Floats, rows: Ints | slice = slice(None), weights: Floats | None = None) -> Floats:
         footprints, weights = self._footprints, self._weights if weights is None else weights
@@ -111,7 +116,17 @@ class Shoving:
             weights,
             self._anchor,
         )
+        if footprints.moves_along:
+            found += self._astray(worlds[:, footprints.owner])[:, None]
         return found + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
+
+    def _astray(self, poses: Floats) -> Floats:
+        """Footprints suit their object as it stood: they may be out of reach once it moves, or askew once it turns."""
+        start, shape = self._layout.nominal[self._anchor], self._layout.scene.objects[self._anchor].shape
+        outward = np.abs(np.hypot(poses[:, 0], poses[:, 1]) - np.hypot(*start[:2]))
+        return 0.4 * np.maximum(outward - 0.05, 0.0) + 0.02 * np.abs(poses[:, 2] - start[2]).clip(max=1) * bool(
+            shape.period
+        )
 
     def _emptiest(self, worlds: Floats) -> Ints:
         """Some of the best footprints, thinned so that they are not all alike."""
@@ -149,15 +164,20 @@ class Shoving:
                 ranked += self._ranked(node.workspace, batch, rows)
         ranked.sort(key=lambda entry: entry[0])
         now = self._measure(worlds[:1], rows).min()
-        for score, shove, stations in ranked:
-            if score > max(now + _SHOVE_COST / 2, _WORTH_A_TRY):
-                return
+        # Shoves in one direction tend to share a fate, so each sets back the rest.
+        kinds: Counter[int] = Counter()
+        for number, (score, shove, stations) in enumerate(ranked):
+            kind = int(shove.directions[0]) // 6
+            ranked[number], kinds[kind] = (score + _TURN_COST * kinds[kind], shove, stations), kinds[kind] + 1
+        for score, shove, stations in sorted(ranked, key=lambda entry: entry[0])[:_MOST_CHILDREN]:
+            if score > now * (1 - _LEAST_GAIN) and stations < _LONG:
+                continue
             self._tick(_EFFORT_OF_A_TRY)
             yield self._child(node, shove, stations, rows)
 
     def _ranked(self, workspace: Workspace, batch: Shoves, rows: Ints) -> list[tuple[float, Shoves, int]]:
         self.searched += len(batch.aims)
-        poses, reached, _ = batch.trace(self._crowd, MAX_STATIONS, workspace.worlds[:1])
+        poses, reached, _ = batch.trace(self._crowd, MAX_STATIONS, workspace.worlds[:1], rough=True)
         stations = np.arange(_LOOK_EVERY, MAX_STATIONS + 1, _LOOK_EVERY)
         ends = batch.poses[:, None] + STATION * stations[:, None] * np.pad(batch.along, ((0, 0), (0, 1)))[:, None]
         usable = (

@@ -67,8 +67,8 @@ def intrusions(
 ) -> Floats:
     """(worlds, footprints): the weighted sum of how deep each outline's hull reaches into a footprint.
 
-    A footprint is convex pieces, each as its extents in every STRIDE-th direction and its bottom. It moves with the outline
-    `anchor`, unless that is negative.
+    A footprint is convex pieces, each as its extents in every STRIDE-th direction and its bottom. It moves with
+    the outline `anchor`, unless that is negative.
     """
     total = np.zeros((len(poses), len(footprints)))
     backward, quarter = np.empty(_SIDES), _SIDES // 4

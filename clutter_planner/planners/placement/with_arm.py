@@ -22,7 +22,7 @@ from ..explain import check_start, grasp_refusals
 from ..search import Choice, Search
 from ..selection import Selector
 from ..settings import Settings
-from ..shoving import MAX_SHOVES, Footprints, Shoving
+from ..shoving import MAX_SHOVES, WORTH_A_TRY, Footprints, Shoving
 from ..turns import Turn, take_turns
 
 _CAUTION = Caution(0.04, 0.005, 11)
@@ -54,7 +54,9 @@ class ArmPlacement:
             if refusal := grasp_refusals(workspace, self._target):
                 raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
             for node in shoving.nodes() if self._settings.may_shove else ():
-                yield from self._finish(node.workspace, node.choices) if node else [None]
+                yield from (
+                    self._finish(node.workspace, node.choices) if node and node.intrusion < WORTH_A_TRY else [None]
+                )
 
         if plan := take_turns(selector, Turn(steps(), most=_EFFORT)):
             return replace(plan, pushes_searched=shoving.searched)
