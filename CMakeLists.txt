@@ -14,7 +14,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${INTERFACES} DEPENDENCIES ${MESSAGE_
 set(PACKAGE_DIR ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PACKAGE_DIR} PATTERN __pycache__ EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config launch urdf DESTINATION share/${PROJECT_NAME})
-install(DIRECTORY examples/scenes examples/regrasps DESTINATION share/${PROJECT_NAME}/examples)
+install(DIRECTORY examples/scenes examples/regrasps examples/robots DESTINATION share/${PROJECT_NAME}/examples)
 
 foreach(NODE perception uncertainty capture_region_server rearrangement_planner executor barrett_bridge simulator)
   configure_file(scripts/node.in nodes/${NODE} @ONLY)

@@ -5,7 +5,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
 
-DATA_FOLDERS = ("urdf", "config", "examples/scenes", "examples/regrasps")
+DATA_FOLDERS = ("urdf", "config", "examples/scenes", "examples/regrasps", "examples/robots")
 
 
 class BuildWithData(build_py):

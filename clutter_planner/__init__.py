@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .mechanics.pushing import simulate_push as simulate_push
     from .perception.catalogue import load_catalogue as load_catalogue
     from .perception.perceive import perceive as perceive
+    from .planners.goal import plan_goal as plan_goal
     from .planners.place import plan_clearing as plan_clearing
     from .planners.place import plan_place as plan_place
     from .planners.regrasp import RegraspSettings as RegraspSettings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
+    from .sim.loop_trial import run_closed_loop_trial as run_closed_loop_trial
     from .sim.trial import run_trial as run_trial
     from .support.errors import ClutterPlannerError as ClutterPlannerError
     from .support.errors import InputError as InputError
@@ -48,12 +50,14 @@ _HOMES = {
     "load_robot": "robot.model",
     "load_scene": "world.scene_file",
     "plan_clearing": "planners.place",
+    "plan_goal": "planners.goal",
     "plan_place": "planners.place",
     "RegraspSettings": "planners.regrasp",
     "load_regrasp": "world.regrasp_file",
     "plan_regrasp": "planners.regrasp",
     "plan_retrieve": "planners.retrieve",
     "plot_plan": "view.plot",
+    "run_closed_loop_trial": "sim.loop_trial",
     "run_trial": "sim.trial",
     "save_plan": "world.plan_file",
     "save_scene": "world.scene_file",

@@ -15,6 +15,8 @@
     catalogue: ""
     # Between the objects and the surface. From 0.01 to 3.
     surface_friction: 0.35
+    # Report the space that the camera has never seen, for the planner to mind.
+    unseen: true
     # The most clouds to process a second. From 0.01 to 100.
     max_rate: 2.0
 
@@ -22,13 +24,13 @@
   ros__parameters:
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
-    # Poses drawn for each object. From 1 to 20,000.
+    # Poses drawn for each object. From 1 to 20000.
     samples: 500
     # Added to every detection, for the camera's calibration (m). From 0 to 0.5.
     position_sigma: 0.003
     # Added likewise (rad). From 0 to 3.2.
     yaw_sigma: 0.02
-    # Of the draws. From 0 to 2,147,483,648.
+    # Of the draws. From 0 to 2.14748e+09.
     seed: 0
 
 /**/capture_region_server:
@@ -45,10 +47,10 @@
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
     # The actions allowed.
-    actions: ["push_grasp", "sweep", "pick_up", "shove"]
-    # Poses drawn for each object. From 1 to 20,000.
+    actions: ["push_grasp", "sweep", "pick_up", "top_grasp", "shove"]
+    # Poses drawn for each object. From 1 to 20000.
     samples: 64
-    # The same seed and scene give the same plan. From 0 to 2,147,483,648.
+    # The same seed and scene give the same plan. From 0 to 2.14748e+09.
     seed: 0
     # Seconds of planning. From 0.001 to 600.
     timeout: 10.0
@@ -81,7 +83,7 @@
     controller_timeout: 3.0
     # How long a goal waits for beliefs, planner and controllers (s). From 0 to 600.
     ready_timeout: 15.0
-    # Older beliefs are not acted on (s). 0 allows any age. From 0 to 86,400.
+    # Older beliefs are not acted on (s). 0 allows any age. From 0 to 86400.
     max_beliefs_age: 5.0
     # How far an object may be from where the plan has it (m). From 0.001 to 1.
     scene_tolerance: 0.02
@@ -89,6 +91,10 @@
     speed: 1.0
     # A faster motion of the arm is slowed to this (rad/s). From 0.01 to 100.
     max_joint_speed: 100.0
+    # Run every retrieve and place goal in closed loop, whatever it asks.
+    closed_loop: false
+    # New plans that a closed loop may make. From 0 to 100.
+    max_replans: 8
     # Plan and show, and never move.
     dry_run: false
 
@@ -96,7 +102,7 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # Positions sent to the driver each second. From 50 to 1,000.
+    # Positions sent to the driver each second. From 50 to 1000.
     rate: 500.0
     # A faster trajectory is slowed to this (rad/s). From 0.01 to 3.
     max_joint_speed: 0.8
@@ -115,7 +121,7 @@
     base_frame: "world"
     # A bundled scene's name, or the path of a scene file.
     scene: "shelf"
-    # Which world to draw from the scene's beliefs; -1 for the scene as written. From -1 to 2,147,483,648.
+    # Which world to draw from the scene's beliefs; -1 for the scene as written. From -1 to 2.14748e+09.
     trial: 0
     # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. Empty for one that
     # suits the scene.

@@ -19,5 +19,12 @@ string[] final_names
 geometry_msgs/Pose2D[] final_poses
 # How the object sits in the hand, if the plan ends with one there.
 Grasp[<=1] grasp
-# Marks the best plan found when none reached min_success. It comes with the status NO_PLAN.
+# Marks the best plan found when none reached min_success. Without accept_risk it comes with NO_PLAN.
 bool below_min_success
+
+# Only in a closed-loop plan: the chance that its first action goes well, which is what min_success applies to.
+float64[<=1] first_action_probability
+# It only clears the view of where the target may be.
+bool reveals
+# It is the rest of the plan before it.
+bool resumed

@@ -4,3 +4,4 @@ Surface[] surfaces
 Obstacle[] obstacles
 Object[] objects
 Stack[] stacks
+Unseen[] unseen

@@ -21,6 +21,10 @@ uint8 DROPPED=13
 uint8 INTERNAL_ERROR=14
 # There is a plan, and it was left unexecuted on purpose: the executor is in its dry_run mode.
 uint8 NOT_EXECUTED=15
+# The plan is marked below_min_success, and the goal does not accept the risk. Nothing has moved.
+uint8 TOO_RISKY=16
+# A closed loop has used up its new plans. The arm is at home.
+uint8 GAVE_UP=17
 
 uint8 code
 # For a person to read. Empty with OK.

@@ -8,3 +8,5 @@ geometry_msgs/Pose2D[<=1] ends_at
 string[] also_moves
 # An object that is in the hand throughout, while the hand pushes this step's own.
 string carrying
+# Where it is expected to leave each object that it moves.
+NamedPoses leaves

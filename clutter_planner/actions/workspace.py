@@ -34,6 +34,9 @@ class Caution:
     """How many sideways offsets a push-grasp tries in each direction."""
 
 
+CAREFUL, BOLD, RASH = Caution(0.02, 0.005, 11), Caution(0.1, 0.04, 21), Caution(0.25, 0.14, 41)
+
+
 class Workspace:
     """Objects are numbered as in the scene. A risk table has a column for each, then one for all fixtures."""
 
@@ -51,6 +54,7 @@ class Workspace:
         boxes = self.scene.fixtures
         extents = [support(corners(box.polygon)) for box in boxes]
         self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixed_column)
+        self._presence = np.append(layout.presence[: layout.count], 1.0)
         self.everything = union([*self.objects, self.fixtures])
         self.fixed_obstacles = obstacles_from(self.fixtures, margins=_FIXTURE_MARGIN)
         self._memo: dict[Any, Any] = {}
@@ -102,7 +106,7 @@ class Workspace:
 
     def risks(self, body: Volume, *placements: Any) -> Floats:
         """The risk table of `contact_risks` against every object where it stands, and the fixtures."""
-        return contact_risks(body, self.everything, self.fixed_column + 1, *placements)
+        return contact_risks(body, self.everything, self.fixed_column + 1, *placements) * self._presence
 
     def bare_checker(self, closure: float) -> Checker:
         """Checks the empty-handed robot against itself and the fixtures."""

@@ -37,6 +37,12 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--trials", type=int, default=1, metavar="N", help="worlds to draw and run in (default 1)")
     run.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
     run.add_argument("--view", action="store_true", help="watch the trials in a window")
+    run.add_argument("--sensor", choices=("detector", "camera"), help="what a closed loop sees by (default detector)")
+    run.add_argument("--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)")
+    check = command("check-robot", "report what is wrong with a robot's description", scene=False)
+    check.add_argument("robot", metavar="ROBOT", help="a robot file, or a built-in robot's name")
+    check.add_argument("--height", type=float, default=0.15, metavar="M", help="of the surface (default 0.15)")
+    check.add_argument("--plot", type=Path, metavar="PNG", help="draw where the arm can push, and the hand's outline")
     _add_regrasp(command("regrasp", "plan an in-hand regrasp", scene=False))
     export = command("export", "print the robot or the world, for other tools")
     export.add_argument(
@@ -55,12 +61,14 @@ def make_parser() -> argparse.ArgumentParser:
     retrieve.add_argument("target", metavar="NAME")
     retrieve.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
     retrieve.add_argument("--namespace", default="", help="that of the nodes")
+    _add_risk_and_feedback(retrieve)
     place = command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False)
     which = place.add_mutually_exclusive_group()
     which.add_argument("target", nargs="?", metavar="NAME", help="an object in view; by default the one in the hand")
     which.add_argument("--scene", metavar="SCENE", help="the hand holds the new object of this scene's goal")
     place.add_argument("--surface", default="", metavar="NAME", help="where it is to go")
     place.add_argument("--namespace", default="", help="that of the nodes")
+    _add_risk_and_feedback(place)
     command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
     return parser
 
@@ -91,17 +99,28 @@ def _add_perceive(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target", metavar="NAME", help="give the scene the goal of retrieving this object")
 
 
+def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--min-success", type=float, metavar="P", help="take no less likely plan (default 0.8)")
+    parser.add_argument("--accept-risk", action="store_true", help="take the best plan found even if it is less likely")
+    parser.add_argument(
+        "--closed-loop", action="store_true", help="look again after each action, and replan if need be"
+    )
+
+
 def _add_planning(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
+    parser.add_argument("--robot", metavar="ROBOT", help="use this robot, whatever the scene's")
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each step from above")
     which = parser.add_mutually_exclusive_group()
-    which.add_argument("--actions", metavar="A,B", help="the actions allowed (default push_grasp,sweep,pick_up,shove)")
+    which.add_argument(
+        "--actions", metavar="A,B", help="the actions allowed (default push_grasp,sweep,pick_up,top_grasp,shove)"
+    )
     which.add_argument("--baseline", choices=("static", "pick_and_place"), help="plan as the papers' baselines do")
     parser.add_argument("--samples", type=int, metavar="N", help="poses drawn for each object (default 64)")
     parser.add_argument("--seed", type=int, help="the same seed gives the same plan and trials (default 0)")
     parser.add_argument("--timeout", type=float, metavar="S", help="seconds of planning (default 10)")
-    parser.add_argument("--min-success", type=float, metavar="P", help="return no less likely plan (default 0.8)")
+    _add_risk_and_feedback(parser)
     parser.add_argument("--speed", type=float, metavar="F", help="slow every motion by this factor (default 1)")
     parser.add_argument("--goto-planner", choices=("builtin", "moveit"), help="of the arm's free motions")
     parser.add_argument("--moveit-config", metavar="DIR", help="your own MoveIt configuration: a folder or a package")

@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = make_parser().parse_args(words)
         as_json, options.then = options.json, then
         with showing_progress(options.quiet or options.command == "launch"):
-            report: Report = import_module(f".{options.command}", __package__).run(options)
+            report: Report = import_module(f".{options.command.replace('-', '_')}", __package__).run(options)
     except (InputError, MissingDependencyError) as error:
         report = Report("bad_input", str(error))
         print(f"clutter-planner: error: {error}", file=sys.stderr)

@@ -6,7 +6,7 @@ from ..support.errors import InputError
 from ..world.goals import Place
 from ..world.scene_file import load_scene
 from .report import Report
-from .retrieve import send_goal
+from .retrieve import plan_options, send_goal
 
 
 def run(options: Namespace) -> Report:
@@ -15,4 +15,6 @@ def run(options: Namespace) -> Report:
         if not isinstance(goal := load_scene(options.scene).goal, Place):
             raise InputError(f"{options.scene}: goal: must be 'place' with the new object's name, shape and mass")
         new = goal
-    return send_goal(options, lambda client, show: client.place(new, options.surface, show), "Placed it.")
+    return send_goal(
+        options, lambda client, show: client.place(new, options.surface, show, **plan_options(options)), "Placed it."
+    )

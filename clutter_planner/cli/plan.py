@@ -10,6 +10,7 @@ from ..robot.model import load_robot
 from ..robot.paths import PathPlanner
 from ..support.errors import NoPlanError
 from ..support.schema import within
+from ..world.goals import Find
 from ..world.plan import Plan
 from ..world.plan_file import save_plan
 from ..world.scene import Retrieve, Scene
@@ -27,16 +28,18 @@ def run(options: Namespace) -> Report:
 
 
 def prepare(options: Namespace) -> tuple[Scene, Settings]:
-    names = ("actions", "samples", "seed", "timeout", "min_success", "speed")
+    names = ("actions", "samples", "seed", "timeout", "min_success", "speed", "accept_risk", "closed_loop")
     given = {name: value for name in names if (value := getattr(options, name)) is not None}
     if options.baseline:
         given |= {"actions": BASELINES[options.baseline], "pushing": False}
     with within("--"):
         settings = Settings(**given)
     scene = load_scene(options.scene)
+    scene = replace(scene, robot=options.robot or scene.robot)
     if options.target:
+        hidden = settings.closed_loop and scene.unseen and options.target not in scene.poses
         with within("--target: "):
-            scene = replace(scene, goal=Retrieve(options.target))
+            scene = replace(scene, goal=Find(options.target) if hidden else Retrieve(options.target))
     if options.plot:
         from ..view.plot import check_plot_path
 
@@ -46,15 +49,23 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
 
 def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
     try:
-        with _path_planner(scene, options) as planner, within(f"{options.scene}: "):
+        with path_planner(scene, options) as planner, within(f"{options.scene}: "):
             plan = plan_goal(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
         fields = times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
-        return None, Report("no_plan", error.reason, fields, [f"No plan: {error.reason}"])
+        lines = [f"No plan: {error.reason}"]
+        if error.best_plan:
+            best = describe(error.best_plan)
+            fields["best_plan"] = best.fields
+            lines += [
+                "The best plan found, which --accept-risk takes:",
+                *best.lines[: len(error.best_plan.actions) + 1],
+            ]
+        return None, Report("no_plan", error.reason, fields, lines)
     return plan, describe(plan)
 
 
-def _path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[PathPlanner | None]:
+def path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[PathPlanner | None]:
     if (options.goto_planner or ("moveit" if options.moveit_config else "builtin")) == "builtin":
         return nullcontext()
     from ..ros.moveit_planner import MoveItPlanner
@@ -77,6 +88,11 @@ def describe(plan: Plan) -> Report:
         fields |= {"placement": plan.placement, "pushes_searched": plan.pushes_searched}
         lines.append("The new object goes at ({:.3f}, {:.3f}), turned by {:.2f} rad.".format(*plan.placement))
     lines.append(f"Success probability {plan.success_probability:.1%}; takes {plan.duration:.0f} s.")
+    fields |= {"below_min_success": plan.below_min_success}
+    lines += ["That is less than was asked for."] * plan.below_min_success
+    if plan.first_action_probability is not None:
+        fields |= {"first_action_probability": plan.first_action_probability, "reveals": plan.reveals}
+    lines += ["This only clears the view. Look again, and then plan the retrieval."] * plan.reveals
     fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
     lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
     if plan.planning_time_s:

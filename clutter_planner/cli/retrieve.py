@@ -13,8 +13,14 @@ _START_TIME = 600.0
 
 def run(options: Namespace) -> Report:
     return send_goal(
-        options, lambda client, show: client.retrieve(options.target, options.to, show), f"Retrieved {options.target}."
+        options,
+        lambda client, show: client.retrieve(options.target, options.to, show, **plan_options(options)),
+        f"Retrieved {options.target}.",
     )
+
+
+def plan_options(options: Namespace) -> dict[str, Any]:
+    return {name: value for name in ("min_success", "accept_risk", "closed_loop") if (value := getattr(options, name))}
 
 
 def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], done: str) -> Report:
@@ -29,7 +35,10 @@ def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], A
         progress.info("Waiting for the planner and the executor")
         client.wait_until_ready(_START_TIME)
         result = send(client, show)
-    actions = [{"type": step.type, "object": step.object} for step in result.plan.actions] if result.plan else []
+    done_or_planned = result.executed or [
+        (step.type, step.object) for step in (result.plan.actions if result.plan else ())
+    ]
+    actions = [{"type": kind, "object": name} for kind, name in done_or_planned]
     lines = ["{}. {type} {object}".format(number, **action) for number, action in enumerate(actions, 1)]
     lines += [f"Not from MoveIt: {fallback}" for fallback in result.plan.goto_fallbacks] if result.plan else []
     lines.append(done if result.ok else f"{result.status}: {result.reason}")

@@ -2,10 +2,15 @@
 
 from argparse import Namespace
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from dataclasses import replace
+from functools import partial
 
 from ..execution.checks import check_fits_robot, scene_change
+from ..execution.closed_loop import MAX_REPLANS, MOST_REPLANS
+from ..planners.settings import Settings
 from ..robot.model import Robot, load_robot
+from ..sim.loop_trial import LoopResult, check_sensor, run_closed_loop_trial
 from ..sim.trial import TrialResult, run_trial
 from ..sim.world import World
 from ..support.errors import InputError
@@ -13,11 +18,12 @@ from ..support.overhead import progress
 from ..support.schema import within
 from ..view.video import check_video_path, recording
 from ..view.window import check_window, viewing
+from ..world.goals import Find
 from ..world.plan import Plan
 from ..world.plan_file import load_plan
 from ..world.scene import Place, Scene
 from .outputs import check_outputs
-from .plan import describe, make_plan, prepare, write_outputs
+from .plan import describe, make_plan, path_planner, prepare, write_outputs
 from .report import Report
 
 MAX_TRIALS = 10_000
@@ -34,19 +40,42 @@ def run(options: Namespace) -> Report:
         check_video_path(options.video)
     if options.view:
         check_window()
-    plan, report = _saved_plan(scene, robot, options) if options.plan else make_plan(scene, settings, options)
+    _check_loop_options(scene, settings, options)
+    if options.sensor == "camera":
+        plan, report = None, Report()  # Each trial plans from its own first cloud.
+    else:
+        plan, report = _saved_plan(scene, robot, options) if options.plan else make_plan(scene, settings, options)
     write_outputs(scene, plan, report, options)
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
-    if plan:
-        _add_results(report, [_trial(scene, robot, plan, number, options) for number in range(options.trials)])
+    if plan or options.sensor == "camera":
+        with path_planner(scene, options) if settings.closed_loop else nullcontext() as planner:
+            trial = partial(_trial, scene, robot, plan, replace(settings, goto_planner=planner), options)
+            _add_results(report, [trial(number) for number in range(options.trials)])
         report.lines += [f"Wrote {options.video}"] if options.video else []
     return report
+
+
+def _check_loop_options(scene: Scene, settings: Settings, options: Namespace) -> None:
+    if isinstance(scene.goal, Find):
+        raise InputError(f"{options.scene}: goal: 'find' cannot be run, since the hidden target is not in the scene")
+    if not settings.closed_loop:
+        if options.sensor or options.max_replans is not None:
+            raise InputError("--sensor and --max-replans: need --closed-loop")
+        return
+    if options.plan or (options.output and options.sensor == "camera"):
+        raise InputError(f"--closed-loop: makes plans as it goes, so it takes no {'--plan' if options.plan else '-o'}")
+    if not 0 <= (options.max_replans or 0) <= MOST_REPLANS:
+        raise InputError(f"--max-replans: must be from 0 to the limit of {MOST_REPLANS}, not {options.max_replans}")
+    with within(f"{options.scene}: "):
+        check_sensor(scene, options.sensor or "detector")
 
 
 def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[Plan, Report]:
     plan = load_plan(options.plan)
     with within(f"{options.plan}: "):
         check_fits_robot(plan, robot)
+        if plan.below_min_success and not options.accept_risk:
+            raise InputError("below_min_success: the plan is less likely to succeed than was asked; add --accept-risk")
         if change := scene_change(plan, scene):
             raise InputError(f"object_poses: {change}")
         if isinstance(scene.goal, Place) != (plan.placement is not None) or scene.goal is None:
@@ -54,7 +83,9 @@ def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[
     return plan, describe(plan)
 
 
-def _trial(scene: Scene, robot: Robot | None, plan: Plan, number: int, options: Namespace) -> TrialResult:
+def _trial(
+    scene: Scene, robot: Robot | None, plan: Plan | None, settings: Settings, options: Namespace, number: int
+) -> TrialResult:
     filming = options.video and number == 0
     progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
     with ExitStack() as stack:
@@ -65,7 +96,13 @@ def _trial(scene: Scene, robot: Robot | None, plan: Plan, number: int, options: 
             for observer in observers:
                 observer(world)
 
-        return run_trial(scene, plan, number, seed=options.seed, robot=robot, observe=observe)
+        if plan and not settings.closed_loop:
+            return run_trial(scene, plan, number, seed=options.seed, robot=robot, observe=observe)
+        most = MAX_REPLANS if options.max_replans is None else options.max_replans
+        sensor = options.sensor or "detector"
+        return run_closed_loop_trial(
+            scene, settings, number, sensor=sensor, max_replans=most, robot=robot, first_plan=plan, observe=observe
+        )
 
 
 def _add_results(report: Report, results: list[TrialResult]) -> None:
@@ -77,6 +114,13 @@ def _add_results(report: Report, results: list[TrialResult]) -> None:
     successes = len(results) - len(failures)
     report.fields |= {"trials": len(results), "successes": successes, "failures": failures}
     report.lines += ["Trial {trial} failed, {cause}: {detail}".format(**failure) for failure in failures]
+    if records := [result.record for result in results if isinstance(result, LoopResult)]:
+        done = [[{"type": step.type, "object": step.object} for step in record.actions] for record in records]
+        report.fields |= {"executed": done, "replans": [record.replans for record in records]}
+        report.lines += [
+            f"Trial {number}: " + ", ".join("{type} {object}".format(**step) for step in steps)
+            for number, steps in enumerate(done, 1)
+        ]
     report.lines.append(f"{successes} of {len(results)} trials succeeded in physics.")
     if failures:
         causes = Counter(failure["cause"] for failure in failures)

@@ -18,8 +18,16 @@ _EMPTY_CLOSURE = 0.93
 _FINGER_SPEED = 0.8
 
 
-def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step, Motion], None] | None = None) -> None:
-    """Raises ExecutionError with the cause `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
+def execute(
+    plan: Plan,
+    robot: Robot,
+    driver: Driver,
+    on_motion: Callable[[Step, Motion], None] | None = None,
+    *,
+    accept_risk: bool = False,
+) -> None:
+    """Raises ExecutionError with the cause `too_risky`, `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
+    check_risk(plan, accept_risk)
     if (first := next((motion for motion in plan.motions if motion.group == "arm"), None)) is None:
         return
     _check_arm(robot, driver, first.trajectory.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
@@ -37,6 +45,12 @@ def execute(plan: Plan, robot: Robot, driver: Driver, on_motion: Callable[[Step,
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
                 raise ExecutionError("dropped", f"'{step.held}' left the hand during the {motion.kind}")
+
+
+def check_risk(plan: Plan, accept_risk: bool) -> None:
+    if plan.below_min_success and not accept_risk:
+        rate = f"it succeeds only {plan.assurance:.0%} of the time, which is less than was asked for"
+        raise ExecutionError("too_risky", f"the plan is marked below_min_success: {rate}; accept the risk to run it")
 
 
 def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:

@@ -12,7 +12,7 @@ from ..support.errors import InputError
 from ..support.schema import Section, Triple, check_version, validate, within
 from ..world.checks import check_name, check_pose
 from ..world.poses import Pose, as_pose
-from ..world.scene import MAX_OBJECTS, check_mass
+from ..world.scene import MAX_OBJECTS, Scene, check_mass
 from ..world.scene_file import SolidSection, build_shape, example_scenes, load_scene
 from ..world.shapes import Shape
 
@@ -41,13 +41,16 @@ class _Catalogue(Section):
     objects: Annotated[list[_Entry], Field(max_length=MAX_OBJECTS)]
 
 
+def catalogue_of(scene: Scene) -> tuple[KnownObject, ...]:
+    return tuple(KnownObject(o.name, o.shape, o.mass, o.graspable, o.movable, o.pose) for o in scene.objects)
+
+
 def load_catalogue(source: str | os.PathLike[str]) -> tuple[KnownObject, ...]:
     """Reads a catalogue file, or takes the objects of a scene file or a bundled scene."""
     path = Path(source)
     data = {"surfaces": ()} if str(source) in example_scenes() and not path.is_file() else read_document(path)
     if isinstance(data, dict) and "surfaces" in data:
-        objects = load_scene(source).objects
-        return tuple(KnownObject(o.name, o.shape, o.mass, o.graspable, o.movable, o.pose) for o in objects)
+        return catalogue_of(load_scene(source))
     known: list[KnownObject] = []
     with within(f"{path}: "):
         check_version(data, CATALOGUE_VERSION, "catalogue")

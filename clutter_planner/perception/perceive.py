@@ -1,7 +1,7 @@
 """The whole of perception: a cloud in, a scene out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from ..robot.model import Robot
 from ..robot.solids import transform
 from ..support.arrays import Floats, Ints
+from ..world.poses import Pose
 from ..world.scene import MAX_OBJECTS, Scene
 from .catalogue import KnownObject
 from .cloud import VOXEL, Voxels, pose_matrix, to_optical, voxelise
@@ -18,6 +19,7 @@ from .objects import find_objects
 from .scene_builder import build_scene
 from .segments import cut_at_creases, span_of
 from .self_filter import RobotShape
+from .shadows import Shadows
 from .sight import Sight
 from .support_surface import Support, find_support, guess_camera
 from .tracker import Sighting, Tracker
@@ -25,6 +27,8 @@ from .walls import blocks_over, find_walls, is_within
 
 MAX_OBJECT_WIDTH = 0.42
 MAX_OBJECT_HEIGHT = 0.4
+CALIBRATION = (0.003, 0.02)
+"""What a camera's own pose usually adds to the standard deviations of a position and a yaw."""
 _OFF_SURFACE = 0.009
 _GRAZING = 0.1
 
@@ -46,6 +50,11 @@ class Perceiver:
     def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = 0.35) -> None:
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
+        self._shadows = Shadows()
+
+    def expect(self, poses: Mapping[str, Pose]) -> None:
+        """Tells where the robot has just pushed these objects, so that look-alikes keep their names."""
+        self._tracker.expect(poses)
 
     def perceive(
         self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
@@ -69,6 +78,7 @@ class Perceiver:
         sightings = find_objects(voxels, segments, support.height, sight, self._shapes)
         named = self._tracker.update(sightings, sight)
         scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
+        scene = replace(scene, unseen=self._shadows.update(scene, sight))
         labels = np.zeros(len(np.asarray(points)), np.int32)
         labels[rows] = _label(transform(camera, optical), voxels, list(named.values()), support.height)
         return Perception(scene, tuple(named), labels, camera)

@@ -1,6 +1,6 @@
 """Gives objects names that stay the same from frame to frame, and remembers those that are hidden."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -17,6 +17,7 @@ from .sight import Sight
 
 _SAME_PLACE = 0.03
 _FAR = 0.6
+_PUSH_DOUBT = 0.06
 _NO_MATCH = 10.0
 _MAX_ABSENT_FRAMES = 200
 
@@ -36,6 +37,7 @@ class _Track:
     known: KnownObject | None
     last: Sighting | None = None
     absent: int = 0
+    pushed: bool = False
 
 
 class Tracker:
@@ -45,6 +47,16 @@ class Tracker:
 
     def known(self, name: str) -> KnownObject | None:
         return self._tracks[name].known
+
+    def expect(self, poses: Mapping[str, Pose]) -> None:
+        for name in poses.keys() & self._tracks.keys():
+            track = self._tracks[name]
+            track.pose, track.pushed = poses[name], True
+            if track.last:
+                fit = track.last.fit
+                slid = _PUSH_DOUBT * np.hypot(*np.subtract(fit.pose, track.pose)[:2]) * np.array([1, 1, 10])
+                fit = replace(fit, pose=track.pose, covariance=fit.covariance + np.diag(slid**2))
+                track.last = replace(track.last, fit=fit)
 
     def update(self, sightings: Sequence[Sighting], sight: Sight) -> dict[str, Sighting]:
         """The sightings by name, in their order, then earlier ones whose place cannot be seen now."""
@@ -60,6 +72,7 @@ class Tracker:
             track = self._tracks[name]
             named[name] = seen = _steadied(seen, track)
             track.shape, track.pose, track.last, track.absent = seen.fit.shape, seen.fit.pose, seen, 0
+            track.pushed = False
         for name in names:
             track = self._tracks[name]
             if name in named:
@@ -93,7 +106,8 @@ def _cost(track: _Track, fit: Fit) -> float:
         alike = fit.is_known and fit.shape == track.known.shape
     else:
         stayed, alike = distance < _SAME_PLACE and not fit.is_known, change < 0.008 and not fit.is_known
-    return np.sqrt(distance) + change if alike or stayed else _NO_MATCH
+    # A push leaves every object a little off, where a person moves one a long way and leaves the rest.
+    return (10 * distance**2 if track.pushed else np.sqrt(distance)) + change if alike or stayed else _NO_MATCH
 
 
 def _steadied(seen: Sighting, track: _Track) -> Sighting:

@@ -13,7 +13,7 @@ from ..robot.steep_hand import SteepPosture
 from ..robot.timing import time_path
 from ..support.arrays import Floats, floats
 from ..world.plan import Motion, Sketch, Step, Trajectory
-from ..world.poses import as_pose, compose, mean_pose, transform_points
+from ..world.poses import as_pose, mean_pose, transform_points
 from ..world.volumes import Volume
 from .rehearsal import Rehearsal
 from .search import Choice
@@ -51,11 +51,15 @@ def assemble(
             motions.append(_finger_motion(robot, kind, closure, target, speed))
             closure = target
         item = scene.objects[choice.index]
-        after = compose(rehearsal.after_steps[number][rehearsal.alive], (*-item.shape.centre, 0.0))
-        after = after if choice.move.ends else after[:0]
+        ends = workspace.layout.shape_poses(rehearsal.after_steps[number][rehearsal.alive])
+        after = ends[:, choice.index] if choice.move.ends else ends[:0, 0]
         before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:SKETCHED_SAMPLES])
         sketch = Sketch(
-            {other.name: before[:, index] for index, other in enumerate(scene.objects) if other.standing},
+            {
+                other.name: before[:, index]
+                for index, other in enumerate(scene.objects)
+                if other.standing and other.is_real
+            },
             after[:SKETCHED_SAMPLES],
             _hands(own),
             tuple(choice.move.capture_region()),
@@ -63,8 +67,10 @@ def assemble(
         )
         ends_at = as_pose(mean_pose(after)) if len(after) else None
         others = tuple(scene.objects[index].name for index in choice.move.also_moves)
+        leaves = {scene.objects[index].name: as_pose(mean_pose(ends[:, index])) for index in choice.move.also_moves}
+        leaves |= {item.name: ends_at} if ends_at else {}
         carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
-        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, others, carrying))
+        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, others, carrying, leaves))
     return tuple(steps)
 
 

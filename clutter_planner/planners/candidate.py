@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from ..actions.legs import Grip, Leg
 from ..actions.workspace import Workspace
 from ..support.arrays import Floats
-from ..world.goals import Stand
+from ..world.goals import Find, Stand
 from ..world.layout import Stream
 from ..world.plan import Plan
 from .assembly import assemble
@@ -49,6 +49,7 @@ class Candidate:
         if not rehearsal.alive.any():
             return None
         scene, description, final = workspace.scene, workspace.robot.description, rehearsal.final_poses()
+        lost_first = sum(lost for (step, _), lost in rehearsal.failures.items() if step == 0)
         return Plan(
             description.name,
             tuple(description.arm.joints),
@@ -61,4 +62,9 @@ class Candidate:
             placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
             final_poses=final,
             grasp=rehearsal.final_grasp(),
+            first_action_probability=(len(worlds) - lost_first + 1) / (len(worlds) + 2)
+            if settings.closed_loop
+            else None,
+            reveals=isinstance(scene.goal, Find),
+            source=self if settings.closed_loop else None,
         )

@@ -25,6 +25,7 @@ def check_start(workspace: Workspace, start: Floats) -> None:
     names = [scene.objects[owner].name for owner in volume.owner if owner < workspace.fixed_column]
     names += [box.name for box in scene.fixtures]
     margins = np.where(volume.owner < workspace.fixed_column, -_MAX_START_OVERLAP, 0.002)
+    margins[workspace.layout.presence[volume.owner] < 1] = -1.0  # Nothing stands where the arm is.
     checker = make_checker(
         robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(volume, 0, margins)
     )
@@ -46,7 +47,7 @@ def explain(search: Search, workspace: Workspace, target: int, goal: object, set
     parts = []
     if blockers:
         parts.append(f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers))
-    parts += [f"'{names[index]}' {_why_stuck(workspace, index)}" for index in stuck]
+    parts += [f"'{names[index]}' {why_stuck(workspace, index)}" for index in stuck]
     parts += [setback for setback, _ in setbacks.most_common(1)]
     reason = "; ".join(parts) or f"no way to move '{names[target]}' was completed"
     return NoPlanError(reason, dict.fromkeys(names[index] for index in (*blockers, *stuck)))
@@ -78,7 +79,7 @@ def _unreachable_target(workspace: Workspace, target: int, goal: object) -> NoPl
     return NoPlanError(f"every grasp of '{name}' that was tried " + ", or ".join(causes), fixed)
 
 
-def _why_stuck(workspace: Workspace, index: int) -> str:
+def why_stuck(workspace: Workspace, index: int) -> str:
     ways = {why: way for way, why in reversed(workspace.refusals[index].items())}
     refusals = [f"cannot be {_VERBS.get(way, way)} ({why})" for why, way in reversed(ways.items())]
     if not workspace.may_push:

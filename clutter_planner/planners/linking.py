@@ -29,25 +29,29 @@ def link(
     start: Floats,
     seed: int,
     held: Grip | None = None,
+    via_home: bool = False,
 ) -> list[list[Leg]]:
-    """Each step's legs, with every transit planned in the scene as it will be by then."""
+    """Each step's legs, with every transit planned in the scene as it will be by then.
+
+    With `via_home` every step ends there, out of the camera's way.
+    """
     for number, choice in enumerate(choices):
         if not workspace.remember(("certified", choice), partial(_is_certain, workspace, choice)):
             raise LinkError(number)
     objects, steps = list(workspace.objects), []
     q, closure = start, held.closure if held else workspace.robot.rest_closure
-    seeds = Stream.MOTION.generator(seed)
+    seeds, rest = Stream.MOTION.generator(seed), workspace.robot.rest_closure
     for number, choice in enumerate(choices):
         legs: list[Leg] = []
-        for leg in choice.move.legs:
+        last = choice.move.legs[-1]
+        home = [Transit(None, held.closure, held) if held and choice.index != held.index else Transit(None, rest)]
+        for leg in (*choice.move.legs, *home * (via_home and not isinstance(last, Transit))):
             filled: Sequence[Leg] | None = [leg]
             if isinstance(leg, Transit):
+                if legs:  # The step's pushes are done.
+                    objects = [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
+                    objects[choice.index] = choice.move.ends or EMPTY
                 if leg.grip:
-                    objects = (
-                        [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
-                        if legs
-                        else objects
-                    )
                     objects[leg.grip.index] = EMPTY
                 goal = Reach(q, closure, leg, union(objects), int(seeds.integers(1 << 62)))
                 filled = _transit(actions, Request(workspace, choice.index, goal))
@@ -56,8 +60,6 @@ def link(
             for part in filled:
                 q, closure = _state_after(part, q, closure)
             legs += filled
-            if isinstance(leg, Open):
-                objects[choice.index] = choice.move.ends or EMPTY
         objects[choice.index] = choice.move.ends or EMPTY
         objects = [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
         steps.append(legs)

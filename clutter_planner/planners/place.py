@@ -10,6 +10,7 @@ from ..support.overhead import Stopwatch
 from ..world.goals import Clear, Place, Stand
 from ..world.plan import Plan
 from ..world.scene import Scene, with_new_object
+from .phantoms import with_phantoms
 from .placement.with_arm import ArmPlacement
 from .placement.with_pusher import PusherPlacement
 from .selection import timed
@@ -23,7 +24,7 @@ def plan_place(scene: Scene, settings: Settings | None = None, *, robot: Robot |
         NoPlanError: with the reason.
         InputError: if the scene has no such goal, or its robot cannot be loaded.
     """
-    if not isinstance(scene.goal, Place):
+    if not isinstance(scene.goal, Place | Stand):
         raise InputError("goal: must be 'place' with the new object's name, shape and mass")
     return _plan(with_new_object(scene), settings or Settings(), robot)
 
@@ -47,11 +48,12 @@ def _plan(scene: Scene, settings: Settings, robot: Robot | None) -> Plan:
 
     def plan(watch: Stopwatch) -> Plan:
         _check_area(scene)
+        whole = with_phantoms(scene)
         return (
-            ArmPlacement(scene, robot, settings, watch) if robot else PusherPlacement(scene, settings, watch)
+            ArmPlacement(whole, robot, settings, watch) if robot else PusherPlacement(whole, settings, watch)
         ).plan()
 
-    return timed(plan)
+    return timed(plan, settings)
 
 
 def _check_area(scene: Scene) -> None:

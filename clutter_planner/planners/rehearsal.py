@@ -64,6 +64,7 @@ class Rehearsal:
         self._volumes: dict[int, Volume] = {}
         self._step, self._grasp_follows = 0, False
         self._setting_out = True
+        self._exists = rng.random(worlds.shape[:2]) < self._layout.presence
         self.alive = np.ones(len(worlds), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
@@ -75,7 +76,7 @@ class Rehearsal:
         bystanders = np.ones(self._layout.count, bool)
         bystanders[[index for moved, _ in steps for index in moved]] = False
         q = self._workspace.robot.home
-        for self._step, ((index, *_), legs) in enumerate(steps):
+        for self._step, (_, legs) in enumerate(steps):
             self.before_steps.append(self.poses.copy())
             self._grasp_follows = any(isinstance(leg, Close) for leg in legs)
             for leg in legs:
@@ -83,7 +84,7 @@ class Rehearsal:
                 q = leg.path[-1] if isinstance(leg, Travel | Push) else q
             shift = np.linalg.norm((self.poses - self._initial)[:, : len(bystanders), :2], axis=-1)
             self._lose_to((shift > MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
-            self.after_steps.append(self.poses[:, index].copy())
+            self.after_steps.append(self.poses.copy())
         self._judge(q)
         return self
 
@@ -94,7 +95,7 @@ class Rehearsal:
         return {
             item.name: item.pose if stayed[index] else as_pose(mean_pose(poses[:, index]))
             for index, item in enumerate(self._workspace.scene.objects)
-            if index not in self._held
+            if index not in self._held and item.is_real
         }
 
     def final_grasp(self) -> Grasp | None:
@@ -143,7 +144,10 @@ class Rehearsal:
         physics = self._slippery(SWEEP_FRICTIONS[0]) if sweeping else self._physics
         shift = floats(leg.shift)
         jammed = _in_threads(
-            lambda *args: push_worlds(args[0], points, shift, *args[1:], 1.5 * STEP), stage, self.poses, physics
+            lambda own, poses, part: push_worlds(own, points, shift, poses, part, 1.5 * STEP),
+            stage,
+            self.poses,
+            physics,
         )
         self._lose(jammed, "'{}' jams")
         if sweeping:
@@ -177,6 +181,11 @@ class Rehearsal:
         heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
         others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
         others = others[others != index]
+        for other in others[layout.presence[others] < 1].tolist():
+            one = np.array([other])
+            on_it = overlapping(self._outlines, layout.reaches, self.poses, index, one, floats([0.002]))
+            self._lose(np.where(on_it, other, -1), "something is set down on '{}'")
+        others = others[layout.presence[others] == 1]
         crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
         self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
         # Opening fingers shove whatever is beside them.
@@ -237,10 +246,11 @@ class Rehearsal:
         self._lose(np.where(done, -1, target), "'{}' does not end where it should")
 
     def _lose_to(self, table: Bools, cause: str) -> None:
+        table = table & self._exists[:, : table.shape[1]]
         self._lose(np.where(table.any(axis=1), table.argmax(axis=1), -1), cause)
 
     def _lose(self, culprits: Ints, cause: str) -> None:
-        lost = self.alive & (culprits >= 0)
+        lost = self.alive & (culprits >= 0) & self._exists[np.arange(len(culprits)), culprits]
         for index in culprits[lost].tolist():
             self.failures[self._step, cause.format(self._workspace.scene.objects[index].name)] += 1
         self.alive &= ~lost

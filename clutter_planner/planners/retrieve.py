@@ -9,7 +9,7 @@ from ..actions.crowd import Crowd
 from ..actions.grasp_room import grasp_rooms
 from ..actions.interface import Goal, Hold, StandAt
 from ..actions.plough import Plough
-from ..actions.workspace import Caution, Workspace
+from ..actions.workspace import BOLD, CAREFUL, RASH, Caution, Workspace
 from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.overhead import Stopwatch
@@ -18,13 +18,13 @@ from ..world.layout import Layout, Stream
 from ..world.plan import Plan
 from ..world.scene import Retrieve, Scene
 from .explain import check_start, explain
+from .phantoms import with_phantoms
 from .search import Search
 from .selection import Selector, timed
 from .settings import Settings
 from .shoving import WORTH_A_TRY, Footprints, Node, Shoving
 from .turns import Turn, take_turns
 
-_CAREFUL, _BOLD, _RASH = Caution(0.02, 0.005, 11), Caution(0.1, 0.04, 21), Caution(0.25, 0.14, 41)
 _EFFORT_TO_FINISH = 20
 _MOST_SHOVING = 12_000
 _SHOVING_WORLDS = 48
@@ -41,11 +41,12 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
         raise InputError("goal: must be 'retrieve' with the name of the target")
     if stack := scene.stack_of(scene.goal.target):
         raise NoPlanError(f"'{scene.goal.target}' is part of the stack {', '.join(stack)}, which is never moved", stack)
-    return timed(partial(_plan, scene, scene.goal, robot or load_robot(scene.robot), settings or Settings()))
+    robot, settings = robot or load_robot(scene.robot), settings or Settings()
+    return timed(partial(_plan, scene, scene.goal, robot, settings), settings)
 
 
 def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
-    target, layout = scene.index(wanted.target), Layout(scene)
+    target, layout = scene.index(wanted.target), Layout(with_phantoms(scene))
     goal: Goal = Hold() if wanted.to is None else StandAt(wanted.to)
     selector = Selector(layout, robot, settings, watch)
     if not scene.objects[target].movable:
@@ -54,12 +55,12 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
         raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
     worlds = layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
-    root = Workspace(layout, robot, worlds, _CAREFUL, settings.pushing)
+    root = Workspace(layout, robot, worlds, CAREFUL, settings.pushing)
     check_start(root, selector.start)
     searches: list[Search] = []
 
     def backwards(caution: Caution) -> Iterator[None]:
-        workspace = root if caution is _CAREFUL else Workspace(layout, robot, worlds, caution, settings.pushing)
+        workspace = root if caution is CAREFUL else Workspace(layout, robot, worlds, caution, settings.pushing)
         searches.append(search := Search(workspace, settings.library, target, goal, selector.tick))
         yield from selector.steps(workspace, search)
 
@@ -74,10 +75,10 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
 
     plan = take_turns(
         selector,
-        Turn(backwards(_CAREFUL)),
+        Turn(backwards(CAREFUL)),
         Turn(forwards(), share=1.5, wait=60, most=_MOST_SHOVING),
-        Turn(backwards(_BOLD), share=0.4, wait=250),
-        Turn(backwards(_RASH), share=0.2, wait=800),
+        Turn(backwards(BOLD), share=0.4, wait=250),
+        Turn(backwards(RASH), share=0.2, wait=800),
     )
     if plan is None:
         last = next((search for search in searches[::-1] if search.first_blockers is not None), searches[-1])

@@ -25,6 +25,8 @@ _PATIENCE = 3500
 _FIRST_LOOK = 48
 _EFFORT_OF_A_CHECK = 25
 _LINK_BLAME = 0.8
+_LATER_STEPS = 0.3
+"""In closed loop a later step is planned anew before it runs, so its risk is only a hint of trouble."""
 
 Blame = Callable[[Choice, float], None]
 
@@ -33,14 +35,16 @@ class OutOfTime(Exception):
     pass
 
 
-def timed(plan: Callable[[Stopwatch], Plan]) -> Plan:
-    """Notes the times on the plan, or on the error."""
+def timed(plan: Callable[[Stopwatch], Plan], settings: Settings) -> Plan:
+    """Notes the times on the plan, or on the error. The best plan will do for one who accepts the risk."""
     watch = Stopwatch()
     try:
         made = plan(watch)
     except NoPlanError as error:
         error.planning_time_s, error.compile_time_s, error.cache_time_s = watch.working, watch.compiling, watch.caching
-        raise
+        if not (settings.accept_risk and error.best_plan):
+            raise
+        made = error.best_plan
     return replace(made, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
 
 
@@ -48,7 +52,7 @@ def shortfall(error: NoPlanError, settings: Settings, timed_out: bool, best: Pla
     """The error, with the timeout if it passed, and with the best plan if there is one that is not good enough."""
     reason = f"the timeout of {settings.timeout:g} s passed: {error.reason}" if timed_out else error.reason
     if best:
-        reason += f"; the best plan found succeeds {best.success_probability:.0%} of the time"
+        reason += f"; the best plan found succeeds {best.assurance:.0%} of the time"
         reason += f", and {settings.min_success:.0%} was asked for"
     return NoPlanError(reason, error.blockers, best and replace(best, below_min_success=True))
 
@@ -110,7 +114,9 @@ class Selector:
             return
         self.effort += _EFFORT_OF_A_CHECK
         try:
-            legs = link(workspace, self._settings.library, choices, self.start, seed, self.held)
+            legs = link(
+                workspace, self._settings.library, choices, self.start, seed, self.held, self._settings.closed_loop
+            )
         except LinkError as error:
             self._unlinked.update(pairwise(choices[number] for number in error.suspects))
             for number in error.suspects:
@@ -140,15 +146,18 @@ class Selector:
             worlds = self._worlds(look)
             failures += candidate.rehearse(worlds, Stream.SELECTION, self._settings.seed).failures
             count += len(worlds)
-            success = 1 - failures.total() / count
+            success = 1 - sum(lost * self._weight(step) for (step, _), lost in failures.items()) / count
             if success < wanted - 0.1 or (success == 1 and self._settings.min_success < GOOD_ENOUGH):
                 break
-        return success, {failure: lost / count for failure, lost in failures.items()}
+        return success, {failure: lost * self._weight(failure[0]) / count for failure, lost in failures.items()}
+
+    def _weight(self, step: int) -> float:
+        return _LATER_STEPS if step and self._settings.closed_loop else 1.0
 
     def accepted(self) -> Plan | None:
         """The best plan, if it reached `min_success` when it was picked, and does on fresh worlds."""
         plan = self._finish() if self._best and self._best.success >= max(self._settings.min_success, 0.01) else None
-        return plan if plan and plan.success_probability >= self._settings.min_success else None
+        return plan if plan and plan.assurance >= self._settings.min_success else None
 
     def refusal(self, error: NoPlanError) -> NoPlanError:
         return shortfall(error, self._settings, self.timed_out, self._finish())
@@ -158,7 +167,7 @@ class Selector:
             return None
         if self._finished is None or self._finished[0] is not self._best:
             plan = self._best.finish(self._settings)
-            self._best = replace(self._best, success=plan.success_probability if plan else 0.0)
+            self._best = replace(self._best, success=min(plan.assurance, self._best.success) if plan else 0.0)
             self._finished = (self._best, plan)
         return self._finished[1]
 

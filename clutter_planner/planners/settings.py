@@ -43,6 +43,10 @@ class Settings:
     """Scales the speed of every motion."""
     goto_planner: PathPlanner | None = None
     """Plans the GoTo motions of the accepted plan anew. The search itself always uses the built-in planner."""
+    closed_loop: bool = False
+    """Plan for an executor that looks again: each action ends at home, and `min_success` is for the first."""
+    accept_risk: bool = False
+    """Return the best plan found, marked `below_min_success`, when none reaches `min_success`."""
 
     def __post_init__(self) -> None:
         names = self.actions.split(",") if isinstance(self.actions, str) else self.actions

@@ -82,7 +82,9 @@ class Shoving:
         self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
         self._weights = np.zeros(len(crowd.movable))
         present = crowd.between(0.0, footprints.height, but=footprints.owner)
-        self._weights[present] = np.where(crowd.movable[present], 1.0, _FIXED_WEIGHT)
+        self._weights[present] = np.where(
+            crowd.movable[present], 1.0, _FIXED_WEIGHT * self._layout.presence[present] ** 2
+        )
         self.searched = 0
 
     def nodes(self) -> Iterator[Node | None]:

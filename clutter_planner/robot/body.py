@@ -30,6 +30,8 @@ class BodyBuilder:
         arrays = cached_arrays("robots", key, self._derive)
         self.link_spheres = {name: arrays[f"spheres_{index}"] for index, name in enumerate(self._links)}
         self._can_hit, self._checked = arrays["can_hit"], arrays["checked"]
+        self.masked_at_home = [(self._links[a], self._links[b]) for a, b in np.argwhere(np.triu(arrays["masked"]))]
+        """Links far apart along the arm that overlap at home."""
         self._trees: dict[tuple[int, bytes], tuple[Floats, Ints]] = {}
         self.empty_handed = functools.lru_cache(maxsize=64)(self._empty_handed)
 
@@ -93,14 +95,19 @@ class BodyBuilder:
             overlaps = np.mean([self._overlaps(covers, q) for q in configurations], axis=0)
             carriers = np.array([description.carriers[name] for name in self._links])
             can_hit = (np.abs(carriers[:, None] - carriers) > 1) & (overlaps < 0.6)
-            can_hit &= ~self._overlaps(covers, floats(description.arm.home))
+            masked = can_hit & self._overlaps(covers, floats(description.arm.home))
+            can_hit &= ~masked
             checked = can_hit.copy()
             for a, b in np.argwhere(
                 can_hit & (carriers - carriers[:, None] == 2) & (carriers < len(self._chain.lower))
             ):
                 checked[a, b] = checked[b, a] = not self._never_meet(covers, a, b)
         spheres = {f"spheres_{index}": cover for index, cover in enumerate(covers)}
-        return spheres | {"can_hit": can_hit, "checked": checked}
+        return spheres | {
+            "can_hit": can_hit,
+            "checked": checked,
+            "masked": masked & (np.abs(carriers[:, None] - carriers) > 3),
+        }
 
     def _never_meet(self, covers: list[Floats], a: int, b: int) -> bool:
         """For links with two joints between them. Between the points of the grid nothing moves as far as `_PROOF`."""

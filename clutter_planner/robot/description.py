@@ -12,19 +12,21 @@ from ..support.arrays import Floats, floats
 from ..support.cache import digest
 from ..support.document import read_document
 from ..support.errors import InputError, suggest
-from ..support.files import share_folder
+from ..support.files import examples, share_folder
 from ..support.schema import Number, Section, Triple, check_version, validate, within
 from ..world.scene_file import ROBOT_FILE_SUFFIXES
+from .resources import resolve
 from .urdf import Urdf, load_urdf
 
 ROBOT_VERSION = 1
+_DEFAULT_ACCELERATION = 2.0
 _Positive = Annotated[Number, Field(gt=0)]
 
 
 class ArmSection(Section):
-    joints: Annotated[list[str], Field(min_length=6, max_length=12)]
+    joints: list[str] = Field(default_factory=list)
     home: list[Number]
-    accelerations: list[_Positive]
+    accelerations: list[_Positive] = Field(default_factory=list)
 
 
 class PadsSection(Section):
@@ -34,11 +36,13 @@ class PadsSection(Section):
 
 class HandSection(Section):
     frame: str
+    offset: Triple = Field(default_factory=lambda: [0.0, 0.0, 0.0])
     approach: Triple
     closing: Triple
     joints: Annotated[list[str], Field(min_length=1)]
     open: list[Number]
     closed: list[Number]
+    effort: _Positive | None = None
     sweep_closure: Annotated[Number, Field(ge=0, le=1)] = 1.0
     pads: PadsSection | None = None
 
@@ -47,6 +51,7 @@ class _RobotFile(Section):
     version: int
     urdf: str
     xacro_args: dict[str, str] = Field(default_factory=dict)
+    packages: dict[str, str] = Field(default_factory=dict)
     payload: _Positive
     arm: ArmSection
     hand: HandSection
@@ -93,12 +98,15 @@ class Description:
         """The frame that planning uses: at the grasp centre, x out of the palm, y across the fingers."""
         x, y = (floats(axis) / np.linalg.norm(axis) for axis in (self.hand.approach, self.hand.closing))
         axes = np.eye(4)
-        axes[:3, :3] = np.stack([x, y, np.cross(x, y)], axis=1)
+        axes[:3] = np.stack([x, y, np.cross(x, y), self.hand.offset], axis=1)
         return link_frames[self.hand.frame] @ axes
 
 
 def builtin_robots() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((share_folder() / "config" / "robots").glob("*.yaml"))}
+    """The examples among them take their URDFs from packages that may not be installed."""
+    return {path.stem: path for path in sorted((share_folder() / "config" / "robots").glob("*.yaml"))} | examples(
+        "robots"
+    )
 
 
 def load_description(source: str, xacro_args: dict[str, str] | None = None) -> Description:
@@ -111,7 +119,12 @@ def load_description(source: str, xacro_args: dict[str, str] | None = None) -> D
     with within(f"{path}: "):
         check_version(data, ROBOT_VERSION, "robot file")
         file = validate(_RobotFile, data)
-        urdf = load_urdf(path.parent / file.urdf, file.xacro_args | (xacro_args or {}))
+        packages = {name: path.parent / folder for name, folder in file.packages.items()}
+        with within("urdf: "):
+            source_file = resolve(file.urdf, path.parent, packages)
+        urdf = load_urdf(source_file, file.xacro_args | (xacro_args or {}), packages)
+        if file.hand.effort:
+            urdf = urdf.with_effort(file.hand.joints, file.hand.effort)
         _check(file, urdf)
     return Description(path.stem, urdf, file.payload, file.arm, file.hand)
 
@@ -123,6 +136,10 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
     for link in set(hand.pads.links if hand.pads else ()) - set(urdf.links):
         raise InputError(f"hand.pads.links: no link is named '{link}'; {suggest(link, urdf.links)}")
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
+    if not 6 <= len(moving) <= 12:
+        raise InputError(f"hand.frame: has {len(moving)} joints between it and the base, and an arm needs 6 to 12")
+    arm.joints = arm.joints or moving
+    arm.accelerations = arm.accelerations or [_DEFAULT_ACCELERATION] * len(moving)
     if moving != arm.joints:
         raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")
     free = [joint.name for joint in urdf.joints.values() if joint.kind != "fixed" and not joint.mimic]
@@ -146,6 +163,8 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
         for value, name in zip(values, names, strict=True):
             if field != "arm.accelerations" and not urdf.joints[name].lower <= value <= urdf.joints[name].upper:
                 raise InputError(f"{field}: {value:g} is outside the limits of '{name}'")
+    if max(map(abs, hand.offset)) > 1:
+        raise InputError("hand.offset: is over 1 m and looks like millimetres; use metres")
     if hand.open == hand.closed:
         raise InputError("hand.closed: is the same as hand.open")
     if not any(hand.approach) or not any(hand.closing) or abs(np.dot(hand.approach, hand.closing)) > 1e-6:

@@ -22,8 +22,7 @@ from .solids import rotation, transform
 SURFACE_CLEARANCE = 0.006
 MIN_OVERLAP = 0.008
 """By how much an object must be taller than the height at which the hand meets it."""
-PITCHES = (0.0, 0.12)
-"""Level, and tipped forward so that the fingertips push as low as they can."""
+_TIPPINGS = np.arange(3, 12) * 0.04
 APERTURE_SHARES = (0.28, 0.38, 0.5, 0.65, 0.82, 1.0)
 SWEEP_TURNS = (0, 15, -15, 18, -18, 21, -21)
 """Directions of travel that a sweep may have, in 5 degree steps from the hand's heading."""
@@ -99,12 +98,26 @@ class Hand:
 def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand:
     key = digest(description.key, list(link_spheres.values()), source_digest(__file__, hand_outline.__file__))
     grasps, fists = [], []
-    for pitch in PITCHES:
+    tipped = cached_arrays("robots", digest(key, "tipped"), partial(_tipping, description, link_spheres))
+    for pitch in (0.0, float(tipped["pitch"])):
         arrays = cached_arrays("robots", digest(key, pitch), partial(_derive, description, link_spheres, pitch))
         postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
         grasps += postures[:-1]
         fists.append(postures[-1])
     return Hand(tuple(grasps), tuple(fists))
+
+
+def _tipping(description: Description, link_spheres: dict[str, Floats]) -> Arrays:
+    """The least pitch that brings the fingertips about as low as the wrist, so that they push as low as they can."""
+    for pitch in _TIPPINGS.round(2):
+        frames = level_frames(description, 0.5, pitch)
+        rows = np.vstack(
+            [np.column_stack([transform(frames[k], s[:, :3]), s[:, 3]]) for k, s in link_spheres.items() if k in frames]
+        )
+        bottoms, in_front = rows[:, 2] - rows[:, 3], rows[:, 0] > rows[:, 0].max() - 0.03
+        if bottoms[in_front].min() < bottoms.min() + 0.008:
+            break
+    return {"pitch": np.array(pitch)}
 
 
 def _posture(arrays: Arrays, pitch: float, index: int) -> Posture:

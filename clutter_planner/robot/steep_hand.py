@@ -186,10 +186,8 @@ def _closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays:
     usable = np.arange(usable[-1] + 1)
     wanted = np.arange(gaps[usable].max(), 0.02, -_APERTURE_STEP)
     chosen = np.unique(usable[np.abs(gaps[usable] - wanted[:, None]).argmin(axis=1)])[::-1]
-    nearest = (
-        np.array(inner)
-        < np.where(left[:, None], *(np.min(inner, 0, where=s[:, None], initial=1) for s in (left, ~left))) + 0.004
-    )
+    innermost = floats([np.min(inner, axis=0, where=side[:, None], initial=1) for side in (~left, left)])
+    nearest = floats(inner) < innermost[left.astype(int)] + 0.004
     aims = sum(np.mean(contact, axis=0, where=nearest & side[:, None]) for side in (left, ~left)) / 2
     speed = np.abs(np.diff(path[..., 1], axis=0))[: usable[-1]].max()
     return {

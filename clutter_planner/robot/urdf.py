@@ -1,7 +1,7 @@
 """Reads the links and joints of a URDF."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,7 +11,7 @@ from ..support.arrays import Floats, floats
 from ..support.errors import InputError, suggest
 from ..support.files import read_text
 from ..support.schema import within
-from ..world.shapes import read_mesh
+from .resources import convex_solids, resolve
 from .solids import Solid, rotation
 
 _MAX_URDF_BYTES = 8 << 20
@@ -73,6 +73,16 @@ class Urdf:
             return positions.get(leader, 0.0) * multiplier + offset
         return positions.get(joint.name, 0.0)
 
+    def with_effort(self, names: Sequence[str], effort: float) -> "Urdf":
+        root = ElementTree.fromstring(self.text)
+        for element in root.findall("joint"):
+            if element.get("name") in names and (limit := element.find("limit")) is not None:
+                limit.set("effort", str(effort))
+        joints = {
+            name: replace(joint, effort=effort) if name in names else joint for name, joint in self.joints.items()
+        }
+        return replace(self, text=ElementTree.tostring(root, "unicode"), joints=joints)
+
     def joints_above(self, link: str) -> list[Joint]:
         """From the root down to the link."""
         above = {joint.child: joint for joint in self.joints.values()}
@@ -83,7 +93,7 @@ class Urdf:
         return path[::-1]
 
 
-def load_urdf(path: Path, xacro_args: Mapping[str, str]) -> Urdf:
+def load_urdf(path: Path, xacro_args: Mapping[str, str], packages: Mapping[str, Path] = {}) -> Urdf:
     text = read_text(path, _MAX_URDF_BYTES)
     with within(f"{path}: "):
         if path.suffix == ".xacro":
@@ -95,14 +105,19 @@ def load_urdf(path: Path, xacro_args: Mapping[str, str]) -> Urdf:
                 raise InputError(f"xacro failed: {error}") from None
             # The root alone: xacro's banner before it names this machine's path.
             text = '<?xml version="1.0"?>\n' + document.documentElement.toprettyxml(indent="  ")
-        return parse_urdf(text, path.parent)
+        return parse_urdf(text, path.parent, packages)
 
 
-def parse_urdf(text: str, folder: Path) -> Urdf:
+def parse_urdf(text: str, folder: Path, packages: Mapping[str, Path] = {}) -> Urdf:
     try:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise InputError(f"not valid XML: {error}") from None
+    for link in root.findall("link"):
+        with within(f"link '{link.get('name')}': "):
+            _resolve_meshes(link, folder, packages)
+    # With whole paths, other tools find the meshes wherever the text goes.
+    text = text if root.find(".//mesh") is None else ElementTree.tostring(root, "unicode")
     colours = {
         material.get("name"): tuple(_numbers(material.find("color"), "rgba", 4))
         for material in root.iter("material")
@@ -111,7 +126,7 @@ def parse_urdf(text: str, folder: Path) -> Urdf:
     links, joints = {}, []
     for element in root.findall("link"):
         with within(f"link '{element.get('name')}': "):
-            links[element.get("name", "")] = _link(element, colours, folder)
+            links[element.get("name", "")] = _link(element, colours)
     for element in root.findall("joint"):
         with within(f"joint '{element.get('name')}': "):
             joints.append(_joint(element, links))
@@ -130,6 +145,16 @@ def parse_urdf(text: str, folder: Path) -> Urdf:
         if joint.mimic and joint.mimic[0] not in ordered:
             raise InputError(f"joint '{joint.name}': mimics '{joint.mimic[0]}', which does not exist")
     return Urdf(text, roots[0], links, ordered)
+
+
+def _resolve_meshes(link: ElementTree.Element, folder: Path, packages: Mapping[str, Path]) -> None:
+    for use in ("collision", "visual"):
+        for mesh in link.findall(f"{use}/geometry/mesh"):
+            try:
+                mesh.set("filename", f"file://{resolve(mesh.get('filename', ''), folder, packages).absolute()}")
+            except InputError:
+                if use == "collision":  # Planning needs no visual.
+                    raise
 
 
 def _numbers(element: ElementTree.Element | None, key: str, count: int, default: str | None = None) -> Floats:
@@ -155,30 +180,30 @@ def _origin(parent: ElementTree.Element | None) -> Floats:
     return matrix
 
 
-def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float, ...]], folder: Path) -> Link:
+def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float, ...]]) -> Link:
     looks = [colours.get(material.get("name")) for material in element.findall("visual/material")]
     solids = []
     for index, collision in enumerate(element.findall("collision")):
-        kind, size = _geometry(collision.find("geometry/*"), folder)
+        kind, sizes = _geometry(collision.find("geometry/*"))
         colour = looks[min(index, len(looks) - 1)] if looks else None
-        solids.append(Solid(kind, size, _origin(collision), colour or Solid.colour))
+        solids += [Solid(kind, size, _origin(collision), colour or Solid.colour) for size in sizes]
     tensor = element.find("inertial/inertia")
     inertia = [[_number(tensor, "i" + "".join(sorted(a + b)), "0") for b in "xyz"] for a in "xyz"]
     mass = _number(element.find("inertial/mass"), "value", "0")
     return Link(element.get("name", ""), tuple(solids), mass, _origin(element.find("inertial")), floats(inertia))
 
 
-def _geometry(shape: ElementTree.Element | None, folder: Path) -> tuple[str, Floats]:
+def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
     if shape is None or shape.tag not in ("box", "cylinder", "sphere", "mesh"):
         raise InputError("a collision needs a box, cylinder, sphere or mesh")
     if shape.tag == "mesh":
-        file = folder / shape.get("filename", "").removeprefix("file://")
-        return "mesh", read_mesh(file)[0] * _numbers(shape, "scale", 3, "1 1 1")
+        file = Path(shape.attrib["filename"].removeprefix("file://"))
+        return "mesh", convex_solids(file, _numbers(shape, "scale", 3, "1 1 1"))
     keys = {"cylinder": ("radius", "length"), "sphere": ("radius",)}.get(shape.tag)
     size = floats([_number(shape, key) for key in keys]) if keys else _numbers(shape, "size", 3)
     if size.min() <= 0:
         raise InputError(f"the {shape.tag}'s size must be positive")
-    return shape.tag, size
+    return shape.tag, [size]
 
 
 def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:

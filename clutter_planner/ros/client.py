@@ -33,6 +33,8 @@ class Result:
     """The name of a code in the Status message, such as "OK" or "NO_PLAN"."""
     reason: str = ""
     plan: msg.Plan | None = None
+    executed: tuple[tuple[str, str], ...] = ()
+    """In closed loop, the type and the object of each action that was begun."""
 
     @property
     def ok(self) -> bool:
@@ -110,8 +112,8 @@ class Client:
         reply = self._call(self._planner, request) if listening else None
         return _result(reply) if reply else Result("NOT_READY", "the planner is not running")
 
-    def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None) -> Result:
-        return self._act(self._execute, ExecutePlan.Goal(plan=plan), on_feedback)
+    def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None, accept_risk: bool = False) -> Result:
+        return self._act(self._execute, ExecutePlan.Goal(plan=plan, accept_risk=accept_risk), on_feedback)
 
     def open_hand(self) -> Result:
         """Lets go of whatever the hand holds, where it is."""
@@ -178,4 +180,5 @@ def _options(options: dict[str, Any]) -> msg.PlanOptions:
 
 def _result(reply: Any) -> Result:
     plan = getattr(reply, "plan", None)
-    return Result(NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None)
+    executed = tuple(zip(getattr(reply, "executed_types", ()), getattr(reply, "executed_objects", ()), strict=True))
+    return Result(NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None, executed)

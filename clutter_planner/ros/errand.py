@@ -11,12 +11,13 @@ from clutter_planner.msg import Progress, Status
 from clutter_planner.srv import PlanPlace, PlanRetrieve
 
 from ..execution.checks import check_fits_robot, scene_change
-from ..execution.execute import execute, hand_is_empty, slowed
+from ..execution.closed_loop import Record, run_closed_loop
+from ..execution.execute import check_risk, execute, hand_is_empty, slowed
 from ..support.errors import ExecutionError, InputError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
-from .scene_messages import grasp_message
+from .scene_messages import grasp_message, poses_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
 
@@ -36,6 +37,7 @@ class Errand:
 
     def execute_plan(self, goal: Any, _: Any) -> None:
         plan = self._checked(goal.plan)
+        check_risk(plan, goal.accept_risk)
         self._get_ready(Progress.CHECKING)
         if change := self._scene_change(plan):
             raise ExecutionError("scene_changed", change)
@@ -59,14 +61,28 @@ class Errand:
         self._plan_and_run(self._node.placer, request, goal, result)
 
     def _plan_and_run(self, service: Any, request: Callable[[], Any], goal: Any, result: Any) -> None:
-        for _ in range(_REPLANS + 1):
-            self._get_ready(Progress.PLANNING)
-            self._ask_planner(service, request(), goal.options, result)
-            plan = self._checked(result.plan)
-            self._get_ready(Progress.CHECKING)
-            if not (change := self._scene_change(plan)):
-                return self._run(plan)
-        raise ExecutionError("scene_changed", str(change))
+        def look_and_plan(previous: Plan | None) -> Plan:
+            for attempt in range(_REPLANS + 1):
+                self._get_ready(Progress.PLANNING)
+                asking = request()
+                asking.resume = previous is not None and attempt == 0
+                self._ask_planner(service, asking, goal.options, result)
+                plan = self._checked(result.plan)
+                check_risk(plan, goal.options.accept_risk)
+                self._get_ready(Progress.CHECKING)
+                if not (change := self._scene_change(plan)):
+                    return plan
+            raise ExecutionError("scene_changed", str(change))
+
+        goal.options.closed_loop |= self._node.config["closed_loop"]
+        if not goal.options.closed_loop:
+            return self._run(look_and_plan(None))
+        record = Record()
+        try:
+            run_closed_loop(look_and_plan, self._run, self._node.config["max_replans"], record)
+        finally:
+            result.executed_types = [step.type for step in record.actions]
+            result.executed_objects, result.replans = [step.object for step in record.actions], record.replans
 
     def _needs_empty_hand(self) -> None:
         node = self._node
@@ -141,6 +157,8 @@ class Errand:
             nonlocal done, current
             if motion.kind == "close" and step.held in seen:
                 node.last_grasped = None
+            if step.leaves and motion is step.motions[-1]:
+                node.expected.publish(poses_message(step.leaves))
             done, current = done + (current.trajectory.duration if current else 0.0), motion
             # Fingers that were stopped while closing or opening may still hold the object.
             node.held = step.held if motion.holding or motion.kind == "open" else None
@@ -160,6 +178,13 @@ class Errand:
                 raise ExecutionError("dropped", f"'{node.held}' left the hand during the {current.kind}")
 
         node.driver.watch = watch
-        execute(plan, node.robot, node.driver, on_motion)
+        try:
+            execute(plan, node.robot, node.driver, on_motion, accept_risk=True)  # The goal's own say was heard before.
+        except ExecutionError as error:
+            node.held = None if error.cause == "empty_grasp" else node.held
+            raise
         node.held = node.held if plan.motions[-1].holding else None
-        node.last_grasped = (seen[node.held], grasp_message(plan.grasp)) if node.held in seen else None
+        if node.held in seen:
+            node.last_grasped = (seen[node.held], grasp_message(plan.grasp))
+        elif not node.held:
+            node.last_grasped = None

@@ -7,7 +7,7 @@ from rclpy.action import ActionServer, CancelResponse
 from std_srvs.srv import Trigger
 
 from clutter_planner.action import ExecutePlan, Place, Retrieve
-from clutter_planner.msg import Grasp, Object, Status
+from clutter_planner.msg import Grasp, NamedPoses, Object, Status
 from clutter_planner.srv import PlanPlace, PlanRetrieve
 
 from ..execution.execute import open_hand
@@ -28,6 +28,7 @@ class ExecutorNode(Node):
         self.driver, self.beliefs = RosDriver(self, self.robot), LatestBeliefs(self)
         self.planner = self.create_client(PlanRetrieve, "plan_retrieve")
         self.placer = self.create_client(PlanPlace, "plan_place")
+        self.expected = self.create_publisher(NamedPoses, "expected_poses", 10)
         self.held: str | None = None
         """The object in the hand. Only a plan that sets it down may start while there is one."""
         self.last_grasped: tuple[Object, list[Grasp]] | None = None

@@ -58,6 +58,8 @@ def belief_markers(scene: Scene) -> list[Marker]:
         markers.append(label := _marker("names", Marker.TEXT_VIEW_FACING, (1, 1, 1)))
         label.text, label.scale.z = item.name, 0.025
         label.pose.position.x, label.pose.position.y, label.pose.position.z = *item.pose[:2], top + 0.03
+    unseen = [_ring(corners(space.polygon), scene.surface_of(space).height + 0.002) for space in scene.unseen]
+    markers += _lines("unseen", _PURPLE, unseen)
     return markers + _lines("objects", _BLUE, strips) + _lines("beliefs", _BLUE, samples, 0.0007)
 
 

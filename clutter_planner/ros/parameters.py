@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..execution.closed_loop import MAX_REPLANS, MOST_REPLANS
 from ..perception.cloud import pose_matrix
+from ..perception.perceive import CALIBRATION
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
 
@@ -57,20 +59,23 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("cloud_axes", "optical", "The axes of the cloud's points.", choices=("optical", "body", "base")),
         Parameter("catalogue", "", "A catalogue of known objects, or a scene to take them from."),
         Parameter("surface_friction", 0.35, "Between the objects and the surface.", (0.01, 3)),
+        Parameter("unseen", True, "Report the space that the camera has never seen, for the planner to mind."),
         Parameter("max_rate", 2.0, "The most clouds to process a second.", (0.01, 100)),
     ),
     "uncertainty": (
         _BASE_FRAME,
         Parameter("samples", 500, "Poses drawn for each object.", (1, 20_000)),
-        Parameter("position_sigma", 0.003, "Added to every detection, for the camera's calibration (m).", (0, 0.5)),
-        Parameter("yaw_sigma", 0.02, "Added likewise (rad).", (0, 3.2)),
+        Parameter(
+            "position_sigma", CALIBRATION[0], "Added to every detection, for the camera's calibration (m).", (0, 0.5)
+        ),
+        Parameter("yaw_sigma", CALIBRATION[1], "Added likewise (rad).", (0, 3.2)),
         Parameter("seed", 0, "Of the draws.", (0, 2**31)),
     ),
     "capture_region_server": (_ROBOT, _BASE_FRAME),
     "rearrangement_planner": (
         _ROBOT,
         _BASE_FRAME,
-        Parameter("actions", ["push_grasp", "sweep", "pick_up", "shove"], "The actions allowed."),
+        Parameter("actions", ["push_grasp", "sweep", "pick_up", "top_grasp", "shove"], "The actions allowed."),
         Parameter("samples", 64, "Poses drawn for each object.", (1, 20_000)),
         Parameter("seed", 0, "The same seed and scene give the same plan.", (0, 2**31)),
         Parameter("timeout", 10.0, "Seconds of planning.", (0.001, 600)),
@@ -98,6 +103,8 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("scene_tolerance", 0.02, "How far an object may be from where the plan has it (m).", (0.001, 1)),
         Parameter("speed", 1.0, "Slows every plan by this factor, whoever made it.", (0.01, 1)),
         Parameter("max_joint_speed", 100.0, "A faster motion of the arm is slowed to this (rad/s).", (0.01, 100)),
+        Parameter("closed_loop", False, "Run every retrieve and place goal in closed loop, whatever it asks."),
+        Parameter("max_replans", MAX_REPLANS, "New plans that a closed loop may make.", (0, MOST_REPLANS)),
         Parameter("dry_run", False, "Plan and show, and never move."),
     ),
     "barrett_bridge": (

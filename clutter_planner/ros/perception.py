@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 from rclpy.clock import Clock
@@ -15,13 +16,15 @@ from ..perception.perceive import Perceiver, warm_up
 from ..perception.self_filter import RobotShape
 from ..robot.model import load_robot
 from ..support.errors import InputError
+from ..world.poses import Pose
 from .camera_pose import CameraPose
 from .cloud_messages import points_from
 from .joint_states import JointStates
 from .node import LATCHED, Node, seconds
-from .scene_messages import scene_message
+from .scene_messages import poses_from, scene_message
 
 _SETTLING_TIME = 0.2
+_MAX_EXPECTED = 50
 
 
 class PerceptionNode(Node):
@@ -38,6 +41,8 @@ class PerceptionNode(Node):
         self._joints = JointStates(self, self._names)
         warm_up(self._robot)
         self._detections = self.create_publisher(msg.Scene, "detections", LATCHED)
+        self._expected: list[dict[str, Pose]] = []
+        self.create_subscription(msg.NamedPoses, "expected_poses", self._expect, 10)
         self._subscription: Any = None
         self._job: Future[None] | None = None
         self._next_start = 0.0
@@ -57,6 +62,10 @@ class PerceptionNode(Node):
             qos = QoSProfile(depth=1, reliability=wanted)
             self._subscription = self.create_subscription(PointCloud2, "points", self._receive, qos)
 
+    def _expect(self, named: msg.NamedPoses) -> None:
+        self.guarded("expected poses", lambda: self._expected.append(poses_from(named)))
+        del self._expected[:-_MAX_EXPECTED]
+
     def _receive(self, cloud: PointCloud2) -> None:
         if (self._job and not self._job.done()) or time.monotonic() < self._next_start:
             return
@@ -71,12 +80,14 @@ class PerceptionNode(Node):
         self._job = self.pool.submit(self.guarded, "a cloud", lambda: self._process(cloud, own))
 
     def _process(self, cloud: PointCloud2, own: RobotShape | None) -> None:
+        while self._expected:
+            self._perceiver.expect(self._expected.pop(0))
         found = self._perceiver.perceive(
             points_from(cloud), self._camera.of(cloud.header), self.config["cloud_axes"], own
         )
         if own is None:
             self.get_logger().info("No joint states yet, so the robot's own points stay in the cloud", once=True)
-        detections = scene_message(found.scene)
+        detections = scene_message(found.scene if self.config["unseen"] else replace(found.scene, unseen=()))
         detections.header.stamp, detections.header.frame_id = cloud.header.stamp, self.config["base_frame"]
         self._detections.publish(detections)
 

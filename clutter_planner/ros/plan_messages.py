@@ -12,11 +12,11 @@ from ..robot.description import Description
 from ..support.errors import InputError
 from ..support.schema import within
 from ..world.checks import check_pose, finite
-from ..world.plan import Motion, Plan, Step, Trajectory
+from ..world.plan import Motion, Plan, Sketch, Step, Trajectory
 from ..world.plan_file import checked_trajectory
 from ..world.poses import as_pose
 from .node import seconds, set_seconds
-from .scene_messages import grasp_from, grasp_message, pose_from, pose_message
+from .scene_messages import grasp_from, grasp_message, pose_from, pose_message, poses_from, poses_message
 
 
 def trajectory_message(joints: Sequence[str], trajectory: Trajectory) -> JointTrajectory:
@@ -48,6 +48,7 @@ def plan_message(plan: Plan) -> msg.Plan:
             ends_at=[pose_message(step.ends_at)] if step.ends_at else [],
             also_moves=list(step.also_moves),
             carrying=step.carrying,
+            leaves=poses_message(step.leaves),
         )
         for step in plan.actions
     ]
@@ -65,6 +66,9 @@ def plan_message(plan: Plan) -> msg.Plan:
         final_poses=[pose_message(pose) for pose in plan.final_poses.values()],
         grasp=grasp_message(plan.grasp),
         below_min_success=plan.below_min_success,
+        first_action_probability=[] if plan.first_action_probability is None else [plan.first_action_probability],
+        reveals=plan.reveals,
+        resumed=plan.resumed,
     )
 
 
@@ -86,7 +90,9 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
                 trajectory = checked_trajectory(times, *columns, effort_of(points), joints=len(joints[motion.group]))
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
         ends_at, others = pose_from(step.ends_at[0]) if step.ends_at else None, tuple(step.also_moves)
-        steps.append(Step(step.type, step.object, tuple(motions), ends_at, also_moves=others, carrying=step.carrying))
+        with within(f"actions[{number}].leaves."):
+            more = (others, step.carrying, poses_from(step.leaves))
+        steps.append(Step(step.type, step.object, tuple(motions), ends_at, Sketch(), *more))
     poses = [as_pose(check_pose("object_poses", pose_from(pose))) for pose in plan.object_poses]
     named = dict(zip(plan.object_names, poses, strict=True))
     return Plan(
@@ -98,5 +104,8 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
         plan.success_probability,
         placement=pose_from(plan.placement[0]) if plan.placement else None,
         grasp=grasp_from(plan.grasp),
+        first_action_probability=next(iter(plan.first_action_probability), None),
+        reveals=plan.reveals,
+        resumed=plan.resumed,
         below_min_success=plan.below_min_success,
     )

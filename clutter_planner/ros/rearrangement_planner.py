@@ -15,6 +15,7 @@ from ..planners.settings import Settings
 from ..robot.model import load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.schema import within
+from ..world.goals import Find
 from ..world.plan import Plan
 from ..world.scene import Place, Retrieve, Scene
 from .joint_states import JointStates, positions_in
@@ -69,11 +70,10 @@ class RearrangementPlanner(Node):
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
         settings, to = self._settings(request.options), pose_from(request.to[0]) if request.to else None
-        self._plan(
-            replace(self._scene(request, "target", request.target), goal=Retrieve(request.target, to)),
-            settings,
-            response,
-        )
+        scene = self._scene(request, "target", request.target)
+        hidden = settings.closed_loop and request.target not in scene.poses and not scene.stack_of(request.target)
+        goal = Find(request.target) if hidden else Retrieve(request.target, to)
+        self._plan(replace(scene, goal=goal), settings, response, request.resume)
 
     def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
         request.options.actions = ["push_grasp"]
@@ -92,13 +92,15 @@ class RearrangementPlanner(Node):
             with within(f"object: '{new.name}' is not in the scene, so it must be described: "):
                 goal = Place(new.name, shape_from(new.shape), new.mass, surface, grasp=grasp)
         rest = [item for item in scene.objects if item.name != new.name]
-        self._plan(replace(scene, objects=rest, goal=goal), settings, response)
+        unseen = [replace(space, behind="") if space.behind == new.name else space for space in scene.unseen]
+        self._plan(replace(scene, objects=rest, unseen=unseen, goal=goal), settings, response, request.resume)
 
     def _settings(self, options: msg.PlanOptions) -> Settings:
         with within("options."):
             if options.timeout > MAX_TIMEOUT:
                 raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
-            return replace(self._defaults, **{name: value for name in _OPTIONS if (value := getattr(options, name))})
+            names = (*_OPTIONS, "closed_loop", "accept_risk")
+            return replace(self._defaults, **{name: value for name in names if (value := getattr(options, name))})
 
     def _scene(self, request: Any, field: str, name: str) -> Scene:
         if not name:
@@ -108,9 +110,10 @@ class RearrangementPlanner(Node):
             scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
         return replace(scene, start=self._start(request.start, given))
 
-    def _plan(self, scene: Scene, settings: Settings, response: Any) -> None:
+    def _plan(self, scene: Scene, settings: Settings, response: Any, resume: bool = False) -> None:
+        previous = self._last_plan[1] if resume and self._last_plan else None
         try:
-            self._answer(scene, plan_goal(scene, settings, robot=self._robot), response)
+            self._answer(scene, plan_goal(scene, settings, robot=self._robot, previous=previous), response)
         except NoPlanError as error:
             response.blockers = list(error.blockers)
             if error.best_plan:

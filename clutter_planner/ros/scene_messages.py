@@ -1,6 +1,7 @@
 """Scenes to and from messages. What comes in goes through the same checks as a scene file."""
 
 import array
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from clutter_planner import msg
 from ..support.errors import InputError
 from ..support.schema import within
 from ..world.beliefs import Belief, Gaussian, Samples
+from ..world.checks import check_pose
 from ..world.goals import Grasp
 from ..world.polygons import corners
 from ..world.poses import Pose, as_pose
 from ..world.scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Scene, SceneObject, Surface
 from ..world.shapes import Box, Cylinder, Prism, Shape
+from ..world.unseen import MAX_UNSEEN, Unseen
 
 
 def pose_from(pose: Pose2D) -> Pose:
@@ -26,6 +29,18 @@ def pose_from(pose: Pose2D) -> Pose:
 def pose_message(pose: Any) -> Pose2D:
     x, y, theta = as_pose(pose)
     return Pose2D(x=x, y=y, theta=theta)
+
+
+def poses_from(named: msg.NamedPoses) -> dict[str, Pose]:
+    if len(named.names) != len(named.poses):
+        raise InputError("poses: there must be one for each name")
+    return {
+        name: as_pose(check_pose("poses", pose_from(pose))) for name, pose in zip(named.names, named.poses, strict=True)
+    }
+
+
+def poses_message(poses: Mapping[str, Pose]) -> msg.NamedPoses:
+    return msg.NamedPoses(names=list(poses), poses=[pose_message(pose) for pose in poses.values()])
 
 
 def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:
@@ -65,7 +80,12 @@ def shape_message(shape: Shape) -> SolidPrimitive:
 def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
     if scene.header.frame_id not in ("", base_frame):
         raise InputError(f"header.frame_id: must be '{base_frame}', not '{scene.header.frame_id}'")
-    for field, limit in (("surfaces", MAX_FIXTURES), ("obstacles", MAX_FIXTURES), ("objects", MAX_OBJECTS)):
+    for field, limit in (
+        ("surfaces", MAX_FIXTURES),
+        ("obstacles", MAX_FIXTURES),
+        ("objects", MAX_OBJECTS),
+        ("unseen", MAX_UNSEEN),
+    ):
         if len(getattr(scene, field)) > limit:
             raise InputError(f"{field}: more than the limit of {limit} entries")
     surfaces, obstacles, objects = [], [], []
@@ -81,7 +101,14 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
             objects.append(
                 SceneObject(item.name, shape_from(item.shape), item.mass, pose_from(item.pose), _belief(item), *flags)
             )
-    return Scene(surfaces, objects, None, obstacles, stacks=[stack.names for stack in scene.stacks])
+    unseen = []
+    for index, space in enumerate(scene.unseen):
+        with within(f"unseen[{index}]."):
+            if len(space.outline) % 2:
+                raise InputError(f"outline: {len(space.outline)} values are not a whole number of points")
+            outline = tuple(zip(space.outline[::2], space.outline[1::2], strict=True))
+            unseen.append(Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None))
+    return Scene(surfaces, objects, None, obstacles, stacks=[stack.names for stack in scene.stacks], unseen=unseen)
 
 
 def _belief(item: msg.Object) -> Belief:
@@ -106,7 +133,16 @@ def scene_message(scene: Scene) -> msg.Scene:
         obstacles=[msg.Obstacle(name=b.name, center=_floats(b.center), size=_floats(b.size)) for b in scene.obstacles],
         objects=[_object_message(item) for item in scene.objects],
         stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
+        unseen=[_unseen_message(space) for space in scene.unseen],
     )
+
+
+def _unseen_message(space: Unseen) -> msg.Unseen:
+    outline, sizes = (
+        _floats(space.outline).tolist(),
+        {"height": float(space.height), "occupancy": float(space.occupancy)},
+    )
+    return msg.Unseen(outline=outline, behind=space.behind, surface=space.surface or "", **sizes)
 
 
 def _floats(values: Any) -> Any:

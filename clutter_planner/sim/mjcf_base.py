@@ -14,7 +14,15 @@ TIMESTEP = 0.002
 def empty_model() -> tuple[Element, Element, Element]:
     """The root, its world body and its assets."""
     root = Element("mujoco", model="clutter_planner")
-    add(root, "compiler", angle="radian", inertiafromgeom="false", boundmass=1e-4, boundinertia=1e-8)
+    add(
+        root,
+        "compiler",
+        angle="radian",
+        inertiafromgeom="false",
+        boundmass=1e-4,
+        boundinertia=1e-8,
+        balanceinertia="true",
+    )
     # With the default pyramidal cone a pushed object drifts sideways by millimetres.
     add(root, "option", timestep=TIMESTEP, cone="elliptic", impratio=10, integrator="implicitfast")
     add(add(root, "default"), "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001))

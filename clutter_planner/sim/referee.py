@@ -6,7 +6,7 @@ import shapely
 from ..support.errors import ExecutionError
 from ..world.goals import Clear, Place, Retrieve, Stand
 from ..world.plan import Motion, Plan, Step
-from ..world.poses import transform_points
+from ..world.poses import Pose, transform_points
 from ..world.scene import with_new_object
 from ..world.success import GOAL_DISTANCE, HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 from .world import World
@@ -22,7 +22,9 @@ _ROBOT, _FIXTURE = 1, 2
 class Referee:
     """Raises ExecutionError at the first broken rule."""
 
-    def __init__(self, world: World, plan: Plan) -> None:
+    def __init__(self, world: World, by_place: bool = False) -> None:
+        """With `by_place`, a plan's names come from perception, and stand for whatever is nearest to their poses."""
+        self._by_place = by_place
         self._world, scene, model = world, world.scene, world.model
         self._names = [item.name for item in scene.objects]
         self._body_names = [model.body(body).name.partition(":") for body in range(model.nbody)]
@@ -32,19 +34,28 @@ class Referee:
             kinds, ("surface", "obstacle")
         )
         self._roles = roles[model.geom_bodyid]
-        self._bystanders = np.array([name not in plan.moved for name in self._names])
+        self._bystanders = np.ones(len(self._names), bool)
         self._start = world.data.xipos[world.object_bodies].copy()
-        lowest = min(surface.height for surface in scene.surfaces)
-        self._floors = np.where(self._bystanders, [top.height for top in scene.supports], lowest) - _FALLEN
+        self._floors = np.array([top.height for top in scene.supports]) - _FALLEN
         self._held = next((index for index, item in enumerate(scene.objects) if not item.standing), None)
-        self._placement = plan.placement
+        self._placement: Pose | None = None
+        self._aliases: dict[str, int] = {}
         world.observers.append(self._watch)
+
+    def admit(self, plan: Plan) -> None:
+        """Its objects may move from now on."""
+        poses = self._world.object_poses()
+        self._aliases = {name: index for index, name in enumerate(self._names)}
+        for name, pose in plan.object_poses.items():
+            nearest = int(np.linalg.norm(poses[:, :2] - pose[:2], axis=1).argmin())
+            self._aliases[name] = nearest if self._by_place else self._aliases.get(name, nearest)
+        moved = [self._aliases[name] for name in plan.moved if name in self._aliases]
+        self._bystanders[moved], self._placement = False, plan.placement
+        self._floors[moved] = min(surface.height for surface in self._world.scene.surfaces) - _FALLEN
 
     def on_motion(self, step: Step, motion: Motion) -> None:
         self._held = (
-            self._names.index(step.held)
-            if motion.holding and (motion.group == "arm" or self._held is not None)
-            else None
+            self._aliases[step.held] if motion.holding and (motion.group == "arm" or self._held is not None) else None
         )
 
     def _watch(self) -> None:
@@ -61,6 +72,9 @@ class Referee:
             fallen[self._held] = fallen[self._held] and _ROBOT not in self._touching(bodies[self._held])
         self._forbid(fallen, "fell", "fell off its surface")
         self._forbid(leaning, "toppled", "toppled")
+        while self._world.moved_by_hand:
+            index = self._world.moved_by_hand.pop()
+            self._start[index] = centres[index]
         moved = np.hypot(*(centres - self._start)[:, :2].T) > MAX_BYSTANDER_SHIFT
         self._forbid(moved & self._bystanders, "disturbed", "is not in the plan and moved more than 1 cm")
 

@@ -6,6 +6,7 @@ import mujoco
 import numpy as np
 
 from ..support.arrays import Floats, floats
+from ..support.errors import InputError
 from ..world.plan import Trajectory
 from .mjcf_base import TIMESTEP
 
@@ -20,7 +21,10 @@ class Servos:
     """Points that a picture should take in."""
 
     def __init__(self, xml: str) -> None:
-        self.model = mujoco.MjModel.from_xml_string(xml)
+        try:
+            self.model = mujoco.MjModel.from_xml_string(xml)
+        except ValueError as error:
+            raise InputError(f"robot: MuJoCo cannot simulate it: {' '.join(str(error).split())}") from None
         self.data = mujoco.MjData(self.model)
         mujoco.mj_resetDataKeyframe(self.model, self.data, 0)
         mujoco.mj_forward(self.model, self.data)

@@ -49,16 +49,20 @@ def run_trial(
     if observe:
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
-    referee = Referee(world, plan)
+    referee = Referee(world)
+    referee.admit(plan)
     cause, detail = None, ""
     try:
         if robot is None:
             for motion in plan.motions:
                 world.follow(plan.arm_joints, motion.trajectory)
         else:
-            execute(plan, robot, world, referee.on_motion)
+            execute(plan, robot, world, referee.on_motion, accept_risk=True)
         referee.judge_end()
     except ExecutionError as error:
         cause, detail = error.cause, str(error)
-    poses = {item.name: as_pose(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)}
-    return TrialResult(cause, detail, float(world.data.time), poses)
+    return TrialResult(cause, detail, float(world.data.time), final_poses(world))
+
+
+def final_poses(world: World) -> dict[str, Pose]:
+    return {item.name: as_pose(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)}

@@ -76,6 +76,7 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None, final: dict[str, Pos
     _fill(axes, (corners(surface.slab.polygon) for surface in scene.surfaces), "#f3ead9", 1.0)
     reach = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
     _fill(axes, (corners(box.polygon) for box in scene.obstacles if box.bounds[0, 2] < reach), "#8d6e4c", 1.0)
+    _fill(axes, (corners(space.polygon) for space in scene.unseen), "none", 0.5, edgecolors=_OTHER, hatch="///")
     if step:
         _fill(axes, merged(step.sketch.negative_goal_region), _VACATE, 0.25)
         _fill(axes, step.sketch.capture_region, _CAPTURE, 0.35)
@@ -103,6 +104,9 @@ def _draw_step(axes: Axes, scene: Scene, step: Step | None, final: dict[str, Pos
                 size=7,
                 parse_math=False,
             )
+        if step and item.name in step.also_moves and item.name in step.leaves:
+            end = _draw_samples(axes, item, np.array([step.leaves[item.name]]), colour)
+            axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "->", "color": colour, "lw": 0.6})
         if step and step.object == item.name and item.standing and len(step.sketch.after):
             end = _draw_samples(axes, item, step.sketch.after, colour)
             axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "-|>", "color": colour})

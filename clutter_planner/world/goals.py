@@ -1,10 +1,11 @@
 """What a scene can ask for."""
 
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from ..support.errors import InputError
 from .beliefs import CERTAIN, Belief
-from .checks import check_mass, check_name, check_pose, finite
+from .checks import check_mass, check_name, check_pose, check_size, finite
 from .poses import Pose, as_pose
 from .shapes import Shape
 
@@ -82,4 +83,27 @@ class Stand:
     grasp: Grasp | None = None
 
 
-Goal = Retrieve | Place | Clear | Stand
+@dataclass(frozen=True)
+class Find:
+    """Move whatever is likeliest to hide `target`, which is not in the scene."""
+
+    target: str
+    height: float | None = None
+    """The target's, if it is known."""
+
+    def __post_init__(self) -> None:
+        check_name(self.target)
+        if self.height is not None:
+            check_size("height", self.height, ())
+
+
+Goal = Retrieve | Place | Clear | Stand | Find
+
+
+def aimed_at(goal: Goal | None, in_view: Container[str], heights: Mapping[str, float]) -> Goal | None:
+    """A retrieval's first task is to find its target, if that is not in view."""
+    return (
+        Find(goal.target, heights.get(goal.target))
+        if isinstance(goal, Retrieve) and goal.target not in in_view
+        else goal
+    )

@@ -30,6 +30,7 @@ class Stream(IntEnum):
     TRIAL = 3
     MOTION = 4
     BELIEFS = 5
+    SENSOR = 6
 
     def generator(self, seed: int, index: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(self), index)))
@@ -46,6 +47,7 @@ class Layout:
         heights = [scene.heights(index) for index in range(self.count)]
         heights += [tuple(box.bounds[:, 2]) for box in scene.fixtures]
         self.outlines = pack_outlines(cores, heights)
+        self.presence = floats([item.presence for item in scene.objects] + [1.0] * len(scene.fixtures))
         self.reaches = outline_reaches(self.outlines)
         self._offsets = floats([(*item.shape.centre, 0.0) for item in scene.objects]).reshape(-1, 3)
         centred = compose(floats([item.pose for item in scene.objects]).reshape(-1, 3), self._offsets)
@@ -90,7 +92,7 @@ class Layout:
         heights, nominal, result = self.outlines.heights, self.nominal[None], []
         for index in range(self.count):
             shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(heights[:, 0], heights[index, 0])
-            others = np.flatnonzero((shared > 0.002) & (np.arange(len(heights)) != index))
+            others = np.flatnonzero((shared > 0.002) & (np.arange(len(heights)) != index) & (self.presence == 1))
             depths = np.full(len(others), 1e-5)
             if overlapping(self.outlines, self.reaches, nominal, index, others, depths)[0]:
                 for slot in range(len(others)):

@@ -89,6 +89,8 @@ class Step:
     """Other objects that it pushes along, on purpose."""
     carrying: str = ""
     """An object that is in the hand throughout, while the hand pushes the step's own."""
+    leaves: dict[str, Pose] = field(default_factory=dict)
+    """Where it is expected to leave each object that it moves."""
 
     @property
     def held(self) -> str:
@@ -121,6 +123,19 @@ class Plan:
     below_min_success: bool = False
     """Marks the best plan found when none was as likely to succeed as was asked. It is not executed unasked."""
     pushes_searched: int = 0
+    first_action_probability: float | None = None
+    """Of a closed-loop plan, whose every action ends at home: the chance that the first goes well."""
+    reveals: bool = False
+    """It only clears the view of where the target may be."""
+    resumed: bool = False
+    """It is the rest of the plan before it."""
+    source: object = field(default=None, repr=False)
+    """What the planner needs to check the rest of a closed-loop plan again. It is not saved."""
+
+    @property
+    def assurance(self) -> float:
+        """What `min_success` applies to. In closed loop, each later action is checked when its turn comes."""
+        return self.success_probability if self.first_action_probability is None else self.first_action_probability
 
     @property
     def moved(self) -> set[str]:

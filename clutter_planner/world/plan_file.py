@@ -54,6 +54,7 @@ class _Step(Section):
     sketch: _Sketch
     also_moves: list[str] = Field(default_factory=list)
     carrying: str = ""
+    leaves: dict[str, Triple] = Field(default_factory=dict)
 
 
 class _Grasp(Section):
@@ -76,11 +77,15 @@ class _Plan(Section):
     final_poses: dict[str, Triple] = Field(default_factory=dict)
     grasp: _Grasp | None = None
     below_min_success: bool = False
+    first_action_probability: Annotated[Number, Field(ge=0, le=1)] | None = None
+    reveals: bool = False
 
 
 def plan_to_text(plan: Plan) -> str:
     """Timings are left out, so that the same scene and seed give the same bytes."""
-    data = {"version": PLAN_VERSION} | {key: value for key, value in asdict(plan).items() if key in _Plan.model_fields}
+    data = {"version": PLAN_VERSION} | {
+        key: value for key, value in asdict(replace(plan, source=None)).items() if key in _Plan.model_fields
+    }
     return json.dumps(data, default=lambda array: array.tolist(), ensure_ascii=False, separators=(",", ":")) + "\n"
 
 
@@ -117,6 +122,7 @@ def plan_from_data(data: Any) -> Plan:
                 _sketch(step.sketch),
                 tuple(step.also_moves),
                 step.carrying,
+                {name: as_pose(pose) for name, pose in step.leaves.items()},
             )
         )
     poses = {name: as_pose(pose) for name, pose in file.object_poses.items()}
@@ -130,6 +136,8 @@ def plan_from_data(data: Any) -> Plan:
         final_poses={name: as_pose(pose) for name, pose in file.final_poses.items()},
         grasp=Grasp(as_pose(file.grasp.pose), file.grasp.pitch) if file.grasp else None,
         below_min_success=file.below_min_success,
+        first_action_probability=file.first_action_probability,
+        reveals=file.reveals,
     )
 
 

@@ -16,12 +16,13 @@ from ..support.errors import InputError, suggest
 from ..support.schema import within
 from .beliefs import CERTAIN, Belief, Gaussian, Samples
 from .checks import MAX_DISTANCE, check_mass, check_metres, check_name, check_pose, check_size, finite
-from .goals import Clear, Goal, Stand
+from .goals import Clear, Find, Goal, Stand
 from .goals import Place as Place
 from .goals import Retrieve as Retrieve
 from .polygons import corners
 from .poses import Pose, as_pose, transform_points
 from .shapes import Shape
+from .unseen import MAX_UNSEEN, Unseen
 
 MAX_OBJECTS = 500
 MAX_FIXTURES = 200
@@ -97,6 +98,12 @@ class SceneObject:
     """Needed only where surfaces lie above one another."""
     standing: bool = True
     """False for an object that is yet to be placed. Its pose then means nothing, and `surface` is where it goes."""
+    presence: float = 1.0
+    """The chance that it exists. It is less only for what the planner imagines in unseen space."""
+
+    @property
+    def is_real(self) -> bool:
+        return self.presence == 1
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -119,12 +126,16 @@ class Scene:
     """The arm's joint positions; the robot's home when absent."""
     stacks: Sequence[Sequence[str]] = ()
     """Names of things that rest on one another, from the bottom up. None of them is ever moved."""
+    unseen: Sequence[Unseen] = ()
+    camera: Sequence[float] | None = None
+    """x, y, z, roll, pitch and yaw of a simulated camera's optical frame; by default one that suits the scene."""
 
     def __post_init__(self) -> None:
         for name, limit in (
             ("surfaces", MAX_FIXTURES),
             ("obstacles", MAX_FIXTURES),
             ("objects", MAX_OBJECTS),
+            ("unseen", MAX_UNSEEN),
         ):
             object.__setattr__(self, name, tuple(getattr(self, name)))
             if len(getattr(self, name)) > limit + isinstance(self.goal, Stand):
@@ -133,7 +144,11 @@ class Scene:
             raise InputError("surfaces: at least one is needed")
         if self.start is not None:
             object.__setattr__(self, "start", tuple(finite("start", self.start, (-1,)).tolist()))
+        if self.camera is not None:
+            check_metres("camera", finite("camera", self.camera, (6,)))
+            object.__setattr__(self, "camera", tuple(map(float, self.camera)))
         self._check_names()
+        self._check_unseen()
         self._check_stacks()
         self._check_samples()
         self._check_overlaps()
@@ -162,7 +177,7 @@ class Scene:
 
     @property
     def poses(self) -> dict[str, Pose]:
-        return {item.name: item.pose for item in self.objects if item.standing}
+        return {item.name: item.pose for item in self.objects if item.standing and item.is_real}
 
     def surface(self, name: str, field: str) -> Surface:
         names = [surface.name for surface in self.surfaces]
@@ -212,6 +227,15 @@ class Scene:
             raise InputError(f"{field}: it is over {choices}; say which with 'surface'")
         return under[0]
 
+    def surface_of(self, space: Unseen) -> Surface:
+        """The one that it names, or else that of the object that hides it, or the first that it overlaps."""
+        if space.surface is not None:
+            return self.surface(space.surface, "surface")
+        own = [top for item, top in zip(self.objects, self.supports, strict=True) if item.name == space.behind]
+        if not (under := [top for top in (*own, *self.surfaces) if top.slab.polygon.intersects(space.polygon)]):
+            raise InputError("outline: is off every surface")
+        return under[0]
+
     def destination(self) -> Surface | None:
         """The surface that the goal names, or the one under its `to`. The target's own wins where there are several."""
         if isinstance(self.goal, Stand):
@@ -234,6 +258,14 @@ class Scene:
                 if part.name in seen:
                     raise InputError(f"{field}[{index}].name: '{part.name}' is a duplicate name")
                 seen.add(part.name)
+
+    def _check_unseen(self) -> None:
+        names = [item.name for item in self.objects]
+        for index, space in enumerate(self.unseen):
+            with within(f"unseen[{index}]."):
+                self.surface_of(space)
+                if space.behind and space.behind not in names:
+                    raise InputError(f"behind: no object is named '{space.behind}'; {suggest(space.behind, names)}")
 
     def _check_stacks(self) -> None:
         object.__setattr__(self, "stacks", tuple(map(tuple, self.stacks)))
@@ -279,6 +311,8 @@ class Scene:
             with within(f"goal.{type(goal).__name__.lower()}: the target is missing: "):
                 self.index(goal.target)
             self.destination()
+        elif isinstance(goal, Find) and any(item.name == goal.target for item in self.objects):
+            raise InputError(f"goal.find: '{goal.target}' is in the scene already; retrieve it")
         elif isinstance(goal, Place):
             if any(item.name == goal.name for item in self.objects):
                 raise InputError(f"goal.place.name: '{goal.name}' is a duplicate name")

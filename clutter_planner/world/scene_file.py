@@ -14,10 +14,11 @@ from ..support.errors import InputError
 from ..support.files import examples, find_example, write_text
 from ..support.schema import Number, Pair, Section, Triple, check_version, validate, within
 from .beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
-from .goals import Clear, Goal, Grasp
+from .goals import Clear, Find, Goal, Grasp
 from .poses import as_pose
 from .scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Place, Retrieve, Scene, SceneObject, Surface
 from .shapes import Box, Cylinder, Mesh, Prism, Shape
+from .unseen import MAX_UNSEEN, Unseen
 
 SCENE_VERSION = 1
 ROBOT_FILE_SUFFIXES = (".yaml", ".yml", ".json")
@@ -94,7 +95,17 @@ class _Obstacle(Section):
     size: Triple
 
 
+class _Unseen(Section):
+    outline: Annotated[list[Pair], Field(min_length=3)]
+    height: Number
+    behind: str = ""
+    occupancy: Number = Unseen.occupancy
+    surface: str | None = None
+
+
 class _Goal(Section):
+    find: str | None = None
+    height: Number | None = None
     retrieve: str | None = None
     to: Triple | None = None
     place: _Place | None = None
@@ -110,6 +121,8 @@ class _Scene(Section):
     obstacles: Annotated[list[_Obstacle], Field(max_length=MAX_FIXTURES)] | None = None
     objects: Annotated[list[_Object], Field(max_length=MAX_OBJECTS)] | None = None
     stacks: list[list[str]] | None = None
+    unseen: Annotated[list[_Unseen], Field(max_length=MAX_UNSEEN)] | None = None
+    camera: list[Number] | None = None
     goal: _Goal | None = None
 
 
@@ -142,10 +155,24 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
             flags = item.model_dump(include={"graspable", "movable", "indirectly_pushable", "surface"})
             shape = build_shape(item.shape, folder)
             objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags))
+    unseen = []
+    for index, space in enumerate(file.unseen or ()):
+        with within(f"unseen[{index}]."):
+            unseen.append(Unseen(**dict(space)))
     robot = file.robot or "none"
     if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
         robot = str((folder / robot).absolute())
-    return Scene(surfaces, objects, _goal(file.goal, folder), obstacles, robot, file.start, file.stacks or ())
+    return Scene(
+        surfaces,
+        objects,
+        _goal(file.goal, folder),
+        obstacles,
+        robot,
+        file.start,
+        file.stacks or (),
+        unseen,
+        file.camera,
+    )
 
 
 def build_shape(shape: _Shape, folder: Path) -> Shape:
@@ -181,6 +208,8 @@ def _goal(goal: _Goal | None, folder: Path) -> Goal | None:
     with within("goal."):
         if goal.retrieve is not None and given <= {"retrieve", "to"}:
             return Retrieve(goal.retrieve, None if goal.to is None else as_pose(goal.to))
+        if goal.find is not None and given <= {"find", "height"}:
+            return Find(goal.find, goal.height)
         if goal.clear is not None and given <= {"clear", "margin"}:
             return Clear(goal.clear, Clear.margin if goal.margin is None else goal.margin)
     if (new := goal.place) is not None and given == {"place"}:
@@ -193,7 +222,7 @@ def _goal(goal: _Goal | None, folder: Path) -> Goal | None:
             return Place(new.name, build_shape(new.shape, folder), new.mass, new.surface, source, _belief(new), grasp)
     raise InputError(
         "goal: give either 'retrieve' with the target's name (and an optional 'to'), or 'place', "
-        "or 'clear' with the target's name (and an optional 'margin')"
+        "or 'clear' with the target's name (and an optional 'margin'), or 'find' (and an optional 'height')"
     )
 
 
@@ -206,7 +235,15 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
     data["objects"] = [_object_data(item) for item in scene.objects]
     if scene.stacks:
         data["stacks"] = scene.stacks
-    if isinstance(scene.goal, Retrieve):
+    if scene.unseen:
+        data["unseen"] = [
+            {key: value for key, value in asdict(space).items() if value is not None} for space in scene.unseen
+        ]
+    if scene.camera is not None:
+        data["camera"] = scene.camera
+    if isinstance(scene.goal, Find):
+        data["goal"] = {"find": scene.goal.target} | ({"height": scene.goal.height} if scene.goal.height else {})
+    elif isinstance(scene.goal, Retrieve):
         data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
     elif isinstance(scene.goal, Place):
         goal = scene.goal
@@ -251,7 +288,7 @@ def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
         return
     lines = []
     for key, value in data.items():
-        if key in ("surfaces", "obstacles", "objects") and value:
+        if key in ("surfaces", "obstacles", "objects", "unseen") and value:
             lines += [f"{key}:", *(f"- {json.dumps(part, ensure_ascii=False)}" for part in value)]
         else:
             lines.append(f"{key}: {json.dumps(value, ensure_ascii=False)}")

@@ -46,4 +46,11 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
 def neighbours(scene: Scene, index: int) -> Ints:
     """The other objects on the same surface."""
     own = scene.supports[index]
-    return np.array([other for other, top in enumerate(scene.supports) if top is own and other != index], np.int64)
+    return np.array(
+        [
+            other
+            for other, top in enumerate(scene.supports)
+            if top is own and other != index and scene.objects[other].is_real
+        ],
+        np.int64,
+    )

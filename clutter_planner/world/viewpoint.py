@@ -7,6 +7,8 @@ from .scene import Scene
 
 def default_camera_pose(scene: Scene) -> list[float]:
     """x, y, z, roll, pitch, yaw of an optical frame: high over an open surface, or peering in under a ceiling."""
+    if scene.camera is not None:
+        return list(scene.camera)
     surface = scene.supports[0] if scene.objects else scene.surfaces[0]
     centre = np.array(surface.center)
     axis = int(np.abs(centre).argmax())

@@ -47,7 +47,7 @@ def pusher_steps(
         before, after = (layout.shape_poses(poses[:SKETCHED_SAMPLES]) for poses in (worlds, push.after))
         moved = np.flatnonzero(np.abs(push.after - worlds)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
         sketch = Sketch(
-            {name: before[:, i] for i, name in enumerate(names) if layout.scene.objects[i].standing},
+            {name: before[:, i] for i, name in enumerate(names) if name in layout.scene.poses},
             after[:, stroke.body],
             tuple((transform_points(pose[[0, 1, 3]], PUSHER.points),) for pose in (start, end)),
             negative_goal_region=(region,),

@@ -90,7 +90,7 @@ class ArmPlacement:
         """Considers the ways to reach the goal once these shoves have left the objects as in `workspace`."""
         selector = self._selector
         if isinstance(self._goal, Clear):
-            if shoves:
+            if shoves and not self._settings.closed_loop:
                 last = shoves[-1]
                 home = Transit(None, self._robot.rest_closure)
                 shoves = (*shoves[:-1], replace(last, move=replace(last.move, legs=(*last.move.legs, home))))

@@ -181,7 +181,8 @@ class PusherPlacement:
         if steps is None:
             return None
         ends = self._layout.shape_poses(pushes[-1].after[0] if pushes else self._layout.nominal)
-        final = {other.name: as_pose(end) for other, end in zip(scene.objects, ends, strict=True)} | {item.name: pose}
+        final = {other.name: as_pose(end) for other, end in zip(scene.objects, ends, strict=True) if other.is_real}
+        final[item.name] = pose
         placement = None if footprint.pose is None else pose
         plan = Plan("none", PUSHER_JOINTS, (), scene.poses, tuple(steps), 0.0, self._settings.seed)
         return replace(plan, placement=placement, final_poses=final)

@@ -1,0 +1,59 @@
+"""Keeps the rest of a plan once its first action is done, if it still holds in the scene as it is now."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..actions.legs import Push, Travel
+from ..actions.workspace import Workspace
+from ..robot.collision import free_waypoints, make_checker
+from ..robot.model import Robot
+from ..world.layout import Layout, Stream
+from ..world.plan import Plan
+from ..world.scene import Scene, with_new_object
+from .candidate import Candidate
+from .phantoms import with_phantoms
+from .selection import GOOD_ENOUGH, timed
+from .settings import Settings
+
+_AT_THE_START = 0.01
+_WORLDS = 8
+
+
+def resume(scene: Scene, previous: Plan, settings: Settings, robot: Robot) -> Plan | None:
+    """The same motions, with a success probability from the new beliefs. None if a new plan is called for."""
+    if not isinstance(old := previous.source, Candidate) or len(old.choices) < 2:
+        return None
+    then, scene = old.workspace.scene, with_new_object(scene)
+    known = {item.name: item for item in scene.objects}
+    same = [(item.name, item.shape) for item in then.objects if item.is_real]
+    if scene.goal != then.goal or set(same) != {(item.name, item.shape) for item in scene.objects}:
+        return None
+    layout = Layout(with_phantoms(replace(scene, objects=[known[name] for name, _ in same])))
+
+    def rest(_: object) -> Plan:
+        worlds = layout.draw(_WORLDS, Stream.SEARCH.generator(settings.seed))
+        workspace = Workspace(layout, robot, worlds, old.workspace.caution, settings.pushing)
+        candidate = Candidate(workspace, old.choices[1:], old.legs[1:], old.held)
+        plan = candidate.finish(replace(settings, goto_planner=None)) if _fits(candidate) else None
+        return plan or replace(previous, success_probability=0.0)
+
+    plan = timed(rest, settings)
+    if plan.success_probability < max(GOOD_ENOUGH, settings.min_success):
+        return None
+    return replace(plan, resumed=True, goto_planner=previous.goto_planner, goto_fallbacks=previous.goto_fallbacks)
+
+
+def _fits(candidate: Candidate) -> bool:
+    """Whether it starts where the arm is, and clears the fixtures as they are now seen."""
+    workspace, robot = candidate.workspace, candidate.workspace.robot
+    moves = [leg for legs in candidate.legs for leg in legs if isinstance(leg, Travel | Push)]
+    if np.abs(moves[0].path[0] - robot.start_configuration(workspace.scene.start)).max() > _AT_THE_START:
+        return False
+    for leg in moves:
+        checker = workspace.bare_checker(leg.closure if isinstance(leg, Travel) else leg.posture.closure)
+        if leg.grip and leg.kind == "goto":
+            checker = make_checker(robot.chain, leg.grip.body, workspace.fixed_obstacles)
+        if free_waypoints(checker, leg.path) < len(leg.path):
+            return False
+    return True

@@ -1,0 +1,3 @@
+# One pose for each name.
+string[] names
+geometry_msgs/Pose2D[] poses
