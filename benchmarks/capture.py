@@ -1,12 +1,12 @@
 """Repeats the papers' validation of capture regions in MuJoCo: one push-grasp, the object on a 1 cm grid."""
 
-import argparse
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
 
 import numpy as np
-from suite import in_parallel
+from matplotlib.figure import Figure
+from suite import Bench, table
 
 from clutter_planner.mechanics.capture import grasp_region
 from clutter_planner.planners.assembly import PUSH_SPEED
@@ -78,10 +78,8 @@ def run_case(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return poses, inside, np.array([is_grasped(case, pose) for pose in poses])
 
 
-def plot(cases: list[Case], results: list, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(1.5 * len(cases), 6), layout="constrained")
+def plot(cases: list[Case], results: list) -> Figure:
+    figure = Figure(figsize=(1.2 * len(cases), 5.5), layout="constrained")
     for axes, case, (poses, _, grasped) in zip(figure.subplots(2, len(cases) // 2).flat, cases, results, strict=True):
         region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
         for part in posture().volume.polygons():
@@ -90,30 +88,21 @@ def plot(cases: list[Case], results: list, path: Path) -> None:
             axes.fill(*outline.T[::-1], color="#2a9d4b", alpha=0.3)
         axes.plot(*poses[grasped, 1::-1].T, "o", color="#1b6e33", markersize=3)
         axes.plot(*poses[~grasped, 1::-1].T, "x", color="#d62828", markersize=3)
-        axes.set(title=f"{case.name} at {case.yaw}°, {case.friction} friction", aspect="equal", ylim=(-0.06, 0.21))
+        axes.set(title=f"{case.name} at {case.yaw}°, {case.friction}", aspect="equal", ylim=(-0.06, 0.21))
         axes.set_axis_off()
-    figure.savefig(path, dpi=70)
+    return figure
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plot", type=Path)
-    options = parser.parse_args()
+def measure(bench: Bench) -> Iterator[str]:
     cases = [Case(name, friction, yaw) for friction in FRICTIONS for name in OBJECTS for yaw in YAWS[name]]
-    results = in_parallel(run_case, cases, "Pushing")
-    print("object  friction  inside  failed  outside  succeeded too")
+    results, rows = dict(zip(cases, bench.spread(run_case, cases, "Pushing"), strict=True)), []
     for name, friction in product(OBJECTS, FRICTIONS):
-        own = [
-            result
-            for case, result in zip(cases, results, strict=True)
-            if (case.name, case.friction) == (name, friction)
-        ]
+        own = [results[Case(name, friction, yaw)] for yaw in YAWS[name]]
         _, inside, grasped = map(np.concatenate, zip(*own, strict=True))
-        counts = (inside.sum(), (inside & ~grasped).sum(), (~inside).sum(), (~inside & grasped).sum())
-        print("{:7} {:8} {:7} {:7} {:8} {:14}".format(name, friction, *counts))
-    if options.plot:
-        plot(cases, results, options.plot)
-
-
-if __name__ == "__main__":
-    main()
+        rows.append(
+            (name, friction, inside.sum(), (inside & ~grasped).sum(), (~inside).sum(), (~inside & grasped).sum())
+        )
+    yield table(("object", "friction", "poses inside", "fail", "poses outside", "succeed too"), rows)
+    yield bench.picture(
+        plot(cases, list(results.values())), "capture", "Capture regions, and each pose's result in MuJoCo"
+    )

@@ -3,14 +3,14 @@
 All, half or none of the objects may be pushed by others. Objects end where the planner expects them to.
 """
 
-import argparse
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.figure import Figure
-from suite import in_parallel
+from suite import Bench, table
 
 from clutter_planner import NoPlanError, Settings, plan_place
 from clutter_planner.world.scene import Place, Scene, SceneObject, Surface
@@ -18,6 +18,7 @@ from clutter_planner.world.shapes import Box, Cylinder, Shape
 
 TABLE = Surface("table", (0.8, 0.0), (0.6, 0.8), 0.15)
 SHARES = {"all": 1.0, "half": 0.5, "none": 0.0}
+TABLES, TIMEOUT = 12, 3.0
 BINS = np.arange(0, 90, 10)
 
 
@@ -52,33 +53,27 @@ def fill(share: float, timeout: float, seed: int) -> list[tuple[float, bool, int
         objects.append(new(plan.placement, scene.goal.shape))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=30, help="for each share")
-    parser.add_argument("--timeout", type=float, default=3.0)
-    parser.add_argument("--plot", type=Path)
-    options = parser.parse_args()
-    figure = Figure(figsize=(11, 3.2), layout="constrained")
-    panels = figure.subplots(1, 3)
+def measure(bench: Bench) -> Iterator[str]:
+    figure, counts = Figure(figsize=(11, 3.2), layout="constrained"), []
+    panels, seeds = figure.subplots(1, 3), range(bench.seed, bench.seed + TABLES)
     for name, share in SHARES.items():
-        tables = in_parallel(partial(fill, share, options.timeout), range(options.tables), f"Filling ({name})")
-        cover, solved, searched, pushes = np.concatenate(tables).T
+        cover, solved, searched, pushes = np.concatenate(
+            bench.spread(partial(fill, share, TIMEOUT), seeds, "Filling")
+        ).T
+        bins = [(cover >= low) & (cover < high) for low, high in pairwise((0, 40, 50, 60, 100))]
+        counts.append((name, *(f"{solved[here].sum():.0f} of {here.sum()}" for here in bins)))
         rows = []
         for low in BINS:
             if (here := (cover >= low) & (cover < low + 10)).any():
                 good = here & (solved > 0)
                 means = [values[good].mean() if good.any() else np.nan for values in (searched, pushes)]
                 rows.append((low + 5, 100 * solved[here].mean(), *means))
-                counts = f"{good.sum()} of {here.sum()} placed"
-                print(f"{name:4} {low}-{low + 10} % cover: {counts}; {means[0]:.0f} searched, {means[1]:.1f} pushes")
         for panel, column in zip(panels, np.array(rows).T[1:], strict=True):
             panel.plot(np.array(rows)[:, 0], column, "o-", label=name)
     for panel, label in zip(panels, ("success (%)", "pushes searched", "pushes in the plan"), strict=True):
         panel.set(xlabel="cover (%)", ylabel=label)
     panels[0].legend(title="indirectly pushable")
-    if options.plot:
-        figure.savefig(options.plot, dpi=90)
-
-
-if __name__ == "__main__":
-    main()
+    yield table(
+        ("indirectly pushable", "placed, under 40 % cover", "40 to 50 %", "50 to 60 %", "60 % and over"), counts
+    )
+    yield bench.picture(figure, "fill_table", "Success, pushes searched and plan length against cover")

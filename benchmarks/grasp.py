@@ -1,47 +1,33 @@
 """Repeats Table 1 of Dogar and Srinivasa: scenes planned of ten, by clutter and uncertainty."""
 
-import argparse
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
-from retrieve import Outcome, measure
-from suite import in_parallel, scene_files
+from outcomes import Outcome, by_name, measure_all
+from suite import Bench, duration, scene_files, share, table
 
-from clutter_planner.planners.settings import Settings
+from clutter_planner import Settings
 
 SAMPLES = {"sigma1": 1, "sigma2": 30, "sigma3": 50, "sigma4": 50}
 PUBLISHED = {"none": (10, 10, 10, 5), "medium": (10, 10, 10, 0), "high": (8, 5, 3, 0)}
 PUBLISHED_STATIC = {"none": (10, 9, 0, 0), "medium": (10, 9, 0, 0), "high": (5, 0, 0, 0)}
 
 
-def measure_cell(pushing: bool, trials: int, seed: int, path: Path) -> Outcome:
-    settings = Settings(["push_grasp"], pushing, SAMPLES[path.stem.split("_")[1]], seed)
-    return measure(settings, trials, path)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=5)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--static", action="store_true", help="the baseline that does not push")
-    parser.add_argument("--verbose", action="store_true")
-    options = parser.parse_args()
-    job = partial(measure_cell, not options.static, options.trials, options.seed)
-    outcomes = in_parallel(job, scene_files("grasp"), "Grasping")
-    for outcome in outcomes if options.verbose else ():
-        print(f"{outcome.name:16} {outcome.seconds:5.2f} s  {outcome.note}")
-    print("clutter  uncertainty  planned  published  trials ok  predicted  median s")
-    for clutter, published in (PUBLISHED_STATIC if options.static else PUBLISHED).items():
-        for level, theirs in zip(SAMPLES, published, strict=True):
-            cell = [outcome for outcome in outcomes if outcome.name.startswith(f"{clutter}_{level}")]
-            predicted = [outcome.predicted for outcome in cell if outcome.actions]
-            causes = [cause for outcome in cell for cause in outcome.causes]
-            trials = f"{causes.count(None)}/{len(causes)}"
-            seconds = np.median([outcome.seconds for outcome in cell])
-            mean = f"{np.mean(predicted):.2f}" if predicted else "-"
-            print(f"{clutter:8} {level:12} {len(predicted):7} {theirs:10} {trials:>10} {mean:>10} {seconds:9.2f}")
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[str]:
+    rows, notes = [], []
+    for name, pushing, published in (("push-grasp", True, PUBLISHED), ("static grasp", False, PUBLISHED_STATIC)):
+        outcomes: list[Outcome] = []
+        for level, samples in SAMPLES.items():
+            sources = by_name([path for path in scene_files("grasp") if level in path.stem])
+            outcomes += measure_all(bench, sources, Settings(["push_grasp"], pushing, samples), 2 * pushing)
+        for clutter, theirs in published.items():
+            cells = [
+                sum(bool(o.plan) for o in outcomes if o.name.startswith(f"{clutter}_{level}")) for level in SAMPLES
+            ]
+            rows.append((name, clutter, *(f"{ours} ({cell})" for ours, cell in zip(cells, theirs, strict=True))))
+        if pushing:
+            trials = share(sum(o.successes for o in outcomes), sum(len(o.trials) for o in outcomes))
+            median = duration(np.median([outcome.seconds for outcome in outcomes]))
+            notes.append(f"Push-grasp trials that succeed: {trials}. Median planning time, all scenes: {median}.")
+    yield table(("", "clutter", *SAMPLES), rows)
+    yield from notes

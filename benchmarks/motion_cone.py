@@ -4,11 +4,11 @@ A gripper on three stiff servos holds the Delrin block against a rail. A push sl
 ends more than 1.5 mm from where it was. The configurations and the ranges of the pushes are the paper's.
 """
 
-import argparse
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from suite import in_parallel
+from suite import Bench, share, table
 
 from clutter_planner import load_regrasp
 from clutter_planner.planners.regrasp import motion_cone
@@ -63,7 +63,7 @@ def one_push(seed: int) -> tuple[bool, bool, bool]:
     (pusher, offset, low, high), task = SETUPS[seed % 3], load_regrasp("prism")
     task = replace(task, grip=replace(task.grip, force=FORCES[seed // 3 % 2]))
     motion = np.random.default_rng(seed).uniform(low, high)
-    cones = [motion_cone(task, pusher, invert((offset, 0, 0) - share * motion)) for share in (0, 1)]
+    cones = [motion_cone(task, pusher, invert((offset, 0, 0) - part * motion)) for part in (0, 1)]
     twists = [np.linalg.solve(cone.support.jacobian, motion) for cone in cones]
     exact = all(cone.contains(twist) for cone, twist in zip(cones, twists, strict=True))
     polyhedral = all(cone.polyhedron_contains(twist) for cone, twist in zip(cones, twists, strict=True))
@@ -75,17 +75,10 @@ def one_push(seed: int) -> tuple[bool, bool, bool]:
     return exact, polyhedral, bool(np.linalg.norm(after - before, axis=1).max() <= SLIP)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pushes", type=int, default=1000)
-    *predictions, stuck = np.array(in_parallel(one_push, range(parser.parse_args().pushes), "Pushing")).T
-    print(f"{stuck.sum()} of {len(stuck)} pushes stick")
-    for name, inside in zip(("exact", "polyhedral"), predictions, strict=True):
-        shares = (
-            f"{stuck[inside].mean():.1%} of {inside.sum()} inside stick, {1 - stuck[~inside].mean():.1%} outside slip"
-        )
-        print(f"{name} cone: right for {(inside == stuck).mean():.1%}; {shares}")
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[str]:
+    *predictions, stuck = np.array(bench.spread(one_push, range(bench.seed, bench.seed + 1000), "Pushing")).T
+    rows = [
+        (name, *(share(right.sum(), len(right)) for right in (inside == stuck, stuck[inside], ~stuck[~inside])))
+        for name, inside in zip(("exact", "polyhedral"), predictions, strict=True)
+    ]
+    yield table(("cone", "predicted right", "inside, and stick", "outside, and slip"), rows)

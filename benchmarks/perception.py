@@ -1,11 +1,12 @@
 """Scores perception on the real clouds, and its covariances on simulated ones."""
 
-import argparse
 import time
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from suite import data_folder, in_parallel, scene_files
+from suite import Bench, data_files, duration, scene_files, table
 
 from clutter_planner import load_robot, load_scene
 from clutter_planner.perception.backend import open3d
@@ -28,10 +29,10 @@ def match_counts(path: Path, points: np.ndarray, labels: np.ndarray) -> np.ndarr
     """Matches at an IoU of 0.5 on finite points, objects found, and true objects."""
     truth = open3d().t.io.read_point_cloud(str(path)).point.label.numpy().ravel().astype(int) // 10
     finite = np.isfinite(points).all(axis=1)
-    table = np.zeros((truth.max() + 1, labels.max() + 1))
-    np.add.at(table, (truth[finite], labels[finite]), 1)
-    true_sizes, found_sizes = table.sum(axis=1, keepdims=True), table.sum(axis=0)
-    overlap = table / np.maximum(true_sizes + found_sizes - table, 1)
+    shared = np.zeros((truth.max() + 1, labels.max() + 1))
+    np.add.at(shared, (truth[finite], labels[finite]), 1)
+    true_sizes, found_sizes = shared.sum(axis=1, keepdims=True), shared.sum(axis=0)
+    overlap = shared / np.maximum(true_sizes + found_sizes - shared, 1)
     return np.array([(overlap[1:, 1:] >= 0.5).sum(), (found_sizes[1:] > 0).sum(), (true_sizes[1:] > 0).sum()])
 
 
@@ -69,37 +70,34 @@ def simulated_errors(job: tuple[str, bool]) -> tuple[list[tuple[float, bool]], i
     return rows, len(scene.objects), len(found.names) - len(rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plots", type=Path, help="a folder for pictures of the fits")
-    options = parser.parse_args()
-    scenes, total = scene_files("retrieve"), np.zeros(3, int)
-    for path in sorted((data_folder() / "data" / "clouds").glob("*.pcd")):
-        points, seconds = read_cloud(path), []
-        for _ in range(3):
-            start = time.perf_counter()
-            found = perceive(points)
-            seconds.append(time.perf_counter() - start)
-        counts = match_counts(path, points, found.labels)
-        total += counts * path.stem.startswith("learn")
-        stacks = len(found.scene.stacks)
-        print(
-            "{:8} {:.2f} s  {} matched of {} found, {} true; {} stacks".format(
-                path.stem, np.median(seconds), *counts, stacks
-            )
-        )
-        if options.plots:
-            plot_fits(points, found, options.plots / f"{path.stem}.png")
-    print(f"F-measure on the learn clouds: {f_measure(total):.3f}")
-    for with_catalogue in (True, False):
-        results = in_parallel(simulated_errors, [(str(path), with_catalogue) for path in scenes], "Looking")
-        errors, inside = np.array([row for rows, _, _ in results for row in rows]).T
-        print(
-            f"simulated, {'with' if with_catalogue else 'no'} catalogue: {len(errors)} of {sum(r[1] for r in results)} "
-            f"objects found, {sum(r[2] for r in results)} spurious; median error {1000 * np.median(errors):.1f} mm; "
-            f"{inside.mean():.1%} inside the 95 % region"
-        )
+def real_cloud(pictures: Path, path: Path) -> tuple[float, np.ndarray, int]:
+    points, seconds = read_cloud(path), []
+    for _ in range(3):
+        start = time.perf_counter()
+        found = perceive(points)
+        seconds.append(time.perf_counter() - start)
+    plot_fits(points, found, pictures / f"{path.stem}.png")
+    return float(np.median(seconds)), match_counts(path, points, found.labels), len(found.scene.stacks)
 
 
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[str]:
+    paths, rows = data_files("data/clouds", "*.pcd"), []
+    clouds = dict(zip(paths, bench.timed(partial(real_cloud, bench.out), paths, "Perceiving"), strict=True))
+    for kind in ("learn", "test"):
+        seconds, counts, stacks = zip(
+            *(cloud for path, cloud in clouds.items() if path.stem.startswith(kind)), strict=True
+        )
+        total = np.sum(counts, axis=0)
+        rows.append(
+            (f"{len(counts)} `{kind}`", *total[::-1], f"{f_measure(total):.2f}", sum(stacks), duration(max(seconds)))
+        )
+    yield table(("real clouds", "true objects", "found", "matched", "F-measure", "stacks", "longest time"), rows)
+    rows = []
+    for name, with_catalogue in (("with a catalogue", True), ("without", False)):
+        results = bench.spread(
+            simulated_errors, [(str(path), with_catalogue) for path in scene_files("retrieve")], "Looking"
+        )
+        errors, inside = np.array([row for own, _, _ in results for row in own]).T
+        found = f"{len(errors)} of {sum(result[1] for result in results)}", sum(result[2] for result in results)
+        rows.append((name, *found, f"{1000 * np.median(errors):.1f} mm", f"{100 * inside.mean():.1f} %"))
+    yield table(("simulated clouds", "found", "spurious", "median error", "inside the 95 % region"), rows)

@@ -1,29 +1,19 @@
-"""Plans placements, replays each plan in MuJoCo, and prints the figures: for the free pusher, or with --arm."""
+"""Plans placements, replays each plan in MuJoCo: for the free pusher, and for the WAM."""
 
-import argparse
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
 
 import numpy as np
-from retrieve import Outcome, measure, measure_scene, report
-from suite import in_parallel, scene_files
+from outcomes import HEADS, by_name, figures, measure_all, shortfalls
+from scenes import EVERYDAY
+from suite import Bench, scene_files, table
 
 from clutter_planner import NoPlanError, Settings, plan_place
 from clutter_planner.world.beliefs import Gaussian
 from clutter_planner.world.scene import Place, Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder
 
-EVERYDAY = {
-    "soda_can": (Cylinder(0.033, 0.122), 0.37),
-    "juice_bottle": (Cylinder(0.038, 0.19), 0.5),
-    "tea_box": (Box((0.07, 0.11, 0.125)), 0.2),
-    "cracker_box": (Box((0.07, 0.157, 0.207)), 0.41),
-    "coffee_can": (Cylinder(0.051, 0.139), 0.41),
-    "pot": (Cylinder(0.08, 0.13), 0.9),
-    "lunch_box": (Box((0.12, 0.17, 0.08)), 0.5),
-}
 TABLE = Surface("table", (0.78, 0.0), (0.45, 0.6), 0.15)
 SIDE = Surface("side", (0.35, 0.65), (0.25, 0.25), 0.15)
 BELIEF = Gaussian.from_sigma([0.004, 0.004, 0.04])
@@ -52,22 +42,11 @@ def crowded_table(seed: int) -> Scene:
     raise AssertionError
 
 
-def measure_table(trials: int, seed: int) -> Outcome:
-    return measure_scene(Settings(), trials, f"table_{seed}", crowded_table(seed))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--arm", action="store_true", help="20 seeded tables for the WAM that need a push")
-    parser.add_argument("--trials", type=int, default=5)
-    options = parser.parse_args()
-    if options.arm:
-        report(in_parallel(partial(measure_table, options.trials), range(20), "Placing"))
-        return
-    outcomes = in_parallel(partial(measure, Settings(), options.trials), scene_files("place"), "Placing")
-    report(outcomes)
-    print("solved, of 10:", dict(Counter(outcome.name.split("_")[0] for outcome in outcomes if outcome.planned)))
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[str]:
+    outcomes = measure_all(bench, by_name(scene_files("place")), Settings(), 5)
+    covers = sorted({outcome.name.split("_")[0] for outcome in outcomes})
+    rows = [(f"free pusher, {cover}", *figures([o for o in outcomes if o.name.startswith(cover)])) for cover in covers]
+    tables = bench.spread(crowded_table, range(20), "Filling tables")
+    arm = measure_all(bench, {f"table_{n}": partial(replace, scene) for n, scene in enumerate(tables)}, Settings(), 3)
+    yield table(("", *HEADS), [*rows, ("free pusher, all", *figures(outcomes)), ("WAM", *figures(arm))])
+    yield shortfalls(outcomes + arm)

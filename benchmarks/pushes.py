@@ -2,11 +2,11 @@
 
 import csv
 import json
-import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from suite import data_folder
+from suite import Bench, data_files, table
 
 from clutter_planner import simulate_push
 from clutter_planner.world.poses import wrap_angle
@@ -31,9 +31,7 @@ def mean_errors(folder: Path) -> dict[str, tuple[float, float]]:
     }
 
 
-if __name__ == "__main__":
-    if not (pushes := data_folder() / "data" / "pushes").is_dir():
-        print(f"Skipped: no pushes in {pushes}. Set CLUTTER_PLANNER_DATA to the data folder.")
-        sys.exit(0)
-    for model, (position, angle) in mean_errors(pushes).items():
-        print(f"{model:10} {position:.2f} mm  {angle:.2f}°")
+def measure(_: Bench) -> Iterator[str]:
+    errors = mean_errors(data_files("data/pushes", "abs.csv")[0].parent)
+    rows = [(model, f"{position:.2f} mm", f"{angle:.2f}°") for model, (position, angle) in errors.items()]
+    yield table(("model", "mean position error", "mean angle error"), rows)

@@ -1,10 +1,10 @@
 """Plans the papers' regrasps with both propagations, and runs the plans on the arm in MuJoCo."""
 
-import argparse
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from suite import in_parallel
+from suite import Bench, duration, table
 
 from clutter_planner import NoPlanError, RegraspSettings, load_regrasp, plan_regrasp
 from clutter_planner.planners.regrasp import PROPAGATIONS
@@ -12,12 +12,13 @@ from clutter_planner.planners.regrasping.arm import plan_arm_regrasp
 from clutter_planner.robot.parallel_jaw import gripper_for
 from clutter_planner.sim.regrasp_trial import RegraspResult, run_regrasp
 
+SEEDS = 10
 TASKS = ("offset_low", "offset_high", "pivot", "prism", "t_shape")
 
 
-def timings(name: str, propagation: str, seeds: int) -> str:
+def timings(name: str, propagation: str, seeds: range) -> str:
     task, seconds, pushes = load_regrasp(name), [], []
-    for seed in range(seeds):
+    for seed in seeds:
         try:
             regrasp = plan_regrasp(task, RegraspSettings(propagation, seed))
             seconds.append(regrasp.planning_time_s)
@@ -25,7 +26,7 @@ def timings(name: str, propagation: str, seeds: int) -> str:
         except NoPlanError as error:
             seconds.append(error.planning_time_s)
     counts = " or ".join(map(str, sorted(set(pushes))))
-    return f"{len(pushes)} of {seeds} solved, median {np.median(seconds) * 1000:.1f} ms, {counts} pushes"
+    return f"{len(pushes)} of {SEEDS}, {duration(np.median(seconds))}, {counts}"
 
 
 def executed(name: str, seed: int) -> RegraspResult:
@@ -34,21 +35,17 @@ def executed(name: str, seed: int) -> RegraspResult:
     return run_regrasp(task, plan_arm_regrasp(task, plan_regrasp(task, RegraspSettings(seed=seed)), robot), robot)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--no-arm", action="store_true")
-    options = parser.parse_args()
+def measure(bench: Bench) -> Iterator[str]:
+    seeds, rows = range(bench.seed, bench.seed + SEEDS), []
     plan_regrasp(load_regrasp(TASKS[0]))
     for name in TASKS:
-        for propagation in PROPAGATIONS:
-            print(f"{name:12} {propagation:13} {timings(name, propagation, options.seeds)}")
-    for name in () if options.no_arm else TASKS:
-        results = in_parallel(partial(executed, name), range(options.seeds), f"Running {name}")
+        results = bench.spread(partial(executed, name), seeds, f"Running {name}")
         distance, angle = np.max([result.error for result in results], axis=0)
-        worst = f"at worst {distance * 1000:.2f} mm and {np.degrees(angle):.2f} degrees off"
-        print(f"{name:12} on the arm: {sum(result.success for result in results)} of {len(results)} succeed, {worst}")
-
-
-if __name__ == "__main__":
-    main()
+        arm = (
+            f"{sum(result.success for result in results)} of {SEEDS}",
+            f"{distance * 1000:.1f} mm, {np.degrees(angle):.1f}°",
+        )
+        rows.append((name, *(timings(name, propagation, seeds) for propagation in PROPAGATIONS), *arm))
+    yield table(
+        ("task", *(f"`{name}`: solved, median, pushes" for name in PROPAGATIONS), "on the arm", "worst error"), rows
+    )

@@ -1,34 +1,62 @@
-"""What the benchmarks share: the data folder, and running scenes on every core."""
+"""What the suites share: the data folder, the two ways to run jobs, and tables."""
 
 import os
-import sys
-from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import track
+from matplotlib.figure import Figure
+
+from clutter_planner.support.files import replacing
+from clutter_planner.support.sweeps import sweep
 
 
-def data_folder() -> Path:
-    return Path(os.environ.get("CLUTTER_PLANNER_DATA", "../shared"))
+class Skipped(Exception):
+    """A suite lacks something that it needs."""
 
 
-def scene_files(folder: str, pattern: str = "*") -> list[Path]:
-    scenes = data_folder() / "scenes" / folder
-    files = sorted(scenes.glob(f"{pattern}.yaml"))
-    if not files:
-        print(f"Skipped: no scenes in {scenes}. Set CLUTTER_PLANNER_DATA to the data folder.")
-        sys.exit(0)
+@dataclass(frozen=True)
+class Bench:
+    seed: int
+    backend: str
+    store: Path | None
+    out: Path
+    pictures: Path
+    """For the plots that the docs show."""
+
+    def spread(self, work: Callable[[Any], Any], jobs: Iterable[Any], title: str) -> list[Any]:
+        return sweep(work, list(jobs), title, self.backend, self.store)
+
+    def timed(self, work: Callable[[Any], Any], jobs: Iterable[Any], title: str) -> list[Any]:
+        """One at a time in this process, so that each has the machine to itself."""
+        return sweep(work, list(jobs), title, "serial", self.store)
+
+    def picture(self, figure: Figure, name: str, caption: str) -> str:
+        with replacing(self.pictures / f"{name}.png") as scratch:
+            figure.savefig(scratch, dpi=80)
+        return f"![{caption}]({name}.png)"
+
+
+def data_files(folder: str, pattern: str) -> list[Path]:
+    place = Path(os.environ.get("CLUTTER_PLANNER_DATA", "../shared")).absolute() / folder
+    if not (files := sorted(place.glob(pattern))):
+        raise Skipped(f"there is nothing in {place}; set CLUTTER_PLANNER_DATA to the data folder")
     return files
 
 
-def in_parallel(function: Callable[[Any], Any], jobs: Iterable[Any], title: str) -> list[Any]:
-    jobs = list(jobs)
-    first = function(jobs[0])  # Compiles the kernels once, before there are several processes to do it.
-    # A forked child would hang in any OpenMP code that its parent has used.
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        rest = track(pool.map(function, jobs[1:]), title, len(jobs) - 1, console=Console(stderr=True), transient=True)
-        return [first, *rest]
+def scene_files(folder: str) -> list[Path]:
+    return data_files(f"scenes/{folder}", "*.yaml")
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (heads, *rows)]
+    return "\n".join([lines[0], "|" + "---|" * len(heads), *lines[1:]])
+
+
+def share(part: int, whole: int) -> str:
+    return f"{part} of {whole} ({100 * part / whole:.1f} %)" if whole else "none"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds >= 0.9995 else f"{seconds * 1000:.{1 if seconds < 0.00995 else 0}f} ms"

@@ -1,11 +1,11 @@
 """Plans and runs seeded scenes unlike the retrieval suite: odd shapes, heights, frictions, places and goals."""
 
-import argparse
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from retrieve import Outcome, measure_scene, report
-from suite import in_parallel
+from outcomes import HEADS, figures, measure_all, shortfalls
+from suite import Bench, table
 
 from clutter_planner.planners.settings import Settings
 from clutter_planner.world.beliefs import Gaussian
@@ -49,17 +49,9 @@ def random_scene(seed: int) -> Scene:
     return Scene([table], objects, Retrieve("object_0", (*aside, 0.0) if rng.random() < 0.25 else None), [post])
 
 
-def measure_seed(trials: int, seed: int) -> Outcome:
-    return measure_scene(Settings(), trials, f"seed_{seed}", random_scene(seed))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", type=int, default=40)
-    parser.add_argument("--trials", type=int, default=5)
-    options = parser.parse_args()
-    report(in_parallel(partial(measure_seed, options.trials), range(options.scenes), "Retrieving"))
-
-
-if __name__ == "__main__":
-    main()
+def measure(bench: Bench) -> Iterator[str]:
+    outcomes = measure_all(
+        bench, {f"odd_{seed}": partial(random_scene, seed) for seed in range(40)}, Settings(), 3, timed=False
+    )
+    yield table(HEADS[:4], [figures(outcomes)[:4]])
+    yield shortfalls(outcomes)

@@ -37,6 +37,8 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument("--trials", type=int, default=1, metavar="N", help="worlds to draw and run in (default 1)")
     run.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
     run.add_argument("--view", action="store_true", help="watch the trials in a window")
+    run.add_argument("--backend", metavar="B", help="for the trials: serial, local, dask[:ADDRESS] or ray[:ADDRESS]")
+    run.add_argument("--keep", type=Path, metavar="DIR", help="keep each trial's result here, and skip those it has")
     run.add_argument("--sensor", choices=("detector", "camera"), help="what a closed loop sees by (default detector)")
     run.add_argument("--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)")
     check = command("check-robot", "report what is wrong with a robot's description", scene=False)

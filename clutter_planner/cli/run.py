@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
 
+from .. import __version__
 from ..execution.checks import check_fits_robot, scene_change
 from ..execution.closed_loop import MAX_REPLANS, MOST_REPLANS
 from ..planners.settings import Settings
@@ -13,26 +15,34 @@ from ..robot.model import Robot, load_robot
 from ..sim.loop_trial import LoopResult, check_sensor, run_closed_loop_trial
 from ..sim.trial import TrialResult, run_trial
 from ..sim.world import World
+from ..support.cache import digest
 from ..support.errors import InputError
 from ..support.overhead import progress
 from ..support.schema import within
+from ..support.sweeps import check_backend, sweep
 from ..view.video import check_video_path, recording
 from ..view.window import check_window, viewing
 from ..world.goals import Find
 from ..world.plan import Plan
-from ..world.plan_file import load_plan
+from ..world.plan_file import load_plan, plan_to_text
 from ..world.scene import Place, Scene
+from ..world.scene_file import scene_to_data
 from .outputs import check_outputs
 from .plan import describe, make_plan, path_planner, prepare, write_outputs
 from .report import Report
 
 MAX_TRIALS = 10_000
+_WORTH_WORKERS = 4
 
 
 def run(options: Namespace) -> Report:
     if not 1 <= options.trials <= MAX_TRIALS:
         raise InputError(f"--trials: must be from 1 to the limit of {MAX_TRIALS:,}, not {options.trials}")
     check_outputs([options.scene, options.plan], [options.output, options.plot, options.video])
+    with within("--"):
+        check_backend(options.backend or "local")
+    if options.keep and options.keep.exists() and not options.keep.is_dir():
+        raise InputError(f"--keep: {options.keep} is not a folder")
     scene, settings = prepare(options)
     with within(f"{options.scene}: "):
         robot = None if scene.robot == "none" else load_robot(scene.robot)
@@ -49,8 +59,7 @@ def run(options: Namespace) -> Report:
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
     if plan or options.sensor == "camera":
         with path_planner(scene, options) if settings.closed_loop else nullcontext() as planner:
-            trial = partial(_trial, scene, robot, plan, replace(settings, goto_planner=planner), options)
-            _add_results(report, [trial(number) for number in range(options.trials)])
+            _add_results(report, _trials(scene, plan, replace(settings, goto_planner=planner), options))
         report.lines += [f"Wrote {options.video}"] if options.video else []
     return report
 
@@ -83,26 +92,48 @@ def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[
     return plan, describe(plan)
 
 
+def _trials(scene: Scene, plan: Plan | None, settings: Settings, options: Namespace) -> list[TrialResult]:
+    """Those that are watched or filmed run here, and the rest wherever the back end has room."""
+    loop = (options.sensor or "detector", MAX_REPLANS if options.max_replans is None else options.max_replans)
+    watched = options.trials if options.view else int(bool(options.video))
+    results = []
+    for number in range(watched):
+        filming = options.video and number == 0
+        progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
+        with ExitStack() as stack:
+            observers = [stack.enter_context(recording(options.video))] if filming else []
+            observers += [stack.enter_context(viewing())] if options.view else []
+            results.append(_trial(scene, plan, settings, options.seed, loop, number, observers))
+    # A worker takes seconds to start, and cannot share this process's MoveIt.
+    alone = options.trials - watched < _WORTH_WORKERS
+    backend = "serial" if settings.goto_planner else options.backend or ("serial" if alone else "local")
+    # What a closed-loop plan keeps for checking its rest cannot be sent, so each worker plans the same anew.
+    first = None if settings.closed_loop and backend != "serial" else plan
+    work = partial(_trial, scene, first, settings, options.seed, loop)
+    identity = (
+        scene_to_data(scene),
+        plan and plan_to_text(plan),
+        repr(replace(settings, goto_planner=None)),
+        options.seed,
+        loop,
+    )
+    store = options.keep / digest(__version__, *identity) if options.keep else None
+    return results + sweep(work, range(watched, options.trials), "Trials", backend, store, by_number=True)
+
+
 def _trial(
-    scene: Scene, robot: Robot | None, plan: Plan | None, settings: Settings, options: Namespace, number: int
-) -> TrialResult:
-    filming = options.video and number == 0
-    progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
-    with ExitStack() as stack:
-        observers = [stack.enter_context(recording(options.video))] if filming else []
-        observers += [stack.enter_context(viewing())] if options.view else []
+    scene: Scene, plan: Plan | None, settings: Settings, seed: int | None, loop: tuple[str, int], number: int,
+    observers: Sequence[Callable[[World], None]] = (),
+) -> TrialResult:  # fmt: skip
+    def observe(world: World) -> None:
+        for observer in observers:
+            observer(world)
 
-        def observe(world: World) -> None:
-            for observer in observers:
-                observer(world)
-
-        if plan and not settings.closed_loop:
-            return run_trial(scene, plan, number, seed=options.seed, robot=robot, observe=observe)
-        most = MAX_REPLANS if options.max_replans is None else options.max_replans
-        sensor = options.sensor or "detector"
-        return run_closed_loop_trial(
-            scene, settings, number, sensor=sensor, max_replans=most, robot=robot, first_plan=plan, observe=observe
-        )
+    if plan and not settings.closed_loop:
+        return run_trial(scene, plan, number, seed=seed, observe=observe)
+    return run_closed_loop_trial(
+        scene, settings, number, sensor=loop[0], max_replans=loop[1], first_plan=plan, observe=observe
+    )
 
 
 def _add_results(report: Report, results: list[TrialResult]) -> None:

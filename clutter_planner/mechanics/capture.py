@@ -120,6 +120,11 @@ _in_memory: dict[str, CaptureRegion] = {}
 _MAX_IN_MEMORY = 200
 
 
+def forget_regions() -> None:
+    """Frees the memory of those in use. The disk keeps them."""
+    _in_memory.clear()
+
+
 @functools.cache
 def _code_key() -> str:
     return digest(kernel_digest(Path(__file__).parent), source_digest(__file__))
@@ -134,7 +139,7 @@ def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureReg
         scalars = (float(value) for value in arrays["grid"])
         table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], arrays["wander"], *scalars)
         if len(_in_memory) >= _MAX_IN_MEMORY:
-            _in_memory.clear()
+            forget_regions()
         region = _in_memory[key] = CaptureRegion(table, fingers is not None)
     return region
 

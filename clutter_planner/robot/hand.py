@@ -183,4 +183,6 @@ def _fingers(frames: Floats, first: Ints, radii: Floats) -> tuple[Ints, Floats, 
         tip = front > front.max() - 0.012
         inner.append((side * frames[:, tip, 1] - radius[tip]).min(axis=1))
         reaches.append((frames[:, tip, 0] + radius[tip]).max())
+    if inner[0][-1] + inner[1][-1] > inner[0][0] + inner[1][0]:
+        raise InputError("robot: hand.closed: the fingers are farther apart than at hand.open; are the two swapped?")
     return sides, inner[0] + inner[1], float(min(reaches)) - 0.012

@@ -75,11 +75,21 @@ class Robot:
         return q
 
 
+_last_read: dict[tuple[str, str, float], Robot] = {}
+
+
 def load_robot(source: str = "wam_barrett") -> Robot:
     """A built-in robot by name, or the one in a robot file. Files are read anew, so edits take effect."""
     if source == "none":
         raise InputError("robot: 'none' has no arm; name a robot, such as wam_barrett")
-    return _builtin(source) if "." not in source else Robot(load_description(source))
+    if "." not in source:
+        return _builtin(source)
+    description = load_description(source)
+    key = (description.name, description.key, description.payload)
+    if key not in _last_read:
+        _last_read.clear()
+        _last_read[key] = Robot(description)
+    return _last_read[key]
 
 
 @functools.cache

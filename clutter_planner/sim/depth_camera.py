@@ -13,18 +13,21 @@ _DROPOUT = 0.005
 
 
 class DepthCamera:
-    def __init__(self, pose: Floats, seed: int = 0, noise: float = 1.0) -> None:
+    def __init__(
+        self, pose: Floats, seed: int = 0, noise: float = 1.0, size: tuple[int, int] = (WIDTH, HEIGHT)
+    ) -> None:
         """`pose` is the optical frame in the base frame, 4 x 4. `noise` scales that of a Kinect."""
-        focal = WIDTH / 2 / np.tan(FIELD_OF_VIEW / 2)
-        rows, columns = np.indices((HEIGHT, WIDTH)).reshape(2, -1)
+        width, height = size
+        focal = width / 2 / np.tan(FIELD_OF_VIEW / 2)
+        rows, columns = np.indices((height, width)).reshape(2, -1)
         self._rays = (
-            np.column_stack([columns - (WIDTH - 1) / 2, rows - (HEIGHT - 1) / 2, np.full(len(rows), focal)]) / focal
+            np.column_stack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(len(rows), focal)]) / focal
         )
         self._origin, self._directions = pose[:3, 3].copy(), (self._rays @ pose[:3, :3].T).ravel()
         self._rng, self._noise = np.random.default_rng(seed), noise
 
     def capture(self, world: World) -> Floats:
-        """HEIGHT x WIDTH points in the optical frame, row by row; NaN where nothing was measured."""
+        """Points in the optical frame, row by row; NaN where nothing was measured."""
         count = len(self._rays)
         geoms, depths = np.empty(count, np.int32), np.empty(count)
         mujoco.mj_multiRay(

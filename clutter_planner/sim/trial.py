@@ -37,10 +37,12 @@ def run_trial(
     robot: Robot | None = None,
     truth: Truth | None = None,
     observe: Callable[[World], None] | None = None,
+    by_place: bool = False,
 ) -> TrialResult:
     """Trial number `trial` of the seed (the plan's, by default), or a run in the given `truth`.
 
-    `observe` is called with the world a hundred times a simulated second.
+    `observe` is called with the world a hundred times a simulated second. With `by_place` the plan was made from
+    perception, whose names stand for whatever is nearest to their poses.
     """
     robot = robot or (None if scene.robot == "none" else load_robot(scene.robot))
     world = World(scene, robot, truth or draw_truth(scene, plan.seed if seed is None else seed, trial))
@@ -49,7 +51,7 @@ def run_trial(
     if observe:
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
-    referee = Referee(world)
+    referee = Referee(world, by_place)
     referee.admit(plan)
     cause, detail = None, ""
     try:

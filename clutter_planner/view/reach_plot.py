@@ -29,7 +29,8 @@ def plot_reach(robot: Robot, checkup: Checkup, height: float, path: Path) -> Non
             right.fill(*outline.T, color=colour, alpha=0.35, label=None if number else label)
     right.plot(0, 0, "k+", label="grasp centre")
     right.set_title("The level hand from above")
-    right.legend()
+    right.legend(loc="upper left")
+    right.locator_params(nbins=5)
     figure.suptitle(robot.description.name, parse_math=False)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)

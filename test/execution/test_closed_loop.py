@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from builders import TABLE, summary, table_with, thing
+
+from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, run_closed_loop_trial, run_trial, save_scene
+from clutter_planner.sim.sensors import Camera
+from clutter_planner.sim.truth import nominal_truth
+from clutter_planner.sim.world import World
+from clutter_planner.world.goals import Find
+from clutter_planner.world.scene import widened
+from clutter_planner.world.shapes import Box, Cylinder
+from clutter_planner.world.unseen import Unseen
+
+LOOP = Settings(closed_loop=True, timeout=60)
+BLOCKED = table_with(
+    thing("can", 0.92, 0, sigma=0.002), thing("box", 0.78, 0, 0, Box((0.14, 0.26, 0.26)), sigma=0.002, graspable=False)
+)
+
+
+def someone_moves(name, pose, when):
+    done = []
+
+    def observe(world):
+        if not done and when(world):
+            done.append(world.move_by_hand(name, pose))
+
+    return observe
+
+
+def executed(result):
+    return [(step.type, step.object) for step in result.record.actions]
+
+
+def test_every_action_ends_at_home_and_the_rest_is_kept_while_it_holds(robot):
+    plan = plan_goal(BLOCKED, LOOP)
+    assert len(plan.actions) == 2
+    assert [m for m in plan.actions[0].motions if m.group == "arm"][-1].trajectory.positions[-1] == pytest.approx(
+        robot.home
+    )
+    after = replace(
+        BLOCKED, objects=[replace(o, pose=plan.actions[0].leaves.get(o.name, o.pose)) for o in BLOCKED.objects]
+    )
+    rest = plan_goal(after, LOOP, previous=plan)
+    assert rest.resumed and summary(rest) == summary(plan)[1:]
+    assert np.array_equal(rest.motions[-1].trajectory.positions, plan.motions[-1].trajectory.positions)
+    moved = replace(after, objects=[replace(after.objects[0], pose=(0.92, 0.07, 0)), after.objects[1]])
+    for changed in (moved, BLOCKED, replace(after, objects=[*after.objects, thing("new", 0.6, 0.5)])):
+        assert not plan_goal(changed, LOOP, previous=plan).resumed
+
+
+def test_an_undisturbed_run_needs_no_new_plan():
+    result = run_closed_loop_trial(BLOCKED, LOOP)
+    assert (result.detail, result.record.replans, len(result.record.actions)) == ("", 0, 2)
+
+
+def test_it_recovers_from_a_target_that_someone_moved_where_open_loop_fails():
+    def mover():
+        return someone_moves(
+            "can", (0.6, 0.5 * -np.sign(plan.actions[0].ends_at[1]), 0), lambda world: world.data.time > 2
+        )
+
+    plan = plan_goal(BLOCKED, LOOP)
+    assert run_trial(BLOCKED, plan, observe=mover()).cause == "empty_grasp"
+    result = run_closed_loop_trial(BLOCKED, LOOP, observe=mover())
+    assert (result.detail, result.record.replans, result.record.missed_grasps) == ("", 1, 0)
+
+
+def test_it_recovers_from_a_missed_grasp():
+    scene = table_with(thing("can", 0.8, 0))
+    result = run_closed_loop_trial(scene, LOOP, observe=someone_moves("can", (0.75, 0.4, 0), lambda w: w.data.time > 1))
+    assert (result.detail, result.record.missed_grasps) == ("", 1) and executed(result) == [("push_grasp", "can")] * 2
+
+
+def test_it_gives_up_after_so_many_new_plans(robot):
+    def tease(world):
+        hand, can = world.data.body("link:bhand_palm").xpos, world.data.xpos[world.object_bodies[0]]
+        if np.linalg.norm(hand - can) < 0.35:
+            world.move_by_hand("can", (0.75, -0.4 * np.sign(can[1]), 0))
+
+    result = run_closed_loop_trial(table_with(thing("can", 0.75, 0.4)), LOOP, max_replans=1, observe=tease)
+    assert (result.cause, result.record.missed_grasps) == ("gave_up", 2)
+
+
+def test_a_placement_runs_in_closed_loop():
+    assert run_closed_loop_trial(load_scene("place"), LOOP).detail == ""
+
+
+def test_a_hidden_can_is_uncovered_and_retrieved_from_the_camera_alone(robot, tmp_path):
+    scene = load_scene("hidden")
+    seen = Camera(World(scene, robot, nominal_truth(scene)), scene, np.random.default_rng(0)).look({})
+    assert seen.goal == Find("can", 0.122) and set(seen.poses) == {"cereal", "crackers"}
+    shadow = next(space for space in seen.unseen if space.behind == "cereal")
+    assert shadow.polygon.buffer(0.005).contains(scene.objects[0].footprint()) and shadow.height > 0.122
+    save_scene(seen, tmp_path / "seen.yaml")
+    assert (
+        load_scene(tmp_path / "seen.yaml").unseen == seen.unseen
+        and load_scene(tmp_path / "seen.yaml").goal == seen.goal
+    )
+    result = run_closed_loop_trial(scene, LOOP, sensor="camera")
+    assert result.detail == "" and executed(result)[0][1] == "cereal" and executed(result)[-1][1] == "can"
+
+
+def test_space_once_seen_stays_known(robot):
+    scene = replace(load_scene("hidden"), goal=None)
+    scene = replace(scene, objects=scene.objects[1:2])
+    world = World(scene, robot, nominal_truth(scene))
+    camera = Camera(world, scene, np.random.default_rng(0))
+    assert camera.look({}).unseen
+    world.move_by_hand("cereal", (0.75, -0.3, 0))
+    assert not camera.look({}).unseen
+
+
+def test_the_hand_keeps_out_of_unseen_space_and_counts_it_in_the_risk():
+    scene = table_with(thing("can", 0.8, 0))
+    front = Unseen(((0.55, -0.07), (0.72, -0.07), (0.72, 0.07), (0.55, 0.07)), 0.2, occupancy=0.6)
+    plan = plan_goal(replace(scene, unseen=[front]), Settings(["push_grasp"]))
+    assert set(plan.object_poses) == {"can"} == set(plan.actions[0].sketch.before)
+    there = replace(scene, objects=[*scene.objects, thing("hidden", 0.66, 0, 0, Cylinder(0.025, 0.2), sigma=0)])
+    assert (
+        run_trial(there, plan).detail == "" and not run_trial(there, plan_goal(scene, Settings(["push_grasp"]))).success
+    )
+    everywhere = [
+        Unseen(((0.6, y), (0.75, y), (0.75, y + 0.1), (0.6, y + 0.1)), 0.2, occupancy=0.5)
+        for y in np.arange(-0.3, 0.3, 0.1)
+    ]
+    with pytest.raises(NoPlanError, match="unseen space"):
+        plan_goal(
+            replace(widened(scene, 0.01, 0), unseen=everywhere), Settings(["push_grasp"], min_success=0.97, timeout=3)
+        )
+
+
+def test_a_target_that_nothing_could_hide_is_reported():
+    with pytest.raises(NoPlanError, match="not in view, and nothing"):
+        plan_goal(replace(table_with(thing("can", 0.8, 0), table=TABLE), goal=Find("keys")))

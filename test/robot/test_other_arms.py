@@ -1,0 +1,88 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pybullet_data
+import pytest
+import trimesh
+import yaml
+from scenes import small_table
+
+from clutter_planner import InputError, Settings, load_robot, plan_retrieve, run_trial
+from clutter_planner.cli.main import main
+from clutter_planner.robot.description import builtin_robots
+from clutter_planner.robot.kinematics import hand_pose
+from clutter_planner.robot.resources import convex_solids, resolve
+
+PANDA = Path(pybullet_data.getDataPath()) / "franka_panda"
+
+
+@pytest.mark.parametrize("name", ["panda", "xarm6"])
+def test_another_makers_arm_retrieves_from_clutter(name):
+    scene = small_table(name, 0)
+    plan = plan_retrieve(scene, Settings(timeout=60))
+    assert run_trial(scene, plan).detail == "" and len(plan.arm_joints) == {"panda": 7, "xarm6": 6}[name]
+
+
+def test_the_pandas_kinematics_are_pybullets():
+    import pybullet
+
+    robot, client = load_robot("panda"), pybullet.connect(pybullet.DIRECT)
+    body = pybullet.loadURDF(str(PANDA / "panda.urdf"))
+    for q in np.random.default_rng(0).uniform(robot.chain.lower, robot.chain.upper, (10, 7)):
+        for joint, angle in enumerate(q):
+            pybullet.resetJointState(body, joint, angle)
+        assert hand_pose(robot.chain, q)[:, 3] == pytest.approx(pybullet.getLinkState(body, 11)[4], abs=1e-5)
+    pybullet.disconnect(client)
+
+
+def test_packages_are_found_by_name_above_the_file_and_in_a_workspace(tmp_path, monkeypatch):
+    for folder in ("given", "src/arm", "install/share/arm"):
+        (tmp_path / folder / "meshes").mkdir(parents=True)
+        (tmp_path / folder / "meshes" / "a.stl").touch()
+    address = "package://arm/meshes/a.stl"
+    with pytest.raises(InputError, match="install or source the package 'arm'"):
+        resolve(address, tmp_path, {})
+    assert resolve(address, tmp_path, {"arm": tmp_path / "given"}).parts[-3] == "given"
+    assert resolve(address, tmp_path / "src" / "arm" / "urdf", {}).parts[-4] == "src"
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "install"))
+    assert resolve(address, tmp_path, {}).parts[-4] == "share"
+
+
+def test_a_mesh_of_separate_pieces_is_not_filled_in_and_millimetres_are_named(tmp_path):
+    pieces = [trimesh.creation.box((0.02,) * 3).apply_translation((x, 0, 0)) for x in (-0.1, 0.1)]
+    trimesh.util.concatenate(pieces).export(tmp_path / "fork.stl")
+    assert [len(corners) for corners in convex_solids(tmp_path / "fork.stl", np.ones(3))] == [8, 8]
+    with pytest.raises(InputError, match="millimetres"):
+        convex_solids(tmp_path / "fork.stl", np.full(3, 1000.0))
+
+
+def check(capsys, *words):
+    status = main(["check-robot", *map(str, words), "--height", "0", "--json"])
+    return status, json.loads(capsys.readouterr().out)
+
+
+def test_check_robot_passes_a_sound_description_and_plots_it(capsys, tmp_path):
+    status, report = check(capsys, "panda", "--plot", tmp_path / "reach.png")
+    assert (status, report["problems"]) == (0, []) and report["aperture_m"] == pytest.approx(0.08, abs=0.002)
+    assert report["push_area_m2"] > 1 and (tmp_path / "reach.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(
+    ("section", "change", "status", "words"),
+    [
+        ("hand", {"frame": "panda_grasp_target"}, 2, "did you mean 'panda_grasptarget'"),
+        ("hand", {"frame": "panda_link3"}, 2, "3 joints"),
+        ("hand", {"closing": [1, 0, 0]}, 2, "no fingers close"),
+        ("hand", {"open": [0.0], "closed": [0.04]}, 2, "swapped"),
+        ("hand", {"offset": [0, 0, 105]}, 2, "millimetres"),
+        ("arm", {"home": [0, 0, 0, 0.5, 0, 0, 0]}, 2, "limits of 'panda_joint4'"),
+        ("arm", {"home": [0, 0.6, 0, -3.0, 0, 0.6, 0]}, 1, "arm.home"),
+    ],
+)
+def test_check_robot_says_what_is_wrong(capsys, tmp_path, section, change, status, words):
+    data = yaml.safe_load(builtin_robots()["panda"].read_text())
+    data[section] |= change
+    (tmp_path / "arm.yaml").write_text(yaml.safe_dump(data))
+    found, report = check(capsys, tmp_path / "arm.yaml")
+    assert found == status and words in report["reason"]
