@@ -26,7 +26,8 @@ from ..robot.collision import (
 from ..robot.ik import LINE_STEP, follow_line, solve_ik
 from ..robot.kinematics import hand_pose
 from ..robot.paths import PathQuery, RrtConnect
-from ..support.arrays import Floats, floats
+from ..support.arrays import Bools, Floats, floats
+from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.volumes import EMPTY
 from .interface import Move, Option, Reach, Request
@@ -40,6 +41,7 @@ _SPREADS = 3.0
 _MARGIN = 0.006
 _MAX_SELF_OVERLAP = 0.04
 _ITERATIONS = 700
+_GONE = 10.0
 _OUTSIDE = 0.1
 
 
@@ -50,6 +52,8 @@ class _Surroundings:
     """The objects as they are at this step, grown by their uncertainty."""
     grip: Grip | None
     is_first: bool
+    imagined: Bools
+    """Which of the obstacles may not exist at all."""
 
     def body(self, closure: float) -> Body:
         return self.grip.body if self.grip else self.workspace.robot.bodies.empty_handed(closure)
@@ -61,7 +65,7 @@ class _Surroundings:
         """
         chain, body, fixed = self.workspace.robot.chain, self.body(closure), self.workspace.fixed_obstacles
         to_objects, in_pairs = clearances(make_checker(chain, body, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
-        shrink = (SQUEEZED_CLEARANCE - to_objects)[:, None]
+        shrink = np.where(self.imagined & (to_objects < 0), _GONE, SQUEEZED_CLEARANCE - to_objects)[:, None]
         extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
         # Heights are certain, so they have only their margin to give.
         inward = np.minimum(shrink, [1, 1, _MARGIN + 0.002, 1, 1, _MARGIN + 0.002]) * [-1, -1, -1, 1, 1, 1]
@@ -80,13 +84,21 @@ class GoTo:
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Reach):
-            yield Option(0.0, partial(_work_out, request.workspace, request.goal))
+            goal, objects = request.goal, request.goal.objects
+            # Plans that share two actions share the way between them too.
+            key = digest(goal.start, goal.closure, goal.transit.q, goal.transit.closure, objects.mean, objects.spread)
+            work_out = partial(_work_out, request.workspace, goal)
+            yield Option(
+                0.0, partial(request.workspace.remember, ("goto", key, goal.seed, goal.transit.grip), work_out)
+            )
 
 
 def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
     transit, obstacles = goal.transit, obstacles_from(goal.objects, _SPREADS, _MARGIN)
     is_first = np.array_equal(goal.start, workspace.robot.start_configuration(workspace.scene.start))
-    around = _Surroundings(workspace, obstacles, transit.grip, is_first)
+    around = _Surroundings(
+        workspace, obstacles, transit.grip, is_first, workspace.layout.presence[goal.objects.owner] < 1
+    )
     out = _back_out(around, goal.start, goal.closure)
     ends = [transit.q] if transit.q is not None else _carry_poses(around, out[-1][-1])
     entries = [[end[None]] if transit.q is None else _back_out(around, end, transit.closure) for end in ends]
@@ -166,16 +178,11 @@ def _join(
         checker = around.checker(closure, a, b)
         if not (is_free(checker, a) and is_free(checker, b)):
             return None
-        # Plans that share two actions mostly share the way between them too.
-        paths: dict[bytes, Floats] = around.workspace.remember("goto paths", dict)
-        path = paths.get(key := a.tobytes() + b.tobytes())
         query = PathQuery(a, b, checker, closure, around.grip.hull if around.grip else None, seed)
-        if path is None or free_waypoints(checker, path) < len(path):
-            try:
-                path = paths[key] = RrtConnect(iterations).plan(query)
-            except NoPlanError:
-                return None
-        return [Travel("goto", path, closure, around.grip, query=query)]
+        try:
+            return [Travel("goto", RrtConnect(iterations).plan(query), closure, around.grip, query=query)]
+        except NoPlanError:
+            return None
 
     def can_reshape(q: Floats) -> bool:
         checker = around.checker(before if q is start else after, q)

@@ -1,7 +1,10 @@
 """The one interface between the planner and its actions: (object, goal, avoid) -> (motion, space swept)."""
 
+import heapq
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
@@ -77,10 +80,16 @@ class Request:
 
     def cost(self, risks: Floats) -> Floats:
         """For each row: one for each object in the way plus the risk to the rest, or IMPOSSIBLE."""
-        risks = self.relevant(risks)
         blocking = risks > self.workspace.caution.blocking_risk
-        forbidden = blocking[..., [self.workspace.fixed_column, *self.avoid]].any(axis=-1)
-        return np.where(forbidden, IMPOSSIBLE, np.where(blocking, 1.0, RISK_COST * risks).sum(axis=-1))
+        return np.minimum(np.where(blocking, self._prices[0], self._prices[1] * risks).sum(axis=-1), IMPOSSIBLE)
+
+    @cached_property
+    def _prices(self) -> Floats:
+        """For each column: of its being in the way, and of a unit of lesser risk."""
+        prices = np.outer([1.0, RISK_COST], np.ones(self.workspace.fixed_column + 1))
+        prices[0, [self.workspace.fixed_column, *self.avoid]] = IMPOSSIBLE
+        prices[:, [self.index, *self.gone]] = 0.0
+        return prices
 
     def in_the_way(self, risks: Floats) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.relevant(risks) > self.workspace.caution.blocking_risk).tolist())
@@ -136,3 +145,16 @@ def cheapest_first(directions: Sequence[Ints], costs: Sequence[Floats]) -> Itera
     cost[order] += _REPEAT_COST * (np.arange(len(order)) - np.searchsorted(kind[order], kind[order]))
     for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < IMPOSSIBLE)]:
         yield float(cost[i]), int(batch[i]), int(row[i])
+
+
+def in_tiers(likely: Iterator[Option], rest: Callable[[], Iterator[Option]], delay: float) -> Iterator[Option]:
+    """The likely options, and from `delay` above the best of them the rest too, which are found only then."""
+    if (best := next(likely, None)) is None:
+        yield from rest()
+        return
+
+    def later() -> Iterator[Option]:
+        yield Option(best.cost + delay, not_yet)
+        yield from (Option(max(option.cost, best.cost + delay), option.work_out) for option in rest())
+
+    yield from heapq.merge(chain([best], likely), later(), key=lambda option: option.cost)

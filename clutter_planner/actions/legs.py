@@ -11,8 +11,11 @@ from ..robot.model import Robot
 from ..robot.paths import PathQuery
 from ..robot.solids import rotation, transform
 from ..robot.spheres import cover_prism
+from ..robot.timing import densify
 from ..support.arrays import Floats, floats
 from ..world.volumes import Volume, make_volume
+
+_DENSE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,10 @@ class Travel:
     """Moving up and away, where rubbing against an object does no harm. Coming down on one does."""
     query: PathQuery | None = None
     """Given where any other answer to it would do as well as `path`."""
+
+    @cached_property
+    def dense_path(self) -> Floats:
+        return densify(self.path, _DENSE) if len(self.path) > 1 else self.path
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,18 +20,20 @@ from ..world.scene import SceneObject
 from ..world.shapes import Shape
 from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
 from .arm import follow_hand
-from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, not_yet
+from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, in_tiers, not_yet
 from .legs import Close, Grip, Push, Transit, Travel
 from .staying import stays_on_surface
 from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
 from .workspace import BRUSH, Workspace
 
 LIFT = 0.03
-_CLOSING_SAMPLES = 24
+_CLOSING_SAMPLES = 20
 # Contact that the planar model lacks leaves the object about this far from where it predicts.
 _GRIP_SLOP = 0.002
 # An object pinched short of the palm may slide the rest of the way as it is lifted, and sag as it does.
 _PINCH_COST = 0.35
+_ENOUGH = 40
+_WIDE_DELAY = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,14 @@ def grip_of(move: Move) -> Grip:
 def grasp_options(request: Request) -> Iterator[Option]:
     """Moves that end with the object just off the surface, those that disturb the fewest others first."""
     workspace, index = request.workspace, request.index
-    batches = workspace.remember(("grasps", index), lambda: _candidates(workspace, index))
-    costs = [request.cost(batch.risks) + batch.preference for batch in batches]
-    for cost, number, row in in_order([batch.strokes for batch in batches], costs):
-        yield Option(cost, partial(_work_out, request, batches[number], row))
+    tiers = workspace.remember(("grasps", index), lambda: _Tiers(workspace, index))
+
+    def options(batches: list[_Batch]) -> Iterator[Option]:
+        costs = [request.cost(batch.risks) + batch.preference for batch in batches]
+        for cost, number, row in in_order([batch.strokes for batch in batches], costs):
+            yield Option(cost, partial(_work_out, request, batches[number], row))
+
+    yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _WIDE_DELAY)
 
 
 def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
@@ -97,23 +103,35 @@ def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
     return None
 
 
-def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
-    item, robot, refusals = workspace.scene.objects[index], workspace.robot, workspace.refusals[index]
-    if refusal := grasp_refusal(robot, item):
-        refusals["grasp"] = refusal
-        return []
-    tall_enough = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
-    pushers = [posture for posture in tall_enough if not push_refusal(workspace, index, posture, 0)]
-    pushing = workspace.may_push and bool(pushers)
-    usable = pushers if pushing else tall_enough
-    postures = [posture for posture in usable if posture.pitch == usable[0].pitch]
-    batches = [batch for posture in postures if len((batch := _batch(workspace, index, posture, pushing)).travels)]
-    if not batches:
-        cause = "no push-grasp" if pushing else "no grasp without pushing"
-        refusals["grasp"] = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
-        if workspace.may_push and not pushers:
-            refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
-    return batches
+class _Tiers:
+    """The narrowest hands that capture the object, and on demand the wider ones."""
+
+    def __init__(self, workspace: Workspace, index: int) -> None:
+        self.narrow: list[_Batch] = []
+        self._batches: Iterator[_Batch] = iter(())
+        item, robot, refusals = workspace.scene.objects[index], workspace.robot, workspace.refusals[index]
+        if refusal := grasp_refusal(robot, item):
+            refusals["grasp"] = refusal
+            return
+        tall_enough = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
+        pushers = [posture for posture in tall_enough if not push_refusal(workspace, index, posture, 0)]
+        pushing = workspace.may_push and bool(pushers)
+        usable = pushers if pushing else tall_enough
+        made = (_batch(workspace, index, posture, pushing) for posture in usable if posture.pitch == usable[0].pitch)
+        self._batches = (batch for batch in made if len(batch.travels))
+        while sum(len(batch.travels) for batch in self.narrow) < _ENOUGH and (batch := next(self._batches, None)):
+            self.narrow.append(batch)
+        if not self.narrow:
+            cause = "no push-grasp" if pushing else "no grasp without pushing"
+            refusals["grasp"] = (
+                f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
+            )
+            if workspace.may_push and not pushers:
+                refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
+
+    @cached_property
+    def wide(self) -> list[_Batch]:
+        return list(self._batches)
 
 
 def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) -> _Batch:

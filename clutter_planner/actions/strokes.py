@@ -19,6 +19,7 @@ MAX_FOLLOWED = 128
 
 _START_SPREADS = 3.2
 _START_MARGIN = 0.005
+_EVERY_DIRECTION = np.arange(TURNS)
 _PROBES = np.array([-0.25, -0.17, -0.1, -0.03])
 
 
@@ -74,21 +75,25 @@ class Strokes:
 
 
 def find_strokes(
-    workspace: Workspace, index: int, posture: Posture, turn: int, region: CaptureRegion, offsets: Floats
+    workspace: Workspace,
+    index: int,
+    posture: Posture,
+    turn: int,
+    region: CaptureRegion,
+    offsets: Floats,
+    tried: Ints = _EVERY_DIRECTION,
 ) -> Strokes:
     """Every direction and sideways offset whose capture region holds the object's samples.
 
     Each starts as near to the object as the hand can be put without touching it.
     """
     samples, height = workspace.samples(index), workspace.scene.supports[index].height
-    directions = np.repeat(np.arange(TURNS), len(offsets))
-    along = DIRECTIONS[directions]
-    origins = samples[:, :2].mean(axis=0) - np.tile(offsets, TURNS)[:, None] * along[:, ::-1] * [-1, 1]
+    centre, probes = samples[:, :2].mean(axis=0), np.empty((len(_PROBES), len(tried), 3))
     # Most directions are out of the arm's reach, wherever along them the hand starts.
-    ahead = np.column_stack([DIRECTIONS, np.zeros(TURNS)]) * _PROBES[:, None, None]
-    probes = ahead + (*samples[:, :2].mean(axis=0), 0.0) + np.outer(np.arange(TURNS) - turn, (0, 0, TURN))
-    hopeful = np.repeat(workspace.robot.reach(posture, height).reachable(probes).any(axis=0), len(offsets))
-    directions, origins = directions[hopeful], origins[hopeful]
+    probes[..., :2], probes[..., 2] = centre + DIRECTIONS[tried] * _PROBES[:, None, None], (tried - turn) * TURN
+    tried = tried[workspace.robot.reach(posture, height).reachable(probes).any(axis=0)]
+    directions = tried.repeat(len(offsets))
+    origins = centre + (DIRECTIONS[(tried + TURNS // 4) % TURNS, None] * -offsets[:, None]).reshape(-1, 2)
     coverage = region.cover(samples, np.column_stack([origins, directions * TURN]), workspace.spare_samples)
     strokes = Strokes(posture, turn, region, height, directions, origins, coverage).select(coverage.covered)
     hand, own = strokes.hand(False), workspace.objects[index]

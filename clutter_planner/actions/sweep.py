@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from ..mechanics.capture import sweep_region
 from ..mechanics.capture_table import MAX_PUSH, STATION
 from ..mechanics.pushing import model_error
 from ..robot.hand import SWEEP_TURNS, Posture
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
 from .arm import follow_hand
-from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate
+from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
 from .legs import Push, Transit
 from .staying import stays_on_surface
 from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
@@ -21,7 +21,10 @@ from .workspace import Workspace
 
 RETREAT = 0.02
 _OFFSET_STEP = 0.02
+_LIKELY_TURNS = (0, 18, -18)
+_LATER_DELAY = 0.3
 _MAX_WANDER = 0.04
+_BEYOND_THE_GUESS = 0.13
 _WANDER_COST = 6.0
 _DISTANCES = np.arange(STATION, MAX_PUSH, STATION)
 
@@ -39,40 +42,47 @@ class Sweep:
         workspace, index = request.workspace, request.index
         if not isinstance(request.goal, Vacate) or not workspace.may_push:
             return
-        batches = workspace.remember(("sweeps", index), lambda: _candidates(workspace, index))
-        if not batches:
-            return
-        distances, slide_risks = _slide_out(request, request.goal.region)
-        costs = [_estimate(request, batch, distances, slide_risks) for batch in batches]
-        for cost, number, row in in_order([batch.strokes for batch in batches], costs):
-            yield Option(cost, partial(_work_out, request, request.goal.region, batches[number], row))
+        region, slide = request.goal.region, cache(partial(_slide_out, request, request.goal.region))
+
+        def options(likely: bool) -> Iterator[Option]:
+            batches = workspace.remember(("sweeps", index, likely), lambda: _candidates(workspace, index, likely))
+            costs = [_estimate(request, batch, *slide()) for batch in batches]
+            for cost, number, row in in_order([batch.strokes for batch in batches], costs):
+                guess = slide()[0][batches[number].strokes.directions[row]]
+                yield Option(cost, partial(_work_out, request, region, batches[number], row, guess))
+
+        yield from in_tiers(options(True), partial(options, False), _LATER_DELAY)
 
 
-def _candidates(workspace: Workspace, index: int) -> list[_Batch]:
+def _candidates(workspace: Workspace, index: int, likely: bool) -> list[_Batch]:
+    """The likely ones are every other direction, with the hand's side square to it or its front. Or else the rest."""
     hand, shape = workspace.robot.hand, workspace.scene.objects[index].shape
-    batches, refusal = [], None
+    batches, refusal, even = [], None, np.arange(TURNS) % 2 == 0
     # The side of a fist, or the front of a hand open just enough to cradle the object or touch it twice.
     cradle = max((p.aperture for p in hand.grasps if p.aperture < 0.9 * shape.width), default=0.0)
     ways = [(hand.fists, turn) for turn in SWEEP_TURNS if turn]
     ways.append((tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0))
     for postures, turn in ways:
-        for posture in postures:
+        directions = np.flatnonzero((even & (turn in _LIKELY_TURNS)) == likely)
+        for posture in postures if len(directions) else ():
             if (refusal := push_refusal(workspace, index, posture, turn)) is None:
-                batches.append(_batch(workspace, index, posture, turn))
+                batches.append(_batch(workspace, index, posture, turn, directions))
                 break
-    if not batches:
-        workspace.refusals[index]["sweep"] = str(refusal)
-    batches = [batch for batch in batches if len(batch.start_risks)]
-    if not batches:
-        workspace.refusals[index].setdefault("sweep", "the arm cannot reach a sweep that keeps hold of it")
-    return batches
+    usable = [batch for batch in batches if len(batch.start_risks)]
+    if not (likely or usable or workspace.remember(("sweeps", index, True), list)):
+        workspace.refusals[index]["sweep"] = (
+            "the arm cannot reach a sweep that keeps hold of it" if batches else str(refusal)
+        )
+    return usable
 
 
-def _batch(workspace: Workspace, index: int, posture: Posture, turn: int) -> _Batch:
+def _batch(workspace: Workspace, index: int, posture: Posture, turn: int, directions: Ints) -> _Batch:
     region = sweep_region(workspace.scene.objects[index].shape, posture.outline, turn * TURN)
     left, right = posture.volume.mean[:, [(turn + TURNS // 4) % TURNS, (turn - TURNS // 4) % TURNS]].max(axis=0)
     offsets = np.arange(-right + _OFFSET_STEP, left, _OFFSET_STEP)
-    strokes = find_strokes(workspace, index, posture, turn, region, offsets - (offsets[np.abs(offsets).argmin()]))
+    strokes = find_strokes(
+        workspace, index, posture, turn, region, offsets - offsets[np.abs(offsets).argmin()], directions
+    )
     coverage = strokes.coverage
     strokes = strokes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
     risks = workspace.risks(strokes.hand(False), strokes.headings, strokes.starts)
@@ -117,9 +127,9 @@ def _preference(strokes: Strokes, travels: Floats | float) -> Floats:
     return 0.5 * travels + _WANDER_COST * strokes.coverage.wander + RISK_COST * strokes.coverage.missed
 
 
-def _work_out(request: Request, region: Volume, batch: _Batch, row: int) -> Move | None:
+def _work_out(request: Request, region: Volume, batch: _Batch, row: int, guess: float) -> Move | None:
     workspace, index, strokes = request.workspace, request.index, batch.strokes
-    travels = strokes.coverage.touch[row] + _DISTANCES
+    travels = strokes.coverage.touch[row] + _DISTANCES[guess + _BEYOND_THE_GUESS > _DISTANCES]
     travels = travels[travels <= strokes.coverage.limit[row]]
     poses = strokes.evolve(row, workspace.samples(index), travels)
     count = int(np.cumprod(stays_on_surface(workspace, index, poses)).sum())

@@ -117,6 +117,10 @@ class Workspace:
 
     def standing_at(self, index: int, samples: Floats) -> Volume:
         shape, poses = self.scene.objects[index].shape, samples[None]
+        if not self.scene.objects[index].is_real:
+            # Its places are spread evenly, so they end well within three standard deviations.
+            volume = self.moving_volume(index, poses)
+            return volume._replace(spread=volume.spread * 3**0.5 / 3)
         if len(shape.pieces) == 1:
             return self.moving_volume(index, poses)
         heights = self.scene.heights(index)

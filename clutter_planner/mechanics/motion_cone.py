@@ -139,7 +139,8 @@ class MotionCone:
 
     def polyhedron_contains(self, twists: ArrayLike) -> Bools:
         twists = np.asarray(twists)
-        return (twists @ cone_faces(self.edges).T).min(axis=-1) >= -_TOLERANCE * np.linalg.norm(twists, axis=-1)
+        inward = (twists @ cone_faces(self.edges).T).min(axis=-1, initial=np.inf)  # All of space has no faces.
+        return inward >= -_TOLERANCE * np.linalg.norm(twists, axis=-1)
 
     def boundary(self, count: int = 20) -> list[Floats]:
         """The exact cone's curved sides, as `count` twists across each."""

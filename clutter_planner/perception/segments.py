@@ -19,6 +19,7 @@ _NEIGHBOURS = 12
 _CREASE = 0.25
 _CELL = 0.003
 _WAIST = 0.62
+_STRIP_GAP = 0.05
 
 
 def cut_at_creases(voxels: Voxels, spacing: Floats) -> list[Ints]:
@@ -72,7 +73,9 @@ def join_parts(voxels: Voxels, segments: list[Ints]) -> list[Ints]:
             (small, small_high), (large, large_high) = sorted(((part, high), (whole, top)), key=lambda p: len(p[0]))
             ground = (hull if large is part else other).buffer(0.006)
             within = shapely.contains_xy(ground, *voxels.points[small, :2].T).mean()
-            beside = min(high, top) - max(low, bottom) > -0.012 and small_high < large_high + 0.012
+            # A side that is seen nearly edge on comes as strips under its top, one for each row of pixels.
+            gap = _STRIP_GAP if small_high < large_high and _is_strip(voxels.points[small]) else 0.012
+            beside = min(high, top) - max(low, bottom) > -gap and small_high < large_high + 0.012
             resting = max(low, bottom) > min(high, top) - 0.012 and abs(high - top) > 0.015
             is_neck = within > 0.9 and np.ptp(voxels.points[small, :2], axis=0).max() < 0.045
             if (within > 0.6 and beside and not (resting and small_high > large_high)) or is_neck or hollow:
@@ -82,6 +85,12 @@ def join_parts(voxels: Voxels, segments: list[Ints]) -> list[Ints]:
         else:
             wholes.append((part, hull, (low, high)))
     return [whole for whole, _, _ in wholes]
+
+
+def _is_strip(points: Floats) -> bool:
+    """Whether it shows no top of its own."""
+    cover = np.unique(np.floor(points[:, :2] / VOXEL).astype(int), axis=0)
+    return bool(len(cover) * VOXEL < 3 * np.ptp(points[:, :2], axis=0).sum())
 
 
 def _is_inside_of(far: Voxels, near: Voxels, apart: float) -> bool:

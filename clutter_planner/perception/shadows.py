@@ -88,5 +88,7 @@ def _occluders(points: Floats, corner: Floats, owners: Ints, tops: Floats, camer
 
 
 def _outline(centres: Floats) -> tuple[tuple[float, float], ...]:
-    whole = shapely.multipoints(centres).buffer(_CELL, quad_segs=1).buffer(HIDDEN_RADIUS - _CELL / 2, quad_segs=3)
+    columns = [centres[centres[:, 0] == x] for x in np.unique(centres[:, 0])]
+    ring = [column[0] - (0, 1e-4) for column in columns] + [column[-1] + (0, 1e-4) for column in columns[::-1]]
+    whole = shapely.LineString([*ring, ring[0]]).buffer(HIDDEN_RADIUS + _CELL / 2, quad_segs=3)
     return tuple(map(tuple, corners(coarsen(shapely.Polygon(whole.exterior), 0.003, 24)).round(4).tolist()))

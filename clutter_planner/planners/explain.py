@@ -76,7 +76,8 @@ def _unreachable_target(workspace: Workspace, target: int, goal: object) -> NoPl
     causes += [f"hits '{other}', which is not movable" for other in fixed[:3]]
     if isinstance(goal, StandAt):
         causes.append("cannot stand it at the goal's 'to'")
-    return NoPlanError(f"every grasp of '{name}' that was tried " + ", or ".join(causes), fixed)
+    level = f"; from the side, {why}" if (why := workspace.refusals[target].get("grasp")) else ""
+    return NoPlanError(f"every grasp of '{name}' that was tried " + ", or ".join(causes) + level, fixed)
 
 
 def why_stuck(workspace: Workspace, index: int) -> str:

@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
+from ..actions.goto import GoTo
 from ..actions.interface import Action, Reach, Request
 from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Transit, Travel
 from ..actions.workspace import Workspace
 from ..robot.collision import free_waypoints, make_checker
 from ..support.arrays import Floats
+from ..support.threads import in_parts
 from ..world.layout import Stream
-from ..world.volumes import EMPTY, union
+from ..world.volumes import EMPTY, Volume, union
 from .search import Choice
 
 
@@ -38,32 +40,61 @@ def link(
     for number, choice in enumerate(choices):
         if not workspace.remember(("certified", choice), partial(_is_certain, workspace, choice)):
             raise LinkError(number)
-    objects, steps = list(workspace.objects), []
+    objects, waiting = list(workspace.objects), []
     q, closure = start, held.closure if held else workspace.robot.rest_closure
-    seeds, rest = Stream.MOTION.generator(seed), workspace.robot.rest_closure
+    seed, rest = int(Stream.MOTION.generator(seed).integers(1 << 62)), workspace.robot.rest_closure
+    pieces: list[list[Sequence[Leg]]] = [[] for _ in choices]
     for number, choice in enumerate(choices):
-        legs: list[Leg] = []
-        last = choice.move.legs[-1]
         home = [Transit(None, held.closure, held) if held and choice.index != held.index else Transit(None, rest)]
-        for leg in (*choice.move.legs, *home * (via_home and not isinstance(last, Transit))):
-            filled: Sequence[Leg] | None = [leg]
-            if isinstance(leg, Transit):
-                if legs:  # The step's pushes are done.
-                    objects = [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
-                    objects[choice.index] = choice.move.ends or EMPTY
-                if leg.grip:
-                    objects[leg.grip.index] = EMPTY
-                goal = Reach(q, closure, leg, union(objects), int(seeds.integers(1 << 62)))
-                filled = _transit(actions, Request(workspace, choice.index, goal))
-            if filled is None:
-                raise LinkError(*([number] if legs or number == 0 else [number - 1, number]))
-            for part in filled:
-                q, closure = _state_after(part, q, closure)
-            legs += filled
-        objects[choice.index] = choice.move.ends or EMPTY
-        objects = [choice.move.also_moves.get(index, own) for index, own in enumerate(objects)]
-        steps.append(legs)
-    return steps
+        for place, leg in enumerate(
+            (*choice.move.legs, *home * (via_home and not isinstance(choice.move.legs[-1], Transit)))
+        ):
+            pieces[number].append([leg])
+            if not isinstance(leg, Transit):
+                q, closure = _state_after(leg, q, closure)
+                continue
+            if place:  # The step's pushes are done.
+                objects = _after(choice, objects)
+            if leg.grip:
+                objects[leg.grip.index] = EMPTY
+            goal = Reach(q, closure, leg, union(objects), seed)
+            waiting.append((number, place, Request(workspace, choice.index, goal)))
+            q, closure = workspace.robot.home if leg.q is None else leg.q, leg.closure
+            if leg.q is None and leg.grip and number < len(choices) - 1:  # Only planning it tells where it ends.
+                _fill(actions, waiting, pieces)
+                for part in pieces[number][place]:
+                    q, closure = _state_after(part, q, closure)
+        objects = _after(choice, objects)
+    _fill(actions, waiting, pieces)
+    return [[leg for piece in step for leg in piece] for step in pieces]
+
+
+def _after(choice: Choice, objects: list[Volume]) -> list[Volume]:
+    moved = {**choice.move.also_moves, choice.index: choice.move.ends or EMPTY}
+    return [moved.get(index, own) for index, own in enumerate(objects)]
+
+
+def _fill(
+    actions: Sequence[Action], waiting: list[tuple[int, int, Request]], pieces: list[list[Sequence[Leg]]]
+) -> None:
+    """Plans the waiting transits side by side, the last first, since that is the likeliest to fail."""
+    queue, failed = iter(range(len(waiting))[::-1]), list[int]()
+
+    def work(_: slice) -> None:
+        for turn in queue:
+            number, place, request = waiting[turn]
+            if (legs := _transit(actions, request)) is None:
+                failed.append(turn)
+            if failed:
+                return
+            pieces[number][place] = legs or ()
+
+    # An action of the user's own need not be safe to call from two threads.
+    in_parts(work, len(waiting), 1 if any(isinstance(action, GoTo) for action in actions) else 10**9)
+    if failed:
+        number, place, _ = waiting[max(failed)]
+        raise LinkError(*([number] if place or number == 0 else [number - 1, number]))
+    waiting.clear()
 
 
 def _transit(actions: Sequence[Action], request: Request) -> Sequence[Leg] | None:

@@ -11,8 +11,7 @@ from ..world.scene import MAX_OBJECTS, Scene, SceneObject
 from ..world.shapes import Cylinder
 from ..world.unseen import HIDDEN_RADIUS
 
-# So light that it changes nothing for whatever pushes it, in the worlds where it does not exist.
-_MASS = 0.001
+_MASS = 0.2
 _MOST_PRESENCE = 0.99
 
 

@@ -15,10 +15,9 @@ from ..mechanics.capture import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..mechanics.limit_surface import pressure_ratios
 from ..mechanics.pushing import STEP, Physics, buried_bodies, grasp_worlds, model_error, push_worlds
 from ..mechanics.stepping import Stage, make_stage
-from ..robot.collision import Body, make_checker, obstacles_from, spheres_near
+from ..robot.collision import Body, Obstacles, make_checker, obstacles_from, spheres_near
 from ..robot.hand import Posture
 from ..robot.kinematics import hand_pose
-from ..robot.timing import densify
 from ..support.arrays import Bools, Floats, Ints, floats
 from ..support.threads import in_parts
 from ..world.gaps import gaps
@@ -28,13 +27,17 @@ from ..world.outlines import overlapping, struck_by_spheres
 from ..world.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
 from ..world.scene import Retrieve
 from ..world.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
-from ..world.volumes import EMPTY, Volume, uncertain_volume, union
+from ..world.volumes import Volume, uncertain_volume, union
 
 _HARMLESS_RUB = 0.002
 _WORLDS_FOR_A_THREAD = 48
+# A pushed object rocks, and may settle this far short of where the planar model leaves it.
+_CLEARING_SLOP = 0.003
+_MOST_SPHERES = 2000
 _MIN_SUPPORT = 0.008
 _RELEASE_SLOP = (0.002, 0.002, 0.03)
 _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
+_NOWHERE = (-1e3, 1e3, 0.0)
 
 
 def _in_threads(run: Callable[[Stage, Floats, Physics], Ints], stage: Stage, poses: Floats, physics: Physics) -> Ints:
@@ -49,6 +52,8 @@ class Rehearsal:
         self, workspace: Workspace, worlds: Floats, rng: np.random.Generator, held: Grip | None = None
     ) -> None:
         self._workspace, self._layout, self._rng = workspace, workspace.layout, rng
+        self._absent = rng.random(worlds.shape[:2]) >= self._layout.presence
+        worlds = np.where(self._absent[..., None], _NOWHERE, worlds)
         self._initial, self.poses = worlds, worlds.copy()
         scene, fixtures = workspace.scene, len(workspace.scene.fixtures)
         spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
@@ -62,9 +67,9 @@ class Rehearsal:
         if held:
             self._held[held.index] = np.resize(held.poses, (len(worlds), 3))
         self._volumes: dict[int, Volume] = {}
+        self._bounds: tuple[list[int], Obstacles] | None = None
         self._step, self._grasp_follows = 0, False
         self._setting_out = True
-        self._exists = rng.random(worlds.shape[:2]) < self._layout.presence
         self.alive = np.ones(len(worlds), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
@@ -110,7 +115,9 @@ class Rehearsal:
         if self._setting_out:
             return  # Where a drawn object overlaps the arm as it stands, it is the draw that is wrong.
         if isinstance(leg, Travel):
-            self._pass_by(leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.path, hand, leg.leaving)
+            self._pass_by(
+                leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.dense_path, hand, leg.leaving
+            )
         elif isinstance(leg, Reshape):
             self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
         elif isinstance(leg, Push):
@@ -181,11 +188,6 @@ class Rehearsal:
         heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
         others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
         others = others[others != index]
-        for other in others[layout.presence[others] < 1].tolist():
-            one = np.array([other])
-            on_it = overlapping(self._outlines, layout.reaches, self.poses, index, one, floats([0.002]))
-            self._lose(np.where(on_it, other, -1), "something is set down on '{}'")
-        others = others[layout.presence[others] == 1]
         crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
         self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
         # Opening fingers shove whatever is beside them.
@@ -208,27 +210,43 @@ class Rehearsal:
         """Nothing on the frames up to `last_frame` may touch an object."""
         if not self.alive.any():
             return
-        standing = [index for index in range(self._layout.count) if index not in self._held]
+        there = self.alive[:, None] & ~self._absent
+        standing = [index for index in range(self._layout.count) if index not in self._held and there[:, index].any()]
         for index in standing:
             if index not in self._volumes:
-                core, poses = (
-                    self._workspace.scene.objects[index].shape.core,
-                    self.poses[None, self.alive, index],
-                )
+                core, poses = self._workspace.scene.objects[index].shape.core, self.poses[None, there[:, index], index]
                 self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
-        bounds = obstacles_from(union([EMPTY, *(self._volumes[index] for index in standing)]), 3.5, -0.002)
-        rows = spheres_near(make_checker(self._workspace.robot.chain, body, bounds), densify(path, 0.02), last_frame)
+                self._bounds = None
+        if self._bounds is None or self._bounds[0] != standing:
+            self._bounds = standing, obstacles_from(union([self._volumes[index] for index in standing]), 3.5, -0.002)
+        checker = make_checker(self._workspace.robot.chain, body, self._bounds[1])
+        rows = spheres_near(checker, path, last_frame)
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
             rows[:, 3] -= rows[:, 4] + _HARMLESS_RUB if leaving else 0.5 * rows[:, 4]
             targets = np.array(standing)[rows[:, 5].astype(int)]
-            self._lose(struck_by_spheres(self._outlines, self.poses, rows, targets), "the robot hits '{}'")
+            real = self._layout.presence[targets] == 1
+            self._lose(struck_by_spheres(self._outlines, self.poses, rows[real], targets[real]), "the robot hits '{}'")
+            for index in np.unique(targets[~real]).tolist():
+                self._strike_phantom(index, rows[targets == index])
+
+    def _strike_phantom(self, index: int, spheres: Floats) -> None:
+        """It is a cylinder that may be anywhere in a large space, so every sphere counts."""
+        worlds, culprits = np.flatnonzero(~self._absent[:, index]), np.full(len(self.poses), -1)
+        spheres = spheres[:: len(spheres) // _MOST_SPHERES + 1]
+        apart = (
+            np.linalg.norm(self.poses[worlds, index, None, :2] - spheres[:, :2], axis=-1) - self._outlines.radii[index]
+        )
+        above = spheres[:, 2] - self._outlines.heights[index, 1]
+        culprits[worlds[(np.hypot(apart.clip(0), above.clip(0)) < spheres[:, 3]).any(axis=1)]] = index
+        self._lose(culprits, "the robot hits '{}'")
 
     def _judge(self, q: Floats) -> None:
         scene = self._workspace.scene
         if isinstance(scene.goal, Clear):
             target = scene.index(scene.goal.target)
             others, margin = neighbours(scene, target), scene.goal.margin
+            margin += _CLEARING_SLOP * bool(self.after_steps)
             room = gaps(self._outlines, self._layout.reaches, self.poses, target, others, margin).min(
                 axis=1, initial=margin
             )
@@ -246,11 +264,10 @@ class Rehearsal:
         self._lose(np.where(done, -1, target), "'{}' does not end where it should")
 
     def _lose_to(self, table: Bools, cause: str) -> None:
-        table = table & self._exists[:, : table.shape[1]]
         self._lose(np.where(table.any(axis=1), table.argmax(axis=1), -1), cause)
 
     def _lose(self, culprits: Ints, cause: str) -> None:
-        lost = self.alive & (culprits >= 0) & self._exists[np.arange(len(culprits)), culprits]
+        lost = self.alive & (culprits >= 0)
         for index in culprits[lost].tolist():
             self.failures[self._step, cause.format(self._workspace.scene.objects[index].name)] += 1
         self.alive &= ~lost

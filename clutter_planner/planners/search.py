@@ -22,6 +22,7 @@ _PENDING_COST = 1.9
 _REPEAT_COST = 0.6
 _SIBLING_COST = 0.2
 _STALL_COST = 0.4
+_ESTIMATE_DOUBT = 0.2
 _TRIES_PER_TURN = 25
 _MAX_CHILDREN = 60
 
@@ -56,7 +57,9 @@ class _Choices:
     def peek(self) -> Choice | None:
         """The best choice left, or None if a turn's tries have not found one."""
         for _ in range(_TRIES_PER_TURN):
-            if self._waiting is None or (self._ready and self._ready[0].cost <= self._waiting[1].cost + 0.15):
+            # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
+            doubt = _ESTIMATE_DOUBT * len(self._ready)
+            if self._waiting is None or (self._ready and self._ready[0].cost <= self._waiting[1].cost + doubt):
                 break
             (name, option), self._waiting = self._waiting, next(self._options, None)
             self._tick()

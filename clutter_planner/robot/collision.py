@@ -54,9 +54,10 @@ def obstacles_from(volume: Volume, spreads: float = 0.0, margins: Floats | float
     """Each piece grown by that many standard deviations, and by its margin on every side."""
     margin = np.zeros((len(volume.owner), 1)) + np.reshape(margins, (-1, 1))
     extents = volume.mean + spreads * volume.spread + margin
-    east, north, west, south = extents[:, :: TURNS // 4].T
-    bottom, top = (volume.heights + margin * [-1, 1]).T
-    return Obstacles(floats(extents), floats(np.stack([-west, -south, bottom, east, north, top], axis=1)))
+    boxes = np.empty((len(extents), 6))
+    boxes[:, :2], boxes[:, 3:5] = -extents[:, TURNS // 2 :: _QUARTER], extents[:, : TURNS // 2 : _QUARTER]
+    boxes[:, 2::3] = volume.heights + margin * (-1.0, 1.0)
+    return Obstacles(floats(extents), boxes)
 
 
 class Checker(NamedTuple):

@@ -87,9 +87,10 @@ def _load(path: Path, key: str) -> Arrays | None:
 
 def _trim(folder: Path) -> None:
     """Drops the entries used longest ago."""
-    entries = sorted(((path.stat(), path) for path in folder.glob("*.arrays")), key=lambda e: -e[0].st_mtime)
+    with os.scandir(folder) as listing:
+        entries = [(entry.stat(), entry.path) for entry in listing if not entry.name.startswith(".")]
     total = 0
-    for status, path in entries:
+    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
         if total > MAX_CACHE_BYTES:
-            path.unlink(missing_ok=True)
+            Path(path).unlink(missing_ok=True)

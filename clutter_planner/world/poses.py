@@ -24,13 +24,18 @@ def transform_points(pose: ArrayLike, points: ArrayLike) -> Floats:
     pose, points = np.asarray(pose, dtype=float), np.asarray(points, dtype=float)
     cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
     x, y = points[..., 0], points[..., 1]
-    return np.stack([pose[..., 0] + cos * x - sin * y, pose[..., 1] + sin * x + cos * y], axis=-1)
+    first = pose[..., 0] + cos * x - sin * y
+    moved = np.empty((*first.shape, 2))
+    moved[..., 0], moved[..., 1] = first, pose[..., 1] + sin * x + cos * y
+    return moved
 
 
 def compose(parent: ArrayLike, child: ArrayLike) -> Floats:
     parent, child = np.asarray(parent, dtype=float), np.asarray(child, dtype=float)
     yaw = parent[..., 2] + child[..., 2]
-    return np.concatenate([transform_points(parent, child), yaw[..., None]], axis=-1)
+    poses = np.empty((*yaw.shape, 3))
+    poses[..., :2], poses[..., 2] = transform_points(parent, child), yaw
+    return poses
 
 
 def invert(pose: ArrayLike) -> Floats:

@@ -45,8 +45,9 @@ def nearest(scene, item):
     return min(scene.objects, key=lambda other: other.footprint().centroid.distance(item.footprint().centroid))
 
 
-def test_a_cylinder_a_box_and_a_prism_are_fitted_within_millimetres(see):
-    seen = see(THREE).scene
+def test_a_cylinder_a_box_and_a_prism_are_fitted_within_millimetres(robot):
+    camera = DepthCamera(pose_matrix(POSE), size=(640, 480))
+    seen = perceive(camera.capture(World(THREE, robot, nominal_truth(THREE))), POSE).scene
     assert len(seen.objects) == 3 and seen.surfaces[0].height == pytest.approx(0.15, abs=0.001)
     for item in THREE.objects:
         fit = nearest(seen, item)

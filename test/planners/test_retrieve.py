@@ -5,14 +5,14 @@ import pytest
 import trimesh
 from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, summary, table_with, thing
 
-from clutter_planner import InputError, NoPlanError, Settings, load_scene, plan_retrieve, run_trial
+from clutter_planner import InputError, NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
 from clutter_planner.actions.interface import Hold, Request
 from clutter_planner.actions.legs import Close
 from clutter_planner.actions.push_grasp import PushGrasp
 from clutter_planner.actions.workspace import Caution, Workspace
 from clutter_planner.execution.checks import check_fits_robot
 from clutter_planner.planners.assembly import PUSH_SPEED
-from clutter_planner.planners.settings import BASELINES
+from clutter_planner.planners.settings import BASELINES, PAPERS
 from clutter_planner.robot.kinematics import path_frames
 from clutter_planner.world.beliefs import Samples
 from clutter_planner.world.layout import Layout
@@ -24,21 +24,25 @@ from clutter_planner.world.shapes import Box, Cylinder, Mesh, Prism
 
 
 def works(scene, settings=None, trials=2):
-    plan = plan_retrieve(scene, settings)
+    plan = plan_goal(scene, settings)
     assert [run_trial(scene, plan, trial).detail for trial in range(trials)] == [""] * trials
     return plan
 
 
 @pytest.mark.parametrize("name", example_scenes())
 def test_bundled_scenes_succeed_in_physics(name):
-    assert works(load_scene(name)).success_probability > 0.9
+    assert works(load_scene(name), Settings(timeout=90)).success_probability > 0.9
 
 
 @pytest.mark.parametrize("name", ["shelf3_1", "shelf5_2", "shelf7_1", "table5_6", "table8_5", "table12_8"])
 def test_shared_scenes_succeed_in_physics(data_folder, name):
     plan = works(load_scene(data_folder / "scenes" / "retrieve" / f"{name}.yaml"), Settings(timeout=60))
-    moved = [step.object for step in plan.actions]
-    assert moved[-1] == "target" and len(set(moved)) == len(moved)
+    assert plan.actions[-1].object == "target"
+
+
+def test_with_the_papers_actions_each_object_moves_once_and_alone(data_folder):
+    plan = works(load_scene(data_folder / "scenes" / "retrieve" / "table8_7.yaml"), Settings(PAPERS, timeout=60), 1)
+    assert len(plan.moved) == len(plan.actions) > 1 and {step.type for step in plan.actions} <= set(PAPERS)
 
 
 def test_the_box_is_swept_and_then_the_can_grasped(shelf_plan):

@@ -49,7 +49,7 @@ def test_yourdfpy_reads_the_same_links_masses_and_coupled_fingers(robot):
     )
     for link, frame in description.link_frames(0.7, q).items():
         assert frame == pytest.approx(theirs.get_transform(link), abs=1e-9)
-    assert sum(link.inertial.mass for link in theirs.robot.links if link.inertial) == pytest.approx(30.526)
+    assert sum(link.inertial.mass for link in theirs.robot.links if link.inertial) == pytest.approx(30.526 + 2 * 0.001)
 
 
 @given(seeds)
