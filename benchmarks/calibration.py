@@ -12,7 +12,7 @@ from suite import Bench, scene_files, table
 from clutter_planner import Scene, Settings, load_scene
 from clutter_planner.world.scene import widened
 
-_TRIALS = 4
+_TRIALS = 6
 _BIN = 100
 
 
@@ -22,8 +22,8 @@ def blurred(path: Path, sigma: float) -> Scene:
 
 def measure(bench: Bench) -> Iterator[str]:
     grasps = by_name([path for path in scene_files("grasp") if "sigma1" not in path.stem and "none" not in path.stem])
-    mixed = {path.stem: partial(blurred, path, 0.004 * (n % 4)) for n, path in enumerate(scene_files("retrieve"))}
-    mixed |= {f"pack_{seed}": partial(packed_cans, seed) for seed in range(100, 120)}
+    mixed = {path.stem: partial(blurred, path, 0.004 * (n % 4)) for n, path in enumerate(scene_files("retrieve")[::2])}
+    mixed |= {f"pack_{seed}": partial(packed_cans, seed) for seed in range(100, 110)}
     risky = {"min_success": 0.3, "accept_risk": True}
     outcomes = measure_all(bench, grasps, Settings(["push_grasp"], timeout=2, **risky), _TRIALS, timed=False)
     outcomes += measure_all(bench, mixed, Settings(timeout=3, **risky), _TRIALS, timed=False)

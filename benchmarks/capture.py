@@ -20,7 +20,7 @@ from clutter_planner.world.scene import Scene, SceneObject, Surface
 from clutter_planner.world.shapes import Box, Cylinder
 
 OBJECTS = {"can": (Cylinder(0.033, 0.122), 0.37), "box": (Box((0.07, 0.11, 0.125)), 0.2)}
-YAWS = {"can": (0,), "box": (0, 30, 60, 90, 135)}
+YAWS = {"can": (0,), "box": (0, 45, 90)}
 FRICTIONS = {"low": (0.5, 0.245), "high": (1.2, 0.455)}
 """Of the fingers and of the table: the ends of the ranges that trials draw from."""
 TABLE = Surface("table", (0.8, 0.0), (0.7, 1.2), 0.15)

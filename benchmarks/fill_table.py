@@ -18,7 +18,7 @@ from clutter_planner.world.shapes import Box, Cylinder, Shape
 
 TABLE = Surface("table", (0.8, 0.0), (0.6, 0.8), 0.15)
 SHARES = {"all": 1.0, "half": 0.5, "none": 0.0}
-TABLES, TIMEOUT = 12, 3.0
+TABLES, TIMEOUT = 10, 3.0
 BINS = np.arange(0, 90, 10)
 
 

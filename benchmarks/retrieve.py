@@ -22,8 +22,8 @@ from clutter_planner.planners.settings import BASELINES, PAPERS
 
 _SETTINGS = {
     "all actions": (Settings(), 5),
-    "the papers' actions": (Settings(PAPERS, timeout=5), 1),
-    "pick and place": (Settings(BASELINES["pick_and_place"], pushing=False, timeout=5), 1),
+    "the papers' actions": (Settings(PAPERS, timeout=3), 1),
+    "pick and place": (Settings(BASELINES["pick_and_place"], pushing=False, timeout=3), 1),
 }
 
 
@@ -46,6 +46,6 @@ def measure(bench: Bench) -> Iterator[str]:
     axes.legend(loc="upper left")
     yield bench.picture(figure, "retrieve", "Scenes planned against planning time")
     solved = {outcome.name: sources[outcome.name] for outcome in runs["all actions"] if outcome.plan}
-    results = in_closed_loop(bench, solved, 5, "detector")
+    results = in_closed_loop(bench, solved, 3, "detector")
     yield table(("", *LOOP_HEADS), [("closed loop, on the scenes with a plan", *loop_figures(results))])
     yield f"Failed trials: {failures(results)}."

@@ -40,7 +40,7 @@ MAX_TILT = 0.6
 _SPREADS = 3.0
 _MARGIN = 0.006
 _MAX_SELF_OVERLAP = 0.04
-_ITERATIONS = 700
+_ITERATIONS = 500
 _GONE = 10.0
 _OUTSIDE = 0.1
 
@@ -102,9 +102,14 @@ def _work_out(workspace: Workspace, goal: Reach) -> Move | None:
     out = _back_out(around, goal.start, goal.closure)
     ends = [transit.q] if transit.q is not None else _carry_poses(around, out[-1][-1])
     entries = [[end[None]] if transit.q is None else _back_out(around, end, transit.closure) for end in ends]
-    for iterations, choices in ((0, entries), (_ITERATIONS, entries[:1])):
+    # Two short searches succeed more often than one long one.
+    for attempt, (iterations, choices) in enumerate(
+        ((0, entries), (_ITERATIONS, entries[:1]), (_ITERATIONS, entries[-1:]))
+    ):
         for into in choices:
-            middle = _join(around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed, iterations)
+            middle = _join(
+                around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed + attempt, iterations
+            )
             if middle is not None:
                 leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in out[1:]]
                 enter = [Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
@@ -32,7 +33,7 @@ _CLOSING_SAMPLES = 20
 _GRIP_SLOP = 0.002
 # An object pinched short of the palm may slide the rest of the way as it is lifted, and sag as it does.
 _PINCH_COST = 0.35
-_ENOUGH = 40
+_NARROW = 3
 _WIDE_DELAY = 0.3
 
 
@@ -119,8 +120,7 @@ class _Tiers:
         usable = pushers if pushing else tall_enough
         made = (_batch(workspace, index, posture, pushing) for posture in usable if posture.pitch == usable[0].pitch)
         self._batches = (batch for batch in made if len(batch.travels))
-        while sum(len(batch.travels) for batch in self.narrow) < _ENOUGH and (batch := next(self._batches, None)):
-            self.narrow.append(batch)
+        self.narrow = list(islice(self._batches, _NARROW))
         if not self.narrow:
             cause = "no push-grasp" if pushing else "no grasp without pushing"
             refusals["grasp"] = (

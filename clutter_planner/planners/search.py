@@ -23,6 +23,7 @@ _REPEAT_COST = 0.6
 _SIBLING_COST = 0.2
 _STALL_COST = 0.4
 _ESTIMATE_DOUBT = 0.2
+_MOST_DOUBT = 0.5
 _TRIES_PER_TURN = 25
 _MAX_CHILDREN = 60
 
@@ -58,7 +59,7 @@ class _Choices:
         """The best choice left, or None if a turn's tries have not found one."""
         for _ in range(_TRIES_PER_TURN):
             # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
-            doubt = _ESTIMATE_DOUBT * len(self._ready)
+            doubt = min(_ESTIMATE_DOUBT * len(self._ready), _MOST_DOUBT)
             if self._waiting is None or (self._ready and self._ready[0].cost <= self._waiting[1].cost + doubt):
                 break
             (name, option), self._waiting = self._waiting, next(self._options, None)

@@ -120,3 +120,56 @@ def test_help_imports_nothing_heavy():
 def test_examples_run(example, tmp_path):
     done = subprocess.run([sys.executable, example], capture_output=True, text=True, cwd=tmp_path, env=os.environ)
     assert done.returncode == 0 and done.stdout, done.stderr
+
+
+RISKY = """version: 1
+surfaces: [{name: table, center: [0.8, 0], size: [0.7, 1.2], height: 0.15}]
+objects: [{name: can, shape: {cylinder: {radius: 0.033, height: 0.122}}, mass: 0.37, pose: [0.82, 0, 0], sigma: [0.07, 0.07, 0]}]
+goal: {retrieve: can}
+"""
+
+
+def test_the_best_plan_is_shown_and_neither_saved_nor_run_unasked(command):
+    Path("risky.yaml").write_text(RISKY)
+    words = (
+        "risky.yaml",
+        "--actions",
+        "push_grasp",
+        "--min-success",
+        "0.99",
+        "--timeout",
+        "1",
+        "-o",
+        "plan.json",
+        "--json",
+    )
+    status, out, _ = command("run", *words)
+    result = json.loads(out)
+    assert (status, result["status"], result["trials"], Path("plan.json").exists()) == (1, "no_plan", 0, False)
+    assert result["best_plan"]["below_min_success"] and 0 < result["best_plan"]["success_probability"] < 0.99
+    assert command("plan", *words, "--accept-risk")[0] == 0
+    status, _, err = command("run", "risky.yaml", "--plan", "plan.json")
+    assert status == 2 and "--accept-risk" in err
+
+
+def test_trials_are_the_same_on_every_core_and_are_kept(command):
+    words = ("run", "can", "--trials", "2", "--closed-loop", "--json", "--keep", "kept", "--backend")
+    status, out, _ = command(*words, "local")
+    kept = {path: path.stat().st_mtime_ns for path in Path("kept").rglob("*.pickle")}
+    assert (status, json.loads(out)["replans"], len(kept)) == (0, [0, 0], 2)
+    assert json.loads(command(*words, "serial")[1])["executed"] == json.loads(out)["executed"]
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("--sensor", "camera"), "need --closed-loop"),
+        (("--closed-loop", "--max-replans", "-1"), "--max-replans"),
+        (("--backend", "desk"), "did you mean 'dask'"),
+        (("--robot", "pandas"), "did you mean 'panda'"),
+    ],
+)
+def test_bad_options_of_run_are_named(command, words, message):
+    status, _, err = command("run", "can", *words)
+    assert status == 2 and message in err

@@ -198,3 +198,20 @@ def test_what_was_just_retrieved_is_placed_without_being_described(cell):
     assert rig.client.place().status == "BAD_REQUEST" and rig.client.retrieve("can").ok
     result = rig.client.place()
     assert result.ok and truth(rig)["can"][2] == pytest.approx(0.15, abs=0.003), result.reason
+
+
+def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(cell):
+    rig = cell("hidden")
+    assert "no object is named 'can'" in rig.client.retrieve("can").reason
+    result = rig.client.retrieve("can", closed_loop=True, timeout=60)
+    assert result.ok, result.reason
+    assert (result.executed[0][1], result.executed[-1][1]) == ("cereal", "can") and truth(rig)["can"][2] > 0.5
+
+
+def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
+    rig = cell()
+    assert wait_for(lambda: rig.client.plan("can").ok, 30)
+    plan, before = rig.client.plan("can").plan, truth(rig)["arm"]
+    plan.below_min_success = True
+    assert rig.client.execute(plan).status == "TOO_RISKY" and truth(rig)["arm"] == pytest.approx(before, abs=0.002)
+    assert rig.client.execute(plan, accept_risk=True).ok and truth(rig)["can"][2] > 0.5
