@@ -4,19 +4,21 @@ from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
 
-from outcomes import HEADS, figures, measure_all, shortfalls
+from outcomes import HEADS, failures, figures, measure_all
 from scenes import small_table
 from suite import Bench, Skipped, table
 
 from clutter_planner import Settings
+from clutter_planner.planners.settings import PAPERS
 
 
 def measure(bench: Bench) -> Iterator[str]:
     if not find_spec("pybullet_data"):
         raise Skipped("the URDFs are in pybullet, which is not installed")
-    runs = {
-        robot: measure_all(bench, {f"{robot}_{n}": partial(small_table, robot, n) for n in range(10)}, Settings(), 3)
-        for robot in ("panda", "xarm6")
-    }
-    yield table(("", *HEADS), [(robot, *figures(outcomes)) for robot, outcomes in runs.items()])
-    yield shortfalls([outcome for outcomes in runs.values() for outcome in outcomes])
+    runs = {}
+    for robot in ("panda", "xarm6"):
+        for name, settings in (("all actions", Settings()), ("the papers' actions", Settings(PAPERS, timeout=3))):
+            sources = {f"{robot}_{seed}": partial(small_table, robot, seed) for seed in range(10)}
+            runs[f"`{robot}`, {name}"] = measure_all(bench, sources, settings, 2, timed=False)
+    yield table(("", *HEADS[:4]), [(name, *figures(outcomes)[:4]) for name, outcomes in runs.items()])
+    yield f"Failed trials: {failures([(o.name, trial) for own in runs.values() for o in own for trial in o.trials])}."

@@ -72,7 +72,10 @@ class _Surroundings:
         boxes = np.concatenate([self.obstacles.boxes - inward, fixed.boxes])
         if self.is_first:
             body = body._replace(pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
-        upright = floats([*self.grip.up, np.cos(MAX_TILT)]) if self.grip else None
+        upright = None
+        if self.grip:  # An object that is handed over on its side may stay so until it has been turned.
+            given = min(hand_pose(chain, q)[2, :3] @ self.grip.up for q in ends) if self.is_first else 1.0
+            upright = floats([*self.grip.up, min(np.cos(MAX_TILT), given - 0.1)])
         checker = make_checker(chain, body, Obstacles(extents, boxes), upright)
         to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
         room = min(to_all.min(), (in_pairs + body.pair_slack).min(initial=1.0)) - 0.0005

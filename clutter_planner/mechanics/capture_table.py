@@ -21,6 +21,7 @@ _STEP = STATION / _STEPS_PER_STATION
 TRACK_UNIT = 2e-4
 _GRASP_DEPTH = 0.008
 _RETRY_DEPTH = 0.012
+_ENDINGS, _SAME_ENDING = 12, 0.006
 _EDGE_MARGIN = 0.006
 
 
@@ -45,7 +46,8 @@ def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Float
     """Fingers with a single frame do not close, and make this a sweep."""
     grasps = len(fingers.path) > 1
     history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
-    offset = table.first_offset + row * table.offset_step
+    offset, period = table.first_offset + row * table.offset_step, table.yaw_step * table.touch.shape[1]
+    endings = np.full((len(physics), _ENDINGS, 4), NEVER)
     for column in range(table.touch.shape[1]):
         touch = _first_touch(stage, fingers.path[0], offset, column * table.yaw_step)
         table.touch[row, column] = touch
@@ -65,10 +67,10 @@ def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Float
             if not grasps:
                 worst = min(worst, held_for)
                 continue
-            worst = max(
-                worst,
-                _grasp_travel(stage, fingers, friction, history, worst) if held_for >= MAX_PUSH else NEVER,
-            )
+            if held_for >= MAX_PUSH and _ends_in_grasp(stage, fingers, friction, history[-1], period, endings[case]):
+                worst = max(worst, _grasp_travel(stage, fingers, friction, history, worst))
+            else:
+                worst = NEVER
             if worst >= NEVER:
                 break
         if worst < NEVER:
@@ -126,15 +128,27 @@ def _closes_on(stage: Stage, fingers: Fingers, friction: float, x: float, y: flo
 
 
 @inner_kernel
+def _ends_in_grasp(stage: Stage, fingers: Fingers, friction: float, pose: Floats, period: float, known: Floats) -> bool:
+    """Most pushes end in one of a few poses against the palm, so `known` keeps those with their verdicts."""
+    lever = stage.circles[0, 2] if stage.first[1] > 1 else 0.0
+    for i in range(len(known)):
+        if known[i, 0] >= NEVER:
+            known[i, 0], known[i, 1], known[i, 2] = pose[0], pose[1], pose[2]
+            known[i, 3] = _closes_on(stage, fingers, friction, pose[0], pose[1], pose[2])
+        turn = abs((pose[2] - known[i, 2] + period / 2) % period - period / 2)
+        if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * turn < _SAME_ENDING:
+            return known[i, 3] > 0
+    return _closes_on(stage, fingers, friction, pose[0], pose[1], pose[2])
+
+
+@inner_kernel
 def _grasp_travel(stage: Stage, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
     """The travel since the touch (negative before it) from which on the fingers close on the object.
 
-    Deeper in the hand is safer, so it tries the end of the push, then the shallowest pose, then ever
-    deeper ones. There is no need to look before `least`.
+    Deeper in the hand is safer, and the end of the push is known to do. So it tries the shallowest pose, then
+    ever deeper ones. There is no need to look before `least`.
     """
     last, line = len(history) - 1, fingers.grasp_line - _GRASP_DEPTH
-    if not _closes_on(stage, fingers, friction, history[last, 0], history[last, 1], history[last, 2]):
-        return NEVER
     x = min(line, history[0, 0] - least)
     while x > history[0, 0]:
         if _closes_on(stage, fingers, friction, x, history[0, 1], history[0, 2]):

@@ -26,6 +26,8 @@ class BodyBuilder:
     def __init__(self, description: Description, chain: Chain) -> None:
         self._description, self._chain = description, chain
         self._links = [name for name, link in description.urdf.links.items() if link.solids]
+        shape = (description.urdf.text, description.solid_sizes, description.arm.joints)
+        self._covers_key = digest(*shape, source_digest(__file__, spheres.__file__, solids.__file__))
         key = digest(description.key, source_digest(__file__, spheres.__file__, solids.__file__))
         arrays = cached_arrays("robots", key, self._derive)
         self.link_spheres = {name: arrays[f"spheres_{index}"] for index, name in enumerate(self._links)}
@@ -88,7 +90,10 @@ class BodyBuilder:
     def _derive(self) -> Arrays:
         description = self._description
         with filling_cache(f"Fitting collision spheres to {description.name}"):
-            covers = [self._cover(name) for name in self._links]
+            stored = cached_arrays(
+                "robots", self._covers_key, lambda: {name: self._cover(name) for name in self._links}
+            )
+            covers = [stored[name] for name in self._links]
             rng = np.random.default_rng(0)
             configurations = rng.uniform(self._chain.lower, self._chain.upper, (40, len(self._chain.lower)))
             # Links that overlap in most poses are joined by design, and so are neighbours.

@@ -1,6 +1,6 @@
 """The robot file: which joints of a URDF are the arm and the hand, and how they are used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
@@ -68,8 +68,11 @@ class Description:
     @cached_property
     def key(self) -> str:
         """Changes with anything that the derived geometry depends on."""
-        sizes = [solid.size for link in self.urdf.links.values() for solid in link.solids]
-        return digest(self.urdf.text, sizes, self.arm.model_dump_json(), self.hand.model_dump_json())
+        return digest(self.urdf.text, self.solid_sizes, self.arm.model_dump_json(), self.hand.model_dump_json())
+
+    @property
+    def solid_sizes(self) -> list[Floats]:
+        return [solid.size for link in self.urdf.links.values() for solid in link.solids]
 
     @cached_property
     def carriers(self) -> dict[str, int]:
@@ -126,7 +129,18 @@ def load_description(source: str, xacro_args: dict[str, str] | None = None) -> D
         if file.hand.effort:
             urdf = urdf.with_effort(file.hand.joints, file.hand.effort)
         _check(file, urdf)
-    return Description(path.stem, urdf, file.payload, file.arm, file.hand)
+    return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand))
+
+
+def _right_way_up(description: Description) -> Description:
+    """Either sign of `closing` names the same line. With the hand upright at home, the wrist is spared a half turn."""
+    frame = description.hand_frame(description.link_frames(0.0, floats(description.arm.home)))
+    outward = frame[:3, 3] * (1, 1, 0) / (np.hypot(*frame[:2, 3]) + 1e-9)
+    if frame[:3, 2] @ (outward + (0, 0, 2)) >= 0:
+        return description
+    return replace(
+        description, hand=description.hand.model_copy(update={"closing": [-x for x in description.hand.closing]})
+    )
 
 
 def _check(file: _RobotFile, urdf: Urdf) -> None:

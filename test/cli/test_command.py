@@ -124,7 +124,8 @@ def test_examples_run(example, tmp_path):
 
 RISKY = """version: 1
 surfaces: [{name: table, center: [0.8, 0], size: [0.7, 1.2], height: 0.15}]
-objects: [{name: can, shape: {cylinder: {radius: 0.033, height: 0.122}}, mass: 0.37, pose: [0.82, 0, 0], sigma: [0.07, 0.07, 0]}]
+objects:
+- {name: can, shape: {cylinder: {radius: 0.033, height: 0.122}}, mass: 0.37, pose: [0.82, 0, 0], sigma: [.07, .07, 0]}
 goal: {retrieve: can}
 """
 

@@ -51,7 +51,8 @@ def test_every_action_ends_at_home_and_the_rest_is_kept_while_it_holds(robot):
 
 
 def test_an_undisturbed_run_needs_no_new_plan():
-    result = run_closed_loop_trial(BLOCKED, LOOP)
+    pot = thing("pot", 0.79, 0, 0, Cylinder(0.09, 0.28), sigma=0.002, graspable=False)
+    result = run_closed_loop_trial(table_with(BLOCKED.objects[0], pot), replace(LOOP, actions=["sweep", "push_grasp"]))
     assert (result.detail, result.record.replans, len(result.record.actions)) == ("", 0, 2)
 
 
@@ -114,13 +115,13 @@ def test_space_once_seen_stays_known(robot):
 
 def test_the_hand_keeps_out_of_unseen_space_and_counts_it_in_the_risk():
     scene = table_with(thing("can", 0.8, 0))
-    front = Unseen(((0.55, -0.07), (0.72, -0.07), (0.72, 0.07), (0.55, 0.07)), 0.2, occupancy=0.6)
-    plan = plan_goal(replace(scene, unseen=[front]), Settings(["push_grasp"]))
+    blind = plan_goal(scene, Settings(["push_grasp"]))
+    palm = np.concatenate(blind.actions[0].sketch.hands[0]).mean(axis=0)
+    space = Unseen(tuple(map(tuple, palm + 0.04 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]))), 0.15, occupancy=0.6)
+    plan = plan_goal(replace(scene, unseen=[space]))
     assert set(plan.object_poses) == {"can"} == set(plan.actions[0].sketch.before)
-    there = replace(scene, objects=[*scene.objects, thing("hidden", 0.66, 0, 0, Cylinder(0.025, 0.2), sigma=0)])
-    assert (
-        run_trial(there, plan).detail == "" and not run_trial(there, plan_goal(scene, Settings(["push_grasp"]))).success
-    )
+    there = replace(scene, objects=[*scene.objects, thing("hidden", *palm, 0, Cylinder(0.025, 0.15), sigma=0)])
+    assert run_trial(there, plan).success and not run_trial(there, blind).success
     everywhere = [
         Unseen(((0.6, y), (0.75, y), (0.75, y + 0.1), (0.6, y + 0.1)), 0.2, occupancy=0.5)
         for y in np.arange(-0.3, 0.3, 0.1)

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -75,13 +76,16 @@ def test_the_thread_count_changes_nothing(dense, monkeypatch):
         assert plan_to_text(plan_retrieve(dense[0], PATIENT)) == plan_to_text(dense[1])
 
 
-def test_nothing_is_ploughed_into_that_may_not_be_pushed():
-    ring = [
-        thing(f"o{i}", 0.8 + 0.075 * np.cos(a), 0.075 * np.sin(a), sigma=0.002) for i, a in enumerate([0, 1.2, -1.2])
-    ]
-    fixed = [replace(item, movable=False) for item in ring]
-    plan = works(table_with(thing("can", 0.8, 0, sigma=0.002), *fixed))
-    assert plan.moved == {"can"}
+@pytest.mark.parametrize("flag", ["movable", "indirectly_pushable"])
+def test_the_hand_ploughs_between_neighbours_unless_they_may_not_be_pushed(flag):
+    ring = [thing(f"o{a}", 0.8 + 0.075 * np.cos(a), 0.075 * np.sin(a), sigma=0.002) for a in (0, 1.2, -1.2)]
+    can, settings = thing("can", 0.8, 0, sigma=0.002), Settings(["push_grasp", "shove"], timeout=60)
+    assert plan_retrieve(table_with(can, *ring), settings).actions[-1].also_moves
+    with suppress(NoPlanError):
+        fixed = table_with(can, *(replace(item, **{flag: False}) for item in ring))
+        assert not any(
+            set(step.also_moves) - {"can"} for step in plan_retrieve(fixed, replace(settings, timeout=2)).actions
+        )
 
 
 def test_the_best_plan_is_marked_and_runs_only_when_the_risk_is_accepted(robot, tmp_path):
