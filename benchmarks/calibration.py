@@ -12,7 +12,7 @@ from suite import Bench, scene_files, table
 from clutter_planner import Scene, Settings, load_scene
 from clutter_planner.world.scene import widened
 
-_TRIALS = 6
+_TRIALS = 5
 _BIN = 100
 
 

@@ -1,3 +1,3 @@
-from .cli.main import main
+from .cli.main import run_as_process
 
-raise SystemExit(main())
+raise SystemExit(run_as_process())

@@ -5,3 +5,6 @@ Obstacle[] obstacles
 Object[] objects
 Stack[] stacks
 Unseen[] unseen
+# Known objects that are not in view, and their heights. Only these are looked for behind others.
+string[] missing_names
+float64[] missing_heights

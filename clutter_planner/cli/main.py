@@ -1,5 +1,6 @@
 """The entry point: parses, runs one command, and prints its report."""
 
+import gc
 import json
 import os
 import sys
@@ -12,6 +13,14 @@ from .progress import showing_progress
 from .report import Report
 
 _INTERRUPTED = 130
+
+
+def run_as_process() -> int:
+    """Nearly all that the command allocates is its libraries, which the collector would go through again and again."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

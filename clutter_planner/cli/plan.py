@@ -10,10 +10,9 @@ from ..robot.model import load_robot
 from ..robot.paths import PathPlanner
 from ..support.errors import NoPlanError
 from ..support.schema import within
-from ..world.goals import Find
 from ..world.plan import Plan
 from ..world.plan_file import save_plan
-from ..world.scene import Retrieve, Scene
+from ..world.scene import Retrieve, Scene, aiming_at
 from ..world.scene_file import load_scene
 from .outputs import check_outputs
 from .report import Report, times
@@ -37,9 +36,9 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
     scene = load_scene(options.scene)
     scene = replace(scene, robot=options.robot or scene.robot)
     if options.target:
-        hidden = settings.closed_loop and scene.unseen and options.target not in scene.poses
+        goal = Retrieve(options.target)
         with within("--target: "):
-            scene = replace(scene, goal=Find(options.target) if hidden else Retrieve(options.target))
+            scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
     if options.plot:
         from ..view.plot import check_plot_path
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from ..support.errors import ExecutionError
-from ..world.plan import Motion, Plan, Step
+from ..world.plan import Plan, Step
 
 MAX_REPLANS = 8
 MOST_REPLANS = 100
@@ -51,15 +51,14 @@ def run_closed_loop(
 def _run_step(plan: Plan, step: Step, run: Callable[[Plan], None]) -> bool:
     """After a missed grasp the empty hand goes on along its way, which is known to be free and leads home."""
 
-    def only(motions: tuple[Motion, ...]) -> Plan:
-        return replace(plan, actions=(replace(step, motions=motions),))
-
     try:
-        run(only(step.motions))
+        run(replace(plan, actions=(step,)))
     except ExecutionError as error:
         if error.cause != "empty_grasp" or step.motions[0].holding:
             raise
         closing = next(number for number, motion in enumerate(step.motions) if motion.holding)
-        run(only(tuple(replace(motion, holding=False) for motion in step.motions[closing + 1 :])))
+        rest = tuple(replace(motion, holding=False) for motion in step.motions[closing + 1 :])
+        leaves = {name: pose for name, pose in step.leaves.items() if name != step.object}
+        run(replace(plan, actions=(replace(step, motions=rest, leaves=leaves),)))
         return False
     return True

@@ -50,7 +50,7 @@ class Perceiver:
     def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = 0.35) -> None:
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
-        self._shadows = Shadows()
+        self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
 
     def expect(self, poses: Mapping[str, Pose]) -> None:
         """Tells where the robot has just pushed these objects, so that look-alikes keep their names."""
@@ -78,7 +78,8 @@ class Perceiver:
         sightings = find_objects(voxels, segments, support.height, sight, self._shapes)
         named = self._tracker.update(sightings, sight)
         scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
-        scene = replace(scene, unseen=self._shadows.update(scene, sight))
+        missing = {name: height for name, height in self._heights.items() if name not in named}
+        scene = replace(scene, unseen=self._shadows.update(scene, sight), missing=missing)
         labels = np.zeros(len(np.asarray(points)), np.int32)
         labels[rows] = _label(transform(camera, optical), voxels, list(named.values()), support.height)
         return Perception(scene, tuple(named), labels, camera)

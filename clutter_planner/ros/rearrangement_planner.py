@@ -15,9 +15,8 @@ from ..planners.settings import Settings
 from ..robot.model import load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.schema import within
-from ..world.goals import Find
 from ..world.plan import Plan
-from ..world.scene import Place, Retrieve, Scene
+from ..world.scene import Place, Retrieve, Scene, aiming_at
 from .joint_states import JointStates, positions_in
 from .latest_beliefs import LatestBeliefs
 from .markers import belief_markers, plan_markers, replacing_all
@@ -70,10 +69,9 @@ class RearrangementPlanner(Node):
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
         settings, to = self._settings(request.options), pose_from(request.to[0]) if request.to else None
-        scene = self._scene(request, "target", request.target)
-        hidden = settings.closed_loop and request.target not in scene.poses and not scene.stack_of(request.target)
-        goal = Find(request.target) if hidden else Retrieve(request.target, to)
-        self._plan(replace(scene, goal=goal), settings, response, request.resume)
+        scene, goal = self._scene(request, "target", request.target), Retrieve(request.target, to)
+        scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
+        self._plan(scene, settings, response, request.resume)
 
     def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
         request.options.actions = ["push_grasp"]

@@ -108,7 +108,13 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
                 raise InputError(f"outline: {len(space.outline)} values are not a whole number of points")
             outline = tuple(zip(space.outline[::2], space.outline[1::2], strict=True))
             unseen.append(Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None))
-    return Scene(surfaces, objects, None, obstacles, stacks=[stack.names for stack in scene.stacks], unseen=unseen)
+    if len(scene.missing_names) != len(scene.missing_heights):
+        raise InputError("missing_heights: there must be one for each of missing_names")
+    stacks, missing = (
+        [stack.names for stack in scene.stacks],
+        zip(scene.missing_names, scene.missing_heights, strict=True),
+    )
+    return Scene(surfaces, objects, None, obstacles, stacks=stacks, unseen=unseen, missing=dict(missing))
 
 
 def _belief(item: msg.Object) -> Belief:
@@ -134,6 +140,8 @@ def scene_message(scene: Scene) -> msg.Scene:
         objects=[_object_message(item) for item in scene.objects],
         stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
         unseen=[_unseen_message(space) for space in scene.unseen],
+        missing_names=list(scene.missing),
+        missing_heights=[float(height) for height in scene.missing.values()],
     )
 
 

@@ -12,6 +12,7 @@ from ..support.errors import ExecutionError, InputError, NoPlanError, suggest
 from ..world.goals import Retrieve
 from ..world.layout import Stream
 from ..world.plan import Plan
+from ..world.poses import Pose
 from ..world.scene import Scene
 from .referee import Referee
 from .sensors import SENSORS, Camera, Detector, Sensor
@@ -53,12 +54,13 @@ def run_closed_loop_trial(
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
     referee, record, plans = Referee(world, sensor == "camera"), Record(), list[Plan]()
+    expected: dict[str, Pose] = {}
 
     def look_and_plan(previous: Plan | None) -> Plan:
         if not plans and sensor == "detector":
             plan = first_plan or plan_goal(scene, settings, robot=robot)
         else:
-            seen = eyes.look(plans[-1].actions[0].leaves if plans else {})
+            seen = eyes.look(expected)
             seen = replace(seen, start=world.positions(robot.description.arm.joints).tolist())
             plan = plan_goal(seen, replace(settings, seed=settings.seed + len(plans)), robot=robot, previous=previous)
         plans.append(plan)
@@ -66,6 +68,8 @@ def run_closed_loop_trial(
         return plan
 
     def run(plan: Plan) -> None:
+        expected.clear()
+        expected.update(plan.actions[0].leaves)
         execute(plan, robot, world, referee.on_motion, accept_risk=settings.accept_risk)
 
     cause, detail = None, ""

@@ -10,12 +10,11 @@ from ..perception.catalogue import catalogue_of
 from ..perception.cloud import pose_matrix
 from ..perception.perceive import CALIBRATION, Perceiver
 from ..perception.self_filter import RobotShape
-from ..support.errors import ExecutionError, InputError
+from ..support.errors import ExecutionError, InputError, NoPlanError
 from ..world.beliefs import Gaussian, Samples
-from ..world.goals import aimed_at
 from ..world.layout import Layout
 from ..world.poses import Pose, as_pose
-from ..world.scene import Scene, widened
+from ..world.scene import Retrieve, Scene, aiming_at, widened
 from ..world.viewpoint import default_camera_pose
 from .depth_camera import DepthCamera
 from .world import World
@@ -63,5 +62,9 @@ class Camera:
         own = RobotShape(robot, dict(zip(joints, world.positions(joints), strict=True)))
         self._perceiver.expect(expected)
         seen = widened(self._perceiver.perceive(self._camera.capture(world), self._pose, robot=own).scene, *CALIBRATION)
-        heights = {item.name: item.shape.height for item in world.scene.objects}
-        return replace(seen, robot=world.scene.robot, goal=aimed_at(world.scene.goal, seen.poses, heights))
+        assert isinstance(goal := world.scene.goal, Retrieve | None)
+        seen = replace(seen, robot=world.scene.robot)
+        try:
+            return aiming_at(seen, goal) if goal else seen
+        except InputError as error:  # Such as a `to` off what was seen of the surface.
+            raise NoPlanError(str(error)) from None

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from .files import cache_folder
 from .overhead import ledger, progress
@@ -36,11 +37,28 @@ def _compile(function: _Function, **options: Any) -> _Function:
     config.CACHE_DIR = str(root / kernel_digest(package))
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return _loading_lightly(numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder anywhere is writable.
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = before
+
+
+def _loading_lightly(dispatcher: Any) -> Any:
+    """Before it loads a kernel numba readies its whole compiler, which takes longer than all the loading.
+
+    Loading needs only its runtime, and the compiler readies itself if it is called on.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if cache and all(hasattr(cache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")):
+        cache.load_overload = load
+    return dispatcher
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,6 +1,5 @@
 """What a scene can ask for."""
 
-from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 from ..support.errors import InputError
@@ -98,12 +97,3 @@ class Find:
 
 
 Goal = Retrieve | Place | Clear | Stand | Find
-
-
-def aimed_at(goal: Goal | None, in_view: Container[str], heights: Mapping[str, float]) -> Goal | None:
-    """A retrieval's first task is to find its target, if that is not in view."""
-    return (
-        Find(goal.target, heights.get(goal.target))
-        if isinstance(goal, Retrieve) and goal.target not in in_view
-        else goal
-    )

@@ -3,8 +3,8 @@
 Metres, radians and kilograms, in the robot's base frame, z up. A scene that exists has been checked.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -129,6 +129,8 @@ class Scene:
     unseen: Sequence[Unseen] = ()
     camera: Sequence[float] | None = None
     """x, y, z, roll, pitch and yaw of a simulated camera's optical frame; by default one that suits the scene."""
+    missing: Mapping[str, float] = field(default_factory=dict)
+    """The heights of known objects that are not in view, by name. They may be hidden."""
 
     def __post_init__(self) -> None:
         for name, limit in (
@@ -252,14 +254,19 @@ class Scene:
         return f"objects[{index}] ({self.objects[index].name})"
 
     def _check_names(self) -> None:
-        for field in ("surfaces", "obstacles", "objects"):
+        for kind in ("surfaces", "obstacles", "objects"):
             seen = set()
-            for index, part in enumerate(getattr(self, field)):
+            for index, part in enumerate(getattr(self, kind)):
                 if part.name in seen:
-                    raise InputError(f"{field}[{index}].name: '{part.name}' is a duplicate name")
+                    raise InputError(f"{kind}[{index}].name: '{part.name}' is a duplicate name")
                 seen.add(part.name)
 
     def _check_unseen(self) -> None:
+        if len(self.missing) > MAX_OBJECTS:
+            raise InputError(f"missing: more than the limit of {MAX_OBJECTS} entries")
+        for name, height in self.missing.items():
+            with within("missing: "):
+                Find(name, height)
         names = [item.name for item in self.objects]
         for index, space in enumerate(self.unseen):
             with within(f"unseen[{index}]."):
@@ -331,6 +338,12 @@ def with_new_object(scene: Scene) -> Scene:
         new = SceneObject(goal.name, goal.shape, goal.mass, goal.source, goal.belief)
     scene.surface(name, "goal.place.surface")
     return replace(scene, objects=(*scene.objects, new), goal=Stand(goal.name, name, goal.grasp))
+
+
+def aiming_at(scene: Scene, goal: Retrieve) -> Scene:
+    """For a closed loop, whose first task is to find a target that is known and not in view."""
+    hidden = goal.target in scene.missing and goal.target not in scene.poses
+    return replace(scene, goal=Find(goal.target, scene.missing[goal.target]) if hidden else goal)
 
 
 def widened(scene: Scene, position_sigma: float, yaw_sigma: float) -> Scene:

@@ -123,6 +123,7 @@ class _Scene(Section):
     stacks: list[list[str]] | None = None
     unseen: Annotated[list[_Unseen], Field(max_length=MAX_UNSEEN)] | None = None
     camera: list[Number] | None = None
+    missing: dict[str, Number] | None = None
     goal: _Goal | None = None
 
 
@@ -239,6 +240,8 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
         data["unseen"] = [
             {key: value for key, value in asdict(space).items() if value is not None} for space in scene.unseen
         ]
+    if scene.missing:
+        data["missing"] = dict(scene.missing)
     if scene.camera is not None:
         data["camera"] = scene.camera
     if isinstance(scene.goal, Find):

@@ -203,6 +203,7 @@ def test_what_was_just_retrieved_is_placed_without_being_described(cell):
 def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(cell):
     rig = cell("hidden")
     assert "no object is named 'can'" in rig.client.retrieve("can").reason
+    assert rig.client.retrieve("cna", closed_loop=True).status == "BAD_REQUEST"
     result = rig.client.retrieve("can", closed_loop=True, timeout=60)
     assert result.ok, result.reason
     assert (result.executed[0][1], result.executed[-1][1]) == ("cereal", "can") and truth(rig)["can"][2] > 0.5
