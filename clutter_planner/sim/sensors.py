@@ -62,9 +62,8 @@ class Camera:
         own = RobotShape(robot, dict(zip(joints, world.positions(joints), strict=True)))
         self._perceiver.expect(expected)
         seen = widened(self._perceiver.perceive(self._camera.capture(world), self._pose, robot=own).scene, *CALIBRATION)
-        assert isinstance(goal := world.scene.goal, Retrieve | None)
-        seen = replace(seen, robot=world.scene.robot)
+        seen, goal = replace(seen, robot=world.scene.robot), world.scene.goal
         try:
-            return aiming_at(seen, goal) if goal else seen
+            return aiming_at(seen, goal) if isinstance(goal, Retrieve) else seen
         except InputError as error:  # Such as a `to` off what was seen of the surface.
             raise NoPlanError(str(error)) from None

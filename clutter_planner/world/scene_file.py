@@ -173,6 +173,7 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
         file.stacks or (),
         unseen,
         file.camera,
+        file.missing or {},
     )
 
 

@@ -2,7 +2,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pybullet_data
 import pytest
 import trimesh
 import yaml
@@ -14,7 +13,8 @@ from clutter_planner.robot.description import builtin_robots
 from clutter_planner.robot.kinematics import hand_pose
 from clutter_planner.robot.resources import convex_solids, resolve
 
-PANDA = Path(pybullet_data.getDataPath()) / "franka_panda"
+DATA = pytest.importorskip("pybullet_data", reason="pybullet, which ships the URDFs, has no wheel for Python 3.12")
+PANDA = Path(DATA.getDataPath()) / "franka_panda"
 
 
 @pytest.mark.parametrize("name", ["panda", "xarm6"])
