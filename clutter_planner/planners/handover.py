@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..support.errors import NoPlanError
 _ATTEMPTS = 12
 _ATTEMPTS_WITHOUT_A_PATH = 2
 _END_TOLERANCE = 1e-6
+_STOPS_TRIED = 100
 
 
 def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[list[list[Leg]], list[str]]:
@@ -31,17 +33,38 @@ def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[lis
 
 
 def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
-    failures, fault = 0, ""
+    failures, fault, rng = 0, "", np.random.default_rng(query.seed)
+    stops = [query.start, query.goal]
     for attempt in range(_ATTEMPTS):
         try:
-            path = floats(planner.plan(replace(query, seed=query.seed + attempt)))
+            parts = [
+                floats(planner.plan(replace(query, start=start, goal=goal, seed=query.seed + attempt)))
+                for start, goal in pairwise(stops)
+            ]
         except NoPlanError:
             if (failures := failures + 1) >= _ATTEMPTS_WITHOUT_A_PATH:
                 raise
             continue
-        if not (fault := _fault(query, path)):
-            return path
+        faults = (
+            _fault(replace(query, start=a, goal=b), part) for (a, b), part in zip(pairwise(stops), parts, strict=True)
+        )
+        if not (fault := next(filter(None, faults), "")):
+            return np.vstack([parts[0], *(part[1:] for part in parts[1:])])
+        stops = [query.start, *_way_round(query, rng), query.goal]
     raise NoPlanError(f"no path from {planner.name} passed the recheck in {_ATTEMPTS} tries; the last {fault}")
+
+
+def _way_round(query: PathQuery, rng: np.random.Generator) -> list[Floats]:
+    """A stop to plan through, if there is one in sight of both ends.
+
+    Our spheres stand out of the true links. A planner that finds the straight path free would give it every time.
+    """
+    chain, middle = query.checker.chain, (query.start + query.goal) / 2
+    for spread in np.linspace(0.05, 1.0, _STOPS_TRIED):
+        stop = rng.normal(middle, spread).clip(chain.lower, chain.upper)
+        if free_waypoints(query.checker, floats([query.start, stop, query.goal])) == 3:
+            return [stop]
+    return []
 
 
 def _fault(query: PathQuery, path: Floats) -> str:

@@ -6,6 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clutter_planner import NoPlanError, Settings, load_plan, plan_retrieve, run_trial, save_plan
+from clutter_planner.actions.legs import Travel
+from clutter_planner.planners.handover import hand_over
+from clutter_planner.robot.collision import free_waypoints
 from clutter_planner.robot.paths import RrtConnect, without_idle_waypoints
 
 
@@ -60,3 +63,14 @@ def test_thinning_a_path_finds_its_corners(seed):
     corners = np.random.default_rng(seed).normal(size=(4, 7))
     dense = np.concatenate([np.linspace(corners[i], corners[i + 1], 20) for i in range(3)])
     assert without_idle_waypoints(dense, 1e-6) == pytest.approx(corners)
+
+
+def test_a_planner_that_only_goes_straight_is_given_a_stop_on_the_way(shelf):
+    straight = Other(lambda query: np.array([query.start, query.goal]))
+    refusing = Other(refuse)
+    plan_retrieve(shelf, Settings(goto_planner=refusing))
+    blocked = [q for q in refusing.queries[::2] if free_waypoints(q.checker, straight.answer(q)) < 2]
+    steps, fallbacks = hand_over(straight, [[Travel("goto", np.zeros((0, 7)), 0.0, query=q) for q in blocked]])
+    passed = [leg for leg in steps[0] if len(leg.path)]
+    assert passed and len(passed) + len(fallbacks) == len(blocked)
+    assert all(free_waypoints(leg.query.checker, leg.path) == 3 for leg in passed)
