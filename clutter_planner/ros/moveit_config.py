@@ -1,6 +1,7 @@
 """MoveIt's parameters for a robot: from a configuration folder, with whatever it lacks derived from the robot."""
 
 import os
+from copy import copy
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ from ..support.errors import InputError
 from ..support.files import read_text, share_folder
 
 HAND_LINK = "clutter_planner_hand"
-"""A link added at our own hand frame, so that the held object's tilt is a turn about two of its axes."""
+"""A link added at our own hand frame, in which the held object and its upward direction are given."""
 _SHIPPED = "wam_barrett"
 _MAX_SRDF_BYTES = 8 << 20
 
@@ -39,14 +40,22 @@ def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
         given = limits.setdefault("joint_limits", {}).setdefault(name, {})
         if not given.get("has_acceleration_limits"):
             given |= own  # Without them, timing a path fails with the code 99999.
-    return {
+    # kinematics.yaml is left out. Goals are in joint space, and with a solver OMPL would draw every upright state
+    # by IK, which is far slower than rejecting the others.
+    parameters = {
         "robot_description": _with_hand_link(robot),
         "robot_description_semantic": srdf,
-        "robot_description_kinematics": settings("kinematics.yaml"),
         "robot_description_planning": limits,
         "planning_pipelines": {"pipeline_names": ["ompl"]},
         "ompl": ompl,
     }
+    return _for_ros(parameters)
+
+
+def _for_ros(section: dict[str, Any]) -> dict[str, Any]:
+    """ROS refuses a parameter file with an empty entry, or with the aliases that a shared list would become."""
+    copies = {key: _for_ros(each) if isinstance(each, dict) else copy(each) for key, each in section.items()}
+    return {key: each for key, each in copies.items() if each not in (None, {}, [])}
 
 
 def _find_folder(source: str) -> Path:

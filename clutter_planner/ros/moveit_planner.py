@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import shapely
 import yaml
 
 from ..robot.collision import clearances
@@ -51,7 +52,7 @@ class MoveItPlanner:
     name = "moveit"
 
     def __init__(self, robot: Robot, config: str = "", planning_time: float = 5.0) -> None:
-        """`config` is a folder or a package with your own SRDF, kinematics, limits and OMPL files."""
+        """`config` is a folder or a package with your own SRDF, limits and OMPL files."""
         require_moveit()
         self._robot, self._planning_time = robot, planning_time
         self._parameters = yaml.safe_dump({"/**": {"ros__parameters": moveit_parameters(robot, config)}})
@@ -126,13 +127,14 @@ class MoveItPlanner:
     def _request(self, query: PathQuery) -> dict[str, Any]:
         checker, description = query.checker, self._robot.description
         ends = floats([query.start, query.goal])
-        # No obstacle is padded over an end of the path.
-        paddings = np.clip(clearances(checker, ends, _PADDING + _END_ROOM)[0] - _END_ROOM, 0.0, _PADDING)[:, None]
+        # No obstacle is padded over an end of the path, not even at its corners, which move out by more.
+        room = clearances(checker, ends, np.sqrt(3) * _PADDING + _END_ROOM)[0] - _END_ROOM
+        paddings = np.clip(room / np.sqrt(3), 0.0, _PADDING)[:, None]
         spans = checker.obstacles.boxes[:, [2, 5]] + paddings * [-1, 1]
         outlines = make_volume(checker.obstacles.extents + paddings, spans).polygons()
         obstacles = [
-            np.vstack([np.pad(corners(outline.simplify(0.001)), ((0, 0), (0, 1)), constant_values=z) for z in span])
-            for outline, span in zip(outlines, spans, strict=True)
+            _prism(outline, span, padding)
+            for outline, span, padding in zip(outlines, spans, paddings[:, 0], strict=True)
             if outline.area > 1e-6 and span[1] > span[0]
         ]
         # MoveIt refuses a start a hair past a limit, which is where a real arm may rest.
@@ -146,3 +148,11 @@ class MoveItPlanner:
             "upright": checker.upright,
             "time": self._planning_time,
         }
+
+
+def _prism(outline: shapely.Polygon, span: Floats, padding: float) -> Floats:
+    """Its corners; only the lowest and the highest, if it is a box but for the padding's rounding."""
+    if outline.envelope.area - outline.area < padding**2 + 1e-6:
+        return np.column_stack([np.reshape(outline.bounds, (2, 2)), span])
+    ring = corners(outline.simplify(0.001))
+    return np.vstack([np.pad(ring, ((0, 0), (0, 1)), constant_values=z) for z in span])

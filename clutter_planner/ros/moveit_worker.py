@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion
-from moveit.core.collision_detection import World
+from moveit.core import World
 from moveit.core.planning_scene import PlanningScene
 from moveit.planning import MoveItPy, PlanRequestParameters
 from moveit_msgs.msg import (
@@ -21,12 +21,14 @@ from moveit_msgs.msg import (
 )
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
-from shape_msgs.msg import Mesh, MeshTriangle
+from shape_msgs.msg import Mesh, MeshTriangle, SolidPrimitive
+
+from ..support.arrays import Floats
 
 _CAUSES = {
     MoveItErrorCodes.TIMED_OUT: "it ran out of time, or the goal is in collision",
     MoveItErrorCodes.START_STATE_IN_COLLISION: "the start is in collision",
-    MoveItErrorCodes.START_STATE_INVALID: "the start is outside its joint limits",
+    MoveItErrorCodes.START_STATE_INVALID: "the start is outside its joint limits, or tilts the object",
 }
 
 
@@ -66,7 +68,8 @@ class _Session:
         ]
         self._planner.set_start_state(robot_state=state)
         self._planner.set_goal_state(motion_plan_constraints=[Constraints(joint_constraints=goal)])
-        self._planner.set_path_constraints(self._upright(request["upright"], scene.planning_frame))
+        hand = np.array(state.get_global_link_transform(self._hand_link))[:3, :3]
+        self._planner.set_path_constraints(self._upright(request["upright"], hand, scene.planning_frame))
         self._options.planning_time = request["time"]
         result = self._planner.plan(single_plan_parameters=self._options, planning_scene=scene)
         if not result:
@@ -75,30 +78,38 @@ class _Session:
         states = (result.trajectory[i] for i in range(len(result.trajectory)))
         return {"path": [state.get_joint_group_positions(self._group).tolist() for state in states]}
 
-    def _upright(self, upright: list[float], frame: str) -> Constraints:
-        """Of XYZ Euler angles only the first or the last can be left free, so the hand's x or z stands for up."""
+    def _upright(self, upright: list[float], hand: Floats, frame: str) -> Constraints:
+        """The level part of a rotation vector is never less than the tilt, however the hand is pitched."""
         if upright[3] < -1:
             return Constraints()
-        free = 0 if abs(upright[0]) > abs(upright[2]) else 2
-        tolerances = np.full(3, (np.arccos(upright[3]) - np.arccos(min(abs(upright[free]), 1.0))) / np.sqrt(2))
-        tolerances[free] = 2 * np.pi
-        pitch = np.arctan2(-upright[0], 0.0) if free == 0 else np.arctan2(0.0, upright[2])
-        x, y, z, w = Rotation.from_euler("y", pitch).as_quat().tolist()
-        level = OrientationConstraint(link_name=self._hand_link, orientation=Quaternion(x=x, y=y, z=z, w=w), weight=1.0)
-        level.header.frame_id = frame
-        level.absolute_x_axis_tolerance, level.absolute_y_axis_tolerance, level.absolute_z_axis_tolerance = (
-            tolerances.tolist()
+        righting = Rotation.align_vectors([(0, 0, 1)], [hand @ upright[:3]])[0]
+        x, y, z, w = (righting * Rotation.from_matrix(hand)).as_quat().tolist()
+        tolerance = float(np.arccos(upright[3]) / np.sqrt(2))
+        level = OrientationConstraint(
+            link_name=self._hand_link,
+            orientation=Quaternion(x=x, y=y, z=z, w=w),
+            parameterization=OrientationConstraint.ROTATION_VECTOR,
+            absolute_x_axis_tolerance=tolerance,
+            absolute_y_axis_tolerance=tolerance,
+            absolute_z_axis_tolerance=2 * np.pi,
+            weight=1.0,
         )
+        level.header.frame_id = frame
         return Constraints(orientation_constraints=[level])
 
 
 def _solid(name: str, frame: str, points: list[list[float]]) -> CollisionObject:
-    mesh = Mesh(
-        vertices=[Point(x=x, y=y, z=z) for x, y, z in points],
-        triangles=[MeshTriangle(vertex_indices=face) for face in ConvexHull(points).simplices.astype(np.uint32)],
-    )
-    solid = CollisionObject(id=name, meshes=[mesh], mesh_poses=[Pose()], operation=CollisionObject.ADD)
+    """The hull of the points. Two points are a box's corners, which MoveIt checks much faster than a mesh."""
+    solid = CollisionObject(id=name, operation=CollisionObject.ADD)
     solid.header.frame_id = frame
+    if len(points) == 2:
+        x, y, z = np.mean(points, axis=0).tolist()
+        solid.primitives = [SolidPrimitive(type=SolidPrimitive.BOX, dimensions=np.ptp(points, axis=0).tolist())]
+        solid.primitive_poses = [Pose(position=Point(x=x, y=y, z=z))]
+    else:
+        faces = [MeshTriangle(vertex_indices=face) for face in ConvexHull(points).simplices.astype(np.uint32)]
+        solid.meshes = [Mesh(vertices=[Point(x=x, y=y, z=z) for x, y, z in points], triangles=faces)]
+        solid.mesh_poses = [Pose()]
     return solid
 
 

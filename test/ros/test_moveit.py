@@ -66,6 +66,11 @@ def test_the_held_object_counts_and_nothing_leaks_between_queries(moveit, querie
     assert len(moveit.plan(queries[0])) >= 2
 
 
+def test_an_object_that_is_held_from_above_is_carried_upright(moveit):
+    settings = Settings(actions=["top_grasp"], goto_planner=moveit)
+    assert not plan_retrieve(load_scene("can"), settings).goto_fallbacks
+
+
 def test_a_start_past_a_limit_a_start_at_the_goal_and_a_dead_worker(moveit, queries, robot):
     past = robot.home.copy()
     past[6] = robot.chain.upper[6] + 0.03
