@@ -26,7 +26,7 @@ PACKAGES = (
     "robot_state_publisher",
 )
 CONTROLLERS = ("joint_state_broadcaster", "arm_controller", "hand_controller")
-_CAMERA_FRAME = "camera/body/rgbd"
+CAMERA_FRAME = "camera/body/rgbd"
 
 
 def require_gazebo() -> None:
@@ -43,10 +43,14 @@ def gazebo_nodes(scene: Scene, robot: Robot, truth: Truth, namespace: str, folde
     urdf = gazebo_urdf(robot, robot.start_configuration(scene.start), truth.finger_friction, controllers, namespace)
     bridges = str(share_folder() / "config" / "gazebo" / "bridge.yaml")
     spawn = ["-world", WORLD_NAME, "-topic", "robot_description", "-name", "robot"]
+    # The simulation stands still while the camera's renderer starts, for longer than the spawner would wait.
+    patience = [
+        word for wait in ("controller-manager", "service-call", "switch") for word in (f"--{wait}-timeout", "600")
+    ]
     return [
         NodeSpec("robot_state_publisher", clock | {"robot_description": urdf}, "robot_state_publisher"),
         NodeSpec("create", {}, "ros_gz_sim", spawn, once=True),
-        NodeSpec("spawner", {}, "controller_manager", [*CONTROLLERS, "--controller-manager-timeout", "600"], once=True),
+        NodeSpec("spawner", {}, "controller_manager", [*CONTROLLERS, *patience], once=True),
         NodeSpec("parameter_bridge", {"config_file": bridges}, "ros_gz_bridge"),
     ]
 
@@ -54,7 +58,7 @@ def gazebo_nodes(scene: Scene, robot: Robot, truth: Truth, namespace: str, folde
 def camera_frame_node(camera_pose: Floats) -> NodeSpec:
     """Lets RViz place the cloud."""
     flags = ("--x", "--y", "--z", "--roll", "--pitch", "--yaw", "--frame-id", "--child-frame-id")
-    values = (*(f"{value:.6f}" for value in camera_body_pose(camera_pose)), "world", _CAMERA_FRAME)
+    values = (*(f"{value:.6f}" for value in camera_body_pose(camera_pose)), "world", CAMERA_FRAME)
     words = [word for pair in zip(flags, values, strict=True) for word in pair]
     return NodeSpec("static_transform_publisher", {}, "tf2_ros", words)
 
@@ -64,10 +68,11 @@ def write_world(scene: Scene, truth: Truth, camera_pose: Floats, folder: Path) -
     return path
 
 
-def gazebo_programs(world: Path, gui: bool) -> list[Program]:
+def gazebo_programs(world: Path, gui: bool, render_engine: str) -> list[Program]:
     # ROS packages put their Gazebo plugins among their libraries.
     paths = [os.environ.get(name, "") for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH")]
     environment = {"GZ_SIM_SYSTEM_PLUGIN_PATH": os.pathsep.join(filter(None, paths))}
     headless = [] if os.environ.get("DISPLAY") else ["--headless-rendering"]
-    server = Program("gazebo", ["gz", "sim", "-s", "-r", *headless, str(world.absolute())], environment)
-    return [server, *([Program("gazebo_gui", ["gz", "sim", "-g"], environment, essential=False)] if gui else [])]
+    sim = ["gz", "sim", "--render-engine", render_engine]
+    server = Program("gazebo", [*sim, "-s", "-r", *headless, str(world.absolute())], environment)
+    return [server, *([Program("gazebo_gui", [*sim, "-g"], environment, essential=False)] if gui else [])]

@@ -15,6 +15,7 @@ from .xml import add, spell, to_text
 
 # The share of its error that a joint makes up in one period of the controllers.
 _POSITION_GAIN = 0.5
+_SPEED_ROOM = 100.0
 
 
 def controller_parameters(robot: Robot) -> dict[str, Any]:
@@ -82,7 +83,9 @@ def _fold_mimic_offset(element: ElementTree.Element, joint: Joint) -> float:
 
 
 def _loosen_limits(element: ElementTree.Element) -> None:
-    """DART's servo can stick for good on a joint that sits at its limit, as an open finger does."""
+    """DART's servo loses hold of a joint that reaches a limit. One at its top speed runs on, far off its path."""
+    for limit in element.findall("limit[@velocity]"):
+        limit.set("velocity", spell(_SPEED_ROOM * float(limit.attrib["velocity"])))
     for limit in element.findall("limit[@lower][@upper]"):
         lower, upper = float(limit.attrib["lower"]), float(limit.attrib["upper"])
         slack = 0.005 * (upper - lower)

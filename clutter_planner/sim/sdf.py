@@ -22,7 +22,7 @@ from .xml import spell, to_text
 
 WORLD_NAME = "clutter"
 CAMERA_TOPIC = "camera"
-TIMESTEP = 0.002
+TIMESTEP = 0.004
 # Naming any system turns off Gazebo's defaults, so those are named too.
 _SYSTEMS = {
     "physics": "Physics",
@@ -129,5 +129,5 @@ def _add_camera(world: Element, optical: Floats) -> None:
         "clip": {"near": 0.05, "far": MAX_RANGE},
         "noise": {"type": "gaussian", "mean": 0, "stddev": _DEPTH_NOISE},
     }
-    sensor = {"topic": CAMERA_TOPIC, "update_rate": 2, "always_on": "true", "camera": camera}
+    sensor = {"topic": CAMERA_TOPIC, "update_rate": 1, "always_on": "true", "camera": camera}
     nest(nest(model, "link", name="body"), "sensor", sensor, name="rgbd", type="rgbd_camera")

@@ -1,0 +1,131 @@
+"""One retrieval under gazebo.launch.py, judged by Gazebo's own poses. test_gazebo.py runs it in a network namespace.
+
+python gazebo_trial.py SCENE FOLDER [LAUNCH ARGUMENT ...]
+"""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from rig import START_TIME, Rig, launched, processes_of
+from sensor_msgs.msg import PointCloud2
+
+from clutter_planner import load_robot, load_scene
+from clutter_planner.perception.cloud import pose_matrix
+from clutter_planner.robot.solids import transform
+from clutter_planner.ros.plan_messages import plan_from
+from clutter_planner.ros.threads import wait_for
+from clutter_planner.sim.sdf import WORLD_NAME, model_name
+from clutter_planner.world.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn
+
+TOPPLED, STANDING = np.cos(np.radians([45, 5]))
+FALLEN, MAX_SLIP, TOUCHING = 0.05, 0.01, 0.0005
+
+
+@contextmanager
+def recording(path):
+    with path.open("w") as file:
+        topic = f"/world/{WORLD_NAME}/dynamic_pose/info"
+        echo = subprocess.Popen(["gz", "topic", "--echo", "--json-output", "--topic", topic], stdout=file)
+    try:
+        yield
+    finally:
+        echo.send_signal(signal.SIGINT)
+        echo.wait(20)
+
+
+def time_of(message):
+    stamp = message["header"]["stamp"]
+    return int(stamp.get("sec", 0)) + stamp.get("nsec", 0) / 1e9
+
+
+def messages_in(path, tail=None):
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - tail, 0) if tail else 0)
+        return [json.loads(line) for line in file.read().split(b"\n")[1:-1] if line.startswith(b"{")]
+
+
+def frames_of(messages, name):
+    """JSON leaves out the fields that are zero."""
+    poses = (next(pose for pose in message["pose"] if pose["name"] == name) for message in messages)
+    rows = ([p["position"].get(k, 0) for k in "xyz"] + [p["orientation"].get(k, 0) for k in "xyzw"] for p in poses)
+    return np.array([pose_matrix(row) for row in rows])
+
+
+def least_gap(scene, robot, messages):
+    """Between any moving link and any fixture, with the link's name."""
+    urdf, gaps = robot.description.urdf, []
+    for name, link in urdf.links.items():
+        if link.solids and any(joint.kind != "fixed" for joint in urdf.joints_above(name)):
+            points = np.vstack([solid.surface_points(0.01) for solid in link.solids])
+            frames = frames_of(messages, name)
+            reach = np.linalg.norm(points, axis=1).max() + 0.05
+            for low, high in (box.bounds for box in scene.fixtures):
+                near = np.linalg.norm(frames[:, :3, 3] - frames[:, :3, 3].clip(low, high), axis=1) < reach
+                for placed in (transform(frame, points) for frame in frames[near]):
+                    gaps.append((float(np.linalg.norm(placed - placed.clip(low, high), axis=1).min()), name))
+    return min(gaps, default=(0.05, ""))
+
+
+def judge(scene, robot, plan, messages):
+    """The rules of the MuJoCo referee that are broken, and a few figures."""
+    faults, target, times = [], scene.index(scene.goal.target), np.array([time_of(each) for each in messages])
+    frames = [frames_of(messages, model_name("object", i, item.name)) for i, item in enumerate(scene.objects)]
+    starts = np.array([own[0, :2, 3] for own in frames])
+    # The plan's names come from perception, and stand for whatever is nearest.
+    moved = {np.linalg.norm(starts - plan.object_poses[name][:2], axis=1).argmin() for name in plan.moved}
+    shift = 0.0
+    for index, (item, own) in enumerate(zip(scene.objects, frames, strict=True)):
+        centres = own[:, :3] @ (*item.shape.centre, item.shape.height / 2, 1)
+        if centres[:, 2].min() < scene.supports[index].height - FALLEN and index != target:
+            faults.append(f"{item.name} fell")
+        if own[:, 2, 2].min() < TOPPLED or (index != target and own[-1, 2, 2] < STANDING):
+            faults.append(f"{item.name} toppled")
+        if index == target:
+            if np.linalg.norm(centres[-1] - centres[times <= times[-1] - HOLD_TIME][-1]) > MAX_SLIP:
+                faults.append(f"{item.name} slipped")
+            if not is_withdrawn(scene, target, centres[-1]):
+                faults.append(f"{item.name} is not lifted out")
+        elif index not in moved:
+            shift = max(shift, own_shift := float(np.hypot(*(centres - centres[0])[:, :2].T).max()))
+            faults += [f"{item.name} moved {own_shift * 1000:.0f} mm"] * (own_shift > MAX_BYSTANDER_SHIFT)
+    gap, link = least_gap(scene, robot, messages)
+    faults += [f"{link} touched a fixture"] * (gap < TOUCHING)
+    return {"faults": faults, "bystander_shift": shift, "fixture_gap": gap, "simulated": times[-1] - times[0]}
+
+
+def main(source, folder, *arguments):
+    scene, robot, folder, began = load_scene(source), load_robot(), Path(folder), time.monotonic()
+    poses = folder / "poses.json"
+    with Rig(folder) as rig:
+        with launched("ros2", "gazebo", rig, f"scene:={source}", "rviz:=false", "gui:=false", *arguments) as process:
+            clouds = rig.listen(PointCloud2, "points", 1)
+            wait_for(lambda: process.poll() is not None or (clouds and "finished cleanly" in spawner(rig)), START_TIME)
+            assert process.poll() is None and clouds and rig.client.wait_until_ready(START_TIME)
+            with recording(poses):
+                assert wait_for(lambda: messages_in(poses, 50_000), 30)
+                result = rig.client.retrieve(scene.goal.target, timeout=60)
+                until = time_of(messages_in(poses, 50_000)[-1]) + HOLD_TIME + 0.2
+                assert wait_for(lambda: time.sleep(0.2) or time_of(messages_in(poses, 50_000)[-1]) > until, 120)
+        report = {"status": result.status, "reason": result.reason, "faults": [], "frame": clouds[0].header.frame_id}
+        report["clean_exit"] = not (
+            process.returncode or processes_of(rig.namespace) or "process has died" in rig.log("launch")
+        )
+    if result.plan:
+        plan = plan_from(result.plan, robot.description)
+        report |= judge(scene, robot, plan, messages_in(poses)) | {"actions": [step.type for step in plan.actions]}
+        report |= {"goto_planner": result.plan.goto_planner, "fallbacks": list(result.plan.goto_fallbacks)}
+    (folder / "report.json").write_text(json.dumps(report | {"wall": time.monotonic() - began}))
+
+
+def spawner(rig):
+    return "".join(line for line in rig.log("launch").splitlines() if "[spawner" in line)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
