@@ -1,15 +1,18 @@
 """Joint, controller and topic names agree across the URDF, the SRDF, the controllers, the bridges and the launches."""
 
 import re
+import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 
 from clutter_planner.ros.gazebo_graph import CONTROLLERS, PACKAGES
-from clutter_planner.ros.graph import ARGUMENTS, check_installed, make_graph
-from clutter_planner.ros.moveit_config import derive_limits, derive_srdf
+from clutter_planner.ros.graph import check_installed, make_graph
+from clutter_planner.ros.launch_arguments import ARGUMENTS
+from clutter_planner.ros.moveit_config import derive_limits, derive_srdf, moveit_parameters
 from clutter_planner.ros.parameters import PARAMETERS
 from clutter_planner.support.document import read_document
 from clutter_planner.support.errors import MissingDependencyError
@@ -33,6 +36,21 @@ def test_moveits_files_are_those_of_the_robot(robot):
     assert links <= set(urdf.links) and {joint.get("name") for joint in srdf.iter("joint")} <= set(urdf.joints)
     for file in ("kinematics.yaml", "ompl_planning.yaml"):
         assert srdf.find("group[chain]").get("name") in read_document(CONFIG / "moveit" / file)
+
+
+def test_a_users_moveit_files_become_parameters_that_ros_can_parse(robot, tmp_path):
+    (tmp_path / "mine.srdf").write_text(derive_srdf(robot))
+    (tmp_path / "ompl_planning.yaml").write_text("arm: {}\nhand: {planner_configs: [], projection_evaluator: }\n")
+    parameters = moveit_parameters(robot, str(tmp_path))
+    assert not {"arm", "hand"} & parameters["ompl"].keys() and "&id" not in yaml.safe_dump(parameters)
+
+
+def test_what_ros2_launch_imports_needs_nothing_from_pip():
+    """`ros2` runs in the system's Python, whatever environment is active."""
+    source = (ROOT / "clutter_planner" / "ros" / "launch_description.py").read_text()
+    own = re.findall(r"^from (\.\S+) import", source, re.MULTILINE)
+    code = f"import importlib; [importlib.import_module(name, 'clutter_planner.ros') for name in {own}]"
+    assert own and subprocess.run([sys.executable, "-E", "-S", "-c", code], cwd=ROOT).returncode == 0
 
 
 def test_the_controllers_drive_the_joints_that_the_executor_sends(robot, gazebo):

@@ -1,67 +1,29 @@
 """Which nodes make up each launch, with their parameters. `ros2 launch` and our own launcher both read it."""
 
-import atexit
+import json
 import os
 import re
-import shutil
-import tempfile
+import sys
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from ..robot.model import Robot, load_robot
-from ..support.errors import InputError, suggest
+from ..support.errors import ClutterPlannerError, InputError, suggest
 from ..support.files import share_folder
 from ..world.scene import Scene
 from ..world.scene_file import load_scene
 from ..world.viewpoint import default_camera_pose
-from .node_spec import Graph, NodeSpec
+from .launch_arguments import ARGUMENTS
+from .node_spec import Graph, NodeSpec, scratch_folder
 from .parameters import BARRETT_JOINT_SPEED, PARAMETERS, parse_pose
 
 PLANNING_NODES = ("perception", "uncertainty", "capture_region_server", "rearrangement_planner", "executor")
-_POSE = "The camera's optical frame, as 'x y z roll pitch yaw'."
-_COMMON = {
-    "namespace": ("", "The namespace of every node."),
-    "robot": ("", "A built-in robot or a robot file. By default the scene's, or else wam_barrett."),
-    "catalogue": ("", "Known objects for perception. By default the scene's objects; 'none' for none."),
-    "goto_planner": ("", "moveit or builtin, for the arm's free motions. By default MoveIt where it is installed."),
-    "moveit_config": ("", "Your own MoveIt configuration: a folder or a package's name."),
-    "params_file": ("", "Parameters that override config/parameters.yaml."),
-    "rviz": ("false", "Start RViz."),
-}
-_REAL = _COMMON | {
-    "use_sim_time": ("false", "Take the time from /clock."),
-    "scene": ("", "A scene whose robot and objects are the defaults for robot and catalogue."),
-    "camera_pose": ("", f"{_POSE} By default from TF."),
-}
-_SIMULATED = _COMMON | {
-    "use_sim_time": ("true", "Take the time from the simulator's /clock."),
-    "scene": ("shelf", "A bundled scene or a scene file."),
-    "camera_pose": ("", f"{_POSE} By default one to suit the scene."),
-}
-ARGUMENTS = {
-    "planning": _REAL,
-    "robot": _REAL
-    | {
-        "driver": ("none", "barrett to start the bridge to Barrett's driver; none if the arm has its own controllers."),
-        "speed": ("0.25", "Slows every motion by this factor."),
-        "dry_run": ("false", "Plan and show, and never move."),
-    },
-    "simulator": _SIMULATED,
-    "gazebo": _SIMULATED
-    | {
-        "rviz": ("auto", "Start RViz. By default, if there is a screen."),
-        "gui": ("auto", "Open Gazebo's window. By default, if there is a screen."),
-        "trial": ("0", "Which world to draw from the scene's beliefs; -1 for the scene as written."),
-        "world": ("", "An SDF file to run in place of the scene's, such as an edited export."),
-    },
-}
-"""For each launch, its arguments' defaults and descriptions."""
 
 
-def make_graph(launch: str, given: Mapping[str, str]) -> Graph:
-    """Raises InputError for a bad argument, before any node has started."""
+def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None) -> Graph:
+    """Raises InputError for a bad argument, before any node has started. Generated files go in `folder`."""
     for name in given.keys() - ARGUMENTS[launch].keys():
         raise InputError(f"there is no launch argument '{name}'; {suggest(name, ARGUMENTS[launch])}")
     arguments = {name: given.get(name, default) for name, (default, _) in ARGUMENTS[launch].items()}
@@ -80,7 +42,7 @@ def make_graph(launch: str, given: Mapping[str, str]) -> Graph:
     clock = {"use_sim_time": _flag("use_sim_time", arguments)}
     graph = Graph(namespace, files, _own_nodes(launch, arguments, clock))
     if launch == "gazebo" and scene:
-        graph = _with_gazebo(graph, scene, robot, arguments)
+        graph = _with_gazebo(graph, scene, robot, arguments, folder or scratch_folder())
     if _flag("rviz", arguments):
         layout = str(share_folder() / "config" / "clutter_planner.rviz")
         graph.nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", layout]))
@@ -105,6 +67,9 @@ def _own_nodes(launch: str, arguments: Mapping[str, str], clock: Mapping[str, bo
         own["simulator"] = {**clock, **asked("robot", "scene", "camera_pose")}
     elif launch == "gazebo":
         own["perception"]["cloud_axes"] = "body"
+        # Gazebo publishes /clock at every step, which costs a Python node a fifth of a core. These never read it.
+        for name in ("uncertainty", "capture_region_server", "rearrangement_planner"):
+            own[name]["use_sim_time"] = False
     elif launch == "robot":
         own["executor"] |= {"speed": _number("speed", arguments, float), "dry_run": _flag("dry_run", arguments)}
         if arguments["driver"] not in (drivers := ("none", "barrett")):
@@ -118,18 +83,18 @@ def _own_nodes(launch: str, arguments: Mapping[str, str], clock: Mapping[str, bo
     return [NodeSpec(name, values) for name, values in own.items()]
 
 
-def _with_gazebo(graph: Graph, scene: Scene, robot: Robot, arguments: Mapping[str, str]) -> Graph:
+def _with_gazebo(graph: Graph, scene: Scene, robot: Robot, arguments: Mapping[str, str], folder: Path) -> Graph:
     from ..sim.truth import draw_truth, nominal_truth
     from .gazebo_graph import camera_frame_node, gazebo_nodes, gazebo_programs, write_world
 
     trial, camera = _number("trial", arguments, int), parse_pose(arguments["camera_pose"])
     truth = nominal_truth(scene) if trial < 0 else draw_truth(scene, 0, trial)
-    folder = Path(tempfile.mkdtemp(prefix="clutter_planner_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     world = _existing("world", arguments) if arguments["world"] else write_world(scene, truth, camera, folder)
     nodes = [*graph.nodes, *gazebo_nodes(scene, robot, truth, graph.namespace, folder)]
     nodes += [camera_frame_node(camera)] if _flag("rviz", arguments) else []
-    return replace(graph, nodes=nodes, programs=gazebo_programs(world, _flag("gui", arguments)))
+    if (engine := arguments["render_engine"]) not in (engines := ("ogre2", "ogre")):
+        raise InputError(f"render_engine: there is no '{engine}'; {suggest(engine, engines)}")
+    return replace(graph, nodes=nodes, programs=gazebo_programs(world, _flag("gui", arguments), engine))
 
 
 def check_installed(graph: Graph) -> None:
@@ -168,3 +133,16 @@ def _existing(name: str, arguments: Mapping[str, str]) -> Path:
     if not Path(arguments[name]).is_file():
         raise InputError(f"{name}: {arguments[name]} does not exist")
     return Path(arguments[name])
+
+
+def main(launch: str, given: str, folder: str) -> None:
+    """Writes graph.json for `ros2 launch`."""
+    try:
+        check_installed(graph := make_graph(launch, json.loads(given), Path(folder)))
+    except ClutterPlannerError as error:
+        raise SystemExit(str(error)) from None
+    Path(folder, "graph.json").write_text(json.dumps(asdict(graph)), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,5 +1,11 @@
-"""A graph as a description for `ros2 launch`."""
+"""A graph as a description for `ros2 launch`.
 
+`ros2` runs in the system's Python even when a virtual environment is active. So nothing here may import our
+dependencies, and the graph is made by the `python3` on the path, which the nodes run in too.
+"""
+
+import json
+import subprocess
 from typing import Any
 
 from launch import LaunchDescription
@@ -7,14 +13,14 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from .graph import ARGUMENTS, check_installed, make_graph
-from .node_spec import Graph, NodeSpec, Program
+from ..support.errors import InputError
+from .launch_arguments import ARGUMENTS
+from .node_spec import Graph, NodeSpec, Program, scratch_folder
 
 
 def describe(launch: str) -> LaunchDescription:
     def nodes(context: Any) -> list[ExecuteProcess]:
-        graph = make_graph(launch, {name: context.launch_configurations[name] for name in ARGUMENTS[launch]})
-        check_installed(graph)
+        graph = _graph(launch, {name: context.launch_configurations[name] for name in ARGUMENTS[launch]})
         return [*map(_program, graph.programs), *(_node(graph, spec) for spec in graph.nodes)]
 
     declarations = [
@@ -22,6 +28,19 @@ def describe(launch: str) -> LaunchDescription:
         for name, (default, text) in ARGUMENTS[launch].items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])
+
+
+def _graph(launch: str, arguments: dict[str, str]) -> Graph:
+    folder = scratch_folder()
+    # -P keeps a checkout in the current folder from standing in for the installed package.
+    command = ["python3", "-P", "-m", f"{__package__}.graph", launch, json.dumps(arguments), str(folder)]
+    made = subprocess.run(command, stderr=subprocess.PIPE, text=True)
+    if made.returncode:
+        advice = "; is the virtual environment of docs/ros.md active?" * ("ModuleNotFoundError" in made.stderr)
+        raise InputError(made.stderr.strip() + advice)
+    fields = json.loads((folder / "graph.json").read_text(encoding="utf-8"))
+    nodes, programs = fields.pop("nodes"), fields.pop("programs")
+    return Graph(**fields, nodes=[NodeSpec(**each) for each in nodes], programs=[Program(**each) for each in programs])
 
 
 def _program(program: Program) -> ExecuteProcess:

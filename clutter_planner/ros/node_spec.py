@@ -1,6 +1,9 @@
 """What a launch starts, in terms that both `ros2 launch` and our own launcher take."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -43,6 +46,13 @@ class Graph:
     parameter_files: list[str]
     nodes: list[NodeSpec]
     programs: list[Program] = field(default_factory=list)
+
+
+def scratch_folder() -> Path:
+    """It lasts as long as this process."""
+    folder = Path(tempfile.mkdtemp(prefix="clutter_planner_"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def debian_name(package: str) -> str:
