@@ -21,7 +21,7 @@ foreach(NODE perception uncertainty capture_region_server rearrangement_planner 
   install(PROGRAMS ${PROJECT_BINARY_DIR}/nodes/${NODE} DESTINATION lib/${PROJECT_NAME})
 endforeach()
 install(PROGRAMS scripts/clutter-planner DESTINATION bin)
-install(PROGRAMS examples/ros/retrieve_node.py DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS examples/ros/retrieve_node.py examples/ros/measure_noise.py DESTINATION lib/${PROJECT_NAME})
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
