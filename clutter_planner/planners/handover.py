@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from ..support.errors import NoPlanError
 _ATTEMPTS = 12
 _ATTEMPTS_WITHOUT_A_PATH = 2
 _END_TOLERANCE = 1e-6
-_STOPS_TRIED = 100
+_NUDGES = np.linspace(0.005, 0.2, 150)
+_TOO_NEAR = "comes too near something, or tilts the object"
 
 
 def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[list[list[Leg]], list[str]]:
@@ -33,38 +33,38 @@ def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[lis
 
 
 def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
-    failures, fault, rng = 0, "", np.random.default_rng(query.seed)
-    stops = [query.start, query.goal]
+    failures, fault = 0, ""
     for attempt in range(_ATTEMPTS):
         try:
-            parts = [
-                floats(planner.plan(replace(query, start=start, goal=goal, seed=query.seed + attempt)))
-                for start, goal in pairwise(stops)
-            ]
+            path = floats(planner.plan(replace(query, seed=query.seed + attempt)))
         except NoPlanError:
             if (failures := failures + 1) >= _ATTEMPTS_WITHOUT_A_PATH:
                 raise
             continue
-        faults = (
-            _fault(replace(query, start=a, goal=b), part) for (a, b), part in zip(pairwise(stops), parts, strict=True)
-        )
-        if not (fault := next(filter(None, faults), "")):
-            return np.vstack([parts[0], *(part[1:] for part in parts[1:])])
-        stops = [query.start, *_way_round(query, rng), query.goal]
+        if (fault := _fault(query, path)) == _TOO_NEAR:
+            fault = _fault(query, path := _mended(query, path, np.random.default_rng(query.seed + attempt)))
+        if not fault:
+            return path
     raise NoPlanError(f"no path from {planner.name} passed the recheck in {_ATTEMPTS} tries; the last {fault}")
 
 
-def _way_round(query: PathQuery, rng: np.random.Generator) -> list[Floats]:
-    """A stop to plan through, if there is one in sight of both ends.
+def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
+    """The path with each edge that fails bent a little, as far as that helps.
 
-    Our spheres stand out of the true links. A planner that finds the straight path free would give it every time.
+    Our spheres stand out of the true links. A planner that shortens its paths grazes the same spot on every try.
     """
-    chain, middle = query.checker.chain, (query.start + query.goal) / 2
-    for spread in np.linspace(0.05, 1.0, _STOPS_TRIED):
-        stop = rng.normal(middle, spread).clip(chain.lower, chain.upper)
-        if free_waypoints(query.checker, floats([query.start, stop, query.goal])) == 3:
-            return [stop]
-    return []
+    checker, chain = query.checker, query.checker.chain
+    while 0 < (reached := free_waypoints(checker, path)) < len(path):
+        for number, spread in enumerate(_NUDGES):
+            moving = number % 2 == 1 and reached < len(path) - 1  # Its end moves, or else it gets a bend.
+            place = path[reached] if moving else path[reached - 1 : reached + 1].mean(axis=0)
+            stop = rng.normal(place, spread).clip(chain.lower, chain.upper)
+            if free_waypoints(checker, floats([path[reached - 1], stop, path[reached + moving]])) == 3:
+                path = np.vstack([path[:reached], stop, path[reached + moving :]])
+                break
+        else:
+            break
+    return path
 
 
 def _fault(query: PathQuery, path: Floats) -> str:
@@ -75,4 +75,4 @@ def _fault(query: PathQuery, path: Floats) -> str:
         return "does not join the start to the goal"
     if (path < np.minimum(chain.lower, ends.min(axis=0))).any() or (path > np.maximum(chain.upper, ends.max(0))).any():
         return "passes a joint limit"
-    return "" if free_waypoints(query.checker, path) == len(path) else "comes too near something, or tilts the object"
+    return "" if free_waypoints(query.checker, path) == len(path) else _TOO_NEAR

@@ -65,7 +65,7 @@ def test_thinning_a_path_finds_its_corners(seed):
     assert without_idle_waypoints(dense, 1e-6) == pytest.approx(corners)
 
 
-def test_a_planner_that_only_goes_straight_is_given_a_stop_on_the_way(shelf):
+def test_a_path_that_only_grazes_is_bent_clear(shelf):
     straight = Other(lambda query: np.array([query.start, query.goal]))
     refusing = Other(refuse)
     plan_retrieve(shelf, Settings(goto_planner=refusing))
