@@ -12,7 +12,7 @@ from ..support.arrays import Floats, floats
 from ..support.errors import NoPlanError
 
 _ATTEMPTS = 12
-_ATTEMPTS_WITHOUT_A_PATH = 2
+_ATTEMPTS_WITHOUT_A_PATH = 4
 _END_TOLERANCE = 1e-6
 _NUDGES = np.linspace(0.005, 0.2, 150)
 _TOO_NEAR = "comes too near something, or tilts the object"

@@ -15,4 +15,5 @@ arm:
   planner_configs: [RRTConnect]
   # A path that keeps an object upright would otherwise be planned over hand poses, with jumps between IK solutions.
   enforce_joint_model_state_space: true
-  longest_valid_segment_fraction: 0.001
+  # About 0.1 rad over all joints. Obstacles are padded, and every path is rechecked without gaps.
+  longest_valid_segment_fraction: 0.003

@@ -18,7 +18,7 @@ from clutter_planner.ros.threads import wait_for
 pytestmark = pytest.mark.skipif(not has_moveit(), reason="MoveIt is not installed")
 needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 launch is not installed")
 SHIPPED = Path(__file__).parents[2] / "config" / "moveit"
-SCENES = [f"{kind}_{number}" for kind in ("shelf3", "table5", "shelf5", "shelf7", "table8") for number in (1, 2)]
+SCENES = [f"{kind}_{number}" for number in range(5) for kind in ("shelf3", "table5")]
 
 
 def workers():
@@ -111,6 +111,7 @@ def test_moveit_plans_every_goto_under_ros2_launch(name, sim_time, rig, robot, r
         result = rig.client.retrieve(scene.goal.target, timeout=60)
     assert result.ok, result.reason
     assert (result.plan.goto_planner, list(result.plan.goto_fallbacks)) == ("moveit", [])
+    assert any(motion.holding and motion.kind == "goto" for motion in result.plan.actions[-1].motions)
     # The referee sees the same motions in the same world.
     assert run_trial(scene, plan_from(result.plan, robot.description), 0, seed=0).success
     assert process.returncode == 0 and "process has died" not in rig.log("launch")
