@@ -25,6 +25,7 @@ from clutter_planner.world.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_wit
 
 TOPPLED, STANDING = np.cos(np.radians([45, 5]))
 FALLEN, MAX_SLIP, TOUCHING = 0.05, 0.01, 0.0005
+FROZEN = 60
 
 
 @contextmanager
@@ -109,7 +110,7 @@ def main(source, folder, *arguments):
             assert process.poll() is None and clouds and rig.client.wait_until_ready(START_TIME)
             with recording(poses):
                 assert wait_for(lambda: messages_in(poses, 50_000), 30)
-                result = rig.client.retrieve(scene.goal.target, timeout=60)
+                result = rig.client.retrieve(scene.goal.target, on_feedback=lambda _: check_alive(poses), timeout=60)
                 until = time_of(messages_in(poses, 50_000)[-1]) + HOLD_TIME + 0.2
                 assert wait_for(lambda: time.sleep(0.2) or time_of(messages_in(poses, 50_000)[-1]) > until, 120)
         report = {"status": result.status, "reason": result.reason, "faults": [], "frame": clouds[0].header.frame_id}
@@ -121,6 +122,11 @@ def main(source, folder, *arguments):
         report |= judge(scene, robot, plan, messages_in(poses)) | {"actions": [step.type for step in plan.actions]}
         report |= {"goto_planner": result.plan.goto_planner, "fallbacks": list(result.plan.goto_fallbacks)}
     (folder / "report.json").write_text(json.dumps(report | {"wall": time.monotonic() - began}))
+
+
+def check_alive(poses):
+    """The executor takes a frozen server for a paused one, and would wait for good."""
+    assert time.time() - poses.stat().st_mtime < FROZEN, "Gazebo has stopped stepping"
 
 
 def spawner(rig):

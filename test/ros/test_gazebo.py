@@ -33,9 +33,9 @@ def gazebo():
 def retrieve(scene, folder, *arguments):
     folder.mkdir(exist_ok=True)
     trial = [sys.executable, Path(__file__).with_name("gazebo_trial.py"), scene, folder, "render_engine:=ogre"]
-    subprocess.run(
-        [*ISOLATED, "xvfb-run", "-a", *trial, *arguments], env=os.environ | {"GZ_IP": "127.0.0.1"}, check=True
-    )
+    done = subprocess.run([*ISOLATED, "xvfb-run", "-a", *trial, *arguments], env=os.environ | {"GZ_IP": "127.0.0.1"})
+    if done.returncode:
+        return {"status": f"the trial broke off; see {folder / 'launch.log'}"}
     return json.loads((folder / "report.json").read_text())
 
 

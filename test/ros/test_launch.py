@@ -30,6 +30,10 @@ def test_the_example_node_retrieves_the_can_and_ctrl_c_leaves_nothing(launcher, 
             "-r",
             f"__ns:={rig.namespace}",
         ]
+        measure = [sys.executable, example[1].with_name("measure_noise.py"), *example[2:], "-p", "frames:=10"]
+        measured = subprocess.check_output([*measure, "-p", f"patience:={START_TIME}.0"], text=True)
+        print(measured)
+        assert re.search(r"can: seen 10 times .* scatter 0\.\d 0\.\d mm", measured)
         assert subprocess.run(example, timeout=START_TIME + 100).returncode == 0
         assert len(processes_of(rig.namespace)) == 6
     assert process.returncode == 0 and not processes_of(rig.namespace) and "Traceback" not in rig.log("launch")
