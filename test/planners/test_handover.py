@@ -69,7 +69,11 @@ def test_a_path_that_only_grazes_is_bent_clear(shelf):
     straight = Other(lambda query: np.array([query.start, query.goal]))
     refusing = Other(refuse)
     plan_retrieve(shelf, Settings(goto_planner=refusing))
-    blocked = [q for q in {id(q.start): q for q in refusing.queries}.values() if free_waypoints(q.checker, straight.answer(q)) < 2]
+    blocked = [
+        q
+        for q in {id(q.start): q for q in refusing.queries}.values()
+        if free_waypoints(q.checker, straight.answer(q)) < 2
+    ]
     steps, fallbacks = hand_over(straight, [[Travel("goto", np.zeros((0, 7)), 0.0, query=q) for q in blocked]])
     passed = [leg for leg in steps[0] if len(leg.path)]
     assert passed and len(passed) + len(fallbacks) == len(blocked)
