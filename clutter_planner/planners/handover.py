@@ -12,8 +12,10 @@ from ..support.arrays import Floats, floats
 from ..support.errors import NoPlanError
 
 _ATTEMPTS = 12
-_ATTEMPTS_WITHOUT_A_PATH = 2
+_ATTEMPTS_WITHOUT_A_PATH = 4
 _END_TOLERANCE = 1e-6
+_NUDGES = np.linspace(0.005, 0.2, 150)
+_TOO_NEAR = "comes too near something, or tilts the object"
 
 
 def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[list[list[Leg]], list[str]]:
@@ -39,9 +41,30 @@ def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
             if (failures := failures + 1) >= _ATTEMPTS_WITHOUT_A_PATH:
                 raise
             continue
-        if not (fault := _fault(query, path)):
+        if (fault := _fault(query, path)) == _TOO_NEAR:
+            fault = _fault(query, path := _mended(query, path, np.random.default_rng(query.seed + attempt)))
+        if not fault:
             return path
     raise NoPlanError(f"no path from {planner.name} passed the recheck in {_ATTEMPTS} tries; the last {fault}")
+
+
+def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
+    """The path with each edge that fails bent a little, as far as that helps.
+
+    Our spheres stand out of the true links. A planner that shortens its paths grazes the same spot on every try.
+    """
+    checker, chain = query.checker, query.checker.chain
+    while 0 < (reached := free_waypoints(checker, path)) < len(path):
+        for number, spread in enumerate(_NUDGES):
+            moving = number % 2 == 1 and reached < len(path) - 1  # Its end moves, or else it gets a bend.
+            place = path[reached] if moving else path[reached - 1 : reached + 1].mean(axis=0)
+            stop = rng.normal(place, spread).clip(chain.lower, chain.upper)
+            if free_waypoints(checker, floats([path[reached - 1], stop, path[reached + moving]])) == 3:
+                path = np.vstack([path[:reached], stop, path[reached + moving :]])
+                break
+        else:
+            break
+    return path
 
 
 def _fault(query: PathQuery, path: Floats) -> str:
@@ -52,4 +75,4 @@ def _fault(query: PathQuery, path: Floats) -> str:
         return "does not join the start to the goal"
     if (path < np.minimum(chain.lower, ends.min(axis=0))).any() or (path > np.maximum(chain.upper, ends.max(0))).any():
         return "passes a joint limit"
-    return "" if free_waypoints(query.checker, path) == len(path) else "comes too near something, or tilts the object"
+    return "" if free_waypoints(query.checker, path) == len(path) else _TOO_NEAR
