@@ -1,5 +1,6 @@
 """The ways a hand can be held for pushing, each with its outline from above."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,7 +15,7 @@ from ..support.overhead import filling_cache
 from ..world.outlines import Outlines
 from ..world.shapes import Shape
 from ..world.volumes import TURN, TURNS, Volume, make_volume, support
-from . import hand_outline
+from . import hand_outline, wrist
 from .description import Description
 from .hand_outline import find_parts, level_frames, lowest_push
 from .solids import rotation, transform
@@ -95,12 +96,15 @@ class Hand:
         return float(self.fists[0].volume.mean[:, TURNS // 2].max())
 
 
-def make_hand(description: Description, link_spheres: dict[str, Floats]) -> Hand:
-    key = digest(description.key, list(link_spheres.values()), source_digest(__file__, hand_outline.__file__))
+def make_hand(description: Description, link_spheres: dict[str, Floats], wrist_drop: Callable[[float], float]) -> Hand:
+    """`wrist_drop` gives, for a pitch, how far the arm hangs below the grasp centre."""
+    code = source_digest(__file__, hand_outline.__file__, wrist.__file__)
+    key = digest(description.key, list(link_spheres.values()), code)
     grasps, fists = [], []
     tipped = cached_arrays("robots", digest(key, "tipped"), partial(_tipping, description, link_spheres))
     for pitch in (0.0, float(tipped["pitch"])):
-        arrays = cached_arrays("robots", digest(key, pitch), partial(_derive, description, link_spheres, pitch))
+        derive = partial(_derive, description, link_spheres, pitch, wrist_drop)
+        arrays = cached_arrays("robots", digest(key, pitch), derive)
         postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
         grasps += postures[:-1]
         fists.append(postures[-1])
@@ -136,7 +140,9 @@ def _posture(arrays: Arrays, pitch: float, index: int) -> Posture:
     )
 
 
-def _derive(description: Description, link_spheres: dict[str, Floats], pitch: float) -> Arrays:
+def _derive(
+    description: Description, link_spheres: dict[str, Floats], pitch: float, wrist_drop: Callable[[float], float]
+) -> Arrays:
     with filling_cache(f"Tracing the hand of {description.name}"):
         parts = find_parts(description, pitch)
         poses = [level_frames(description, closure, pitch) for closure in _CLOSURES]
@@ -164,7 +170,7 @@ def _derive(description: Description, link_spheres: dict[str, Floats], pitch: fl
             "grasp_line": np.array(grasp_line),
             "chosen": np.array(chosen),
             # One height for every closure, so that the fingers can open and close in place.
-            "heights": np.full(len(chosen), SURFACE_CLEARANCE - min(bottoms)),
+            "heights": np.full(len(chosen), SURFACE_CLEARANCE + max(-min(bottoms), wrist_drop(pitch))),
             "pushes": floats([[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]),
         }
 

@@ -15,6 +15,7 @@ from .hand import Hand, Posture, make_hand
 from .kinematics import make_chain
 from .reach import ReachMap
 from .steep_hand import SteepHand, SteepPosture
+from .wrist import usual_wrist_drop
 
 LIMIT_TOLERANCE = 0.05
 """How far past a limit a joint may be reported. Real arms rest a little past theirs."""
@@ -35,7 +36,10 @@ class Robot:
 
     @cached_property
     def hand(self) -> Hand:
-        return make_hand(self.description, self.bodies.link_spheres)
+        def wrist_drop(pitch: float) -> float:
+            return usual_wrist_drop(self.chain, self.bodies.empty_handed(1.0), pitch)
+
+        return make_hand(self.description, self.bodies.link_spheres, wrist_drop)
 
     @cached_property
     def steep_hand(self) -> SteepHand:

@@ -24,6 +24,13 @@ def test_another_makers_arm_retrieves_from_clutter(name):
     assert run_trial(scene, plan).detail == "" and len(plan.arm_joints) == {"panda": 7, "xarm6": 6}[name]
 
 
+@pytest.mark.parametrize("name", ["panda", "xarm6"])
+def test_an_arm_whose_wrist_hangs_lower_than_its_hand_still_pushes(name):
+    scene = small_table(name, 3)
+    plan = plan_retrieve(scene, Settings(("sweep", "push_grasp"), timeout=60))
+    assert [step.type for step in plan.actions] == ["sweep", "push_grasp"] and run_trial(scene, plan).detail == ""
+
+
 def test_the_pandas_kinematics_are_pybullets():
     import pybullet
 
