@@ -112,7 +112,8 @@ def _gather(voxels: Voxels, bottom: float, height: float, sight: Sight) -> tuple
         _weighted(inside, min(0.4 * len(inside), _MOST_INDEPENDENT)),
         np.concatenate([_weighted(edge, min(0.5 * len(edge), 2 * _MOST_INDEPENDENT)), _weighted(beyond, len(beyond))]),
     )
-    return evidence, centres[~empty]
+    # Sight leaves a rim of doubt round everything, which would fill a notch.
+    return evidence, centres[cover | ~ndimage.binary_dilation(empty)]
 
 
 def _is_convex(points: Floats) -> bool:
