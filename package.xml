@@ -52,6 +52,7 @@
 
   <!-- numba, MuJoCo, Open3D, trimesh, pydantic 2 and shapely 2.1 come from pip, since Ubuntu 24.04 lacks them or
        has older ones. The README gives the command. -->
+  <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pip</exec_depend>
