@@ -4,6 +4,7 @@ import array
 from collections.abc import Sequence
 
 import numpy as np
+from geometry_msgs.msg import Pose2D
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from clutter_planner import msg
@@ -14,7 +15,7 @@ from ..support.schema import within
 from ..world.checks import check_pose, finite
 from ..world.plan import Motion, Plan, Sketch, Step, Trajectory
 from ..world.plan_file import checked_trajectory
-from ..world.poses import as_pose
+from ..world.poses import Pose, as_pose
 from .node import seconds, set_seconds
 from .scene_messages import grasp_from, grasp_message, pose_from, pose_message, poses_from, poses_message
 
@@ -72,9 +73,14 @@ def plan_message(plan: Plan) -> msg.Plan:
     )
 
 
+def _named_poses(kind: str, names: Sequence[str], poses: Sequence[Pose2D]) -> dict[str, Pose]:
+    if len(names) != len(poses):
+        raise InputError(f"{kind}_poses: there must be one for each of {kind}_names")
+    checked = [as_pose(check_pose(f"{kind}_poses", pose_from(pose))) for pose in poses]
+    return dict(zip(names, checked, strict=True))
+
+
 def plan_from(plan: msg.Plan, robot: Description) -> Plan:
-    if len(plan.object_names) != len(plan.object_poses):
-        raise InputError("object_poses: there must be one for each of object_names")
     if not any(motion.group == "arm" for step in plan.actions for motion in step.motions):
         raise InputError("actions: the plan has no motion of the arm")
     joints, steps = {"arm": robot.arm.joints, "hand": robot.hand.joints}, []
@@ -93,15 +99,17 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
         with within(f"actions[{number}].leaves."):
             more = (others, step.carrying, poses_from(step.leaves))
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, Sketch(), *more))
-    poses = [as_pose(check_pose("object_poses", pose_from(pose))) for pose in plan.object_poses]
-    named = dict(zip(plan.object_names, poses, strict=True))
     return Plan(
         plan.robot,
         tuple(joints["arm"]),
         tuple(joints["hand"]),
-        named,
+        _named_poses("object", plan.object_names, plan.object_poses),
         tuple(steps),
         plan.success_probability,
+        planning_time_s=plan.planning_time,
+        goto_planner=plan.goto_planner or "builtin",
+        goto_fallbacks=tuple(plan.goto_fallbacks),
+        final_poses=_named_poses("final", plan.final_names, plan.final_poses),
         placement=pose_from(plan.placement[0]) if plan.placement else None,
         grasp=grasp_from(plan.grasp),
         first_action_probability=next(iter(plan.first_action_probability), None),

@@ -4,6 +4,7 @@ import math
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from service_load import hammer
 
 from clutter_planner import load_regrasp, load_scene, msg, plan_regrasp, plan_retrieve
 from clutter_planner.ros.node import LATCHED
-from clutter_planner.ros.plan_messages import plan_from
+from clutter_planner.ros.plan_messages import plan_from, plan_message
 from clutter_planner.ros.scene_messages import scene_from, scene_message, shape_message
 from clutter_planner.ros.threads import wait_for
 from clutter_planner.world.scene_file import scene_to_data
@@ -39,6 +40,11 @@ def test_scenes_survive_their_messages():
         assert scene_to_data(scene_from(scene_message(scene), "world")) == {
             k: v for k, v in scene_to_data(scene).items() if k != "goal"
         }
+
+
+def test_plans_survive_their_messages(shelf, robot):
+    sent = plan_message(replace(plan_retrieve(shelf), goto_planner="moveit", goto_fallbacks=("no path",)))
+    assert plan_message(plan_from(sent, robot.description)) == sent
 
 
 def test_without_a_scene_or_beliefs_the_planner_says_so(desk):
