@@ -34,10 +34,14 @@ def test_bundled_scenes_succeed_in_physics(name):
     assert works(load_scene(name), Settings(timeout=90)).success_probability > 0.9
 
 
-@pytest.mark.parametrize("name", ["shelf3_1", "shelf5_2", "shelf7_1", "table5_6", "table8_5", "table12_8"])
-def test_shared_scenes_succeed_in_physics(data_folder, name):
-    plan = works(load_scene(data_folder / "scenes" / "retrieve" / f"{name}.yaml"), Settings(timeout=60))
-    assert plan.actions[-1].object == "target"
+def test_shared_scenes_succeed_in_95_of_100_trials(data_folder):
+    details = {}
+    for name in ("shelf3_1", "shelf5_2", "shelf7_1", "table5_6", "table8_5", "table12_8"):
+        scene = load_scene(data_folder / "scenes" / "retrieve" / f"{name}.yaml")
+        plan = plan_goal(scene, Settings(timeout=60))
+        assert plan.actions[-1].object == "target"
+        details |= {(name, trial): run_trial(scene, plan, trial).detail for trial in range(4)}
+    assert sum(map(bool, details.values())) <= 0.05 * len(details), details
 
 
 def test_with_the_papers_actions_each_object_moves_once_and_alone(data_folder):
