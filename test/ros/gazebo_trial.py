@@ -9,23 +9,20 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from gazebo_rules import FROZEN, judge
 from rig import START_TIME, Rig, launched, processes_of
 from sensor_msgs.msg import PointCloud2
 
 from clutter_planner import load_robot, load_scene
 from clutter_planner.perception.cloud import pose_matrix
-from clutter_planner.robot.solids import transform
 from clutter_planner.ros.plan_messages import plan_from
 from clutter_planner.ros.threads import wait_for
-from clutter_planner.sim.sdf import WORLD_NAME, model_name
-from clutter_planner.world.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn
-
-TOPPLED, STANDING = np.cos(np.radians([45, 5]))
-FALLEN, MAX_SLIP, TOUCHING = 0.05, 0.01, 0.0005
-FROZEN = 60
+from clutter_planner.sim.sdf import WORLD_NAME
+from clutter_planner.world.success import HOLD_TIME
 
 
 @contextmanager
@@ -58,48 +55,6 @@ def frames_of(messages, name):
     return np.array([pose_matrix(row) for row in rows])
 
 
-def least_gap(scene, robot, messages):
-    """Between any moving link and any fixture, with the link's name."""
-    urdf, gaps = robot.description.urdf, []
-    for name, link in urdf.links.items():
-        if link.solids and any(joint.kind != "fixed" for joint in urdf.joints_above(name)):
-            points = np.vstack([solid.surface_points(0.01) for solid in link.solids])
-            frames = frames_of(messages, name)
-            reach = np.linalg.norm(points, axis=1).max() + 0.05
-            for low, high in (box.bounds for box in scene.fixtures):
-                near = np.linalg.norm(frames[:, :3, 3] - frames[:, :3, 3].clip(low, high), axis=1) < reach
-                for placed in (transform(frame, points) for frame in frames[near]):
-                    gaps.append((float(np.linalg.norm(placed - placed.clip(low, high), axis=1).min()), name))
-    return min(gaps, default=(0.05, ""))
-
-
-def judge(scene, robot, plan, messages):
-    """The rules of the MuJoCo referee that are broken, and a few figures."""
-    faults, target, times = [], scene.index(scene.goal.target), np.array([time_of(each) for each in messages])
-    frames = [frames_of(messages, model_name("object", i, item.name)) for i, item in enumerate(scene.objects)]
-    starts = np.array([own[0, :2, 3] for own in frames])
-    # The plan's names come from perception, and stand for whatever is nearest.
-    moved = {np.linalg.norm(starts - plan.object_poses[name][:2], axis=1).argmin() for name in plan.moved}
-    shift = 0.0
-    for index, (item, own) in enumerate(zip(scene.objects, frames, strict=True)):
-        centres = own[:, :3] @ (*item.shape.centre, item.shape.height / 2, 1)
-        if centres[:, 2].min() < scene.supports[index].height - FALLEN and index != target:
-            faults.append(f"{item.name} fell")
-        if own[:, 2, 2].min() < TOPPLED or (index != target and own[-1, 2, 2] < STANDING):
-            faults.append(f"{item.name} toppled")
-        if index == target:
-            if np.linalg.norm(centres[-1] - centres[times <= times[-1] - HOLD_TIME][-1]) > MAX_SLIP:
-                faults.append(f"{item.name} slipped")
-            if not is_withdrawn(scene, target, centres[-1]):
-                faults.append(f"{item.name} is not lifted out")
-        elif index not in moved:
-            shift = max(shift, own_shift := float(np.hypot(*(centres - centres[0])[:, :2].T).max()))
-            faults += [f"{item.name} moved {own_shift * 1000:.0f} mm"] * (own_shift > MAX_BYSTANDER_SHIFT)
-    gap, link = least_gap(scene, robot, messages)
-    faults += [f"{link} touched a fixture"] * (gap < TOUCHING)
-    return {"faults": faults, "bystander_shift": shift, "fixture_gap": gap, "simulated": times[-1] - times[0]}
-
-
 def main(source, folder, *arguments):
     scene, robot, folder, began = load_scene(source), load_robot(), Path(folder), time.monotonic()
     poses = folder / "poses.json"
@@ -118,8 +73,9 @@ def main(source, folder, *arguments):
             process.returncode or processes_of(rig.namespace) or "process has died" in rig.log("launch")
         )
     if result.plan:
-        plan = plan_from(result.plan, robot.description)
-        report |= judge(scene, robot, plan, messages_in(poses)) | {"actions": [step.type for step in plan.actions]}
+        plan, messages = plan_from(result.plan, robot.description), messages_in(poses)
+        report |= judge(scene, robot, plan, np.array(list(map(time_of, messages))), partial(frames_of, messages))
+        report |= {"actions": [step.type for step in plan.actions]}
         report |= {"goto_planner": result.plan.goto_planner, "fallbacks": list(result.plan.goto_fallbacks)}
     (folder / "report.json").write_text(json.dumps(report | {"wall": time.monotonic() - began}))
 
