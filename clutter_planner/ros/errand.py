@@ -118,7 +118,12 @@ class Errand:
             newest = node.now() + age if age else float("inf")
             return node.beliefs.message is not None and oldest <= node.beliefs.seen_at <= newest
 
+        earlier = node.beliefs.message
         if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
+            if earlier is not None and node.beliefs.message is not earlier:
+                late = f"the newest are {node.now() - node.beliefs.seen_at:.1f} s old"
+                advice = "check the camera's clock, or raise max_beliefs_age if perception is slow"
+                raise ExecutionError("not_ready", f"beliefs arrive, but {late}; {advice}")
             lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
             raise ExecutionError("not_ready", f"{lack} beliefs; is the camera's cloud reaching perception?")
 

@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable
 from importlib import import_module
 
+# The matrices are small, so BLAS's spare threads only spin, on cores that the other nodes need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions

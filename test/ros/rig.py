@@ -18,6 +18,7 @@ from clutter_planner.ros.launcher import node_command, stop
 from clutter_planner.ros.threads import on_spinner, wait_for
 
 START_TIME = 300
+HASTE = 3
 _numbers = itertools.count()
 
 
@@ -39,7 +40,9 @@ class Rig:
     def start(self, *names, scene="shelf", sim_time=True, wait=True, **parameters):
         """Each keyword is a node's name, with its parameters. The simulator is the one that takes faults."""
         graph = make_graph("simulator", {"namespace": self.namespace, "scene": scene, "use_sim_time": str(sim_time)})
-        parameters["simulator"] = {"real_time_factor": 3} | parameters.get("simulator", {})
+        parameters["simulator"] = {"real_time_factor": HASTE, "camera_rate": 1} | parameters.get("simulator", {})
+        # Perception is no faster for a faster clock.
+        parameters["executor"] = {"max_beliefs_age": 5 * HASTE} | parameters.get("executor", {})
         parameters["rearrangement_planner"] = {"goto_planner": "builtin"} | parameters.get("rearrangement_planner", {})
         commands = {
             spec.name: node_command(graph, replace(spec, parameters=spec.parameters | parameters.get(spec.name, {})))

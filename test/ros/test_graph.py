@@ -50,6 +50,11 @@ def stands_still(rig):
     return np.abs(np.subtract(truth(rig)["arm"], before)).max() < 0.002
 
 
+def sees_only_the_can(rig):
+    """The planner's latest beliefs are at first those of the test before."""
+    return wait_for(lambda: (result := rig.client.plan("can")).ok and len(result.plan.object_names) == 1, 30)
+
+
 def during(motion, act):
     """Feedback that calls `act` once, when that motion is under way."""
     done = []
@@ -153,7 +158,7 @@ def test_a_fault_stops_the_arm_with_its_reason(cell, motion, fault, status):
 
 def test_nothing_moves_for_a_changed_scene_a_wrong_start_or_a_spoilt_plan(cell):
     rig = cell()
-    assert wait_for(lambda: rig.client.plan("can").ok and len(rig.client.plan("can").plan.object_names) == 1, 30)
+    assert sees_only_the_can(rig)
     plan, start = rig.client.plan("can").plan, truth(rig)["arm"]
     arm_points = [p for step in plan.actions for m in step.motions if m.group == "arm" for p in m.trajectory.points]
     for point in arm_points:
@@ -166,6 +171,13 @@ def test_nothing_moves_for_a_changed_scene_a_wrong_start_or_a_spoilt_plan(cell):
     assert wait_for(lambda: rig.client.plan("can").plan.object_poses[0].y > plan.object_poses[0].y + 0.05, 15)
     assert "'can' has moved" in rig.client.execute(plan).reason
     assert truth(rig)["arm"] == pytest.approx(start, abs=1e-3)
+
+
+def test_beliefs_that_always_come_too_late_are_named_as_such(cell):
+    rig = cell(executor={"max_beliefs_age": 0.01, "ready_timeout": 5})
+    assert sees_only_the_can(rig)
+    result = rig.client.retrieve("can")
+    assert result.status == "NOT_READY" and "max_beliefs_age" in result.reason
 
 
 def test_a_signal_to_the_executor_stops_the_arm(cell):
@@ -211,7 +223,7 @@ def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(
 
 def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
     rig = cell()
-    assert wait_for(lambda: rig.client.plan("can").ok, 30)
+    assert sees_only_the_can(rig)
     plan, before = rig.client.plan("can").plan, truth(rig)["arm"]
     plan.below_min_success = True
     assert rig.client.execute(plan).status == "TOO_RISKY" and truth(rig)["arm"] == pytest.approx(before, abs=0.002)

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from rig import START_TIME, launched, processes_of
+import yaml
+from rig import HASTE, START_TIME, launched, processes_of
 
 from clutter_planner import InputError
 from clutter_planner.ros.graph import PLANNING_NODES, make_graph
@@ -21,7 +22,8 @@ WITH_ROS2 = pytest.param(
 
 @pytest.mark.parametrize("launcher", ["own", WITH_ROS2])
 def test_the_example_node_retrieves_the_can_and_ctrl_c_leaves_nothing(launcher, rig):
-    (rig.folder / "fast.yaml").write_text("/**/simulator:\n  ros__parameters:\n    real_time_factor: 3\n")
+    fast = {"simulator": {"real_time_factor": HASTE}, "executor": {"max_beliefs_age": 5 * HASTE}}
+    (rig.folder / "fast.yaml").write_text(yaml.safe_dump({f"/**/{k}": {"ros__parameters": v} for k, v in fast.items()}))
     with launched(launcher, "simulator", rig, "scene:=can", f"params_file:={rig.folder / 'fast.yaml'}") as process:
         example = [
             sys.executable,
