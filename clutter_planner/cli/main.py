@@ -17,6 +17,7 @@ _INTERRUPTED = 130
 
 def run_as_process() -> int:
     """Nearly all that the command allocates is its libraries, which the collector would go through again and again."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and spare threads only spin.
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()
