@@ -35,6 +35,13 @@ _DEPTH_NOISE = 0.0015
 # Of two bodies in contact, the lower friction counts. So the surface sets the friction under an object, and
 # the robot that on its fingers.
 _OBJECT_FRICTION = 3.0
+# DART limits friction along two axes separately, which steers a pushed object along one of them. So a surface is
+# several slabs in one place, which share the load, each with its axes turned further.
+_FRICTION_TURNS = np.radians([30, 60])
+# Over all directions, two such limits resist 4 / pi times as much as one.
+_FRICTION_SCALE = np.pi / 4
+# These masks share no bit. An object of many boxes meets one slab only, or its contacts would stall the solver.
+_MANY_BOXES, _TURNED_SLAB = 1, 2
 
 
 def nest(parent: Element, tag: str, content: Any = None, **attributes: str) -> Element:
@@ -71,7 +78,7 @@ def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | No
     nest(world, "scene", {"ambient": (0.6, 0.6, 0.6, 1), "background": (0.93, 0.94, 0.96, 1), "shadows": "false"})
     nest(world, "light", {"direction": (0.3, 0.35, -1), "diffuse": (0.6, 0.6, 0.6, 1)}, name="sun", type="directional")
     for index, (surface, friction) in enumerate(zip(scene.surfaces, truth.surface_frictions, strict=True)):
-        _add_fixture(world, model_name("surface", index, surface.name), surface.slab, friction)
+        _add_surface(world, model_name("surface", index, surface.name), surface.slab, _FRICTION_SCALE * friction)
     for index, box in enumerate(scene.obstacles):
         _add_fixture(world, model_name("obstacle", index, box.name), box, OBJECT_FRICTION)
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
@@ -83,17 +90,29 @@ def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | No
     return '<?xml version="1.0"?>\n' + to_text(root)
 
 
-def _add_solid(link: Element, pose: ArrayLike, geometry: dict, friction: float, colour: ArrayLike | None) -> None:
+def _add_solid(link: Element, pose: ArrayLike, geometry: dict, friction: float, colour: ArrayLike | None) -> Element:
+    """Returns the collision's `surface`."""
     name, shape = f"solid_{len(link.findall('collision'))}", {"pose": pose, "geometry": geometry}
-    nest(link, "collision", shape | {"surface": {"friction": {"ode": {"mu": friction, "mu2": friction}}}}, name=name)
+    surface = nest(nest(link, "collision", shape, name=name), "surface")
+    nest(surface, "friction", {"ode": {"mu": friction, "mu2": friction}})
     if colour is not None:
         nest(link, "visual", shape | {"material": {"ambient": colour, "diffuse": colour}}, name=f"{name}_look")
+    return surface
 
 
-def _add_fixture(world: Element, name: str, box: Obstacle, friction: float, seen: bool = True) -> None:
+def _add_fixture(world: Element, name: str, box: Obstacle, friction: float, seen: bool = True) -> Element:
     model = nest(world, "model", {"static": "true", "pose": (*box.center, 0, 0, 0)}, name=name)
-    colour = FIXTURE_COLOUR if seen else None
-    _add_solid(nest(model, "link", name="body"), np.zeros(6), {"box": {"size": box.size}}, friction, colour)
+    link = nest(model, "link", name="body")
+    _add_solid(link, np.zeros(6), {"box": {"size": box.size}}, friction, FIXTURE_COLOUR if seen else None)
+    return link
+
+
+def _add_surface(world: Element, name: str, slab: Obstacle, friction: float) -> None:
+    link = _add_fixture(world, name, slab, friction)
+    for turn in _FRICTION_TURNS:
+        surface = _add_solid(link, np.zeros(6), {"box": {"size": slab.size}}, friction, None)
+        nest(surface.findall("friction/ode")[0], "fdir1", (np.cos(turn), np.sin(turn), 0))
+        nest(surface, "contact", {"collide_bitmask": _TURNED_SLAB})
 
 
 def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
@@ -104,8 +123,11 @@ def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
     moments = {f"i{'xyz'[row]}{'xyz'[column]}": tensor[row, column] for row in range(3) for column in range(row, 3)}
     centre = (*item.shape.centre, item.shape.height / 2, 0, 0, 0)
     nest(link, "inertial", {"pose": centre, "mass": mass, "inertia": moments})
-    for place, geometry in _geometries(item.shape):
-        _add_solid(link, place, geometry, _OBJECT_FRICTION, object_colour(scene, index))
+    geometries = _geometries(item.shape)
+    for place, geometry in geometries:
+        surface = _add_solid(link, place, geometry, _OBJECT_FRICTION, object_colour(scene, index))
+        if len(geometries) > 1:
+            nest(surface, "contact", {"collide_bitmask": _MANY_BOXES})
 
 
 def _geometries(shape: Shape) -> list[tuple[tuple[float, ...], dict]]:

@@ -18,12 +18,13 @@ from clutter_planner.robot.model import Robot
 from clutter_planner.robot.solids import euler_angles, rotation
 from clutter_planner.robot.urdf import parse_urdf
 from clutter_planner.sim.gazebo_robot import gazebo_urdf
-from clutter_planner.sim.sdf import model_name, world_sdf
+from clutter_planner.sim.sdf import model_name, nest, world_sdf
 from clutter_planner.sim.solids import box_cover
 from clutter_planner.sim.truth import nominal_truth
+from clutter_planner.sim.xml import to_text
 from clutter_planner.world.poses import transform_points
 from clutter_planner.world.scene_file import example_scenes
-from clutter_planner.world.shapes import Prism
+from clutter_planner.world.shapes import Box, Prism
 
 PACKAGES = ("ignition-physics5", "ignition-physics5-sdf", "ignition-plugin1-loader", "sdformat12")
 PLUGINS = sorted(Path("/usr/lib").glob("*/libignition-physics5-dartsim-plugin.so*"))
@@ -85,20 +86,33 @@ def stepper(tmp_path_factory):
     return program
 
 
-def test_objects_stay_at_rest_in_gazebos_engine_and_one_off_the_table_falls(stepper, tmp_path):
-    def poses_after(text):
-        (tmp_path / "world.sdf").write_text(text)
-        lines = subprocess.check_output([stepper, PLUGINS[0], tmp_path / "world.sdf", "2"], text=True).splitlines()
-        return {words[1]: np.array(words[2:], float) for words in map(str.split, lines) if words[:1] == ["pose"]}
+def poses_after(stepper, text, seconds=2):
+    (path := stepper.with_name("world.sdf")).write_text(text)
+    lines = subprocess.check_output([stepper, PLUGINS[0], path, str(seconds)], text=True).splitlines()
+    return {words[1]: np.array(words[2:], float) for words in map(str.split, lines) if words[:1] == ["pose"]}
 
+
+def test_objects_stay_at_rest_in_gazebos_engine_and_one_off_the_table_falls(stepper):
     for scene in (ODD, *map(load_scene, example_scenes())):
-        poses = poses_after(world_sdf(scene))
+        poses = poses_after(stepper, world_sdf(scene))
         for index, item in enumerate(scene.objects):
             x, y, z, yaw, upright = poses[model_name("object", index, item.name)]
             assert (x, y, z) == pytest.approx((*item.pose[:2], scene.supports[index].height), abs=1e-3)
             assert yaw == pytest.approx(item.pose[2], abs=0.02) and upright > 0.9995
     truth = nominal_truth(ODD)
-    assert poses_after(world_sdf(ODD, replace(truth, poses=truth.poses + (0, 2, 0))))["object_2__"][2] < -0.3
+    assert poses_after(stepper, world_sdf(ODD, replace(truth, poses=truth.poses + (0, 2, 0))))["object_2__"][2] < -0.3
+
+
+@pytest.mark.parametrize("heading", np.radians([0, 20, 35, 45, 110, -155]))
+def test_an_object_slides_the_way_it_is_pulled_and_not_along_an_axis(stepper, heading):
+    scene = table_with(thing("tile", 0.8, 0.0, 0.0, Box((0.1, 0.1, 0.02))))
+    friction = scene.surfaces[0].friction
+    pull = 2 * friction
+    root = ElementTree.fromstring(world_sdf(scene))
+    nest(root.find("world"), "gravity", 9.8 * np.array([pull * np.cos(heading), pull * np.sin(heading), -1]))
+    x, y = poses_after(stepper, to_text(root), 0.2)["object_0_tile"][:2] - (0.8, 0.0)
+    assert np.arctan2(y, x) == pytest.approx(heading, abs=np.radians(10))
+    assert np.hypot(x, y) == pytest.approx(9.8 * (pull - friction) * 0.2**2 / 2, rel=0.1)
 
 
 @given(st.lists(st.floats(0.02, 0.1), min_size=3, max_size=12))
