@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ..support.arrays import Bools, Floats, Ints
+from ..support.threads import thread_count
 from .cloud import VOXEL, Voxels
 
 MIN_VOXELS = 14
@@ -28,7 +29,7 @@ def cut_at_creases(voxels: Voxels, spacing: Floats) -> list[Ints]:
         return []
     points, normals = voxels.points, voxels.normals
     tree = cKDTree(points)
-    distances, neighbours = (column[:, 1:] for column in tree.query(points, _NEIGHBOURS + 1))
+    distances, neighbours = (column[:, 1:] for column in tree.query(points, _NEIGHBOURS + 1, workers=thread_count()))
     linked = distances < np.maximum(1.9 * VOXEL, 2.6 * spacing)[:, None]
     offsets = (points[neighbours] - points[:, None]) / (distances[..., None] + 1e-9)
     # Normals that lean towards each other across a step mean a valley.
