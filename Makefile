@@ -5,7 +5,7 @@ export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo demo-no-ros test lint setup clean
+.PHONY: demo demo-no-ros test lint setup kernels clean
 
 setup: $(VENV)/built
 
@@ -30,17 +30,20 @@ demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
-$(VENV)/test-tools: $(VENV)/wheels scripts/system-packages
+$(VENV)/test-tools: $(VENV)/built scripts/system-packages
 	PYTHON=$(PYTHON) scripts/system-packages gazebo
 	scripts/build-ros mocks
 	touch $@
 
-test: setup $(VENV)/test-tools
-	$(BIN)/clutter-planner plan shelf  # Compiles the kernels once, ahead of the parallel tests.
+# Compiles them once, ahead of the parallel tests.
+kernels: $(VENV)/wheels
+	$(BIN)/clutter-planner plan shelf
+
+test: setup $(VENV)/test-tools kernels
 	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
 	$(WITH_ROS) python -m pytest test/ros
 
-lint: $(VENV)/installed
+lint: $(VENV)/wheels
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
