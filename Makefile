@@ -12,11 +12,11 @@ setup: $(VENV)/built
 $(VENV)/installed: setup.cfg setup.py
 	PYTHON=$(PYTHON) scripts/system-packages
 	test -x $(BIN)/python || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
-	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile 'numpy<2' --editable '.[dev]'
 	touch $@
 
 $(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
-	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
+	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --no-compile --requirement scripts/ros-wheels.txt)
 	touch $@
 
 $(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py)
@@ -41,7 +41,7 @@ kernels: $(VENV)/wheels
 
 test: setup $(VENV)/test-tools kernels
 	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
-	$(WITH_ROS) python -m pytest test/ros
+	$(WITH_ROS) python -m pytest --numprocesses 2 --dist loadfile test/ros
 
 lint: $(VENV)/wheels
 	$(BIN)/ruff check .
