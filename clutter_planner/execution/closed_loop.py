@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from ..support.errors import ExecutionError
+from ..support.errors import ExecutionError, NoPlanError
 from ..world.plan import Plan, Step
 
 MAX_REPLANS = 8
 MOST_REPLANS = 100
 """The limit on that setting."""
+_LOOKS = 3
 
 
 @dataclass
@@ -40,12 +41,25 @@ def run_closed_loop(
         record.missed_grasps += not went_well
         if went_well and len(plan.actions) == 1 and not plan.reveals:
             break
-        plan = look_and_plan(plan if went_well else None)
+        plan = _insist(look_and_plan, plan if went_well else None)
         if not plan.resumed:
             if record.replans == max_replans:
                 raise ExecutionError("gave_up", f"the goal is not reached after {max_replans} new plans")
             record.replans += 1
     return record
+
+
+def _insist(look_and_plan: Callable[[Plan | None], Plan], previous: Plan | None) -> Plan:
+    """Part way through, a refusal may be down to the noise of one look."""
+    for _ in range(_LOOKS - 1):
+        try:
+            return look_and_plan(previous)
+        except NoPlanError:
+            continue
+        except ExecutionError as error:
+            if error.cause.lower() != "no_plan":
+                raise
+    return look_and_plan(previous)
 
 
 def _run_step(plan: Plan, step: Step, run: Callable[[Plan], None]) -> bool:

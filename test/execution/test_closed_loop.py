@@ -5,6 +5,7 @@ import pytest
 from builders import TABLE, summary, table_with, thing
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, run_closed_loop_trial, run_trial, save_scene
+from clutter_planner.execution.closed_loop import run_closed_loop
 from clutter_planner.sim.sensors import Camera
 from clutter_planner.sim.truth import nominal_truth
 from clutter_planner.sim.world import World
@@ -31,6 +32,23 @@ def someone_moves(name, pose, when):
 
 def executed(result):
     return [(step.type, step.object) for step in result.record.actions]
+
+
+def test_a_refusal_part_way_through_is_final_only_after_three_looks(shelf_plan):
+    def loop(*answers):
+        waiting = [shelf_plan, *answers]
+
+        def look_and_plan(_):
+            if isinstance(answer := waiting.pop(0), Exception):
+                raise answer
+            return answer
+
+        return run_closed_loop(look_and_plan, lambda _: None)
+
+    refusal, rest = NoPlanError("blocked"), replace(shelf_plan, actions=shelf_plan.actions[1:])
+    assert loop(refusal, refusal, rest).actions == list(shelf_plan.actions)
+    with pytest.raises(NoPlanError, match="blocked"):
+        loop(refusal, refusal, refusal, rest)
 
 
 def test_every_action_ends_at_home_and_the_rest_is_kept_while_it_holds(robot):
