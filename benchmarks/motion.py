@@ -1,6 +1,7 @@
 """Arm motion side by side: our RRT-Connect, OMPL's and roboplan's, on the same robot, scenes and queries."""
 
 import json
+import re
 import subprocess
 import time
 import venv
@@ -114,11 +115,14 @@ def with_roboplan(scene: Scene, goals: list[np.ndarray], seed: int) -> list[Answ
         solids.append(
             ("box", shape.size, place) if isinstance(shape, Box) else ("cylinder", (shape.radius, shape.height), place)
         )
+    given = dict(zip(description.hand.joints, description.hand_positions(robot.rest_closure), strict=True))
+    fingers = [joint for joint in description.urdf.joints.values() if joint.mimic or joint.name in given]
     task = {
-        "urdf": description.urdf.text,
+        # It refuses a mimic joint that comes before its leader, so each finger joint is given its position.
+        "urdf": re.sub(r"<mimic [^>]*/>", "", description.urdf.text),
         "srdf": derive_srdf(robot),
         "joints": description.arm.joints,
-        "fingers": dict(zip(description.hand.joints, description.hand_positions(robot.rest_closure), strict=True)),
+        "fingers": {joint.name: description.urdf.position(joint, given) for joint in fingers},
         "solids": solids,
         "start": robot.home.tolist(),
         "goals": [goal.tolist() for goal in goals],
