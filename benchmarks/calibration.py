@@ -22,7 +22,7 @@ def blurred(path: Path, sigma: float) -> Scene:
 
 def measure(bench: Bench) -> Iterator[str]:
     grasps = by_name([path for path in scene_files("grasp") if "sigma1" not in path.stem and "none" not in path.stem])
-    mixed = {path.stem: partial(blurred, path, 0.004 * (n % 4)) for n, path in enumerate(scene_files("retrieve")[::2])}
+    mixed = {path.stem: partial(blurred, path, 0.004 * (n // 2 % 4)) for n, path in enumerate(scene_files("retrieve"))}
     mixed |= {f"pack_{seed}": partial(packed_cans, seed) for seed in range(100, 110)}
     risky = {"min_success": 0.3, "accept_risk": True}
     outcomes = measure_all(bench, grasps, Settings(["push_grasp"], timeout=2, **risky), _TRIALS, timed=False)

@@ -117,8 +117,8 @@ def loop_figures(results: list[tuple[str, LoopResult]]) -> list[str]:
     done = [result.record for _, result in results if result.success]
     return [
         share(len(done), len(results)),
-        f"{np.mean([len(record.actions) for record in done]):.2f}",
-        f"{np.mean([record.replans for record in done]):.2f}",
+        f"{np.mean([len(record.actions) for record in done]):.2f}" if done else "",
+        f"{np.mean([record.replans for record in done]):.2f}" if done else "",
         str(sum(record.missed_grasps for record in done)),
     ]
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Ints
-from ..world.shapes import Shape
+from ..world.shapes import Cylinder, Shape
 from .cloud import Voxels
 from .fitting import fit_object
 from .segments import hull_of, join_parts, span_of, split_at_waists
@@ -74,6 +74,9 @@ def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: Sight) -> bool:
     first, second = a.fit.footprint, b.fit.footprint
     if first.intersection(second).area > 0.15 * min(first.area, second.area):
         return True
+    # Nothing is seen between two cans that touch, either.
+    if first.distance(second) < 0.005 and all(isinstance(s.fit.shape, Cylinder) and s.fit.is_good for s in (a, b)):
+        return False
     if first.distance(second) > _MAX_BRIDGE or abs(a.fit.shape.height - b.fit.shape.height) > 0.01:
         return False
     ends = [voxels.points[seen.voxels, :2].mean(axis=0) for seen in (a, b)]

@@ -106,19 +106,27 @@ def _is_inside_of(far: Voxels, near: Voxels, apart: float) -> bool:
     return bool(curls and towards and apart < 0.5 * width and np.ptp(near.points[:, :2], axis=0).max() < 1.7 * width)
 
 
-def ground_cover(points: Floats, margin: float, closing: int) -> tuple[Bools, Floats]:
-    """The ground under the points, with gaps and hollows filled, as a grid; and the grid's corner."""
+def ground_cover(points: Floats, margin: float, closing: int, hollows: bool = True) -> tuple[Bools, Floats]:
+    """The ground under the points, with gaps and perhaps hollows filled, as a grid; and the grid's corner."""
     corner = points[:, :2].min(axis=0) - margin
     cells = np.rint((points[:, :2] - corner) / _CELL).astype(int)
     grid = np.zeros(cells.max(axis=0) + round(margin / _CELL) + 1, bool)
     grid[tuple(cells.T)] = True
-    grown = ndimage.binary_fill_holes(ndimage.distance_transform_edt(~grid) <= closing)
+    grown = ndimage.distance_transform_edt(~grid) <= closing
+    grown = ndimage.binary_fill_holes(grown) if hollows else grown
     return (ndimage.distance_transform_edt(grown) > closing - 0.5) | grid, corner
 
 
 def split_at_waists(points: Floats) -> list[Ints]:
     """Objects of one height that touch show no crease on top, but from above they meet at a waist."""
-    cover, corner = ground_cover(points, 0.015, 2)
+    # Three or more enclose a hole, which must not be filled as the hollow of a cup is.
+    parts = _split(points, *ground_cover(points, 0.015, 2, hollows=False))
+    if len(parts) < 3:
+        parts = _split(points, *ground_cover(points, 0.015, 2))
+    return parts if len(parts) < 2 else [part[rows] for part in parts for rows in split_at_waists(points[part])]
+
+
+def _split(points: Floats, cover: Bools, corner: Floats) -> list[Ints]:
     depth = ndimage.distance_transform_edt(cover)
     cores, count = ndimage.label(depth > _WAIST * depth.max())
     peaks = ndimage.maximum(depth, cores, np.arange(1, count + 1)) if count > 1 else np.zeros(0)
@@ -127,7 +135,7 @@ def split_at_waists(points: Floats) -> list[Ints]:
         return [np.arange(len(points))]
     nearest = ndimage.distance_transform_edt(~np.isin(cores, real), return_indices=True)[1]
     owners = cores[tuple(nearest)][tuple(np.rint((points[:, :2] - corner) / _CELL).astype(int).T)]
-    return [np.flatnonzero(owners == core) for core in real]
+    return [np.flatnonzero(owners == core) for core in np.unique(owners)]
 
 
 def cell_centres(shape: tuple[int, ...], corner: Floats) -> Floats:

@@ -6,6 +6,7 @@ import pytest
 import trimesh
 from builders import CAN, L_OUTLINE, TEA_BOX, table_with, thing
 from perception import f_measure, look, match_counts, simulated_errors
+from scenes import packed_cans
 
 from clutter_planner import InputError, NoPlanError, load_catalogue, load_scene, perceive, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
@@ -53,6 +54,16 @@ def test_a_cylinder_a_box_and_a_prism_are_fitted_within_millimetres(robot):
         fit = nearest(seen, item)
         assert type(fit.shape) is type(item.shape) and fit.shape.height == pytest.approx(item.shape.height, abs=0.003)
         assert fit.footprint().hausdorff_distance(item.footprint()) < (0.012 if item.name == "ell" else 0.007)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tight_pack_of_cans_of_one_height_is_taken_apart(see, seed):
+    pack = packed_cans(seed)
+    seen = see(pack).scene
+    assert len(seen.objects) == len(pack.objects)
+    assert all(
+        nearest(seen, can).footprint().centroid.distance(can.footprint().centroid) < 0.006 for can in pack.objects
+    )
 
 
 def test_a_catalogue_gives_names_masses_and_exact_shapes(see):
