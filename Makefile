@@ -12,11 +12,11 @@ setup: $(VENV)/built
 $(VENV)/installed: setup.cfg setup.py
 	PYTHON=$(PYTHON) scripts/system-packages
 	test -x $(BIN)/python || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile 'numpy<2' --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[dev]'
 	touch $@
 
 $(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
-	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --no-compile --requirement scripts/ros-wheels.txt)
+	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
 	touch $@
 
 $(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py)
@@ -37,6 +37,7 @@ $(VENV)/test-tools: $(VENV)/built scripts/system-packages
 
 # Compiles them once, ahead of the parallel tests.
 kernels: $(VENV)/wheels
+	$(BIN)/python -m compileall -q clutter_planner
 	$(BIN)/clutter-planner plan shelf
 
 test: setup $(VENV)/test-tools kernels
