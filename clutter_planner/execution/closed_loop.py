@@ -1,6 +1,7 @@
 """Acts, looks, and goes on with the plan or makes another."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ..support.errors import ExecutionError, NoPlanError
@@ -52,13 +53,8 @@ def run_closed_loop(
 def _insist(look_and_plan: Callable[[Plan | None], Plan], previous: Plan | None) -> Plan:
     """Part way through, a refusal may be down to the noise of one look."""
     for _ in range(_LOOKS - 1):
-        try:
+        with suppress(NoPlanError):
             return look_and_plan(previous)
-        except NoPlanError:
-            continue
-        except ExecutionError as error:
-            if error.cause.lower() != "no_plan":
-                raise
     return look_and_plan(previous)
 
 

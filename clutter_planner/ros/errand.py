@@ -13,7 +13,7 @@ from clutter_planner.srv import PlanPlace, PlanRetrieve
 from ..execution.checks import check_fits_robot, scene_change
 from ..execution.closed_loop import Record, run_closed_loop
 from ..execution.execute import check_risk, execute, hand_is_empty, slowed
-from ..support.errors import ExecutionError, InputError
+from ..support.errors import ExecutionError, InputError, NoPlanError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
@@ -112,18 +112,14 @@ class Errand:
         node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
 
         def beliefs_are_fresh() -> bool:
-            age = config["max_beliefs_age"]
-            oldest = max(node.driver.joints.moved_at, node.now() - age) if age else -float("inf")
-            # Beliefs from the future are those of a simulation that has since been restarted.
-            newest = node.now() + age if age else float("inf")
-            return node.beliefs.message is not None and oldest <= node.beliefs.seen_at <= newest
+            if age := config["max_beliefs_age"]:
+                return node.beliefs.seen_since(max(node.driver.joints.moved_at, node.now() - age))
+            return node.beliefs.message is not None
 
         earlier = node.beliefs.message
         if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
-            if earlier is not None and node.beliefs.message is not earlier:
-                late = f"the newest are {node.now() - node.beliefs.seen_at:.1f} s old"
-                advice = "check the camera's clock, or raise max_beliefs_age if perception is slow"
-                raise ExecutionError("not_ready", f"beliefs arrive, but {late}; {advice}")
+            if node.beliefs.message is not None and node.beliefs.message is not earlier:
+                raise ExecutionError("not_ready", f"beliefs arrive, but {node.beliefs.lateness()}")
             lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
             raise ExecutionError("not_ready", f"{lack} beliefs; is the camera's cloud reaching perception?")
 
@@ -138,7 +134,7 @@ class Errand:
         ):
             raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
         request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
-        request.scene, request.options = node.beliefs.message, options
+        request.scene, request.options = node.beliefs.latest(), options
         reply = on_spinner(node, lambda: service.call_async(request))
         patience = max(options.timeout, 10.0) + _PLANNER_GRACE
         wait_for(lambda: reply.done() or not service.service_is_ready(), patience, self._check)
@@ -148,6 +144,8 @@ class Errand:
         status = reply.result().status
         if status.code == Status.BAD_REQUEST:
             raise InputError(status.reason)
+        if status.code == Status.NO_PLAN:
+            raise NoPlanError(status.reason)
         if status.code != Status.OK:
             raise ExecutionError(NAMES[status.code], status.reason)
 

@@ -25,7 +25,8 @@ class ExecutorNode(Node):
     def __init__(self) -> None:
         super().__init__("executor")
         self.robot = load_robot(self.config["robot"])
-        self.driver, self.beliefs = RosDriver(self, self.robot), LatestBeliefs(self)
+        self.driver = RosDriver(self, self.robot)
+        self.beliefs = LatestBeliefs(self, live_only=self.config["max_beliefs_age"] > 0)
         self.planner = self.create_client(PlanRetrieve, "plan_retrieve")
         self.placer = self.create_client(PlanPlace, "plan_place")
         self.expected = self.create_publisher(NamedPoses, "expected_poses", 10)

@@ -7,6 +7,8 @@ from typing import Any
 import rclpy.node
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from clutter_planner.msg import Status
@@ -39,6 +41,7 @@ class Node(rclpy.node.Node):
         self.pool = ThreadPoolExecutor(_WORKERS)
         self.concurrent = ReentrantCallbackGroup()
         self._requests = 0
+        self._jump_handles: list[Any] = []
 
     def started(self) -> None:
         """Called once the node has its executor."""
@@ -50,6 +53,11 @@ class Node(rclpy.node.Node):
 
     def now(self) -> float:
         return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def on_restart(self, forget: Callable[[], None]) -> None:
+        """Calls back when simulated time goes back, as it does when a simulation or a recording starts again."""
+        back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1), on_clock_change=False)
+        self._jump_handles.append(self.get_clock().create_jump_callback(back, post_callback=lambda _: forget()))
 
     def complain(self, message: str) -> None:
         """For bad input on a topic, which may come many times a second."""

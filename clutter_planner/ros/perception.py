@@ -34,20 +34,24 @@ class PerceptionNode(Node):
         if config["cloud_axes"] == "base" and not config["camera_pose"]:
             raise InputError("parameter camera_pose: is needed for a cloud in the base frame")
         self._camera, self._robot = CameraPose(self), load_robot(config["robot"])
-        self._perceiver = Perceiver(
-            load_catalogue(config["catalogue"]) if config["catalogue"] else (), config["surface_friction"]
-        )
+        self._catalogue = load_catalogue(config["catalogue"]) if config["catalogue"] else ()
+        self._start_afresh()
+        self.on_restart(self._start_afresh)
         self._names = [*self._robot.description.arm.joints, *self._robot.description.hand.joints]
         self._joints = JointStates(self, self._names)
         warm_up(self._robot)
         self._detections = self.create_publisher(msg.Scene, "detections", LATCHED)
-        self._expected: list[dict[str, Pose]] = []
         self.create_subscription(msg.NamedPoses, "expected_poses", self._expect, 10)
         self._subscription: Any = None
         self._job: Future[None] | None = None
         self._next_start = 0.0
         self._match_publishers()
         self.create_timer(0.5, self._match_publishers, clock=Clock())
+
+    def _start_afresh(self) -> None:
+        """The names and the empty space of one run of a simulation say nothing of the next."""
+        self._perceiver = Perceiver(self._catalogue, self.config["surface_friction"])
+        self._expected: list[dict[str, Pose]] = []
 
     def _match_publishers(self) -> None:
         """Best effort hears every publisher but may lose a large cloud, so be reliable where they all are."""

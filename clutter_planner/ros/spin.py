@@ -18,6 +18,7 @@ from ..support.errors import ClutterPlannerError
 from .node import Node
 
 _SHUTDOWN_TIME = 3.0
+_LAST_WORDS = 0.1
 
 
 def main(name: str) -> int:
@@ -44,7 +45,9 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
     while not signals:
         executor.spin_once(0.1)
     deadline = time.monotonic() + _SHUTDOWN_TIME
-    while not node.wind_down() and time.monotonic() < deadline:
+    while time.monotonic() < deadline:
+        if node.wind_down():  # The result of a goal that has just ended is yet to be sent.
+            deadline = min(deadline, time.monotonic() + _LAST_WORDS)
         executor.spin_once(0.02)
     # Leaving the graph in good order tells the other nodes at once that this one has gone.
     node.destroy_node()

@@ -5,17 +5,20 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from clutter_planner.msg import Scene
 from rig import Rig
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
-from clutter_planner import load_scene
+from clutter_planner import load_scene, save_scene
 from clutter_planner.ros.client import Client
 from clutter_planner.ros.launcher import stop
 from clutter_planner.ros.node import LATCHED
+from clutter_planner.ros.scene_messages import scene_message
 from clutter_planner.ros.threads import wait_for
 
 
@@ -102,17 +105,6 @@ def test_a_cancel_in_mid_push_stops_the_arm_and_a_second_goal_meanwhile_is_refus
     assert rig.client.execute(result.plan).status in ("WRONG_START", "SCENE_CHANGED")
 
 
-def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
-    rig, killed = cell(), []
-
-    def kill():
-        rig.processes["simulator"].kill()
-        killed.append(time.monotonic())
-
-    assert rig.client.retrieve("can", on_feedback=during("goto", kill)).status == "CONTROLLER_LOST"
-    assert time.monotonic() - killed[0] < 8
-
-
 def test_a_paused_clock_is_waited_out_and_odd_joint_states_make_no_difference(cell):
     rig = cell()
     pause = rig.service(SetBool, "simulator/pause")
@@ -180,10 +172,31 @@ def test_beliefs_that_always_come_too_late_are_named_as_such(cell):
     assert result.status == "NOT_READY" and "max_beliefs_age" in result.reason
 
 
+def test_beliefs_left_by_an_earlier_run_or_stamped_by_another_clock_are_not_acted_on(rig):
+    left, beliefs = scene_message(load_scene("can")), rig.node.create_publisher(Scene, "beliefs", LATCHED)
+    left.header.stamp.sec = 1
+    beliefs.publish(left)
+    rig.start("simulator", "executor", executor={"max_beliefs_age": 1000, "ready_timeout": 3})
+    assert wait_for(lambda: "nothing has been published on beliefs" in rig.client.retrieve("can").reason, 20)
+    left.header.stamp.sec = 500
+    result = rig.client.retrieve("can", on_feedback=lambda _: beliefs.publish(left))
+    assert result.status == "NOT_READY" and "in the future" in result.reason
+
+
+def test_the_nodes_outlive_a_restart_of_the_simulator_and_forget_its_objects(cell, shelf, tmp_path):
+    rig, emptier = cell("shelf"), tmp_path / "emptier.yaml"
+    save_scene(replace(shelf, objects=[shelf.objects[shelf.index("can")]]), emptier)
+    assert wait_for(lambda: rig.client.plan("bottle").ok, 30)
+    stop([rig.processes["simulator"]])
+    rig.start("simulator", scene=str(emptier))
+    result = rig.client.retrieve("can")
+    assert result.ok and result.plan.object_names == ["can"] and truth(rig)["can"][2] > 0.6, result.reason
+
+
 def test_a_signal_to_the_executor_stops_the_arm(cell):
     rig = cell()
     interrupt = during("goto", lambda: rig.processes["executor"].send_signal(signal.SIGINT))
-    assert not rig.client.retrieve("can", on_feedback=interrupt, speed=0.3).ok
+    assert "shutting down" in rig.client.retrieve("can", on_feedback=interrupt, speed=0.3).reason
     assert rig.processes["executor"].wait(10) == 0 and stands_still(rig)
 
 
@@ -228,3 +241,15 @@ def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
     plan.below_min_success = True
     assert rig.client.execute(plan).status == "TOO_RISKY" and truth(rig)["arm"] == pytest.approx(before, abs=0.002)
     assert rig.client.execute(plan, accept_risk=True).ok and truth(rig)["can"][2] > 0.5
+
+
+def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
+    """It comes last: a killed node's services look ready for some seconds more, and swallow requests."""
+    rig, killed = cell(), []
+
+    def kill():
+        rig.processes["simulator"].kill()
+        killed.append(time.monotonic())
+
+    assert rig.client.retrieve("can", on_feedback=during("goto", kill)).status == "CONTROLLER_LOST"
+    assert time.monotonic() - killed[0] < 8
