@@ -19,7 +19,7 @@ def attempt(seed: int, path: Path) -> str:
     """How one retrieval ends, open-loop. A scene that gets no plan from its file either is left out."""
     scene = load_scene(path)
     truth = draw_truth(scene, luck(path.stem, seed), 0)
-    seen = Camera(World(scene, load_robot(), truth), scene, np.random.default_rng(seed)).look({})
+    seen = Camera(World(scene, load_robot(), truth), scene, np.random.default_rng(seed)).look()
     try:
         if seen.goal != scene.goal:
             return "not seen"

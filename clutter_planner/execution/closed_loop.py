@@ -69,6 +69,6 @@ def _run_step(plan: Plan, step: Step, run: Callable[[Plan], None]) -> bool:
         closing = next(number for number, motion in enumerate(step.motions) if motion.holding)
         rest = tuple(replace(motion, holding=False) for motion in step.motions[closing + 1 :])
         leaves = {name: pose for name, pose in step.leaves.items() if name != step.object}
-        run(replace(plan, actions=(replace(step, motions=rest, leaves=leaves),)))
+        run(replace(plan, actions=(replace(step, motions=rest, leaves=leaves, outcomes={}),)))
         return False
     return True

@@ -24,7 +24,7 @@ _MOST_INDEPENDENT = 22
 _STEPS = 1800
 _SIZE_PRIOR = 0.55
 _FLOOR = (0.0012, 0.0012, 0.012)
-_HEIGHT_TOLERANCE = 0.012
+HEIGHT_TOLERANCE = 0.012
 _GOOD_MISFIT = 32.0
 _NO_CORNERS = np.zeros((0, 2))
 
@@ -61,7 +61,7 @@ def fit_object(voxels: Voxels, bottom: float, sight: Sight, known: Sequence[Shap
     candidates = [
         _fit_known(shape, hull, evidence, dice, rng)
         for shape in known
-        if -_HEIGHT_TOLERANCE < shape.height - height < (_HEIGHT_TOLERANCE if top_is_seen else 1.0)
+        if -HEIGHT_TOLERANCE < shape.height - height < (HEIGHT_TOLERANCE if top_is_seen else 1.0)
         and 2 * shape.reach + 0.015 > np.ptp(points[:, :2], axis=0).max()
     ]
     best = min(candidates, key=lambda fit: fit.misfit + abs(fit.shape.height - height) / 0.002, default=None)

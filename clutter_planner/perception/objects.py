@@ -7,21 +7,25 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Ints
-from ..world.shapes import Cylinder, Shape
+from ..world.shapes import Box, Cylinder, Prism, Shape
 from .cloud import Voxels
-from .fitting import fit_object
-from .segments import hull_of, join_parts, span_of, split_at_waists
+from .fitting import HEIGHT_TOLERANCE, Fit, fit_object
+from .heaps import split_heap
+from .segments import CELL, ground_cover, hull_of, join_parts, span_of, split_at_waists
 from .sight import Sight
-from .tracker import Sighting
+from .tracker import Sighting, size_change
 
 _MIN_HEIGHT = 0.015
 _MAX_BRIDGE = 0.25
+_SAME_SIZE = 0.004
+_MOST_SHAPES = 4
+_LOOSE = 0.9
 
 
 def find_objects(
-    voxels: Voxels, segments: list[Ints], height: float, sight: Sight, known: Sequence[Shape]
+    voxels: Voxels, segments: list[Ints], height: float, sight: Sight, known: Sequence[Shape], earlier: Sequence[Shape]
 ) -> list[Sighting]:
-    """Lower objects come before those that rest on them."""
+    """Lower objects come before those that rest on them. `earlier` holds the shapes in the last cloud."""
     parts = [whole[rows] for whole in join_parts(voxels, segments) for rows in split_at_waists(voxels.points[whole])]
     parts = [part for part in parts if span_of(voxels.points[part])[1] > height + _MIN_HEIGHT]
     sightings: list[Sighting] = []
@@ -31,7 +35,41 @@ def find_objects(
         sightings.append(Sighting(fit_object(voxels[part], bottom, sight, known), bottom, part, below))
     while merged := _merge_once(voxels, sightings, sight, known):
         sightings = merged
-    return sightings
+    familiar = [*known, *earlier, *(seen.fit.shape for seen in sightings if _is_plain(seen.fit))]
+    bearing = {id(seen.rests_on) for seen in sightings}
+    return [
+        one
+        for seen in sightings
+        for one in ([seen] if id(seen) in bearing else _taken_apart(voxels, seen, sight, known, familiar))
+    ]
+
+
+def _is_plain(fit: Fit) -> bool:
+    return fit.is_known or (fit.is_good and not isinstance(fit.shape, Prism))
+
+
+def _is_loose_box(voxels: Voxels, seen: Sighting) -> bool:
+    """Round two cans a box fits well enough, since the camera cannot see into its corners; but they stay bare."""
+    if seen.fit.is_known or not isinstance(seen.fit.shape, Box):
+        return False
+    covered = ground_cover(voxels.points[seen.voxels], 0.015, 3)[0].sum() * CELL**2
+    return bool(covered < _LOOSE * seen.fit.footprint.area)
+
+
+def _taken_apart(
+    voxels: Voxels, seen: Sighting, sight: Sight, known: Sequence[Shape], familiar: Sequence[Shape]
+) -> list[Sighting]:
+    """What has no plain shape of its own may be several objects that have."""
+    if seen.rests_on or (_is_plain(seen.fit) and not _is_loose_box(voxels, seen)):
+        return [seen]
+    shapes: list[Shape] = []
+    for shape in familiar:
+        is_new = all(type(other) is not type(shape) or size_change(shape, other) > _SAME_SIZE for other in shapes)
+        if is_new and abs(shape.height - seen.fit.shape.height) < HEIGHT_TOLERANCE:
+            shapes.append(shape)
+    parts = [seen.voxels[rows] for rows in split_heap(voxels.points[seen.voxels], shapes[:_MOST_SHAPES])]
+    pieces = [Sighting(fit_object(voxels[part], seen.bottom, sight, known), seen.bottom, part) for part in parts]
+    return pieces if pieces and all(_is_plain(piece.fit) for piece in pieces) else [seen]
 
 
 def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: Sight) -> Sighting | None:

@@ -31,6 +31,7 @@ CALIBRATION = (0.003, 0.02)
 """What a camera's own pose usually adds to the standard deviations of a position and a yaw."""
 _OFF_SURFACE = 0.009
 _GRAZING = 0.1
+_LEAST_WALL = 0.28
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +53,9 @@ class Perceiver:
         self._tracker, self._friction = Tracker(catalogue), friction
         self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
 
-    def expect(self, poses: Mapping[str, Pose]) -> None:
-        """Tells where the robot has just pushed these objects, so that look-alikes keep their names."""
-        self._tracker.expect(poses)
+    def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
+        """Takes the `leaves` and `outcomes` of the step just done, so that look-alikes keep their names."""
+        self._tracker.expect(poses, outcomes or {})
 
     def perceive(
         self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
@@ -75,7 +76,7 @@ class Perceiver:
         segments = cut_at_creases(voxels, sight.pitch * np.linalg.norm(voxels.points - camera[:3, 3], axis=1))
         segments = [part for part in segments if not (robot and robot.holds(voxels.points[part], support.height))]
         segments, boxes = _set_structure_aside(voxels, segments, support)
-        sightings = find_objects(voxels, segments, support.height, sight, self._shapes)
+        sightings = find_objects(voxels, segments, support.height, sight, self._shapes, self._tracker.shapes())
         named = self._tracker.update(sightings, sight)
         scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
         missing = {name: height for name, height in self._heights.items() if name not in named}
@@ -118,7 +119,8 @@ def _set_structure_aside(
         points = voxels.points[part]
         small = np.ptp(points[:, :2], axis=0).max() < MAX_OBJECT_WIDTH
         low = span_of(points)[1] < support.height + MAX_OBJECT_HEIGHT
-        return bool(small and low and shapely.contains_xy(ground, *points[:, :2].mean(axis=0)))
+        near = shapely.contains_xy(ground, *points[:, :2].mean(axis=0))
+        return bool(small and low and near and not _lines_the_edge(points, support))
 
     verdicts = [is_object(part) for part in segments]
     structure = np.concatenate(
@@ -134,6 +136,13 @@ def _set_structure_aside(
     others = voxels.points[structure][~is_within(voxels.points[structure], walls, 0.012)]
     boxes |= {f"block_{number}": box for number, box in enumerate(blocks_over(others), 1)}
     return sorted(objects, key=len, reverse=True)[: MAX_OBJECTS // 5], boxes
+
+
+def _lines_the_edge(points: Floats, support: Support) -> bool:
+    """The side of a shallow shelf is no wider than an object, but it is a bare face along the surface's edge."""
+    if np.ptp(points[:, :2], axis=0).max() < _LEAST_WALL:
+        return False
+    return bool(shapely.contains_xy(support.outline.exterior.buffer(0.025), *points[:, :2].T).mean() > 0.9)
 
 
 def _label(points: Floats, voxels: Voxels, sightings: list[Sighting], height: float) -> Ints:

@@ -18,7 +18,7 @@ from .cloud import VOXEL, Voxels
 MIN_VOXELS = 14
 _NEIGHBOURS = 12
 _CREASE = 0.25
-_CELL = 0.003
+CELL = 0.003
 _WAIST = 0.62
 _STRIP_GAP = 0.05
 
@@ -109,8 +109,8 @@ def _is_inside_of(far: Voxels, near: Voxels, apart: float) -> bool:
 def ground_cover(points: Floats, margin: float, closing: int, hollows: bool = True) -> tuple[Bools, Floats]:
     """The ground under the points, with gaps and perhaps hollows filled, as a grid; and the grid's corner."""
     corner = points[:, :2].min(axis=0) - margin
-    cells = np.rint((points[:, :2] - corner) / _CELL).astype(int)
-    grid = np.zeros(cells.max(axis=0) + round(margin / _CELL) + 1, bool)
+    cells = np.rint((points[:, :2] - corner) / CELL).astype(int)
+    grid = np.zeros(cells.max(axis=0) + round(margin / CELL) + 1, bool)
     grid[tuple(cells.T)] = True
     grown = ndimage.distance_transform_edt(~grid) <= closing
     grown = ndimage.binary_fill_holes(grown) if hollows else grown
@@ -120,8 +120,9 @@ def ground_cover(points: Floats, margin: float, closing: int, hollows: bool = Tr
 def split_at_waists(points: Floats) -> list[Ints]:
     """Objects of one height that touch show no crease on top, but from above they meet at a waist."""
     # Three or more enclose a hole, which must not be filled as the hollow of a cup is.
-    parts = _split(points, *ground_cover(points, 0.015, 2, hollows=False))
-    if len(parts) < 3:
+    cover, corner = ground_cover(points, 0.015, 2, hollows=False)
+    parts = _split(points, cover, corner)
+    if len(parts) < 3 and (ndimage.binary_fill_holes(cover) != cover).any():
         parts = _split(points, *ground_cover(points, 0.015, 2))
     return parts if len(parts) < 2 else [part[rows] for part in parts for rows in split_at_waists(points[part])]
 
@@ -130,13 +131,13 @@ def _split(points: Floats, cover: Bools, corner: Floats) -> list[Ints]:
     depth = ndimage.distance_transform_edt(cover)
     cores, count = ndimage.label(depth > _WAIST * depth.max())
     peaks = ndimage.maximum(depth, cores, np.arange(1, count + 1)) if count > 1 else np.zeros(0)
-    real = 1 + np.flatnonzero((peaks > 0.8 * depth.max()) & (peaks * _CELL > 0.015))
+    real = 1 + np.flatnonzero((peaks > 0.8 * depth.max()) & (peaks * CELL > 0.015))
     if len(real) < 2:
         return [np.arange(len(points))]
     nearest = ndimage.distance_transform_edt(~np.isin(cores, real), return_indices=True)[1]
-    owners = cores[tuple(nearest)][tuple(np.rint((points[:, :2] - corner) / _CELL).astype(int).T)]
+    owners = cores[tuple(nearest)][tuple(np.rint((points[:, :2] - corner) / CELL).astype(int).T)]
     return [np.flatnonzero(owners == core) for core in np.unique(owners)]
 
 
 def cell_centres(shape: tuple[int, ...], corner: Floats) -> Floats:
-    return corner + _CELL * np.moveaxis(np.indices(shape), 0, -1)
+    return corner + CELL * np.moveaxis(np.indices(shape), 0, -1)

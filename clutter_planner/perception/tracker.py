@@ -9,14 +9,15 @@ from scipy.optimize import linear_sum_assignment
 
 from ..support.arrays import Floats, Ints
 from ..world.polygons import corners
-from ..world.poses import Pose, wrap_angle
-from ..world.shapes import Shape
+from ..world.poses import Pose, as_pose, wrap_angle
+from ..world.shapes import Prism, Shape
 from .catalogue import KnownObject
 from .fitting import Fit
 from .sight import Sight
 
 _SAME_PLACE = 0.03
 _FAR = 0.6
+_ASTRAY = 0.1
 _PUSH_DOUBT = 0.06
 _NO_MATCH = 10.0
 _MAX_ABSENT_FRAMES = 200
@@ -44,11 +45,21 @@ class Tracker:
     def __init__(self, catalogue: Sequence[KnownObject]) -> None:
         self._catalogue, self._numbers = catalogue, count(1)
         self._tracks = {entry.name: _Track(entry.shape, entry.near, entry) for entry in catalogue}
+        self._outcomes: Mapping[str, Floats] = {}
 
     def known(self, name: str) -> KnownObject | None:
         return self._tracks[name].known
 
-    def expect(self, poses: Mapping[str, Pose]) -> None:
+    def shapes(self) -> list[Shape]:
+        """Of the cylinders and boxes that are thought to be there."""
+        return [track.shape for track in self._tracks.values() if track.last and not isinstance(track.shape, Prism)]
+
+    def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats]) -> None:
+        earlier = {name: ends for name, ends in self._outcomes.items() if name not in poses}
+        self._outcomes = {name: ends for name, ends in outcomes.items() if name in self._tracks} or earlier
+        self._move(poses)
+
+    def _move(self, poses: Mapping[str, Pose]) -> None:
         for name in poses.keys() & self._tracks.keys():
             track = self._tracks[name]
             track.pose, track.pushed = poses[name], True
@@ -60,7 +71,9 @@ class Tracker:
 
     def update(self, sightings: Sequence[Sighting], sight: Sight) -> dict[str, Sighting]:
         """The sightings by name, in their order, then earlier ones whose place cannot be seen now."""
-        names = list(self._tracks)
+        if self._outcomes and sightings:
+            self._move(_likeliest(self._outcomes, sightings))
+        self._outcomes, names = {}, list(self._tracks)
         costs = np.array([[_cost(self._tracks[name], seen.fit) for name in names] for seen in sightings])
         rows, columns = linear_sum_assignment(costs.reshape(len(sightings), len(names)))
         matches = {
@@ -93,14 +106,23 @@ class Tracker:
         return name
 
 
-def _size_change(a: Shape, b: Shape) -> float:
+def _likeliest(outcomes: Mapping[str, Floats], sightings: Sequence[Sighting]) -> dict[str, Pose]:
+    """A crowd may part in several ways, and their mean is like none of them. This is the one most like what is seen."""
+    ends = np.stack(list(outcomes.values()), axis=1)
+    places = np.array([seen.fit.pose[:2] for seen in sightings])
+    costs = np.linalg.norm(ends[:, :, None, :2] - places, axis=-1).clip(max=_ASTRAY) ** 2
+    best = min(range(len(ends)), key=lambda way: costs[way][linear_sum_assignment(costs[way])].sum())
+    return dict(zip(outcomes, map(as_pose, ends[best]), strict=True))
+
+
+def size_change(a: Shape, b: Shape) -> float:
     return max(abs(a.height - b.height), abs(a.reach - b.reach), abs(a.width - b.width) / 2)
 
 
 def _cost(track: _Track, fit: Fit) -> float:
     """An object is the one that stood at its place, or else a look-alike that has gone from elsewhere."""
     distance = _FAR if track.pose is None else min(float(np.hypot(*np.subtract(track.pose, fit.pose)[:2])), _FAR)
-    change = _size_change(track.shape, fit.shape)
+    change = size_change(track.shape, fit.shape)
     if track.known:
         stayed = track.last is not None and distance < _SAME_PLACE and change < 0.02
         alike = fit.is_known and fit.shape == track.known.shape

@@ -28,6 +28,7 @@ _CONTACT_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.
 _FINGER_SPEEDS = {"shape": 0.8, "open": 0.5, "close": 0.4}
 SKETCHED_SAMPLES = 30
 _SKETCH_STRIDE = 3
+_OUTCOMES = 200
 
 
 def assemble(
@@ -70,7 +71,11 @@ def assemble(
         leaves = {scene.objects[index].name: as_pose(mean_pose(ends[:, index])) for index in choice.move.also_moves}
         leaves |= {item.name: ends_at} if ends_at else {}
         carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
-        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, others, carrying, leaves))
+        # Those in which the plan goes on to fail count too: they are the ones that a closed loop is for.
+        ways = workspace.layout.shape_poses(rehearsal.after_steps[number][:_OUTCOMES])
+        outcomes = {name: ways[:, scene.index(name)] for name in leaves} if others else {}
+        more = (others, carrying, leaves, outcomes)
+        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, *more))
     return tuple(steps)
 
 

@@ -161,7 +161,7 @@ class Errand:
             if motion.kind == "close" and step.held in seen:
                 node.last_grasped = None
             if step.leaves and motion is step.motions[-1]:
-                node.expected.publish(poses_message(step.leaves))
+                node.expected.publish(poses_message(step.leaves, step.outcomes))
             done, current = done + (current.trajectory.duration if current else 0.0), motion
             # Fingers that were stopped while closing or opening may still hold the object.
             node.held = step.held if motion.holding or motion.kind == "open" else None

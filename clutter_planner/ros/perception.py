@@ -15,13 +15,14 @@ from ..perception.catalogue import load_catalogue
 from ..perception.perceive import Perceiver, warm_up
 from ..perception.self_filter import RobotShape
 from ..robot.model import load_robot
+from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..world.poses import Pose
 from .camera_pose import CameraPose
 from .cloud_messages import points_from
 from .joint_states import JointStates
 from .node import LATCHED, Node, seconds
-from .scene_messages import poses_from, scene_message
+from .scene_messages import outcomes_from, poses_from, scene_message
 
 _SETTLING_TIME = 0.2
 _MAX_EXPECTED = 50
@@ -51,7 +52,7 @@ class PerceptionNode(Node):
     def _start_afresh(self) -> None:
         """The names and the empty space of one run of a simulation say nothing of the next."""
         self._perceiver = Perceiver(self._catalogue, self.config["surface_friction"])
-        self._expected: list[dict[str, Pose]] = []
+        self._expected: list[tuple[dict[str, Pose], dict[str, Floats]]] = []
 
     def _match_publishers(self) -> None:
         """Best effort hears every publisher but may lose a large cloud, so be reliable where they all are."""
@@ -67,7 +68,7 @@ class PerceptionNode(Node):
             self._subscription = self.create_subscription(PointCloud2, "points", self._receive, qos)
 
     def _expect(self, named: msg.NamedPoses) -> None:
-        self.guarded("expected poses", lambda: self._expected.append(poses_from(named)))
+        self.guarded("expected poses", lambda: self._expected.append((poses_from(named), outcomes_from(named))))
         del self._expected[:-_MAX_EXPECTED]
 
     def _receive(self, cloud: PointCloud2) -> None:
@@ -85,7 +86,7 @@ class PerceptionNode(Node):
 
     def _process(self, cloud: PointCloud2, own: RobotShape | None) -> None:
         while self._expected:
-            self._perceiver.expect(self._expected.pop(0))
+            self._perceiver.expect(*self._expected.pop(0))
         found = self._perceiver.perceive(
             points_from(cloud), self._camera.of(cloud.header), self.config["cloud_axes"], own
         )

@@ -17,7 +17,7 @@ from ..world.plan import Motion, Plan, Sketch, Step, Trajectory
 from ..world.plan_file import checked_trajectory
 from ..world.poses import Pose, as_pose
 from .node import seconds, set_seconds
-from .scene_messages import grasp_from, grasp_message, pose_from, pose_message, poses_from, poses_message
+from .scene_messages import grasp_from, grasp_message, outcomes_from, pose_from, pose_message, poses_from, poses_message
 
 
 def trajectory_message(joints: Sequence[str], trajectory: Trajectory) -> JointTrajectory:
@@ -49,7 +49,7 @@ def plan_message(plan: Plan) -> msg.Plan:
             ends_at=[pose_message(step.ends_at)] if step.ends_at else [],
             also_moves=list(step.also_moves),
             carrying=step.carrying,
-            leaves=poses_message(step.leaves),
+            leaves=poses_message(step.leaves, step.outcomes),
         )
         for step in plan.actions
     ]
@@ -97,7 +97,7 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
         ends_at, others = pose_from(step.ends_at[0]) if step.ends_at else None, tuple(step.also_moves)
         with within(f"actions[{number}].leaves."):
-            more = (others, step.carrying, poses_from(step.leaves))
+            more = (others, step.carrying, poses_from(step.leaves), outcomes_from(step.leaves))
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, Sketch(), *more))
     return Plan(
         plan.robot,

@@ -10,16 +10,19 @@ from shape_msgs.msg import SolidPrimitive
 
 from clutter_planner import msg
 
+from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.schema import within
 from ..world.beliefs import Belief, Gaussian, Samples
-from ..world.checks import check_pose
+from ..world.checks import check_pose, finite
 from ..world.goals import Grasp
 from ..world.polygons import corners
 from ..world.poses import Pose, as_pose
 from ..world.scene import MAX_FIXTURES, MAX_OBJECTS, Obstacle, Scene, SceneObject, Surface
 from ..world.shapes import Box, Cylinder, Prism, Shape
 from ..world.unseen import MAX_UNSEEN, Unseen
+
+_MAX_OUTCOMES = 1000
 
 
 def pose_from(pose: Pose2D) -> Pose:
@@ -39,8 +42,22 @@ def poses_from(named: msg.NamedPoses) -> dict[str, Pose]:
     }
 
 
-def poses_message(poses: Mapping[str, Pose]) -> msg.NamedPoses:
-    return msg.NamedPoses(names=list(poses), poses=[pose_message(pose) for pose in poses.values()])
+def outcomes_from(named: msg.NamedPoses) -> dict[str, Floats]:
+    if not named.outcomes:
+        return {}
+    if not named.names or len(named.outcomes) % (3 * len(named.names)):
+        raise InputError("outcomes: there must be three numbers for each name in each outcome")
+    outcomes = finite("outcomes", named.outcomes, (-1,)).reshape(-1, len(named.names), 3)
+    if len(outcomes) > _MAX_OUTCOMES:
+        raise InputError(f"outcomes: there are {len(outcomes)}, over the limit of {_MAX_OUTCOMES}")
+    return {name: outcomes[:, index] for index, name in enumerate(named.names)}
+
+
+def poses_message(poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> msg.NamedPoses:
+    named = msg.NamedPoses(names=list(poses), poses=[pose_message(pose) for pose in poses.values()])
+    if outcomes and poses:
+        named.outcomes = array.array("d", np.stack([outcomes[name] for name in poses], axis=1).tobytes())
+    return named
 
 
 def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:

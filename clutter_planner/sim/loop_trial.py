@@ -11,8 +11,7 @@ from ..robot.model import Robot, load_robot
 from ..support.errors import ExecutionError, InputError, NoPlanError, suggest
 from ..world.goals import Retrieve
 from ..world.layout import Stream
-from ..world.plan import Plan
-from ..world.poses import Pose
+from ..world.plan import Plan, Step
 from ..world.scene import Scene
 from .referee import Referee
 from .sensors import SENSORS, Camera, Detector, Sensor
@@ -54,13 +53,15 @@ def run_closed_loop_trial(
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
     referee, record, plans = Referee(world, sensor == "camera"), Record(), list[Plan]()
-    expected: dict[str, Pose] = {}
+    done: Step | None = None
 
     def look_and_plan(previous: Plan | None) -> Plan:
+        nonlocal done
         if not plans and sensor == "detector":
             plan = first_plan or plan_goal(scene, settings, robot=robot)
         else:
-            seen = eyes.look(expected)
+            since, done = done, None
+            seen = eyes.look(since)
             seen = replace(seen, start=world.positions(robot.description.arm.joints).tolist())
             plan = plan_goal(seen, replace(settings, seed=settings.seed + len(plans)), robot=robot, previous=previous)
         plans.append(plan)
@@ -68,8 +69,8 @@ def run_closed_loop_trial(
         return plan
 
     def run(plan: Plan) -> None:
-        expected.clear()
-        expected.update(plan.actions[0].leaves)
+        nonlocal done
+        done = plan.actions[0]
         execute(plan, robot, world, referee.on_motion, accept_risk=settings.accept_risk)
 
     cause, detail = None, ""

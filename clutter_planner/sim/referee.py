@@ -114,6 +114,8 @@ class Referee:
         assert isinstance(scene.goal, Retrieve)
         target = scene.index(scene.goal.target)
         body, name = world.object_bodies[target], scene.goal.target
+        if self._held not in (None, target):
+            raise ExecutionError("wrong_object", f"'{self._names[self._held]}' was taken for '{name}'")
         before = world.data.xipos[body].copy()
         world.wait(HOLD_TIME)
         leaning = world.data.xmat[world.object_bodies, 8] < _STANDING

@@ -1,6 +1,5 @@
 """What a closed loop sees of a simulated world: a detector's noisy poses, or a depth camera's cloud."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Protocol
 
@@ -13,7 +12,8 @@ from ..perception.self_filter import RobotShape
 from ..support.errors import ExecutionError, InputError, NoPlanError
 from ..world.beliefs import Gaussian, Samples
 from ..world.layout import Layout
-from ..world.poses import Pose, as_pose
+from ..world.plan import Step
+from ..world.poses import as_pose
 from ..world.scene import Retrieve, Scene, aiming_at, widened
 from ..world.viewpoint import default_camera_pose
 from .depth_camera import DepthCamera
@@ -24,8 +24,8 @@ _SAMPLED_SIGMA = (0.005, 0.005, 0.05)
 
 
 class Sensor(Protocol):
-    def look(self, expected: Mapping[str, Pose]) -> Scene:
-        """`expected` is where the last action should have left the objects."""
+    def look(self, done: Step | None = None) -> Scene:
+        """`done` is the action since the last look."""
 
 
 class Detector:
@@ -34,7 +34,7 @@ class Detector:
     def __init__(self, world: World, rng: np.random.Generator) -> None:
         self._world, self._rng = world, rng
 
-    def look(self, expected: Mapping[str, Pose]) -> Scene:
+    def look(self, done: Step | None = None) -> Scene:
         scene, objects = self._world.scene, []
         for item, pose in zip(scene.objects, self._world.object_poses(), strict=True):
             belief = Gaussian.from_sigma(_SAMPLED_SIGMA) if isinstance(item.belief, Samples) else item.belief
@@ -55,12 +55,13 @@ class Camera:
         self._camera = DepthCamera(self._pose, int(rng.integers(1 << 31)))
         self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction)
 
-    def look(self, expected: Mapping[str, Pose]) -> Scene:
+    def look(self, done: Step | None = None) -> Scene:
         world, robot = self._world, self._world.robot
         assert robot is not None
         joints = [*robot.description.arm.joints, *robot.description.hand.joints]
         own = RobotShape(robot, dict(zip(joints, world.positions(joints), strict=True)))
-        self._perceiver.expect(expected)
+        if done:
+            self._perceiver.expect(done.leaves, done.outcomes)
         seen = widened(self._perceiver.perceive(self._camera.capture(world), self._pose, robot=own).scene, *CALIBRATION)
         seen, goal = replace(seen, robot=world.scene.robot), world.scene.goal
         try:

@@ -91,6 +91,8 @@ class Step:
     """An object that is in the hand throughout, while the hand pushes the step's own."""
     leaves: dict[str, Pose] = field(default_factory=dict)
     """Where it is expected to leave each object that it moves."""
+    outcomes: dict[str, Floats] = field(default_factory=dict)
+    """Where objects push each other, samples of `leaves`. One row of each belongs to one way that it may end."""
 
     @property
     def held(self) -> str:

@@ -108,7 +108,7 @@ def test_a_placement_runs_in_closed_loop():
 
 def test_a_hidden_can_is_uncovered_and_retrieved_from_the_camera_alone(robot, tmp_path):
     scene = load_scene("hidden")
-    seen = Camera(World(scene, robot, nominal_truth(scene)), scene, np.random.default_rng(0)).look({})
+    seen = Camera(World(scene, robot, nominal_truth(scene)), scene, np.random.default_rng(0)).look()
     assert seen.goal == Find("can", 0.122) and set(seen.poses) == {"cereal", "crackers"}
     shadow = next(space for space in seen.unseen if space.behind == "cereal")
     assert shadow.polygon.buffer(0.005).contains(scene.objects[0].footprint()) and shadow.height > 0.122
@@ -126,9 +126,9 @@ def test_space_once_seen_stays_known(robot):
     scene = replace(scene, objects=scene.objects[1:2])
     world = World(scene, robot, nominal_truth(scene))
     camera = Camera(world, scene, np.random.default_rng(0))
-    assert camera.look({}).unseen
+    assert camera.look().unseen
     world.move_by_hand("cereal", (0.75, -0.3, 0))
-    assert not camera.look({}).unseen
+    assert not camera.look().unseen
 
 
 def test_the_hand_keeps_out_of_unseen_space_and_counts_it_in_the_risk():
