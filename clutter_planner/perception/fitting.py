@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -37,13 +38,18 @@ class Fit:
     misfit: float
     is_known: bool = False
 
-    @property
+    @cached_property
     def footprint(self) -> shapely.Polygon:
         return shapely.Polygon(transform_points(self.pose, corners(self.shape.polygon)))
 
     @property
     def is_good(self) -> bool:
         return self.misfit < _GOOD_MISFIT
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a known shape, or else a cylinder or a box that fits well."""
+        return self.is_known or (self.is_good and not isinstance(self.shape, Prism))
 
 
 def fit_object(voxels: Voxels, bottom: float, sight: Sight, known: Sequence[Shape]) -> Fit:
@@ -58,11 +64,13 @@ def fit_object(voxels: Voxels, bottom: float, sight: Sight, known: Sequence[Shap
     # A box has more ways to bend to the data, so it has to do better than a cylinder.
     free = rectangle if rectangle.misfit + 1.5 < circle.misfit else circle
     top_is_seen = sight.is_empty(points[np.argsort(points[:, 2])[-15:]] + (0, 0, 0.025)).mean() > 0.3
+    # A few points of a neighbour may have come along.
+    extent = np.ptp(np.percentile(points[:, :2], (2, 98), axis=0), axis=0).max()
     candidates = [
         _fit_known(shape, hull, evidence, dice, rng)
         for shape in known
         if -HEIGHT_TOLERANCE < shape.height - height < (HEIGHT_TOLERANCE if top_is_seen else 1.0)
-        and 2 * shape.reach + 0.015 > np.ptp(points[:, :2], axis=0).max()
+        and 2 * shape.reach + 0.015 > extent
     ]
     best = min(candidates, key=lambda fit: fit.misfit + abs(fit.shape.height - height) / 0.002, default=None)
     if best is not None and best.misfit < min(1.3 * free.misfit + 6, 2 * _GOOD_MISFIT):

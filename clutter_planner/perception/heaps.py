@@ -4,22 +4,87 @@ They show neither crease nor waist. So familiar shapes are peeled off their grou
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
 from scipy import fft
+from scipy.sparse.csgraph import connected_components
 
 from ..support.arrays import Floats, Ints
 from ..world.polygons import corners
 from ..world.poses import transform_points
-from ..world.shapes import Shape
+from ..world.shapes import Box, Shape
+from .cloud import Voxels
+from .fitting import HEIGHT_TOLERANCE, fit_object
 from .segments import CELL, cell_centres, ground_cover
+from .sight import Sight
+from .tracker import Sighting, size_change
 
+_LOOSE = 0.9
+_SAME_SIZE = 0.004
+_MOST_SHAPES = 4
 _YAW_STEP = np.radians(7.5)
 _LEAST_FILLED = 0.88
 _RING = (0.002, 0.009)
 _STRAY = 0.006
 _MOST_STRAYS = 0.04
+
+
+def take_heaps_apart(
+    voxels: Voxels, sightings: list[Sighting], sight: Sight, known: Sequence[Shape], earlier: Sequence[Shape]
+) -> list[Sighting]:
+    """Replaces what has no plain shape of its own by several objects that have, where that accounts for it."""
+    familiar = [*known, *earlier, *(seen.fit.shape for seen in sightings if seen.fit.is_plain)]
+    bearing = [seen.rests_on for seen in sightings]
+    doubtful = [seen for seen in sightings if not seen.rests_on and seen not in bearing and _is_doubtful(voxels, seen)]
+
+    def pieces_of(heap: list[Sighting]) -> list[Sighting]:
+        rows, bottom = np.concatenate([seen.voxels for seen in heap]), heap[0].bottom
+        shapes, pieces = _as_tall(heap[0].fit.shape.height, familiar), []
+        for part in _peel(voxels.points[rows], shapes):
+            # Nothing shows how large an object in the middle is, so it gets the size of those that it resembles.
+            fit = fit_object(voxels[rows[part]], bottom, sight, list(dict.fromkeys([*known, *shapes])))
+            if not fit.is_plain:
+                return []
+            pieces.append(Sighting(replace(fit, is_known=fit.is_known and fit.shape in known), bottom, rows[part]))
+        return pieces
+
+    # A cut at a waist may have gone through an object, so those that touch are first tried together.
+    heaps = [heap for heap in _touching(doubtful) if len(heap) > 1] + [[seen] for seen in doubtful]
+    for heap in heaps:
+        if heap[0] in sightings and (pieces := pieces_of(heap)):
+            first = sightings.index(heap[0])
+            sightings = [*sightings[:first], *pieces, *(seen for seen in sightings[first:] if seen not in heap)]
+    return sightings
+
+
+def _is_doubtful(voxels: Voxels, seen: Sighting) -> bool:
+    """Round two cans a box fits well enough, since the camera cannot see into its corners; but they stay bare."""
+    if seen.fit.is_plain and not seen.fit.is_known and isinstance(seen.fit.shape, Box):
+        covered = ground_cover(voxels.points[seen.voxels], 0.015, 3)[0].sum() * CELL**2
+        return bool(covered < _LOOSE * seen.fit.footprint.area)
+    return not seen.fit.is_plain
+
+
+def _touching(sightings: list[Sighting]) -> list[list[Sighting]]:
+    """Groups of one height, each in the order given."""
+    footprints = np.array([seen.fit.footprint for seen in sightings], object)
+    heights = np.array([seen.fit.shape.height for seen in sightings])
+    linked = (shapely.distance(footprints[:, None], footprints) < _STRAY) & (
+        np.abs(heights[:, None] - heights) < HEIGHT_TOLERANCE
+    )
+    count, groups = connected_components(linked, directed=False)
+    return [[sightings[index] for index in np.flatnonzero(groups == group)] for group in range(count)]
+
+
+def _as_tall(height: float, familiar: Sequence[Shape]) -> list[Shape]:
+    shapes: list[Shape] = []
+    for shape in familiar:
+        is_new = all(type(other) is not type(shape) or size_change(shape, other) > _SAME_SIZE for other in shapes)
+        if is_new and abs(shape.height - height) < HEIGHT_TOLERANCE:
+            shapes.append(shape)
+    return shapes[:_MOST_SHAPES]
 
 
 class _Stencil:
@@ -39,7 +104,7 @@ class _Stencil:
         return float(scores.max()), int(scores.argmax())
 
 
-def split_heap(points: Floats, shapes: Sequence[Shape]) -> list[Ints]:
+def _peel(points: Floats, shapes: Sequence[Shape]) -> list[Ints]:
     """The rows of each object, or nothing unless two or more of the shapes account for nearly all the points."""
     cover, corner = ground_cover(points, 0.015, 3, hollows=False)
     fitting = [shape for shape in shapes if shape.polygon.area < 0.7 * cover.sum() * CELL**2]

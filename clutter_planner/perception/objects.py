@@ -7,19 +7,17 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Ints
-from ..world.shapes import Box, Cylinder, Prism, Shape
+from ..world.shapes import Cylinder, Shape
 from .cloud import Voxels
-from .fitting import HEIGHT_TOLERANCE, Fit, fit_object
-from .heaps import split_heap
-from .segments import CELL, ground_cover, hull_of, join_parts, span_of, split_at_waists
+from .fitting import fit_object
+from .heaps import take_heaps_apart
+from .segments import hull_of, join_parts, span_of, split_at_waists
 from .sight import Sight
-from .tracker import Sighting, size_change
+from .tracker import Sighting
 
 _MIN_HEIGHT = 0.015
 _MAX_BRIDGE = 0.25
-_SAME_SIZE = 0.004
-_MOST_SHAPES = 4
-_LOOSE = 0.9
+_SOLID = 0.02
 
 
 def find_objects(
@@ -35,41 +33,7 @@ def find_objects(
         sightings.append(Sighting(fit_object(voxels[part], bottom, sight, known), bottom, part, below))
     while merged := _merge_once(voxels, sightings, sight, known):
         sightings = merged
-    familiar = [*known, *earlier, *(seen.fit.shape for seen in sightings if _is_plain(seen.fit))]
-    bearing = {id(seen.rests_on) for seen in sightings}
-    return [
-        one
-        for seen in sightings
-        for one in ([seen] if id(seen) in bearing else _taken_apart(voxels, seen, sight, known, familiar))
-    ]
-
-
-def _is_plain(fit: Fit) -> bool:
-    return fit.is_known or (fit.is_good and not isinstance(fit.shape, Prism))
-
-
-def _is_loose_box(voxels: Voxels, seen: Sighting) -> bool:
-    """Round two cans a box fits well enough, since the camera cannot see into its corners; but they stay bare."""
-    if seen.fit.is_known or not isinstance(seen.fit.shape, Box):
-        return False
-    covered = ground_cover(voxels.points[seen.voxels], 0.015, 3)[0].sum() * CELL**2
-    return bool(covered < _LOOSE * seen.fit.footprint.area)
-
-
-def _taken_apart(
-    voxels: Voxels, seen: Sighting, sight: Sight, known: Sequence[Shape], familiar: Sequence[Shape]
-) -> list[Sighting]:
-    """What has no plain shape of its own may be several objects that have."""
-    if seen.rests_on or (_is_plain(seen.fit) and not _is_loose_box(voxels, seen)):
-        return [seen]
-    shapes: list[Shape] = []
-    for shape in familiar:
-        is_new = all(type(other) is not type(shape) or size_change(shape, other) > _SAME_SIZE for other in shapes)
-        if is_new and abs(shape.height - seen.fit.shape.height) < HEIGHT_TOLERANCE:
-            shapes.append(shape)
-    parts = [seen.voxels[rows] for rows in split_heap(voxels.points[seen.voxels], shapes[:_MOST_SHAPES])]
-    pieces = [Sighting(fit_object(voxels[part], seen.bottom, sight, known), seen.bottom, part) for part in parts]
-    return pieces if pieces and all(_is_plain(piece.fit) for piece in pieces) else [seen]
+    return take_heaps_apart(voxels, sightings, sight, known, earlier)
 
 
 def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: Sight) -> Sighting | None:
@@ -99,12 +63,26 @@ def _merge_once(
     for a, b in combinations(sightings, 2):
         if a.rests_on is not b.rests_on or id(a) in bearing or id(b) in bearing or not _may_be_one(voxels, a, b, sight):
             continue
+        if _are_two(a, b, sightings):
+            continue
         rows = np.concatenate([a.voxels, b.voxels])
         fit = fit_object(voxels[rows], a.bottom, sight, known)
-        both_known = a.fit.is_known and b.fit.is_known and a.fit.footprint.distance(b.fit.footprint) > 0
-        if fit.is_good and fit.misfit < a.fit.misfit + b.fit.misfit + 4 and not both_known:
+        if fit.is_good and fit.misfit < a.fit.misfit + b.fit.misfit + 4:
             return [Sighting(fit, a.bottom, rows, a.rests_on) if s is a else s for s in sightings if s is not b]
     return None
+
+
+def _are_two(a: Sighting, b: Sighting, everything: list[Sighting]) -> bool:
+    """They stand apart, and each is a known object or a plain one stands between them."""
+    if a.fit.footprint.intersects(b.fit.footprint):
+        return False
+    line = shapely.LineString([a.fit.footprint.centroid, b.fit.footprint.centroid]).difference(
+        a.fit.footprint | b.fit.footprint
+    )
+    others = (seen.fit for seen in everything if seen not in (a, b) and seen.rests_on is a.rests_on)
+    return (a.fit.is_known and b.fit.is_known) or any(
+        fit.is_plain and fit.footprint.intersection(line).length > _SOLID for fit in others
+    )
 
 
 def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: Sight) -> bool:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import TABLE, summary, table_with, thing
+from scenes import packed_cans
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, run_closed_loop_trial, run_trial, save_scene
 from clutter_planner.execution.closed_loop import run_closed_loop
@@ -119,6 +120,11 @@ def test_a_hidden_can_is_uncovered_and_retrieved_from_the_camera_alone(robot, tm
     )
     result = run_closed_loop_trial(scene, LOOP, sensor="camera")
     assert result.detail == "" and executed(result)[0][1] == "cereal" and executed(result)[-1][1] == "can"
+
+
+def test_the_right_can_is_retrieved_from_a_pack_of_look_alikes_through_the_camera():
+    result = run_closed_loop_trial(packed_cans(2), LOOP, sensor="camera")
+    assert result.detail == "" and executed(result)[0][0] == "shove"
 
 
 def test_space_once_seen_stays_known(robot):

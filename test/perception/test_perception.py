@@ -93,6 +93,16 @@ def test_a_shelf_is_found_among_its_walls_and_under_its_ceiling(see, shelf):
     )
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_side_of_a_shallow_shelf_is_no_object(see, shelf, seed):
+    def shallower(part, **fields):
+        return replace(part, **{field: (x, *getattr(part, field)[1:]) for field, x in fields.items()})
+
+    sides = [shallower(box, size=0.36) if box.size[1] < 0.05 else box for box in shelf.obstacles]
+    seen = see(replace(shelf, obstacles=sides), seed=seed).scene
+    assert len(seen.objects) == len(shelf.objects)
+
+
 @pytest.mark.parametrize("gap", [0.0, 0.005, 0.015])
 def test_cans_that_stand_close_together_are_separated(see, gap):
     scene = table_with(*(thing(f"can{i}", 0.8, (0.066 + gap) * i) for i in range(3)))
