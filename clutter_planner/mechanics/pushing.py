@@ -14,12 +14,13 @@ from ..world.polygons import corners, simple_polygon
 from ..world.poses import Pose, as_pose, compose
 from .contacts import GAP, NORMAL_PUSH, NX, NY, SHIFT_X, SHIFT_Y
 from .limit_surface import uniform_ratio
-from .stepping import Stage, gather_contacts, glide, make_stage, set_body, set_pusher, step
+from .stepping import Stage, gather_contacts, glide, make_stage, set_body, set_pusher, take_step, try_step
 
 STEP = 0.002
 FINGER_STEP = 0.0035
 JAM_DEPTH = 0.0006
 _LONGEST_JUMP = 14.0
+_STRIDE = 4
 _FINE_STEP = 0.00005
 
 
@@ -119,10 +120,23 @@ def _aim_fingers(stage: Stage, fingers: Fingers, frame: int, stalled_side: int) 
 
 
 @inner_kernel
+def _one_side_pushes(stage: Stage, sides: Ints, body: int) -> bool:
+    """Whether fingers of just one side push, and push that body alone."""
+    bodies, side = len(stage.poses), 0
+    for row in range(stage.tally[0]):
+        part = stage.pairs[row, 1] - bodies
+        if stage.contacts[row, NORMAL_PUSH] > 0:
+            if stage.pairs[row, 0] != body or part < 0 or sides[part] * side < 0:
+                return False
+            side = sides[part] or side
+    return side != 0
+
+
+@inner_kernel
 def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
     """Closes each side until it stalls. Returns the frame at which both stall on `body` itself, or -1."""
     bodies, path, sides = len(stage.poses), fingers.path, fingers.sides
-    frame, stalled_side, touching = 0, 0, False
+    frame, stalled_side, touching, careful_until = 0, 0, False, 0
     set_pusher(stage, path[0], 0.0, 0.0)
     while frame < len(path) - 1:
         jump = 1.0
@@ -135,9 +149,19 @@ def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, bo
                 # The fingers turn as they go, so what now moves past the object may soon move into it.
                 speed = max(dx * contact[NX] + dy * contact[NY], 0.0) + 0.25 * np.sqrt(dx * dx + dy * dy)
                 jump = min(jump, contact[GAP] / speed) if speed > 1e-9 else jump
+        elif frame >= careful_until and frame + _STRIDE < len(path):
+            # A wide hand slides the object a long way, with one side, before the other side meets it.
+            _aim_fingers(stage, fingers, frame + _STRIDE, stalled_side)
+            left_over = try_step(stage, _STRIDE * FINGER_STEP / 2, friction, body_friction)
+            if left_over <= JAM_DEPTH and _one_side_pushes(stage, sides, body):
+                take_step(stage)
+                frame += _STRIDE
+                continue
+            careful_until = frame + 2 * _STRIDE
         frame = min(frame + max(int(jump), 1), len(path) - 1)
         _aim_fingers(stage, fingers, frame, stalled_side)
-        left_over = step(stage, FINGER_STEP / 2, friction, body_friction)
+        left_over = try_step(stage, FINGER_STEP / 2, friction, body_friction)
+        take_step(stage)
         touching = False
         for row in range(stage.tally[0]):
             part = stage.pairs[row, 1] - bodies

@@ -30,7 +30,7 @@ from .contacts import (
 
 _ARM_AN, _ARM_AT, _ARM_BN, _ARM_BT, _K_NN, _K_NT, _K_TT = range(10, 17)
 _MAX_CONTACTS = 192
-_MAX_SWEEPS = 40
+_LEAST_SWEEPS, _MAX_SWEEPS = 8, 40
 _LONGEST_STEP = 5.0
 """In fine steps."""
 _FREE_STEP = 0.06
@@ -174,19 +174,30 @@ def gather_contacts(stage: Stage, horizon: float, pusher_friction: float, body_f
 
 
 @inner_kernel
-def step(stage: Stage, length: float, pusher_friction: float, body_friction: float) -> float:
-    """Moves the pusher by its shifts, none over `length`, and the bodies with it.
+def try_step(stage: Stage, length: float, pusher_friction: float, body_friction: float) -> float:
+    """Finds the pushes as the pusher moves by its shifts, none over twice `length`. Nothing moves yet.
 
     Returns the penetration left, which is next to nothing unless the bodies are jammed.
     """
+    _halt(stage)
     count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
-    left = _solve(stage, count, 3e-3 * length, 0.0) if count else 0.0
+    return _solve(stage, count, 3e-3 * length, 0.0) if count else 0.0
+
+
+@inlined
+def _halt(stage: Stage) -> None:
+    for body in range(len(stage.poses)):
+        stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2] = 0.0, 0.0, 0.0
+
+
+@inner_kernel
+def take_step(stage: Stage) -> None:
+    """The one that was tried last."""
     _move_bodies(stage)
     for i in range(stage.first[len(stage.poses)], len(stage.points)):
         stage.points[i, 0] += stage.shifts[i, 0]
         stage.points[i, 1] += stage.shifts[i, 1]
     bound_pusher(stage)
-    return left
 
 
 @inner_kernel
@@ -219,8 +230,7 @@ def glide(
             slide = _greatest_slide(stage, length * dx, length * dy) if left < 0.2 * fine else length
             if slide < 1.5 * fine or length < 1.01 * fine:
                 break
-            for body in range(len(stage.poses)):
-                stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2] = 0.0, 0.0, 0.0
+            _halt(stage)
             length = max(min(0.8 * length * fine / slide, 0.6 * length), fine)
         wanted = min(max(0.7 * length * fine / (slide + 1e-9), fine), longest)
         _memorise(stage, count, length if left < 0.2 * fine else 0.0)
@@ -308,8 +318,8 @@ def _solve(stage: Stage, count: int, tolerance: float, length: float) -> float:
                 _apply(stage, i, kept[4] * length, kept[5] * length)
                 break
     penetration = 0.0
-    for _ in range(_MAX_SWEEPS):
-        change, penetration = 0.0, 0.0
+    for sweep in range(_MAX_SWEEPS):
+        change, before, penetration = 0.0, penetration, 0.0
         for i in range(count):
             a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
             nx, ny, k_nn, k_nt, k_tt = row[NX], row[NY], row[_K_NN], row[_K_NT], row[_K_TT]
@@ -339,4 +349,6 @@ def _solve(stage: Stage, count: int, tolerance: float, length: float) -> float:
             change = max(change, abs(more_normal) * k_nn + abs(more_tangent) * k_tt)
         if count == 1 or change < tolerance:
             return 0.0
+        if sweep >= _LEAST_SWEEPS and abs(penetration - before) < 1e-3 * before:
+            break  # In a jam the pushes grow for ever, and nothing gives.
     return penetration

@@ -23,6 +23,7 @@ _QUARTER = TURNS // 4
 _MAX_TILT_STEP = 0.1
 # A larger clearance need only be bounded from below, which spares most of the descent into a tree.
 _EXACT_WITHIN = 0.01
+_USUAL_SPHERES = 2500
 
 
 class Body(NamedTuple):
@@ -364,41 +365,49 @@ def clearances(checker: Checker, path: Floats, enough: float) -> tuple[Floats, F
     return to_obstacles, in_pairs
 
 
-@kernel
+@inner_kernel
+def _list_spheres(checker: Checker, path: Floats, last_frame: int, rows: Floats) -> int:
+    """Fills as many rows as there are, and returns how many it needs."""
+    body, stack, (extents, boxes), count = checker.body, checker.stack, checker.obstacles, 0
+    for waypoint in range(len(path)):
+        forward(checker.chain, path[waypoint], checker.frames)
+        for group in range(len(body.frames)):
+            if not 0 < body.frames[group] <= last_frame:
+                continue
+            root = body.roots[group]
+            root_x, root_y, root_z = _place(checker.frames, body.frames[group], body.spheres, root)
+            for obstacle in range(len(boxes)):
+                stack[0, 0], size = (
+                    root,
+                    int(_box_gap(boxes, obstacle, root_x, root_y, root_z) <= body.spheres[root, 3]),
+                )
+                while size > 0:
+                    size -= 1
+                    i = stack[size, 0]
+                    x, y, z = _place(checker.frames, body.frames[group], body.spheres, i)
+                    radius = body.spheres[i, 3]
+                    if (
+                        _box_gap(boxes, obstacle, x, y, z) > radius
+                        or _prism_gap(extents, boxes, obstacle, x, y, z) > radius
+                    ):
+                        continue
+                    if body.steps[i] != 0:
+                        stack[size, 0], stack[size + 1, 0] = i + body.steps[i], i + body.steps[i] + 1
+                        size += 2
+                        continue
+                    if count < len(rows):
+                        rows[count, 0], rows[count, 1], rows[count, 2] = x, y, z
+                        rows[count, 3], rows[count, 4], rows[count, 5] = radius, body.spheres[i, 4], obstacle
+                    count += 1
+    return count
+
+
 def spheres_near(checker: Checker, path: Floats, last_frame: int) -> Floats:
     """The leaves on frames up to `last_frame` that touch an obstacle at any waypoint.
 
     A row holds a sphere's five columns in the base frame, then the obstacle's index.
     """
-    body, stack, (extents, boxes) = checker.body, checker.stack, checker.obstacles
-    rows, count = np.empty((0, 6)), 0
-    for filling in range(2):
-        rows, count = np.empty((count, 6)), 0
-        for waypoint in range(len(path)):
-            forward(checker.chain, path[waypoint], checker.frames)
-            for group in range(len(body.frames)):
-                for obstacle in range(len(boxes) if 0 < body.frames[group] <= last_frame else 0):
-                    stack[0, 0], size = body.roots[group], 1
-                    while size > 0:
-                        size -= 1
-                        i = stack[size, 0]
-                        x, y, z = _place(checker.frames, body.frames[group], body.spheres, i)
-                        radius = body.spheres[i, 3]
-                        if (
-                            _box_gap(boxes, obstacle, x, y, z) > radius
-                            or _prism_gap(extents, boxes, obstacle, x, y, z) > radius
-                        ):
-                            continue
-                        if body.steps[i] != 0:
-                            stack[size, 0], stack[size + 1, 0] = i + body.steps[i], i + body.steps[i] + 1
-                            size += 2
-                            continue
-                        if filling:
-                            rows[count, 0], rows[count, 1], rows[count, 2] = x, y, z
-                            rows[count, 3], rows[count, 4], rows[count, 5] = (
-                                radius,
-                                body.spheres[i, 4],
-                                obstacle,
-                            )
-                        count += 1
-    return rows
+    rows = np.empty((_USUAL_SPHERES, 6))
+    if (count := _list_spheres(checker, path, last_frame, rows)) > len(rows):
+        _list_spheres(checker, path, last_frame, rows := np.empty((count, 6)))
+    return rows[:count]
