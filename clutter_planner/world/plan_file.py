@@ -55,6 +55,7 @@ class _Step(Section):
     also_moves: list[str] = Field(default_factory=list)
     carrying: str = ""
     leaves: dict[str, Triple] = Field(default_factory=dict)
+    outcomes: dict[str, Annotated[list[Triple], Field(min_length=1)]] = Field(default_factory=dict)
 
 
 class _Grasp(Section):
@@ -107,6 +108,10 @@ def plan_from_data(data: Any) -> Plan:
     for number, step in enumerate(file.actions):
         if step.object not in file.object_poses | file.final_poses:
             raise InputError(f"actions[{number}].object: '{step.object}' is not among object_poses")
+        if step.outcomes and (
+            step.outcomes.keys() != step.leaves.keys() or len(set(map(len, step.outcomes.values()))) > 1
+        ):
+            raise InputError(f"actions[{number}].outcomes: there must be equally many for each object in leaves")
         motions = []
         for index, motion in enumerate(step.motions):
             with within(f"actions[{number}].motions[{index}].trajectory."):
@@ -123,6 +128,7 @@ def plan_from_data(data: Any) -> Plan:
                 tuple(step.also_moves),
                 step.carrying,
                 {name: as_pose(pose) for name, pose in step.leaves.items()},
+                {name: frozen(poses) for name, poses in step.outcomes.items()},
             )
         )
     poses = {name: as_pose(pose) for name, pose in file.object_poses.items()}

@@ -70,6 +70,12 @@ def test_an_object_may_move_twice(dense):
     assert len(moved) > len(set(moved))
 
 
+def test_the_ways_that_a_shove_may_end_survive_a_file(dense, tmp_path):
+    save_plan(dense[1], tmp_path / "plan.json")
+    loaded = load_plan(tmp_path / "plan.json")
+    assert any(step.outcomes for step in loaded.actions) and plan_to_text(loaded) == plan_to_text(dense[1])
+
+
 def test_the_thread_count_changes_nothing(dense, monkeypatch):
     for threads in ("1", "3"):
         monkeypatch.setenv("CLUTTER_PLANNER_THREADS", threads)

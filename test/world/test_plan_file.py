@@ -35,6 +35,7 @@ def test_plans_are_immutable(shelf_plan):
         ),
         (lambda d: d["actions"][0]["motions"][1]["trajectory"]["positions"][3].pop(), "positions"),
         (lambda d: d["actions"][0].update(object="ghost"), "ghost"),
+        (lambda d: d["actions"][0].update(outcomes={"ghost": [[0, 0, 0]]}), r"actions\[0\].outcomes"),
     ],
 )
 def test_a_spoilt_plan_is_refused(shelf_plan, tmp_path, spoil, cause):
