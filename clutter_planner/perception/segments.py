@@ -20,6 +20,7 @@ _NEIGHBOURS = 12
 _CREASE = 0.25
 CELL = 0.003
 _WAIST = 0.62
+_SEAM = 0.012
 _STRIP_GAP = 0.05
 
 
@@ -74,8 +75,7 @@ def join_parts(voxels: Voxels, segments: list[Ints]) -> list[Ints]:
             (small, small_high), (large, large_high) = sorted(((part, high), (whole, top)), key=lambda p: len(p[0]))
             ground = (hull if large is part else other).buffer(0.006)
             within = shapely.contains_xy(ground, *voxels.points[small, :2].T).mean()
-            # A side that is seen nearly edge on comes as strips under its top, one for each row of pixels.
-            gap = _STRIP_GAP if small_high < large_high and _is_strip(voxels.points[small]) else 0.012
+            gap = _widest_gap(voxels.points[small], ground) if small_high < large_high else _SEAM
             beside = min(high, top) - max(low, bottom) > -gap and small_high < large_high + 0.012
             resting = max(low, bottom) > min(high, top) - 0.012 and abs(high - top) > 0.015
             is_neck = within > 0.9 and np.ptp(voxels.points[small, :2], axis=0).max() < 0.045
@@ -86,6 +86,17 @@ def join_parts(voxels: Voxels, segments: list[Ints]) -> list[Ints]:
         else:
             wholes.append((part, hull, (low, high)))
     return [whole for whole, _, _ in wholes]
+
+
+def _widest_gap(lower: Floats, ground: shapely.Polygon) -> float:
+    """How far under an object's other points, which cover `ground`, these may be and still belong to it.
+
+    A side that is seen nearly edge on comes as strips, one for each row of pixels, and any of them may be lost.
+    """
+    if not _is_strip(lower):
+        return _SEAM
+    is_flush = np.percentile(shapely.distance(ground.exterior, shapely.points(lower[:, :2])), 90) < _SEAM
+    return np.inf if is_flush else _STRIP_GAP
 
 
 def _is_strip(points: Floats) -> bool:

@@ -110,6 +110,14 @@ def test_cans_that_stand_close_together_are_separated(see, gap):
     assert found == pytest.approx([item.pose[1] for item in scene.objects], abs=0.005)
 
 
+@pytest.mark.parametrize("face", np.arange(0.57, 0.65, 0.01).round(2))
+def test_a_box_whose_side_is_seen_edge_on_is_one_object(see, face):
+    box = thing("box", face + 0.08, 0.02, 0.01, Box((0.16, 0.26, 0.16)))
+    perception = see(table_with(box))
+    assert len(perception.names) == 1
+    assert perception.scene.objects[0].footprint().hausdorff_distance(box.footprint()) < 0.01
+
+
 def test_the_robots_own_points_are_removed(see, robot):
     over_the_table = table_with(thing("can", 0.95, -0.3), start=(0.3, 1.0, 0, 1.7, 0, -1.1, 0))
     seen = see(over_the_table).scene
