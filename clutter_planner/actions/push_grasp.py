@@ -222,8 +222,9 @@ def close_on(robot: Robot, shape: Shape, index: int, posture: Posture, arrivals:
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
     stage = make_stage(pack_outlines([shape.core], [(0.0, shape.height)]), posture.outline, [1.0])
+    gathered = posture.gathers(shape, poses[:, 0])
     frames = grasp_worlds(stage, posture.fingers, 0, poses, physics)
-    held = (frames >= 0) & posture.grips(poses[:, 0])
+    held = gathered & (frames >= 0) & posture.grips(poses[:, 0])
     if held.mean() < 0.9:
         return None, 1.0
     closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)

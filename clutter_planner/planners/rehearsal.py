@@ -168,10 +168,12 @@ class Rehearsal:
         local = floats(relative(leg.pose, self.poses))
         stage = self._stage(posture, leg.surface_height)
         physics = self._slippery(GRASP_FRICTIONS[0])
+        gathered = posture.gathers(self._workspace.scene.objects[index].shape, local[:, index])
         frames = _in_threads(
             lambda *args: grasp_worlds(args[0], posture.fingers, index, *args[1:]), stage, local, physics
         )
-        self._lose(np.where((frames < 0) | ~posture.grips(local[:, index]), index, -1), "the grasp misses '{}'")
+        held = gathered & (frames >= 0) & posture.grips(local[:, index])
+        self._lose(np.where(held, -1, index), "the grasp misses '{}'")
         self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
         self._settle(before)
         self.poses[:, index], self._pitch = _OUT_OF_THE_WAY, posture.pitch

@@ -58,6 +58,10 @@ class Posture:
         """Whether fingers that have stalled on an object at these poses can lift it."""
         return poses[..., 0] < self.fingers.grasp_line
 
+    def gathers(self, shape: Shape, poses: Floats) -> Bools:
+        """Whether an object that is at these poses as the fingers start to close slides as it does in the plane."""
+        return np.ones(poses.shape[:-1], bool)
+
     def hand_pose(self, pose: Floats, surface_height: float) -> Floats:
         """The hand's 3 x 4 pose when this frame is at the planar `pose`."""
         matrix = rotation((0, 0, 1), pose[2]) @ rotation((0, 1, 0), self.pitch)

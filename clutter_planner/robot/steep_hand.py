@@ -32,6 +32,7 @@ _SKIN = 0.0005
 _NEVER_PUSHES = 1e3
 # An object pinched farther than this from its centre of mass swings in the fingers.
 _MAX_OFF_CENTRE = 0.025
+_MAX_ROUND_OFF_CENTRE = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,12 @@ class SteepPosture(Posture):
 
     def grips(self, poses: Floats) -> Bools:
         return np.abs(poses[..., 0] - self.aim) < _MAX_OFF_CENTRE
+
+    def gathers(self, shape: Shape, poses: Floats) -> Bools:
+        """A tipped hand's fingertips are at unequal heights, so they tilt a round object instead of centring it."""
+        if shape.period or self.pitch == STEEP_PITCHES[0]:
+            return super().gathers(shape, poses)
+        return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
 
 
 class SteepGrasps:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import TEA_BOX, summary, table_with, thing
+from scipy.stats import norm
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
 from clutter_planner.execution.execute import execute
@@ -41,6 +42,18 @@ def test_a_short_tin_is_grasped_from_above_which_the_papers_actions_cannot():
 def test_the_hand_is_pitched_where_it_cannot_point_straight_down():
     near, far = (works(table_with(thing("it", x, 0.1, 0.3, TEA_BOX)), Settings(["top_grasp"])) for x in (0.7, 0.92))
     assert near.grasp.pitch == pytest.approx(np.pi / 2) and 0.5 < far.grasp.pitch < 1.4
+
+
+def test_a_pitched_grasp_foresees_that_it_drops_a_can_far_off_centre():
+    scene = table_with(thing("can", 0.86, 0.1, sigma=0.008))
+    plan, truth = plan_retrieve(scene, Settings(["top_grasp"])), nominal_truth(scene)
+    heading = np.array([np.cos(plan.grasp.pose[2]), -np.sin(plan.grasp.pose[2]), 0])
+    held = [
+        run_trial(scene, plan, truth=replace(truth, poses=truth.poses + offset * heading)).success
+        for offset in (-0.024, -0.008, 0.008)
+    ]
+    assert plan.grasp.pitch < 1.4 and held == [False, True, True]
+    assert plan.success_probability == pytest.approx(2 * norm.cdf(0.015 / 0.008) - 1, abs=0.04)
 
 
 def test_what_the_fingertips_would_close_over_is_refused():
