@@ -10,7 +10,6 @@ from suite import Bench, table
 
 def measure(bench: Bench) -> Iterator[str]:
     sources = {f"pack_{seed}": partial(packed_cans, seed) for seed in range(30)}
-    counts = {"detector": 30, "camera": 10}
-    runs = {sensor: in_closed_loop(bench, dict(list(sources.items())[:n]), 1, sensor) for sensor, n in counts.items()}
+    runs = {sensor: in_closed_loop(bench, sources, 1, sensor) for sensor in ("detector", "camera")}
     yield table(("sensor", *LOOP_HEADS), [(sensor, *loop_figures(results)) for sensor, results in runs.items()])
     yield " ".join(f"Failed with the {sensor}: {failures(results)}." for sensor, results in runs.items())

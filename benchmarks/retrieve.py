@@ -46,6 +46,6 @@ def measure(bench: Bench) -> Iterator[str]:
     axes.legend(loc="upper left")
     yield bench.picture(figure, "retrieve", "Scenes planned against planning time")
     solved = {outcome.name: sources[outcome.name] for outcome in runs["all actions"] if outcome.plan}
-    results = in_closed_loop(bench, solved, 2, "detector")
+    results = in_closed_loop(bench, solved, 5, "detector")
     yield table(("", *LOOP_HEADS), [("closed loop, on the scenes with a plan", *loop_figures(results))])
     yield f"Failed trials: {failures(results)}."
