@@ -2,6 +2,7 @@
 
 import json
 
+import mujoco
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
@@ -51,6 +52,7 @@ class FaultySimulator(SimulatorNode):
 
     def nudge(self):
         self.world.data.qpos[1] += 0.08
+        mujoco.mj_forward(self.world.model, self.world.data)  # So that `truth` shows it at once.
 
 
 spin("simulator", FaultySimulator)

@@ -53,9 +53,20 @@ def stands_still(rig):
     return np.abs(np.subtract(truth(rig)["arm"], before)).max() < 0.002
 
 
-def sees_only_the_can(rig):
-    """The planner's latest beliefs are at first those of the test before."""
-    return wait_for(lambda: (result := rig.client.plan("can")).ok and len(result.plan.object_names) == 1, 30)
+def plan_for_the_lone_can(rig):
+    """Waits for one that fits the truth: the planner's beliefs and joint states are at first the last test's."""
+    true, plans = truth(rig), []
+
+    def fits():
+        plans.append(plan := rig.client.plan("can").plan)
+        if plan is None or plan.object_names != ["can"]:
+            return False
+        start = next(m for m in plan.actions[0].motions if m.group == "arm").trajectory.points[0].positions
+        can = plan.object_poses[0]
+        return np.allclose([can.x, can.y, *start], [*true["can"][:2], *true["arm"]], atol=0.008)
+
+    assert wait_for(fits, 60)
+    return plans[-1]
 
 
 def during(motion, act):
@@ -150,24 +161,23 @@ def test_a_fault_stops_the_arm_with_its_reason(cell, motion, fault, status):
 
 def test_nothing_moves_for_a_changed_scene_a_wrong_start_or_a_spoilt_plan(cell):
     rig = cell()
-    assert sees_only_the_can(rig)
-    plan, start = rig.client.plan("can").plan, truth(rig)["arm"]
+    plan, start = plan_for_the_lone_can(rig), truth(rig)["arm"]
     arm_points = [p for step in plan.actions for m in step.motions if m.group == "arm" for p in m.trajectory.points]
     for point in arm_points:
         point.positions[0] += 0.1
     assert rig.client.execute(plan).status == "WRONG_START"
     arm_points[5].positions[0] = float("nan")
     assert rig.client.execute(plan).status == rig.client.execute(type(plan)()).status == "BAD_REQUEST"
-    plan = rig.client.plan("can").plan
+    plan = plan_for_the_lone_can(rig)
     rig.trigger("nudge")
-    assert wait_for(lambda: rig.client.plan("can").plan.object_poses[0].y > plan.object_poses[0].y + 0.05, 15)
+    assert plan_for_the_lone_can(rig).object_poses[0].y > plan.object_poses[0].y + 0.05
     assert "'can' has moved" in rig.client.execute(plan).reason
     assert truth(rig)["arm"] == pytest.approx(start, abs=1e-3)
 
 
 def test_beliefs_that_always_come_too_late_are_named_as_such(cell):
     rig = cell(executor={"max_beliefs_age": 0.01, "ready_timeout": 5})
-    assert sees_only_the_can(rig)
+    plan_for_the_lone_can(rig)
     result = rig.client.retrieve("can")
     assert result.status == "NOT_READY" and "max_beliefs_age" in result.reason
 
@@ -236,8 +246,7 @@ def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(
 
 def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
     rig = cell()
-    assert sees_only_the_can(rig)
-    plan, before = rig.client.plan("can").plan, truth(rig)["arm"]
+    plan, before = plan_for_the_lone_can(rig), truth(rig)["arm"]
     plan.below_min_success = True
     assert rig.client.execute(plan).status == "TOO_RISKY" and truth(rig)["arm"] == pytest.approx(before, abs=0.002)
     assert rig.client.execute(plan, accept_risk=True).ok and truth(rig)["can"][2] > 0.5
