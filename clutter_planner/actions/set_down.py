@@ -40,6 +40,7 @@ _FOREARM = 0.04
 _FINGER_ROOM = 0.006
 # Let go just above the surface, since pressing the object into it could tip it or stall the arm.
 _DROP = 0.001
+_SLOPS = np.random.default_rng(0).standard_normal((60, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,7 +243,8 @@ def _lower(
     miss = 0.0
     if isinstance(goal, StandAt):
         shape = workspace.scene.objects[request.index].shape
-        poses = compose(compose(pose, grip.poses), (*-shape.centre, 0.0))
+        slop = _SLOPS * grip.posture.release_spread(shape)
+        poses = compose(compose(pose, np.resize(grip.poses, slop.shape) + slop), (*-shape.centre, 0.0))
         miss = 1 - stands_at(shape, poses, goal.pose).mean()
     elif isinstance(goal, Vacate):
         miss = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1)[0, 0]

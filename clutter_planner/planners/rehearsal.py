@@ -35,7 +35,6 @@ _WORLDS_FOR_A_THREAD = 48
 _CLEARING_SLOP = 0.003
 _MOST_SPHERES = 2000
 _MIN_SUPPORT = 0.008
-_RELEASE_SLOP = (0.002, 0.002, 0.03)
 _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
 _NOWHERE = (-1e3, 1e3, 0.0)
 
@@ -180,8 +179,8 @@ class Rehearsal:
 
     def _open(self, leg: Open) -> None:
         index, scene, layout = leg.grip.index, self._workspace.scene, self._layout
-        slop = self._rng.normal(0.0, _RELEASE_SLOP, (len(self.poses), 3))
-        self.poses[:, index] = compose(leg.pose, self._held.pop(index)) + slop
+        slop = self._rng.normal(0.0, leg.grip.posture.release_spread(scene.objects[index].shape), (len(self.poses), 3))
+        self.poses[:, index] = compose(leg.pose, self._held.pop(index) + slop)
         self._volumes.pop(index, None)
         centre = self.poses[:, index].mean(axis=0)
         level = [top for top in scene.surfaces if top.height == leg.surface_height]

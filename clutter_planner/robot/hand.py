@@ -29,6 +29,7 @@ SWEEP_TURNS = (0, 15, -15, 18, -18, 21, -21)
 """Directions of travel that a sweep may have, in 5 degree steps from the hand's heading."""
 
 _CLOSURES = np.linspace(0.0, 1.0, 241)
+_RELEASE_SPREAD = (0.002, 0.002, 0.03)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class Posture:
     def gathers(self, shape: Shape, poses: Floats) -> Bools:
         """Whether an object that is at these poses as the fingers start to close slides as it does in the plane."""
         return np.ones(poses.shape[:-1], bool)
+
+    def release_spread(self, shape: Shape) -> Floats:
+        """The standard deviations, in this frame, of where an object that was carried stands once it is let go."""
+        return floats(_RELEASE_SPREAD)
 
     def hand_pose(self, pose: Floats, surface_height: float) -> Floats:
         """The hand's 3 x 4 pose when this frame is at the planar `pose`."""

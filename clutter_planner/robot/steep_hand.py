@@ -32,7 +32,9 @@ _SKIN = 0.0005
 _NEVER_PUSHES = 1e3
 # An object pinched farther than this from its centre of mass swings in the fingers.
 _MAX_OFF_CENTRE = 0.025
+# Both as measured in MuJoCo, for uneven fingertips. The swing is in radians, times the pitch's cosine squared.
 _MAX_ROUND_OFF_CENTRE = 0.015
+_SWING = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +61,21 @@ class SteepPosture(Posture):
     def grips(self, poses: Floats) -> Bools:
         return np.abs(poses[..., 0] - self.aim) < _MAX_OFF_CENTRE
 
+    @property
+    def _is_uneven(self) -> bool:
+        """Whether the fingertips are at different heights, as a thumb and two fingers are when the hand is tipped."""
+        return bool(self.pitch < STEEP_PITCHES[0] and self.fingers.sides.sum())
+
     def gathers(self, shape: Shape, poses: Floats) -> Bools:
-        """A tipped hand's fingertips are at unequal heights, so they tilt a round object instead of centring it."""
-        if shape.period or self.pitch == STEEP_PITCHES[0]:
+        """Uneven fingertips tilt a round object, where level ones would centre it."""
+        if shape.period or not self._is_uneven:
             return super().gathers(shape, poses)
         return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
+
+    def release_spread(self, shape: Shape) -> Floats:
+        """An object swings in uneven fingertips, and the taller it is, the farther its foot goes."""
+        swing = _SWING * np.cos(self.pitch) ** 2 * self._is_uneven
+        return np.hypot(super().release_spread(shape), (swing * shape.height, 0.0, swing))
 
 
 class SteepGrasps:

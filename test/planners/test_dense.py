@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from builders import TEA_BOX, summary, table_with, thing
 from scipy.stats import norm
+from variety import random_scene
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
 from clutter_planner.execution.execute import execute
@@ -13,7 +14,7 @@ from clutter_planner.sim.truth import nominal_truth
 from clutter_planner.sim.world import World
 from clutter_planner.support.errors import ExecutionError
 from clutter_planner.world.plan_file import load_plan, plan_to_text, save_plan
-from clutter_planner.world.scene import Place
+from clutter_planner.world.scene import Place, Retrieve
 from clutter_planner.world.shapes import Box, Cylinder
 
 TIN = Cylinder(0.043, 0.033)
@@ -54,6 +55,13 @@ def test_a_pitched_grasp_foresees_that_it_drops_a_can_far_off_centre():
     ]
     assert plan.grasp.pitch < 1.4 and held == [False, True, True]
     assert plan.success_probability == pytest.approx(2 * norm.cdf(0.015 / 0.008) - 1, abs=0.04)
+
+
+def test_an_object_due_at_an_exact_place_is_not_carried_in_a_pitched_hand_where_it_would_swing():
+    scene = random_scene(106)
+    scene = replace(scene, objects=scene.objects[:3], goal=Retrieve("object_0", (-0.4, 0.836, 0.0)))
+    plan = plan_retrieve(scene, PATIENT)
+    assert [run_trial(scene, plan, trial).detail for trial in range(2)] == ["", ""]
 
 
 def test_what_the_fingertips_would_close_over_is_refused():
