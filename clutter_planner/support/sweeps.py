@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -112,5 +113,8 @@ def _cluster(backend: str) -> Iterator[None]:
             raise MissingDependencyError(f"the {kind} back end is not installed: pip install '{package}'") from None
         except (OSError, ValueError) as error:
             raise InputError(f"backend: no {kind} cluster answers at '{address}': {error}") from None
+        # joblib replaces a worker whose caches have grown by 300 MB, losing no job, and calls that a leak.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         stack.enter_context(parallel_config("loky" if kind == "local" else kind))
         yield
