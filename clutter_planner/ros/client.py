@@ -1,12 +1,14 @@
 """One class that hides the actions and services."""
 
 import threading
+import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import rclpy
+from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
@@ -18,6 +20,7 @@ from clutter_planner.srv import PlanRetrieve
 
 from ..world import goals
 from ..world.scene import Scene
+from .presence import Presence, patience
 from .scene_messages import grasp_message, pose_message, scene_message, shape_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
@@ -109,7 +112,7 @@ class Client:
         listening = first_reply(
             self.node, lambda: self._planner.call_async(PlanRetrieve.Request()), 2 * _DISCOVERY_TIME
         )
-        reply = self._call(self._planner, request) if listening else None
+        reply = self._call(self._planner, request, request.options.timeout) if listening else None
         return _result(reply) if reply else Result("NOT_READY", "the planner is not running")
 
     def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None, accept_risk: bool = False) -> Result:
@@ -130,11 +133,11 @@ class Client:
         while not self._closing.is_set():
             self._executor.spin_once(0.05)
 
-    def _call(self, service: Any, request: Any) -> Any:
+    def _call(self, service: Any, request: Any, timeout: float = 0.0) -> Any:
         if not wait_for(service.service_is_ready, _DISCOVERY_TIME):
             return None
-        reply = on_spinner(self.node, lambda: service.call_async(request))
-        wait_for(lambda: reply.done() or not service.service_is_ready(), _FOREVER)
+        reply, server = on_spinner(self.node, lambda: service.call_async(request)), Presence(service.service_is_ready)
+        wait_for(lambda: reply.done() or server.is_lost(), patience(timeout))
         return reply.result() if reply.done() else None
 
     def _act(self, action: ActionClient, goal: Any, on_feedback: Feedback | None) -> Result:
@@ -149,24 +152,39 @@ class Client:
         )
         if sent is None:
             return Result("NOT_READY", "the executor did not answer")
-        outcome = on_spinner(self.node, sent.result().get_result_async)
+        return self._await(action, sent.result(), reports, on_feedback)
+
+    def _await(self, action: ActionClient, handle: Any, reports: list[Any], on_feedback: Feedback | None) -> Result:
+        asked, heard_at = [on_spinner(self.node, handle.get_result_async)], time.monotonic()
+        executor = Presence(action.server_is_ready)
+
+        def answer() -> Any:
+            return next((outcome.result() for outcome in asked if outcome.done()), None)
 
         def attend() -> None:
+            nonlocal heard_at
             while reports:
-                progress = reports.pop(0).feedback.progress
+                progress, heard_at = reports.pop(0).feedback.progress, time.monotonic()
                 if on_feedback:
                     on_feedback(progress)
             if self._cancelling.is_set():
                 self._cancelling.clear()
-                on_spinner(self.node, sent.result().cancel_goal_async)
+                on_spinner(self.node, handle.cancel_goal_async)
+            # The request may have been lost, or the executor replaced by one that knows nothing of it.
+            if time.monotonic() - heard_at > _DISCOVERY_TIME:
+                asked.append(on_spinner(self.node, handle.get_result_async))
+                heard_at = time.monotonic()
 
         try:
-            wait_for(lambda: outcome.done() or not action.server_is_ready(), _FOREVER, attend)
-        except BaseException:  # Ctrl-C, or an error in on_feedback: the arm must not go on without its caller.
-            on_spinner(self.node, sent.result().cancel_goal_async)
-            wait_for(outcome.done, _DISCOVERY_TIME)
-            raise
-        return _result(outcome.result().result) if outcome.done() else Result("NOT_READY", "the executor went away")
+            wait_for(lambda: answer() or executor.is_lost(), _FOREVER, attend)
+        finally:
+            if not answer():  # Ctrl-C, an error in on_feedback or a broken link: the arm must not go on unattended.
+                on_spinner(self.node, handle.cancel_goal_async)
+                wait_for(lambda: answer() or executor.is_lost(), _DISCOVERY_TIME)
+        # The result of an unknown goal is blank, and a blank status reads as OK.
+        if (outcome := answer()) is None or outcome.status == GoalStatus.STATUS_UNKNOWN:
+            return Result("NOT_READY", "the executor went away")
+        return _result(outcome.result)
 
 
 def _optional_pose(pose: Sequence[float] | None) -> list[Any]:

@@ -16,10 +16,12 @@ from ..support.errors import ExecutionError
 from ..world.plan import Trajectory
 from .node import Node
 from .plan_messages import trajectory_message
+from .presence import Presence
 from .threads import first_reply, on_spinner, wait_for
 
 _NO_TOLERANCE = -1.0
 _PROBE_PERIOD = 0.3
+_LAPSE = 0.3
 _STOP_TIME = 1.5
 _Result = FollowJointTrajectory.Result
 
@@ -74,10 +76,12 @@ class Controller:
         self._heard = time.monotonic()
 
     def _await(self, future: "Future[Any]", check: Callable[[], None]) -> Any:
+        controller = Presence(self.is_ready, _LAPSE)
+
         def watch() -> None:
             check()
             now, timeout = time.monotonic(), self._node.config["controller_timeout"]
-            if now - self._heard > timeout or not self.is_ready():
+            if now - self._heard > timeout or controller.is_lost():
                 raise ExecutionError("controller_lost", f"{self.name} has gone, or has not answered for {timeout:g} s")
             if now - max(self._heard, self._probed) > _PROBE_PERIOD:
                 self._probed = now

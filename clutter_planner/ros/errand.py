@@ -17,6 +17,7 @@ from ..support.errors import ExecutionError, InputError, NoPlanError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
+from .presence import Presence, patience
 from .scene_messages import grasp_message, poses_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
 
 _FEEDBACK_PERIOD = 0.2
 _REPLANS = 2
-# Beyond its timeout the planner may need this long for the capture regions of new shapes.
-_PLANNER_GRACE = 120.0
 
 
 class Errand:
@@ -136,8 +135,8 @@ class Errand:
         request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
         request.scene, request.options = node.beliefs.latest(), options
         reply = on_spinner(node, lambda: service.call_async(request))
-        patience = max(options.timeout, 10.0) + _PLANNER_GRACE
-        wait_for(lambda: reply.done() or not service.service_is_ready(), patience, self._check)
+        planner = Presence(service.service_is_ready)
+        wait_for(lambda: reply.done() or planner.is_lost(), patience(options.timeout), self._check)
         if not reply.done():
             raise ExecutionError("not_ready", "the planner went away without answering")
         result.plan = reply.result().plan

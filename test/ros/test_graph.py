@@ -9,7 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rclpy
+from clutter_planner.action import Retrieve
 from clutter_planner.msg import Scene
+from clutter_planner.srv import PlanRetrieve
+from control_msgs.action import FollowJointTrajectory
+from rclpy.action import ActionServer
 from rig import Rig
 from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
@@ -129,6 +134,29 @@ def test_a_paused_clock_is_waited_out_and_odd_joint_states_make_no_difference(ce
         pause(SetBool.Request(data=False))
 
     result = rig.client.retrieve("can", on_feedback=during("push", take_a_break))
+    assert result.ok and truth(rig)["can"][2] > 0.6, result.reason
+
+
+def test_namesakes_that_join_and_leave_the_graph_end_no_goal(cell):
+    """Each makes the live server look unready for a moment, as does a killed one when DDS at last drops it."""
+    rig, over = cell(), threading.Event()
+    node = rclpy.create_node("namesake", namespace=rig.namespace, context=rig.node.context)
+
+    def come_and_go():
+        while not over.wait(0.1):
+            service = node.create_service(PlanRetrieve, "plan_retrieve", print)
+            executor = ActionServer(node, Retrieve, "retrieve", print)
+            controller = ActionServer(node, FollowJointTrajectory, "arm_controller/follow_joint_trajectory", print)
+            node.destroy_service(service)
+            executor.destroy()
+            controller.destroy()
+
+    with ThreadPoolExecutor() as pool:
+        coming_and_going = pool.submit(come_and_go)
+        result = rig.client.retrieve("can")
+        over.set()
+    node.destroy_node()
+    assert coming_and_going.exception() is None
     assert result.ok and truth(rig)["can"][2] > 0.6, result.reason
 
 
@@ -262,3 +290,15 @@ def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
 
     assert rig.client.retrieve("can", on_feedback=during("goto", kill)).status == "CONTROLLER_LOST"
     assert time.monotonic() - killed[0] < 8
+
+
+def test_a_goal_whose_executor_is_killed_and_restarted_neither_hangs_nor_succeeds(rig):
+    rig.start("executor", executor={"ready_timeout": 60})
+
+    def restart():
+        rig.processes["executor"].kill()
+        rig.processes["executor"].wait()
+        rig.start("executor")
+
+    began, result = time.monotonic(), rig.client.retrieve("can", on_feedback=during("", restart))
+    assert (result.status, result.reason) == ("NOT_READY", "the executor went away") and time.monotonic() - began < 60
