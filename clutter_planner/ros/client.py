@@ -20,7 +20,7 @@ from clutter_planner.srv import PlanRetrieve
 
 from ..world import goals
 from ..world.scene import Scene
-from .presence import Presence, patience
+from .presence import Presence, reply_of
 from .scene_messages import grasp_message, pose_message, scene_message, shape_message
 from .status import NAMES
 from .threads import first_reply, on_spinner, wait_for
@@ -136,9 +136,7 @@ class Client:
     def _call(self, service: Any, request: Any, timeout: float = 0.0) -> Any:
         if not wait_for(service.service_is_ready, _DISCOVERY_TIME):
             return None
-        reply, server = on_spinner(self.node, lambda: service.call_async(request)), Presence(service.service_is_ready)
-        wait_for(lambda: reply.done() or server.is_lost(), patience(timeout))
-        return reply.result() if reply.done() else None
+        return reply_of(self.node, service, request, timeout)
 
     def _act(self, action: ActionClient, goal: Any, on_feedback: Feedback | None) -> Result:
         self._cancelling.clear()

@@ -17,10 +17,10 @@ from ..support.errors import ExecutionError, InputError, NoPlanError
 from ..support.schema import within
 from ..world.plan import Motion, Plan, Step
 from .plan_messages import plan_from
-from .presence import Presence, patience
+from .presence import reply_of
 from .scene_messages import grasp_message, poses_message
 from .status import NAMES
-from .threads import first_reply, on_spinner, wait_for
+from .threads import first_reply, wait_for
 
 if TYPE_CHECKING:
     from .executor import ExecutorNode
@@ -134,13 +134,9 @@ class Errand:
             raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
         request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
         request.scene, request.options = node.beliefs.latest(), options
-        reply = on_spinner(node, lambda: service.call_async(request))
-        planner = Presence(service.service_is_ready)
-        wait_for(lambda: reply.done() or planner.is_lost(), patience(options.timeout), self._check)
-        if not reply.done():
+        if (reply := reply_of(node, service, request, options.timeout, self._check)) is None:
             raise ExecutionError("not_ready", "the planner went away without answering")
-        result.plan = reply.result().plan
-        status = reply.result().status
+        result.plan, status = reply.plan, reply.status
         if status.code == Status.BAD_REQUEST:
             raise InputError(status.reason)
         if status.code == Status.NO_PLAN:

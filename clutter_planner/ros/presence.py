@@ -2,6 +2,9 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
+
+from .threads import on_spinner, wait_for
 
 # Beyond its timeout the planner may need this long for the capture regions of new shapes.
 _PLANNER_GRACE = 120.0
@@ -25,6 +28,10 @@ class Presence:
         return self._missed_at is not None and time.monotonic() - self._missed_at > self._lapse
 
 
-def patience(timeout: float = 0.0) -> float:
-    """How long to wait for a service with this planning timeout. One that has been restarted will never answer."""
-    return max(timeout, 10.0) + _PLANNER_GRACE
+def reply_of(
+    node: Any, service: Any, request: Any, timeout: float = 0.0, check: Callable[[], None] = lambda: None
+) -> Any:
+    """None if the server goes, or far outlasts this planning timeout: one that has been restarted will never answer."""
+    reply, server = on_spinner(node, lambda: service.call_async(request)), Presence(service.service_is_ready)
+    wait_for(lambda: reply.done() or server.is_lost(), max(timeout, 10.0) + _PLANNER_GRACE, check)
+    return reply.result() if reply.done() else None

@@ -281,7 +281,7 @@ def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
 
 
 def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
-    """It comes last: a killed node's services look ready for some seconds more, and swallow requests."""
+    """The last in the shared cell: a killed node's services look ready for some seconds, and swallow requests."""
     rig, killed = cell(), []
 
     def kill():
