@@ -17,7 +17,8 @@ from suite import Bench, Skipped, duration, scene_files, table
 
 from clutter_planner import Scene, load_robot, load_scene
 from clutter_planner.actions.workspace import CAREFUL, Workspace
-from clutter_planner.robot.collision import Checker, free_fraction, is_clear, is_free, make_checker, obstacles_from
+from clutter_planner.robot.clearance import Checker, make_checker, obstacles_from
+from clutter_planner.robot.collision import free_fraction, is_clear, is_free
 from clutter_planner.robot.ik import solve_ik
 from clutter_planner.robot.rrt import rrt_connect
 from clutter_planner.robot.timing import densify

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..robot.collision import Checker, make_checker, obstacles_from, spheres_near, waypoints_are_free
+from ..robot.clearance import Checker, make_checker, obstacles_from, spheres_near
+from ..robot.collision import waypoints_are_free
 from ..robot.hand import Posture
 from ..robot.ik import follow_line, solve_ik
 from ..support.arrays import Floats, floats

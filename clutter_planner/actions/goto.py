@@ -10,19 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ..robot.collision import (
-    MIN_CLEARANCE,
-    SQUEEZED_CLEARANCE,
-    Body,
-    Checker,
-    Obstacles,
-    clearances,
-    free_waypoints,
-    is_free,
-    make_checker,
-    obstacles_from,
-    waypoints_are_free,
-)
+from ..robot.clearance import SQUEEZED_CLEARANCE, Body, Checker, Obstacles, clearances, make_checker, obstacles_from
+from ..robot.collision import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
 from ..robot.ik import LINE_STEP, follow_line, solve_ik
 from ..robot.kinematics import hand_pose
 from ..robot.paths import PathQuery, RrtConnect

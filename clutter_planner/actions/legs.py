@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..robot.collision import Body
+from ..robot.clearance import Body
 from ..robot.hand import Posture
 from ..robot.model import Robot
 from ..robot.paths import PathQuery

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..robot.collision import Checker, make_checker, obstacles_from
+from ..robot.clearance import Checker, make_checker, obstacles_from
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats
 from ..world.beliefs import Samples

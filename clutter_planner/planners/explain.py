@@ -6,7 +6,8 @@ import numpy as np
 
 from ..actions.interface import StandAt
 from ..actions.workspace import Workspace
-from ..robot.collision import MIN_CLEARANCE, clearances, make_checker, obstacles_from
+from ..robot.clearance import clearances, make_checker, obstacles_from
+from ..robot.collision import MIN_CLEARANCE
 from ..support.arrays import Floats
 from ..support.errors import NoPlanError
 from ..world.volumes import union

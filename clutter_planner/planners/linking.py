@@ -9,7 +9,8 @@ from ..actions.goto import GoTo
 from ..actions.interface import Action, Reach, Request
 from ..actions.legs import Close, Grip, Leg, Open, Push, Reshape, Transit, Travel
 from ..actions.workspace import Workspace
-from ..robot.collision import free_waypoints, make_checker
+from ..robot.clearance import make_checker
+from ..robot.collision import free_waypoints
 from ..support.arrays import Floats
 from ..support.threads import in_parts
 from ..world.layout import Stream

@@ -15,7 +15,7 @@ from ..mechanics.capture import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..mechanics.limit_surface import pressure_ratios
 from ..mechanics.pushing import STEP, Physics, buried_bodies, grasp_worlds, model_error, push_worlds
 from ..mechanics.stepping import Stage, make_stage
-from ..robot.collision import Body, Obstacles, make_checker, obstacles_from, spheres_near
+from ..robot.clearance import Body, Obstacles, make_checker, obstacles_from, spheres_near
 from ..robot.hand import Posture
 from ..robot.kinematics import hand_pose
 from ..support.arrays import Bools, Floats, Ints, floats

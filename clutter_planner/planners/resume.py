@@ -6,7 +6,8 @@ import numpy as np
 
 from ..actions.legs import Push, Travel
 from ..actions.workspace import Workspace
-from ..robot.collision import free_waypoints, make_checker
+from ..robot.clearance import make_checker
+from ..robot.collision import free_waypoints
 from ..robot.model import Robot
 from ..world.layout import Layout, Stream
 from ..world.plan import Plan

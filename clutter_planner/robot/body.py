@@ -10,7 +10,7 @@ from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.overhead import filling_cache
 from ..world.volumes import EMPTY
 from . import solids, spheres
-from .collision import SQUEEZED_CLEARANCE, Body, clearances, make_checker, obstacles_from
+from .clearance import SQUEEZED_CLEARANCE, Body, clearances, make_checker, obstacles_from
 from .description import Description
 from .kinematics import Chain, chain_frames_at_zero
 from .solids import transform

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.errors import NoPlanError
-from .collision import Checker
+from .clearance import Checker
 from .rrt import rrt_connect
 
 

@@ -7,7 +7,8 @@ from ..support.cache import Arrays, cached_arrays, digest, source_digest
 from ..support.overhead import filling_cache
 from ..world.volumes import EMPTY
 from . import ik
-from .collision import Body, is_free, make_checker, obstacles_from
+from .clearance import Body, make_checker, obstacles_from
+from .collision import is_free
 from .ik import solve_ik
 from .kinematics import Chain, path_frames
 from .solids import rotation

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints
 from ..support.jit import inlined, inner_kernel, kernel
-from .collision import Checker, free_waypoints, sampled_fraction
+from .clearance import Checker
+from .collision import free_waypoints, sampled_fraction
 from .ik import converge
 from .kinematics import forward
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..support.arrays import Floats, floats
 from ..world.volumes import EMPTY
-from .collision import Body, is_free, make_checker, obstacles_from
+from .clearance import Body, make_checker, obstacles_from
+from .collision import is_free
 from .ik import solve_ik
 from .kinematics import Chain, path_frames
 from .solids import rotation

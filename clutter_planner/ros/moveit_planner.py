@@ -16,7 +16,7 @@ import numpy as np
 import shapely
 import yaml
 
-from ..robot.collision import clearances
+from ..robot.clearance import clearances
 from ..robot.model import Robot
 from ..robot.paths import PathQuery, without_idle_waypoints
 from ..support.arrays import Floats, floats

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..execution.execute import TRACKING_TOLERANCE, hand_is_empty
-from ..robot.collision import is_free, make_checker, obstacles_from
+from ..robot.clearance import make_checker, obstacles_from
+from ..robot.collision import is_free
 from ..robot.hand import MIN_OVERLAP
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats

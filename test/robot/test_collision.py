@@ -4,13 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clutter_planner.robot.collision import (
-    free_fraction,
-    is_free,
-    make_checker,
-    obstacles_from,
-    waypoints_are_free,
-)
+from clutter_planner.robot.clearance import make_checker, obstacles_from
+from clutter_planner.robot.collision import free_fraction, is_free, waypoints_are_free
 from clutter_planner.robot.ik import solve_ik
 from clutter_planner.robot.rrt import rrt_connect
 from clutter_planner.robot.spheres import cover_prism

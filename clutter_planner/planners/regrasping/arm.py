@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 
 from ...mechanics.motion_cone import GRAVITY, PAD_RATIO
-from ...robot.collision import Checker, free_waypoints, make_checker, obstacles_from
+from ...robot.clearance import Checker, make_checker, obstacles_from
+from ...robot.collision import free_waypoints
 from ...robot.ik import MAX_JOINT_STEP, solve_ik
 from ...robot.model import Robot
 from ...robot.parallel_jaw import ParallelJaw
