@@ -77,7 +77,7 @@ def test_sdformat_keeps_every_part_of_a_world(name, tmp_path):
 
 @pytest.fixture(scope="module")
 def stepper(tmp_path_factory):
-    if not PLUGINS or not shutil.which("pkg-config") or subprocess.run(["pkg-config", *PACKAGES]).returncode:
+    if not PLUGINS or not shutil.which("pkg-config"):
         pytest.skip("needs Debian's ignition-physics; 'make test' installs it")
     flags = subprocess.check_output(["pkg-config", "--cflags", "--libs", *PACKAGES], text=True).split()
     program = tmp_path_factory.mktemp("stepper") / "step_world"
