@@ -7,15 +7,15 @@ and pressure distributions, and counts only if all of them succeed.
 """
 
 import functools
+import sys
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Bools, Floats, floats
-from ..support.cache import Arrays, cached_arrays, digest, source_digest
+from ..support.cache import Arrays, cached_arrays, digest
 from ..support.jit import kernel_digest
 from ..support.overhead import filling_cache
 from ..support.threads import in_parts
@@ -127,7 +127,7 @@ def forget_regions() -> None:
 
 @functools.cache
 def _code_key() -> str:
-    return digest(kernel_digest(Path(__file__).parent), source_digest(__file__))
+    return kernel_digest(sys.modules[__name__])
 
 
 def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureRegion:

@@ -1,40 +1,77 @@
 """Decorators for numba kernels, cached on disk.
 
-numba notices a change only in a kernel's own file, not in the kernels that it calls. So each package's
-kernels are cached under a digest of all its kernel files, and kernels call only within their package.
+numba notices a change only in a kernel's own file, though it compiles into the kernel whatever that calls or reads.
+So a kernel is cached under a digest of its module and of all that the module takes from others, in any folder.
 """
 
 import functools
-import hashlib
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+from .cache import digest, source_digest
 from .files import cache_folder
 from .overhead import ledger, progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def kernel_digest(module: ModuleType) -> str:
+    """A digest that changes with anything that the module's kernels are compiled from.
+
+    That is its source, the values of its constants, and in turn the modules of its own package from which it imports
+    a kernel or a named tuple, or which it imports whole. A kernel must import what it uses at the top of its module.
+    """
+    package = module.__name__.partition(".")[0]
+    constants = []
+    imported = set()
+    for name, value in vars(module).items():
+        if _is_constant(value) and not name.startswith("__"):
+            constants.append((name, value))
+        elif (home := _home_of(value)) != module.__name__ and home.partition(".")[0] == package:
+            imported.add(home)
+    own = source_digest(__file__, str(module.__file__))
+    return digest(own, constants, [_imported_digest(home) for home in sorted(imported)])[:16]
+
+
 @functools.cache
-def kernel_digest(package: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"support.jit" in text)).hexdigest()[:16]
+def _imported_digest(name: str) -> str:
+    """A module that has been imported is complete, so its digest need be worked out only once."""
+    return kernel_digest(sys.modules[name])
+
+
+def _is_constant(value: object) -> bool:
+    """Whether numba would freeze this global into a kernel that reads it."""
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | str | np.generic | np.ndarray)
+
+
+def _home_of(value: object) -> str:
+    """The name of the module that defines a kernel, a named tuple or a module; empty for anything else."""
+    if isinstance(value, Dispatcher):
+        return str(value.py_func.__module__)
+    if isinstance(value, ModuleType):
+        return value.__name__
+    return value.__module__ if isinstance(value, type) and issubclass(value, tuple) else ""
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
-    package = Path(function.__code__.co_filename).parent
     config: Any = numba.config
     before = config.CACHE_DIR
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
-    config.CACHE_DIR = str(root / kernel_digest(package))
+    config.CACHE_DIR = str(root / kernel_digest(sys.modules[function.__module__]))
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
     try:
         return _loading_lightly(numba.njit(cache=True, **options)(function))
