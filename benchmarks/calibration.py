@@ -10,7 +10,7 @@ from scenes import packed_cans
 from suite import Bench, scene_files, table
 
 from clutter_planner import Scene, Settings, load_scene
-from clutter_planner.world.scene import widened
+from clutter_planner.world.scene.scene import widened
 
 _TRIALS = 5
 _BIN = 100

@@ -10,9 +10,9 @@ from outcomes import luck
 from suite import Bench, scene_files, share
 
 from clutter_planner import NoPlanError, Settings, load_robot, load_scene, plan_retrieve, run_trial
-from clutter_planner.sim.sensors import Camera
+from clutter_planner.sim.mujoco.world import World
+from clutter_planner.sim.trials.sensors import Camera
 from clutter_planner.sim.truth import draw_truth
-from clutter_planner.sim.world import World
 
 
 def attempt(seed: int, path: Path) -> str:

@@ -8,16 +8,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from suite import Bench, table
 
-from clutter_planner.mechanics.capture import grasp_region
-from clutter_planner.planners.assembly import PUSH_SPEED
-from clutter_planner.robot.ik import follow_line, solve_ik
+from clutter_planner.mechanics.capture.region import grasp_region
+from clutter_planner.planners.trajectory.build import PUSH_SPEED
+from clutter_planner.robot.kinematics.ik import follow_line, solve_ik
 from clutter_planner.robot.model import load_robot
-from clutter_planner.robot.timing import time_path
+from clutter_planner.robot.motion.timing import time_path
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
-from clutter_planner.world.plan import Trajectory
-from clutter_planner.world.scene import Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder
+from clutter_planner.world.geometry.shapes import Box, Cylinder
+from clutter_planner.world.plan.trajectory import Trajectory
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Surface
 
 OBJECTS = {"can": (Cylinder(0.033, 0.122), 0.37), "box": (Box((0.07, 0.11, 0.125)), 0.2)}
 YAWS = {"can": (0,), "box": (0, 45, 90)}

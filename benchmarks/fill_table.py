@@ -13,8 +13,11 @@ from matplotlib.figure import Figure
 from suite import Bench, table
 
 from clutter_planner import NoPlanError, Settings, plan_place
-from clutter_planner.world.scene import Place, Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder, Shape
+from clutter_planner.world.geometry.shapes import Box, Cylinder, Shape
+from clutter_planner.world.scene.goals import Place
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Surface
 
 TABLE = Surface("table", (0.8, 0.0), (0.6, 0.8), 0.15)
 SHARES = {"all": 1.0, "half": 0.5, "none": 0.0}

@@ -17,18 +17,19 @@ from outcomes import warm
 from suite import Bench, duration, scene_files, table
 
 from clutter_planner import NoPlanError, Settings, load_robot, load_scene, plan_retrieve
-from clutter_planner.mechanics import capture
-from clutter_planner.perception.cloud import pose_matrix
-from clutter_planner.perception.perceive import CALIBRATION, Perceiver, warm_up
-from clutter_planner.perception.self_filter import RobotShape
-from clutter_planner.robot.hand import SWEEP_TURNS
-from clutter_planner.sim.depth_camera import DepthCamera
+from clutter_planner.mechanics.capture import region as capture
+from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.perception.cloud.self_filter import RobotShape
+from clutter_planner.perception.pipeline import CALIBRATION, Perceiver, warm_up
+from clutter_planner.robot.gripper.preshapes import SWEEP_TURNS
+from clutter_planner.sim.mujoco.depth_camera import DepthCamera
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
-from clutter_planner.world.scene import Retrieve, widened
-from clutter_planner.world.shapes import Box
-from clutter_planner.world.viewpoint import default_camera_pose
-from clutter_planner.world.volumes import TURN
+from clutter_planner.world.geometry.shapes import Box
+from clutter_planner.world.geometry.volumes import TURN
+from clutter_planner.world.scene.goals import Retrieve
+from clutter_planner.world.scene.scene import widened
+from clutter_planner.world.scene.viewpoint import default_camera_pose
 
 
 def command(words: tuple[str, ...]) -> tuple[float, float, float]:

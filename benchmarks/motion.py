@@ -16,18 +16,18 @@ import numpy as np
 from suite import Bench, Skipped, duration, scene_files, table
 
 from clutter_planner import Scene, load_robot, load_scene
-from clutter_planner.actions.workspace import CAREFUL, Workspace
-from clutter_planner.robot.clearance import Checker, make_checker, obstacles_from
-from clutter_planner.robot.collision import free_fraction, is_clear, is_free
-from clutter_planner.robot.ik import solve_ik
-from clutter_planner.robot.rrt import rrt_connect
-from clutter_planner.robot.timing import densify
-from clutter_planner.ros.moveit_config import derive_srdf
+from clutter_planner.actions.context import CAREFUL, Workspace
+from clutter_planner.robot.collision.clearance import Checker, make_checker, obstacles_from
+from clutter_planner.robot.collision.edges import free_fraction, is_clear, is_free
+from clutter_planner.robot.kinematics.ik import solve_ik
+from clutter_planner.robot.motion.rrt import rrt_connect
+from clutter_planner.robot.motion.timing import densify
+from clutter_planner.ros.moveit.config import derive_srdf
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
 from clutter_planner.support.files import cache_folder
-from clutter_planner.world.layout import Layout
-from clutter_planner.world.shapes import Box
+from clutter_planner.world.geometry.shapes import Box
+from clutter_planner.world.scene.layout import Layout
 
 RESOLUTION = 0.03
 """Radians between the peers' looks along an edge. Ours looks about as often, and then proves its path free."""

@@ -11,17 +11,17 @@ import numpy as np
 from suite import Bench, share, table
 
 from clutter_planner import load_regrasp
-from clutter_planner.planners.regrasp import motion_cone
-from clutter_planner.robot.solids import rotation
-from clutter_planner.sim.mjcf_base import empty_model, mjcf_pose
-from clutter_planner.sim.regrasp_trial import add_block, add_pad, add_plate
-from clutter_planner.sim.servos import Servos
+from clutter_planner.planners.regrasp.planner import motion_cone
+from clutter_planner.robot.description.solids import rotation
+from clutter_planner.sim.mujoco.mjcf_base import empty_model, mjcf_pose
+from clutter_planner.sim.mujoco.servos import Servos
+from clutter_planner.sim.trials.regrasp import add_block, add_pad, add_plate
 from clutter_planner.sim.xml import add, to_text
-from clutter_planner.world.fixture import block, rail_outlines
-from clutter_planner.world.plan import Trajectory
-from clutter_planner.world.polygons import corners
-from clutter_planner.world.poses import invert
-from clutter_planner.world.regrasp import RegraspTask
+from clutter_planner.world.geometry.polygons import corners
+from clutter_planner.world.geometry.poses import invert
+from clutter_planner.world.plan.regrasp_fixture import block, rail_outlines
+from clutter_planner.world.plan.trajectory import Trajectory
+from clutter_planner.world.scene.regrasp_task import RegraspTask
 
 SLIP = 0.0015
 TURN = np.radians(35)

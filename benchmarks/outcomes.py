@@ -12,8 +12,8 @@ from suite import Bench, duration, share
 
 from clutter_planner import NoPlanError, Plan, Scene, Settings, load_robot, load_scene, plan_goal, run_trial
 from clutter_planner.planners.goal import warm_up
-from clutter_planner.sim.loop_trial import LoopResult, run_closed_loop_trial
-from clutter_planner.sim.trial import TrialResult
+from clutter_planner.sim.trials.closed_loop import LoopResult, run_closed_loop_trial
+from clutter_planner.sim.trials.open_loop import TrialResult
 
 HEADS = ("scenes with a plan", "trials that succeed", "predicted", "actions", "planning, median", "95th percentile")
 Source = Path | partial

@@ -9,18 +9,18 @@ import numpy as np
 from suite import Bench, data_files, duration, scene_files, table
 
 from clutter_planner import load_robot, load_scene
-from clutter_planner.perception.backend import open3d
 from clutter_planner.perception.catalogue import load_catalogue
-from clutter_planner.perception.cloud import pose_matrix
-from clutter_planner.perception.cloud_file import read_cloud
-from clutter_planner.perception.perceive import Perceiver, Perception, perceive
-from clutter_planner.perception.self_filter import RobotShape
-from clutter_planner.sim.depth_camera import DepthCamera
+from clutter_planner.perception.cloud.backend import open3d
+from clutter_planner.perception.cloud.files import read_cloud
+from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.perception.cloud.self_filter import RobotShape
+from clutter_planner.perception.pipeline import Perceiver, Perception, perceive
+from clutter_planner.sim.mujoco.depth_camera import DepthCamera
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import draw_truth
-from clutter_planner.sim.world import World
 from clutter_planner.view.fits import plot_fits
-from clutter_planner.world.poses import wrap_angle
-from clutter_planner.world.viewpoint import default_camera_pose
+from clutter_planner.world.geometry.poses import wrap_angle
+from clutter_planner.world.scene.viewpoint import default_camera_pose
 
 CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 

@@ -11,8 +11,11 @@ from scenes import EVERYDAY
 from suite import Bench, scene_files, table
 
 from clutter_planner import NoPlanError, Settings, plan_place
-from clutter_planner.world.beliefs import Gaussian
-from clutter_planner.world.scene import Place, Scene, SceneObject, Surface
+from clutter_planner.world.scene.beliefs import Gaussian
+from clutter_planner.world.scene.goals import Place
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Surface
 
 TABLE = Surface("table", (0.78, 0.0), (0.45, 0.6), 0.15)
 SIDE = Surface("side", (0.35, 0.65), (0.25, 0.25), 0.15)

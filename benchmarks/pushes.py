@@ -9,7 +9,7 @@ import numpy as np
 from suite import Bench, data_files, table
 
 from clutter_planner import simulate_push
-from clutter_planner.world.poses import wrap_angle
+from clutter_planner.world.geometry.poses import wrap_angle
 
 
 def mean_errors(folder: Path) -> dict[str, tuple[float, float]]:

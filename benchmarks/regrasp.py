@@ -7,10 +7,10 @@ import numpy as np
 from suite import Bench, duration, table
 
 from clutter_planner import NoPlanError, RegraspSettings, load_regrasp, plan_regrasp
-from clutter_planner.planners.regrasp import PROPAGATIONS
-from clutter_planner.planners.regrasping.arm import plan_arm_regrasp
-from clutter_planner.robot.parallel_jaw import gripper_for
-from clutter_planner.sim.regrasp_trial import RegraspResult, run_regrasp
+from clutter_planner.planners.regrasp.arm import plan_arm_regrasp
+from clutter_planner.planners.regrasp.planner import PROPAGATIONS
+from clutter_planner.robot.gripper.parallel_jaw import gripper_for
+from clutter_planner.sim.trials.regrasp import RegraspResult, run_regrasp
 
 SEEDS = 10
 TASKS = ("offset_low", "offset_high", "pivot", "prism", "t_shape")

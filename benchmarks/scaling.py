@@ -13,8 +13,9 @@ from scenes import EVERYDAY
 from suite import Bench, duration, table
 
 from clutter_planner import Scene, load_scene, save_scene
-from clutter_planner.world.beliefs import Gaussian, Samples
-from clutter_planner.world.scene import SceneObject, Surface
+from clutter_planner.world.scene.beliefs import Gaussian, Samples
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.surfaces import Surface
 
 _SIZES = ((10, 50), (100, 50), (10, 500), (100, 500))
 

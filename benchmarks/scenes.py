@@ -6,13 +6,16 @@ import numpy as np
 import shapely
 
 from clutter_planner import load_robot, load_scene
-from clutter_planner.perception.cloud import pose_matrix
-from clutter_planner.sim.depth_camera import DepthCamera
+from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.sim.mujoco.depth_camera import DepthCamera
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
-from clutter_planner.world.beliefs import Gaussian
-from clutter_planner.world.scene import Retrieve, Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder
+from clutter_planner.world.geometry.shapes import Box, Cylinder
+from clutter_planner.world.scene.beliefs import Gaussian
+from clutter_planner.world.scene.goals import Retrieve
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Surface
 
 CAN = Cylinder(0.03, 0.12)
 BELIEF = Gaussian.from_sigma([0.003, 0.003, 0.03])

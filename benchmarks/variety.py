@@ -8,9 +8,12 @@ from outcomes import HEADS, figures, measure_all, shortfalls
 from suite import Bench, table
 
 from clutter_planner.planners.settings import Settings
-from clutter_planner.world.beliefs import Gaussian
-from clutter_planner.world.scene import Obstacle, Retrieve, Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder, Prism, Shape
+from clutter_planner.world.geometry.shapes import Box, Cylinder, Prism, Shape
+from clutter_planner.world.scene.beliefs import Gaussian
+from clutter_planner.world.scene.goals import Retrieve
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 
 def random_shape(rng: np.random.Generator, large: bool) -> Shape:

@@ -7,61 +7,98 @@ from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
+from .support.released import serve_released_modules
+
 __version__ = "0.1.0"
 # colcon generates the msg, srv and action modules into a folder of its own.
 __path__ = extend_path(__path__, __name__)
+serve_released_modules()
 
 if TYPE_CHECKING:
-    from .mechanics.pushing import simulate_push as simulate_push
+    from .mechanics.pushing.rollouts import simulate_push as simulate_push
     from .perception.catalogue import load_catalogue as load_catalogue
-    from .perception.perceive import perceive as perceive
+    from .perception.pipeline import perceive as perceive
     from .planners.goal import plan_goal as plan_goal
-    from .planners.place import plan_clearing as plan_clearing
-    from .planners.place import plan_place as plan_place
-    from .planners.regrasp import RegraspSettings as RegraspSettings
-    from .planners.regrasp import plan_regrasp as plan_regrasp
+    from .planners.placement.place import plan_clearing as plan_clearing
+    from .planners.placement.place import plan_place as plan_place
+    from .planners.regrasp.planner import RegraspSettings as RegraspSettings
+    from .planners.regrasp.planner import plan_regrasp as plan_regrasp
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
-    from .sim.loop_trial import run_closed_loop_trial as run_closed_loop_trial
-    from .sim.trial import run_trial as run_trial
+    from .sim.trials.closed_loop import run_closed_loop_trial as run_closed_loop_trial
+    from .sim.trials.open_loop import run_trial as run_trial
     from .support.errors import ClutterPlannerError as ClutterPlannerError
+    from .support.errors import ExecutionError as ExecutionError
     from .support.errors import InputError as InputError
     from .support.errors import NoPlanError as NoPlanError
     from .view.plot import plot_plan as plot_plan
-    from .world.plan import Plan as Plan
-    from .world.plan_file import load_plan as load_plan
-    from .world.plan_file import save_plan as save_plan
-    from .world.regrasp_file import load_regrasp as load_regrasp
-    from .world.scene import Scene as Scene
-    from .world.scene_file import load_scene as load_scene
-    from .world.scene_file import save_scene as save_scene
+    from .world.geometry.shapes import Box as Box
+    from .world.geometry.shapes import Cylinder as Cylinder
+    from .world.geometry.shapes import Mesh as Mesh
+    from .world.geometry.shapes import Prism as Prism
+    from .world.geometry.shapes import Shape as Shape
+    from .world.io.plan_file import load_plan as load_plan
+    from .world.io.plan_file import save_plan as save_plan
+    from .world.io.regrasp_file import load_regrasp as load_regrasp
+    from .world.io.scene_file import load_scene as load_scene
+    from .world.io.scene_file import save_scene as save_scene
+    from .world.plan.plan import Plan as Plan
+    from .world.scene.beliefs import Gaussian as Gaussian
+    from .world.scene.beliefs import Samples as Samples
+    from .world.scene.goals import Clear as Clear
+    from .world.scene.goals import Find as Find
+    from .world.scene.goals import Grasp as Grasp
+    from .world.scene.goals import Place as Place
+    from .world.scene.goals import Retrieve as Retrieve
+    from .world.scene.objects import SceneObject as SceneObject
+    from .world.scene.scene import Scene as Scene
+    from .world.scene.surfaces import Obstacle as Obstacle
+    from .world.scene.surfaces import Surface as Surface
+    from .world.scene.unseen import Unseen as Unseen
 
 _HOMES = {
+    "simulate_push": "mechanics.pushing.rollouts",
+    "load_catalogue": "perception.catalogue",
+    "perceive": "perception.pipeline",
+    "plan_goal": "planners.goal",
+    "plan_clearing": "planners.placement.place",
+    "plan_place": "planners.placement.place",
+    "RegraspSettings": "planners.regrasp.planner",
+    "plan_regrasp": "planners.regrasp.planner",
+    "plan_retrieve": "planners.retrieve",
+    "Settings": "planners.settings",
+    "load_robot": "robot.model",
+    "run_closed_loop_trial": "sim.trials.closed_loop",
+    "run_trial": "sim.trials.open_loop",
     "ClutterPlannerError": "support.errors",
+    "ExecutionError": "support.errors",
     "InputError": "support.errors",
     "NoPlanError": "support.errors",
-    "Plan": "world.plan",
-    "Scene": "world.scene",
-    "Settings": "planners.settings",
-    "load_catalogue": "perception.catalogue",
-    "perceive": "perception.perceive",
-    "load_plan": "world.plan_file",
-    "load_robot": "robot.model",
-    "load_scene": "world.scene_file",
-    "plan_clearing": "planners.place",
-    "plan_goal": "planners.goal",
-    "plan_place": "planners.place",
-    "RegraspSettings": "planners.regrasp",
-    "load_regrasp": "world.regrasp_file",
-    "plan_regrasp": "planners.regrasp",
-    "plan_retrieve": "planners.retrieve",
     "plot_plan": "view.plot",
-    "run_closed_loop_trial": "sim.loop_trial",
-    "run_trial": "sim.trial",
-    "save_plan": "world.plan_file",
-    "save_scene": "world.scene_file",
-    "simulate_push": "mechanics.pushing",
+    "Box": "world.geometry.shapes",
+    "Cylinder": "world.geometry.shapes",
+    "Mesh": "world.geometry.shapes",
+    "Prism": "world.geometry.shapes",
+    "Shape": "world.geometry.shapes",
+    "load_plan": "world.io.plan_file",
+    "save_plan": "world.io.plan_file",
+    "load_regrasp": "world.io.regrasp_file",
+    "load_scene": "world.io.scene_file",
+    "save_scene": "world.io.scene_file",
+    "Plan": "world.plan.plan",
+    "Gaussian": "world.scene.beliefs",
+    "Samples": "world.scene.beliefs",
+    "Clear": "world.scene.goals",
+    "Find": "world.scene.goals",
+    "Grasp": "world.scene.goals",
+    "Place": "world.scene.goals",
+    "Retrieve": "world.scene.goals",
+    "SceneObject": "world.scene.objects",
+    "Scene": "world.scene.scene",
+    "Obstacle": "world.scene.surfaces",
+    "Surface": "world.scene.surfaces",
+    "Unseen": "world.scene.unseen",
 }
 __all__ = list(_HOMES)
 

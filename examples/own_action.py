@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from clutter_planner import Settings, load_scene, plan_retrieve, run_trial
-from clutter_planner.actions.arm import follow_hand
+from clutter_planner.actions.common.arm import follow_hand
 from clutter_planner.actions.interface import Move, Option, Vacate
-from clutter_planner.actions.legs import Push, Transit
-from clutter_planner.world.volumes import DIRECTIONS, contact_risks, union
+from clutter_planner.actions.segments import Push, Transit
+from clutter_planner.world.geometry.volumes import DIRECTIONS, contact_risks, union
 
 
 class Shove:

@@ -1,9 +1,6 @@
 """Builds a scene in code, plans, and tries the plan in physics."""
 
-from clutter_planner import Scene, plan_retrieve, run_trial
-from clutter_planner.world.beliefs import Gaussian
-from clutter_planner.world.scene import Retrieve, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder
+from clutter_planner import Box, Cylinder, Gaussian, Retrieve, Scene, SceneObject, Surface, plan_retrieve, run_trial
 
 seen = Gaussian.from_sigma([0.007, 0.007, 0.07])
 scene = Scene(

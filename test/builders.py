@@ -1,8 +1,11 @@
 """Short ways to write scenes in tests."""
 
-from clutter_planner.world.beliefs import Gaussian
-from clutter_planner.world.scene import Retrieve, Scene, SceneObject, Surface
-from clutter_planner.world.shapes import Box, Cylinder
+from clutter_planner.world.geometry.shapes import Box, Cylinder
+from clutter_planner.world.scene.beliefs import Gaussian
+from clutter_planner.world.scene.goals import Retrieve
+from clutter_planner.world.scene.objects import SceneObject
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Surface
 
 TABLE = Surface("table", (0.8, 0.0), (0.7, 1.2), 0.15)
 CAN = Cylinder(0.033, 0.122)

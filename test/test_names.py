@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from clutter_planner.ros.gazebo_graph import CONTROLLERS, PACKAGES
-from clutter_planner.ros.graph import check_installed, make_graph
-from clutter_planner.ros.launch_arguments import ARGUMENTS
-from clutter_planner.ros.moveit_config import derive_limits, derive_srdf, moveit_parameters
-from clutter_planner.ros.parameters import PARAMETERS
+from clutter_planner.ros.common.parameters import PARAMETERS
+from clutter_planner.ros.launch.arguments import ARGUMENTS
+from clutter_planner.ros.launch.gazebo import CONTROLLERS, PACKAGES
+from clutter_planner.ros.launch.graph import check_installed, make_graph
+from clutter_planner.ros.moveit.config import derive_limits, derive_srdf, moveit_parameters
 from clutter_planner.support.document import read_document
 from clutter_planner.support.errors import MissingDependencyError
 
@@ -47,9 +47,9 @@ def test_a_users_moveit_files_become_parameters_that_ros_can_parse(robot, tmp_pa
 
 def test_what_ros2_launch_imports_needs_nothing_from_pip():
     """`ros2` runs in the system's Python, whatever environment is active."""
-    source = (ROOT / "clutter_planner" / "ros" / "launch_description.py").read_text()
+    source = (ROOT / "clutter_planner" / "ros" / "launch" / "description.py").read_text()
     own = re.findall(r"^from (\.\S+) import", source, re.MULTILINE)
-    code = f"import importlib; [importlib.import_module(name, 'clutter_planner.ros') for name in {own}]"
+    code = f"import importlib; [importlib.import_module(name, 'clutter_planner.ros.launch') for name in {own}]"
     assert own and subprocess.run([sys.executable, "-E", "-S", "-c", code], cwd=ROOT).returncode == 0
 
 
@@ -68,7 +68,9 @@ def test_the_controllers_drive_the_joints_that_the_executor_sends(robot, gazebo)
     assert set(controllers["/**/controller_manager"]["ros__parameters"]) == {"update_rate", *CONTROLLERS}
     assert nodes["spawner"].arguments[:3] == list(CONTROLLERS) and urdf.findtext(".//ros/namespace") == "/cell"
     for file in ("barrett_bridge.py", "simulator.py"):
-        offered = set(re.findall(r'"(\w+_controller)"', (ROOT / "clutter_planner" / "ros" / file).read_text()))
+        offered = set(
+            re.findall(r'"(\w+_controller)"', (ROOT / "clutter_planner" / "ros" / "nodes" / file).read_text())
+        )
         assert offered == {executor["arm_controller"], executor["hand_controller"]}
 
 
@@ -77,7 +79,7 @@ def test_the_bridge_carries_the_worlds_camera_to_perception_and_rviz(gazebo):
     bridges = read_document(Path(nodes["parameter_bridge"].parameters["config_file"]))
     routes = {bridge["gz_topic_name"]: bridge["ros_topic_name"] for bridge in bridges}
     topic = routes[f"/{world.findtext('.//sensor/topic')}/points"]
-    assert f'PointCloud2, "{topic}"' in (ROOT / "clutter_planner" / "ros" / "perception.py").read_text()
+    assert f'PointCloud2, "{topic}"' in (ROOT / "clutter_planner" / "ros" / "nodes" / "perception.py").read_text()
     assert f"Value: {topic}," in (CONFIG / "clutter_planner.rviz").read_text() and routes["/clock"] == "/clock"
     assert nodes["perception"].parameters["cloud_axes"] == "body" and world.get("name") in nodes["create"].arguments
     frame = "/".join(world.find(path).get("name") for path in ("*/link[sensor]/..", "*/link[sensor]", ".//sensor"))

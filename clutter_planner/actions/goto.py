@@ -10,18 +10,26 @@ from functools import partial
 
 import numpy as np
 
-from ..robot.clearance import SQUEEZED_CLEARANCE, Body, Checker, Obstacles, clearances, make_checker, obstacles_from
-from ..robot.collision import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
-from ..robot.ik import LINE_STEP, follow_line, solve_ik
-from ..robot.kinematics import hand_pose
-from ..robot.paths import PathQuery, RrtConnect
+from ..robot.collision.clearance import (
+    SQUEEZED_CLEARANCE,
+    Body,
+    Checker,
+    Obstacles,
+    clearances,
+    make_checker,
+    obstacles_from,
+)
+from ..robot.collision.edges import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
+from ..robot.kinematics.chain import hand_pose
+from ..robot.kinematics.ik import LINE_STEP, follow_line, solve_ik
+from ..robot.motion.paths import PathQuery, RrtConnect
 from ..support.arrays import Bools, Floats, floats
 from ..support.cache import digest
 from ..support.errors import NoPlanError
-from ..world.volumes import EMPTY
+from ..world.geometry.volumes import EMPTY
+from .context import Workspace
 from .interface import Move, Option, Reach, Request
-from .legs import Grip, Leg, Reshape, Travel
-from .workspace import Workspace
+from .segments import Grip, Leg, Reshape, Travel
 
 MAX_TILT = 0.6
 """How far a held object may lean, in radians."""

@@ -10,11 +10,11 @@ from typing import Protocol
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..world.poses import Pose
-from ..world.scene import Surface
-from ..world.volumes import Volume
-from .legs import Leg, Transit
-from .workspace import Workspace
+from ..world.geometry.poses import Pose
+from ..world.geometry.volumes import Volume
+from ..world.scene.surfaces import Surface
+from .context import Workspace
+from .segments import Leg, Transit
 
 RISK_COST = 15.0
 """Costs are in actions: a risk of 1 in 15 is as bad as one more object to move."""

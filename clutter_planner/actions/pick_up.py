@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ..world.volumes import union
+from ..world.geometry.volumes import union
+from .common.plough import plough_options
 from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
-from .legs import Travel
-from .plough import plough_options
 from .push_grasp import PushGrasp, grasp_options, grip_of
+from .segments import Travel
 from .set_down import Spots, free_spots, set_down
 from .top_grasp import top_grasp_options
 

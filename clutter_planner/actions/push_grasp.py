@@ -7,25 +7,26 @@ from itertools import islice
 
 import numpy as np
 
-from ..mechanics.capture import GRASP_FRICTIONS, grasp_region
-from ..mechanics.capture_table import STATION
-from ..mechanics.limit_surface import pressure_ratios
-from ..mechanics.pushing import Physics, grasp_worlds
-from ..mechanics.stepping import make_stage
-from ..robot.hand import MIN_OVERLAP, Posture
+from ..mechanics.capture.region import GRASP_FRICTIONS, grasp_region
+from ..mechanics.capture.table import STATION
+from ..mechanics.grasping import grasp_worlds
+from ..mechanics.pushing.limit_surface import pressure_ratios
+from ..mechanics.pushing.rollouts import Physics
+from ..mechanics.pushing.solver import make_stage
+from ..robot.gripper.preshapes import MIN_OVERLAP, Posture
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats
-from ..world.outlines import pack_outlines
-from ..world.poses import compose, relative
-from ..world.scene import SceneObject
-from ..world.shapes import Shape
-from ..world.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
-from .arm import follow_hand
+from ..world.geometry.outlines import pack_outlines
+from ..world.geometry.poses import compose, relative
+from ..world.geometry.shapes import Shape
+from ..world.geometry.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
+from ..world.scene.objects import SceneObject
+from .common.arm import follow_hand
+from .common.straight_pushes import Strokes, find_strokes, in_order, push_refusal, reachable
+from .common.surface_edge import stays_on_surface
+from .context import BRUSH, Workspace
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, in_tiers, not_yet
-from .legs import Close, Grip, Push, Transit, Travel
-from .staying import stays_on_surface
-from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
-from .workspace import BRUSH, Workspace
+from .segments import Close, Grip, Push, Transit, Travel
 
 LIFT = 0.03
 _CLOSING_SAMPLES = 20

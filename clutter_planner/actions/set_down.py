@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..robot.hand import Posture
-from ..robot.steep_hand import SteepPosture
+from ..robot.gripper.preshapes import Posture
+from ..robot.gripper.top_preshapes import SteepPosture
 from ..support.arrays import Floats, Ints, floats
-from ..world.poses import compose, mean_pose, transform_points, wrap_angle
-from ..world.scene import Surface
-from ..world.success import stands_at
-from ..world.volumes import (
+from ..world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
+from ..world.geometry.volumes import (
     DIRECTIONS,
     EMPTY,
     TURN,
@@ -22,12 +20,14 @@ from ..world.volumes import (
     uncertain_volume,
     union,
 )
-from .arm import follow_hand
+from ..world.scene.success import stands_at
+from ..world.scene.surfaces import Surface
+from .common.arm import follow_hand
+from .context import BRUSH, Workspace
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, StandAt, StandOn, Vacate
-from .legs import Grip, Leg, Open, Push, Transit, Travel
 from .push_grasp import LIFT
+from .segments import Grip, Leg, Open, Push, Transit, Travel
 from .top_grasp import descent, shaft
-from .workspace import BRUSH, Workspace
 
 RETREAT = 0.02
 _GRID = 0.03

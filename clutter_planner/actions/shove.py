@@ -8,21 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..mechanics.chains import STATION, Rules, Traces
-from ..mechanics.stepping import Stage
-from ..robot.hand import Posture
-from ..robot.steep_hand import SteepPosture
+from ..mechanics.pushing.chains import STATION, Rules, Traces
+from ..mechanics.pushing.solver import Stage
+from ..robot.gripper.preshapes import Posture
+from ..robot.gripper.top_preshapes import SteepPosture
 from ..support.arrays import Floats, Ints, floats
-from ..world.poses import transform_points
-from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance, union
-from .arm import follow_hand
-from .crowd import Crowd
-from .in_hand import loaded_posture
+from ..world.geometry.poses import transform_points
+from ..world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance, union
+from .common.arm import follow_hand
+from .common.in_hand import loaded_posture
+from .common.push_simulator import Crowd
+from .common.straight_pushes import push_refusal
+from .context import Workspace
 from .interface import Hold, Move, Request
-from .legs import Grip, Leg, Push, Transit, Travel
 from .push_grasp import LIFT
-from .strokes import push_refusal
-from .workspace import Workspace
+from .segments import Grip, Leg, Push, Transit, Travel
 
 MAX_STATIONS = 64
 _TURNS = (0, 15, -15, 18, -18)

@@ -6,18 +6,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..mechanics.capture import sweep_region
-from ..mechanics.capture_table import MAX_PUSH, STATION
-from ..mechanics.pushing import model_error
-from ..robot.hand import SWEEP_TURNS, Posture
+from ..mechanics.capture.region import sweep_region
+from ..mechanics.capture.table import MAX_PUSH, STATION
+from ..mechanics.pushing.rollouts import model_error
+from ..robot.gripper.preshapes import SWEEP_TURNS, Posture
 from ..support.arrays import Floats, Ints
-from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
-from .arm import follow_hand
+from ..world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
+from .common.arm import follow_hand
+from .common.straight_pushes import Strokes, find_strokes, in_order, push_refusal, reachable
+from .common.surface_edge import stays_on_surface
+from .context import Workspace
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
-from .legs import Push, Transit
-from .staying import stays_on_surface
-from .strokes import Strokes, find_strokes, in_order, push_refusal, reachable
-from .workspace import Workspace
+from .segments import Push, Transit
 
 RETREAT = 0.02
 _OFFSET_STEP = 0.02

@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
+from ..robot.gripper.top_preshapes import SteepPosture
 from ..robot.model import Robot
-from ..robot.steep_hand import SteepPosture
 from ..support.arrays import Floats, Ints, floats
-from ..world.poses import compose, relative
-from ..world.scene import SceneObject
-from ..world.volumes import DIRECTIONS, TURN, TURNS, Volume, union
-from .arm import follow_hand
+from ..world.geometry.poses import compose, relative
+from ..world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, union
+from ..world.scene.objects import SceneObject
+from .common.arm import follow_hand
+from .common.surface_edge import stays_on_surface
+from .context import BRUSH, Workspace
 from .interface import RISK_COST, Hold, Move, Option, Request, cheapest_first, not_yet
-from .legs import Close, Transit, Travel
 from .push_grasp import LIFT, close_on, holding_refusal, withdrawing
-from .staying import stays_on_surface
-from .workspace import BRUSH, Workspace
+from .segments import Close, Transit, Travel
 
 STEEP_COST = 0.45
 """Fingertips hold less firmly than the whole hand, and have no push to take up the uncertainty."""

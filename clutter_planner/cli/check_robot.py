@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ..robot.model import load_robot
-from ..sim.checkup import check_robot
+from ..sim.trials.robot_check import check_robot
 from ..support.schema import within
 from ..view.plot import check_plot_path
 from ..view.reach_plot import plot_reach

@@ -5,7 +5,7 @@ from argparse import Namespace
 from ..robot.model import load_robot
 from ..support.files import write_text
 from ..support.schema import within
-from ..world.scene_file import load_scene
+from ..world.io.scene_file import load_scene
 from .outputs import check_outputs
 from .report import Report
 
@@ -17,11 +17,11 @@ def run(options: Namespace) -> Report:
         if options.format == "urdf":
             text = load_robot(scene.robot).description.urdf.text
         elif options.format == "sdf":
-            from ..sim.sdf import world_sdf
+            from ..sim.gazebo.sdf import world_sdf
 
             text = world_sdf(scene)
         else:
-            from ..sim.mjcf import world_xml
+            from ..sim.mujoco.mjcf import world_xml
 
             text = world_xml(scene, None if scene.robot == "none" else load_robot(scene.robot))
     if options.output:

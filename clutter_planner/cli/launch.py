@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ..ros.graph import check_installed, make_graph
-from ..ros.launcher import require_ros, run_graph
+from ..ros.launch.graph import check_installed, make_graph
+from ..ros.launch.launcher import require_ros, run_graph
 from ..support.errors import InputError
 from .report import Report
 

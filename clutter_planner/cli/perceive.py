@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..perception.backend import open3d
 from ..perception.catalogue import load_catalogue
-from ..perception.cloud import pose_matrix
-from ..perception.cloud_file import read_cloud
-from ..perception.perceive import Perceiver
+from ..perception.cloud.backend import open3d
+from ..perception.cloud.files import read_cloud
+from ..perception.cloud.points import pose_matrix
+from ..perception.pipeline import Perceiver
 from ..support.files import replacing
 from ..support.overhead import Stopwatch
 from ..support.schema import within
-from ..world.scene import Retrieve
-from ..world.scene_file import save_scene
+from ..world.io.scene_file import save_scene
+from ..world.scene.goals import Retrieve
 from .outputs import check_outputs
 from .report import Report
 

@@ -3,8 +3,8 @@
 from argparse import Namespace
 
 from ..support.errors import InputError
-from ..world.goals import Place
-from ..world.scene_file import load_scene
+from ..world.io.scene_file import load_scene
+from ..world.scene.goals import Place
 from .report import Report
 from .retrieve import plan_options, send_goal
 

@@ -7,13 +7,14 @@ from dataclasses import replace
 from ..planners.goal import plan_goal
 from ..planners.settings import BASELINES, Settings
 from ..robot.model import load_robot
-from ..robot.paths import PathPlanner
+from ..robot.motion.paths import PathPlanner
 from ..support.errors import NoPlanError
 from ..support.schema import within
-from ..world.plan import Plan
-from ..world.plan_file import save_plan
-from ..world.scene import Retrieve, Scene, aiming_at
-from ..world.scene_file import load_scene
+from ..world.io.plan_file import save_plan
+from ..world.io.scene_file import load_scene
+from ..world.plan.plan import Plan
+from ..world.scene.goals import Retrieve
+from ..world.scene.scene import Scene, aiming_at
 from .outputs import check_outputs
 from .report import Report, times
 
@@ -67,7 +68,7 @@ def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Pla
 def path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[PathPlanner | None]:
     if (options.goto_planner or ("moveit" if options.moveit_config else "builtin")) == "builtin":
         return nullcontext()
-    from ..ros.moveit_planner import MoveItPlanner
+    from ..ros.moveit.planner import MoveItPlanner
 
     return MoveItPlanner(load_robot(scene.robot), options.moveit_config or "")
 

@@ -5,12 +5,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ..planners.regrasp import RegraspSettings, plan_regrasp
+from ..planners.regrasp.planner import RegraspSettings, plan_regrasp
 from ..support.errors import NoPlanError
 from ..support.overhead import progress
 from ..support.schema import within
-from ..world.regrasp import Regrasp, RegraspTask
-from ..world.regrasp_file import load_regrasp
+from ..world.io.regrasp_file import load_regrasp
+from ..world.plan.regrasp import Regrasp
+from ..world.scene.regrasp_task import RegraspTask
 from .outputs import check_outputs
 from .report import Report, times
 
@@ -54,10 +55,10 @@ def _describe(regrasp: Regrasp) -> Report:
 
 
 def _execute(task: RegraspTask, regrasp: Regrasp, report: Report, options: Namespace) -> None:
-    from ..planners.regrasping.arm import plan_arm_regrasp
+    from ..planners.regrasp.arm import plan_arm_regrasp
+    from ..robot.gripper.parallel_jaw import gripper_for
     from ..robot.model import load_robot
-    from ..robot.parallel_jaw import gripper_for
-    from ..sim.regrasp_trial import run_regrasp
+    from ..sim.trials.regrasp import run_regrasp
     from ..view.video import recording
 
     robot = load_robot(options.robot) if options.robot else gripper_for(task)

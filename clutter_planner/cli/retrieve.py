@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-from ..ros.launcher import require_ros
+from ..ros.launch.launcher import require_ros
 from ..support.overhead import progress
 from .report import Report
 

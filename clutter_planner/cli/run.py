@@ -12,9 +12,9 @@ from ..execution.checks import check_fits_robot, scene_change
 from ..execution.closed_loop import MAX_REPLANS, MOST_REPLANS
 from ..planners.settings import Settings
 from ..robot.model import Robot, load_robot
-from ..sim.loop_trial import LoopResult, check_sensor, run_closed_loop_trial
-from ..sim.trial import TrialResult, run_trial
-from ..sim.world import World
+from ..sim.mujoco.world import World
+from ..sim.trials.closed_loop import LoopResult, check_sensor, run_closed_loop_trial
+from ..sim.trials.open_loop import TrialResult, run_trial
 from ..support.cache import digest
 from ..support.errors import InputError
 from ..support.overhead import progress
@@ -22,11 +22,11 @@ from ..support.schema import within
 from ..support.sweeps import check_backend, sweep
 from ..view.video import check_video_path, recording
 from ..view.window import check_window, viewing
-from ..world.goals import Find
-from ..world.plan import Plan
-from ..world.plan_file import load_plan, plan_to_text
-from ..world.scene import Place, Scene
-from ..world.scene_file import scene_to_data
+from ..world.io.plan_file import load_plan, plan_to_text
+from ..world.io.scene_file import scene_to_data
+from ..world.plan.plan import Plan
+from ..world.scene.goals import Find, Place
+from ..world.scene.scene import Scene
 from .outputs import check_outputs
 from .plan import describe, make_plan, path_planner, prepare, write_outputs
 from .report import Report

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..robot.free_pusher import PUSHER_JOINTS
+from ..robot.gripper.free_pusher import PUSHER_JOINTS
 from ..robot.model import LIMIT_TOLERANCE, Robot
 from ..support.errors import InputError
-from ..world.plan import Plan, Trajectory
-from ..world.poses import transform_points, wrap_angle
-from ..world.scene import Scene, with_new_object
+from ..world.geometry.poses import transform_points, wrap_angle
+from ..world.plan.plan import Plan
+from ..world.plan.trajectory import Trajectory
+from ..world.scene.scene import Scene, with_new_object
 
 MAX_POSE_CHANGE = 0.01
 _MAX_JUMP = 1e-3

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ..support.errors import ExecutionError, NoPlanError
-from ..world.plan import Plan, Step
+from ..world.plan.plan import Plan, Step
 
 MAX_REPLANS = 8
 MOST_REPLANS = 100

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from ..support.arrays import Floats
-from ..world.plan import Trajectory
+from ..world.plan.trajectory import Trajectory
 
 
 class Driver(Protocol):

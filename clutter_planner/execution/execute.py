@@ -8,7 +8,8 @@ import numpy as np
 from ..robot.model import Robot
 from ..support.arrays import Floats
 from ..support.errors import ExecutionError
-from ..world.plan import Motion, Plan, Step, Trajectory
+from ..world.plan.plan import Motion, Plan, Step
+from ..world.plan.trajectory import Trajectory
 from .driver import Driver
 
 START_TOLERANCE = 0.02

@@ -10,11 +10,11 @@ from pydantic import Field
 from ..support.document import read_document
 from ..support.errors import InputError
 from ..support.schema import Section, Triple, check_version, validate, within
-from ..world.checks import check_name, check_pose
-from ..world.poses import Pose, as_pose
-from ..world.scene import MAX_OBJECTS, Scene, check_mass
-from ..world.scene_file import SolidSection, build_shape, example_scenes, load_scene
-from ..world.shapes import Shape
+from ..world.checks import check_mass, check_name, check_pose
+from ..world.geometry.poses import Pose, as_pose
+from ..world.geometry.shapes import Shape
+from ..world.io.scene_file import SolidSection, build_shape, example_scenes, load_scene
+from ..world.scene.scene import MAX_OBJECTS, Scene
 
 CATALOGUE_VERSION = 1
 

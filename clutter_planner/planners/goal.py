@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
-from ..mechanics.capture import load_table_kernels
+from ..mechanics.capture.region import load_table_kernels
 from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
-from ..world.goals import Clear, Find, Place, Retrieve, Stand
-from ..world.plan import Plan
-from ..world.scene import Scene
-from ..world.scene_file import load_scene
+from ..world.io.scene_file import load_scene
+from ..world.plan.plan import Plan
+from ..world.scene.goals import Clear, Find, Place, Retrieve, Stand
+from ..world.scene.scene import Scene
 from .resume import resume
 from .retrieve import plan_retrieve
 from .reveal import plan_reveal
@@ -25,7 +25,7 @@ def plan_goal(
         return plan_retrieve(scene, settings, robot=robot)
     if isinstance(scene.goal, Find):
         return plan_reveal(scene, settings, robot=robot)
-    from .place import plan_clearing, plan_place  # SciPy's transforms are slow to import.
+    from .placement.place import plan_clearing, plan_place  # SciPy's transforms are slow to import.
 
     if isinstance(scene.goal, Place | Stand):
         return plan_place(scene, settings, robot=robot)
@@ -36,8 +36,8 @@ def plan_goal(
 
 def warm_up(robot: Robot) -> None:
     """Loads or compiles every kernel, so that the first real request is as quick as the rest."""
-    from ..world.regrasp_file import load_regrasp  # Planning a scene needs neither.
-    from .regrasp import plan_regrasp
+    from ..world.io.regrasp_file import load_regrasp  # Planning a scene needs neither.
+    from .regrasp.planner import plan_regrasp
 
     load_table_kernels()
     plan_regrasp(load_regrasp("offset_low"))

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..actions.legs import Push, Travel
-from ..actions.workspace import Workspace
-from ..robot.clearance import make_checker
-from ..robot.collision import free_waypoints
+from ..actions.context import Workspace
+from ..actions.segments import Push, Travel
+from ..robot.collision.clearance import make_checker
+from ..robot.collision.edges import free_waypoints
 from ..robot.model import Robot
-from ..world.layout import Layout, Stream
-from ..world.plan import Plan
-from ..world.scene import Scene, with_new_object
-from .candidate import Candidate
-from .phantoms import with_phantoms
-from .selection import GOOD_ENOUGH, timed
+from ..world.plan.plan import Plan
+from ..world.scene.layout import Layout, Stream
+from ..world.scene.scene import Scene, with_new_object
+from .evaluation.candidate import Candidate
+from .evaluation.selection import GOOD_ENOUGH, timed
+from .search.occlusion import with_phantoms
 from .settings import Settings
 
 _AT_THE_START = 0.01

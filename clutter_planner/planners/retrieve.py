@@ -5,25 +5,26 @@ from functools import partial
 
 import numpy as np
 
-from ..actions.crowd import Crowd
-from ..actions.grasp_room import grasp_rooms
+from ..actions.common.grasp_footprints import grasp_rooms
+from ..actions.common.plough import Plough
+from ..actions.common.push_simulator import Crowd
+from ..actions.context import BOLD, CAREFUL, RASH, Caution, Workspace
 from ..actions.interface import Goal, Hold, StandAt
-from ..actions.plough import Plough
-from ..actions.workspace import BOLD, CAREFUL, RASH, Caution, Workspace
 from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.overhead import Stopwatch
-from ..world.gaps import STRIDE
-from ..world.layout import Layout, Stream
-from ..world.plan import Plan
-from ..world.scene import Retrieve, Scene
-from .explain import check_start, explain
-from .phantoms import with_phantoms
-from .search import Search
-from .selection import Selector, timed
+from ..world.geometry.gaps import STRIDE
+from ..world.plan.plan import Plan
+from ..world.scene.goals import Retrieve
+from ..world.scene.layout import Layout, Stream
+from ..world.scene.scene import Scene
+from .evaluation.selection import Selector, timed
+from .search.backward import Search
+from .search.explain import check_start, explain
+from .search.forward import WORTH_A_TRY, Footprints, Node, Shoving
+from .search.occlusion import with_phantoms
+from .search.scheduler import Turn, take_turns
 from .settings import Settings
-from .shoving import WORTH_A_TRY, Footprints, Node, Shoving
-from .turns import Turn, take_turns
 
 _EFFORT_TO_FINISH = 20
 _MOST_SHOVING = 12_000

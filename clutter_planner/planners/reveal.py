@@ -7,27 +7,27 @@ from functools import partial
 
 import numpy as np
 
-from ..actions.crowd import Crowd
+from ..actions.common.push_simulator import Crowd
+from ..actions.context import BOLD, CAREFUL, Caution, Workspace
 from ..actions.interface import Vacate
-from ..actions.workspace import BOLD, CAREFUL, Caution, Workspace
 from ..robot.model import Robot, load_robot
 from ..support.arrays import floats
 from ..support.errors import InputError, NoPlanError
 from ..support.overhead import Stopwatch
-from ..world.gaps import STRIDE
-from ..world.goals import Find
-from ..world.layout import Layout, Stream
-from ..world.plan import Plan
-from ..world.polygons import corners
-from ..world.scene import Scene
-from ..world.volumes import Volume, make_volume, support
-from .explain import check_start, why_stuck
-from .phantoms import with_phantoms
-from .search import Search
-from .selection import Selector, timed
+from ..world.geometry.gaps import STRIDE
+from ..world.geometry.polygons import corners
+from ..world.geometry.volumes import Volume, make_volume, support
+from ..world.plan.plan import Plan
+from ..world.scene.goals import Find
+from ..world.scene.layout import Layout, Stream
+from ..world.scene.scene import Scene
+from .evaluation.selection import Selector, timed
+from .search.backward import Search
+from .search.explain import check_start, why_stuck
+from .search.forward import WORTH_A_TRY, Footprints, Shoving
+from .search.occlusion import with_phantoms
+from .search.scheduler import Turn, take_turns
 from .settings import Settings
-from .shoving import WORTH_A_TRY, Footprints, Shoving
-from .turns import Turn, take_turns
 
 _SUSPECTS = 3
 _WAIT = 400

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from ..actions.common.plough import Plough
 from ..actions.goto import GoTo
 from ..actions.interface import Action
 from ..actions.pick_up import PickUp
-from ..actions.plough import Plough
 from ..actions.push_grasp import PushGrasp
 from ..actions.sweep import Sweep
 from ..actions.top_grasp import TopGrasp
-from ..robot.paths import PathPlanner
+from ..robot.motion.paths import PathPlanner
 from ..support.errors import InputError, suggest
-from ..world.beliefs import MAX_SAMPLES
+from ..world.scene.beliefs import MAX_SAMPLES
 
 BUILTIN_ACTIONS: dict[str, Action] = {
     action.name: action for action in (PushGrasp(), TopGrasp(), Sweep(), PickUp(), GoTo())

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..support.arrays import Floats, floats
 from ..support.errors import InputError
-from .body import BodyBuilder
-from .carrying import carrying_pose
-from .description import Description, load_description
-from .hand import Hand, Posture, make_hand
-from .kinematics import make_chain
-from .reach import ReachMap
-from .steep_hand import SteepHand, SteepPosture
-from .wrist import usual_wrist_drop
+from .collision.builder import BodyBuilder
+from .description.robot_file import Description, load_description
+from .gripper.preshapes import Hand, Posture, make_hand
+from .gripper.top_preshapes import SteepHand, SteepPosture
+from .kinematics.carrying import carrying_pose
+from .kinematics.chain import make_chain
+from .kinematics.reach import ReachMap
+from .kinematics.wrist import usual_wrist_drop
 
 LIMIT_TOLERANCE = 0.05
 """How far past a limit a joint may be reported. Real arms rest a little past theirs."""

@@ -18,12 +18,12 @@ from clutter_planner import msg
 from clutter_planner.action import ExecutePlan, Place, Retrieve
 from clutter_planner.srv import PlanRetrieve
 
-from ..world import goals
-from ..world.scene import Scene
-from .presence import Presence, reply_of
-from .scene_messages import grasp_message, pose_message, scene_message, shape_message
-from .status import NAMES
-from .threads import first_reply, on_spinner, wait_for
+from ..world.scene import goals
+from ..world.scene.scene import Scene
+from .common.presence import Presence, reply_of
+from .common.threads import first_reply, on_spinner, wait_for
+from .conversions.scenes import grasp_message, pose_message, scene_message, shape_message
+from .conversions.status import NAMES
 
 Feedback = Callable[[msg.Progress], None]
 _DISCOVERY_TIME = 5.0

@@ -15,14 +15,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..support.errors import ClutterPlannerError
-from .node import Node
+from .common.node import Node
 
 _SHUTDOWN_TIME = 3.0
 _LAST_WORDS = 0.1
 
 
 def main(name: str) -> int:
-    return spin(name, lambda: import_module(f".{name}", __package__).NODE())
+    return spin(name, lambda: import_module(f".nodes.{name}", __package__).NODE())
 
 
 def spin(name: str, make_node: Callable[[], Node]) -> int:

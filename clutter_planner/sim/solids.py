@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Floats, floats
-from ..world.polygons import coarsen, convex_pieces, corners
-from ..world.shapes import Mesh, Shape
+from ..world.geometry.polygons import coarsen, convex_pieces, corners
+from ..world.geometry.shapes import Mesh, Shape
 
 
 def convex_solids(shape: Shape) -> list[Floats]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, floats
-from ..world.layout import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS, Layout, Stream
-from ..world.scene import Scene, with_new_object
+from ..world.scene.layout import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS, Layout, Stream
+from ..world.scene.scene import Scene, with_new_object
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from ..perception.cloud import to_optical
-from ..perception.perceive import Perception
-from ..robot.solids import transform
+from ..perception.cloud.points import to_optical
+from ..perception.pipeline import Perception
+from ..robot.description.solids import transform
 from ..support.arrays import Floats
 from ..support.files import replacing
-from ..world.beliefs import Gaussian
+from ..world.scene.beliefs import Gaussian
 from .plot import check_plot_path
 
 

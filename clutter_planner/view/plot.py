@@ -15,10 +15,12 @@ from matplotlib.patches import Patch
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.files import check_writable, replacing
-from ..world.plan import Plan, Step
-from ..world.polygons import corners, merged
-from ..world.poses import Pose, mean_pose, transform_points
-from ..world.scene import Retrieve, Scene, SceneObject, with_new_object
+from ..world.geometry.polygons import corners, merged
+from ..world.geometry.poses import Pose, mean_pose, transform_points
+from ..world.plan.plan import Plan, Step
+from ..world.scene.goals import Retrieve
+from ..world.scene.objects import SceneObject
+from ..world.scene.scene import Scene, with_new_object
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 _TARGET, _MOVED, _OTHER, _HAND = "#d62828", "#1d6fb8", "#6c757d", "#212529"

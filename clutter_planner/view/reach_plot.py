@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..robot.model import Robot
-from ..sim.checkup import Checkup
+from ..sim.trials.robot_check import Checkup
 from ..support.files import replacing
-from ..world.polygons import merged
+from ..world.geometry.polygons import merged
 
 
 def plot_reach(robot: Robot, checkup: Checkup, height: float, path: Path) -> None:

@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from ..mechanics.motion_cone import MotionCone
-from ..planners.regrasp import motion_cone
+from ..mechanics.prehensile.motion_cone import MotionCone
+from ..planners.regrasp.planner import motion_cone
 from ..support.arrays import Floats
 from ..support.files import replacing
-from ..world.polygons import corners
-from ..world.regrasp import InHandPush, Regrasp, RegraspTask, pad_centre
+from ..world.geometry.polygons import corners
+from ..world.plan.regrasp import InHandPush, Regrasp
+from ..world.scene.regrasp_task import RegraspTask, pad_centre
 from .plot import check_plot_path
 
 _OBJECT, _PAD, _PUSHER, _GOAL, _CONE = "#d62828", "#1d6fb8", "#9b5de5", "#2a9d4b", "#f0a202"

@@ -12,7 +12,7 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from ..sim.servos import Servos
+from ..sim.mujoco.servos import Servos
 from ..support.arrays import Floats
 from ..support.errors import InputError, MissingDependencyError
 from ..support.files import check_writable, replacing

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..sim.servos import Servos
+from ..sim.mujoco.servos import Servos
 from ..support.errors import MissingDependencyError
 from .camera import aim
 

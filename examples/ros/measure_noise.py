@@ -11,8 +11,8 @@ import numpy as np
 import rclpy
 from clutter_planner.msg import Scene
 
-from clutter_planner.ros.scene_messages import shape_from
-from clutter_planner.world.poses import wrap_angle
+from clutter_planner.ros.conversions.scenes import shape_from
+from clutter_planner.world.geometry.poses import wrap_angle
 
 
 def describe(sightings: list) -> str:

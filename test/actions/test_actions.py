@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from builders import table_with, thing
 
+from clutter_planner.actions.context import Caution, Workspace
 from clutter_planner.actions.interface import Hold, Request, Vacate
-from clutter_planner.actions.legs import Push
 from clutter_planner.actions.pick_up import PickUp
 from clutter_planner.actions.push_grasp import PushGrasp
+from clutter_planner.actions.segments import Push
 from clutter_planner.actions.sweep import Sweep
-from clutter_planner.actions.workspace import Caution, Workspace
-from clutter_planner.world.layout import Layout
-from clutter_planner.world.volumes import TURN, make_volume, support
+from clutter_planner.world.geometry.volumes import TURN, make_volume, support
+from clutter_planner.world.scene.layout import Layout
 
 
 def workspace_for(robot, *objects):

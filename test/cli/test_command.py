@@ -9,7 +9,7 @@ import mujoco
 import pytest
 
 from clutter_planner.cli.main import main
-from clutter_planner.world.scene_file import example_scenes
+from clutter_planner.world.io.scene_file import example_scenes
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
 

@@ -7,13 +7,13 @@ from scenes import packed_cans
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, run_closed_loop_trial, run_trial, save_scene
 from clutter_planner.execution.closed_loop import run_closed_loop
-from clutter_planner.sim.sensors import Camera
+from clutter_planner.sim.mujoco.world import World
+from clutter_planner.sim.trials.sensors import Camera
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
-from clutter_planner.world.goals import Find
-from clutter_planner.world.scene import widened
-from clutter_planner.world.shapes import Box, Cylinder
-from clutter_planner.world.unseen import Unseen
+from clutter_planner.world.geometry.shapes import Box, Cylinder
+from clutter_planner.world.scene.goals import Find
+from clutter_planner.world.scene.scene import widened
+from clutter_planner.world.scene.unseen import Unseen
 
 LOOP = Settings(closed_loop=True, timeout=60)
 BLOCKED = table_with(

@@ -6,8 +6,8 @@ import pytest
 from clutter_planner import InputError
 from clutter_planner.execution.checks import check_fits_robot, scene_change
 from clutter_planner.execution.execute import execute
+from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
-from clutter_planner.sim.world import World
 from clutter_planner.support.errors import ExecutionError
 
 

@@ -6,21 +6,23 @@ import trimesh
 from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, summary, table_with, thing
 
 from clutter_planner import InputError, NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
+from clutter_planner.actions.context import Caution, Workspace
 from clutter_planner.actions.interface import Hold, Request
-from clutter_planner.actions.legs import Close
 from clutter_planner.actions.push_grasp import PushGrasp
-from clutter_planner.actions.workspace import Caution, Workspace
+from clutter_planner.actions.segments import Close
 from clutter_planner.execution.checks import check_fits_robot
-from clutter_planner.planners.assembly import PUSH_SPEED
 from clutter_planner.planners.settings import BASELINES, PAPERS
-from clutter_planner.robot.kinematics import path_frames
-from clutter_planner.world.beliefs import Samples
-from clutter_planner.world.layout import Layout
-from clutter_planner.world.plan_file import plan_to_text
-from clutter_planner.world.poses import compose
-from clutter_planner.world.scene import Obstacle, Retrieve, Scene, Surface
-from clutter_planner.world.scene_file import example_scenes
-from clutter_planner.world.shapes import Box, Cylinder, Mesh, Prism
+from clutter_planner.planners.trajectory.build import PUSH_SPEED
+from clutter_planner.robot.kinematics.chain import path_frames
+from clutter_planner.world.geometry.poses import compose
+from clutter_planner.world.geometry.shapes import Box, Cylinder, Mesh, Prism
+from clutter_planner.world.io.plan_file import plan_to_text
+from clutter_planner.world.io.scene_file import example_scenes
+from clutter_planner.world.scene.beliefs import Samples
+from clutter_planner.world.scene.goals import Retrieve
+from clutter_planner.world.scene.layout import Layout
+from clutter_planner.world.scene.scene import Scene
+from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 
 def works(scene, settings=None, trials=2):

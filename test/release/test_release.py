@@ -19,8 +19,8 @@ from release.contents import contents, lost
 
 from clutter_planner import load_plan, load_regrasp, load_scene, plan_regrasp, run_trial, save_plan, save_scene
 from clutter_planner.cli.arguments import make_parser
-from clutter_planner.ros.launch_arguments import ARGUMENTS
-from clutter_planner.ros.parameters import PARAMETERS
+from clutter_planner.ros.common.parameters import PARAMETERS
+from clutter_planner.ros.launch.arguments import ARGUMENTS
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]

@@ -9,9 +9,9 @@ from scenes import small_table
 
 from clutter_planner import InputError, Settings, load_robot, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
-from clutter_planner.robot.description import builtin_robots
-from clutter_planner.robot.kinematics import hand_pose
-from clutter_planner.robot.resources import convex_solids, resolve
+from clutter_planner.robot.description.resources import convex_solids, resolve
+from clutter_planner.robot.description.robot_file import builtin_robots
+from clutter_planner.robot.kinematics.chain import hand_pose
 
 DATA = pytest.importorskip("pybullet_data", reason="pybullet, which ships the URDFs, has no wheel for Python 3.12")
 PANDA = Path(DATA.getDataPath()) / "franka_panda"

@@ -6,7 +6,7 @@ import mujoco
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from clutter_planner.ros.simulator import SimulatorNode
+from clutter_planner.ros.nodes.simulator import SimulatorNode
 from clutter_planner.ros.spin import spin
 
 

@@ -7,9 +7,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from clutter_planner.robot.solids import transform
-from clutter_planner.sim.sdf import model_name
-from clutter_planner.world.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn
+from clutter_planner.robot.description.solids import transform
+from clutter_planner.sim.gazebo.sdf import model_name
+from clutter_planner.world.scene.success import HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn
 
 # Gazebo finds its peers by multicast, so it gets a network that has only loopback.
 LOOPBACK = 'ip link set lo up multicast on; ip route add 224.0.0.0/4 dev lo src 127.0.0.1; exec "$@"'

@@ -18,11 +18,11 @@ from rig import START_TIME, Rig, launched, processes_of
 from sensor_msgs.msg import PointCloud2
 
 from clutter_planner import load_robot, load_scene
-from clutter_planner.perception.cloud import pose_matrix
-from clutter_planner.ros.plan_messages import plan_from
-from clutter_planner.ros.threads import wait_for
-from clutter_planner.sim.sdf import WORLD_NAME
-from clutter_planner.world.success import HOLD_TIME
+from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.ros.common.threads import wait_for
+from clutter_planner.ros.conversions.plans import plan_from
+from clutter_planner.sim.gazebo.sdf import WORLD_NAME
+from clutter_planner.world.scene.success import HOLD_TIME
 
 
 @contextmanager

@@ -13,9 +13,9 @@ from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
 from clutter_planner.ros.client import Client
-from clutter_planner.ros.graph import make_graph
-from clutter_planner.ros.launcher import node_command, stop
-from clutter_planner.ros.threads import on_spinner, wait_for
+from clutter_planner.ros.common.threads import on_spinner, wait_for
+from clutter_planner.ros.launch.graph import make_graph
+from clutter_planner.ros.launch.launcher import node_command, stop
 
 START_TIME = 300
 HASTE = 3

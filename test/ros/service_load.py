@@ -8,8 +8,8 @@ from clutter_planner.srv import GetCaptureRegion
 
 from clutter_planner import load_scene
 from clutter_planner.ros.client import Client
-from clutter_planner.ros.scene_messages import shape_message
-from clutter_planner.ros.threads import on_spinner, wait_for
+from clutter_planner.ros.common.threads import on_spinner, wait_for
+from clutter_planner.ros.conversions.scenes import shape_message
 
 
 def hammer(namespace, calls):

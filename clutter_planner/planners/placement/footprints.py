@@ -7,10 +7,10 @@ import shapely
 from scipy import fft, ndimage
 
 from ...support.arrays import Floats
-from ...world.polygons import corners
-from ...world.poses import transform_points
-from ...world.scene import Surface
-from ...world.shapes import Shape
+from ...world.geometry.polygons import corners
+from ...world.geometry.poses import transform_points
+from ...world.geometry.shapes import Shape
+from ...world.scene.surfaces import Surface
 
 _CELL = 0.005
 _MAX_CELLS = 240

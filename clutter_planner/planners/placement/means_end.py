@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.arrays import Floats, Ints, floats
-from ...world.gaps import gaps
+from ...world.geometry.gaps import gaps
 from .tabletop import Arrangement, Stroke, Tabletop
 
 _BLOCKER_STATIONS = 20

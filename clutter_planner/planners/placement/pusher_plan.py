@@ -6,13 +6,13 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from ...mechanics.chains import STATION
-from ...mechanics.toppling import quasi_static_share
-from ...robot.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
+from ...mechanics.pushing.chains import STATION
+from ...mechanics.pushing.toppling import quasi_static_share
+from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
 from ...support.arrays import Floats, floats
-from ...world.plan import Motion, Sketch, Step
-from ...world.poses import as_pose, transform_points, wrap_angle
-from ..assembly import PUSH_SPEED, SKETCHED_SAMPLES
+from ...world.geometry.poses import as_pose, transform_points, wrap_angle
+from ...world.plan.plan import Motion, Sketch, Step
+from ..trajectory.build import PUSH_SPEED, SKETCHED_SAMPLES
 from .means_end import Push
 from .tabletop import HEADINGS, Tabletop
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from ...actions.crowd import Crowd
-from ...mechanics.chains import STATION, Rules, Traces
-from ...robot.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE
+from ...actions.common.push_simulator import Crowd
+from ...mechanics.pushing.chains import STATION, Rules, Traces
+from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE
 from ...support.arrays import Floats, Ints, floats
-from ...world.gaps import gaps
-from ...world.outlines import Outlines, outline_reaches
-from ...world.polygons import corners
-from ...world.poses import transform_points
+from ...world.geometry.gaps import gaps
+from ...world.geometry.outlines import Outlines, outline_reaches
+from ...world.geometry.polygons import corners
+from ...world.geometry.poses import transform_points
 
 ANGLES = np.arange(24) * np.pi / 12
 HEADINGS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])

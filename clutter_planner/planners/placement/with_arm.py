@@ -3,27 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...actions.crowd import Crowd
-from ...actions.in_hand import starting_grip
+from ...actions.common.in_hand import starting_grip
+from ...actions.common.push_simulator import Crowd
+from ...actions.context import Caution, Workspace
 from ...actions.interface import Action, StandOn
-from ...actions.legs import Grip, Transit
 from ...actions.pick_up import PickUp
+from ...actions.segments import Grip, Transit
 from ...actions.set_down import SetDown, release_footprints
-from ...actions.workspace import Caution, Workspace
 from ...robot.model import Robot
 from ...support.errors import NoPlanError
 from ...support.overhead import Stopwatch
-from ...world.gaps import STRIDE
-from ...world.goals import Clear, Stand
-from ...world.layout import Layout, Stream
-from ...world.plan import Plan
-from ...world.scene import Scene
-from ..explain import check_start, grasp_refusals
-from ..search import Choice, Search
-from ..selection import Selector
+from ...world.geometry.gaps import STRIDE
+from ...world.plan.plan import Plan
+from ...world.scene.goals import Clear, Stand
+from ...world.scene.layout import Layout, Stream
+from ...world.scene.scene import Scene
+from ..evaluation.selection import Selector
+from ..search.backward import Choice, Search
+from ..search.explain import check_start, grasp_refusals
+from ..search.forward import MAX_SHOVES, WORTH_A_TRY, Footprints, Shoving
+from ..search.scheduler import Turn, take_turns
 from ..settings import Settings
-from ..shoving import MAX_SHOVES, WORTH_A_TRY, Footprints, Shoving
-from ..turns import Turn, take_turns
 
 _CAUTION = Caution(0.04, 0.005, 11)
 _EFFORT = 6000

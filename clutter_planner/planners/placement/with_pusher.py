@@ -6,19 +6,19 @@ from itertools import count, product
 
 import numpy as np
 
-from ...actions.crowd import Crowd
-from ...robot.free_pusher import PUSHER_JOINTS
+from ...actions.common.push_simulator import Crowd
+from ...robot.gripper.free_pusher import PUSHER_JOINTS
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
 from ...support.overhead import Stopwatch, progress
-from ...world.gaps import gaps
-from ...world.goals import Clear, Stand
-from ...world.layout import Layout, Stream
-from ...world.plan import Plan
-from ...world.polygons import corners
-from ...world.poses import as_pose, compose, transform_points
-from ...world.scene import Scene
-from ..selection import GOOD_ENOUGH, shortfall
+from ...world.geometry.gaps import gaps
+from ...world.geometry.polygons import corners
+from ...world.geometry.poses import as_pose, compose, transform_points
+from ...world.plan.plan import Plan
+from ...world.scene.goals import Clear, Stand
+from ...world.scene.layout import Layout, Stream
+from ...world.scene.scene import Scene
+from ..evaluation.selection import GOOD_ENOUGH, shortfall
 from ..settings import Settings
 from .footprints import sample_by_score, score_footprints
 from .means_end import Footprint, MeansEnd, Push

@@ -1,0 +1,1 @@
+"""What several actions share. Nothing in this folder is an action itself."""

@@ -1,0 +1,1 @@
+"""Pushing an object within a pinch grasp: motion cones and stable prehensile pushes."""

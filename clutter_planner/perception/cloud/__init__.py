@@ -1,0 +1,1 @@
+"""Point clouds: their files, their frames, voxels, and removing the robot from them."""

@@ -1,0 +1,102 @@
+"""Checks a raw cloud, and thins it to voxels with normals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...robot.description.solids import rotation, transform
+from ...support.arrays import Bools, Floats, Ints, floats
+from ...support.errors import InputError, suggest
+from ...world.checks import check_metres, finite
+from .backend import open3d
+
+MAX_POINTS = 5_000_000
+MAX_RANGE = 3.0
+VOXEL = 0.005
+AXES = ("optical", "body", "base")
+"""A cloud's frame: the camera's with z forward and y down, the camera's with x forward and z up, or the robot's."""
+
+_MIN_POINTS = 200
+_BODY_TO_OPTICAL = floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
+
+
+def pose_matrix(values: ArrayLike, field: str = "camera_pose") -> Floats:
+    """From x, y, z and either roll, pitch, yaw or a quaternion x, y, z, w."""
+    numbers = finite(field, values, (-1,))
+    if len(numbers) not in (6, 7):
+        raise InputError(f"{field}: must be x y z roll pitch yaw, or x y z qx qy qz qw")
+    check_metres(field, numbers[:3])
+    if len(numbers) == 6:
+        if np.abs(numbers[3:]).max() > 2 * np.pi + 0.01:
+            raise InputError(f"{field}: the angles look like degrees; use radians")
+        matrix = rotation((0, 0, 1), numbers[5]) @ rotation((0, 1, 0), numbers[4]) @ rotation((1, 0, 0), numbers[3])
+    else:
+        if abs(np.linalg.norm(numbers[3:]) - 1) > 0.02:
+            raise InputError(f"{field}: the quaternion's length is not 1")
+        sine = float(np.linalg.norm(numbers[3:6]))
+        matrix = rotation(numbers[3:6] / (sine or 1.0), 2 * np.arctan2(sine, numbers[6]))
+    matrix[:3, 3] = numbers[:3]
+    return matrix
+
+
+def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Floats, Ints]:
+    """The usable points in the camera's optical frame, and where each was in the input."""
+    raw = np.asarray(points, dtype=float)
+    if axes not in AXES:
+        raise InputError(f"axes: there is no '{axes}'; {suggest(axes, AXES)}")
+    if raw.ndim != 2 or raw.shape[1] != 3 or len(raw) > MAX_POINTS:
+        raise InputError(f"the cloud must be N x 3, with at most {MAX_POINTS:,} points")
+    size = np.abs(raw[:, 0]) + np.abs(raw[:, 1]) + np.abs(raw[:, 2])
+    rows = np.flatnonzero((size > 1e-6) & (size < 1e9))  # Some drivers write a missing point as zeros.
+    if len(rows) < _MIN_POINTS:
+        raise InputError(f"the cloud has {len(rows) or 'no'} points that are finite; at least {_MIN_POINTS} are needed")
+    if (typical := np.median(size[rows[:: len(rows) // 2000 + 1]])) > 50:
+        raise InputError(f"the cloud's points lie some {typical:.0f} away, which looks like millimetres; use metres")
+    optical = raw[rows]
+    if axes == "body":
+        optical = optical @ _BODY_TO_OPTICAL.T
+    elif axes == "base":
+        if camera is None:
+            raise InputError("a cloud in the base frame needs the camera's pose, to tell what is hidden")
+        optical = transform(np.linalg.inv(camera), optical)
+    ahead = _is_ahead(optical)
+    if ahead.mean() < 0.9:
+        fits = "body" if _is_ahead(raw[rows] @ _BODY_TO_OPTICAL.T).mean() > 0.9 else "optical"
+        hint = f"they fit the '{fits}' axes" if fits != axes else "check the axes and the camera's pose"
+        raise InputError(f"the cloud is in the wrong axis convention: with '{axes}' its points are not ahead; {hint}")
+    near = ahead & (optical[:, 2] < MAX_RANGE)
+    if near.sum() < _MIN_POINTS:
+        raise InputError(f"the cloud has next to no points within {MAX_RANGE:g} m of the camera")
+    return optical[near], rows[near]
+
+
+def _is_ahead(points: Floats) -> Bools:
+    return 3 * points[:, 2] > np.maximum(np.abs(points[:, 0]), np.abs(points[:, 1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    points: Floats
+    normals: Floats
+    """Unit vectors on the camera's side."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Ints | Bools) -> "Voxels":
+        return Voxels(self.points[rows], self.normals[rows])
+
+    def moved(self, matrix: Floats) -> "Voxels":
+        return Voxels(transform(matrix, self.points), self.normals @ matrix[:3, :3].T)
+
+
+def voxelise(optical: Floats) -> Voxels:
+    o3d = open3d()
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(optical)).voxel_down_sample(VOXEL)
+    points = np.asarray(cloud.points)
+    # Open3D's order is that of a hash table.
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points[np.lexsort(points.T)]))
+    cloud.estimate_normals(o3d.geometry.KDTreeSearchParamKNN(22))
+    cloud.orient_normals_towards_camera_location()
+    return Voxels(floats(cloud.points), floats(cloud.normals))

@@ -1,0 +1,33 @@
+"""Tells the robot's own points, and those of whatever it holds, from the scene's."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...robot.description.solids import transform
+from ...robot.model import Robot
+from ...support.arrays import Bools, Floats
+
+_MARGIN = 0.015
+
+
+class RobotShape:
+    def __init__(self, robot: Robot, positions: Mapping[str, float]) -> None:
+        """`positions` holds the arm's and the hand's joints, by name."""
+        frames = robot.description.urdf.link_frames(positions)
+        covers = robot.bodies.link_spheres
+        self._centres = np.concatenate([transform(frames[link], cover[:, :3]) for link, cover in covers.items()])
+        self._radii = np.concatenate([cover[:, 3] for cover in covers.values()]) + _MARGIN
+        self._hand = frames[robot.description.hand.frame][:3, 3]
+
+    def covers(self, points: Floats) -> Bools:
+        covered = np.zeros(len(points), bool)
+        for rows in cKDTree(points, balanced_tree=False).query_ball_point(self._centres, self._radii):
+            covered[rows] = True
+        return covered
+
+    def holds(self, points: Floats, surface_height: float) -> bool:
+        """Whether these points are off the surface and at the hand, so part of an object in it."""
+        near = np.linalg.norm(points - self._hand, axis=1)
+        return bool(near.min() < 0.12 and near.max() < 0.3 and self._hand[2] > surface_height + 0.09)

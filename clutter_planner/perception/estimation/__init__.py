@@ -1,0 +1,1 @@
+"""Fitting shapes and pose covariances to segments, naming them, and making a scene of them."""

@@ -1,0 +1,1 @@
+"""Splitting a cloud into the support surface, walls and separate objects."""

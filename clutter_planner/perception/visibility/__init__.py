@@ -1,0 +1,1 @@
+"""Which space the camera has seen to be empty, and which could hide an object."""

@@ -1,0 +1,1 @@
+"""Rolling candidate plans out over particles, and selecting the likeliest to succeed."""

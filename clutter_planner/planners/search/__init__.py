@@ -1,0 +1,1 @@
+"""The backward and forward searches for a sequence of moves, and why they found none."""

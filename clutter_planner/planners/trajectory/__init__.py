@@ -1,0 +1,1 @@
+"""From a sequence of moves to timed joint trajectories."""

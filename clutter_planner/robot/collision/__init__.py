@@ -1,0 +1,1 @@
+"""The robot as trees of spheres, and checks of configurations and paths against obstacles."""

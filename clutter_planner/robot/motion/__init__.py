@@ -1,0 +1,1 @@
+"""Collision-free paths of the arm, and their timing."""

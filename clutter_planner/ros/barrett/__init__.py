@@ -1,0 +1,1 @@
+"""The WAM and the BarrettHand behind Barrett's own ROS 2 driver."""

@@ -1,0 +1,43 @@
+"""What Barrett's driver last said of its joints."""
+
+import math
+import time
+from collections.abc import Sequence
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+
+from ...support.arrays import Floats, floats
+from ...support.errors import InputError
+from ..common.node import Node
+from .interfaces import ARM_JOINTS, STATES_TOPIC
+
+
+class DriverState:
+    def __init__(self, node: Node) -> None:
+        self._timeout = node.config["state_timeout"]
+        self.positions: dict[str, float] = {}
+        self.heard_at = -math.inf
+        qos = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(JointState, STATES_TOPIC, self._receive, qos)
+
+    def _receive(self, message: JointState) -> None:
+        """Outside a namespace, the bridge's own messages come back on this topic too."""
+        positions = {name: q for name, q in zip(message.name, message.position, strict=False) if math.isfinite(q)}
+        if all(name in positions for name in ARM_JOINTS):
+            self.positions, self.heard_at = positions, time.monotonic()
+
+    def of(self, joints: Sequence[str]) -> Floats:
+        """NaN for a joint that the driver does not report."""
+        known = self.positions
+        return floats([known.get(name, math.nan) for name in joints])
+
+    def lost(self, joints: Sequence[str]) -> str:
+        if time.monotonic() - self.heard_at > self._timeout:
+            return f"the driver has not reported on {STATES_TOPIC} for {self._timeout:g} s"
+        missing = [name for name in joints if name not in self.positions]
+        return f"the driver does not report {', '.join(missing)}" if missing else ""
+
+    def require(self, joints: Sequence[str]) -> None:
+        if reason := self.lost(joints):
+            raise InputError(reason)

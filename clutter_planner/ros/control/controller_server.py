@@ -1,0 +1,164 @@
+"""A FollowJointTrajectory controller on any plant, which behaves as ros2_control's does.
+
+A bad goal is rejected, a new one replaces the old, and a cancel or a violated tolerance holds the position.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from control_msgs.action import FollowJointTrajectory
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.task import Future
+
+from ...support.arrays import Floats, floats
+from ...support.errors import InputError
+from ...world.checks import finite
+from ...world.plan.trajectory import Trajectory
+from ..common.node import Node, seconds
+from ..conversions.plans import effort_of
+
+_Result = FollowJointTrajectory.Result
+_FEEDBACK_PERIOD = 0.2
+
+
+class Plant(Protocol):
+    """The joints behind one controller."""
+
+    def time(self) -> float:
+        """The clock that trajectories run by."""
+
+    def positions(self) -> Floats: ...
+
+    def admit(self, trajectory: Trajectory) -> Trajectory:
+        """The trajectory as it would be followed. Raises InputError for one that cannot be."""
+
+    def begin(self, trajectory: Trajectory, stamp: float) -> float:
+        """Follows it from the ROS time `stamp`, or from now if that is 0. Returns the start by `time`."""
+
+    def hold(self) -> None: ...
+
+    def fault(self) -> str:
+        """Why the motion cannot go on; empty if it can."""
+
+    def at_rest(self) -> bool: ...
+
+
+@dataclass(eq=False)
+class _Goal:
+    handle: Any
+    trajectory: Trajectory
+    began: float
+    path_tolerance: Floats
+    goal_tolerance: Floats
+    finished: Future = field(default_factory=Future)
+
+
+class ControllerServer:
+    """All of it runs on the node's spinning thread."""
+
+    def __init__(self, node: Node, name: str, plant: Plant, joints: Sequence[str]) -> None:
+        self._node, self._name, self._plant, self._joints = node, name, plant, list(joints)
+        self._goal: _Goal | None = None
+        self._reported = 0.0
+        self.server = ActionServer(
+            node,
+            FollowJointTrajectory,
+            f"{name}/follow_joint_trajectory",
+            self._run,
+            callback_group=node.concurrent,
+            goal_callback=self._judge,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+
+    def _trajectory(self, message: Any) -> Trajectory:
+        if sorted(message.joint_names) != sorted(self._joints) or not message.points:
+            raise InputError(f"a trajectory needs points, and exactly the joints {', '.join(self._joints)}")
+        order, shape = (
+            [message.joint_names.index(name) for name in self._joints],
+            (len(message.points), len(self._joints)),
+        )
+        times = floats([seconds(point.time_from_start) for point in message.points])
+        positions = finite("positions", [point.positions for point in message.points], shape)[:, order]
+        given = [point.velocities or [0.0] * shape[1] for point in message.points]
+        velocities = finite("velocities", given, shape)[:, order]
+        if times[0] < 0 or (np.diff(times) <= 0).any() or velocities[-1].any():
+            raise InputError("time_from_start must keep rising, and the last point must be at rest")
+        if times[0] > 0:
+            times, velocities = np.append(0.0, times), np.vstack([np.zeros(shape[1]), velocities])
+            positions = np.vstack([self._plant.positions(), positions])
+        if not message.points[0].velocities and len(times) > 2:
+            velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
+        return self._plant.admit(Trajectory(times, positions, velocities, effort_of(message.points)))
+
+    def _judge(self, goal: Any) -> GoalResponse:
+        try:
+            self._trajectory(goal.trajectory)
+        except InputError as error:
+            self._node.complain(f"{self._name} rejected a goal: {error}")
+            return GoalResponse.REJECT
+        return GoalResponse.ACCEPT
+
+    def _tolerances(self, given: Sequence[Any]) -> Floats:
+        limits = {tolerance.name: tolerance.position for tolerance in given if tolerance.position > 0}
+        return floats([limits.get(name, np.inf) for name in self._joints])
+
+    async def _run(self, handle: Any) -> Any:
+        if self._goal:
+            self._finish(_Result.INVALID_GOAL, "a new goal replaced this one")
+        request = handle.request
+        try:
+            trajectory = self._trajectory(request.trajectory)
+        except InputError as error:  # The plant has changed since the goal was accepted.
+            self._plant.hold()
+            handle.abort()
+            return _Result(error_code=_Result.INVALID_GOAL, error_string=str(error))
+        on_the_way, at_the_end = map(self._tolerances, (request.path_tolerance, request.goal_tolerance))
+        began = self._plant.begin(trajectory, seconds(request.trajectory.header.stamp))
+        self._goal = goal = _Goal(handle, trajectory, began, on_the_way, at_the_end)
+        result = await goal.finished
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif result.error_code == _Result.SUCCESSFUL:
+            handle.succeed()
+        else:
+            handle.abort()
+        return result
+
+    def _finish(self, code: int, text: str = "") -> None:
+        assert self._goal
+        self._goal.finished.set_result(_Result(error_code=code, error_string=text))
+        self._goal = None
+
+    def _hold(self, code: int, text: str) -> None:
+        self._plant.hold()
+        self._finish(code, text)
+
+    def stop(self, reason: str) -> None:
+        if self._goal:
+            self._hold(_Result.INVALID_GOAL, reason)
+
+    def supervise(self) -> None:
+        if not (goal := self._goal):
+            return
+        now = self._plant.time()
+        overtime = now - goal.began - goal.trajectory.duration
+        desired, actual = goal.trajectory.sample(floats([now - goal.began]))[0][0], self._plant.positions()
+        excess = np.abs(desired - actual) - (goal.path_tolerance if overtime < 0 else goal.goal_tolerance)
+        worst = f"{self._joints[excess.argmax()]} is {abs(desired - actual)[excess.argmax()]:.2f} rad off"
+        if goal.handle.is_cancel_requested:
+            self._hold(_Result.SUCCESSFUL, "")
+        elif fault := self._plant.fault():
+            self._hold(_Result.PATH_TOLERANCE_VIOLATED, fault)
+        elif overtime < 0 and excess.max() > 0:
+            self._hold(_Result.PATH_TOLERANCE_VIOLATED, f"{worst} its path")
+        elif overtime >= 0 and excess.max() <= 0 and self._plant.at_rest():
+            self._finish(_Result.SUCCESSFUL)
+        elif overtime > (seconds(goal.handle.request.goal_time_tolerance) or np.inf):
+            self._hold(_Result.GOAL_TOLERANCE_VIOLATED, f"{worst} its goal")
+        elif now > self._reported + _FEEDBACK_PERIOD:
+            self._reported, feedback = now, FollowJointTrajectory.Feedback(joint_names=self._joints)
+            feedback.desired.positions, feedback.actual.positions = desired.tolist(), actual.tolist()
+            feedback.error.positions = (desired - actual).tolist()
+            goal.handle.publish_feedback(feedback)

@@ -1,0 +1,188 @@
+"""One goal of the executor, from its checks to its last motion. It runs on a worker thread."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from sensor_msgs.msg import JointState
+
+from clutter_planner.msg import Progress, Status
+from clutter_planner.srv import PlanPlace, PlanRetrieve
+
+from ...execution.checks import check_fits_robot, scene_change
+from ...execution.closed_loop import Record, run_closed_loop
+from ...execution.execute import check_risk, execute, hand_is_empty, slowed
+from ...support.errors import ExecutionError, InputError, NoPlanError
+from ...support.schema import within
+from ...world.plan.plan import Motion, Plan, Step
+from ..common.presence import reply_of
+from ..common.threads import first_reply, wait_for
+from ..conversions.plans import plan_from
+from ..conversions.scenes import grasp_message, poses_message
+from ..conversions.status import NAMES
+
+if TYPE_CHECKING:
+    from ..nodes.executor import ExecutorNode
+
+_FEEDBACK_PERIOD = 0.2
+_REPLANS = 2
+
+
+class Errand:
+    def __init__(self, node: "ExecutorNode", handle: Any, feedback_type: Any) -> None:
+        self._node, self._handle, self._feedback_type = node, handle, feedback_type
+        self._progress, self._reported = Progress(), 0.0
+
+    def execute_plan(self, goal: Any, _: Any) -> None:
+        plan = self._checked(goal.plan)
+        check_risk(plan, goal.accept_risk)
+        self._get_ready(Progress.CHECKING)
+        if change := self._scene_change(plan):
+            raise ExecutionError("scene_changed", change)
+        self._run(plan)
+
+    def retrieve(self, goal: Any, result: Any) -> None:
+        self._needs_empty_hand()
+        self._plan_and_run(
+            self._node.planner, lambda: PlanRetrieve.Request(target=goal.target, to=goal.to), goal, result
+        )
+
+    def place(self, goal: Any, result: Any) -> None:
+        def request() -> PlanPlace.Request:
+            node, new, grasp = self._node, goal.object, goal.grasp
+            if not new.shape.type and node.held and node.last_grasped and new.name in ("", node.held):
+                new, grasp = node.last_grasped[0], grasp or node.last_grasped[1]
+            if not new.name:
+                raise InputError("object.name: is empty, and no earlier goal has left an object in the hand")
+            return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
+
+        self._plan_and_run(self._node.placer, request, goal, result)
+
+    def _plan_and_run(self, service: Any, request: Callable[[], Any], goal: Any, result: Any) -> None:
+        def look_and_plan(previous: Plan | None) -> Plan:
+            for attempt in range(_REPLANS + 1):
+                self._get_ready(Progress.PLANNING)
+                asking = request()
+                asking.resume = previous is not None and attempt == 0
+                self._ask_planner(service, asking, goal.options, result)
+                plan = self._checked(result.plan)
+                check_risk(plan, goal.options.accept_risk)
+                self._get_ready(Progress.CHECKING)
+                if not (change := self._scene_change(plan)):
+                    return plan
+            raise ExecutionError("scene_changed", str(change))
+
+        goal.options.closed_loop |= self._node.config["closed_loop"]
+        if not goal.options.closed_loop:
+            return self._run(look_and_plan(None))
+        record = Record()
+        try:
+            run_closed_loop(look_and_plan, self._run, self._node.config["max_replans"], record)
+        finally:
+            result.executed_types = [step.type for step in record.actions]
+            result.executed_objects, result.replans = [step.object for step in record.actions], record.replans
+
+    def _needs_empty_hand(self) -> None:
+        node = self._node
+        if node.held and not hand_is_empty(node.robot, node.driver):
+            raise ExecutionError(
+                "hand_not_empty", f"the hand holds '{node.held}'; place it, or take it and call open_hand"
+            )
+        node.held = None
+
+    def _checked(self, message: Any) -> Plan:
+        with within("plan."):
+            plan = plan_from(message, self._node.robot.description)
+            check_fits_robot(plan, self._node.robot)
+        return slowed(plan, self._node.config["speed"], self._node.config["max_joint_speed"])
+
+    def _check(self) -> None:
+        if self._handle.is_cancel_requested or self._node.stopping:
+            raise ExecutionError("canceled", "the executor is shutting down" if self._node.stopping else "canceled")
+        if time.monotonic() > self._reported + _FEEDBACK_PERIOD:
+            self._reported = time.monotonic()
+            self._handle.publish_feedback(self._feedback_type(progress=self._progress))
+
+    def _get_ready(self, phase: str) -> None:
+        node, config = self._node, self._node.config
+        self._progress, self._reported = Progress(phase=phase), 0.0
+        self._check()
+        node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
+
+        def beliefs_are_fresh() -> bool:
+            if age := config["max_beliefs_age"]:
+                return node.beliefs.seen_since(max(node.driver.joints.moved_at, node.now() - age))
+            return node.beliefs.message is not None
+
+        earlier = node.beliefs.message
+        if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
+            if node.beliefs.message is not None and node.beliefs.message is not earlier:
+                raise ExecutionError("not_ready", f"beliefs arrive, but {node.beliefs.lateness()}")
+            lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
+            raise ExecutionError("not_ready", f"{lack} beliefs; is the camera's cloud reaching perception?")
+
+    def _scene_change(self, plan: Plan) -> str | None:
+        return scene_change(plan, self._node.beliefs.scene(), self._node.config["scene_tolerance"])
+
+    def _ask_planner(self, service: Any, request: Any, options: Any, result: Any) -> None:
+        node, joints = self._node, self._node.robot.description.arm.joints
+        # An empty request is refused at once, which shows that the planner is listening.
+        if not first_reply(
+            node, partial(service.call_async, type(request)()), node.config["ready_timeout"], self._check
+        ):
+            raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
+        request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
+        request.scene, request.options = node.beliefs.latest(), options
+        if (reply := reply_of(node, service, request, options.timeout, self._check)) is None:
+            raise ExecutionError("not_ready", "the planner went away without answering")
+        result.plan, status = reply.plan, reply.status
+        if status.code == Status.BAD_REQUEST:
+            raise InputError(status.reason)
+        if status.code == Status.NO_PLAN:
+            raise NoPlanError(status.reason)
+        if status.code != Status.OK:
+            raise ExecutionError(NAMES[status.code], status.reason)
+
+    def _run(self, plan: Plan) -> None:
+        node, done, current = self._node, 0.0, None
+        node.check_may_move()
+        if not plan.motions[0].holding:
+            self._needs_empty_hand()
+        seen = {item.name: item for item in node.beliefs.message.objects} if node.beliefs.message else {}
+
+        def on_motion(step: Step, motion: Motion) -> None:
+            nonlocal done, current
+            if motion.kind == "close" and step.held in seen:
+                node.last_grasped = None
+            if step.leaves and motion is step.motions[-1]:
+                node.expected.publish(poses_message(step.leaves, step.outcomes))
+            done, current = done + (current.trajectory.duration if current else 0.0), motion
+            # Fingers that were stopped while closing or opening may still hold the object.
+            node.held = step.held if motion.holding or motion.kind == "open" else None
+            names = {"action": step.type, "object": step.object, "motion": motion.kind}
+            self._progress = Progress(
+                phase=Progress.MOVING, step=plan.actions.index(step), steps=len(plan.actions), **names
+            )
+            self._reported = 0.0
+
+        def watch(elapsed: float) -> None:
+            assert current is not None
+            self._progress.fraction = (done + min(max(elapsed, 0.0), current.trajectory.duration)) / max(
+                plan.duration, 1e-9
+            )
+            self._check()
+            if current.holding and current.group == "arm" and hand_is_empty(node.robot, node.driver):
+                raise ExecutionError("dropped", f"'{node.held}' left the hand during the {current.kind}")
+
+        node.driver.watch = watch
+        try:
+            execute(plan, node.robot, node.driver, on_motion, accept_risk=True)  # The goal's own say was heard before.
+        except ExecutionError as error:
+            node.held = None if error.cause == "empty_grasp" else node.held
+            raise
+        node.held = node.held if plan.motions[-1].holding else None
+        if node.held in seen:
+            node.last_grasped = (seen[node.held], grasp_message(plan.grasp))
+        elif not node.held:
+            node.last_grasped = None

@@ -1,0 +1,38 @@
+"""Answers `plan_regrasp`."""
+
+import numpy as np
+
+from clutter_planner import msg
+from clutter_planner.srv import PlanRegrasp
+
+from ...planners.regrasp.planner import RegraspSettings, plan_regrasp
+from ...support.errors import InputError
+from ...world.io.regrasp_file import TASK_VERSION, task_from_data
+from .scenes import pose_from, pose_message
+
+
+def answer_regrasp(request: PlanRegrasp.Request, response: PlanRegrasp.Response) -> None:
+    if len(request.outline) % 2:
+        raise InputError(f"outline: {len(request.outline)} values are not a whole number of points")
+    pushers = [
+        {"name": p.name, "from": p.start.tolist(), "to": p.end.tolist(), "friction": p.friction}
+        for p in request.pushers
+    ]
+    task = {
+        "version": TASK_VERSION,
+        "object": {"outline": np.reshape(request.outline, (-1, 2)).tolist(), "mass": request.mass},
+        "grip": {"force": request.grip_force, "friction": request.grip_friction, "pad_radius": request.pad_radius},
+        "pushers": pushers,
+        "start": list(pose_from(request.start)),
+        "goal": list(pose_from(request.goal)),
+    }
+    settings = RegraspSettings(
+        request.propagation,
+        request.seed,
+        min_friction=request.min_friction[0] if request.min_friction else None,
+        gravity_free=request.gravity_free,
+        aligned_only=request.aligned_only,
+    )
+    regrasp = plan_regrasp(task_from_data(task), settings)
+    response.pushes = [msg.InHandPush(pusher=p.pusher, path=list(map(pose_message, p.path))) for p in regrasp.pushes]
+    response.margin, response.planning_time = regrasp.margin, regrasp.planning_time_s

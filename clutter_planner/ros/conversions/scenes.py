@@ -1,0 +1,194 @@
+"""Scenes to and from messages. What comes in goes through the same checks as a scene file."""
+
+import array
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point32, Pose2D
+from shape_msgs.msg import SolidPrimitive
+
+from clutter_planner import msg
+
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.schema import within
+from ...world.checks import check_pose, finite
+from ...world.geometry.polygons import corners
+from ...world.geometry.poses import Pose, as_pose
+from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
+from ...world.scene.beliefs import Belief, Gaussian, Samples
+from ...world.scene.goals import Grasp
+from ...world.scene.objects import SceneObject
+from ...world.scene.scene import MAX_FIXTURES, MAX_OBJECTS, Scene
+from ...world.scene.surfaces import Obstacle, Surface
+from ...world.scene.unseen import MAX_UNSEEN, Unseen
+
+_MAX_OUTCOMES = 1000
+
+
+def pose_from(pose: Pose2D) -> Pose:
+    return (pose.x, pose.y, pose.theta)
+
+
+def pose_message(pose: Any) -> Pose2D:
+    x, y, theta = as_pose(pose)
+    return Pose2D(x=x, y=y, theta=theta)
+
+
+def poses_from(named: msg.NamedPoses) -> dict[str, Pose]:
+    if len(named.names) != len(named.poses):
+        raise InputError("poses: there must be one for each name")
+    return {
+        name: as_pose(check_pose("poses", pose_from(pose))) for name, pose in zip(named.names, named.poses, strict=True)
+    }
+
+
+def outcomes_from(named: msg.NamedPoses) -> dict[str, Floats]:
+    if not named.outcomes:
+        return {}
+    if not named.names or len(named.outcomes) % (3 * len(named.names)):
+        raise InputError("outcomes: there must be three numbers for each name in each outcome")
+    outcomes = finite("outcomes", named.outcomes, (-1,)).reshape(-1, len(named.names), 3)
+    if len(outcomes) > _MAX_OUTCOMES:
+        raise InputError(f"outcomes: there are {len(outcomes)}, over the limit of {_MAX_OUTCOMES}")
+    return {name: outcomes[:, index] for index, name in enumerate(named.names)}
+
+
+def poses_message(poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> msg.NamedPoses:
+    named = msg.NamedPoses(names=list(poses), poses=[pose_message(pose) for pose in poses.values()])
+    if outcomes and poses:
+        named.outcomes = array.array("d", np.stack([outcomes[name] for name in poses], axis=1).tobytes())
+    return named
+
+
+def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:
+    with within("grasp."):
+        return Grasp(pose_from(grasp[0].pose), grasp[0].pitch) if grasp else None
+
+
+def grasp_message(grasp: Grasp | None) -> list[msg.Grasp]:
+    return [msg.Grasp(pose=pose_message(grasp.pose), pitch=float(grasp.pitch))] if grasp else []
+
+
+def shape_from(shape: SolidPrimitive) -> Shape:
+    sizes = list(shape.dimensions)
+    counts = {SolidPrimitive.BOX: 3, SolidPrimitive.CYLINDER: 2, SolidPrimitive.PRISM: 1}
+    if shape.type not in counts:
+        raise InputError(f"shape.type: must be BOX, CYLINDER or PRISM, not {shape.type}")
+    if len(sizes) != counts[shape.type]:
+        raise InputError(f"shape.dimensions: this type has {counts[shape.type]}, not {len(sizes)}")
+    with within("shape."):
+        if shape.type == SolidPrimitive.BOX:
+            return Box(as_pose(sizes))
+        if shape.type == SolidPrimitive.CYLINDER:
+            return Cylinder(sizes[SolidPrimitive.CYLINDER_RADIUS], sizes[SolidPrimitive.CYLINDER_HEIGHT])
+        return Prism(tuple((round(point.x, 7), round(point.y, 7)) for point in shape.polygon.points), sizes[0])
+
+
+def shape_message(shape: Shape) -> SolidPrimitive:
+    if isinstance(shape, Box):
+        return SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(shape.size))
+    if isinstance(shape, Cylinder):
+        return SolidPrimitive(type=SolidPrimitive.CYLINDER, dimensions=[float(shape.height), float(shape.radius)])
+    prism = SolidPrimitive(type=SolidPrimitive.PRISM, dimensions=[float(shape.height)])
+    prism.polygon.points = [Point32(x=x, y=y) for x, y in corners(shape.polygon).tolist()]
+    return prism
+
+
+def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
+    if scene.header.frame_id not in ("", base_frame):
+        raise InputError(f"header.frame_id: must be '{base_frame}', not '{scene.header.frame_id}'")
+    for field, limit in (
+        ("surfaces", MAX_FIXTURES),
+        ("obstacles", MAX_FIXTURES),
+        ("objects", MAX_OBJECTS),
+        ("unseen", MAX_UNSEEN),
+    ):
+        if len(getattr(scene, field)) > limit:
+            raise InputError(f"{field}: more than the limit of {limit} entries")
+    surfaces, obstacles, objects = [], [], []
+    for index, top in enumerate(scene.surfaces):
+        with within(f"surfaces[{index}] ({top.name})."):
+            surfaces.append(Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction))
+    for index, box in enumerate(scene.obstacles):
+        with within(f"obstacles[{index}] ({box.name})."):
+            obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+    for index, item in enumerate(scene.objects):
+        with within(f"objects[{index}] ({item.name})."):
+            flags = (item.graspable, item.movable, item.indirectly_pushable, item.surface or None)
+            objects.append(
+                SceneObject(item.name, shape_from(item.shape), item.mass, pose_from(item.pose), _belief(item), *flags)
+            )
+    unseen = []
+    for index, space in enumerate(scene.unseen):
+        with within(f"unseen[{index}]."):
+            if len(space.outline) % 2:
+                raise InputError(f"outline: {len(space.outline)} values are not a whole number of points")
+            outline = tuple(zip(space.outline[::2], space.outline[1::2], strict=True))
+            unseen.append(Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None))
+    if len(scene.missing_names) != len(scene.missing_heights):
+        raise InputError("missing_heights: there must be one for each of missing_names")
+    stacks, missing = (
+        [stack.names for stack in scene.stacks],
+        zip(scene.missing_names, scene.missing_heights, strict=True),
+    )
+    return Scene(surfaces, objects, None, obstacles, stacks=stacks, unseen=unseen, missing=dict(missing))
+
+
+def _belief(item: msg.Object) -> Belief:
+    if len(item.samples) % 3:
+        raise InputError(f"samples: {len(item.samples)} values are not a whole number of poses")
+    return Samples(np.reshape(item.samples, (-1, 3))) if item.samples else Gaussian(item.covariance.reshape(3, 3))
+
+
+def scene_message(scene: Scene) -> msg.Scene:
+    """A mesh goes as the prism of its silhouette."""
+    return msg.Scene(
+        surfaces=[
+            msg.Surface(
+                name=s.name,
+                center=_floats(s.center),
+                size=_floats(s.size),
+                height=float(s.height),
+                friction=float(s.friction),
+            )
+            for s in scene.surfaces
+        ],
+        obstacles=[msg.Obstacle(name=b.name, center=_floats(b.center), size=_floats(b.size)) for b in scene.obstacles],
+        objects=[_object_message(item) for item in scene.objects],
+        stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
+        unseen=[_unseen_message(space) for space in scene.unseen],
+        missing_names=list(scene.missing),
+        missing_heights=[float(height) for height in scene.missing.values()],
+    )
+
+
+def _unseen_message(space: Unseen) -> msg.Unseen:
+    outline, sizes = (
+        _floats(space.outline).tolist(),
+        {"height": float(space.height), "occupancy": float(space.occupancy)},
+    )
+    return msg.Unseen(outline=outline, behind=space.behind, surface=space.surface or "", **sizes)
+
+
+def _floats(values: Any) -> Any:
+    return np.array(values, dtype=float).ravel()
+
+
+def _object_message(item: SceneObject) -> msg.Object:
+    message = msg.Object(
+        name=item.name,
+        shape=shape_message(item.shape),
+        mass=float(item.mass),
+        pose=pose_message(item.pose),
+        graspable=item.graspable,
+        movable=item.movable,
+        indirectly_pushable=item.indirectly_pushable,
+        surface=item.surface or "",
+    )
+    if isinstance(item.belief, Samples):
+        message.samples = array.array("d", item.belief.poses.tobytes())
+    else:
+        message.covariance = _floats(item.belief.covariance)
+    return message

@@ -1,0 +1,78 @@
+"""Gazebo's part of a launch: the world, the robot under gz_ros2_control, and the bridges."""
+
+import os
+import shutil
+from pathlib import Path
+
+import yaml
+
+from ...robot.model import Robot
+from ...sim.gazebo.robot import controller_parameters, gazebo_urdf
+from ...sim.gazebo.sdf import WORLD_NAME, camera_body_pose, world_sdf
+from ...sim.truth import Truth
+from ...support.arrays import Floats
+from ...support.errors import MissingDependencyError
+from ...support.files import share_folder, write_text
+from ...world.scene.scene import Scene
+from .node_spec import NodeSpec, Program, debian_name, has_package
+
+PACKAGES = (
+    "ros_gz_sim",
+    "ros_gz_bridge",
+    "gz_ros2_control",
+    "controller_manager",
+    "joint_state_broadcaster",
+    "joint_trajectory_controller",
+    "robot_state_publisher",
+)
+CONTROLLERS = ("joint_state_broadcaster", "arm_controller", "hand_controller")
+CAMERA_FRAME = "camera/body/rgbd"
+
+
+def require_gazebo() -> None:
+    missing = [package for package in PACKAGES if not has_package(package)]
+    if missing or not shutil.which("gz"):
+        names = " ".join(map(debian_name, missing or PACKAGES[:1]))
+        raise MissingDependencyError(f"Gazebo Harmonic or a part of its link to ROS is missing; install {names}")
+
+
+def gazebo_nodes(scene: Scene, robot: Robot, truth: Truth, namespace: str, folder: Path) -> list[NodeSpec]:
+    """Files are written to `folder`. Each node waits for the one that it needs, so they all start together."""
+    controllers, clock = folder / "controllers.yaml", {"use_sim_time": True}
+    write_text(controllers, yaml.safe_dump(controller_parameters(robot)))
+    urdf = gazebo_urdf(robot, robot.start_configuration(scene.start), truth.finger_friction, controllers, namespace)
+    bridges = str(share_folder() / "config" / "gazebo" / "bridge.yaml")
+    spawn = ["-world", WORLD_NAME, "-topic", "robot_description", "-name", "robot"]
+    # The simulation stands still while the camera's renderer starts, for longer than the spawner would wait.
+    patience = [
+        word for wait in ("controller-manager", "service-call", "switch") for word in (f"--{wait}-timeout", "600")
+    ]
+    return [
+        NodeSpec("robot_state_publisher", clock | {"robot_description": urdf}, "robot_state_publisher"),
+        NodeSpec("create", {}, "ros_gz_sim", spawn, once=True),
+        NodeSpec("spawner", {}, "controller_manager", [*CONTROLLERS, *patience], once=True),
+        NodeSpec("parameter_bridge", {"config_file": bridges}, "ros_gz_bridge"),
+    ]
+
+
+def camera_frame_node(camera_pose: Floats) -> NodeSpec:
+    """Lets RViz place the cloud."""
+    flags = ("--x", "--y", "--z", "--roll", "--pitch", "--yaw", "--frame-id", "--child-frame-id")
+    values = (*(f"{value:.6f}" for value in camera_body_pose(camera_pose)), "world", CAMERA_FRAME)
+    words = [word for pair in zip(flags, values, strict=True) for word in pair]
+    return NodeSpec("static_transform_publisher", {}, "tf2_ros", words)
+
+
+def write_world(scene: Scene, truth: Truth, camera_pose: Floats, folder: Path) -> Path:
+    write_text(path := folder / "world.sdf", world_sdf(scene, truth, camera_pose))
+    return path
+
+
+def gazebo_programs(world: Path, gui: bool, render_engine: str) -> list[Program]:
+    # ROS packages put their Gazebo plugins among their libraries.
+    paths = [os.environ.get(name, "") for name in ("GZ_SIM_SYSTEM_PLUGIN_PATH", "LD_LIBRARY_PATH")]
+    environment = {"GZ_SIM_SYSTEM_PLUGIN_PATH": os.pathsep.join(filter(None, paths))}
+    headless = [] if os.environ.get("DISPLAY") else ["--headless-rendering"]
+    sim = ["gz", "sim", "--render-engine", render_engine]
+    server = Program("gazebo", [*sim, "-s", "-r", *headless, str(world.absolute())], environment)
+    return [server, *([Program("gazebo_gui", [*sim, "-g"], environment, essential=False)] if gui else [])]

@@ -1,0 +1,74 @@
+"""The capture-region node: the service `get_capture_region`."""
+
+import numpy as np
+from geometry_msgs.msg import Point32, Polygon
+
+from clutter_planner.srv import GetCaptureRegion
+
+from ...mechanics.capture.region import grasp_region, load_table_kernels, sweep_region
+from ...mechanics.capture.table import MAX_PUSH
+from ...robot.gripper.preshapes import SWEEP_TURNS
+from ...robot.model import load_robot
+from ...support.errors import InputError, suggest
+from ...support.schema import within
+from ...world.checks import check_metres, check_pose, finite
+from ...world.geometry.poses import wrap_angle
+from ...world.geometry.shapes import Cylinder
+from ...world.geometry.volumes import TURN
+from ...world.scene.beliefs import MAX_SAMPLES
+from ..common.latest_beliefs import LatestBeliefs
+from ..common.node import Node
+from ..conversions.scenes import pose_from, shape_from, shape_message
+
+_ACTIONS = ("push_grasp", "sweep")
+
+
+class CaptureRegionServer(Node):
+    def __init__(self) -> None:
+        super().__init__("capture_region_server")
+        self._hand, self._beliefs = load_robot(self.config["robot"]).hand, LatestBeliefs(self)
+        self._answer(GetCaptureRegion.Request(shape=shape_message(Cylinder(0.03, 0.1))), GetCaptureRegion.Response())
+        load_table_kernels()
+        self.serve(GetCaptureRegion, "get_capture_region", self._answer)
+
+    def _answer(self, request: GetCaptureRegion.Request, response: GetCaptureRegion.Response) -> None:
+        _check(request)
+        if request.object:
+            scene = self._beliefs.scene()
+            with within("object: "):
+                shape = scene.objects[scene.index(request.object)].shape
+        else:
+            shape = shape_from(request.shape)
+        if request.action == "sweep":
+            posture = self._hand.fists[0]
+            response.direction = TURN * min(
+                SWEEP_TURNS, key=lambda turn: abs(wrap_angle(turn * TURN - request.direction))
+            )
+            region = sweep_region(shape, posture.outline, response.direction)
+        else:
+            level = [posture for posture in self._hand.grasps if posture.pitch == 0]
+            posture = min(level, key=lambda posture: abs(posture.aperture - request.aperture))
+            region = grasp_region(shape, posture.outline, posture.fingers)
+        response.aperture = posture.aperture
+        outlines = region.boundary(request.distance, request.yaw)
+        response.region = [Polygon(points=[Point32(x=x, y=y) for x, y in outline.tolist()]) for outline in outlines]
+        touch, limit = region.push_range(np.reshape([pose_from(pose) for pose in request.queries], (-1, 3)))
+        response.push_distances = np.where(touch >= 0, limit, np.inf if region.grasps else 0.0).tolist()
+
+
+def _check(request: GetCaptureRegion.Request) -> None:
+    if request.action not in _ACTIONS:
+        raise InputError(f"action: there is no '{request.action}'; {suggest(request.action, _ACTIONS)}")
+    for field in ("aperture", "direction", "yaw"):
+        finite(field, getattr(request, field), ())
+    check_metres("aperture", request.aperture, 1.0)
+    if not 0 <= request.distance <= MAX_PUSH:
+        raise InputError(f"distance: must be from 0 to {MAX_PUSH} m, not {request.distance:g}")
+    if len(request.queries) > MAX_SAMPLES:
+        raise InputError(f"queries: more than the limit of {MAX_SAMPLES:,}")
+    check_pose("yaw", (0, 0, request.yaw))
+    for index, pose in enumerate(request.queries):
+        check_pose(f"queries[{index}]", pose_from(pose))
+
+
+NODE = CaptureRegionServer

@@ -1,0 +1,99 @@
+"""The executor node: the actions `execute_plan`, `retrieve` and `place`, and the service `open_hand`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse
+from std_srvs.srv import Trigger
+
+from clutter_planner.action import ExecutePlan, Place, Retrieve
+from clutter_planner.msg import Grasp, NamedPoses, Object, Status
+from clutter_planner.srv import PlanPlace, PlanRetrieve
+
+from ...execution.execute import open_hand
+from ...robot.model import load_robot
+from ...support.errors import ExecutionError
+from ..common.latest_beliefs import LatestBeliefs
+from ..common.node import Node
+from ..common.threads import in_worker
+from ..control.driver import RosDriver
+from ..control.goal_handler import Errand
+from ..conversions.status import NAMES, status_of
+
+
+class ExecutorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("executor")
+        self.robot = load_robot(self.config["robot"])
+        self.driver = RosDriver(self, self.robot)
+        self.beliefs = LatestBeliefs(self, live_only=self.config["max_beliefs_age"] > 0)
+        self.planner = self.create_client(PlanRetrieve, "plan_retrieve")
+        self.placer = self.create_client(PlanPlace, "plan_place")
+        self.expected = self.create_publisher(NamedPoses, "expected_poses", 10)
+        self.held: str | None = None
+        """The object in the hand. Only a plan that sets it down may start while there is one."""
+        self.last_grasped: tuple[Object, list[Grasp]] | None = None
+        self.stopping, self._busy = False, False
+        self._offer(ExecutePlan, "execute_plan", Errand.execute_plan)
+        self._offer(Retrieve, "retrieve", Errand.retrieve)
+        self._offer(Place, "place", Errand.place)
+        self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
+
+    def wind_down(self) -> bool:
+        self.stopping = True
+        return not self._busy
+
+    def check_may_move(self) -> None:
+        if self.config["dry_run"]:
+            raise ExecutionError("not_executed", "this is a dry run, so nothing has moved")
+
+    def _offer(self, action: Any, name: str, work: Callable[[Errand, Any, Any], None]) -> None:
+        async def run(handle: Any) -> Any:
+            result = action.Result()
+            result.status = await self._alone(
+                lambda: work(Errand(self, handle, action.Feedback), handle.request, result)
+            )
+            if result.status.code == Status.OK:
+                handle.succeed()
+            elif handle.is_cancel_requested and result.status.code == Status.CANCELED:
+                handle.canceled()
+            else:
+                handle.abort()
+            self.get_logger().info(f"{name}: {NAMES[result.status.code]} {result.status.reason}")
+            return result
+
+        # Every goal is accepted, since a rejection could not say why.
+        ActionServer(
+            self, action, name, run, callback_group=self.concurrent, cancel_callback=lambda _: CancelResponse.ACCEPT
+        )
+
+    async def _alone(self, work: Callable[[], None]) -> Status:
+        if self._busy:
+            return Status(code=Status.BUSY, reason="another goal is running")
+        self._busy = True
+        try:
+            await in_worker(self, self.pool, work)
+        except Exception as error:
+            return status_of(error, self.get_logger())
+        finally:
+            self._busy = False
+        return Status()
+
+    async def _open_hand(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        def check(_: float = 0.0) -> None:
+            if self.stopping:
+                raise ExecutionError("canceled", "the executor is shutting down")
+
+        def work() -> None:
+            self.check_may_move()
+            self.driver.wait_until_ready(self.config["ready_timeout"], check)
+            self.driver.watch = check
+            open_hand(self.robot, self.driver)
+            self.held = None
+
+        status = await self._alone(work)
+        response.success, response.message = status.code == Status.OK, status.reason
+        return response
+
+
+NODE = ExecutorNode

@@ -1,0 +1,154 @@
+"""The planner node: the services `plan_retrieve`, `plan_push_grasp`, `plan_place` and `plan_regrasp`, and `markers`."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+
+from rclpy.clock import Clock
+from visualization_msgs.msg import MarkerArray
+
+from clutter_planner import msg
+from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
+
+from ...planners.goal import plan_goal, warm_up
+from ...planners.settings import Settings
+from ...robot.model import load_robot
+from ...support.errors import InputError, NoPlanError
+from ...support.schema import within
+from ...world.plan.plan import Plan
+from ...world.scene.goals import Place, Retrieve
+from ...world.scene.scene import Scene, aiming_at
+from ..common.latest_beliefs import LatestBeliefs
+from ..common.node import LATCHED, Node
+from ..control.joint_states import JointStates, positions_in
+from ..conversions.markers import belief_markers, plan_markers, replacing_all
+from ..conversions.plans import plan_message
+from ..conversions.regrasps import answer_regrasp
+from ..conversions.scenes import grasp_from, pose_from, scene_from, shape_from
+from ..moveit.planner import MoveItPlanner, has_moveit
+
+_OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
+MAX_TIMEOUT = 600.0
+
+
+class RearrangementPlanner(Node):
+    def __init__(self) -> None:
+        super().__init__("rearrangement_planner")
+        self._robot = load_robot(self.config["robot"])
+        with within("parameter "):
+            self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
+        self._beliefs, self._joints = LatestBeliefs(self), JointStates(self, self._robot.description.arm.joints)
+        self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
+        self._last_plan: tuple[Scene, Plan] | None = None
+        self._drawn: tuple[object, object] = (None, None)
+        self._drawing = threading.Lock()
+        self.get_logger().info("Warming up")
+        warm_up(self._robot)
+        self._no_moveit = ""
+        self._defaults = replace(self._defaults, goto_planner=self._start_moveit())
+        self.create_timer(0.5, lambda: self.pool.submit(self._draw), clock=Clock())
+        self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
+        self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
+        self.serve(PlanPlace, "plan_place", self._place)
+        self.serve(PlanRegrasp, "plan_regrasp", answer_regrasp)
+
+    def _start_moveit(self) -> MoveItPlanner | None:
+        choice, own = self.config["goto_planner"], self.config["moveit_config"]
+        if choice == "builtin" or (choice == "auto" and not own and not has_moveit()):
+            self.get_logger().info("The built-in planner plans the GoTo motions")
+            return None
+        try:
+            planner = MoveItPlanner(self._robot, own, self.config["moveit_time"])
+        except InputError as error:
+            if choice == "moveit" or own:
+                raise
+            self._no_moveit = f"every path is built-in: {error}"
+            self.get_logger().warning(self._no_moveit)
+            return None
+        self.get_logger().info("MoveIt plans the GoTo motions")
+        return planner
+
+    def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
+        settings, to = self._settings(request.options), pose_from(request.to[0]) if request.to else None
+        scene, goal = self._scene(request, "target", request.target), Retrieve(request.target, to)
+        scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
+        self._plan(scene, settings, response, request.resume)
+
+    def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
+        request.options.actions = ["push_grasp"]
+        settings, scene = self._settings(request.options), self._scene(request, "target", request.target)
+        self._plan(replace(scene, goal=Retrieve(request.target)), settings, response)
+
+    def _place(self, request: PlanPlace.Request, response: PlanPlace.Response) -> None:
+        settings, new, surface = self._settings(request.options), request.object, request.surface or None
+        scene, grasp = self._scene(request, "object.name", new.name), grasp_from(request.grasp)
+        if new.name in scene.poses:
+            seen = scene.objects[scene.index(new.name)]
+            if not (seen.movable and seen.graspable):
+                raise NoPlanError(f"'{seen.name}' is marked as not movable or not graspable")
+            goal = Place(seen.name, seen.shape, seen.mass, surface, seen.pose, seen.belief)
+        else:
+            with within(f"object: '{new.name}' is not in the scene, so it must be described: "):
+                goal = Place(new.name, shape_from(new.shape), new.mass, surface, grasp=grasp)
+        rest = [item for item in scene.objects if item.name != new.name]
+        unseen = [replace(space, behind="") if space.behind == new.name else space for space in scene.unseen]
+        self._plan(replace(scene, objects=rest, unseen=unseen, goal=goal), settings, response, request.resume)
+
+    def _settings(self, options: msg.PlanOptions) -> Settings:
+        with within("options."):
+            if options.timeout > MAX_TIMEOUT:
+                raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
+            names = (*_OPTIONS, "closed_loop", "accept_risk")
+            return replace(self._defaults, **{name: value for name in names if (value := getattr(options, name))})
+
+    def _scene(self, request: Any, field: str, name: str) -> Scene:
+        if not name:
+            raise InputError(f"{field}: is empty")
+        given = bool(request.scene.surfaces or request.scene.objects)
+        with within("scene."):
+            scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
+        return replace(scene, start=self._start(request.start, given))
+
+    def _plan(self, scene: Scene, settings: Settings, response: Any, resume: bool = False) -> None:
+        previous = self._last_plan[1] if resume and self._last_plan else None
+        try:
+            self._answer(scene, plan_goal(scene, settings, robot=self._robot, previous=previous), response)
+        except NoPlanError as error:
+            response.blockers = list(error.blockers)
+            if error.best_plan:
+                self._answer(scene, error.best_plan, response)
+            raise
+
+    def _answer(self, scene: Scene, plan: Plan, response: Any) -> None:
+        if self._no_moveit:
+            plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._no_moveit,))
+        for fallback in plan.goto_fallbacks:
+            self.get_logger().warning(f"Not from MoveIt: {fallback}")
+        response.plan, self._last_plan = plan_message(plan), (scene, plan)
+
+    def _start(self, start: Any, may_be_home: bool) -> list[float] | None:
+        joints = self._robot.description.arm.joints
+        if not start.name:
+            return None if may_be_home and not self._joints.has(joints) else self._joints.positions(joints).tolist()
+        with within("start."):
+            positions = positions_in(start)
+        if missing := [name for name in joints if name not in positions]:
+            raise InputError(f"start: has no position for {', '.join(missing)}")
+        return [positions[name] for name in joints]
+
+    def _draw(self) -> None:
+        beliefs, last = self._beliefs.message, self._last_plan
+        unchanged = beliefs is self._drawn[0] and last is self._drawn[1]
+        if unchanged or not self._markers.get_subscription_count() or not self._drawing.acquire(blocking=False):
+            return
+        self._drawn = (beliefs, last)
+        self.guarded("beliefs to draw", lambda: self._publish_markers(last))
+        self._drawing.release()
+
+    def _publish_markers(self, last: tuple[Scene, Plan] | None) -> None:
+        markers = belief_markers(last[0] if last and self._beliefs.message is None else self._beliefs.scene())
+        markers += plan_markers(*last, self._robot) if last else []
+        self._markers.publish(MarkerArray(markers=replacing_all(markers, self.config["base_frame"])))
+
+
+NODE = RearrangementPlanner

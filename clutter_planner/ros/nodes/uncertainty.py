@@ -1,0 +1,38 @@
+"""The uncertainty node: `detections` in, `beliefs` out."""
+
+import array
+
+from rclpy.qos import QoSProfile
+
+from clutter_planner import msg
+
+from ...world.io.scene_file import load_scene
+from ...world.scene.layout import Layout, Stream
+from ...world.scene.scene import widened
+from ..common.node import LATCHED, Node
+from ..conversions.scenes import scene_from, scene_message
+
+
+class UncertaintyNode(Node):
+    def __init__(self) -> None:
+        super().__init__("uncertainty")
+        self._sampled(scene_message(load_scene("table")))
+        self._beliefs = self.create_publisher(msg.Scene, "beliefs", LATCHED)
+        self.create_subscription(msg.Scene, "detections", self._receive, QoSProfile(depth=1))
+
+    def _receive(self, detections: msg.Scene) -> None:
+        self.guarded("detections", lambda: self._beliefs.publish(self._sampled(detections)))
+
+    def _sampled(self, detections: msg.Scene) -> msg.Scene:
+        """Poses that leave every object on its surface and clear of the others. Given samples are kept."""
+        config = self.config
+        scene = widened(scene_from(detections, config["base_frame"]), config["position_sigma"], config["yaw_sigma"])
+        layout, beliefs = Layout(scene), scene_message(scene)
+        poses = layout.shape_poses(layout.draw(config["samples"], Stream.BELIEFS.generator(config["seed"])))
+        for index, item in enumerate(beliefs.objects):
+            item.samples = item.samples or array.array("d", poses[:, index].tobytes())
+        beliefs.header.stamp, beliefs.header.frame_id = detections.header.stamp, config["base_frame"]
+        return beliefs
+
+
+NODE = UncertaintyNode

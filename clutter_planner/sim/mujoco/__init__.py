@@ -1,0 +1,1 @@
+"""A scene and its robot in MuJoCo: the model, its servos and a depth camera."""

@@ -1,0 +1,1 @@
+"""Running plans in physics, and judging the runs by the true state."""

@@ -1,0 +1,1 @@
+"""The scene, plan and regrasp task files."""

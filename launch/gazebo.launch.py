@@ -1,7 +1,0 @@
-"""The planning nodes and Gazebo Harmonic, with a world made from a scene. --show-args lists the arguments."""
-
-from clutter_planner.ros.launch_description import describe
-
-
-def generate_launch_description():
-    return describe("gazebo")

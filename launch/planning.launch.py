@@ -1,7 +1,0 @@
-"""The planning nodes alone, for a robot or a simulator that is started elsewhere. --show-args lists the arguments."""
-
-from clutter_planner.ros.launch_description import describe
-
-
-def generate_launch_description():
-    return describe("planning")

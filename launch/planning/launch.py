@@ -1,0 +1,7 @@
+"""The planning nodes alone, for a robot or a simulator that is started elsewhere. --show-args lists the arguments."""
+
+from clutter_planner.ros.launch.description import describe
+
+
+def generate_launch_description():
+    return describe("planning")

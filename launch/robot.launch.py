@@ -1,7 +1,0 @@
-"""The planning nodes for a real arm, at reduced speed. --show-args lists the arguments."""
-
-from clutter_planner.ros.launch_description import describe
-
-
-def generate_launch_description():
-    return describe("robot")

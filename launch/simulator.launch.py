@@ -1,7 +1,0 @@
-"""The planning nodes and the MuJoCo simulator. --show-args lists the arguments."""
-
-from clutter_planner.ros.launch_description import describe
-
-
-def generate_launch_description():
-    return describe("simulator")

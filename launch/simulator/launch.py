@@ -1,0 +1,7 @@
+"""The planning nodes and the MuJoCo simulator. --show-args lists the arguments."""
+
+from clutter_planner.ros.launch.description import describe
+
+
+def generate_launch_description():
+    return describe("simulator")
