@@ -9,7 +9,7 @@ from scenes import small_table
 from suite import Bench, Skipped, table
 
 from clutter_planner import Settings
-from clutter_planner.planners.settings import PAPERS
+from clutter_planner.planners.settings import PAPER_ACTIONS
 
 
 def measure(bench: Bench) -> Iterator[str]:
@@ -17,7 +17,10 @@ def measure(bench: Bench) -> Iterator[str]:
         raise Skipped("the URDFs are in pybullet, which is not installed")
     runs = {}
     for robot in ("panda", "xarm6"):
-        for name, settings in (("all actions", Settings()), ("the papers' actions", Settings(PAPERS, timeout=3))):
+        for name, settings in (
+            ("all actions", Settings()),
+            ("the papers' actions", Settings(PAPER_ACTIONS, timeout=3)),
+        ):
             sources = {f"{robot}_{seed}": partial(small_table, robot, seed) for seed in range(10)}
             runs[f"`{robot}`, {name}"] = measure_all(bench, sources, settings, 2, timed=False)
     yield table(("", *HEADS[:4]), [(name, *figures(outcomes)[:4]) for name, outcomes in runs.items()])

@@ -38,7 +38,7 @@ class Case:
     yaw: int
 
 
-def posture():
+def preshape():
     return load_robot().hand.grasps[2]
 
 
@@ -46,27 +46,26 @@ def grid(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """The poses relative to the hand that do not overlap it, and whether each is inside the region."""
     cells = product(np.arange(0, 21) / 100, np.arange(-10, 11) / 100, [np.radians(case.yaw)])
     poses = np.array(list(cells))
-    region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
+    region = grasp_region(OBJECTS[case.name][0], preshape().outline, preshape().fingers)
     poses = poses[region.push_range(poses)[0] >= 0]
     return poses, region.contains(poses, DISTANCE)
 
 
 def is_grasped(case: Case, pose: np.ndarray) -> bool:
     """Pushes, closes and lifts with the whole arm. True if the object is still up a second later."""
-    robot, (shape, mass), (finger_friction, table_friction) = (
-        load_robot(),
-        OBJECTS[case.name],
-        FRICTIONS[case.friction],
-    )
-    seeds = robot.reach(posture(), TABLE.height).seeds(HAND)
-    starts, solved = solve_ik(robot.chain, posture().hand_pose(HAND, TABLE.height), seeds)
+    robot = load_robot()
+    shape, mass = OBJECTS[case.name]
+    finger_friction, table_friction = FRICTIONS[case.friction]
+    seeds = robot.reach(preshape(), TABLE.height).seeds(HAND)
+    starts, solved = solve_ik(robot.chain, preshape().hand_pose(HAND, TABLE.height), seeds)
     push = follow_line(robot.chain, starts[solved][0], np.array([DISTANCE, 0.0, 0.0]))[0]
     lift = follow_line(robot.chain, push[-1], np.array([0.0, 0.0, LIFT]))[0]
     item = SceneObject(case.name, shape, mass, HAND + pose)
     scene = Scene([replace(TABLE, friction=table_friction)], [item], start=push[0])
-    world = World(scene, robot, replace(nominal_truth(scene), finger_friction=finger_friction), posture().closure)
-    arm, hand = robot.description.arm.joints, robot.description.hand.joints
-    fingers = np.array([robot.description.hand_positions(closure) for closure in (posture().closure, 1.0)])
+    world = World(scene, robot, replace(nominal_truth(scene), finger_friction=finger_friction), preshape().closure)
+    arm = robot.description.arm.joints
+    hand = robot.description.hand.joints
+    fingers = np.array([robot.description.hand_positions(closure) for closure in (preshape().closure, 1.0)])
     world.follow(arm, time_path(robot.chain, push, PUSH_SPEED, 0.4, 1.0))
     world.follow(hand, Trajectory([0.0, 3.0], fingers, 0 * fingers))
     world.follow(arm, time_path(robot.chain, lift, 0.1, 0.4, 1.0))
@@ -83,8 +82,8 @@ def run_case(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def plot(cases: list[Case], results: list) -> Figure:
     figure = Figure(figsize=(1.2 * len(cases), 5.5), layout="constrained")
     for axes, case, (poses, _, grasped) in zip(figure.subplots(2, len(cases) // 2).flat, cases, results, strict=True):
-        region = grasp_region(OBJECTS[case.name][0], posture().outline, posture().fingers)
-        for part in posture().volume.polygons():
+        region = grasp_region(OBJECTS[case.name][0], preshape().outline, preshape().fingers)
+        for part in preshape().volume.polygons():
             axes.fill(*part.exterior.xy[::-1], color="0.7")
         for outline in region.boundary(DISTANCE, np.radians(case.yaw)):
             axes.fill(*outline.T[::-1], color="#2a9d4b", alpha=0.3)
@@ -97,7 +96,8 @@ def plot(cases: list[Case], results: list) -> Figure:
 
 def measure(bench: Bench) -> Iterator[str]:
     cases = [Case(name, friction, yaw) for friction in FRICTIONS for name in OBJECTS for yaw in YAWS[name]]
-    results, rows = dict(zip(cases, bench.spread(run_case, cases, "Pushing"), strict=True)), []
+    results = dict(zip(cases, bench.spread(run_case, cases, "Pushing"), strict=True))
+    rows = []
     for name, friction in product(OBJECTS, FRICTIONS):
         own = [results[Case(name, friction, yaw)] for yaw in YAWS[name]]
         _, inside, grasped = map(np.concatenate, zip(*own, strict=True))

@@ -21,7 +21,8 @@ from clutter_planner.world.scene.surfaces import Surface
 
 TABLE = Surface("table", (0.8, 0.0), (0.6, 0.8), 0.15)
 SHARES = {"all": 1.0, "half": 0.5, "none": 0.0}
-TABLES, TIMEOUT = 10, 3.0
+TABLES = 10
+TIMEOUT = 3.0
 BINS = np.arange(0, 90, 10)
 
 
@@ -33,7 +34,9 @@ def random_shape(rng: np.random.Generator) -> Shape:
 
 def fill(share: float, timeout: float, seed: int) -> list[tuple[float, bool, int, int]]:
     """For each object: the cover in percent before it, whether it got a place, pushes searched, pushes made."""
-    rng, objects, rows = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
+    objects = []
+    rows = []
 
     def new(pose: tuple[float, float, float], shape: Shape) -> SceneObject:
         pushable = (len(objects) % 2 + 0.5) / 2 < share
@@ -57,8 +60,10 @@ def fill(share: float, timeout: float, seed: int) -> list[tuple[float, bool, int
 
 
 def measure(bench: Bench) -> Iterator[str]:
-    figure, counts = Figure(figsize=(11, 3.2), layout="constrained"), []
-    panels, seeds = figure.subplots(1, 3), range(bench.seed, bench.seed + TABLES)
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    counts = []
+    panels = figure.subplots(1, 3)
+    seeds = range(bench.seed, bench.seed + TABLES)
     for name, share in SHARES.items():
         cover, solved, searched, pushes = np.concatenate(
             bench.spread(partial(fill, share, TIMEOUT), seeds, "Filling")

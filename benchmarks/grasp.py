@@ -14,7 +14,8 @@ PUBLISHED_STATIC = {"none": (10, 9, 0, 0), "medium": (10, 9, 0, 0), "high": (5, 
 
 
 def measure(bench: Bench) -> Iterator[str]:
-    rows, notes = [], []
+    rows = []
+    notes = []
     for name, pushing, published in (("push-grasp", True, PUBLISHED), ("static grasp", False, PUBLISHED_STATIC)):
         outcomes: list[Outcome] = []
         for level, samples in SAMPLES.items():

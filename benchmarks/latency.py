@@ -21,12 +21,12 @@ from clutter_planner.mechanics.capture import region as capture
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.cloud.self_filter import RobotShape
 from clutter_planner.perception.pipeline import CALIBRATION, Perceiver, warm_up
-from clutter_planner.robot.gripper.preshapes import SWEEP_TURNS
+from clutter_planner.robot.gripper.preshapes import SWEEP_HEADINGS
 from clutter_planner.sim.mujoco.depth_camera import DepthCamera
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
 from clutter_planner.world.geometry.shapes import Box
-from clutter_planner.world.geometry.volumes import TURN
+from clutter_planner.world.geometry.volumes import HEADING_STEP
 from clutter_planner.world.scene.goals import Retrieve
 from clutter_planner.world.scene.scene import widened
 from clutter_planner.world.scene.viewpoint import default_camera_pose
@@ -58,10 +58,10 @@ def without_regions(work: partial) -> float:
 
 def all_regions(shape: Box) -> None:
     hand = load_robot().hand
-    for posture in (posture for posture in hand.grasps if posture.pitch == 0 and posture.holds(shape)):
-        capture.grasp_region(shape, posture.outline, posture.fingers)
-    for turn in SWEEP_TURNS:
-        capture.sweep_region(shape, (hand.fists[0] if turn else hand.grasps[0]).outline, turn * TURN)
+    for preshape in (preshape for preshape in hand.grasps if preshape.pitch == 0 and preshape.fits(shape)):
+        capture.grasp_region(shape, preshape.outline, preshape.fingers)
+    for turn in SWEEP_HEADINGS:
+        capture.sweep_region(shape, (hand.fists[0] if turn else hand.grasps[0]).outline, turn * HEADING_STEP)
 
 
 def new_box(seed: int) -> float:
@@ -71,8 +71,10 @@ def new_box(seed: int) -> float:
 
 def cloud_to_plan(seed: int, path: Path) -> tuple[float, bool]:
     """With no catalogue, so that every shape is new."""
-    scene, robot = load_scene(path), load_robot()
-    camera, found = pose_matrix(default_camera_pose(scene)), []
+    scene = load_scene(path)
+    robot = load_robot()
+    camera = pose_matrix(default_camera_pose(scene))
+    found = []
     cloud = DepthCamera(camera, seed, size=(640, 480)).capture(World(scene, robot, nominal_truth(scene)))
     own = RobotShape(robot, dict(zip(robot.description.arm.joints, robot.home, strict=True)) | _fingers())
 

@@ -16,7 +16,7 @@ import numpy as np
 from suite import Bench, Skipped, duration, scene_files, table
 
 from clutter_planner import Scene, load_robot, load_scene
-from clutter_planner.actions.context import CAREFUL, Workspace
+from clutter_planner.actions.context import LOW_RISK, PlanningContext
 from clutter_planner.robot.collision.clearance import Checker, make_checker, obstacles_from
 from clutter_planner.robot.collision.edges import free_fraction, is_clear, is_free
 from clutter_planner.robot.kinematics.ik import solve_ik
@@ -39,14 +39,20 @@ Answer = tuple[float, float, list]
 
 
 def checker_of(scene: Scene) -> Checker:
-    robot, layout = load_robot(), Layout(scene)
-    everything = Workspace(layout, robot, layout.nominal[None], CAREFUL, True).everything
-    return make_checker(robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(everything))
+    robot = load_robot()
+    layout = Layout(scene)
+    everything = PlanningContext(layout, robot, layout.nominal[None], LOW_RISK, True).everything
+    return make_checker(
+        robot.chain, robot.collision_models.empty_handed(robot.rest_closure), obstacles_from(everything)
+    )
 
 
 def goals_in(scene: Scene, checker: Checker, seed: int) -> list[np.ndarray]:
     """The level hand just over the surface, among the objects, where no straight move from home gets it."""
-    robot, surface, rng, goals = load_robot(), scene.surfaces[0], np.random.default_rng(seed), []
+    robot = load_robot()
+    surface = scene.surfaces[0]
+    rng = np.random.default_rng(seed)
+    goals = []
     fist = robot.hand.fists[0]
     while len(goals) < _QUERIES:
         pose = np.append(rng.uniform(*surface.slab.bounds[:, :2]), rng.uniform(-1.2, 1.2))
@@ -69,13 +75,16 @@ def with_ompl(checker: Checker, start: np.ndarray, goal: np.ndarray) -> Answer:
     from ompl import base, geometric, util
 
     util.setLogLevel(util.LogLevel.LOG_NONE)
-    count, bounds, q = len(start), base.RealVectorBounds(len(start)), start.copy()
+    count = len(start)
+    bounds = base.RealVectorBounds(len(start))
+    q = start.copy()
     for joint in range(count):
         bounds.setLow(joint, checker.chain.lower[joint])
         bounds.setHigh(joint, checker.chain.upper[joint])
     space = base.RealVectorStateSpace(count)
     space.setBounds(bounds)
-    setup, free = geometric.SimpleSetup(space), is_free.overloads[is_free.signatures[0]].entry_point
+    setup = geometric.SimpleSetup(space)
+    free = is_free.overloads[is_free.signatures[0]].entry_point
 
     def is_valid(state: object) -> bool:
         q[:] = state[0:count]
@@ -85,7 +94,8 @@ def with_ompl(checker: Checker, start: np.ndarray, goal: np.ndarray) -> Answer:
     setup.getSpaceInformation().setStateValidityCheckingResolution(RESOLUTION / space.getMaximumExtent())
     setup.setPlanner(geometric.RRTConnect(setup.getSpaceInformation()))
     ends = [space.allocState(), space.allocState()]
-    ends[0][0:count], ends[1][0:count] = start.tolist(), goal.tolist()
+    ends[0][0:count] = start.tolist()
+    ends[1][0:count] = goal.tolist()
     setup.setStartAndGoalStates(*ends)
     setup.setup()
     began = time.perf_counter()
@@ -110,9 +120,11 @@ def roboplan_python() -> Path:
 
 def with_roboplan(scene: Scene, goals: list[np.ndarray], seed: int) -> list[Answer]:
     robot = load_robot()
-    description, solids = robot.description, [("box", box.size, (*box.center, 0.0)) for box in scene.fixtures]
+    description = robot.description
+    solids = [("box", box.size, (*box.center, 0.0)) for box in scene.fixtures]
     for index, item in enumerate(scene.objects):
-        shape, place = item.shape, (*item.pose[:2], np.mean(scene.heights(index)), item.pose[2])
+        shape = item.shape
+        place = (*item.pose[:2], np.mean(scene.heights(index)), item.pose[2])
         solids.append(
             ("box", shape.size, place) if isinstance(shape, Box) else ("cylinder", (shape.radius, shape.height), place)
         )
@@ -136,7 +148,8 @@ def with_roboplan(scene: Scene, goals: list[np.ndarray], seed: int) -> list[Answ
 
 def touches(world: World, path: list) -> bool:
     """MuJoCo's own collision test of the true shapes, ten times as densely as the edges were looked at."""
-    model, data = world.model, world.data
+    model = world.model
+    data = world.data
     columns = [model.joint(name).qposadr[0] for name in world.robot.description.arm.joints]
     moving = np.array([model.body(b).name.startswith("link:") and model.body_weldid[b] > 0 for b in model.geom_bodyid])
     for q in densify(np.array(path), RESOLUTION / 10):
@@ -150,8 +163,10 @@ def touches(world: World, path: list) -> bool:
 
 def compare(seed: int, path: Path) -> dict[str, list[tuple[float, float, bool, bool]]]:
     """For each planner and query: the two times, whether it found a path, and whether that touches anything."""
-    scene, robot = replace(load_scene(path), goal=None), load_robot()
-    checker, world = checker_of(scene), World(scene, robot, nominal_truth(scene))
+    scene = replace(load_scene(path), goal=None)
+    robot = load_robot()
+    checker = checker_of(scene)
+    world = World(scene, robot, nominal_truth(scene))
     goals = goals_in(scene, checker, seed + sum(path.stem.encode()))
     is_free(checker, robot.home)
     ours(checker, robot.home, robot.home, 0)
@@ -170,7 +185,8 @@ def measure(bench: Bench) -> Iterator[str]:
     if not find_spec("ompl"):
         raise Skipped("ompl is not installed; it is in the [benchmarks] extra")
     results = bench.timed(partial(compare, bench.seed), scene_files("retrieve")[::2], "Moving")
-    rows, own = [], np.median([row[0] for result in results for row in result["ours"]])
+    rows = []
+    own = np.median([row[0] for result in results for row in result["ours"]])
     for name in results[0]:
         first, whole, found, touching = np.array([row for result in results for row in result[name]]).T
         times = [f"{duration(np.median(t))} ({np.median(t) / own:.1f} x)" for t in (first, whole)]

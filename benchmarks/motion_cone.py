@@ -24,12 +24,12 @@ from clutter_planner.world.plan.trajectory import Trajectory
 from clutter_planner.world.scene.regrasp_task import RegraspTask
 
 SLIP = 0.0015
-TURN = np.radians(35)
+HEADING_STEP = np.radians(35)
 # The pusher, the pads' x on the object, and the range of the object's motion in the grasp.
 SETUPS = [
-    ("left", 0.0, (0, -0.005, -TURN), (0.01, 0.005, TURN)),
-    ("left", -0.01, (0, -0.005, -TURN), (0.01, 0.005, TURN)),
-    ("bottom", 0.0, (-0.01, 0, -TURN), (0.01, 0.008, TURN)),
+    ("left", 0.0, (0, -0.005, -HEADING_STEP), (0.01, 0.005, HEADING_STEP)),
+    ("left", -0.01, (0, -0.005, -HEADING_STEP), (0.01, 0.005, HEADING_STEP)),
+    ("bottom", 0.0, (-0.01, 0, -HEADING_STEP), (0.01, 0.008, HEADING_STEP)),
 ]
 FORCES = (35.0, 45.0)
 JOINTS = ("x", "z", "angle")
@@ -37,7 +37,8 @@ JOINTS = ("x", "z", "angle")
 
 def rig(task: RegraspTask, pusher: str, offset: float) -> Servos:
     root, world, assets = empty_model()
-    feature, actuators = next(f for f in task.pushers if f.name == pusher), add(root, "actuator")
+    feature = next(f for f in task.pushers if f.name == pusher)
+    actuators = add(root, "actuator")
     add_block(world, block("rail", rail_outlines(task, feature, 0.0, -0.2)[0], np.eye(4), task, feature.friction))
     add_plate(world, assets, task, np.eye(4))
     gripper = add(world, "body", pos=(offset, 0, 0), gravcomp=1)
@@ -60,7 +61,8 @@ def rig(task: RegraspTask, pusher: str, offset: float) -> Servos:
 
 def one_push(seed: int) -> tuple[bool, bool, bool]:
     """Whether the exact cone and the polyhedral one say that it sticks, and whether it does."""
-    (pusher, offset, low, high), task = SETUPS[seed % 3], load_regrasp("prism")
+    pusher, offset, low, high = SETUPS[seed % 3]
+    task = load_regrasp("prism")
     task = replace(task, grip=replace(task.grip, force=FORCES[seed // 3 % 2]))
     motion = np.random.default_rng(seed).uniform(low, high)
     cones = [motion_cone(task, pusher, invert((offset, 0, 0) - part * motion)) for part in (0, 1)]

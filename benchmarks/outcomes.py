@@ -57,8 +57,10 @@ def planned(settings: Settings, job: tuple[str, Source]) -> Outcome:
 
 
 def tried(count: int, job: tuple[Outcome, Source]) -> Outcome:
-    outcome, plan = job[0], job[0].plan
-    scene, seed = scene_of(job[1]), luck(outcome.name, plan.seed)
+    outcome = job[0]
+    plan = job[0].plan
+    scene = scene_of(job[1])
+    seed = luck(outcome.name, plan.seed)
     return replace(outcome, trials=tuple(run_trial(scene, plan, trial, seed=seed) for trial in range(count)))
 
 

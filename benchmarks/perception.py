@@ -31,7 +31,8 @@ def match_counts(path: Path, points: np.ndarray, labels: np.ndarray) -> np.ndarr
     finite = np.isfinite(points).all(axis=1)
     shared = np.zeros((truth.max() + 1, labels.max() + 1))
     np.add.at(shared, (truth[finite], labels[finite]), 1)
-    true_sizes, found_sizes = shared.sum(axis=1, keepdims=True), shared.sum(axis=0)
+    true_sizes = shared.sum(axis=1, keepdims=True)
+    found_sizes = shared.sum(axis=0)
     overlap = shared / np.maximum(true_sizes + found_sizes - shared, 1)
     return np.array([(overlap[1:, 1:] >= 0.5).sum(), (found_sizes[1:] > 0).sum(), (true_sizes[1:] > 0).sum()])
 
@@ -41,7 +42,8 @@ def f_measure(counts: np.ndarray) -> float:
 
 
 def look(world: World, perceiver: Perceiver, seed: int) -> Perception:
-    camera, joints = pose_matrix(default_camera_pose(world.scene)), world.robot.description
+    camera = pose_matrix(default_camera_pose(world.scene))
+    joints = world.robot.description
     names = [*joints.arm.joints, *joints.hand.joints]
     own = RobotShape(world.robot, dict(zip(names, world.positions(names), strict=True)))
     return perceiver.perceive(DepthCamera(camera, seed).capture(world), camera, robot=own)
@@ -53,17 +55,20 @@ def simulated_errors(job: tuple[str, bool]) -> tuple[list[tuple[float, bool]], i
     Then the number of true objects, and of detections that are none of them.
     """
     source, with_catalogue = job
-    scene, seed = load_scene(source), sum(Path(source).stem.encode())
+    scene = load_scene(source)
+    seed = sum(Path(source).stem.encode())
     truth = draw_truth(scene, seed, 0)
     found = look(World(scene, load_robot(), truth), Perceiver(load_catalogue(source) if with_catalogue else ()), seed)
-    rows, matched = [], set()
+    rows = []
+    matched = set()
     for item in found.scene.objects:
         index = int(np.linalg.norm(truth.poses[:, :2] - item.pose[:2], axis=1).argmin())
         true = scene.objects[index]
         if index in matched or not true.footprint(truth.poses[index]).intersects(item.footprint().centroid):
             continue
         matched.add(index)
-        error, size = truth.poses[index] - item.pose, 3 if true.shape.period and item.shape.period else 2
+        error = truth.poses[index] - item.pose
+        size = 3 if true.shape.symmetry_angle and item.shape.symmetry_angle else 2
         error[2] = wrap_angle(error[2], np.pi if item.shape == true.shape else np.pi / 2)
         score = error[:size] @ np.linalg.solve(item.belief.covariance[:size, :size], error[:size])
         rows.append((float(np.hypot(*error[:2])), bool(score <= CHI_SQUARED_95[size])))
@@ -71,7 +76,8 @@ def simulated_errors(job: tuple[str, bool]) -> tuple[list[tuple[float, bool]], i
 
 
 def real_cloud(pictures: Path, path: Path) -> tuple[float, np.ndarray, int]:
-    points, seconds = read_cloud(path), []
+    points = read_cloud(path)
+    seconds = []
     for _ in range(3):
         start = time.perf_counter()
         found = perceive(points)
@@ -81,7 +87,8 @@ def real_cloud(pictures: Path, path: Path) -> tuple[float, np.ndarray, int]:
 
 
 def measure(bench: Bench) -> Iterator[str]:
-    paths, rows = data_files("data/clouds", "*.pcd"), []
+    paths = data_files("data/clouds", "*.pcd")
+    rows = []
     clouds = dict(zip(paths, bench.timed(partial(real_cloud, bench.out), paths, "Perceiving"), strict=True))
     for kind in ("learn", "test"):
         seconds, counts, stacks = zip(

@@ -24,7 +24,8 @@ BELIEF = Gaussian.from_sigma([0.004, 0.004, 0.04])
 
 def crowded_table(seed: int) -> Scene:
     """Everyday objects are added until the arm finds no spot without a push. Odd seeds start on a side table."""
-    rng, names = np.random.default_rng(seed), list(EVERYDAY)
+    rng = np.random.default_rng(seed)
+    names = list(EVERYDAY)
     name = names[rng.choice([0, 1, 2, 4])]
     start = {"source": (*SIDE.center, 1.0), "belief": BELIEF} if seed % 2 else {}
     scene = Scene([TABLE, SIDE] if start else [TABLE], [], Place("new", *EVERYDAY[name], **start))

@@ -17,7 +17,9 @@ TASKS = ("offset_low", "offset_high", "pivot", "prism", "t_shape")
 
 
 def timings(name: str, propagation: str, seeds: range) -> str:
-    task, seconds, pushes = load_regrasp(name), [], []
+    task = load_regrasp(name)
+    seconds = []
+    pushes = []
     for seed in seeds:
         try:
             regrasp = plan_regrasp(task, RegraspSettings(propagation, seed))
@@ -36,7 +38,8 @@ def executed(name: str, seed: int) -> RegraspResult:
 
 
 def measure(bench: Bench) -> Iterator[str]:
-    seeds, rows = range(bench.seed, bench.seed + SEEDS), []
+    seeds = range(bench.seed, bench.seed + SEEDS)
+    rows = []
     plan_regrasp(load_regrasp(TASKS[0]))
     for name in TASKS:
         results = bench.spread(partial(executed, name), seeds, f"Running {name}")

@@ -18,11 +18,11 @@ from outcomes import (
 from suite import Bench, scene_files, table
 
 from clutter_planner import Settings
-from clutter_planner.planners.settings import BASELINES, PAPERS
+from clutter_planner.planners.settings import BASELINES, PAPER_ACTIONS
 
 _SETTINGS = {
     "all actions": (Settings(), 5),
-    "the papers' actions": (Settings(PAPERS, timeout=3), 1),
+    "the papers' actions": (Settings(PAPER_ACTIONS, timeout=3), 1),
     "pick and place": (Settings(BASELINES["pick_and_place"], pushing=False, timeout=3), 1),
 }
 

@@ -18,7 +18,8 @@ positions[scene.getJointPositionIndices(list(task["fingers"]))] = list(task["fin
 scene.setJointPositions(positions)
 names = [f"solid_{number}" for number in range(len(task["solids"]))]
 for name, (kind, size, (x, y, z, yaw)) in zip(names, task["solids"], strict=True):
-    cos, sin = np.cos(yaw), np.sin(yaw)
+    cos = np.cos(yaw)
+    sin = np.sin(yaw)
     pose = np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, z], [0, 0, 0, 1]], order="F")
     add, shape = (scene.addBoxGeometry, core.Box) if kind == "box" else (scene.addCylinderGeometry, core.Cylinder)
     add(name, "universe", shape(*size), pose, np.ones(4))
@@ -40,6 +41,7 @@ for goal in task["goals"]:
         print(f"roboplan: {error}", file=sys.stderr)
         answers.append((patience, patience, []))
         continue
-    first, path = time.perf_counter() - began, shortcutter.shortcut(path)
+    first = time.perf_counter() - began
+    path = shortcutter.shortcut(path)
     answers.append((first, time.perf_counter() - began, [q.tolist() for q in path.positions]))
 print(json.dumps(answers))

@@ -30,7 +30,8 @@ def hardware() -> str:
 
 
 def write_section(page: Path, name: str, text: str) -> None:
-    opening, closing = f"<!-- {name} -->\n", f"<!-- /{name} -->"
+    opening = f"<!-- {name} -->\n"
+    closing = f"<!-- /{name} -->"
     before, _, rest = page.read_text("utf-8").partition(opening)
     write_text(page, f"{before}{opening}{text}\n{closing}{rest.partition(closing)[2]}")
 

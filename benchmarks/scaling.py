@@ -22,8 +22,11 @@ _SIZES = ((10, 50), (100, 50), (10, 500), (100, 500))
 
 def crowded_room(count: int, samples: int) -> Scene:
     """The shelf example's task on a large table, with more and more objects round it, the nearest places first."""
-    shelf, rng, kinds = load_scene("shelf"), np.random.default_rng(0), list(EVERYDAY.values())[:5]
-    objects, belief = list(shelf.objects), Gaussian.from_sigma([0.007, 0.007, 0.07])
+    shelf = load_scene("shelf")
+    rng = np.random.default_rng(0)
+    kinds = list(EVERYDAY.values())[:5]
+    objects = list(shelf.objects)
+    belief = Gaussian.from_sigma([0.007, 0.007, 0.07])
     spots = [
         (x, y) for x, y in product(np.arange(0.55, 2.2, 0.19), np.arange(-7, 8) * 0.19) if x > 1.1 or abs(y) > 0.45
     ]

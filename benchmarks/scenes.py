@@ -43,10 +43,12 @@ _SMALL = {
 
 def packed_cans(seed: int) -> Scene:
     """Each can goes as near to the target as its own gap to the others allows. Odd seeds are on a shelf."""
-    rng, room = np.random.default_rng(seed), load_scene("shelf" if seed % 2 else "can")
+    rng = np.random.default_rng(seed)
+    room = load_scene("shelf" if seed % 2 else "can")
     centres = [np.array([0.83 if seed % 2 else 0.78, 0.0]) + rng.uniform(-1, 1, 2) * (0.02, 0.12)]
     while len(centres) < 11:
-        apart, angles = 2 * CAN.radius + rng.uniform(0.001, 0.02), rng.uniform(0, 2 * np.pi, 200)
+        apart = 2 * CAN.radius + rng.uniform(0.001, 0.02)
+        angles = rng.uniform(0, 2 * np.pi, 200)
         spots = (np.array(centres)[:, None] + apart * np.stack([np.cos(angles), np.sin(angles)], 1)).reshape(-1, 2)
         spots = spots[np.linalg.norm(spots[:, None] - centres, axis=2).min(axis=1) > apart - 1e-9]
         spots = spots[room.surfaces[0].inset(spots) > CAN.radius + 0.005]
@@ -58,11 +60,14 @@ def packed_cans(seed: int) -> Scene:
 
 def hidden_can(seed: int) -> Scene:
     """A can of which the camera sees not one point, behind one of two tall objects, among two or three others."""
-    rng, room = np.random.default_rng(seed), load_scene("shelf" if seed % 2 else "can")
+    rng = np.random.default_rng(seed)
+    room = load_scene("shelf" if seed % 2 else "can")
     room = replace(room, objects=[], goal=None, camera=(0.3, 0.0, 0.5, -2.1, 0.0, -np.pi / 2))
     while True:
-        bearing, screens = rng.uniform(-0.35, 0.35), rng.permutation(list(_SCREENS))[:2]
-        ray, depth = np.array([np.cos(bearing), np.sin(bearing)]), rng.uniform(0.43, 0.47)
+        bearing = rng.uniform(-0.35, 0.35)
+        screens = rng.permutation(list(_SCREENS))[:2]
+        ray = np.array([np.cos(bearing), np.sin(bearing)])
+        depth = rng.uniform(0.43, 0.47)
         shape, mass = _SCREENS[screens[0]]
         behind = depth + shape.width / 2 + 0.033 + rng.uniform(0.02, 0.05)
         objects = [
@@ -78,7 +83,9 @@ def hidden_can(seed: int) -> Scene:
 
 def _is_hidden(scene: Scene) -> bool:
     """Whether the noiseless cloud is the same without the first object."""
-    camera, robot, clouds = pose_matrix(scene.camera), load_robot(scene.robot), []
+    camera = pose_matrix(scene.camera)
+    robot = load_robot(scene.robot)
+    clouds = []
     for objects in (scene.objects, scene.objects[1:]):
         shown = replace(scene, objects=objects, goal=None)
         clouds.append(DepthCamera(camera, noise=0.0).capture(World(shown, robot, nominal_truth(shown))))
@@ -87,8 +94,10 @@ def _is_hidden(scene: Scene) -> bool:
 
 def small_table(robot: str, seed: int) -> Scene:
     """For a gripper that opens to 8 cm: a jar close behind a tall carton, among three more objects."""
-    rng, table = np.random.default_rng(seed), Surface("table", (0.55, 0.0), (0.45, 0.9), 0.0)
-    x, y = rng.uniform(0.56, 0.6), rng.uniform(-0.1, 0.1)
+    rng = np.random.default_rng(seed)
+    table = Surface("table", (0.55, 0.0), (0.45, 0.9), 0.0)
+    x = rng.uniform(0.56, 0.6)
+    y = rng.uniform(-0.1, 0.1)
     objects = [
         SceneObject("target", *_SMALL["spice_jar"], (x, y, 0.0), BELIEF),
         SceneObject("carton", *_SMALL["carton"], (x - 0.09, y + rng.normal(0, 0.015), rng.normal(0, 0.05)), BELIEF),

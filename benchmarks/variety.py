@@ -18,7 +18,8 @@ from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 def random_shape(rng: np.random.Generator, large: bool) -> Shape:
     a, b = rng.uniform(0.05, 0.2 if large else 0.1, 2).round(3)
-    height, kind = round(rng.uniform(0.07, 0.24), 3), rng.integers(5)
+    height = round(rng.uniform(0.07, 0.24), 3)
+    kind = rng.integers(5)
     if kind < 2:
         return Cylinder(a / 2, height)
     if kind == 2:
@@ -42,8 +43,10 @@ def random_scene(seed: int) -> Scene:
     while len(objects) < count:
         first = not objects
         place = centre + rng.uniform(-1, 1, 2) * (0.06 if first else 0.24)
-        pose, mass = (*place, rng.uniform(-np.pi, np.pi)), round(rng.uniform(0.05, 1.0 if first else 2.0), 2)
-        shape, movable = random_shape(rng, not first), first or bool(rng.random() > 0.1)
+        pose = (*place, rng.uniform(-np.pi, np.pi))
+        mass = round(rng.uniform(0.05, 1.0 if first else 2.0), 2)
+        shape = random_shape(rng, not first)
+        movable = first or bool(rng.random() > 0.1)
         item = SceneObject(f"object_{len(objects)}", shape, mass, pose, belief, movable=movable)
         taken = [post.polygon, *(other.footprint() for other in objects)]
         if table.slab.polygon.contains(item.footprint()) and min(item.footprint().distance(taken)) > 0.03:

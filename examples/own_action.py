@@ -26,25 +26,29 @@ class Shove:
                     yield Option(distance, partial(self.work_out, request, DIRECTIONS[turn], distance))
 
     def work_out(self, request, direction, distance):
-        workspace, index = request.workspace, request.index
-        own, height = workspace.objects[index], workspace.scene.supports[index].height
+        context = request.context
+        index = request.index
+        own = context.objects[index]
+        height = context.scene.supports[index].height
         ends = own.placed(0, direction * distance)
-        if contact_risks(ends, request.goal.region.owned_by(0), 1).max() > workspace.caution.blocking_risk:
+        if contact_risks(ends, request.goal.region.owned_by(0), 1).max() > context.risk_budget.blocking_risk:
             return None
-        fist, room = workspace.robot.hand.fists[0], 0.025
-        behind = workspace.scene.objects[index].shape.reach + 0.065 + room
-        start = np.append(workspace.layout.nominal[index, :2] + (0.06, 0) - direction * behind, 0.0)
-        shift, back = direction * (distance + 2 * room), -direction * room
+        fist = context.robot.hand.fists[0]
+        room = 0.025
+        behind = context.scene.objects[index].shape.bounding_radius + 0.065 + room
+        start = np.append(context.layout.nominal[index, :2] + (0.06, 0) - direction * behind, 0.0)
+        shift = direction * (distance + 2 * room)
+        back = -direction * room
         volume = union([fist.volume.raised(height).placed(0, start[:2]).swept(shift), own.swept(direction * distance)])
-        arm = follow_hand(request, fist, start, height, [(*shift, 0), (*back, 0)], workspace.risks(volume)[0])
+        arm = follow_hand(request, fist, start, height, [(*shift, 0), (*back, 0)], context.risks(volume)[0])
         if arm is None:
             return None
-        legs = (
+        segments = (
             Transit(arm.paths[0][0], fist.closure),
             Push("push", arm.paths[0], fist, start, shift, height),
             Push("retreat", arm.paths[1], fist, start + np.append(shift, 0), back, height),
         )
-        return Move(legs, union([volume, arm.volume]), arm.risks, ends)
+        return Move(segments, union([volume, arm.volume]), arm.risks, ends)
 
 
 scene = load_scene("shelf")

@@ -31,7 +31,8 @@ def test_moveits_files_are_those_of_the_robot(robot):
     shipped = ElementTree.canonicalize(from_file=CONFIG / "moveit" / "wam_barrett.srdf", strip_text=True)
     assert shipped == ElementTree.canonicalize(derive_srdf(robot), strip_text=True)
     assert read_document(CONFIG / "moveit" / "joint_limits.yaml") == {"joint_limits": derive_limits(robot)}
-    srdf, urdf = ElementTree.fromstring(shipped), robot.description.urdf
+    srdf = ElementTree.fromstring(shipped)
+    urdf = robot.description.urdf
     links = {value for element in srdf.iter() for key, value in element.attrib.items() if "link" in key}
     assert links <= set(urdf.links) and {joint.get("name") for joint in srdf.iter("joint")} <= set(urdf.joints)
     for file in ("kinematics.yaml", "ompl_planning.yaml"):
@@ -54,7 +55,8 @@ def test_what_ros2_launch_imports_needs_nothing_from_pip():
 
 
 def test_the_controllers_drive_the_joints_that_the_executor_sends(robot, gazebo):
-    nodes, description = gazebo[0], robot.description
+    nodes = gazebo[0]
+    description = robot.description
     urdf = ElementTree.fromstring(nodes["robot_state_publisher"].parameters["robot_description"])
     controllers = read_document(Path(urdf.findtext("gazebo/plugin/parameters")))
     assert controllers == read_document(CONFIG / "gazebo" / "controllers.yaml")

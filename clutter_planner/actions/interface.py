@@ -10,11 +10,12 @@ from typing import Protocol
 import numpy as np
 
 from ..support.arrays import Floats, Ints
+from ..support.released import keeps_released_names
 from ..world.geometry.poses import Pose
 from ..world.geometry.volumes import Volume
 from ..world.scene.surfaces import Surface
-from .context import Workspace
-from .segments import Leg, Transit
+from .context import PlanningContext
+from .segments import Segment, Transit
 
 RISK_COST = 15.0
 """Costs are in actions: a risk of 1 in 15 is as bad as one more object to move."""
@@ -61,9 +62,10 @@ class Reach:
 Goal = Hold | StandAt | StandOn | Vacate | Reach
 
 
+@keeps_released_names
 @dataclass(frozen=True, eq=False)
 class Request:
-    workspace: Workspace
+    context: PlanningContext
     index: int
     """The object to move."""
     goal: Goal
@@ -80,26 +82,27 @@ class Request:
 
     def cost(self, risks: Floats) -> Floats:
         """For each row: one for each object in the way plus the risk to the rest, or IMPOSSIBLE."""
-        blocking = risks > self.workspace.caution.blocking_risk
+        blocking = risks > self.context.risk_budget.blocking_risk
         return np.minimum(np.where(blocking, self._prices[0], self._prices[1] * risks).sum(axis=-1), IMPOSSIBLE)
 
     @cached_property
     def _prices(self) -> Floats:
         """For each column: of its being in the way, and of a unit of lesser risk."""
-        prices = np.outer([1.0, RISK_COST], np.ones(self.workspace.fixed_column + 1))
-        prices[0, [self.workspace.fixed_column, *self.avoid]] = IMPOSSIBLE
+        prices = np.outer([1.0, RISK_COST], np.ones(self.context.fixed_column + 1))
+        prices[0, [self.context.fixed_column, *self.avoid]] = IMPOSSIBLE
         prices[:, [self.index, *self.gone]] = 0.0
         return prices
 
     def in_the_way(self, risks: Floats) -> frozenset[int]:
-        return frozenset(np.flatnonzero(self.relevant(risks) > self.workspace.caution.blocking_risk).tolist())
+        return frozenset(np.flatnonzero(self.relevant(risks) > self.context.risk_budget.blocking_risk).tolist())
 
 
+@keeps_released_names
 @dataclass(frozen=True, eq=False)
 class Move:
     """One fully worked out way to meet a request."""
 
-    legs: tuple[Leg, ...]
+    segments: tuple[Segment, ...]
     volume: Volume
     """The space that robot and object sweep, over all the uncertainty."""
     risks: Floats

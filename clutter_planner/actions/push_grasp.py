@@ -9,22 +9,22 @@ import numpy as np
 
 from ..mechanics.capture.region import GRASP_FRICTIONS, grasp_region
 from ..mechanics.capture.table import STATION
-from ..mechanics.grasping import grasp_worlds
+from ..mechanics.grasping import grasp_particles
 from ..mechanics.pushing.limit_surface import pressure_ratios
 from ..mechanics.pushing.rollouts import Physics
-from ..mechanics.pushing.solver import make_stage
-from ..robot.gripper.preshapes import MIN_OVERLAP, Posture
+from ..mechanics.pushing.solver import make_solver_state
+from ..robot.gripper.preshapes import MIN_OVERLAP, Preshape
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats
 from ..world.geometry.outlines import pack_outlines
 from ..world.geometry.poses import compose, relative
 from ..world.geometry.shapes import Shape
-from ..world.geometry.volumes import DIRECTIONS, TURNS, Volume, uncertain_volume, union
+from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, uncertain_volume, union
 from ..world.scene.objects import SceneObject
 from .common.arm import follow_hand
-from .common.straight_pushes import Strokes, find_strokes, in_order, push_refusal, reachable
+from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
-from .context import BRUSH, Workspace
+from .context import BRUSH, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, in_tiers, not_yet
 from .segments import Close, Grip, Push, Transit, Travel
 
@@ -40,7 +40,7 @@ _WIDE_DELAY = 0.3
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    strokes: Strokes
+    pushes: StraightPushes
     travels: Floats
     risks: Floats
     preference: Floats
@@ -63,21 +63,22 @@ def _withdraw(grasp: Option) -> Move | None:
     if (move := grasp.work_out()) is None:
         return None
     grip = grip_of(move)
-    return replace(move, legs=(*move.legs, Transit(None, grip.closure, grip)))
+    return replace(move, segments=(*move.segments, Transit(None, grip.closure, grip)))
 
 
 def grip_of(move: Move) -> Grip:
-    return next(leg.grip for leg in move.legs if isinstance(leg, Close))
+    return next(segment.grip for segment in move.segments if isinstance(segment, Close))
 
 
 def grasp_options(request: Request) -> Iterator[Option]:
     """Moves that end with the object just off the surface, those that disturb the fewest others first."""
-    workspace, index = request.workspace, request.index
-    tiers = workspace.remember(("grasps", index), lambda: _Tiers(workspace, index))
+    context = request.context
+    index = request.index
+    tiers = context.remember(("grasps", index), lambda: _Tiers(context, index))
 
     def options(batches: list[_Batch]) -> Iterator[Option]:
         costs = [request.cost(batch.risks) + batch.preference for batch in batches]
-        for cost, number, row in in_order([batch.strokes for batch in batches], costs):
+        for cost, number, row in in_order([batch.pushes for batch in batches], costs):
             yield Option(cost, partial(_work_out, request, batches[number], row))
 
     yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _WIDE_DELAY)
@@ -89,7 +90,7 @@ def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
         return "it is marked as not graspable"
     if item.mass > robot.description.payload:
         return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
-    if max(posture.aperture for posture in robot.hand.grasps) <= item.shape.width + 0.01:
+    if max(preshape.aperture for preshape in robot.hand.grasps) <= item.shape.width + 0.01:
         return "it is wider than the hand opens"
     return None
 
@@ -98,9 +99,9 @@ def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
     """Why a level hand cannot hold it."""
     if refusal := holding_refusal(robot, item):
         return refusal
-    wide_enough = [posture for posture in robot.hand.grasps if posture.aperture > item.shape.width + 0.01]
-    if not any(posture.holds(item.shape) for posture in wide_enough):
-        least = min(posture.push_heights[0] for posture in wide_enough) + MIN_OVERLAP
+    wide_enough = [preshape for preshape in robot.hand.grasps if preshape.aperture > item.shape.width + 0.01]
+    if not any(preshape.fits(item.shape) for preshape in wide_enough):
+        least = min(preshape.push_heights[0] for preshape in wide_enough) + MIN_OVERLAP
         return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
     return None
 
@@ -108,18 +109,20 @@ def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
 class _Tiers:
     """The narrowest hands that capture the object, and on demand the wider ones."""
 
-    def __init__(self, workspace: Workspace, index: int) -> None:
+    def __init__(self, context: PlanningContext, index: int) -> None:
         self.narrow: list[_Batch] = []
         self._batches: Iterator[_Batch] = iter(())
-        item, robot, refusals = workspace.scene.objects[index], workspace.robot, workspace.refusals[index]
+        item = context.scene.objects[index]
+        robot = context.robot
+        refusals = context.refusals[index]
         if refusal := grasp_refusal(robot, item):
             refusals["grasp"] = refusal
             return
-        tall_enough = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
-        pushers = [posture for posture in tall_enough if not push_refusal(workspace, index, posture, 0)]
-        pushing = workspace.may_push and bool(pushers)
+        tall_enough = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
+        pushers = [preshape for preshape in tall_enough if not push_refusal(context, index, preshape, 0)]
+        pushing = context.may_push and bool(pushers)
         usable = pushers if pushing else tall_enough
-        made = (_batch(workspace, index, posture, pushing) for posture in usable if posture.pitch == usable[0].pitch)
+        made = (_batch(context, index, preshape, pushing) for preshape in usable if preshape.pitch == usable[0].pitch)
         self._batches = (batch for batch in made if len(batch.travels))
         self.narrow = list(islice(self._batches, _NARROW))
         if not self.narrow:
@@ -127,108 +130,123 @@ class _Tiers:
             refusals["grasp"] = (
                 f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
             )
-            if workspace.may_push and not pushers:
-                refusals["grasp"] += f", and {push_refusal(workspace, index, tall_enough[-1], 0)}"
+            if context.may_push and not pushers:
+                refusals["grasp"] += f", and {push_refusal(context, index, tall_enough[-1], 0)}"
 
     @cached_property
     def wide(self) -> list[_Batch]:
         return list(self._batches)
 
 
-def _batch(workspace: Workspace, index: int, posture: Posture, pushing: bool) -> _Batch:
-    region = grasp_region(workspace.scene.objects[index].shape, posture.outline, posture.fingers)
-    offsets = np.linspace(-0.45, 0.45, workspace.caution.offsets) * posture.aperture
-    strokes = find_strokes(workspace, index, posture, 0, region, offsets)
-    touch, needed = strokes.coverage.touch, strokes.coverage.limit
+def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bool) -> _Batch:
+    region = grasp_region(context.scene.objects[index].shape, preshape.outline, preshape.fingers)
+    offsets = np.linspace(-0.45, 0.45, context.risk_budget.offsets) * preshape.aperture
+    pushes = find_straight_pushes(context, index, preshape, 0, region, offsets)
+    touch = pushes.coverage.touch
+    needed = pushes.coverage.limit
     # The samples do not reach into the tails of the belief, so push a little farther than they need.
-    scatter = workspace.samples(index)[:, :2].std(axis=0).max()
+    scatter = context.samples(index)[:, :2].std(axis=0).max()
     shallow = np.maximum(needed + 0.5 * scatter, 0.005)
     if pushing:
-        seated = np.maximum(shallow, _travel_to_palm(workspace, index, strokes))
+        seated = np.maximum(shallow, _travel_to_palm(context, index, pushes))
         rows = np.concatenate([np.arange(len(seated)), np.flatnonzero(seated > shallow + 0.015)])
         travels = np.concatenate([seated, shallow[rows[len(seated) :]]])
         pinch_costs = np.where(np.arange(len(rows)) < len(seated), 0.0, _PINCH_COST)
     else:
-        travels, rows, pinch_costs = np.minimum(shallow, touch), np.arange(len(touch)), np.zeros(len(touch))
-    strokes = strokes.select(rows)
-    keep = (travels >= strokes.coverage.limit) & reachable(workspace, strokes, travels)
-    strokes, travels, pinch_costs = strokes.select(keep), travels[keep], pinch_costs[keep]
-    shifts = travels[:, None] * DIRECTIONS[strokes.directions]
+        travels = np.minimum(shallow, touch)
+        rows = np.arange(len(touch))
+        pinch_costs = np.zeros(len(touch))
+    pushes = pushes.select(rows)
+    keep = (travels >= pushes.coverage.limit) & reachable(context, pushes, travels)
+    pushes = pushes.select(keep)
+    travels = travels[keep]
+    pinch_costs = pinch_costs[keep]
+    shifts = travels[:, None] * DIRECTIONS[pushes.directions]
     risks = np.maximum(
-        workspace.risks(strokes.hand(False), strokes.headings, strokes.starts),
-        workspace.risks(strokes.hand(True), strokes.headings, strokes.starts, shifts),
+        context.risks(pushes.hand(False), pushes.headings, pushes.starts),
+        context.risks(pushes.hand(True), pushes.headings, pushes.starts, shifts),
     )
     # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
-    contact = np.maximum(travels - strokes.coverage.touch, 0.0)
-    preference = contact + 0.5 * travels + 0.5 * posture.aperture + RISK_COST * strokes.coverage.missed + pinch_costs
-    keep = risks[:, -1] <= workspace.caution.blocking_risk
-    return _Batch(strokes.select(keep), travels[keep], risks[keep], preference[keep])
+    contact = np.maximum(travels - pushes.coverage.touch, 0.0)
+    preference = contact + 0.5 * travels + 0.5 * preshape.aperture + RISK_COST * pushes.coverage.missed + pinch_costs
+    keep = risks[:, -1] <= context.risk_budget.blocking_risk
+    return _Batch(pushes.select(keep), travels[keep], risks[keep], preference[keep])
 
 
-def _travel_to_palm(workspace: Workspace, index: int, strokes: Strokes) -> Floats:
+def _travel_to_palm(context: PlanningContext, index: int, pushes: StraightPushes) -> Floats:
     """How far the hand goes until its palm has met the object at most of its poses."""
-    own, palm = workspace.objects[index], strokes.posture.palm
-    rear = -(own.mean - own.spread)[:, (strokes.directions + TURNS // 2) % TURNS].max(axis=0)
-    return rear - palm - (strokes.starts * DIRECTIONS[strokes.directions]).sum(axis=1)
+    own = context.objects[index]
+    palm = pushes.preshape.palm
+    rear = -(own.mean - own.spread)[:, (pushes.directions + HEADING_COUNT // 2) % HEADING_COUNT].max(axis=0)
+    return rear - palm - (pushes.starts * DIRECTIONS[pushes.directions]).sum(axis=1)
 
 
 def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
-    workspace, index, strokes = request.workspace, request.index, batch.strokes
-    planar = workspace.remember(("push-grasp", batch, row), lambda: _in_the_plane(workspace, index, batch, row))
+    context = request.context
+    index = request.index
+    pushes = batch.pushes
+    planar = context.remember(("push-grasp", batch, row), lambda: _in_the_plane(context, index, batch, row))
     if planar is None or request.cost(planar[1]) >= IMPOSSIBLE:
         return None
     volume, risks, arrivals = planar
-    posture, height, travel = strokes.posture, strokes.surface_height, float(batch.travels[row])
-    start, end, shift = strokes.pose(row), strokes.pose(row, travel), strokes.shift(row, travel)
-    arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
+    preshape = pushes.preshape
+    height = pushes.surface_height
+    travel = float(batch.travels[row])
+    start = pushes.pose(row)
+    end = pushes.pose(row, travel)
+    shift = pushes.shift(row, travel)
+    arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
     if arm is None:
         return None
-    closing = partial(close_on, workspace.robot, workspace.scene.objects[index].shape, index, posture, arrivals)
-    grip, dropped = workspace.remember(("grip", batch, row), closing)
+    closing = partial(close_on, context.robot, context.scene.objects[index].shape, index, preshape, arrivals)
+    grip, dropped = context.remember(("grip", batch, row), closing)
     # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
-    if grip is None or not stays_on_surface(workspace, index, compose(end, grip.poses)[None]).all():
+    if grip is None or not stays_on_surface(context, index, compose(end, grip.poses)[None]).all():
         return None
-    legs = (
-        Transit(arm.paths[0][0], posture.closure),
-        Push("push", arm.paths[0], posture, start, shift, height),
+    segments = (
+        Transit(arm.paths[0][0], preshape.closure),
+        Push("push", arm.paths[0], preshape, start, shift, height),
         Close(grip, end, height),
         Travel("lift", arm.paths[1], grip.closure, grip, leaving=True),
     )
-    drawn = partial(strokes.drawn_region, row, travel, workspace.layout.nominal[index, 2])
+    drawn = partial(pushes.drawn_region, row, travel, context.layout.nominal[index, 2])
     extra = batch.preference[row] + RISK_COST * dropped
-    return Move(legs, union([volume, arm.volume]), arm.risks, None, extra, drawn)
+    return Move(segments, union([volume, arm.volume]), arm.risks, None, extra, drawn)
 
 
-def _in_the_plane(workspace: Workspace, index: int, batch: _Batch, row: int) -> tuple[Volume, Floats, Floats] | None:
+def _in_the_plane(
+    context: PlanningContext, index: int, batch: _Batch, row: int
+) -> tuple[Volume, Floats, Floats] | None:
     """The space that hand and object sweep, its risks, and the poses in the hand as the push ends."""
-    strokes, travel = batch.strokes, float(batch.travels[row])
-    first = min(strokes.coverage.touch[row], travel)
+    pushes = batch.pushes
+    travel = float(batch.travels[row])
+    first = min(pushes.coverage.touch[row], travel)
     travels = np.linspace(first, travel, int((travel - first) / STATION / 1.5) + 2)
-    poses = strokes.evolve(row, workspace.samples(index), travels)
-    if not stays_on_surface(workspace, index, poses).all():
+    poses = pushes.evolve(row, context.samples(index), travels)
+    if not stays_on_surface(context, index, poses).all():
         return None
-    end = strokes.pose(row, travel)
-    closing = strokes.posture.closing_volume.raised(strokes.surface_height).with_give(BRUSH)
-    parts = [*strokes.hand_volumes(row, travel), closing.placed(int(strokes.headings[row]), end[:2])]
+    end = pushes.pose(row, travel)
+    closing = pushes.preshape.closing_volume.raised(pushes.surface_height).with_give(BRUSH)
+    parts = [*pushes.hand_volumes(row, travel), closing.placed(int(pushes.headings[row]), end[:2])]
     if travel > first:
-        parts.append(workspace.moving_volume(index, poses[1:]))
+        parts.append(context.moving_volume(index, poses[1:]))
     volume = union(parts)
     # Its own place is taken too: nothing that moves earlier may be left leaning on it.
-    return union([volume, workspace.objects[index]]), workspace.risks(volume)[0], relative(end, poses[-1])
+    return union([volume, context.objects[index]]), context.risks(volume)[0], relative(end, poses[-1])
 
 
-def close_on(robot: Robot, shape: Shape, index: int, posture: Posture, arrivals: Floats) -> tuple[Grip | None, float]:
+def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrivals: Floats) -> tuple[Grip | None, float]:
     """Closes the fingers on some of the samples. Also returns the share that slipped out."""
     poses = floats(np.resize(arrivals, (_CLOSING_SAMPLES, 1, 3)))
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
-    stage = make_stage(pack_outlines([shape.core], [(0.0, shape.height)]), posture.outline, [1.0])
-    gathered = posture.gathers(shape, poses[:, 0])
-    frames = grasp_worlds(stage, posture.fingers, 0, poses, physics)
-    held = gathered & (frames >= 0) & posture.grips(poses[:, 0])
+    solver = make_solver_state(pack_outlines([shape.core], [(0.0, shape.height)]), preshape.outline, [1.0])
+    gathered = preshape.stays_planar(shape, poses[:, 0])
+    frames = grasp_particles(solver, preshape.fingers, 0, poses, physics)
+    held = gathered & (frames >= 0) & preshape.can_lift(poses[:, 0])
     if held.mean() < 0.9:
         return None, 1.0
-    closure = posture.closure + (1 - posture.closure) * frames[held].min() / (len(posture.fingers.path) - 1)
+    closure = preshape.closure + (1 - preshape.closure) * frames[held].min() / (len(preshape.fingers.path) - 1)
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(robot, index, posture, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()
+    return Grip(robot, index, preshape, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..robot.gripper.preshapes import Posture
-from ..robot.gripper.top_preshapes import SteepPosture
+from ..robot.gripper.preshapes import Preshape
+from ..robot.gripper.top_preshapes import TopPreshape
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
 from ..world.geometry.volumes import (
     DIRECTIONS,
     EMPTY,
-    TURN,
-    TURNS,
+    HEADING_COUNT,
+    HEADING_STEP,
     Volume,
     contact_risks,
     make_volume,
@@ -23,10 +23,10 @@ from ..world.geometry.volumes import (
 from ..world.scene.success import stands_at
 from ..world.scene.surfaces import Surface
 from .common.arm import follow_hand
-from .context import BRUSH, Workspace
+from .context import BRUSH, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, StandAt, StandOn, Vacate
 from .push_grasp import LIFT
-from .segments import Grip, Leg, Open, Push, Transit, Travel
+from .segments import Grip, Open, Push, Segment, Transit, Travel
 from .top_grasp import descent, shaft
 
 RETREAT = 0.02
@@ -53,45 +53,53 @@ class Spots:
 
 def free_spots(request: Request) -> list[Spots]:
     """Where the object alone would fit. Whether the hand does depends on the grasp."""
-    workspace, goal = request.workspace, request.goal
-    shape, scene = workspace.scene.objects[request.index].shape, workspace.scene
+    context = request.context
+    goal = request.goal
+    shape = context.scene.objects[request.index].shape
+    scene = context.scene
     if isinstance(goal, StandAt):
         surface = scene.destination() or scene.supports[request.index]
         centre = transform_points(goal.pose, shape.centre)
         return [Spots(surface, centre[None])] if _is_usable(request, surface, centre, goal.pose[2]) else []
     if isinstance(goal, StandOn):
-        centres, top = _grid(workspace, request.index, goal.surface), goal.surface.height
-        disc = make_volume(np.full(TURNS, shape.width / 2), (top, top + shape.height))
-        risks = request.relevant(workspace.risks(disc, np.zeros(len(centres)), centres)).max(axis=1)
-        centres = centres[risks <= workspace.caution.blocking_risk]
+        centres = _grid(context, request.index, goal.surface)
+        top = goal.surface.height
+        disc = make_volume(np.full(HEADING_COUNT, shape.width / 2), (top, top + shape.height))
+        risks = request.relevant(context.risks(disc, np.zeros(len(centres)), centres)).max(axis=1)
+        centres = centres[risks <= context.risk_budget.blocking_risk]
         return [Spots(goal.surface, centres[:: len(centres) // _MAX_SPOTS + 1])] if len(centres) else []
     assert isinstance(goal, Vacate)
-    origin, groups = workspace.layout.nominal[request.index, :2], []
+    origin = context.layout.nominal[request.index, :2]
+    groups = []
     for surface in sorted(scene.surfaces, key=lambda top: top is not scene.supports[request.index]):
         # On a large surface only the part near the object is of any use.
         steps = _GRID * np.arange(-_MAX_GRID // 2, _MAX_GRID // 2 + 1)
         centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + origin
-        centres = centres[surface.inset(centres) > shape.footing + 0.015]
-        disc = make_volume(np.full(TURNS, shape.width / 2), (surface.height, surface.height + shape.height), 0.004)
+        centres = centres[surface.inset(centres) > shape.tipping_distance + 0.015]
+        disc = make_volume(
+            np.full(HEADING_COUNT, shape.width / 2), (surface.height, surface.height + shape.height), 0.004
+        )
         upright = np.zeros(len(centres))
-        risks = request.relevant(workspace.risks(disc, upright, centres)).max(axis=1)
+        risks = request.relevant(context.risks(disc, upright, centres)).max(axis=1)
         risks += contact_risks(disc, goal.region.owned_by(0), 1, upright, centres)[:, 0]
         # A spot far from the object leaves the room nearby to others that can only be pushed.
         scores = RISK_COST * risks + np.abs(np.linalg.norm(centres - origin, axis=1) - 0.45)
         order = np.argsort(scores, kind="stable")
-        centres = centres[order[risks[order] <= workspace.caution.blocking_risk]]
+        centres = centres[order[risks[order] <= context.risk_budget.blocking_risk]]
         groups += [Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)]
     return groups
 
 
 def _is_usable(request: Request, surface: Surface, centre: Floats, yaw: float) -> bool:
     """Whether the hand can get to a goal pose at all, and nothing that must stay is standing on it."""
-    workspace, robot = request.workspace, request.workspace.robot
-    shape, heights = workspace.scene.objects[request.index].shape, floats([surface.height] * 2)
+    context = request.context
+    robot = request.context.robot
+    shape = context.scene.objects[request.index].shape
+    heights = floats([surface.height] * 2)
     there = uncertain_volume(shape.core, floats([[[*centre, yaw]]]), heights + (0.0, shape.height))
-    hands = np.column_stack([np.tile(centre, (TURNS, 1)), np.arange(TURNS) * TURN])
-    in_reach = any(robot.reach(posture, surface.height).reachable(hands).any() for posture in robot.hand.fists)
-    return in_reach and request.cost(workspace.risks(there))[0] < IMPOSSIBLE
+    hands = np.column_stack([np.tile(centre, (HEADING_COUNT, 1)), np.arange(HEADING_COUNT) * HEADING_STEP])
+    in_reach = any(robot.reach(preshape, surface.height).reachable(hands).any() for preshape in robot.hand.fists)
+    return in_reach and request.cost(context.risks(there))[0] < IMPOSSIBLE
 
 
 class SetDown:
@@ -110,41 +118,41 @@ class SetDown:
 
 def set_down(request: Request, grip: Grip, spots: list[Spots], near: Floats | None) -> Iterator[Move]:
     """Ways to carry the held object to one of the spots and leave it there, with the arm `near` if it can be."""
-    if (release := _release_posture(request.workspace, grip)) is None:
+    if (release := _release_preshape(request.context, grip)) is None:
         return
     tries = _ARM_TRIES * (3 if isinstance(request.goal, StandOn) else 1)
     for group in spots:
         turns, origins, costs, risks = _placements(request, grip, release, group)
         most = tries if isinstance(request.goal, StandOn) else _ARM_TRIES // 2
         for row in np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < IMPOSSIBLE), most)]:
-            pose = floats([*origins[row], turns[row] * TURN])
+            pose = floats([*origins[row], turns[row] * HEADING_STEP])
             if (move := _lower(request, grip, near, release, group.surface, pose, risks[row])) is not None:
                 yield move
             if (tries := tries - 1) == 0:
                 return
 
 
-def release_footprints(workspace: Workspace, grip: Grip, surface: Surface) -> tuple[Floats, Floats]:
+def release_footprints(context: PlanningContext, grip: Grip, surface: Surface) -> tuple[Floats, Floats]:
     """The extents of each reachable way to set the object down on the surface, were it empty, and a cost for each.
 
     Each has two convex pieces: the object with the fingers, and the wrist with the foot of the forearm.
     """
-    if (release := _release_posture(workspace, grip)) is None:
-        return np.zeros((0, 2, TURNS)), np.zeros(0)
-    centres = _grid(workspace, grip.index, surface)
+    if (release := _release_preshape(context, grip)) is None:
+        return np.zeros((0, 2, HEADING_COUNT)), np.zeros(0)
+    centres = _grid(context, grip.index, surface)
     turns, origins = _hand_poses(
-        workspace, grip, release, Spots(surface, centres), np.arange(0, TURNS, _HEADING_STRIDE)
+        context, grip, release, Spots(surface, centres), np.arange(0, HEADING_COUNT, _HEADING_STRIDE)
     )
-    whole = union(_local_volumes(workspace, grip, release, surface.height))
+    whole = union(_local_volumes(context, grip, release, surface.height))
     clear = (
-        contact_risks(whole, workspace.fixtures.owned_by(0), 1, turns, origins)[:, 0] < workspace.caution.blocking_risk
+        contact_risks(whole, context.fixtures.owned_by(0), 1, turns, origins)[:, 0] < context.risk_budget.blocking_risk
     )
-    turns, origins, extents = turns[clear], origins[clear], whole.mean + 2 * whole.spread
-    if isinstance(release, SteepPosture):
+    turns = turns[clear]
+    origins = origins[clear]
+    extents = whole.mean + 2 * whole.spread
+    if isinstance(release, TopPreshape):
         extents = np.tile(
-            extents[whole.heights[:, 0] < surface.height + workspace.scene.objects[grip.index].shape.height].max(
-                axis=0
-            ),
+            extents[whole.heights[:, 0] < surface.height + context.scene.objects[grip.index].shape.height].max(axis=0),
             (2, 1),
         )
         return _placed(extents, turns, origins), 0.1 * _askew_costs(turns, origins)
@@ -154,12 +162,16 @@ def release_footprints(workspace: Workspace, grip: Grip, surface: Surface) -> tu
 
 
 def _placed(pieces: Floats, turns: Ints, origins: Floats) -> Floats:
-    return pieces[:, (np.arange(TURNS) - turns[:, None]) % TURNS].swapaxes(0, 1) + (origins @ DIRECTIONS.T)[:, None]
+    return (
+        pieces[:, (np.arange(HEADING_COUNT) - turns[:, None]) % HEADING_COUNT].swapaxes(0, 1)
+        + (origins @ DIRECTIONS.T)[:, None]
+    )
 
 
-def _grid(workspace: Workspace, index: int, surface: Surface) -> Floats:
+def _grid(context: PlanningContext, index: int, surface: Surface) -> Floats:
     """Centres at which the object stands well on the surface, from edge to edge, as far as an arm could reach."""
-    inset, reach = workspace.scene.objects[index].shape.footing + 0.008, _GRID * _MAX_GRID / 2 + 0.5
+    inset = context.scene.objects[index].shape.tipping_distance + 0.008
+    reach = _GRID * _MAX_GRID / 2 + 0.5
     lows, highs = (surface.slab.bounds[:, :2] + [[inset], [-inset]]).clip(-reach, reach)
     axes = [
         np.linspace(low, high, max(int((high - low) / _GRID) + 2, 0)) for low, high in zip(lows, highs, strict=True)
@@ -169,86 +181,93 @@ def _grid(workspace: Workspace, index: int, surface: Surface) -> Floats:
 
 
 def _hand_poses(
-    workspace: Workspace, grip: Grip, release: Posture, spots: Spots, headings: Ints
+    context: PlanningContext, grip: Grip, release: Preshape, spots: Spots, headings: Ints
 ) -> tuple[Ints, Floats]:
     turns = np.tile(headings, len(spots.centres))
-    offsets = transform_points(np.outer(turns * TURN, (0, 0, 1)), mean_pose(grip.poses))
+    offsets = transform_points(np.outer(turns * HEADING_STEP, (0, 0, 1)), mean_pose(grip.poses))
     origins = np.repeat(spots.centres, len(headings), axis=0) - offsets
-    reach = workspace.robot.reach(release, spots.surface.height)
-    keep = reach.reachable(np.column_stack([origins, turns * TURN]))
-    keep &= reach.reachable(np.column_stack([origins - 2 * RETREAT * DIRECTIONS[turns], turns * TURN]))
+    reach = context.robot.reach(release, spots.surface.height)
+    keep = reach.reachable(np.column_stack([origins, turns * HEADING_STEP]))
+    keep &= reach.reachable(np.column_stack([origins - 2 * RETREAT * DIRECTIONS[turns], turns * HEADING_STEP]))
     return turns[keep], origins[keep]
 
 
 def _askew_costs(turns: Ints, origins: Floats) -> Floats:
     """A hand that points away from the base has the most room to move."""
-    return 0.02 * np.abs(wrap_angle(turns * TURN - np.arctan2(origins[:, 1], origins[:, 0])))
+    return 0.02 * np.abs(wrap_angle(turns * HEADING_STEP - np.arctan2(origins[:, 1], origins[:, 0])))
 
 
-def _release_posture(workspace: Workspace, grip: Grip) -> Posture | None:
+def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
     """The narrowest whose fingertips pass the object as the hand backs away."""
-    sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [TURNS // 4, 3 * TURNS // 4]].max()
-    if isinstance(grip.posture, SteepPosture):
-        return grip.posture
-    postures = [p for p in workspace.robot.hand.grasps if p.pitch == grip.posture.pitch]
-    return next((p for p in postures if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
+    sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [HEADING_COUNT // 4, 3 * HEADING_COUNT // 4]].max()
+    if isinstance(grip.preshape, TopPreshape):
+        return grip.preshape
+    preshapes = [p for p in context.robot.hand.grasps if p.pitch == grip.preshape.pitch]
+    return next((p for p in preshapes if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
 
 
-def _local_volumes(workspace: Workspace, grip: Grip, release: Posture, height: float) -> tuple[Volume, Volume]:
+def _local_volumes(context: PlanningContext, grip: Grip, release: Preshape, height: float) -> tuple[Volume, Volume]:
     """The object, and the hand as it opens and backs away, in the posture's frame."""
-    if isinstance(release, SteepPosture):
-        return grip.volume.raised(height), shaft(workspace, release, height, grip.index)
+    if isinstance(release, TopPreshape):
+        return grip.volume.raised(height), shaft(context, release, height, grip.index)
     hand = union([release.closing_volume, release.volume.swept((-RETREAT, 0.0))])
     return grip.volume.raised(height), hand.raised(height)
 
 
-def _placements(request: Request, grip: Grip, release: Posture, spots: Spots) -> tuple[Ints, Floats, Floats, Floats]:
-    workspace, goal, in_hand = request.workspace, request.goal, mean_pose(grip.poses)
-    period = workspace.scene.objects[request.index].shape.period
-    headings = np.arange(0, TURNS, _HEADING_STRIDE)
+def _placements(request: Request, grip: Grip, release: Preshape, spots: Spots) -> tuple[Ints, Floats, Floats, Floats]:
+    context = request.context
+    goal = request.goal
+    in_hand = mean_pose(grip.poses)
+    period = context.scene.objects[request.index].shape.symmetry_angle
+    headings = np.arange(0, HEADING_COUNT, _HEADING_STRIDE)
     if isinstance(goal, StandAt):
-        headings = np.arange(TURNS)
+        headings = np.arange(HEADING_COUNT)
         if period:
-            headings = headings[np.abs(wrap_angle(headings * TURN + in_hand[2] - goal.pose[2], period)) <= TURN]
-    turns, origins = _hand_poses(workspace, grip, release, spots, headings)
-    held, hand = _local_volumes(workspace, grip, release, spots.surface.height)
-    risks = workspace.risks(union([held, hand]), turns, origins)
+            headings = headings[
+                np.abs(wrap_angle(headings * HEADING_STEP + in_hand[2] - goal.pose[2], period)) <= HEADING_STEP
+            ]
+    turns, origins = _hand_poses(context, grip, release, spots, headings)
+    held, hand = _local_volumes(context, grip, release, spots.surface.height)
+    risks = context.risks(union([held, hand]), turns, origins)
     costs = request.cost(risks)
     if isinstance(goal, Vacate):
         left_in = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1, turns, origins)[:, 0]
-        crowded = np.maximum(request.relevant(risks).max(axis=1), left_in) > workspace.caution.blocking_risk
+        crowded = np.maximum(request.relevant(risks).max(axis=1), left_in) > context.risk_budget.blocking_risk
         costs = np.where(crowded, IMPOSSIBLE, costs + RISK_COST * left_in)
     elif isinstance(goal, StandOn):
-        costs = np.where(request.relevant(risks).max(axis=1) > workspace.caution.blocking_risk, IMPOSSIBLE, costs)
-    if isinstance(goal, StandOn) and not isinstance(release, SteepPosture):
+        costs = np.where(request.relevant(risks).max(axis=1) > context.risk_budget.blocking_risk, IMPOSSIBLE, costs)
+    if isinstance(goal, StandOn) and not isinstance(release, TopPreshape):
         forearm = hand.swept((-_FOREARM, 0.0)).select(np.flatnonzero(hand.mean[:, 0] <= release.palm + 0.001))
         rows = np.flatnonzero(costs < IMPOSSIBLE)
-        costs[rows] += 0.2 * request.relevant(workspace.risks(forearm, turns[rows], origins[rows])).max(axis=1)
+        costs[rows] += 0.2 * request.relevant(context.risks(forearm, turns[rows], origins[rows])).max(axis=1)
     return turns, origins, costs + _askew_costs(turns, origins), risks
 
 
 def _lower(
-    request: Request, grip: Grip, near: Floats | None, release: Posture, surface: Surface, pose: Floats, risks: Floats
+    request: Request, grip: Grip, near: Floats | None, release: Preshape, surface: Surface, pose: Floats, risks: Floats
 ) -> Move | None:
-    workspace, goal, turn, height = request.workspace, request.goal, round(pose[2] / TURN), surface.height
+    context = request.context
+    goal = request.goal
+    turn = round(pose[2] / HEADING_STEP)
+    height = surface.height
     if isinstance(goal, StandOn):  # The arm may not count on anything being moved for it, either.
-        request = replace(request, avoid=frozenset(range(workspace.fixed_column)))
+        request = replace(request, avoid=frozenset(range(context.fixed_column)))
     back = -RETREAT * DIRECTIONS[turn]
-    held, hand = (volume.placed(turn, pose[:2]) for volume in _local_volumes(workspace, grip, release, height))
-    rise = descent(release, workspace.scene.objects[grip.index]) if isinstance(release, SteepPosture) else 0.0
+    held, hand = (volume.placed(turn, pose[:2]) for volume in _local_volumes(context, grip, release, height))
+    rise = descent(release, context.scene.objects[grip.index]) if isinstance(release, TopPreshape) else 0.0
     shifts = [(0.0, 0.0, _DROP - LIFT), (0.0, 0.0, rise) if rise else (*back, 0.0)]
     arm = follow_hand(request, release, pose, height, shifts, risks, (EMPTY, EMPTY), near, LIFT)
     if arm is None:
         return None
     miss = 0.0
     if isinstance(goal, StandAt):
-        shape = workspace.scene.objects[request.index].shape
-        slop = _SLOPS * grip.posture.release_spread(shape)
+        shape = context.scene.objects[request.index].shape
+        slop = _SLOPS * grip.preshape.release_spread(shape)
         poses = compose(compose(pose, np.resize(grip.poses, slop.shape) + slop), (*-shape.centre, 0.0))
         miss = 1 - stands_at(shape, poses, goal.pose).mean()
     elif isinstance(goal, Vacate):
         miss = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1)[0, 0]
-    legs: tuple[Leg, ...] = (
+    segments: tuple[Segment, ...] = (
         Transit(arm.paths[0][0], grip.closure, grip),
         Travel("lower", arm.paths[0], grip.closure, grip),
         Open(grip, release, pose, height),
@@ -258,4 +277,4 @@ def _lower(
         # A plan ends with the arm out of the clutter, where it hides nothing from the camera.
         *([] if isinstance(goal, Vacate) else [Transit(None, release.closure)]),
     )
-    return Move(legs, union([held, hand, arm.volume]), arm.risks, held.with_give(BRUSH), RISK_COST * miss)
+    return Move(segments, union([held, hand, arm.volume]), arm.risks, held.with_give(BRUSH), RISK_COST * miss)

@@ -9,13 +9,13 @@ import numpy as np
 from ..mechanics.capture.region import sweep_region
 from ..mechanics.capture.table import MAX_PUSH, STATION
 from ..mechanics.pushing.rollouts import model_error
-from ..robot.gripper.preshapes import SWEEP_TURNS, Posture
+from ..robot.gripper.preshapes import SWEEP_HEADINGS, Preshape
 from ..support.arrays import Floats, Ints
-from ..world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
+from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
 from .common.arm import follow_hand
-from .common.straight_pushes import Strokes, find_strokes, in_order, push_refusal, reachable
+from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
-from .context import Workspace
+from .context import PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
 from .segments import Push, Transit
 
@@ -31,7 +31,7 @@ _DISTANCES = np.arange(STATION, MAX_PUSH, STATION)
 
 @dataclass(frozen=True, eq=False)
 class _Batch:
-    strokes: Strokes
+    pushes: StraightPushes
     start_risks: Floats
 
 
@@ -39,55 +39,62 @@ class Sweep:
     name = "sweep"
 
     def options(self, request: Request) -> Iterator[Option]:
-        workspace, index = request.workspace, request.index
-        if not isinstance(request.goal, Vacate) or not workspace.may_push:
+        context = request.context
+        index = request.index
+        if not isinstance(request.goal, Vacate) or not context.may_push:
             return
-        region, slide = request.goal.region, cache(partial(_slide_out, request, request.goal.region))
+        region = request.goal.region
+        slide = cache(partial(_slide_out, request, request.goal.region))
 
         def options(likely: bool) -> Iterator[Option]:
-            batches = workspace.remember(("sweeps", index, likely), lambda: _candidates(workspace, index, likely))
+            batches = context.remember(("sweeps", index, likely), lambda: _candidates(context, index, likely))
             costs = [_estimate(request, batch, *slide()) for batch in batches]
-            for cost, number, row in in_order([batch.strokes for batch in batches], costs):
-                guess = slide()[0][batches[number].strokes.directions[row]]
+            for cost, number, row in in_order([batch.pushes for batch in batches], costs):
+                guess = slide()[0][batches[number].pushes.directions[row]]
                 yield Option(cost, partial(_work_out, request, region, batches[number], row, guess))
 
         yield from in_tiers(options(True), partial(options, False), _LATER_DELAY)
 
 
-def _candidates(workspace: Workspace, index: int, likely: bool) -> list[_Batch]:
+def _candidates(context: PlanningContext, index: int, likely: bool) -> list[_Batch]:
     """The likely ones are every other direction, with the hand's side square to it or its front. Or else the rest."""
-    hand, shape = workspace.robot.hand, workspace.scene.objects[index].shape
-    batches, refusal, even = [], None, np.arange(TURNS) % 2 == 0
+    hand = context.robot.hand
+    shape = context.scene.objects[index].shape
+    batches = []
+    refusal = None
+    even = np.arange(HEADING_COUNT) % 2 == 0
     # The side of a fist, or the front of a hand open just enough to cradle the object or touch it twice.
     cradle = max((p.aperture for p in hand.grasps if p.aperture < 0.9 * shape.width), default=0.0)
-    ways = [(hand.fists, turn) for turn in SWEEP_TURNS if turn]
+    ways = [(hand.fists, turn) for turn in SWEEP_HEADINGS if turn]
     ways.append((tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0))
-    for postures, turn in ways:
+    for preshapes, turn in ways:
         directions = np.flatnonzero((even & (turn in _LIKELY_TURNS)) == likely)
-        for posture in postures if len(directions) else ():
-            if (refusal := push_refusal(workspace, index, posture, turn)) is None:
-                batches.append(_batch(workspace, index, posture, turn, directions))
+        for preshape in preshapes if len(directions) else ():
+            if (refusal := push_refusal(context, index, preshape, turn)) is None:
+                batches.append(_batch(context, index, preshape, turn, directions))
                 break
     usable = [batch for batch in batches if len(batch.start_risks)]
-    if not (likely or usable or workspace.remember(("sweeps", index, True), list)):
-        workspace.refusals[index]["sweep"] = (
+    if not (likely or usable or context.remember(("sweeps", index, True), list)):
+        context.refusals[index]["sweep"] = (
             "the arm cannot reach a sweep that keeps hold of it" if batches else str(refusal)
         )
     return usable
 
 
-def _batch(workspace: Workspace, index: int, posture: Posture, turn: int, directions: Ints) -> _Batch:
-    region = sweep_region(workspace.scene.objects[index].shape, posture.outline, turn * TURN)
-    left, right = posture.volume.mean[:, [(turn + TURNS // 4) % TURNS, (turn - TURNS // 4) % TURNS]].max(axis=0)
+def _batch(context: PlanningContext, index: int, preshape: Preshape, turn: int, directions: Ints) -> _Batch:
+    region = sweep_region(context.scene.objects[index].shape, preshape.outline, turn * HEADING_STEP)
+    left, right = preshape.volume.mean[
+        :, [(turn + HEADING_COUNT // 4) % HEADING_COUNT, (turn - HEADING_COUNT // 4) % HEADING_COUNT]
+    ].max(axis=0)
     offsets = np.arange(-right + _OFFSET_STEP, left, _OFFSET_STEP)
-    strokes = find_strokes(
-        workspace, index, posture, turn, region, offsets - offsets[np.abs(offsets).argmin()], directions
+    pushes = find_straight_pushes(
+        context, index, preshape, turn, region, offsets - offsets[np.abs(offsets).argmin()], directions
     )
-    coverage = strokes.coverage
-    strokes = strokes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
-    risks = workspace.risks(strokes.hand(False), strokes.headings, strokes.starts)
-    keep = risks[:, -1] <= workspace.caution.blocking_risk
-    return _Batch(strokes.select(keep), risks[keep])
+    coverage = pushes.coverage
+    pushes = pushes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
+    risks = context.risks(pushes.hand(False), pushes.headings, pushes.starts)
+    keep = risks[:, -1] <= context.risk_budget.blocking_risk
+    return _Batch(pushes.select(keep), risks[keep])
 
 
 def _slide_out(request: Request, region: Volume) -> tuple[Floats, Floats]:
@@ -95,73 +102,84 @@ def _slide_out(request: Request, region: Volume) -> tuple[Floats, Floats]:
 
     That is infinite where it would leave the surface first. Also returns the risks on the way.
     """
-    workspace, index = request.workspace, request.index
-    own, surface = workspace.objects[index], workspace.scene.supports[index]
-    centre = workspace.samples(index)[:, :2].mean(axis=0)
+    context = request.context
+    index = request.index
+    own = context.objects[index]
+    surface = context.scene.supports[index]
+    centre = context.samples(index)[:, :2].mean(axis=0)
     shifts = DIRECTIONS[:, None] * _DISTANCES[:, None]
-    margin = min(0.75 * workspace.scene.objects[index].shape.footing, float(surface.inset(centre)) - 0.005)
+    margin = min(0.75 * context.scene.objects[index].shape.tipping_distance, float(surface.inset(centre)) - 0.005)
     out = surface.inset(centre + shifts) > margin
     risks = contact_risks(own, region.owned_by(0), 1, np.zeros(out.sum()), shifts[out])
-    out[out] = risks[:, 0] <= workspace.caution.blocking_risk
+    out[out] = risks[:, 0] <= context.risk_budget.blocking_risk
     distances = np.where(out.any(axis=1), _DISTANCES[out.argmax(axis=1)], np.inf)
     slides = DIRECTIONS * np.where(out.any(axis=1), distances, 0.0)[:, None]
-    return distances, workspace.risks(own, np.zeros(TURNS), 0 * slides, slides)
+    return distances, context.risks(own, np.zeros(HEADING_COUNT), 0 * slides, slides)
 
 
 def _estimate(request: Request, batch: _Batch, distances: Floats, slide_risks: Floats) -> Floats:
-    workspace, strokes = request.workspace, batch.strokes
-    travels = strokes.coverage.touch + distances[strokes.directions]
-    rows = np.flatnonzero(travels < strokes.coverage.limit)
-    rows = rows[reachable(workspace, strokes.select(rows), travels[rows])]
-    risks = np.maximum(batch.start_risks[rows], slide_risks[strokes.directions[rows]])
+    context = request.context
+    pushes = batch.pushes
+    travels = pushes.coverage.touch + distances[pushes.directions]
+    rows = np.flatnonzero(travels < pushes.coverage.limit)
+    rows = rows[reachable(context, pushes.select(rows), travels[rows])]
+    risks = np.maximum(batch.start_risks[rows], slide_risks[pushes.directions[rows]])
     possible = request.cost(risks) < IMPOSSIBLE
-    rows, risks = rows[possible], risks[possible]
-    shifts = travels[rows, None] * DIRECTIONS[strokes.directions[rows]]
-    risks = np.maximum(risks, workspace.risks(strokes.hand(True), strokes.headings[rows], strokes.starts[rows], shifts))
+    rows = rows[possible]
+    risks = risks[possible]
+    shifts = travels[rows, None] * DIRECTIONS[pushes.directions[rows]]
+    risks = np.maximum(risks, context.risks(pushes.hand(True), pushes.headings[rows], pushes.starts[rows], shifts))
     costs = np.full(len(travels), IMPOSSIBLE)
-    costs[rows] = request.cost(risks) + _preference(strokes, travels)[rows]
+    costs[rows] = request.cost(risks) + _preference(pushes, travels)[rows]
     return costs
 
 
-def _preference(strokes: Strokes, travels: Floats | float) -> Floats:
-    return 0.5 * travels + _WANDER_COST * strokes.coverage.wander + RISK_COST * strokes.coverage.missed
+def _preference(pushes: StraightPushes, travels: Floats | float) -> Floats:
+    return 0.5 * travels + _WANDER_COST * pushes.coverage.wander + RISK_COST * pushes.coverage.missed
 
 
 def _work_out(request: Request, region: Volume, batch: _Batch, row: int, guess: float) -> Move | None:
-    workspace, index, strokes = request.workspace, request.index, batch.strokes
-    travels = strokes.coverage.touch[row] + _DISTANCES[guess + _BEYOND_THE_GUESS > _DISTANCES]
-    travels = travels[travels <= strokes.coverage.limit[row]]
-    poses = strokes.evolve(row, workspace.samples(index), travels)
-    count = int(np.cumprod(stays_on_surface(workspace, index, poses)).sum())
+    context = request.context
+    index = request.index
+    pushes = batch.pushes
+    travels = pushes.coverage.touch[row] + _DISTANCES[guess + _BEYOND_THE_GUESS > _DISTANCES]
+    travels = travels[travels <= pushes.coverage.limit[row]]
+    poses = pushes.evolve(row, context.samples(index), travels)
+    count = int(np.cumprod(stays_on_surface(context, index, poses)).sum())
     if count == 0:
         return None
-    stations = workspace.moving_volume(index, poses[:count])
+    stations = context.moving_volume(index, poses[:count])
     station = np.arange(len(stations.owner)) % count
-    before, reach = workspace.samples(index)[: poses.shape[1]], workspace.scene.objects[index].shape.reach
+    before = context.samples(index)[: poses.shape[1]]
+    reach = context.scene.objects[index].shape.bounding_radius
     error = model_error(before, poses[:count], reach)[..., 0].mean(axis=1)
     stations = stations._replace(spread=np.hypot(stations.spread, error[station, None]))
     left_in = contact_risks(region, stations._replace(owner=station), count)[0]
     # Going on a little is worth it while that makes the risk fall.
-    costs = np.where(left_in > workspace.caution.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])
+    costs = np.where(left_in > context.risk_budget.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])
     last = int(costs.argmin())
     if costs[last] >= IMPOSSIBLE:
         return None
-    travel, ends = float(travels[last]), stations.select(np.flatnonzero(station == last))
-    volume = union([*strokes.hand_volumes(row, travel), stations.select(np.flatnonzero(station <= last))])
-    risks = workspace.risks(volume)[0]
+    travel = float(travels[last])
+    ends = stations.select(np.flatnonzero(station == last))
+    volume = union([*pushes.hand_volumes(row, travel), stations.select(np.flatnonzero(station <= last))])
+    risks = context.risks(volume)[0]
     if request.cost(risks) >= IMPOSSIBLE:
         return None
-    posture, height, start = strokes.posture, strokes.surface_height, strokes.pose(row)
-    shift, back = strokes.shift(row, travel), strokes.shift(row, -RETREAT)
-    own = workspace.objects[index]
-    arm = follow_hand(request, posture, start, height, [(*shift, 0.0), (*back, 0.0)], risks, (own, ends))
+    preshape = pushes.preshape
+    height = pushes.surface_height
+    start = pushes.pose(row)
+    shift = pushes.shift(row, travel)
+    back = pushes.shift(row, -RETREAT)
+    own = context.objects[index]
+    arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (*back, 0.0)], risks, (own, ends))
     if arm is None:
         return None
-    legs = (
-        Transit(arm.paths[0][0], posture.closure),
-        Push("push", arm.paths[0], posture, start, shift, height),
-        Push("retreat", arm.paths[1], posture, strokes.pose(row, travel), back, height),
+    segments = (
+        Transit(arm.paths[0][0], preshape.closure),
+        Push("push", arm.paths[0], preshape, start, shift, height),
+        Push("retreat", arm.paths[1], preshape, pushes.pose(row, travel), back, height),
     )
-    drawn = partial(strokes.drawn_region, row, travel, workspace.layout.nominal[index, 2])
-    extra = _preference(strokes, travel)[row] + RISK_COST * left_in[last]
-    return Move(legs, union([volume, own, arm.volume]), arm.risks, ends, extra, drawn)
+    drawn = partial(pushes.drawn_region, row, travel, context.layout.nominal[index, 2])
+    extra = _preference(pushes, travel)[row] + RISK_COST * left_in[last]
+    return Move(segments, union([volume, own, arm.volume]), arm.risks, ends, extra, drawn)

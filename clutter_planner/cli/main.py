@@ -28,11 +28,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     then: list[str] = []
     if words[:1] == ["launch"] and "--" in words:
-        words, then = words[: words.index("--")], words[words.index("--") + 1 :]
+        then = words[words.index("--") + 1 :]
+        words = words[: words.index("--")]
     as_json = "--json" in words
     try:
         options = make_parser().parse_args(words)
-        as_json, options.then = options.json, then
+        as_json = options.json
+        options.then = then
         with showing_progress(options.quiet or options.command == "launch"):
             report: Report = import_module(f".{options.command.replace('-', '_')}", __package__).run(options)
     except (InputError, MissingDependencyError) as error:

@@ -21,7 +21,8 @@ def run(options: Namespace) -> Report:
     names = ("propagation", "seed", "timeout", "min_friction", "gravity_free", "aligned_only")
     with within("--"):
         settings = RegraspSettings(**{name: value for name in names if (value := getattr(options, name)) is not None})
-    task, regrasp = load_regrasp(options.task), None
+    task = load_regrasp(options.task)
+    regrasp = None
     if options.video:
         from ..view.video import check_video_path
 
@@ -71,5 +72,6 @@ def _execute(task: RegraspTask, regrasp: Regrasp, report: Report, options: Names
     report.lines.append(f"In physics it ends {distance * 1000:.2f} mm and {np.degrees(angle):.2f}° from the goal.")
     report.lines += [f"Wrote {options.video}"] if options.video else []
     if result.cause:
-        report.status, report.reason = "failed", f"{result.cause}: {result.detail}"
+        report.status = "failed"
+        report.reason = f"{result.cause}: {result.detail}"
         report.lines.append(f"Failed, {report.reason}")

@@ -52,7 +52,8 @@ def run(options: Namespace) -> Report:
         check_window()
     _check_loop_options(scene, settings, options)
     if options.sensor == "camera":
-        plan, report = None, Report()  # Each trial plans from its own first cloud.
+        plan = None  # Each trial plans from its own first cloud.
+        report = Report()
     else:
         plan, report = _saved_plan(scene, robot, options) if options.plan else make_plan(scene, settings, options)
     write_outputs(scene, plan, report, options)
@@ -122,9 +123,14 @@ def _trials(scene: Scene, plan: Plan | None, settings: Settings, options: Namesp
 
 
 def _trial(
-    scene: Scene, plan: Plan | None, settings: Settings, seed: int | None, loop: tuple[str, int], number: int,
+    scene: Scene,
+    plan: Plan | None,
+    settings: Settings,
+    seed: int | None,
+    loop: tuple[str, int],
+    number: int,
     observers: Sequence[Callable[[World], None]] = (),
-) -> TrialResult:  # fmt: skip
+) -> TrialResult:
     def observe(world: World) -> None:
         for observer in observers:
             observer(world)

@@ -7,7 +7,8 @@ from .report import Report
 
 
 def run(_: Namespace) -> Report:
-    fields, lines = {}, []
+    fields = {}
+    lines = []
     for kind, title in (("scenes", "Scenes, for plan and run:"), ("regrasps", "Tasks, for regrasp:")):
         # Each bundled file opens with a comment that describes it.
         own = {name: path.read_text("utf-8").splitlines()[0].lstrip("# ") for name, path in examples(kind).items()}

@@ -49,7 +49,8 @@ def _check_limits(field: str, trajectory: Trajectory, robot: Robot, names: tuple
     speeds = np.abs(np.diff(trajectory.positions, axis=0)) / np.diff(trajectory.times)[:, None]
     speeds = np.concatenate([speeds, np.abs(trajectory.velocities)])
     for column, name in enumerate(names):
-        joint, positions = robot.description.urdf.joints[name], trajectory.positions[:, column]
+        joint = robot.description.urdf.joints[name]
+        positions = trajectory.positions[:, column]
         if positions.min() < joint.lower - LIMIT_TOLERANCE or positions.max() > joint.upper + LIMIT_TOLERANCE:
             raise InputError(f"{field}: takes {name} outside its limits")
         if speeds[:, column].max() > joint.velocity * 1.001:
@@ -67,10 +68,13 @@ def scene_change(plan: Plan, scene: Scene, tolerance: float = MAX_POSE_CHANGE) -
             continue
         if item.name not in plan.object_poses:
             return f"'{item.name}' was not in the scene that was planned for"
-        then, shape = plan.object_poses[item.name], item.shape
+        then = plan.object_poses[item.name]
+        shape = item.shape
         shift = float(np.linalg.norm(np.diff(transform_points([then, item.pose], shape.centre), axis=0)))
-        if shape.period:
-            shift = max(shift, shape.reach * abs(float(wrap_angle(item.pose[2] - then[2], shape.period))))
+        if shape.symmetry_angle:
+            shift = max(
+                shift, shape.bounding_radius * abs(float(wrap_angle(item.pose[2] - then[2], shape.symmetry_angle)))
+            )
         if shift > tolerance:
             return f"'{item.name}' has moved by {shift * 1000:.0f} mm since the plan was made"
     return None

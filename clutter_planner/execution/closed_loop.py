@@ -35,7 +35,8 @@ def run_closed_loop(
             first action has just been done, if that went well, for `plan_goal` to keep the rest of it.
         run: executes a plan, as `execute` does.
     """
-    record, plan = record or Record(), look_and_plan(None)
+    record = record or Record()
+    plan = look_and_plan(None)
     while plan.actions:
         record.actions.append(step := plan.actions[0])
         went_well = _run_step(plan, step, run)

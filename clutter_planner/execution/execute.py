@@ -73,14 +73,16 @@ def open_hand(robot: Robot, driver: Driver) -> None:
 
 
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
-    opened, closed = robot.description.hand_positions(0.0), robot.description.hand_positions(1.0)
+    opened = robot.description.hand_positions(0.0)
+    closed = robot.description.hand_positions(1.0)
     moving = opened != closed
     closures = (driver.positions(robot.description.hand.joints) - opened)[moving] / (closed - opened)[moving]
     return bool(closures.min() > _EMPTY_CLOSURE)
 
 
 def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:
-    joints, limits = robot.description.arm.joints, (robot.chain.lower, robot.chain.upper)
+    joints = robot.description.arm.joints
+    limits = (robot.chain.lower, robot.chain.upper)
     # An arm that rests a hair past a limit may be pulled back to it by its controller.
     errors = np.abs(driver.positions(joints).clip(*limits) - expected.clip(*limits))
     if not errors.max() <= tolerance:

@@ -7,8 +7,8 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from ..support.jit import inner_kernel, kernel
 from .pushing.contacts import GAP, NORMAL_PUSH, NX, NY, SHIFT_X, SHIFT_Y
-from .pushing.rollouts import JAM_DEPTH, Physics, load_world, store_world
-from .pushing.solver import Stage, gather_contacts, set_pusher, take_step, try_step
+from .pushing.rollouts import JAM_DEPTH, Physics, load_particle, store_particle
+from .pushing.solver import SolverState, gather_contacts, set_pusher, take_step, try_step
 
 FINGER_STEP = 0.0035
 _LONGEST_JUMP = 14.0
@@ -27,67 +27,79 @@ class Fingers(NamedTuple):
 
 
 @inner_kernel
-def _aim_fingers(stage: Stage, fingers: Fingers, frame: int, stalled_side: int) -> None:
-    bodies, first = len(stage.poses), stage.first
+def _aim_fingers(solver: SolverState, fingers: Fingers, frame: int, stalled_side: int) -> None:
+    bodies = len(solver.poses)
+    first = solver.first
     for part in range(len(fingers.sides)):
         for i in range(first[bodies + part], first[bodies + part + 1]):
             for axis in range(2):
-                wanted = fingers.path[frame, i - first[bodies], axis] - stage.points[i, axis]
-                stage.shifts[i, axis] = wanted if fingers.sides[part] != stalled_side else 0.0
+                wanted = fingers.path[frame, i - first[bodies], axis] - solver.points[i, axis]
+                solver.shifts[i, axis] = wanted if fingers.sides[part] != stalled_side else 0.0
 
 
 @inner_kernel
-def _one_side_pushes(stage: Stage, sides: Ints, body: int) -> bool:
+def _one_side_pushes(solver: SolverState, sides: Ints, body: int) -> bool:
     """Whether fingers of just one side push, and push that body alone."""
-    bodies, side = len(stage.poses), 0
-    for row in range(stage.tally[0]):
-        part = stage.pairs[row, 1] - bodies
-        if stage.contacts[row, NORMAL_PUSH] > 0:
-            if stage.pairs[row, 0] != body or part < 0 or sides[part] * side < 0:
+    bodies = len(solver.poses)
+    side = 0
+    for row in range(solver.tally[0]):
+        part = solver.pairs[row, 1] - bodies
+        if solver.contacts[row, NORMAL_PUSH] > 0:
+            if solver.pairs[row, 0] != body or part < 0 or sides[part] * side < 0:
                 return False
             side = sides[part] or side
     return side != 0
 
 
 @inner_kernel
-def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
+def close_fingers(solver: SolverState, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
     """Closes each side until it stalls. Returns the frame at which both stall on `body` itself, or -1."""
-    bodies, path, sides = len(stage.poses), fingers.path, fingers.sides
-    frame, stalled_side, touching, careful_until = 0, 0, False, 0
-    set_pusher(stage, path[0], 0.0, 0.0)
+    bodies = len(solver.poses)
+    path = fingers.path
+    sides = fingers.sides
+    frame = 0
+    stalled_side = 0
+    touching = False
+    careful_until = 0
+    set_pusher(solver, path[0], 0.0, 0.0)
     while frame < len(path) - 1:
         jump = 1.0
         if not touching:  # In free space, go straight to the next possible touch.
-            _aim_fingers(stage, fingers, frame + 1, stalled_side)
+            _aim_fingers(solver, fingers, frame + 1, stalled_side)
             jump = _LONGEST_JUMP
-            for row in range(gather_contacts(stage, jump * FINGER_STEP, 0.0, 0.0)):
-                contact = stage.contacts[row]
-                dx, dy = contact[SHIFT_X], contact[SHIFT_Y]
+            for row in range(gather_contacts(solver, jump * FINGER_STEP, 0.0, 0.0)):
+                contact = solver.contacts[row]
+                dx = contact[SHIFT_X]
+                dy = contact[SHIFT_Y]
                 # The fingers turn as they go, so what now moves past the object may soon move into it.
                 speed = max(dx * contact[NX] + dy * contact[NY], 0.0) + 0.25 * np.sqrt(dx * dx + dy * dy)
                 jump = min(jump, contact[GAP] / speed) if speed > 1e-9 else jump
         elif frame >= careful_until and frame + _STRIDE < len(path):
             # A wide hand slides the object a long way, with one side, before the other side meets it.
-            _aim_fingers(stage, fingers, frame + _STRIDE, stalled_side)
-            left_over = try_step(stage, _STRIDE * FINGER_STEP / 2, friction, body_friction)
-            if left_over <= JAM_DEPTH and _one_side_pushes(stage, sides, body):
-                take_step(stage)
+            _aim_fingers(solver, fingers, frame + _STRIDE, stalled_side)
+            left_over = try_step(solver, _STRIDE * FINGER_STEP / 2, friction, body_friction)
+            if left_over <= JAM_DEPTH and _one_side_pushes(solver, sides, body):
+                take_step(solver)
                 frame += _STRIDE
                 continue
             careful_until = frame + 2 * _STRIDE
         frame = min(frame + max(int(jump), 1), len(path) - 1)
-        _aim_fingers(stage, fingers, frame, stalled_side)
-        left_over = try_step(stage, FINGER_STEP / 2, friction, body_friction)
-        take_step(stage)
+        _aim_fingers(solver, fingers, frame, stalled_side)
+        left_over = try_step(solver, FINGER_STEP / 2, friction, body_friction)
+        take_step(solver)
         touching = False
-        for row in range(stage.tally[0]):
-            part = stage.pairs[row, 1] - bodies
-            touching |= part >= 0 and sides[part] != 0 and stage.contacts[row, NORMAL_PUSH] > 0
+        for row in range(solver.tally[0]):
+            part = solver.pairs[row, 1] - bodies
+            touching |= part >= 0 and sides[part] != 0 and solver.contacts[row, NORMAL_PUSH] > 0
         if left_over <= JAM_DEPTH:
             continue
-        left, right, other = 0.0, 0.0, 0.0
-        for row in range(stage.tally[0]):
-            a, b, push = stage.pairs[row, 0], stage.pairs[row, 1], stage.contacts[row, NORMAL_PUSH]
+        left = 0.0
+        right = 0.0
+        other = 0.0
+        for row in range(solver.tally[0]):
+            a = solver.pairs[row, 0]
+            b = solver.pairs[row, 1]
+            push = solver.contacts[row, NORMAL_PUSH]
             if a != body or b < bodies:
                 other += push
             elif sides[b - bodies] > 0:
@@ -97,18 +109,18 @@ def close_fingers(stage: Stage, fingers: Fingers, body: int, friction: float, bo
         if other > 0.2 * max(left, right):
             return -1
         if min(left, right) > 0.05 * max(left, right):
-            return frame if stage.poses[body, 0] < fingers.grasp_line else -1
+            return frame if solver.poses[body, 0] < fingers.grasp_line else -1
         if stalled_side == 0:
             stalled_side = 1 if left > right else -1  # Wedged against the palm: the other side goes on.
     return -1
 
 
 @kernel
-def grasp_worlds(stage: Stage, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
+def grasp_particles(solver: SolverState, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
     """`close_fingers` in every world, updating `poses`, which are in the hand's frame."""
     held = np.zeros(len(poses), np.int64)
-    for world in range(len(poses)):
-        load_world(stage, poses[world], physics.ratios[world])
-        held[world] = close_fingers(stage, fingers, body, physics.pusher_friction[world], physics.body_friction)
-        store_world(stage, poses[world])
+    for particle in range(len(poses)):
+        load_particle(solver, poses[particle], physics.ratios[particle])
+        held[particle] = close_fingers(solver, fingers, body, physics.pusher_friction[particle], physics.body_friction)
+        store_particle(solver, poses[particle])
     return held

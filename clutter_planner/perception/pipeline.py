@@ -22,7 +22,7 @@ from .estimation.tracker import Sighting, Tracker
 from .segmentation.segments import cut_at_creases, span_of
 from .segmentation.support_surface import Support, find_support, guess_camera
 from .segmentation.walls import blocks_over, find_walls, is_within
-from .visibility.free_space import Sight
+from .visibility.free_space import FreeSpace
 from .visibility.shadows import Shadows
 
 MAX_OBJECT_WIDTH = 0.42
@@ -72,7 +72,7 @@ class Perceiver:
         # At a depth edge a camera makes up points between near and far, on a face that it sees edge on.
         facing = -(rays * voxels.normals).sum(axis=1) > _GRAZING * np.linalg.norm(rays, axis=1)
         voxels = voxels[facing & (voxels.points[:, 2] > support.height + _OFF_SURFACE)]
-        sight = Sight(optical, camera)
+        sight = FreeSpace(optical, camera)
         segments = cut_at_creases(voxels, sight.pitch * np.linalg.norm(voxels.points - camera[:3, 3], axis=1))
         segments = [part for part in segments if not (robot and robot.holds(voxels.points[part], support.height))]
         segments, boxes = _set_structure_aside(voxels, segments, support)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..actions.context import Workspace
+from ..actions.context import PlanningContext
 from ..actions.segments import Push, Travel
 from ..robot.collision.clearance import make_checker
 from ..robot.collision.edges import free_waypoints
@@ -14,28 +14,29 @@ from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene, with_new_object
 from .evaluation.candidate import Candidate
 from .evaluation.selection import GOOD_ENOUGH, timed
-from .search.occlusion import with_phantoms
+from .search.occlusion import with_occlusion_hypotheses
 from .settings import Settings
 
 _AT_THE_START = 0.01
-_WORLDS = 8
+_PARTICLES = 8
 
 
 def resume(scene: Scene, previous: Plan, settings: Settings, robot: Robot) -> Plan | None:
     """The same motions, with a success probability from the new beliefs. None if a new plan is called for."""
     if not isinstance(old := previous.source, Candidate) or len(old.choices) < 2:
         return None
-    then, scene = old.workspace.scene, with_new_object(scene)
+    then = old.context.scene
+    scene = with_new_object(scene)
     known = {item.name: item for item in scene.objects}
     same = [(item.name, item.shape) for item in then.objects if item.is_real]
     if scene.goal != then.goal or set(same) != {(item.name, item.shape) for item in scene.objects}:
         return None
-    layout = Layout(with_phantoms(replace(scene, objects=[known[name] for name, _ in same])))
+    layout = Layout(with_occlusion_hypotheses(replace(scene, objects=[known[name] for name, _ in same])))
 
     def rest(_: object) -> Plan:
-        worlds = layout.draw(_WORLDS, Stream.SEARCH.generator(settings.seed))
-        workspace = Workspace(layout, robot, worlds, old.workspace.caution, settings.pushing)
-        candidate = Candidate(workspace, old.choices[1:], old.legs[1:], old.held)
+        particles = layout.draw(_PARTICLES, Stream.SEARCH.generator(settings.seed))
+        context = PlanningContext(layout, robot, particles, old.context.risk_budget, settings.pushing)
+        candidate = Candidate(context, old.choices[1:], old.segments[1:], old.held)
         plan = candidate.finish(replace(settings, goto_planner=None)) if _fits(candidate) else None
         return plan or replace(previous, success_probability=0.0)
 
@@ -47,14 +48,15 @@ def resume(scene: Scene, previous: Plan, settings: Settings, robot: Robot) -> Pl
 
 def _fits(candidate: Candidate) -> bool:
     """Whether it starts where the arm is, and clears the fixtures as they are now seen."""
-    workspace, robot = candidate.workspace, candidate.workspace.robot
-    moves = [leg for legs in candidate.legs for leg in legs if isinstance(leg, Travel | Push)]
-    if np.abs(moves[0].path[0] - robot.start_configuration(workspace.scene.start)).max() > _AT_THE_START:
+    context = candidate.context
+    robot = candidate.context.robot
+    moves = [segment for segments in candidate.segments for segment in segments if isinstance(segment, Travel | Push)]
+    if np.abs(moves[0].path[0] - robot.start_configuration(context.scene.start)).max() > _AT_THE_START:
         return False
-    for leg in moves:
-        checker = workspace.bare_checker(leg.closure if isinstance(leg, Travel) else leg.posture.closure)
-        if leg.grip and leg.kind == "goto":
-            checker = make_checker(robot.chain, leg.grip.body, workspace.fixed_obstacles)
-        if free_waypoints(checker, leg.path) < len(leg.path):
+    for segment in moves:
+        checker = context.bare_checker(segment.closure if isinstance(segment, Travel) else segment.preshape.closure)
+        if segment.grip and segment.kind == "goto":
+            checker = make_checker(robot.chain, segment.grip.collision_model, context.fixed_obstacles)
+        if free_waypoints(checker, segment.path) < len(segment.path):
             return False
     return True

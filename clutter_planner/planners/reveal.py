@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..actions.common.push_simulator import Crowd
-from ..actions.context import BOLD, CAREFUL, Caution, Workspace
+from ..actions.common.push_simulator import PushSimulator
+from ..actions.context import LOW_RISK, MEDIUM_RISK, PlanningContext, RiskBudget
 from ..actions.interface import Vacate
 from ..robot.model import Robot, load_robot
 from ..support.arrays import floats
@@ -22,11 +22,11 @@ from ..world.scene.goals import Find
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
 from .evaluation.selection import Selector, timed
-from .search.backward import Search
+from .search.backward import BackwardSearch
 from .search.explain import check_start, why_stuck
-from .search.forward import WORTH_A_TRY, Footprints, Shoving
-from .search.occlusion import with_phantoms
-from .search.scheduler import Turn, take_turns
+from .search.forward import WORTH_A_TRY, Footprints, ForwardSearch
+from .search.occlusion import with_occlusion_hypotheses
+from .search.scheduler import SearchSlot, interleave
 from .settings import Settings
 
 _SUSPECTS = 3
@@ -46,13 +46,15 @@ def plan_reveal(scene: Scene, settings: Settings | None = None, *, robot: Robot 
         raise NoPlanError(f"'{goal.target}' is not in view, and nothing that can be moved could be hiding it")
     # The target is somewhere, so the space that could hold it is likelier to be taken than other unseen space.
     spaces = [replace(space, occupancy=max(space.occupancy, shares[space.behind])) for space in scene.unseen]
-    scene, settings = with_phantoms(replace(scene, unseen=spaces)), replace(settings or Settings(), closed_loop=True)
+    scene = with_occlusion_hypotheses(replace(scene, unseen=spaces))
+    settings = replace(settings or Settings(), closed_loop=True)
     return timed(partial(_plan, scene, shares, robot or load_robot(scene.robot), settings), settings)
 
 
 def hiding_shares(scene: Scene, goal: Find) -> Counter[str]:
     """For each movable object, the chance that the target is behind it."""
-    movable, room = {item.name for item in scene.objects if item.movable}, Counter[str]()
+    movable = {item.name for item in scene.objects if item.movable}
+    room = Counter[str]()
     for space in (space for space in scene.unseen if space.behind in movable):
         fits = goal.height is None or space.height > goal.height - _HEIGHT_ROOM
         room[space.behind] += space.polygon.area * space.height * (1.0 if fits else 0.02)
@@ -60,33 +62,43 @@ def hiding_shares(scene: Scene, goal: Find) -> Counter[str]:
 
 
 def _plan(scene: Scene, shares: Counter[str], robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
-    layout, rng = Layout(scene), Stream.SEARCH.generator(settings.seed)
-    selector, worlds = Selector(layout, robot, settings, watch), layout.draw(settings.samples, rng)
-    worlds[0] = layout.nominal
-    root = Workspace(layout, robot, worlds, CAREFUL, settings.pushing)
+    layout = Layout(scene)
+    rng = Stream.SEARCH.generator(settings.seed)
+    selector = Selector(layout, robot, settings, watch)
+    particles = layout.draw(settings.samples, rng)
+    particles[0] = layout.nominal
+    root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)
     check_start(root, selector.start)
 
-    def backwards(index: int, caution: Caution) -> Iterator[None]:
-        workspace = root if caution is CAREFUL else Workspace(layout, robot, worlds, caution, settings.pushing)
-        search = Search(workspace, settings.library, index, Vacate(_window(scene, index)), selector.tick)
-        yield from selector.steps(workspace, search)
+    def backwards(index: int, risk_budget: RiskBudget) -> Iterator[None]:
+        context = (
+            root
+            if risk_budget is LOW_RISK
+            else PlanningContext(layout, robot, particles, risk_budget, settings.pushing)
+        )
+        search = BackwardSearch(context, settings.library, index, Vacate(_window(scene, index)), selector.tick)
+        yield from selector.steps(context, search)
 
     def forwards(index: int) -> Iterator[None]:
-        crowd, window = Crowd(layout, scene.supports[index], len(worlds), rng), _window(scene, index)
+        simulator = PushSimulator(layout, scene.supports[index], len(particles), rng)
+        window = _window(scene, index)
         footprints = Footprints(window.mean[None, :, ::STRIDE], scene.objects[index].shape.height, -1)
-        for node in Shoving(root, crowd, footprints, None, selector.tick, rng).nodes() if settings.may_shove else ():
+        for node in (
+            ForwardSearch(root, simulator, footprints, None, selector.tick, rng).nodes() if settings.may_shove else ()
+        ):
             if node and node.intrusion < 2 * WORTH_A_TRY:
                 selector.consider(root, node.choices)
             yield
 
-    suspects, turns = [scene.index(name) for name, _ in shares.most_common(_SUSPECTS)], []
+    suspects = [scene.index(name) for name, _ in shares.most_common(_SUSPECTS)]
+    slots = []
     for rank, index in enumerate(suspects):
-        turns += [
-            Turn(backwards(index, CAREFUL), wait=rank * _WAIT),
-            Turn(backwards(index, BOLD), wait=rank * _WAIT + 40),
-            Turn(forwards(index), wait=rank * _WAIT + 100, most=_MOST_SHOVING),
+        slots += [
+            SearchSlot(backwards(index, LOW_RISK), wait=rank * _WAIT),
+            SearchSlot(backwards(index, MEDIUM_RISK), wait=rank * _WAIT + 40),
+            SearchSlot(forwards(index), wait=rank * _WAIT + 100, most=_MOST_SHOVING),
         ]
-    if plan := take_turns(selector, *turns):
+    if plan := interleave(selector, *slots):
         return plan
     assert isinstance(scene.goal, Find)
     names = [scene.objects[index].name for index in suspects]

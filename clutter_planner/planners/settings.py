@@ -20,7 +20,7 @@ BUILTIN_ACTIONS: dict[str, Action] = {
 }
 _NAMES = (*BUILTIN_ACTIONS, "shove")
 """Shoves have a search of their own, which runs forwards."""
-PAPERS = ("push_grasp", "sweep", "pick_up")
+PAPER_ACTIONS = ("push_grasp", "sweep", "pick_up")
 """The action set of Dogar and Srinivasa."""
 BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 """The papers' two baselines: these actions, and no pushing."""
@@ -28,7 +28,7 @@ BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 
 @dataclass(frozen=True)
 class Settings:
-    actions: Sequence[str | Action] = (*PAPERS, "top_grasp", "shove")
+    actions: Sequence[str | Action] = (*PAPER_ACTIONS, "top_grasp", "shove")
     """Names of built-in actions, or your own. The built-in GoTo is added unless one is named "goto"."""
     pushing: bool = True
     """If false, the hand touches nothing until its fingers close."""

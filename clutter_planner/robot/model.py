@@ -8,10 +8,10 @@ import numpy as np
 
 from ..support.arrays import Floats, floats
 from ..support.errors import InputError
-from .collision.builder import BodyBuilder
+from .collision.builder import CollisionModelBuilder
 from .description.robot_file import Description, load_description
-from .gripper.preshapes import Hand, Posture, make_hand
-from .gripper.top_preshapes import SteepHand, SteepPosture
+from .gripper.preshapes import Hand, Preshape, make_hand
+from .gripper.top_preshapes import TopHand, TopPreshape
 from .kinematics.carrying import carrying_pose
 from .kinematics.chain import make_chain
 from .kinematics.reach import ReachMap
@@ -31,38 +31,38 @@ class Robot:
         self._carrying: dict[float, Floats] = {}
 
     @cached_property
-    def bodies(self) -> BodyBuilder:
-        return BodyBuilder(self.description, self.chain)
+    def collision_models(self) -> CollisionModelBuilder:
+        return CollisionModelBuilder(self.description, self.chain)
 
     @cached_property
     def hand(self) -> Hand:
         def wrist_drop(pitch: float) -> float:
-            return usual_wrist_drop(self.chain, self.bodies.empty_handed(1.0), pitch)
+            return usual_wrist_drop(self.chain, self.collision_models.empty_handed(1.0), pitch)
 
-        return make_hand(self.description, self.bodies.link_spheres, wrist_drop)
+        return make_hand(self.description, self.collision_models.link_spheres, wrist_drop)
 
     @cached_property
-    def steep_hand(self) -> SteepHand:
-        return SteepHand(self.description, self.bodies.link_spheres)
+    def top_hand(self) -> TopHand:
+        return TopHand(self.description, self.collision_models.link_spheres)
 
     @property
     def rest_closure(self) -> float:
         """How the fingers are taken to be when a plan starts."""
         return self.hand.fists[0].closure
 
-    def reach(self, posture: Posture, surface_height: float) -> ReachMap:
-        steps = 2 if isinstance(posture, SteepPosture) else 1  # Each object gives a steep hand a height of its own.
-        key = (steps * round((surface_height + posture.height) / _HEIGHT_STEP / steps), posture.pitch)
+    def reach(self, preshape: Preshape, surface_height: float) -> ReachMap:
+        steps = 2 if isinstance(preshape, TopPreshape) else 1  # Each object gives a steep hand a height of its own.
+        key = (steps * round((surface_height + preshape.height) / _HEIGHT_STEP / steps), preshape.pitch)
         if key not in self._reach_maps:
-            body = self.bodies.empty_handed(self.rest_closure)
-            self._reach_maps[key] = ReachMap(self.chain, body, self.home, key[0] * _HEIGHT_STEP, posture.pitch)
+            model = self.collision_models.empty_handed(self.rest_closure)
+            self._reach_maps[key] = ReachMap(self.chain, model, self.home, key[0] * _HEIGHT_STEP, preshape.pitch)
         return self._reach_maps[key]
 
     def carrying(self, pitch: float) -> Floats:
         """Home, or as near to it as the arm gets with an object upright in a hand at that pitch."""
         if pitch not in self._carrying:
-            body = self.bodies.empty_handed(self.rest_closure)
-            self._carrying[pitch] = carrying_pose(self.chain, body, self.home, pitch)
+            model = self.collision_models.empty_handed(self.rest_closure)
+            self._carrying[pitch] = carrying_pose(self.chain, model, self.home, pitch)
         return self._carrying[pitch]
 
     def start_configuration(self, start: Sequence[float] | None) -> Floats:

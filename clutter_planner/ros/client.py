@@ -59,7 +59,8 @@ class Client:
         self._open_hand = self.node.create_client(Trigger, "open_hand")
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._closing, self._cancelling = threading.Event(), threading.Event()
+        self._closing = threading.Event()
+        self._cancelling = threading.Event()
         self._spinner = threading.Thread(target=self._spin, daemon=True)
         self._spinner.start()
 
@@ -153,7 +154,8 @@ class Client:
         return self._await(action, sent.result(), reports, on_feedback)
 
     def _await(self, action: ActionClient, handle: Any, reports: list[Any], on_feedback: Feedback | None) -> Result:
-        asked, heard_at = [on_spinner(self.node, handle.get_result_async)], time.monotonic()
+        asked = [on_spinner(self.node, handle.get_result_async)]
+        heard_at = time.monotonic()
         executor = Presence(action.server_is_ready)
 
         def answer() -> Any:
@@ -162,7 +164,8 @@ class Client:
         def attend() -> None:
             nonlocal heard_at
             while reports:
-                progress, heard_at = reports.pop(0).feedback.progress, time.monotonic()
+                progress = reports.pop(0).feedback.progress
+                heard_at = time.monotonic()
                 if on_feedback:
                     on_feedback(progress)
             if self._cancelling.is_set():

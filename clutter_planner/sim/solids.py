@@ -24,7 +24,8 @@ def convex_solids(shape: Shape) -> list[Floats]:
 
     solids = []
     for piece in pieces:
-        vertices, faces = floats(shape.vertices), shape.faces
+        vertices = floats(shape.vertices)
+        faces = shape.faces
         for start, end in zip(piece, np.roll(piece, -1, axis=0), strict=True):
             inward = floats([start[1] - end[1], end[0] - start[0], 0.0]) / np.linalg.norm(end - start)
             vertices, faces = slice_faces_plane(vertices, faces, inward, np.append(start, 0.0))[:2]
@@ -39,10 +40,11 @@ def box_cover(shape: Shape) -> list[tuple[float, ...]]:
     Along each edge lies the deepest rectangle that fits. What is left of the edge at a sharp corner gets another.
     """
     outline = coarsen(shape.polygon, 0.0005, 48)
-    room, points = outline.buffer(0.0005), corners(outline)
+    room = outline.buffer(0.0005)
+    points = corners(outline)
     boxes: list[tuple[float, ...]] = []
     shapely.prepare(room)
-    depths = np.geomspace(0.001, 2 * shape.reach, 40)
+    depths = np.geomspace(0.001, 2 * shape.bounding_radius, 40)
     waiting = list(zip(points, np.roll(points, -1, axis=0), strict=True))
     while waiting:
         start, end = waiting.pop()

@@ -35,7 +35,9 @@ def nominal_truth(scene: Scene) -> Truth:
 
 def draw_truth(scene: Scene, seed: int, trial: int) -> Truth:
     scene = simulated(scene)
-    rng, nominal, layout = Stream.TRIAL.generator(seed, trial), nominal_truth(scene), Layout(scene)
+    rng = Stream.TRIAL.generator(seed, trial)
+    nominal = nominal_truth(scene)
+    layout = Layout(scene)
     return Truth(
         layout.shape_poses(layout.draw(8, rng))[0],
         nominal.masses * rng.uniform(*MASS_FACTORS, len(scene.objects)),

@@ -74,7 +74,9 @@ def _load(path: Path, key: str) -> Arrays | None:
         if len(data) < 16 or zlib.crc32(data[8:].data) != int.from_bytes(data[:8].tobytes(), "little"):
             return None
         line = data[8:65536].tobytes().partition(b"\n")[0]
-        (stored_key, listing), start, arrays = json.loads(line), len(line) + 9, Arrays()
+        stored_key, listing = json.loads(line)
+        start = len(line) + 9
+        arrays = Arrays()
         for name, kind, shape in listing:
             arrays[name] = np.ndarray(shape, kind, data, start)
             start += -(-arrays[name].nbytes // 8) * 8

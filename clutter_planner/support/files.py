@@ -31,7 +31,8 @@ def examples(kind: str) -> dict[str, Path]:
 
 def find_example(source: str | os.PathLike[str], kind: str, word: str) -> Path:
     """The file `source`, or the bundled example of that name if there is no such file."""
-    path, bundled = Path(source), examples(kind)
+    path = Path(source)
+    bundled = examples(kind)
     if str(source) in bundled and not path.is_file():
         return bundled[str(source)]
     if str(source).replace("-", "_").isidentifier() and not os.path.lexists(path):

@@ -8,7 +8,8 @@ from ..support.arrays import Floats
 
 def aim(camera: mujoco.MjvCamera, corners: Floats) -> None:
     """Over the robot's right shoulder, from where a shelf's open side shows."""
-    low, high = corners.min(axis=0), corners.max(axis=0)
+    low = corners.min(axis=0)
+    high = corners.max(axis=0)
     middle = (low + high) / 2
     close_up = np.linalg.norm(high - low) < 0.45
     camera.lookat[:] = middle + (0, 0, 0.12) if close_up else (*0.58 * middle[:2], max(middle[2], 0.45))

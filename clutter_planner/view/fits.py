@@ -22,7 +22,9 @@ def plot_fits(points: Floats, found: Perception, path: Path, axes: str = "optica
     check_plot_path(path)
     optical, rows = to_optical(points, axes, found.camera)
     stride = len(rows) // 60_000 + 1
-    optical, labels, scene = optical[::stride], found.labels[rows[::stride]], found.scene
+    optical = optical[::stride]
+    labels = found.labels[rows[::stride]]
+    scene = found.scene
     colours = np.where(labels[:, None] > 0, colormaps["tab10"]((labels - 1) % 10), (0.88, 0.88, 0.88, 1.0))
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     view, top = figure.subplots(1, 2, subplot_kw={"aspect": "equal"})

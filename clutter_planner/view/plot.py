@@ -23,8 +23,12 @@ from ..world.scene.objects import SceneObject
 from ..world.scene.scene import Scene, with_new_object
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
-_TARGET, _MOVED, _OTHER, _HAND = "#d62828", "#1d6fb8", "#6c757d", "#212529"
-_CAPTURE, _VACATE = "#2a9d4b", "#9b5de5"
+_TARGET = "#d62828"
+_MOVED = "#1d6fb8"
+_OTHER = "#6c757d"
+_HAND = "#212529"
+_CAPTURE = "#2a9d4b"
+_VACATE = "#9b5de5"
 _COLUMNS = 4
 _MAX_LABELS = 30
 
@@ -38,11 +42,13 @@ def check_plot_path(path: Path) -> None:
 def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> None:
     """Writes one panel for each step, and one of a placement's result; without a plan, one of the scene as it is."""
     check_plot_path(Path(path))
-    scene, steps = with_new_object(scene), [*plan.actions] if plan else []
+    scene = with_new_object(scene)
+    steps = [*plan.actions] if plan else []
     ending = plan if plan and not isinstance(scene.goal, Retrieve) else None
     panels: list[Step | None] = [*steps, *([None] if ending or not steps else [])]
     low, high = _extent(scene, steps)
-    columns, rows = min(len(panels), _COLUMNS), -(-len(panels) // _COLUMNS)
+    columns = min(len(panels), _COLUMNS)
+    rows = -(-len(panels) // _COLUMNS)
     width, height = 5.5 * (high - low) / (high - low).max()
     figure = Figure(figsize=(max(columns * (width + 0.6), 7.0), rows * (height + 0.7) + 0.9), layout="constrained")
     for number, step in enumerate(panels):

@@ -18,7 +18,11 @@ from ..world.plan.regrasp import InHandPush, Regrasp
 from ..world.scene.regrasp_task import RegraspTask, pad_centre
 from .plot import check_plot_path
 
-_OBJECT, _PAD, _PUSHER, _GOAL, _CONE = "#d62828", "#1d6fb8", "#9b5de5", "#2a9d4b", "#f0a202"
+_OBJECT = "#d62828"
+_PAD = "#1d6fb8"
+_PUSHER = "#9b5de5"
+_GOAL = "#2a9d4b"
+_CONE = "#f0a202"
 _MM = 1000
 
 
@@ -41,7 +45,8 @@ def plot_regrasp(task: RegraspTask, regrasp: Regrasp | None, path: str | os.Path
 
 
 def _draw_push(axes: Any, task: RegraspTask, push: InHandPush | None) -> None:
-    radius, poses = task.grip.pad_radius * _MM, push.path if push else np.array([task.start])
+    radius = task.grip.pad_radius * _MM
+    poses = push.path if push else np.array([task.start])
     axes.add_patch(Polygon(corners(task.polygon) * _MM, color=_OBJECT, alpha=0.15))
     for feature in task.pushers:
         used = push is None or feature.name == push.pusher
@@ -49,7 +54,8 @@ def _draw_push(axes: Any, task: RegraspTask, push: InHandPush | None) -> None:
         axes.plot(*ends, ".-", color=_PUSHER, linewidth=4 if used else 1, alpha=1 if used else 0.4)
     centres = pad_centre(poses) * _MM
     for index in np.unique(np.linspace(0, len(poses) - 1, 5).astype(int)):
-        alpha, angle = 0.15 + 0.6 * index / len(poses), poses[index, 2]
+        alpha = 0.15 + 0.6 * index / len(poses)
+        angle = poses[index, 2]
         axes.add_patch(Circle(centres[index], radius, fill=False, color=_PAD, alpha=alpha))
         axes.plot(
             *(centres[index] + np.outer([0, 2.5 * radius], (np.sin(angle), np.cos(angle)))).T, color=_PAD, alpha=alpha

@@ -78,10 +78,13 @@ def _frame_writer(path: Path) -> Iterator[Callable[[Floats], None]]:
 
 class _Recorder:
     def __init__(self, write: Callable[[Floats], None], suffix: str, cleanup: ExitStack) -> None:
-        self._write, self._cleanup, self._next_frame = write, cleanup, 0.0
+        self._write = write
+        self._cleanup = cleanup
+        self._next_frame = 0.0
         self._width, self._height, rate, speed = _FORMATS[suffix]
         self._interval = speed / rate
-        self._camera, self._context = mujoco.MjvCamera(), None
+        self._camera = mujoco.MjvCamera()
+        self._context = None
 
     def __call__(self, world: Servos) -> None:
         if world.data.time < self._next_frame:
@@ -94,7 +97,8 @@ class _Recorder:
             self._cleanup.callback(self._context.free)  # type: ignore[attr-defined]
             mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
             aim(self._camera, world.sights)
-        everything, area = mujoco.mjtCatBit.mjCAT_ALL, mujoco.MjrRect(0, 0, self._width, self._height)
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        area = mujoco.MjrRect(0, 0, self._width, self._height)
         mujoco.mjv_updateScene(world.model, world.data, mujoco.MjvOption(), None, self._camera, everything, self._scene)
         mujoco.mjr_render(area, self._scene, self._context)
         pixels = np.empty((self._height, self._width, 3), np.uint8)

@@ -31,7 +31,8 @@ class _Window:
     def __init__(self) -> None:
         self.viewer: Any = None
         self.threads: set[threading.Thread] = set()
-        self._started, self._next_frame = 0.0, 0.0
+        self._started = 0.0
+        self._next_frame = 0.0
 
     def __call__(self, world: Servos) -> None:
         if self.viewer is None:

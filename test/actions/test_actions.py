@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 from builders import table_with, thing
 
-from clutter_planner.actions.context import Caution, Workspace
+from clutter_planner.actions.context import PlanningContext, RiskBudget
 from clutter_planner.actions.interface import Hold, Request, Vacate
 from clutter_planner.actions.pick_up import PickUp
 from clutter_planner.actions.push_grasp import PushGrasp
 from clutter_planner.actions.segments import Push
 from clutter_planner.actions.sweep import Sweep
-from clutter_planner.world.geometry.volumes import TURN, make_volume, support
+from clutter_planner.world.geometry.volumes import HEADING_STEP, make_volume, support
 from clutter_planner.world.scene.layout import Layout
 
 
-def workspace_for(robot, *objects):
+def context_for(robot, *objects):
     layout = Layout(table_with(*objects))
-    return Workspace(layout, robot, layout.draw(64, np.random.default_rng(0)), Caution(0.03, 0.0, 11), True)
+    return PlanningContext(layout, robot, layout.draw(64, np.random.default_rng(0)), RiskBudget(0.03, 0.0, 11), True)
 
 
 def best_move(action, request):
@@ -26,25 +26,25 @@ def best_move(action, request):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_push_grasp_comes_from_the_side_that_disturbs_nothing(robot, side):
-    workspace = workspace_for(robot, thing("can", 0.8, 0), thing("neighbour", 0.72, 0.12 * side))
-    request = Request(workspace, 0, Hold())
+    context = context_for(robot, thing("can", 0.8, 0), thing("neighbour", 0.72, 0.12 * side))
+    request = Request(context, 0, Hold())
     move = best_move(PushGrasp(), request)
-    push = next(leg for leg in move.legs if isinstance(leg, Push))
-    hand = push.posture.volume.placed(round(push.pose[2] / TURN), push.pose[:2]).swept(push.shift)
+    push = next(segment for segment in move.segments if isinstance(segment, Push))
+    hand = push.preshape.volume.placed(round(push.pose[2] / HEADING_STEP), push.pose[:2]).swept(push.shift)
     assert not request.in_the_way(move.risks)
-    assert workspace.scene.objects[1].footprint().distance(hand.polygons()).min() > 0.005
+    assert context.scene.objects[1].footprint().distance(hand.polygons()).min() > 0.005
 
 
 def test_a_ring_of_objects_is_penetrated_unless_it_is_to_be_avoided(robot):
     ring = [thing(f"o{i}", 0.8 + 0.1 * np.cos(i * np.pi / 3), 0.1 * np.sin(i * np.pi / 3)) for i in range(6)]
-    workspace = workspace_for(robot, thing("can", 0.8, 0), *ring)
-    request = Request(workspace, 0, Hold())
+    context = context_for(robot, thing("can", 0.8, 0), *ring)
+    request = Request(context, 0, Hold())
     assert request.in_the_way(best_move(PushGrasp(), request).risks)
-    assert best_move(PushGrasp(), Request(workspace, 0, Hold(), frozenset(range(1, 7)))) is None
+    assert best_move(PushGrasp(), Request(context, 0, Hold(), frozenset(range(1, 7)))) is None
 
 
 @pytest.mark.parametrize("action", [Sweep(), PickUp()])
 def test_an_object_ends_outside_the_negative_goal_region(robot, action):
     region = make_volume(support([[0.5, -0.1], [1.1, -0.1], [1.1, 0.1], [0.5, 0.1]]), (0.15, 0.3))
-    move = best_move(action, Request(workspace_for(robot, thing("can", 0.8, 0)), 0, Vacate(region)))
+    move = best_move(action, Request(context_for(robot, thing("can", 0.8, 0)), 0, Vacate(region)))
     assert not move.ends.polygons(1.5)[0].intersects(region.polygons()[0])

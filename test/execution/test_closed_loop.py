@@ -46,7 +46,8 @@ def test_a_refusal_part_way_through_is_final_only_after_three_looks(shelf_plan):
 
         return run_closed_loop(look_and_plan, lambda _: None)
 
-    refusal, rest = NoPlanError("blocked"), replace(shelf_plan, actions=shelf_plan.actions[1:])
+    refusal = NoPlanError("blocked")
+    rest = replace(shelf_plan, actions=shelf_plan.actions[1:])
     assert loop(refusal, refusal, rest).actions == list(shelf_plan.actions)
     with pytest.raises(NoPlanError, match="blocked"):
         loop(refusal, refusal, refusal, rest)
@@ -95,7 +96,8 @@ def test_it_recovers_from_a_missed_grasp():
 
 def test_it_gives_up_after_so_many_new_plans(robot):
     def tease(world):
-        hand, can = world.data.body("link:bhand_palm").xpos, world.data.xpos[world.object_bodies[0]]
+        hand = world.data.body("link:bhand_palm").xpos
+        can = world.data.xpos[world.object_bodies[0]]
         if np.linalg.norm(hand - can) < 0.35:
             world.move_by_hand("can", (0.75, -0.4 * np.sign(can[1]), 0))
 

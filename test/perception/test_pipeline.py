@@ -130,7 +130,8 @@ def test_the_robots_own_points_are_removed(see, robot):
 
 def test_an_unseen_back_is_allowed_for_and_makes_the_pose_uncertain_that_way(robot):
     scene = table_with(thing("box", 0.8, 0, 0, Box((0.1, 0.12, 0.3))))
-    world, fits = World(scene, robot, nominal_truth(scene)), []
+    world = World(scene, robot, nominal_truth(scene))
+    fits = []
     for pose in (POSE, [0.3, 0, 0.42, -np.pi / 2 - 0.2, 0, -np.pi / 2]):
         fits.append(nearest(perceive(DepthCamera(pose_matrix(pose)).capture(world), pose).scene, scene.objects[0]))
     from_above, from_the_front = (np.sqrt(fit.belief.covariance.diagonal()) for fit in fits)
@@ -156,7 +157,8 @@ def test_a_stack_is_reported_and_never_planned_as_one_object(see):
 
 
 def test_names_stay_with_objects_that_are_moved_or_hidden(see):
-    perceiver, (can, tea, ell) = Perceiver(), THREE.objects
+    perceiver = Perceiver()
+    can, tea, ell = THREE.objects
     first = see(THREE, perceiver).scene
     names = {item.name: nearest(first, item).name for item in THREE.objects}
     moved = table_with(replace(can, pose=(0.95, 0.3, 0)), tea, ell, thing("new", 0.6, 0, 0, Cylinder(0.05, 0.2)))
@@ -217,11 +219,9 @@ def test_real_clouds_are_segmented(data_folder):
 
 
 def test_a_real_cloud_goes_through_perceive_and_plan(data_folder, tmp_path, capfd):
-    cloud, scene, labels = (
-        data_folder / "data" / "clouds" / "learn44.pcd",
-        tmp_path / "scene.yaml",
-        tmp_path / "labels.npy",
-    )
+    cloud = data_folder / "data" / "clouds" / "learn44.pcd"
+    scene = tmp_path / "scene.yaml"
+    labels = tmp_path / "labels.npy"
     pose = ["0.2", "0", "0.742", "-2.165", "0", "-1.571"]
     assert (
         main(["perceive", str(cloud), "-o", str(scene), "--labels", str(labels), "--camera-pose", *pose, "--json"]) == 0
@@ -233,7 +233,8 @@ def test_a_real_cloud_goes_through_perceive_and_plan(data_folder, tmp_path, capf
 
 @pytest.mark.parametrize("name", ["binary.pcd", "ascii.pcd", "binary.ply", "ascii.ply"])
 def test_cloud_files_are_read_whole_or_refused(cloud, tmp_path, name, capfd):
-    path, points = tmp_path / name, cloud[::7] if name.endswith("pcd") else cloud[np.isfinite(cloud).all(axis=1)][::7]
+    path = tmp_path / name
+    points = cloud[::7] if name.endswith("pcd") else cloud[np.isfinite(cloud).all(axis=1)][::7]
     if name.endswith("pcd"):
         o3d = open3d()
         o3d.t.io.write_point_cloud(str(path), o3d.t.geometry.PointCloud(np.array(points)), write_ascii="ascii" in name)
@@ -248,10 +249,8 @@ def test_cloud_files_are_read_whole_or_refused(cloud, tmp_path, name, capfd):
 
 
 def test_a_catalogue_file_is_checked(tmp_path):
-    path, text = (
-        tmp_path / "known.yaml",
-        "version: 1\nobjects:\n- {name: can, shape: {cylinder: {radius: 0.033, height: 0.122}}, mass: 0.37}\n",
-    )
+    path = tmp_path / "known.yaml"
+    text = "version: 1\nobjects:\n- {name: can, shape: {cylinder: {radius: 0.033, height: 0.122}}, mass: 0.37}\n"
     path.write_text(text)
     assert load_catalogue(path) == (KnownObject("can", CAN, 0.37),)
     path.write_text(text.replace("0.033", "33"))

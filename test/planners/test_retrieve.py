@@ -6,12 +6,12 @@ import trimesh
 from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, summary, table_with, thing
 
 from clutter_planner import InputError, NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
-from clutter_planner.actions.context import Caution, Workspace
+from clutter_planner.actions.context import PlanningContext, RiskBudget
 from clutter_planner.actions.interface import Hold, Request
 from clutter_planner.actions.push_grasp import PushGrasp
 from clutter_planner.actions.segments import Close
 from clutter_planner.execution.checks import check_fits_robot
-from clutter_planner.planners.settings import BASELINES, PAPERS
+from clutter_planner.planners.settings import BASELINES, PAPER_ACTIONS
 from clutter_planner.planners.trajectory.build import PUSH_SPEED
 from clutter_planner.robot.kinematics.chain import path_frames
 from clutter_planner.world.geometry.poses import compose
@@ -47,8 +47,10 @@ def test_shared_scenes_succeed_in_95_of_100_trials(data_folder):
 
 
 def test_with_the_papers_actions_each_object_moves_once_and_alone(data_folder):
-    plan = works(load_scene(data_folder / "scenes" / "retrieve" / "table8_7.yaml"), Settings(PAPERS, timeout=60), 1)
-    assert len(plan.moved) == len(plan.actions) > 1 and {step.type for step in plan.actions} <= set(PAPERS)
+    plan = works(
+        load_scene(data_folder / "scenes" / "retrieve" / "table8_7.yaml"), Settings(PAPER_ACTIONS, timeout=60), 1
+    )
+    assert len(plan.moved) == len(plan.actions) > 1 and {step.type for step in plan.actions} <= set(PAPER_ACTIONS)
 
 
 def test_the_box_is_swept_and_then_the_can_grasped(shelf_plan):
@@ -210,11 +212,11 @@ def test_two_hundred_objects_and_ten_thousand_samples_are_planned_for():
 def test_the_closing_fingers_do_not_take_an_object_over_the_edge(robot):
     scene = table_with(thing("can", 0.5, -0.3), thing("wall", 0.5, -0.12, 0, Box((0.1, 0.2, 0.2)), movable=False))
     layout = Layout(scene)
-    workspace = Workspace(layout, robot, layout.draw(32, np.random.default_rng(0)), Caution(0.03, 0.0, 11), True)
-    moves = filter(None, (option.work_out() for option in PushGrasp().options(Request(workspace, 0, Hold()))))
-    closings = [leg for move in moves for leg in move.legs if isinstance(leg, Close)]
+    context = PlanningContext(layout, robot, layout.draw(32, np.random.default_rng(0)), RiskBudget(0.03, 0.0, 11), True)
+    moves = filter(None, (option.work_out() for option in PushGrasp().options(Request(context, 0, Hold()))))
+    closings = [segment for move in moves for segment in move.segments if isinstance(segment, Close)]
     assert len(closings) > 20
-    assert min(TABLE.inset(compose(leg.pose, leg.grip.poses)).min() for leg in closings) > 0.02
+    assert min(TABLE.inset(compose(segment.pose, segment.grip.poses)).min() for segment in closings) > 0.02
 
 
 def test_a_plan_can_start_with_the_hand_against_an_object(shelf, shelf_plan):

@@ -6,9 +6,11 @@ Everything else in this folder was copied from that release or written by it. Ne
 import argparse
 import inspect
 import json
+import math
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,6 +23,7 @@ from clutter_planner import load_plan, load_regrasp, load_scene, plan_regrasp, r
 from clutter_planner.cli.arguments import make_parser
 from clutter_planner.ros.common.parameters import PARAMETERS
 from clutter_planner.ros.launch.arguments import ARGUMENTS
+from clutter_planner.support.released import MEMBERS
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -55,10 +58,30 @@ def test_a_released_name_takes_the_same_calls(path):
     assert not [member for member in NAMES[path].get("members", ()) if not hasattr(value, member)]
     if released := NAMES[path].get("parameters"):
         signature = inspect.signature(value)
+        renamed = MEMBERS.get(name, {})
+        released = [re.sub(r"\w+", lambda word: renamed.get(word[0], word[0]), each) for each in released]
         by_place = [word.strip("=") for word in released if not word.startswith("*")]
         assert list(signature.bind_partial(*by_place).arguments) == by_place
         signature.bind(**{word.strip("*="): None for word in released})
         signature.bind(**{word.strip("*"): None for word in released if not word.endswith("=")})
+
+
+def test_released_keywords_and_attributes_reach_the_renamed_ones():
+    move = import_module("clutter_planner.actions.interface").Move(legs=("a",), volume=None, risks=None)
+    assert move.legs == move.segments == ("a",) and replace(move, legs=("b",)).segments == ("b",)
+    box = import_module("clutter_planner.world.shapes").Box((0.06, 0.08, 0.1))
+    assert (box.reach, box.period, box.footing) == pytest.approx((0.05, math.pi, 0.03))
+
+
+def test_released_modules_import_in_every_way():
+    code = """
+from clutter_planner.mechanics import capture, motion_cone, stable_pushing
+from clutter_planner.world.scene import *
+import clutter_planner.world.shapes
+assert capture.grasp_region and motion_cone.MotionCone and stable_pushing.Pinch
+assert Surface is clutter_planner.Surface and clutter_planner.world.shapes.Box is clutter_planner.Box
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 @pytest.mark.parametrize("name", CONTENTS)

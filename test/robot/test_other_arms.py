@@ -34,7 +34,8 @@ def test_an_arm_whose_wrist_hangs_lower_than_its_hand_still_pushes(name):
 def test_the_pandas_kinematics_are_pybullets():
     import pybullet
 
-    robot, client = load_robot("panda"), pybullet.connect(pybullet.DIRECT)
+    robot = load_robot("panda")
+    client = pybullet.connect(pybullet.DIRECT)
     body = pybullet.loadURDF(str(PANDA / "panda.urdf"))
     for q in np.random.default_rng(0).uniform(robot.chain.lower, robot.chain.upper, (10, 7)):
         for joint, angle in enumerate(q):
@@ -43,7 +44,7 @@ def test_the_pandas_kinematics_are_pybullets():
     pybullet.disconnect(client)
 
 
-def test_packages_are_found_by_name_above_the_file_and_in_a_workspace(tmp_path, monkeypatch):
+def test_packages_are_found_by_name_above_the_file_and_in_a_context(tmp_path, monkeypatch):
     for folder in ("given", "src/arm", "install/share/arm"):
         (tmp_path / folder / "meshes").mkdir(parents=True)
         (tmp_path / folder / "meshes" / "a.stl").touch()

@@ -24,7 +24,8 @@ class FaultySimulator(SimulatorNode):
             return None if self.silent else super().publish_joints(state, stamp)
         # Reversed, split in two, with a stranger's joint, and without velocities or stamps.
         for half in (0, 1):
-            names, positions = state.name[::-1][half::2], list(state.position)[::-1][half::2]
+            names = state.name[::-1][half::2]
+            positions = list(state.position)[::-1][half::2]
             self._states.publish(JointState(name=[*names, "wheel"], position=[*positions, 7.0]))
 
     def truth(self):

@@ -16,7 +16,9 @@ LOOPBACK = 'ip link set lo up multicast on; ip route add 224.0.0.0/4 dev lo src 
 ISOLATED = ["unshare", "--net", *["--map-root-user"] * bool(os.getuid()), "sh", "-ec", LOOPBACK, "sh"]
 SCENES = [f"{kind}_{number}" for number in range(5) for kind in ("shelf3", "table5")]
 TOPPLED, STANDING = np.cos(np.radians([45, 5]))
-FALLEN, MAX_SLIP, TOUCHING = 0.05, 0.01, 0.0005
+FALLEN = 0.05
+MAX_SLIP = 0.01
+TOUCHING = 0.0005
 FROZEN = 60
 
 slow = pytest.mark.skipif(not os.environ.get("CLUTTER_PLANNER_SLOW"), reason="slow; set CLUTTER_PLANNER_SLOW=1")
@@ -35,7 +37,8 @@ def succeeded(report):
 
 def least_gap(scene, robot, frames_of):
     """Between any moving link and any fixture, with the link's name."""
-    urdf, gaps = robot.description.urdf, []
+    urdf = robot.description.urdf
+    gaps = []
     for name, link in urdf.links.items():
         if link.solids and any(joint.kind != "fixed" for joint in urdf.joints_above(name)):
             points = np.vstack([solid.surface_points(0.01) for solid in link.solids])
@@ -53,7 +56,8 @@ def judge(scene, robot, plan, times, frames_of):
 
     `frames_of` gives the 4 x 4 poses of a model or a link at `times`, by its name.
     """
-    faults, target = [], scene.index(scene.goal.target)
+    faults = []
+    target = scene.index(scene.goal.target)
     frames = [frames_of(model_name("object", i, item.name)) for i, item in enumerate(scene.objects)]
     starts = np.array([own[0, :2, 3] for own in frames])
     # The plan's names come from perception, and stand for whatever is nearest.

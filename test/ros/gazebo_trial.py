@@ -56,7 +56,10 @@ def frames_of(messages, name):
 
 
 def main(source, folder, *arguments):
-    scene, robot, folder, began = load_scene(source), load_robot(), Path(folder), time.monotonic()
+    scene = load_scene(source)
+    robot = load_robot()
+    folder = Path(folder)
+    began = time.monotonic()
     poses = folder / "poses.json"
     with Rig(folder) as rig:
         with launched("ros2", "gazebo", rig, f"scene:={source}", "rviz:=false", "gui:=false", *arguments) as process:
@@ -73,7 +76,8 @@ def main(source, folder, *arguments):
             process.returncode or processes_of(rig.namespace) or "process has died" in rig.log("launch")
         )
     if result.plan:
-        plan, messages = plan_from(result.plan, robot.description), messages_in(poses)
+        plan = plan_from(result.plan, robot.description)
+        messages = messages_in(poses)
         report |= judge(scene, robot, plan, np.array(list(map(time_of, messages))), partial(frames_of, messages))
         report |= {"actions": [step.type for step in plan.actions]}
         report |= {"goto_planner": result.plan.goto_planner, "fallbacks": list(result.plan.goto_fallbacks)}

@@ -24,7 +24,9 @@ _numbers = itertools.count()
 
 class Rig:
     def __init__(self, folder):
-        self.folder, self.namespace, self.processes = folder, f"/cell_{os.getpid()}_{next(_numbers)}", {}
+        self.folder = folder
+        self.namespace = f"/cell_{os.getpid()}_{next(_numbers)}"
+        self.processes = {}
         self.client = Client(self.namespace)
         self.node = self.client.node
 

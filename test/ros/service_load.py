@@ -14,7 +14,8 @@ from clutter_planner.ros.conversions.scenes import shape_message
 
 def hammer(namespace, calls):
     """How many got the right answer: of ten calls, two plans, two refusals and six capture regions."""
-    scene, request = load_scene("can"), GetCaptureRegion.Request(shape=shape_message(CAN))
+    scene = load_scene("can")
+    request = GetCaptureRegion.Request(shape=shape_message(CAN))
 
     def one_client(number):
         with Client(namespace) as client:

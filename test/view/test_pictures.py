@@ -32,7 +32,8 @@ def test_the_video_shows_the_can_going_up(tmp_path):
     scene = load_scene("can")
     with recording(tmp_path / "run.gif") as camera:
         run_trial(scene, plan_retrieve(scene), observe=camera)
-    film, rows = Image.open(tmp_path / "run.gif"), []
+    film = Image.open(tmp_path / "run.gif")
+    rows = []
     for frame in (0, film.n_frames - 1):
         film.seek(frame)
         red, green, _ = np.asarray(film.convert("RGB"), dtype=int).transpose(2, 0, 1)

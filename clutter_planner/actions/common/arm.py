@@ -7,11 +7,12 @@ import numpy as np
 
 from ...robot.collision.clearance import Checker, make_checker, obstacles_from, spheres_near
 from ...robot.collision.edges import waypoints_are_free
-from ...robot.gripper.preshapes import Posture
+from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.ik import follow_line, solve_ik
 from ...support.arrays import Floats, floats
+from ...support.released import keeps_released_names
 from ...world.geometry.volumes import EMPTY, Volume, contact_risks, make_volume, sliced_volume
-from ..context import Workspace
+from ..context import PlanningContext
 from ..interface import IMPOSSIBLE, Request
 
 _BAND = 0.04
@@ -26,9 +27,10 @@ class ArmMotion:
     """Those of the hand and the arm together."""
 
 
+@keeps_released_names
 def follow_hand(
     request: Request,
-    posture: Posture,
+    preshape: Preshape,
     pose: Floats,
     surface_height: float,
     shifts: Sequence[Sequence[float]],
@@ -42,25 +44,29 @@ def follow_hand(
     The arm keeps clear of `object_ends`, the object's own volumes at the start and at the end.
     With `near`, configurations close to that one are tried first. The hand starts `above` its height.
     """
-    workspace, chain = request.workspace, request.workspace.robot.chain
-    seeds = workspace.robot.reach(posture, surface_height).seeds(pose)
+    context = request.context
+    chain = request.context.robot.chain
+    seeds = context.robot.reach(preshape, surface_height).seeds(pose)
     if near is not None:
         seeds = seeds[np.argsort(np.abs(seeds - near)[:, 1:].sum(axis=1), kind="stable")]
-    starts, solved = solve_ik(chain, posture.hand_pose(pose, surface_height + above), seeds)
-    floor, best, best_cost = float(request.cost(hand_risks)), None, IMPOSSIBLE
+    starts, solved = solve_ik(chain, preshape.hand_pose(pose, surface_height + above), seeds)
+    floor = float(request.cost(hand_risks))
+    best = None
+    best_cost = IMPOSSIBLE
     for start in starts[solved]:
-        paths = _lines(workspace.bare_checker(posture.closure), start, shifts)
+        paths = _lines(context.bare_checker(preshape.closure), start, shifts)
         if paths is None:
             continue
         whole = np.concatenate(paths)
         ends = zip((whole[:1], whole[-1:]), object_ends, strict=True)
-        if any(_arm_meets(workspace, q, own) for q, own in ends):
+        if any(_arm_meets(context, q, own) for q, own in ends):
             continue
-        volume = arm_volume(workspace, np.concatenate([whole[::_VOLUME_STRIDE], whole[-1:]]))
-        risks = np.maximum(hand_risks, np.append(workspace.risks(volume)[0, :-1], 0.0))
+        volume = arm_volume(context, np.concatenate([whole[::_VOLUME_STRIDE], whole[-1:]]))
+        risks = np.maximum(hand_risks, np.append(context.risks(volume)[0, :-1], 0.0))
         cost = float(request.cost(risks))
         if cost < best_cost:
-            best, best_cost = ArmMotion(paths, volume, risks), cost
+            best = ArmMotion(paths, volume, risks)
+            best_cost = cost
         if cost < floor + 0.1:
             break
     return best
@@ -77,24 +83,25 @@ def _lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -
     return paths
 
 
-def _arm_meets(workspace: Workspace, q: Floats, own: Volume) -> bool:
+def _arm_meets(context: PlanningContext, q: Floats, own: Volume) -> bool:
     if not len(own.owner):
         return False
-    risk = contact_risks(arm_volume(workspace, q), own, workspace.fixed_column).max()
-    return bool(risk > workspace.caution.blocking_risk)
+    risk = contact_risks(arm_volume(context, q), own, context.fixed_column).max()
+    return bool(risk > context.risk_budget.blocking_risk)
 
 
-def arm_volume(workspace: Workspace, path: Floats) -> Volume:
+def arm_volume(context: PlanningContext, path: Floats) -> Volume:
     """What the arm, without the hand, sweeps at the objects' heights: a hull for each level slice."""
-    checker = workspace.remember(("checker", "clutter heights"), lambda: _clutter_checker(workspace))
+    checker = context.remember(("checker", "clutter heights"), lambda: _clutter_checker(context))
     spheres = spheres_near(checker, path, path.shape[1])
     return sliced_volume(spheres, _BAND, float(checker.obstacles.boxes[:, 5].max())) if len(spheres) else EMPTY
 
 
-def _clutter_checker(workspace: Workspace) -> Checker:
-    scene, robot = workspace.scene, workspace.robot
+def _clutter_checker(context: PlanningContext) -> Checker:
+    scene = context.scene
+    robot = context.robot
     tallest = max(item.shape.height for item in scene.objects)
-    slabs = workspace.fixtures.select(slice(len(scene.surfaces)))
+    slabs = context.fixtures.select(slice(len(scene.surfaces)))
     heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces]
     layers = make_volume(slabs.mean + 0.1, heights)
-    return make_checker(robot.chain, robot.bodies.empty_handed(robot.rest_closure), obstacles_from(layers))
+    return make_checker(robot.chain, robot.collision_models.empty_handed(robot.rest_closure), obstacles_from(layers))

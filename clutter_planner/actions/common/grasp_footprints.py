@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...robot.gripper.preshapes import Posture
+from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Floats, Ints, floats
-from ...world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, contact_risks, union
-from ..context import Workspace
+from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
+from ..context import PlanningContext
 from ..push_grasp import grasp_refusal
 from ..top_grasp import square_headings, top_grasp_refusal, way_out
 from .plough import lane
@@ -22,68 +22,86 @@ Room = tuple[Floats, Floats, Floats]
 """For each grasp: the extents of three convex pieces about the object's centre, their bottoms, and a cost."""
 
 
-def grasp_rooms(workspace: Workspace, index: int, level: bool, steep: bool) -> Room:
-    item, robot, rooms = workspace.scene.objects[index], workspace.robot, []
-    headings, widths, spread = square_headings(workspace, index)
+def grasp_rooms(context: PlanningContext, index: int, level: bool, from_above: bool) -> Room:
+    item = context.scene.objects[index]
+    robot = context.robot
+    rooms = []
+    headings, widths, spread = square_headings(context, index)
     needed = widths + 2 * (_SPREADS * spread + _ROOM)
     if level and not grasp_refusal(robot, item):
-        postures = [posture for posture in robot.hand.grasps if posture.holds(item.shape)]
-        postures = [posture for posture in postures if posture.pitch == postures[0].pitch]
-        numbers = np.searchsorted([posture.aperture for posture in postures], needed).clip(max=len(postures) - 1)
-        rooms += [_level(workspace, index, postures[n], headings[numbers == n]) for n in np.unique(numbers)]
-        rooms.append(_lane(workspace, index, postures[0], headings))
-    if steep and not top_grasp_refusal(robot, item) and way_out(workspace, index) is None:
-        for grasps in robot.steep_hand.grasps(item.shape):
-            numbers, aim = np.searchsorted(grasps.apertures, needed), grasps.aim(item.shape.width)
+        preshapes = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
+        preshapes = [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
+        numbers = np.searchsorted([preshape.aperture for preshape in preshapes], needed).clip(max=len(preshapes) - 1)
+        rooms += [_level(context, index, preshapes[n], headings[numbers == n]) for n in np.unique(numbers)]
+        rooms.append(_lane(context, index, preshapes[0], headings))
+    if from_above and not top_grasp_refusal(robot, item) and way_out(context, index) is None:
+        for grasps in robot.top_hand.grasps(item.shape):
+            numbers = np.searchsorted(grasps.apertures, needed)
+            aim = grasps.aim(item.shape.width)
             for number in np.unique(numbers[numbers < len(grasps.apertures)]).tolist():
-                rooms.append(_steep(workspace, index, grasps.posture(number, aim), aim, headings[numbers == number]))
-    nothing = (np.zeros((0, 3, TURNS)), np.zeros((0, 3)), np.zeros(0))
+                rooms.append(_top(context, index, grasps.preshape(number, aim), aim, headings[numbers == number]))
+    nothing = (np.zeros((0, 3, HEADING_COUNT)), np.zeros((0, 3)), np.zeros(0))
     extents, bottoms, costs = (np.concatenate(column) for column in zip(nothing, *rooms, strict=True))
     return extents, bottoms, costs
 
 
-def _level(workspace: Workspace, index: int, posture: Posture, headings: Ints) -> Room:
-    shape = workspace.scene.objects[index].shape
-    run_up = posture.volume.mean[:, 0].max() - posture.palm + _RUN_UP
-    hand = union([posture.closing_volume, posture.volume.swept((-0.5 * run_up, 0.0))])
-    in_front = hand.mean[:, 0] > posture.palm + 0.001
+def _level(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> Room:
+    shape = context.scene.objects[index].shape
+    run_up = preshape.volume.mean[:, 0].max() - preshape.palm + _RUN_UP
+    hand = union([preshape.closing_volume, preshape.volume.swept((-0.5 * run_up, 0.0))])
+    in_front = hand.mean[:, 0] > preshape.palm + 0.001
     rear = hand.mean[~in_front].max(axis=0)
     pieces = np.stack([hand.mean[in_front].max(axis=0), rear, rear + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)])
-    bottoms = floats([0.0, 0.0, posture.height + _FOREARM_RISE])
-    return _turned(workspace, index, posture, hand, pieces, bottoms, posture.palm + shape.width / 2 + 0.015, headings)
+    bottoms = floats([0.0, 0.0, preshape.height + _FOREARM_RISE])
+    return _turned(context, index, preshape, hand, pieces, bottoms, preshape.palm + shape.width / 2 + 0.015, headings)
 
 
-def _lane(workspace: Workspace, index: int, posture: Posture, headings: Ints) -> Room:
+def _lane(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> Room:
     """What is left for a hand that ploughs its way in."""
-    strip, bottoms = lane(workspace, index), floats([0.0, _UNUSED, _UNUSED])
+    strip = lane(context, index)
+    bottoms = floats([0.0, _UNUSED, _UNUSED])
     extents, bottoms, costs = _turned(
-        workspace, index, posture, posture.volume, np.tile(strip, (3, 1)), bottoms, 0.0, headings
+        context, index, preshape, preshape.volume, np.tile(strip, (3, 1)), bottoms, 0.0, headings
     )
     return extents, bottoms, costs + _LANE_COST
 
 
-def _steep(workspace: Workspace, index: int, posture: Posture, aim: float, headings: Ints) -> Room:
-    hand, top = posture.volume, workspace.scene.objects[index].shape.height
+def _top(context: PlanningContext, index: int, preshape: Preshape, aim: float, headings: Ints) -> Room:
+    hand = preshape.volume
+    top = context.scene.objects[index].shape.height
     layers = np.searchsorted([top, top + 0.04], hand.heights[:, 0])
     pieces = np.stack([hand.mean.max(axis=0, where=(layers == i)[:, None], initial=-1.0) for i in range(3)])
     bottoms = floats([hand.heights[:, 0].min(where=layers == i, initial=_UNUSED) for i in range(3)])
-    return _turned(workspace, index, posture, hand, pieces, bottoms, aim, headings)
+    return _turned(context, index, preshape, hand, pieces, bottoms, aim, headings)
 
 
 def _turned(
-    workspace: Workspace, index: int, posture: Posture, hand: Volume, pieces: Floats, bottoms: Floats, ahead: float,
+    context: PlanningContext,
+    index: int,
+    preshape: Preshape,
+    hand: Volume,
+    pieces: Floats,
+    bottoms: Floats,
+    ahead: float,
     headings: Ints,
-) -> Room:  # fmt: skip
+) -> Room:
     """Those of the headings that the arm reaches, clear of the fixtures, with the object `ahead` of the hand."""
-    height, centre = workspace.scene.supports[index].height, workspace.samples(index)[:, :2].mean(axis=0)
-    reach, along = workspace.robot.reach(posture, height), DIRECTIONS[headings]
+    height = context.scene.supports[index].height
+    centre = context.samples(index)[:, :2].mean(axis=0)
+    reach = context.robot.reach(preshape, height)
+    along = DIRECTIONS[headings]
     keep = np.all(
-        [reach.reachable(np.column_stack([centre + (d - ahead) * along, headings * TURN])) for d in (-0.06, 0, 0.04)], 0
+        [
+            reach.reachable(np.column_stack([centre + (d - ahead) * along, headings * HEADING_STEP]))
+            for d in (-0.06, 0, 0.04)
+        ],
+        0,
     )
-    fixtures = workspace.fixtures.owned_by(0)
+    fixtures = context.fixtures.owned_by(0)
     keep &= contact_risks(hand.raised(height), fixtures, 1, headings, centre - ahead * along)[:, 0] < 0.5
-    headings, along = headings[keep], along[keep]
-    extents = pieces[:, (np.arange(TURNS) - headings[:, None]) % TURNS].swapaxes(0, 1)
+    headings = headings[keep]
+    along = along[keep]
+    extents = pieces[:, (np.arange(HEADING_COUNT) - headings[:, None]) % HEADING_COUNT].swapaxes(0, 1)
     extents = extents - (ahead * along @ DIRECTIONS.T)[:, None] + _ROOM
     askew = 1 - along @ centre / (np.linalg.norm(centre) + 1e-9)
-    return extents, np.tile(bottoms + height, (len(headings), 1)), 0.01 * askew * np.cos(posture.pitch)
+    return extents, np.tile(bottoms + height, (len(headings), 1)), 0.01 * askew * np.cos(preshape.pitch)

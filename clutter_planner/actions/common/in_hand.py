@@ -6,8 +6,8 @@ import numpy as np
 
 from ...mechanics.grasping import Fingers
 from ...robot.description.solids import rotation
-from ...robot.gripper.preshapes import Posture
-from ...robot.gripper.top_preshapes import STEEP_PITCHES, SteepPosture
+from ...robot.gripper.preshapes import Preshape
+from ...robot.gripper.top_preshapes import TOP_PITCHES, TopPreshape
 from ...robot.kinematics.chain import hand_pose
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
@@ -30,36 +30,41 @@ _CARRY_HEIGHT = 0.006
 
 
 def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -> Grip:
-    item, pitch = scene.objects[index], grasp.pitch if grasp else 0.0
-    steep = pitch > min(STEEP_PITCHES) / 2 or (grasp is None and grasp_refusal(robot, item) is not None)
-    if refusal := (top_grasp_refusal if steep else grasp_refusal)(robot, item):
+    item = scene.objects[index]
+    pitch = grasp.pitch if grasp else 0.0
+    from_above = pitch > min(TOP_PITCHES) / 2 or (grasp is None and grasp_refusal(robot, item) is not None)
+    if refusal := (top_grasp_refusal if from_above else grasp_refusal)(robot, item):
         raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
-    fitting = _steep_postures(robot, item.shape) if steep else [p for p in robot.hand.grasps if p.holds(item.shape)]
+    fitting = _top_preshapes(robot, item.shape) if from_above else [p for p in robot.hand.grasps if p.fits(item.shape)]
     if not fitting:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingertips do not fit round it")
-    posture = min(fitting[::-1], key=lambda posture: abs(posture.pitch - (pitch if grasp else steep * np.pi / 2)))
-    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _against_palm(scene, index, posture)
+    preshape = min(
+        fitting[::-1], key=lambda preshape: abs(preshape.pitch - (pitch if grasp else from_above * np.pi / 2))
+    )
+    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _against_palm(scene, index, preshape)
     poses = pose + np.random.default_rng(0).normal(0.0, _SLOP, (_SAMPLES, 3))
-    grip, _ = close_on(robot, item.shape, index, posture, poses)
+    grip, _ = close_on(robot, item.shape, index, preshape, poses)
     if grip is None:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
     return grip
 
 
-def _steep_postures(robot: Robot, shape: Shape) -> list[Posture]:
-    postures: list[Posture] = []
-    for grasps in robot.steep_hand.grasps(shape):
+def _top_preshapes(robot: Robot, shape: Shape) -> list[Preshape]:
+    preshapes: list[Preshape] = []
+    for grasps in robot.top_hand.grasps(shape):
         if (number := int(np.searchsorted(grasps.apertures, shape.width + _STEEP_ROOM))) < len(grasps.apertures):
-            postures.append(grasps.posture(number, grasps.aim(shape.width)))
-    return postures
+            preshapes.append(grasps.preshape(number, grasps.aim(shape.width)))
+    return preshapes
 
 
-def _against_palm(scene: Scene, index: int, posture: Posture) -> Floats:
-    shape, yaws = scene.objects[index].shape, np.radians(np.arange(180))
+def _against_palm(scene: Scene, index: int, preshape: Preshape) -> Floats:
+    shape = scene.objects[index].shape
+    yaws = np.radians(np.arange(180))
     turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
     best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
-    low, high = turned[best].min(axis=0), turned[best].max(axis=0)
-    x = posture.aim if isinstance(posture, SteepPosture) else posture.palm - low[0] + 2 * _SLOP[0]
+    low = turned[best].min(axis=0)
+    high = turned[best].max(axis=0)
+    x = preshape.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + 2 * _SLOP[0]
     return floats([x, -(low[1] + high[1]) / 2, yaws[best]])
 
 
@@ -67,15 +72,17 @@ def pose_in_hand(scene: Scene, grip: Grip, q: Floats) -> Floats:
     """The held object's own frame, 4 x 4, with the arm at `q`."""
     x, y, yaw = compose(mean_pose(grip.poses), (*-scene.objects[grip.index].shape.centre, 0.0))
     level = rotation((0, 0, 1), yaw)
-    level[:3, 3] = (x, y, -grip.posture.height)
-    return np.vstack([hand_pose(grip.robot.chain, q), (0, 0, 0, 1)]) @ rotation((0, 1, 0), -grip.posture.pitch) @ level
+    level[:3, 3] = (x, y, -grip.preshape.height)
+    return np.vstack([hand_pose(grip.robot.chain, q), (0, 0, 0, 1)]) @ rotation((0, 1, 0), -grip.preshape.pitch) @ level
 
 
-def loaded_posture(scene: Scene, grip: Grip) -> Posture:
+def loaded_preshape(scene: Scene, grip: Grip) -> Preshape:
     """The closed hand and what it holds, as one pusher."""
-    posture, shape = grip.posture, scene.objects[grip.index].shape
-    path, hand = posture.fingers.path, posture.outline
-    fingers = path[round((grip.closure - posture.closure) / (1 - posture.closure) * (len(path) - 1))]
+    preshape = grip.preshape
+    shape = scene.objects[grip.index].shape
+    path = preshape.fingers.path
+    hand = preshape.outline
+    fingers = path[round((grip.closure - preshape.closure) / (1 - preshape.closure) * (len(path) - 1))]
     core = transform_points(mean_pose(grip.poses), shape.core[0])
     outline = Outlines(
         floats(np.vstack([fingers, core])),
@@ -84,10 +91,10 @@ def loaded_posture(scene: Scene, grip: Grip) -> Posture:
         np.vstack([hand.heights, (0.0, shape.height)]) + _CARRY_HEIGHT,
     )
     return replace(
-        posture,
+        preshape,
         closure=grip.closure,
-        height=posture.height + _CARRY_HEIGHT,
+        height=preshape.height + _CARRY_HEIGHT,
         outline=outline,
         fingers=Fingers(outline.points[None].copy(), np.zeros(len(outline.radii), np.int64), 0.0),
-        push_heights={turn: height + _CARRY_HEIGHT for turn, height in posture.push_heights.items()},
+        push_heights={turn: height + _CARRY_HEIGHT for turn, height in preshape.push_heights.items()},
     )

@@ -4,12 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...mechanics.grasping import grasp_worlds
+from ...mechanics.grasping import grasp_particles
 from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics, model_error
-from ...mechanics.pushing.solver import Stage, make_stage
-from ...robot.gripper.preshapes import Posture
+from ...mechanics.pushing.solver import SolverState, make_solver_state
+from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.outlines import Outlines
@@ -24,15 +24,18 @@ _EDGE_MARGIN = 0.001
 _ROWS_FOR_A_THREAD = 16
 
 
-class Crowd:
+class PushSimulator:
     """Bodies are numbered as in the layout. World 0 has the likeliest physics, and the others draw theirs."""
 
     def __init__(
         self, layout: Layout, surface: Surface, count: int, rng: np.random.Generator, still: Collection[int] = ()
     ) -> None:
         """Objects in `still` must not be touched."""
-        scene, fixtures = layout.scene, len(layout.scene.fixtures)
-        self.layout, self.surface, self._rng = layout, surface, rng
+        scene = layout.scene
+        fixtures = len(layout.scene.fixtures)
+        self.layout = layout
+        self.surface = surface
+        self._rng = rng
         here = [item.standing and top is surface for item, top in zip(scene.objects, scene.supports, strict=True)]
         free = [
             on and item.movable and i not in still for i, (on, item) in enumerate(zip(here, scene.objects, strict=True))
@@ -43,10 +46,11 @@ class Crowd:
         spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
         ratios = rng.uniform(spans[:, 0], spans[:, 1], (count, len(spans)))
         frictions = rng.uniform(_LEAST_FRICTION, FINGER_FRICTIONS[1], count)
-        ratios[0], frictions[0] = spans.mean(axis=1), np.mean(FINGER_FRICTIONS)
+        ratios[0] = spans.mean(axis=1)
+        frictions[0] = np.mean(FINGER_FRICTIONS)
         self._physics = Physics(ratios, frictions, OBJECT_FRICTION)
         self._edges = floats(surface.slab.bounds[:, :2]).ravel()
-        self._footings = floats([item.shape.footing for item in scene.objects] + [0.0] * fixtures)
+        self._tipping_distances = floats([item.shape.tipping_distance for item in scene.objects] + [0.0] * fixtures)
 
     def between(self, bottom: float, top: float, but: int = -1) -> Ints:
         """The bodies that reach into those heights above the surface."""
@@ -55,45 +59,57 @@ class Crowd:
         found = np.flatnonzero((heights[:, 1] > bottom + 0.001) & (heights[:, 0] < top) & standing)
         return found[found != but]
 
-    def stage(self, pusher: Outlines) -> Stage:
+    def solver(self, pusher: Outlines) -> SolverState:
         """The pusher's heights count from the surface."""
         outlines = self.layout.outlines
         raised = pusher._replace(heights=pusher.heights + self.surface.height)
-        return make_stage(outlines._replace(radii=outlines.radii + _SKIN), raised, self._weights)
+        return make_solver_state(outlines._replace(radii=outlines.radii + _SKIN), raised, self._weights)
 
     def rules(self, whole: bool, direct: Bools | bool = True) -> Rules:
         """With `whole` nothing may overhang the edge; otherwise each object need only keep most of its footing."""
-        margins = np.full(len(self.movable), _EDGE_MARGIN) if whole else 0.75 * self._footings
+        margins = np.full(len(self.movable), _EDGE_MARGIN) if whole else 0.75 * self._tipping_distances
         return Rules(self.movable & direct, self._indirect, self._edges + np.outer(margins, (1, 1, -1, -1)), whole)
 
     def trace(
-        self, stage: Stage, rules: Rules, pushers: Floats, headings: Floats, aims: Ints, stations: int, worlds: Floats,
+        self,
+        solver: SolverState,
+        rules: Rules,
+        pushers: Floats,
+        headings: Floats,
+        aims: Ints,
+        stations: int,
+        particles: Floats,
         rough: bool = False,
-    ) -> Traces:  # fmt: skip
+    ) -> Traces:
         """With `rough` it takes steps twice as long, which will do for ranking pushes."""
-        pushers, headings, aims, worlds = floats(pushers), floats(headings), np.array(aims, np.int64), floats(worlds)
+        pushers = floats(pushers)
+        headings = floats(headings)
+        aims = np.array(aims, np.int64)
+        particles = floats(particles)
 
         def part(rows: slice) -> Traces:
-            push, world = (rows, slice(1)) if len(worlds) == 1 else (slice(1), rows)
+            push, particle = (rows, slice(1)) if len(particles) == 1 else (slice(1), rows)
             pushes = (pushers[push], headings[push], aims[push], int(stations), STATION / (2 - rough))
-            return trace_pushes(stage.copy(), *pushes, worlds[world], self._physics.select(world), rules)
+            return trace_pushes(solver.copy(), *pushes, particles[particle], self._physics.select(particle), rules)
 
-        parts = in_parts(part, max(len(pushers), len(worlds)), _ROWS_FOR_A_THREAD)
+        parts = in_parts(part, max(len(pushers), len(particles)), _ROWS_FOR_A_THREAD)
         return parts[0] if len(parts) == 1 else Traces(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def close(self, stage: Stage, posture: Posture, index: int, hands: Floats, worlds: Floats) -> tuple[Ints, Floats]:
+    def close(
+        self, solver: SolverState, preshape: Preshape, index: int, hands: Floats, particles: Floats
+    ) -> tuple[Ints, Floats]:
         """Closes the fingers at a pose in each world. Returns where they stall on the object, or -1, and the worlds."""
-        local = floats(relative(hands[:, None], worlds))
-        physics = self._physics.select(np.arange(len(worlds)) % len(self._physics.ratios))
-        frames = grasp_worlds(stage, posture.fingers, index, local, physics)
+        local = floats(relative(hands[:, None], particles))
+        physics = self._physics.select(np.arange(len(particles)) % len(self._physics.ratios))
+        frames = grasp_particles(solver, preshape.fingers, index, local, physics)
         after = compose(hands[:, None], local)
         forbidden = ~self._indirect & (np.arange(len(self.movable)) != index)
-        frames[np.abs(after - worlds)[:, forbidden].max(axis=(1, 2), initial=0.0) > 1e-4] = -1
-        after[:, forbidden] = worlds[:, forbidden]
+        frames[np.abs(after - particles)[:, forbidden].max(axis=(1, 2), initial=0.0) > 1e-4] = -1
+        after[:, forbidden] = particles[:, forbidden]
         return frames, after
 
     def blurred(self, before: Floats, after: Floats) -> Floats:
         """The worlds after a push, all but the first with what the planar model leaves out."""
-        noise = self._rng.standard_normal(after.shape) * model_error(before, after, self.layout.reaches)
+        noise = self._rng.standard_normal(after.shape) * model_error(before, after, self.layout.bounding_radii)
         noise[0] = 0.0
         return after + noise

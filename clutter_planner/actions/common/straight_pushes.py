@@ -7,11 +7,11 @@ import numpy as np
 
 from ...mechanics.capture.region import CaptureRegion, Coverage
 from ...mechanics.pushing.toppling import highest_push
-from ...robot.gripper.preshapes import MIN_OVERLAP, Posture
+from ...robot.gripper.preshapes import MIN_OVERLAP, Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.poses import compose, relative, transform_points
-from ...world.geometry.volumes import DIRECTIONS, TURN, TURNS, Volume, free_advance
-from ..context import BRUSH, Workspace
+from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance
+from ..context import BRUSH, PlanningContext
 from ..interface import cheapest_first
 
 MAX_FOLLOWED = 128
@@ -19,15 +19,15 @@ MAX_FOLLOWED = 128
 
 _START_SPREADS = 3.2
 _START_MARGIN = 0.005
-_EVERY_DIRECTION = np.arange(TURNS)
+_EVERY_DIRECTION = np.arange(HEADING_COUNT)
 _PROBES = np.array([-0.25, -0.17, -0.1, -0.03])
 
 
 @dataclass(frozen=True, eq=False)
-class Strokes:
+class StraightPushes:
     """Candidates that share a posture and an angle between heading and travel. Arrays have one row each."""
 
-    posture: Posture
+    preshape: Preshape
     turn: int
     region: CaptureRegion
     surface_height: float
@@ -38,22 +38,22 @@ class Strokes:
 
     @property
     def headings(self) -> Ints:
-        return (self.directions - self.turn) % TURNS
+        return (self.directions - self.turn) % HEADING_COUNT
 
-    def select(self, rows: Ints | Bools) -> "Strokes":
+    def select(self, rows: Ints | Bools) -> "StraightPushes":
         coverage = Coverage(*[column[rows] for column in self.coverage])
-        shared = (self.posture, self.turn, self.region, self.surface_height)
-        return Strokes(*shared, self.directions[rows], self.starts[rows], coverage)
+        shared = (self.preshape, self.turn, self.region, self.surface_height)
+        return StraightPushes(*shared, self.directions[rows], self.starts[rows], coverage)
 
     def pose(self, row: int, travel: float = 0.0) -> Floats:
-        return floats([*(self.starts[row] + self.shift(row, travel)), self.headings[row] * TURN])
+        return floats([*(self.starts[row] + self.shift(row, travel)), self.headings[row] * HEADING_STEP])
 
     def shift(self, row: int, travel: float) -> Floats:
         return DIRECTIONS[self.directions[row]] * travel
 
     def hand(self, brushing: bool) -> Volume:
         """A hand that comes down on an object does harm at once; one that brushes past it does not."""
-        return self.posture.volume.raised(self.surface_height).with_give(BRUSH if brushing else 0.0)
+        return self.preshape.volume.raised(self.surface_height).with_give(BRUSH if brushing else 0.0)
 
     def hand_volumes(self, row: int, travel: float) -> list[Volume]:
         place = (int(self.headings[row]), self.starts[row])
@@ -71,66 +71,71 @@ class Strokes:
         return [transform_points(frame, outline) for outline in self.region.boundary(travel, yaw - frame[2])]
 
     def _frame(self, row: int) -> Floats:
-        return floats([*self.starts[row], self.directions[row] * TURN])
+        return floats([*self.starts[row], self.directions[row] * HEADING_STEP])
 
 
-def find_strokes(
-    workspace: Workspace,
+def find_straight_pushes(
+    context: PlanningContext,
     index: int,
-    posture: Posture,
+    preshape: Preshape,
     turn: int,
     region: CaptureRegion,
     offsets: Floats,
     tried: Ints = _EVERY_DIRECTION,
-) -> Strokes:
+) -> StraightPushes:
     """Every direction and sideways offset whose capture region holds the object's samples.
 
     Each starts as near to the object as the hand can be put without touching it.
     """
-    samples, height = workspace.samples(index), workspace.scene.supports[index].height
-    centre, probes = samples[:, :2].mean(axis=0), np.empty((len(_PROBES), len(tried), 3))
+    samples = context.samples(index)
+    height = context.scene.supports[index].height
+    centre = samples[:, :2].mean(axis=0)
+    probes = np.empty((len(_PROBES), len(tried), 3))
     # Most directions are out of the arm's reach, wherever along them the hand starts.
-    probes[..., :2], probes[..., 2] = centre + DIRECTIONS[tried] * _PROBES[:, None, None], (tried - turn) * TURN
-    tried = tried[workspace.robot.reach(posture, height).reachable(probes).any(axis=0)]
+    probes[..., :2] = centre + DIRECTIONS[tried] * _PROBES[:, None, None]
+    probes[..., 2] = (tried - turn) * HEADING_STEP
+    tried = tried[context.robot.reach(preshape, height).reachable(probes).any(axis=0)]
     directions = tried.repeat(len(offsets))
-    origins = centre + (DIRECTIONS[(tried + TURNS // 4) % TURNS, None] * -offsets[:, None]).reshape(-1, 2)
-    coverage = region.cover(samples, np.column_stack([origins, directions * TURN]), workspace.spare_samples)
-    strokes = Strokes(posture, turn, region, height, directions, origins, coverage).select(coverage.covered)
-    hand, own = strokes.hand(False), workspace.objects[index]
-    advance = free_advance(
-        hand, own, strokes.headings, strokes.starts, strokes.directions, _START_SPREADS, _START_MARGIN
+    origins = centre + (DIRECTIONS[(tried + HEADING_COUNT // 4) % HEADING_COUNT, None] * -offsets[:, None]).reshape(
+        -1, 2
     )
+    coverage = region.cover(samples, np.column_stack([origins, directions * HEADING_STEP]), context.spare_samples)
+    pushes = StraightPushes(preshape, turn, region, height, directions, origins, coverage).select(coverage.covered)
+    hand = pushes.hand(False)
+    own = context.objects[index]
+    advance = free_advance(hand, own, pushes.headings, pushes.starts, pushes.directions, _START_SPREADS, _START_MARGIN)
     # Within a hollow or between two modes there may be room that the table, which comes from afar, lacks.
-    advance = np.minimum(advance, strokes.coverage.touch - _START_MARGIN)
+    advance = np.minimum(advance, pushes.coverage.touch - _START_MARGIN)
     if region.grasps:
-        advance = np.minimum(advance, strokes.coverage.limit)
-    starts = strokes.starts + advance[:, None] * DIRECTIONS[strokes.directions]
-    coverage = strokes.coverage._replace(touch=strokes.coverage.touch - advance, limit=strokes.coverage.limit - advance)
-    strokes = Strokes(posture, turn, region, height, strokes.directions, starts, coverage)
-    return strokes.select(reachable(workspace, strokes, np.zeros(len(starts))))
+        advance = np.minimum(advance, pushes.coverage.limit)
+    starts = pushes.starts + advance[:, None] * DIRECTIONS[pushes.directions]
+    coverage = pushes.coverage._replace(touch=pushes.coverage.touch - advance, limit=pushes.coverage.limit - advance)
+    pushes = StraightPushes(preshape, turn, region, height, pushes.directions, starts, coverage)
+    return pushes.select(reachable(context, pushes, np.zeros(len(starts))))
 
 
-def reachable(workspace: Workspace, strokes: Strokes, travels: Floats) -> Bools:
-    places = strokes.starts + travels[:, None] * DIRECTIONS[strokes.directions]
-    reach = workspace.robot.reach(strokes.posture, strokes.surface_height)
-    return reach.reachable(np.column_stack([places, strokes.headings * TURN]))
+def reachable(context: PlanningContext, pushes: StraightPushes, travels: Floats) -> Bools:
+    places = pushes.starts + travels[:, None] * DIRECTIONS[pushes.directions]
+    reach = context.robot.reach(pushes.preshape, pushes.surface_height)
+    return reach.reachable(np.column_stack([places, pushes.headings * HEADING_STEP]))
 
 
-def push_refusal(workspace: Workspace, index: int, posture: Posture, turn: int) -> str | None:
+def push_refusal(context: PlanningContext, index: int, preshape: Preshape, turn: int) -> str | None:
     """Why this posture may not push the object, if it may not."""
-    shape, height = workspace.scene.objects[index].shape, posture.push_heights[turn]
-    limit = highest_push(shape, workspace.scene.supports[index].friction)
+    shape = context.scene.objects[index].shape
+    height = preshape.push_heights[turn]
+    limit = highest_push(shape, context.scene.supports[index].friction)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
-    return height_refusal(workspace, index, posture, turn)
+    return height_refusal(context, index, preshape, turn)
 
 
-def height_refusal(workspace: Workspace, index: int, posture: Posture, turn: int) -> str | None:
-    least = posture.push_heights[turn] + MIN_OVERLAP
-    if workspace.scene.objects[index].shape.height < least:
+def height_refusal(context: PlanningContext, index: int, preshape: Preshape, turn: int) -> str | None:
+    least = preshape.push_heights[turn] + MIN_OVERLAP
+    if context.scene.objects[index].shape.height < least:
         return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
     return None
 
 
-def in_order(batches: Sequence[Strokes], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
-    return cheapest_first([strokes.directions for strokes in batches], costs)
+def in_order(batches: Sequence[StraightPushes], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
+    return cheapest_first([pushes.directions for pushes in batches], costs)

@@ -24,7 +24,7 @@ from ...world.geometry.poses import transform_points
 from ...world.geometry.shapes import Cylinder, Shape
 from ..grasping import Fingers
 from ..pushing.limit_surface import pressure_ratios
-from ..pushing.solver import make_stage
+from ..pushing.solver import make_solver_state
 from .table import (
     NEVER,
     STATIONS,
@@ -94,9 +94,12 @@ class CaptureRegion:
         table = self.table
         offsets = table.first_offset + table.offset_step * np.arange(0.5, table.touch.shape[0] - 1)
         touch, limit = self.push_range(np.stack([0 * offsets + 1, offsets, 0 * offsets + yaw], axis=1))
-        near, far = 1 - touch, 1 - limit + distance
+        near = 1 - touch
+        far = 1 - limit + distance
         if not self.grasps:
-            near, far = np.maximum(near, far), near + distance
+            escapes_at = far
+            far = near + distance
+            near = np.maximum(near, escapes_at)
         inside = np.flatnonzero((far > near) & (touch < NEVER / 2))
         runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
         return [
@@ -133,7 +136,7 @@ def _code_key() -> str:
 def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureRegion:
     # Objects that differ only in how far they stand above the hand share a table.
     height = min(shape.height, float(hand.heights[:, 0].max()) + 0.01)
-    key = digest(_code_key(), shape.core, shape.period, pressure_ratios(shape), height, tuple(hand), fingers)
+    key = digest(_code_key(), shape.core, shape.symmetry_angle, pressure_ratios(shape), height, tuple(hand), fingers)
     if (region := _in_memory.get(key)) is None:
         arrays = cached_arrays("capture_regions", key, lambda: _compute(shape, height, hand, fingers))
         scalars = (float(value) for value in arrays["grid"])
@@ -147,11 +150,13 @@ def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureReg
 def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
     counts = np.diff(hand.first)
     touching = np.repeat(hand.heights[:, 0] < height, counts)
-    across, radii = hand.points[touching, 1], np.repeat(hand.radii, counts)[touching]
+    across = hand.points[touching, 1]
+    radii = np.repeat(hand.radii, counts)[touching]
     span = floats([(across - radii).min(initial=0.0), (across + radii).max(initial=0.0)])
-    step = _OFFSET_STEP if shape.period else _DISC_OFFSET_STEP
-    first, last = np.floor(span[0] / step) - 1, np.ceil(span[1] / step) + 1
-    yaws = round(shape.period / _YAW_STEP) or 1
+    step = _OFFSET_STEP if shape.symmetry_angle else _DISC_OFFSET_STEP
+    first = np.floor(span[0] / step) - 1
+    last = np.ceil(span[1] / step) + 1
+    yaws = round(shape.symmetry_angle / _YAW_STEP) or 1
     uniform, rim = pressure_ratios(shape)
     frictions = GRASP_FRICTIONS if fingers else SWEEP_FRICTIONS
     extremes = [(friction, ratio) for friction in frictions for ratio in (0.75 * uniform, rim)]
@@ -167,15 +172,17 @@ def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | Non
 
     def fill(_: slice) -> None:
         """Rows differ much in cost, so each thread takes the next that is left."""
-        stage = make_stage(body, hand, [1.0])
+        solver = make_solver_state(body, hand, [1.0])
         for row in rows:
-            fill_row(table, stage, fingers or still, physics, span, row)
+            fill_row(table, solver, fingers or still, physics, span, row)
 
     with filling_cache("Computing capture regions (once for each shape)"):
-        fill_row(table, make_stage(body, hand, [1.0]), fingers or still, physics, span, next(rows))  # It may compile.
+        fill_row(
+            table, make_solver_state(body, hand, [1.0]), fingers or still, physics, span, next(rows)
+        )  # It may compile.
         in_parts(fill, cells[0], 4)
         midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-        turning = np.ptp(midway[..., 2], axis=2) * shape.reach * bool(shape.period) / 2
+        turning = np.ptp(midway[..., 2], axis=2) * shape.bounding_radius * bool(shape.symmetry_angle) / 2
         wander = np.abs(midway[..., 1]).max(axis=2) + turning
     return {
         "touch": table.touch,

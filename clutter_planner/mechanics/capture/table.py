@@ -8,7 +8,7 @@ from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, inner_kernel, kernel
 from ..grasping import Fingers, close_fingers
 from ..pushing.contacts import GAP
-from ..pushing.solver import Stage, gather_contacts, glide, set_body, set_pusher
+from ..pushing.solver import SolverState, gather_contacts, glide, set_body, set_pusher
 
 NEVER = 1e3
 STATION = 0.02
@@ -21,7 +21,8 @@ _STEP = STATION / _STEPS_PER_STATION
 TRACK_UNIT = 2e-4
 _GRASP_DEPTH = 0.008
 _RETRY_DEPTH = 0.012
-_ENDINGS, _SAME_ENDING = 12, 0.006
+_ENDINGS = 12
+_SAME_ENDING = 0.006
 _EDGE_MARGIN = 0.006
 
 
@@ -42,23 +43,26 @@ class CaptureTable(NamedTuple):
 
 
 @kernel
-def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Floats, span: Floats, row: int) -> None:
+def fill_row(
+    table: CaptureTable, solver: SolverState, fingers: Fingers, physics: Floats, span: Floats, row: int
+) -> None:
     """Fingers with a single frame do not close, and make this a sweep."""
     grasps = len(fingers.path) > 1
     history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
-    offset, period = table.first_offset + row * table.offset_step, table.yaw_step * table.touch.shape[1]
+    offset = table.first_offset + row * table.offset_step
+    period = table.yaw_step * table.touch.shape[1]
     endings = np.full((len(physics), _ENDINGS, 4), NEVER)
     for column in range(table.touch.shape[1]):
-        touch = _first_touch(stage, fingers.path[0], offset, column * table.yaw_step)
+        touch = _first_touch(solver, fingers.path[0], offset, column * table.yaw_step)
         table.touch[row, column] = touch
         if touch <= -NEVER or not span[0] < offset < span[1]:
             continue
         worst = -NEVER if grasps else MAX_PUSH
         for case in range(len(physics)):
             friction = physics[case, 0]
-            stage.mobility[0, 1] = 1.0 / physics[case, 1] ** 2
-            set_body(stage, 0, touch, offset, column * table.yaw_step)
-            held_for = _record_push(stage, fingers.path[0], friction, span, history)
+            solver.mobility[0, 1] = 1.0 / physics[case, 1] ** 2
+            set_body(solver, 0, touch, offset, column * table.yaw_step)
+            held_for = _record_push(solver, fingers.path[0], friction, span, history)
             for station in range(STATIONS):
                 for axis in range(3):
                     moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
@@ -67,8 +71,8 @@ def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Float
             if not grasps:
                 worst = min(worst, held_for)
                 continue
-            if held_for >= MAX_PUSH and _ends_in_grasp(stage, fingers, friction, history[-1], period, endings[case]):
-                worst = max(worst, _grasp_travel(stage, fingers, friction, history, worst))
+            if held_for >= MAX_PUSH and _ends_in_grasp(solver, fingers, friction, history[-1], period, endings[case]):
+                worst = max(worst, _grasp_travel(solver, fingers, friction, history, worst))
             else:
                 worst = NEVER
             if worst >= NEVER:
@@ -78,14 +82,14 @@ def fill_row(table: CaptureTable, stage: Stage, fingers: Fingers, physics: Float
 
 
 @inner_kernel
-def _first_touch(stage: Stage, hand: Floats, offset: float, yaw: float) -> float:
-    set_pusher(stage, hand, 0.0, 0.0)
-    x = 0.3 + stage.circles[0, 2]
+def _first_touch(solver: SolverState, hand: Floats, offset: float, yaw: float) -> float:
+    set_pusher(solver, hand, 0.0, 0.0)
+    x = 0.3 + solver.circles[0, 2]
     while x > -0.5:
-        set_body(stage, 0, x, offset, yaw)
+        set_body(solver, 0, x, offset, yaw)
         gap = 0.08
-        for row in range(gather_contacts(stage, gap, 0.0, 0.0)):
-            gap = min(gap, stage.contacts[row, GAP])
+        for row in range(gather_contacts(solver, gap, 0.0, 0.0)):
+            gap = min(gap, solver.contacts[row, GAP])
         if gap < 2e-4:
             return x
         x -= gap
@@ -93,27 +97,35 @@ def _first_touch(stage: Stage, hand: Floats, offset: float, yaw: float) -> float
 
 
 @inner_kernel
-def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, history: Floats) -> float:
+def _record_push(solver: SolverState, hand: Floats, friction: float, span: Floats, history: Floats) -> float:
     """Fills `history` with the object's poses relative to the hand, and returns how long it stayed in front."""
-    set_pusher(stage, hand, 0.0, 0.0)
-    pose, travel, wanted, filled = stage.poses[0], 0.0, _STEP, 1
-    history[0, 0], history[0, 1], history[0, 2] = pose[0], pose[1], pose[2]
+    set_pusher(solver, hand, 0.0, 0.0)
+    pose = solver.poses[0]
+    travel = 0.0
+    wanted = _STEP
+    filled = 1
+    history[0, 0] = pose[0]
+    history[0, 1] = pose[1]
+    history[0, 2] = pose[2]
     while filled < len(history):
-        x, y, yaw = pose[0] - travel, pose[1], pose[2]
-        taken, wanted, _ = glide(stage, 1.0, 0.0, wanted, 1.0, _STEP, (friction, 0.0))
-        dx, dy, turn = pose[0] - travel - taken - x, pose[1] - y, pose[2] - yaw
-        lever = stage.circles[0, 2] if stage.first[1] > 1 else 0.0
+        x = pose[0] - travel
+        y = pose[1]
+        yaw = pose[2]
+        taken, wanted, _ = glide(solver, 1.0, 0.0, wanted, 1.0, _STEP, (friction, 0.0))
+        dx = pose[0] - travel - taken - x
+        dy = pose[1] - y
+        turn = pose[2] - yaw
+        lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
         resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(turn) < 0.004 * taken
         while filled < len(history) and (resting or filled * _STEP < travel + taken + 1e-9):
             share = min((filled * _STEP - travel) / taken, 1.0)
-            history[filled, 0], history[filled, 1], history[filled, 2] = (
-                x + share * dx,
-                y + share * dy,
-                yaw + share * turn,
-            )
+            history[filled, 0] = x + share * dx
+            history[filled, 1] = y + share * dy
+            history[filled, 2] = yaw + share * turn
             if not span[0] + _EDGE_MARGIN < history[filled, 1] < span[1] - _EDGE_MARGIN:
                 for i in range(filled + 1, len(history)):
-                    history[i, 0], history[i, 1] = history[i - 1, 0] - _STEP, history[i - 1, 1]
+                    history[i, 0] = history[i - 1, 0] - _STEP
+                    history[i, 1] = history[i - 1, 1]
                     history[i, 2] = history[i - 1, 2]
                 return (filled - 1) * _STEP
             filled += 1
@@ -122,56 +134,62 @@ def _record_push(stage: Stage, hand: Floats, friction: float, span: Floats, hist
 
 
 @inner_kernel
-def _closes_on(stage: Stage, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
-    set_body(stage, 0, x, y, yaw)
-    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(stage, fingers, 0, friction, 0.0) >= 0
+def _closes_on(solver: SolverState, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
+    set_body(solver, 0, x, y, yaw)
+    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(solver, fingers, 0, friction, 0.0) >= 0
 
 
 @inner_kernel
-def _ends_in_grasp(stage: Stage, fingers: Fingers, friction: float, pose: Floats, period: float, known: Floats) -> bool:
+def _ends_in_grasp(
+    solver: SolverState, fingers: Fingers, friction: float, pose: Floats, period: float, known: Floats
+) -> bool:
     """Most pushes end in one of a few poses against the palm, so `known` keeps those with their verdicts."""
-    lever = stage.circles[0, 2] if stage.first[1] > 1 else 0.0
+    lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
     for i in range(len(known)):
         if known[i, 0] >= NEVER:
-            known[i, 0], known[i, 1], known[i, 2] = pose[0], pose[1], pose[2]
-            known[i, 3] = _closes_on(stage, fingers, friction, pose[0], pose[1], pose[2])
+            known[i, 0] = pose[0]
+            known[i, 1] = pose[1]
+            known[i, 2] = pose[2]
+            known[i, 3] = _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
         turn = abs((pose[2] - known[i, 2] + period / 2) % period - period / 2)
         if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * turn < _SAME_ENDING:
             return known[i, 3] > 0
-    return _closes_on(stage, fingers, friction, pose[0], pose[1], pose[2])
+    return _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
 
 
 @inner_kernel
-def _grasp_travel(stage: Stage, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
+def _grasp_travel(solver: SolverState, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
     """The travel since the touch (negative before it) from which on the fingers close on the object.
 
     Deeper in the hand is safer, and the end of the push is known to do. So it tries the shallowest pose, then
     ever deeper ones. There is no need to look before `least`.
     """
-    last, line = len(history) - 1, fingers.grasp_line - _GRASP_DEPTH
+    last = len(history) - 1
+    line = fingers.grasp_line - _GRASP_DEPTH
     x = min(line, history[0, 0] - least)
     while x > history[0, 0]:
-        if _closes_on(stage, fingers, friction, x, history[0, 1], history[0, 2]):
+        if _closes_on(solver, fingers, friction, x, history[0, 1], history[0, 2]):
             return history[0, 0] - x
         x -= _RETRY_DEPTH
-    i, failed = last, -1
+    i = last
+    failed = -1
     while i > 0 and history[i - 1, 0] <= line and (i - 1) * _STEP >= least:
         i -= 1
     while i < last:
-        if failed < 0 or _difference(stage, history, i, failed) > _RETRY_DEPTH:
-            if _closes_on(stage, fingers, friction, history[i, 0], history[i, 1], history[i, 2]):
+        if failed < 0 or _difference(solver, history, i, failed) > _RETRY_DEPTH:
+            if _closes_on(solver, fingers, friction, history[i, 0], history[i, 1], history[i, 2]):
                 break
             failed = i
-        elif _difference(stage, history, i, last) < 0.001:
+        elif _difference(solver, history, i, last) < 0.001:
             break
         i += 1
     return i * _STEP
 
 
 @inner_kernel
-def _difference(stage: Stage, history: Floats, i: int, j: int) -> float:
+def _difference(solver: SolverState, history: Floats, i: int, j: int) -> float:
     """Roughly how far the outline has moved. A disc that rolls on the spot has not."""
-    turn = stage.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if stage.first[1] > 1 else 0.0
+    turn = solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] > 1 else 0.0
     return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + turn
 
 
@@ -184,7 +202,9 @@ def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) 
         return NEVER, NEVER, 0.0
     column = int(np.floor(yaw / table.yaw_step)) % columns
     beside = column + 1 if column + 1 < columns else 0
-    first, low, high = -NEVER, NEVER, -NEVER
+    first = -NEVER
+    low = NEVER
+    high = -NEVER
     for r in range(row, row + 2):
         first = max(first, table.touch[r, column], table.touch[r, beside])
         low = min(low, table.limit[r, column], table.limit[r, beside])
@@ -194,7 +214,8 @@ def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) 
 
 @kernel
 def push_bounds(table: CaptureTable, poses: Floats, grasps: bool) -> tuple[Floats, Floats]:
-    touch, limit = np.empty(len(poses)), np.empty(len(poses))
+    touch = np.empty(len(poses))
+    limit = np.empty(len(poses))
     for i in range(len(poses)):
         touch[i], limit[i], _ = _look_up(table, poses[i, 0], poses[i, 1], poses[i, 2], grasps)
     return touch, limit
@@ -208,41 +229,58 @@ def cover_samples(table: CaptureTable, samples: Floats, frames: Floats, grasps: 
     """
     result = np.empty((len(frames), 4))
     for row in range(len(frames)):
-        cos, sin = np.cos(frames[row, 2]), np.sin(frames[row, 2])
-        first, worst, wander, misses = NEVER, (-NEVER if grasps else NEVER), 0.0, 0
+        cos = np.cos(frames[row, 2])
+        sin = np.sin(frames[row, 2])
+        first = NEVER
+        worst = -NEVER if grasps else NEVER
+        wander = 0.0
+        misses = 0
         for i in range(len(samples)):
-            dx, dy = samples[i, 0] - frames[row, 0], samples[i, 1] - frames[row, 1]
+            dx = samples[i, 0] - frames[row, 0]
+            dy = samples[i, 1] - frames[row, 1]
             yaw = samples[i, 2] - frames[row, 2]
             touch, limit, strays = _look_up(table, cos * dx + sin * dy, cos * dy - sin * dx, yaw, grasps)
-            first, wander = min(first, touch), wander + strays / len(samples)
+            first = min(first, touch)
+            wander = wander + strays / len(samples)
             if limit < NEVER / 2:
                 worst = max(worst, limit) if grasps else min(worst, limit)
                 continue
             misses += 1
             if misses > spare:
                 break
-        result[row, 0], result[row, 1], result[row, 2], result[row, 3] = first, worst, wander, misses
+        result[row, 0] = first
+        result[row, 1] = worst
+        result[row, 2] = wander
+        result[row, 3] = misses
     return result
 
 
 @kernel
 def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats:
-    rows, columns, cases = table.tracks.shape[0], table.tracks.shape[1], table.tracks.shape[2]
+    rows = table.tracks.shape[0]
+    columns = table.tracks.shape[1]
+    cases = table.tracks.shape[2]
     moved = np.empty((len(travels), len(poses), 3))
     for i in range(len(poses)):
         across = min(max((poses[i, 1] - table.first_offset) / table.offset_step, 0.0), rows - 1.000001)
         turned = poses[i, 2] / table.yaw_step
-        row, column = int(across), int(np.floor(turned))
+        row = int(across)
+        column = int(np.floor(turned))
         for t in range(len(travels)):
-            moved[t, i, 0], moved[t, i, 1], moved[t, i, 2] = poses[i, 0], poses[i, 1], poses[i, 2]
+            moved[t, i, 0] = poses[i, 0]
+            moved[t, i, 1] = poses[i, 1]
+            moved[t, i, 2] = poses[i, 2]
         for corner in range(4):
-            r, c = row + corner // 2, column + corner % 2
+            r = row + corner // 2
+            c = column + corner % 2
             weight = TRACK_UNIT * (1 - abs(across - r)) * (1 - abs(turned - c))
-            track, touch = table.tracks[r, c % columns, i % cases], table.touch[r, c % columns]
+            track = table.tracks[r, c % columns, i % cases]
+            touch = table.touch[r, c % columns]
             for t in range(len(travels)):
                 since = min(max((travels[t] - poses[i, 0] + touch) / STATION, 0.0), STATIONS - 1.000001)
                 station = int(since)
                 for axis in range(3):
-                    before, after = float(track[station, axis]), float(track[station + 1, axis])
+                    before = float(track[station, axis])
+                    after = float(track[station + 1, axis])
                     moved[t, i, axis] += weight * (before + (since - station) * (after - before))
     return moved

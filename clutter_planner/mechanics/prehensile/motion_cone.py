@@ -73,9 +73,13 @@ class Support:
 
     def driven(self, wrenches: ArrayLike) -> Floats:
         """The twist when a pusher's wrench grows along each direction until the object slides; NaN if it never does."""
-        to_patch, surface = np.linalg.inv(self.jacobian), self.surface
-        direction, load = np.asarray(wrenches) @ to_patch, self.load @ to_patch
-        a, b, c = surface.load(direction) ** 2, surface.twist(direction) @ load, surface.load(load) ** 2 - 1
+        to_patch = np.linalg.inv(self.jacobian)
+        surface = self.surface
+        direction = np.asarray(wrenches) @ to_patch
+        load = self.load @ to_patch
+        a = surface.load(direction) ** 2
+        b = surface.twist(direction) @ load
+        c = surface.load(load) ** 2 - 1
         with np.errstate(invalid="ignore"):
             size = (np.sqrt(b * b - a * c) - b) / a
         twists = surface.twist(np.where(size >= 0, size, np.nan)[..., None] * direction + load)
@@ -144,7 +148,9 @@ class MotionCone:
 
     def boundary(self, count: int = 20) -> list[Floats]:
         """The exact cone's curved sides, as `count` twists across each."""
-        edges, faces, shares = self.pusher.edges, self.pusher.faces, np.linspace(0, 1, count)[:, None]
+        edges = self.pusher.edges
+        faces = self.pusher.faces
+        shares = np.linspace(0, 1, count)[:, None]
         on_face = np.abs(edges @ faces.T) < 1e-7
         sides = [(a, b) for a, b in combinations(range(len(edges)), 2) if (on_face[a] & on_face[b]).any()]
         return [self.support.driven((1 - shares) * edges[a] + shares * edges[b]) for a, b in sides]
@@ -156,12 +162,14 @@ class MotionCone:
 
     def least_friction_force(self, twist: ArrayLike) -> float:
         """The least `max_force` of the support at which the push sticks; infinite if it does at none."""
-        support, faces = self.support, self.pusher.faces
+        support = self.support
+        faces = self.pusher.faces
         slopes = faces @ (support.needed(twist) + support.load) / support.surface.max_force
         needs = faces @ support.load
         flat = np.abs(slopes) < _TOLERANCE
         bounds = needs / np.where(flat, 1.0, slopes)
-        low, high = bounds[~flat & (slopes > 0)].max(initial=0.0), bounds[~flat & (slopes < 0)].min(initial=np.inf)
+        low = bounds[~flat & (slopes > 0)].max(initial=0.0)
+        high = bounds[~flat & (slopes < 0)].min(initial=np.inf)
         return float(low) if low <= high and high > 0 and (needs[flat] <= _TOLERANCE).all() else np.inf
 
 

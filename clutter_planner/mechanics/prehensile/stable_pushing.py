@@ -49,7 +49,8 @@ def disc_points(radius: float, rings: int) -> Floats:
 
 def is_stable_push(pinch: Pinch, pusher: Pusher, twist: ArrayLike, mass: float) -> bool:
     """Whether the pusher can stick to the object while giving it this twist, with gravity along -z."""
-    motion, most = floats(twist), 2 * pinch.friction * pinch.force / len(pinch.points)
+    motion = floats(twist)
+    most = 2 * pinch.friction * pinch.force / len(pinch.points)
     slips = motion[:2] + motion[2] * pinch.points[:, ::-1] * (-1, 1)
     speeds = np.linalg.norm(slips, axis=1)
     sliding = speeds > _STICKING * np.linalg.norm(motion)
@@ -58,7 +59,8 @@ def is_stable_push(pinch: Pinch, pusher: Pusher, twist: ArrayLike, mass: float) 
     if sliding.all():
         return bool(pusher.can_give(needed))
     # Each sticking contact gives a blend of its cone's corners. A row for each holds its shares to a sum of 1.
-    stuck, angles = pinch.points[~sliding], 2 * np.pi * np.arange(_FACETS) / _FACETS
+    stuck = pinch.points[~sliding]
+    angles = 2 * np.pi * np.arange(_FACETS) / _FACETS
     corners = most * np.column_stack([np.cos(angles), np.sin(angles)])
     blends = np.hstack(
         [np.vstack([_wrenches(point, corners) for point in stuck]), np.eye(len(stuck)).repeat(_FACETS, 0)]

@@ -7,8 +7,8 @@ import numpy as np
 from ...support.arrays import Bools, Floats, Ints
 from ...support.jit import inner_kernel, kernel
 from .contacts import NORMAL_PUSH
-from .rollouts import Physics, load_world
-from .solver import Stage, glide, set_pusher
+from .rollouts import Physics, load_particle
+from .solver import SolverState, glide, set_pusher
 
 STATION = 0.006
 
@@ -36,30 +36,34 @@ class Traces(NamedTuple):
 
 
 @inner_kernel
-def _excess(stage: Stage, rules: Rules, body: int) -> float:
+def _excess(solver: SolverState, rules: Rules, body: int) -> float:
     """How far past its bounds the body is."""
-    x, y, bounds = stage.poses[body, 0], stage.poses[body, 1], rules.bounds[body]
+    x = solver.poses[body, 0]
+    y = solver.poses[body, 1]
+    bounds = rules.bounds[body]
     excess = max(bounds[0] - x, bounds[1] - y, x - bounds[2], y - bounds[3])
     if rules.whole:
-        for i in range(stage.first[body], stage.first[body + 1]):
-            x, y = stage.points[i, 0], stage.points[i, 1]
-            excess = max(excess, stage.radii[body] + max(bounds[0] - x, bounds[1] - y, x - bounds[2], y - bounds[3]))
+        for i in range(solver.first[body], solver.first[body + 1]):
+            x = solver.points[i, 0]
+            y = solver.points[i, 1]
+            excess = max(excess, solver.radii[body] + max(bounds[0] - x, bounds[1] - y, x - bounds[2], y - bounds[3]))
     return excess
 
 
 @inner_kernel
-def _offender(stage: Stage, rules: Rules, aim: int, allowed: Floats) -> int:
-    bodies = len(stage.poses)
-    for row in range(stage.tally[0]):
-        a, b = stage.pairs[row, 0], stage.pairs[row, 1]
-        if stage.contacts[row, NORMAL_PUSH] <= 0.0:
+def _offender(solver: SolverState, rules: Rules, aim: int, allowed: Floats) -> int:
+    bodies = len(solver.poses)
+    for row in range(solver.tally[0]):
+        a = solver.pairs[row, 0]
+        b = solver.pairs[row, 1]
+        if solver.contacts[row, NORMAL_PUSH] <= 0.0:
             continue
         if (a != aim and not rules.indirect[a]) or (b >= bodies and not rules.direct[a]):
             return a
         if b < bodies and b != aim and not rules.indirect[b]:
             return b
     for body in range(bodies):
-        if stage.awake[body] and _excess(stage, rules, body) > allowed[body]:
+        if solver.awake[body] and _excess(solver, rules, body) > allowed[body]:
             return body
     return -1
 
@@ -73,35 +77,49 @@ def _blend(before: Floats, after: Floats, share: float, poses: Floats) -> None:
 
 @kernel
 def trace_pushes(
-    stage: Stage, pushers: Floats, headings: Floats, aims: Ints, stations: int, fine: float, worlds: Floats,
-    physics: Physics, rules: Rules,
-) -> Traces:  # fmt: skip
+    solver: SolverState,
+    pushers: Floats,
+    headings: Floats,
+    aims: Ints,
+    stations: int,
+    fine: float,
+    particles: Floats,
+    physics: Physics,
+    rules: Rules,
+) -> Traces:
     """Moves a pusher's points along a unit heading, meaning to push one body.
 
     Either there is one push and many worlds, or many pushes and one world.
     """
-    count, bodies = max(len(pushers), len(worlds)), worlds.shape[1]
-    poses, allowed = np.empty((count, stations + 1, bodies, 3)), np.empty(bodies)
-    reached, blockers, before = np.full(count, stations), np.full(count, -1), np.empty((bodies, 3))
+    count = max(len(pushers), len(particles))
+    bodies = particles.shape[1]
+    poses = np.empty((count, stations + 1, bodies, 3))
+    allowed = np.empty(bodies)
+    reached = np.full(count, stations)
+    blockers = np.full(count, -1)
+    before = np.empty((bodies, 3))
     for row in range(count):
-        push, world = row % len(pushers), row % len(worlds)
-        load_world(stage, worlds[world], physics.ratios[world])
-        set_pusher(stage, pushers[push], 0.0, 0.0)
+        push = row % len(pushers)
+        particle = row % len(particles)
+        load_particle(solver, particles[particle], physics.ratios[particle])
+        set_pusher(solver, pushers[push], 0.0, 0.0)
         for body in range(bodies):
-            allowed[body] = max(_excess(stage, rules, body), 0.0) + 1e-6
-        _blend(stage.poses, stage.poses, 0.0, poses[row, 0])
-        travel, wanted, station = 0.0, STATION, 1
-        frictions = (physics.pusher_friction[world], physics.body_friction)
+            allowed[body] = max(_excess(solver, rules, body), 0.0) + 1e-6
+        _blend(solver.poses, solver.poses, 0.0, poses[row, 0])
+        travel = 0.0
+        wanted = STATION
+        station = 1
+        frictions = (physics.pusher_friction[particle], physics.body_friction)
         while station <= stations:
-            _blend(stage.poses, stage.poses, 0.0, before)
+            _blend(solver.poses, solver.poses, 0.0, before)
             room = stations * STATION - travel
-            taken, wanted, _ = glide(stage, headings[push, 0], headings[push, 1], wanted, room, fine, frictions)
-            blockers[row] = _offender(stage, rules, aims[push], allowed)
+            taken, wanted, _ = glide(solver, headings[push, 0], headings[push, 1], wanted, room, fine, frictions)
+            blockers[row] = _offender(solver, rules, aims[push], allowed)
             if blockers[row] >= 0:
                 reached[row] = station - 1
                 break
             while station <= stations and station * STATION < travel + taken + 1e-9:
-                _blend(before, stage.poses, (station * STATION - travel) / taken, poses[row, station])
+                _blend(before, solver.poses, (station * STATION - travel) / taken, poses[row, station])
                 station += 1
             travel += taken
         for later in range(station, stations + 1):

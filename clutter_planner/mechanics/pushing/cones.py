@@ -12,7 +12,8 @@ def friction_cone(points: ArrayLike, normals: ArrayLike, friction: float) -> Flo
 
     Points are relative to the centre of friction; normals point into the object.
     """
-    point, normal = np.reshape(points, (-1, 1, 2)), np.reshape(normals, (-1, 1, 2))
+    point = np.reshape(points, (-1, 1, 2))
+    normal = np.reshape(normals, (-1, 1, 2))
     normal = normal / np.linalg.norm(normal, axis=-1, keepdims=True)
     force = (normal + np.array([[friction], [-friction]]) * normal[..., ::-1] * [-1, 1]) / np.hypot(1, friction)
     torque = point[..., 0] * force[..., 1] - point[..., 1] * force[..., 0]

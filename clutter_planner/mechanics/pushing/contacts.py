@@ -28,35 +28,47 @@ def find_contacts(
     radius = radii[a] + radii[b]
     for swapped in range(2):
         tips, body = (b, a) if swapped else (a, b)
-        low, high = first[body], first[body + 1]
+        low = first[body]
+        high = first[body + 1]
         size = high - low
         if size == 1 and swapped + first[tips + 1] - first[tips] > 1:
             continue  # The disc's centre against the other outline finds these.
         for tip in range(first[tips], first[tips + 1]):
-            x, y = points[tip, 0], points[tip, 1]
+            x = points[tip, 0]
+            y = points[tip, 1]
             start = count
-            nearest, buried = 1e9, False
-            deepest, deepest_along = low, 0.0
+            nearest = 1e9
+            buried = False
+            deepest = low
+            deepest_along = 0.0
             before = high - 1
             for i in range(low, high):
                 after = i + 1 if i + 1 < high else low
-                ex, ey = points[after, 0] - points[i, 0], points[after, 1] - points[i, 1]
-                dx, dy = x - points[i, 0], y - points[i, 1]
+                ex = points[after, 0] - points[i, 0]
+                ey = points[after, 1] - points[i, 1]
+                dx = x - points[i, 0]
+                dy = y - points[i, 1]
                 along = (dx * ex + dy * ey) / (ex * ex + ey * ey + 1e-30)
-                fx, fy = points[i, 0] - points[before, 0], points[i, 1] - points[before, 1]
+                fx = points[i, 0] - points[before, 0]
+                fy = points[i, 1] - points[before, 1]
                 before = i
                 if along > 0.0:
                     if along >= 1.0:
                         continue
-                    dx, dy = dx - along * ex, dy - along * ey
+                    dx = dx - along * ex
+                    dy = dy - along * ey
                     behind = dx * ey - dy * ex < 0.0
                 elif dx * fx + dy * fy < 0.0:
                     continue
                 else:
-                    along, behind = 0.0, fx * ey - fy * ex < -1e-12
+                    along = 0.0
+                    behind = fx * ey - fy * ex < -1e-12
                 squared = dx * dx + dy * dy
                 if squared < nearest:
-                    nearest, buried, deepest, deepest_along = squared, behind and size > 2, i, along
+                    nearest = squared
+                    buried = behind and size > 2
+                    deepest = i
+                    deepest_along = along
                 # A corner against a corner is found from both sides; once is enough.
                 repeat = swapped == 1 and along == 0.0 and first[tips + 1] - first[tips] > 1
                 if not behind and not repeat and squared < (radius + horizon) ** 2 and count < len(contacts):
@@ -86,16 +98,24 @@ def _record(
 ) -> None:
     foot_x = points[i, 0] + along * (points[after, 0] - points[i, 0])
     foot_y = points[i, 1] + along * (points[after, 1] - points[i, 1])
-    dx, dy = points[tip, 0] - foot_x, points[tip, 1] - foot_y
+    dx = points[tip, 0] - foot_x
+    dy = points[tip, 1] - foot_y
     distance = np.sqrt(dx * dx + dy * dy)
     if distance < 1e-12:
-        dx, dy, outside = points[after, 1] - points[i, 1] + 1e-12, points[i, 0] - points[after, 0], 1.0
+        dx = points[after, 1] - points[i, 1] + 1e-12
+        dy = points[i, 0] - points[after, 0]
+        outside = 1.0
     scale = (-outside if swapped else outside) / np.sqrt(dx * dx + dy * dy)
-    row[NX], row[NY], row[GAP] = dx * scale, dy * scale, outside * distance - radius
+    row[NX] = dx * scale
+    row[NY] = dy * scale
+    row[GAP] = outside * distance - radius
     if swapped:
-        row[X], row[Y] = foot_x - radius_a * row[NX], foot_y - radius_a * row[NY]
-        row[SHIFT_X], row[SHIFT_Y] = shifts[tip, 0], shifts[tip, 1]
+        row[X] = foot_x - radius_a * row[NX]
+        row[Y] = foot_y - radius_a * row[NY]
+        row[SHIFT_X] = shifts[tip, 0]
+        row[SHIFT_Y] = shifts[tip, 1]
     else:
-        row[X], row[Y] = points[tip, 0] - radius_a * row[NX], points[tip, 1] - radius_a * row[NY]
+        row[X] = points[tip, 0] - radius_a * row[NX]
+        row[Y] = points[tip, 1] - radius_a * row[NY]
         row[SHIFT_X] = shifts[i, 0] + along * (shifts[after, 0] - shifts[i, 0])
         row[SHIFT_Y] = shifts[i, 1] + along * (shifts[after, 1] - shifts[i, 1])

@@ -42,10 +42,12 @@ def uniform_ratio(points: Floats) -> float:
 
     Each edge spans a triangle with the origin, over which the integral has a closed form.
     """
-    start, end = points, np.roll(points, -1, axis=0)
+    start = points
+    end = np.roll(points, -1, axis=0)
     along = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
     height = start[:, 0] * along[:, 1] - start[:, 1] * along[:, 0]
-    t0, t1 = (start * along).sum(axis=1), (end * along).sum(axis=1)
+    t0 = (start * along).sum(axis=1)
+    t1 = (end * along).sum(axis=1)
 
     def integral(t: Floats) -> Floats:
         return height * (t * np.hypot(t, height) + height**2 * np.arcsinh(t / (np.abs(height) + 1e-12))) / 6

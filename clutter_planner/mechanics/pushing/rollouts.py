@@ -14,7 +14,7 @@ from ...world.geometry.polygons import corners, simple_polygon
 from ...world.geometry.poses import Pose, as_pose, compose
 from .contacts import GAP, NORMAL_PUSH
 from .limit_surface import uniform_ratio
-from .solver import Stage, gather_contacts, glide, make_stage, set_body, set_pusher
+from .solver import SolverState, gather_contacts, glide, make_solver_state, set_body, set_pusher
 
 STEP = 0.002
 JAM_DEPTH = 0.0006
@@ -29,80 +29,84 @@ class Physics(NamedTuple):
     pusher_friction: Floats
     body_friction: float
 
-    def select(self, worlds: slice | Ints) -> "Physics":
-        return Physics(self.ratios[worlds], self.pusher_friction[worlds], self.body_friction)
+    def select(self, particles: slice | Ints) -> "Physics":
+        return Physics(self.ratios[particles], self.pusher_friction[particles], self.body_friction)
 
 
 @inner_kernel
-def load_world(stage: Stage, poses: Floats, ratios: Floats) -> None:
+def load_particle(solver: SolverState, poses: Floats, ratios: Floats) -> None:
     for body in range(len(poses)):
-        set_body(stage, body, poses[body, 0], poses[body, 1], poses[body, 2])
-        stage.mobility[body, 1] = stage.mobility[body, 0] / ratios[body] ** 2
-        stage.awake[body] = False
+        set_body(solver, body, poses[body, 0], poses[body, 1], poses[body, 2])
+        solver.mobility[body, 1] = solver.mobility[body, 0] / ratios[body] ** 2
+        solver.awake[body] = False
 
 
 @inner_kernel
-def store_world(stage: Stage, poses: Floats) -> None:
+def store_particle(solver: SolverState, poses: Floats) -> None:
     for body in range(len(poses)):
         for axis in range(3):
-            poses[body, axis] = stage.poses[body, axis]
+            poses[body, axis] = solver.poses[body, axis]
 
 
 @inner_kernel
-def _pressed_on_fixture(stage: Stage) -> int:
+def _pressed_on_fixture(solver: SolverState) -> int:
     """Without a fixed body to press on nothing can jam, however slowly the solver converges."""
-    for row in range(stage.tally[0]):
-        other = stage.pairs[row, 1]
-        if other < len(stage.poses) and stage.mobility[other, 0] == 0 and stage.contacts[row, NORMAL_PUSH] > 0:
-            return stage.pairs[row, 0]
+    for row in range(solver.tally[0]):
+        other = solver.pairs[row, 1]
+        if other < len(solver.poses) and solver.mobility[other, 0] == 0 and solver.contacts[row, NORMAL_PUSH] > 0:
+            return solver.pairs[row, 0]
     return -1
 
 
 @kernel
-def push_worlds(
-    stage: Stage, pusher: Floats, shift: Floats, poses: Floats, physics: Physics, step_length: float
+def push_particles(
+    solver: SolverState, pusher: Floats, shift: Floats, poses: Floats, physics: Physics, step_length: float
 ) -> Ints:
     """Moves the pusher's points by `shift` in every world, updating `poses`.
 
     Returns for each world a body that jammed, or -1.
     """
     length = np.sqrt(shift[0] ** 2 + shift[1] ** 2)
-    dx, dy = shift[0] / (length + 1e-12), shift[1] / (length + 1e-12)
+    dx = shift[0] / (length + 1e-12)
+    dy = shift[1] / (length + 1e-12)
     jammed = np.full(len(poses), -1)
-    for world in range(len(poses)):
-        load_world(stage, poses[world], physics.ratios[world])
-        set_pusher(stage, pusher, 0.0, 0.0)
-        room, wanted, frictions = length, 3 * step_length, (physics.pusher_friction[world], physics.body_friction)
-        while room > 1e-9 and jammed[world] < 0:
-            taken, wanted, left = glide(stage, dx, dy, wanted, room, step_length, frictions)
+    for particle in range(len(poses)):
+        load_particle(solver, poses[particle], physics.ratios[particle])
+        set_pusher(solver, pusher, 0.0, 0.0)
+        room = length
+        wanted = 3 * step_length
+        frictions = (physics.pusher_friction[particle], physics.body_friction)
+        while room > 1e-9 and jammed[particle] < 0:
+            taken, wanted, left = glide(solver, dx, dy, wanted, room, step_length, frictions)
             room -= taken
             if left > 3 * JAM_DEPTH:
-                jammed[world] = _pressed_on_fixture(stage)
-        store_world(stage, poses[world])
+                jammed[particle] = _pressed_on_fixture(solver)
+        store_particle(solver, poses[particle])
     return jammed
 
 
 @kernel
-def buried_bodies(stage: Stage, pusher: Floats, poses: Floats, physics: Physics, depth: float) -> Ints:
+def buried_bodies(solver: SolverState, pusher: Floats, poses: Floats, physics: Physics, depth: float) -> Ints:
     """For each world, a body that the pusher at rest overlaps by more than `depth`, or -1."""
     buried = np.full(len(poses), -1)
-    set_pusher(stage, pusher, 0.0, 0.0)
-    for world in range(len(poses)):
-        load_world(stage, poses[world], physics.ratios[world])
-        for row in range(gather_contacts(stage, 0.0, 0.0, 0.0)):
-            if stage.pairs[row, 1] >= len(stage.poses) and stage.contacts[row, GAP] < -depth:
-                buried[world] = stage.pairs[row, 0]
+    set_pusher(solver, pusher, 0.0, 0.0)
+    for particle in range(len(poses)):
+        load_particle(solver, poses[particle], physics.ratios[particle])
+        for row in range(gather_contacts(solver, 0.0, 0.0, 0.0)):
+            if solver.pairs[row, 1] >= len(solver.poses) and solver.contacts[row, GAP] < -depth:
+                buried[particle] = solver.pairs[row, 0]
     return buried
 
 
-def model_error(before: Floats, after: Floats, reaches: Floats | float) -> Floats:
+def model_error(before: Floats, after: Floats, bounding_radii: Floats | float) -> Floats:
     """Standard deviations of x, y and yaw to add to a push's predicted end, for what the model leaves out.
 
     A push above the surface shifts the pressure forward, which matters the more the object turns.
     """
-    slid, turned = np.linalg.norm((after - before)[..., :2], axis=-1), np.abs((after - before)[..., 2])
-    error = 0.006 * slid + 0.1 * np.minimum(turned * reaches, slid)
-    return np.stack([error, error, error / reaches], axis=-1)
+    slid = np.linalg.norm((after - before)[..., :2], axis=-1)
+    turned = np.abs((after - before)[..., 2])
+    error = 0.006 * slid + 0.1 * np.minimum(turned * bounding_radii, slid)
+    return np.stack([error, error, error / bounding_radii], axis=-1)
 
 
 def push_body(
@@ -114,10 +118,10 @@ def push_body(
     friction: float,
 ) -> Floats:
     """The pose of one rounded polygon's centre of friction after a straight push, in fine steps."""
-    stage = make_stage(pack_outlines([core], [(-1e3, 1e3)]), pusher, [1.0])
+    solver = make_solver_state(pack_outlines([core], [(-1e3, 1e3)]), pusher, [1.0])
     poses = floats(pose).reshape(1, 1, 3)
     physics = Physics(floats([[ratio]]), floats([friction]), 0.0)
-    push_worlds(stage, pusher.points, floats(shift), poses, physics, _FINE_STEP)
+    push_particles(solver, pusher.points, floats(shift), poses, physics, _FINE_STEP)
     return poses[0, 0]
 
 
@@ -142,7 +146,8 @@ def simulate_push(
         ratio: the limit surface's torque-to-force ratio in metres; by default that of uniform pressure.
     """
     polygon = simple_polygon(outline)
-    start, end = finite("tip_start", tip_start, (2,)), finite("tip_end", tip_end, (2,))
+    start = finite("tip_start", tip_start, (2,))
+    end = finite("tip_end", tip_end, (2,))
     check_metres("tip_end: its distance from tip_start", end - start)
     for field, value in (("tip_radius", tip_radius), ("friction", friction)):
         if finite(field, value, ()) < 0:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.jit import inlined, inner_kernel
-from ...world.geometry.outlines import Outlines, outline_reaches
+from ...world.geometry.outlines import Outlines, outline_radii
 from .contacts import (
     COLUMNS,
     FRICTION,
@@ -30,13 +30,14 @@ from .contacts import (
 
 _ARM_AN, _ARM_AT, _ARM_BN, _ARM_BT, _K_NN, _K_NT, _K_TT = range(10, 17)
 _MAX_CONTACTS = 192
-_LEAST_SWEEPS, _MAX_SWEEPS = 8, 40
+_LEAST_SWEEPS = 8
+_MAX_SWEEPS = 40
 _LONGEST_STEP = 5.0
 """In fine steps."""
 _FREE_STEP = 0.06
 
 
-class Stage(NamedTuple):
+class SolverState(NamedTuple):
     """Bodies, then the parts of the pusher, with the working arrays of a simulation."""
 
     local: Floats
@@ -62,20 +63,22 @@ class Stage(NamedTuple):
     memory: Floats
     """The contacts that pushed in the last step: the two outlines, the place, and the pushes a metre."""
 
-    def copy(self) -> "Stage":
+    def copy(self) -> "SolverState":
         """For another thread."""
-        return Stage(*[array.copy() for array in self])
+        return SolverState(*[array.copy() for array in self])
 
 
-def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats) -> Stage:
+def make_solver_state(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats) -> SolverState:
     """`weights` are the bodies' friction forces in any one unit, and 0 for those that are fixed."""
-    count, total = len(bodies.radii), len(bodies.radii) + len(pusher.radii)
+    count = len(bodies.radii)
+    total = len(bodies.radii) + len(pusher.radii)
     local = np.concatenate([bodies.points, pusher.points])
-    circles, mobility = np.zeros((total, 3)), np.zeros((total, 2))
-    circles[:count, 2] = outline_reaches(bodies)
+    circles = np.zeros((total, 3))
+    mobility = np.zeros((total, 2))
+    circles[:count, 2] = outline_radii(bodies)
     loads = floats(weights)
     np.divide(1.0, loads, out=mobility[:count, 0], where=loads > 0)
-    return Stage(
+    return SolverState(
         local,
         local.copy(),
         np.zeros_like(local),
@@ -96,25 +99,39 @@ def make_stage(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Fl
 
 
 @inner_kernel
-def set_body(stage: Stage, body: int, x: float, y: float, yaw: float) -> None:
-    stage.poses[body, 0], stage.poses[body, 1], stage.poses[body, 2] = x, y, yaw
-    stage.circles[body, 0], stage.circles[body, 1] = x, y
-    is_disc = stage.first[body + 1] - stage.first[body] == 1 and stage.circles[body, 2] == stage.radii[body]
+def set_body(solver: SolverState, body: int, x: float, y: float, yaw: float) -> None:
+    solver.poses[body, 0] = x
+    solver.poses[body, 1] = y
+    solver.poses[body, 2] = yaw
+    solver.circles[body, 0] = x
+    solver.circles[body, 1] = y
+    is_disc = solver.first[body + 1] - solver.first[body] == 1 and solver.circles[body, 2] == solver.radii[body]
     cos, sin = (1.0, 0.0) if is_disc else (np.cos(yaw), np.sin(yaw))
-    for i in range(stage.first[body], stage.first[body + 1]):
-        stage.points[i, 0] = x + cos * stage.local[i, 0] - sin * stage.local[i, 1]
-        stage.points[i, 1] = y + sin * stage.local[i, 0] + cos * stage.local[i, 1]
-    _bound(stage, body)
+    for i in range(solver.first[body], solver.first[body + 1]):
+        solver.points[i, 0] = x + cos * solver.local[i, 0] - sin * solver.local[i, 1]
+        solver.points[i, 1] = y + sin * solver.local[i, 0] + cos * solver.local[i, 1]
+    _bound(solver, body)
 
 
 @inlined
-def _bound(stage: Stage, outline: int) -> None:
-    west, south, east, north, radius = 1e9, 1e9, -1e9, -1e9, stage.radii[outline]
-    for i in range(stage.first[outline], stage.first[outline + 1]):
-        x, y = stage.points[i, 0], stage.points[i, 1]
-        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
-    box = stage.boxes[outline]
-    box[0], box[1], box[2], box[3] = west - radius, south - radius, east + radius, north + radius
+def _bound(solver: SolverState, outline: int) -> None:
+    west = 1e9
+    south = 1e9
+    east = -1e9
+    north = -1e9
+    radius = solver.radii[outline]
+    for i in range(solver.first[outline], solver.first[outline + 1]):
+        x = solver.points[i, 0]
+        y = solver.points[i, 1]
+        west = min(west, x)
+        south = min(south, y)
+        east = max(east, x)
+        north = max(north, y)
+    box = solver.boxes[outline]
+    box[0] = west - radius
+    box[1] = south - radius
+    box[2] = east + radius
+    box[3] = north + radius
 
 
 @inlined
@@ -125,84 +142,95 @@ def _apart(boxes: Floats, a: int, b: int) -> float:
 
 
 @inner_kernel
-def set_pusher(stage: Stage, points: Floats, dx: float, dy: float) -> None:
+def set_pusher(solver: SolverState, points: Floats, dx: float, dy: float) -> None:
     """Puts the pusher at `points`, to be shifted by (dx, dy) in each step."""
-    base, stage.tally[1] = stage.first[len(stage.poses)], 0
+    base = solver.first[len(solver.poses)]
+    solver.tally[1] = 0
     for i in range(len(points)):
-        stage.points[base + i, 0], stage.points[base + i, 1] = points[i, 0], points[i, 1]
-        stage.shifts[base + i, 0], stage.shifts[base + i, 1] = dx, dy
-    bound_pusher(stage)
+        solver.points[base + i, 0] = points[i, 0]
+        solver.points[base + i, 1] = points[i, 1]
+        solver.shifts[base + i, 0] = dx
+        solver.shifts[base + i, 1] = dy
+    bound_pusher(solver)
 
 
 @inner_kernel
-def bound_pusher(stage: Stage) -> None:
-    whole = stage.boxes[-1]
-    whole[0], whole[1], whole[2], whole[3] = 1e9, 1e9, -1e9, -1e9
-    for part in range(len(stage.poses), len(stage.radii)):
-        _bound(stage, part)
+def bound_pusher(solver: SolverState) -> None:
+    whole = solver.boxes[-1]
+    whole[0] = 1e9
+    whole[1] = 1e9
+    whole[2] = -1e9
+    whole[3] = -1e9
+    for part in range(len(solver.poses), len(solver.radii)):
+        _bound(solver, part)
         for side in range(2):
-            whole[side] = min(whole[side], stage.boxes[part, side])
-            whole[side + 2] = max(whole[side + 2], stage.boxes[part, side + 2])
+            whole[side] = min(whole[side], solver.boxes[part, side])
+            whole[side + 2] = max(whole[side + 2], solver.boxes[part, side + 2])
 
 
 @inner_kernel
-def gather_contacts(stage: Stage, horizon: float, pusher_friction: float, body_friction: float) -> int:
+def gather_contacts(solver: SolverState, horizon: float, pusher_friction: float, body_friction: float) -> int:
     """Lists contacts of the pusher with movable bodies, and of the bodies that it has reached with others."""
-    bodies, boxes, heights = len(stage.poses), stage.boxes, stage.heights
+    bodies = len(solver.poses)
+    boxes = solver.boxes
+    heights = solver.heights
     count = 0
     for a in range(bodies):
-        if stage.mobility[a, 0] == 0.0:
+        if solver.mobility[a, 0] == 0.0:
             continue
-        last = len(stage.radii) if _apart(boxes, a, len(stage.radii)) <= horizon else bodies
+        last = len(solver.radii) if _apart(boxes, a, len(solver.radii)) <= horizon else bodies
         for b in range(last - 1, -1, -1):
-            if b < bodies and not stage.awake[a]:
+            if b < bodies and not solver.awake[a]:
                 break
-            if _apart(boxes, a, b) > horizon or (b <= a and stage.awake[b]):
+            if _apart(boxes, a, b) > horizon or (b <= a and solver.awake[b]):
                 continue
             if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= 0.002:
                 continue
             start = count
             count = find_contacts(
-                stage.points, stage.shifts, stage.first, stage.radii, a, b, horizon, stage.contacts, count
+                solver.points, solver.shifts, solver.first, solver.radii, a, b, horizon, solver.contacts, count
             )
             for row in range(start, count):
-                stage.pairs[row, 0], stage.pairs[row, 1] = a, b
-                stage.contacts[row, FRICTION] = body_friction if b < bodies else pusher_friction
-                stage.awake[a] = True
-    stage.tally[0] = count
+                solver.pairs[row, 0] = a
+                solver.pairs[row, 1] = b
+                solver.contacts[row, FRICTION] = body_friction if b < bodies else pusher_friction
+                solver.awake[a] = True
+    solver.tally[0] = count
     return count
 
 
 @inner_kernel
-def try_step(stage: Stage, length: float, pusher_friction: float, body_friction: float) -> float:
+def try_step(solver: SolverState, length: float, pusher_friction: float, body_friction: float) -> float:
     """Finds the pushes as the pusher moves by its shifts, none over twice `length`. Nothing moves yet.
 
     Returns the penetration left, which is next to nothing unless the bodies are jammed.
     """
-    _halt(stage)
-    count = gather_contacts(stage, 2.0 * length, pusher_friction, body_friction)
-    return _solve(stage, count, 3e-3 * length, 0.0) if count else 0.0
+    _halt(solver)
+    count = gather_contacts(solver, 2.0 * length, pusher_friction, body_friction)
+    return _solve(solver, count, 3e-3 * length, 0.0) if count else 0.0
 
 
 @inlined
-def _halt(stage: Stage) -> None:
-    for body in range(len(stage.poses)):
-        stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2] = 0.0, 0.0, 0.0
+def _halt(solver: SolverState) -> None:
+    for body in range(len(solver.poses)):
+        solver.twists[body, 0] = 0.0
+        solver.twists[body, 1] = 0.0
+        solver.twists[body, 2] = 0.0
 
 
 @inner_kernel
-def take_step(stage: Stage) -> None:
+def take_step(solver: SolverState) -> None:
     """The one that was tried last."""
-    _move_bodies(stage)
-    for i in range(stage.first[len(stage.poses)], len(stage.points)):
-        stage.points[i, 0] += stage.shifts[i, 0]
-        stage.points[i, 1] += stage.shifts[i, 1]
-    bound_pusher(stage)
+    _move_bodies(solver)
+    for i in range(solver.first[len(solver.poses)], len(solver.points)):
+        solver.points[i, 0] += solver.shifts[i, 0]
+        solver.points[i, 1] += solver.shifts[i, 1]
+    bound_pusher(solver)
 
 
 @inner_kernel
 def glide(
-    stage: Stage, dx: float, dy: float, wanted: float, room: float, fine: float, frictions: tuple[float, float]
+    solver: SolverState, dx: float, dy: float, wanted: float, room: float, fine: float, frictions: tuple[float, float]
 ) -> tuple[float, float, float]:
     """One step of the whole pusher along a unit direction, of about `wanted` but no more than `room`.
 
@@ -210,81 +238,98 @@ def glide(
     Returns the length taken, the one to want next, and the penetration left.
     """
     longest = fine * _LONGEST_STEP
-    length, left, slide = min(wanted, room, _FREE_STEP), 0.0, 0.0
-    count = gather_contacts(stage, length + fine, frictions[0], frictions[1])
+    length = min(wanted, room, _FREE_STEP)
+    left = 0.0
+    slide = 0.0
+    count = gather_contacts(solver, length + fine, frictions[0], frictions[1])
     nearest = length + fine
     for row in range(count):
-        nearest = min(nearest, stage.contacts[row, GAP] if stage.pairs[row, 1] >= len(stage.poses) else 1.0)
+        nearest = min(nearest, solver.contacts[row, GAP] if solver.pairs[row, 1] >= len(solver.poses) else 1.0)
     if nearest > min(length, fine):
         length = min(length, nearest)
         for row in range(count):
-            stage.contacts[row, NORMAL_PUSH] = 0.0
+            solver.contacts[row, NORMAL_PUSH] = 0.0
         wanted = _FREE_STEP if length < nearest else 2 * fine
     else:
         length = min(length, longest)
         while True:
             for row in range(count):
-                driven = length if stage.pairs[row, 1] >= len(stage.poses) else 0.0
-                stage.contacts[row, SHIFT_X], stage.contacts[row, SHIFT_Y] = driven * dx, driven * dy
-            left = _solve(stage, count, 8e-3 * fine, length)
-            slide = _greatest_slide(stage, length * dx, length * dy) if left < 0.2 * fine else length
+                driven = length if solver.pairs[row, 1] >= len(solver.poses) else 0.0
+                solver.contacts[row, SHIFT_X] = driven * dx
+                solver.contacts[row, SHIFT_Y] = driven * dy
+            left = _solve(solver, count, 8e-3 * fine, length)
+            slide = _greatest_slide(solver, length * dx, length * dy) if left < 0.2 * fine else length
             if slide < 1.5 * fine or length < 1.01 * fine:
                 break
-            _halt(stage)
+            _halt(solver)
             length = max(min(0.8 * length * fine / slide, 0.6 * length), fine)
         wanted = min(max(0.7 * length * fine / (slide + 1e-9), fine), longest)
-        _memorise(stage, count, length if left < 0.2 * fine else 0.0)
-        _move_bodies(stage)
-    for i in range(stage.first[len(stage.poses)], len(stage.points)):
-        stage.points[i, 0] += length * dx
-        stage.points[i, 1] += length * dy
-    for part in range(len(stage.poses), len(stage.boxes)):
+        _memorise(solver, count, length if left < 0.2 * fine else 0.0)
+        _move_bodies(solver)
+    for i in range(solver.first[len(solver.poses)], len(solver.points)):
+        solver.points[i, 0] += length * dx
+        solver.points[i, 1] += length * dy
+    for part in range(len(solver.poses), len(solver.boxes)):
         for side in range(0, 4, 2):
-            stage.boxes[part, side] += length * dx
-            stage.boxes[part, side + 1] += length * dy
+            solver.boxes[part, side] += length * dx
+            solver.boxes[part, side + 1] += length * dy
     return length, wanted, left
 
 
 @inner_kernel
-def _greatest_slide(stage: Stage, dx: float, dy: float) -> float:
+def _greatest_slide(solver: SolverState, dx: float, dy: float) -> float:
     """The most that a moving body's outline has gone astray from the pusher. A disc's spin changes nothing."""
     slide = 0.0
-    for body in range(len(stage.poses)):
-        vx, vy, spin = stage.twists[body, 0], stage.twists[body, 1], stage.twists[body, 2]
+    for body in range(len(solver.poses)):
+        vx = solver.twists[body, 0]
+        vy = solver.twists[body, 1]
+        spin = solver.twists[body, 2]
         if vx != 0.0 or vy != 0.0:
-            lever = stage.circles[body, 2] if stage.first[body + 1] - stage.first[body] > 1 else 0.0
+            lever = solver.circles[body, 2] if solver.first[body + 1] - solver.first[body] > 1 else 0.0
             slide = max(slide, np.sqrt((vx - dx) ** 2 + (vy - dy) ** 2) + 0.5 * lever * abs(spin))
     return slide
 
 
 @inner_kernel
-def _move_bodies(stage: Stage) -> None:
-    twists = stage.twists
-    for body in range(len(stage.poses)):
+def _move_bodies(solver: SolverState) -> None:
+    twists = solver.twists
+    for body in range(len(solver.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
-            pose = stage.poses[body]
-            set_body(stage, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
-            twists[body, 0], twists[body, 1], twists[body, 2] = 0.0, 0.0, 0.0
-            stage.awake[body] = True
+            pose = solver.poses[body]
+            set_body(solver, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
+            twists[body, 0] = 0.0
+            twists[body, 1] = 0.0
+            twists[body, 2] = 0.0
+            solver.awake[body] = True
 
 
 @inner_kernel
-def _memorise(stage: Stage, count: int, length: float) -> None:
-    stage.tally[1] = 0
+def _memorise(solver: SolverState, count: int, length: float) -> None:
+    solver.tally[1] = 0
     for i in range(count if length > 0 else 0):
-        row, kept = stage.contacts[i], stage.memory[stage.tally[1]]
+        row = solver.contacts[i]
+        kept = solver.memory[solver.tally[1]]
         if row[NORMAL_PUSH] > 0:
-            kept[0], kept[1], kept[2], kept[3] = stage.pairs[i, 0], stage.pairs[i, 1], row[X], row[Y]
-            kept[4], kept[5] = row[NORMAL_PUSH] / length, row[TANGENT_PUSH] / length
-            stage.tally[1] += 1
+            kept[0] = solver.pairs[i, 0]
+            kept[1] = solver.pairs[i, 1]
+            kept[2] = row[X]
+            kept[3] = row[Y]
+            kept[4] = row[NORMAL_PUSH] / length
+            kept[5] = row[TANGENT_PUSH] / length
+            solver.tally[1] += 1
 
 
 @inlined
-def _apply(stage: Stage, i: int, normal: float, tangent: float) -> None:
-    a, b, row, twists, mobility = stage.pairs[i, 0], stage.pairs[i, 1], stage.contacts[i], stage.twists, stage.mobility
+def _apply(solver: SolverState, i: int, normal: float, tangent: float) -> None:
+    a = solver.pairs[i, 0]
+    b = solver.pairs[i, 1]
+    row = solver.contacts[i]
+    twists = solver.twists
+    mobility = solver.mobility
     row[NORMAL_PUSH] += normal
     row[TANGENT_PUSH] += tangent
-    fx, fy = normal * row[NX] - tangent * row[NY], normal * row[NY] + tangent * row[NX]
+    fx = normal * row[NX] - tangent * row[NY]
+    fy = normal * row[NY] + tangent * row[NX]
     twists[a, 0] += mobility[a, 0] * fx
     twists[a, 1] += mobility[a, 0] * fy
     twists[a, 2] += mobility[a, 1] * (normal * row[_ARM_AN] + tangent * row[_ARM_AT])
@@ -294,36 +339,53 @@ def _apply(stage: Stage, i: int, normal: float, tangent: float) -> None:
 
 
 @inner_kernel
-def _solve(stage: Stage, count: int, tolerance: float, length: float) -> float:
+def _solve(solver: SolverState, count: int, tolerance: float, length: float) -> float:
     """Along a chain of bodies the sweeps converge slowly, so they start from the last step's pushes."""
-    table, twists, mobility, circles = stage.contacts, stage.twists, stage.mobility, stage.circles
+    table = solver.contacts
+    twists = solver.twists
+    mobility = solver.mobility
+    circles = solver.circles
     for i in range(count):
-        a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
-        ax, ay, bx, by = (
-            row[X] - circles[a, 0],
-            row[Y] - circles[a, 1],
-            row[X] - circles[b, 0],
-            row[Y] - circles[b, 1],
-        )
-        row[_ARM_AN], row[_ARM_AT] = ax * row[NY] - ay * row[NX], ax * row[NX] + ay * row[NY]
-        row[_ARM_BN], row[_ARM_BT] = bx * row[NY] - by * row[NX], bx * row[NX] + by * row[NY]
-        linear, spin_a, spin_b = mobility[a, 0] + mobility[b, 0], mobility[a, 1], mobility[b, 1]
+        a = solver.pairs[i, 0]
+        b = solver.pairs[i, 1]
+        row = table[i]
+        ax = row[X] - circles[a, 0]
+        ay = row[Y] - circles[a, 1]
+        bx = row[X] - circles[b, 0]
+        by = row[Y] - circles[b, 1]
+        row[_ARM_AN] = ax * row[NY] - ay * row[NX]
+        row[_ARM_AT] = ax * row[NX] + ay * row[NY]
+        row[_ARM_BN] = bx * row[NY] - by * row[NX]
+        row[_ARM_BT] = bx * row[NX] + by * row[NY]
+        linear = mobility[a, 0] + mobility[b, 0]
+        spin_a = mobility[a, 1]
+        spin_b = mobility[b, 1]
         row[_K_NN] = linear + spin_a * row[_ARM_AN] ** 2 + spin_b * row[_ARM_BN] ** 2
         row[_K_TT] = linear + spin_a * row[_ARM_AT] ** 2 + spin_b * row[_ARM_BT] ** 2
         row[_K_NT] = spin_a * row[_ARM_AN] * row[_ARM_AT] + spin_b * row[_ARM_BN] * row[_ARM_BT]
-        row[NORMAL_PUSH], row[TANGENT_PUSH] = 0.0, 0.0
-        for k in range(stage.tally[1] if count > 1 and row[GAP] < 0.001 else 0):
-            kept = stage.memory[k]
+        row[NORMAL_PUSH] = 0.0
+        row[TANGENT_PUSH] = 0.0
+        for k in range(solver.tally[1] if count > 1 and row[GAP] < 0.001 else 0):
+            kept = solver.memory[k]
             if kept[0] == a and kept[1] == b and abs(kept[2] - row[X]) + abs(kept[3] - row[Y]) < 0.025:
-                _apply(stage, i, kept[4] * length, kept[5] * length)
+                _apply(solver, i, kept[4] * length, kept[5] * length)
                 break
     penetration = 0.0
     for sweep in range(_MAX_SWEEPS):
-        change, before, penetration = 0.0, penetration, 0.0
+        change = 0.0
+        before = penetration
+        penetration = 0.0
         for i in range(count):
-            a, b, row = stage.pairs[i, 0], stage.pairs[i, 1], table[i]
-            nx, ny, k_nn, k_nt, k_tt = row[NX], row[NY], row[_K_NN], row[_K_NT], row[_K_TT]
-            vx, vy = twists[a, 0] - twists[b, 0] - row[SHIFT_X], twists[a, 1] - twists[b, 1] - row[SHIFT_Y]
+            a = solver.pairs[i, 0]
+            b = solver.pairs[i, 1]
+            row = table[i]
+            nx = row[NX]
+            ny = row[NY]
+            k_nn = row[_K_NN]
+            k_nt = row[_K_NT]
+            k_tt = row[_K_TT]
+            vx = twists[a, 0] - twists[b, 0] - row[SHIFT_X]
+            vy = twists[a, 1] - twists[b, 1] - row[SHIFT_Y]
             gap = row[GAP] + vx * nx + vy * ny + twists[a, 2] * row[_ARM_AN] - twists[b, 2] * row[_ARM_BN]
             if gap >= 0.0 and row[NORMAL_PUSH] == 0.0:
                 continue
@@ -332,20 +394,21 @@ def _solve(stage: Stage, count: int, tolerance: float, length: float) -> float:
             # The gap and slip that this contact would have if it did not push.
             gap -= k_nn * row[NORMAL_PUSH] + k_nt * row[TANGENT_PUSH]
             slip -= k_nt * row[NORMAL_PUSH] + k_tt * row[TANGENT_PUSH]
-            normal, tangent = 0.0, 0.0
+            normal = 0.0
+            tangent = 0.0
             if gap < 0.0:
                 determinant = k_nn * k_tt - k_nt * k_nt
-                normal, tangent = (
-                    (k_nt * slip - k_tt * gap) / determinant,
-                    (k_nt * gap - k_nn * slip) / determinant,
-                )
+                normal = (k_nt * slip - k_tt * gap) / determinant
+                tangent = (k_nt * gap - k_nn * slip) / determinant
                 if abs(tangent) > row[FRICTION] * normal:
                     edge = row[FRICTION] if tangent > 0.0 else -row[FRICTION]
                     normal = -gap / max(k_nn + edge * k_nt, 1e-3 * k_nn)
                     tangent = edge * normal
-            more_normal, more_tangent = normal - row[NORMAL_PUSH], tangent - row[TANGENT_PUSH]
-            _apply(stage, i, more_normal, more_tangent)
-            row[NORMAL_PUSH], row[TANGENT_PUSH] = normal, tangent
+            more_normal = normal - row[NORMAL_PUSH]
+            more_tangent = tangent - row[TANGENT_PUSH]
+            _apply(solver, i, more_normal, more_tangent)
+            row[NORMAL_PUSH] = normal
+            row[TANGENT_PUSH] = tangent
             change = max(change, abs(more_normal) * k_nn + abs(more_tangent) * k_tt)
         if count == 1 or change < tolerance:
             return 0.0

@@ -10,7 +10,7 @@ def highest_push(shape: Shape, surface_friction: float) -> float:
     It tips when the height exceeds footing / friction. The shape may turn as it is pushed and the
     friction is uncertain, so this takes the nearest edge and the highest friction that trials draw.
     """
-    return shape.footing / (surface_friction * SURFACE_FRICTION_FACTORS[1])
+    return shape.tipping_distance / (surface_friction * SURFACE_FRICTION_FACTORS[1])
 
 
 def quasi_static_share(surface_friction: float) -> float:

@@ -16,7 +16,7 @@ class RobotShape:
     def __init__(self, robot: Robot, positions: Mapping[str, float]) -> None:
         """`positions` holds the arm's and the hand's joints, by name."""
         frames = robot.description.urdf.link_frames(positions)
-        covers = robot.bodies.link_spheres
+        covers = robot.collision_models.link_spheres
         self._centres = np.concatenate([transform(frames[link], cover[:, :3]) for link, cover in covers.items()])
         self._radii = np.concatenate([cover[:, 3] for cover in covers.values()]) + _MARGIN
         self._hand = frames[robot.description.hand.frame][:3, 3]

@@ -15,7 +15,7 @@ from ...world.geometry.poses import Pose, as_pose, compose, transform_points, wr
 from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
 from ..cloud.points import Voxels
 from ..segmentation.segments import cell_centres, ground_cover, hull_of
-from ..visibility.free_space import Sight
+from ..visibility.free_space import FreeSpace
 from .posterior import CIRCLE, POLYGON, RECTANGLE, Evidence, misfit, sample_states
 
 _POINTS = 60
@@ -52,7 +52,7 @@ class Fit:
         return self.is_known or (self.is_good and not isinstance(self.shape, Prism))
 
 
-def fit_object(voxels: Voxels, bottom: float, sight: Sight, known: Sequence[Shape]) -> Fit:
+def fit_object(voxels: Voxels, bottom: float, sight: FreeSpace, known: Sequence[Shape]) -> Fit:
     """One of the `known` shapes if it fits about as well as any; else a cylinder, a box or a prism."""
     points, height = voxels.points, max(_top(voxels) - bottom, 0.005)
     evidence, unseen = _gather(voxels, bottom, height, sight)
@@ -70,7 +70,7 @@ def fit_object(voxels: Voxels, bottom: float, sight: Sight, known: Sequence[Shap
         _fit_known(shape, hull, evidence, dice, rng)
         for shape in known
         if -HEIGHT_TOLERANCE < shape.height - height < (HEIGHT_TOLERANCE if top_is_seen else 1.0)
-        and 2 * shape.reach + 0.015 > extent
+        and 2 * shape.bounding_radius + 0.015 > extent
     ]
     best = min(candidates, key=lambda fit: fit.misfit + abs(fit.shape.height - height) / 0.002, default=None)
     if best is not None and best.misfit < min(1.3 * free.misfit + 6, 2 * _GOOD_MISFIT):
@@ -93,7 +93,7 @@ def _weighted(points: Floats, weight: float) -> Floats:
     return floats(np.insert(kept, 2, weight / max(len(kept), 1), axis=1))
 
 
-def _gather(voxels: Voxels, bottom: float, height: float, sight: Sight) -> tuple[Evidence, Floats]:
+def _gather(voxels: Voxels, bottom: float, height: float, sight: FreeSpace) -> tuple[Evidence, Floats]:
     """Also returns the cells near the object that may be part of it."""
     points = voxels.points
     wall = voxels[(np.abs(voxels.normals[:, 2]) < 0.4) & (points[:, 2] > bottom + min(0.012, height / 3))]
@@ -165,9 +165,11 @@ def _fit_known(shape: Shape, hull: shapely.Polygon, evidence: Evidence, dice: Fl
         kind, halves = CIRCLE, (shape.radius, shape.radius)
     elif isinstance(shape, Box):
         kind, halves = RECTANGLE, (shape.size[0] / 2, shape.size[1] / 2)
-    count = 1500 if shape.period else 150
-    places = floats(hull.centroid.coords[0]) + rng.normal(0, 0.35 * shape.reach, (count, 2)) * rng.random((count, 1))
-    starts = np.column_stack([places, rng.uniform(0, shape.period, count), np.tile(halves, (count, 1))])
+    count = 1500 if shape.symmetry_angle else 150
+    places = floats(hull.centroid.coords[0]) + rng.normal(0, 0.35 * shape.bounding_radius, (count, 2)) * rng.random(
+        (count, 1)
+    )
+    starts = np.column_stack([places, rng.uniform(0, shape.symmetry_angle, count), np.tile(halves, (count, 1))])
     chain = _sample(kind, starts, outline, evidence, np.zeros(2), dice)
     error = misfit(kind, chain.mean(axis=0), outline, evidence)
     chain[:, :3] = compose(chain[:, :3], (*-shape.centre, 0.0))
@@ -175,10 +177,10 @@ def _fit_known(shape: Shape, hull: shapely.Polygon, evidence: Evidence, dice: Fl
 
 
 def _summarise(shape: Shape, chain: Floats, widen: float, error: float, is_known: bool) -> Fit:
-    poses = chain[:, :3] * (1, 1, bool(shape.period))
+    poses = chain[:, :3] * (1, 1, bool(shape.symmetry_angle))
     covariance = widen * np.cov(poses.T) + np.diag(np.square(_FLOOR))
     pose = poses.mean(axis=0)
-    pose[2] = wrap_angle(pose[2], shape.period or 2 * np.pi)
+    pose[2] = wrap_angle(pose[2], shape.symmetry_angle or 2 * np.pi)
     return Fit(shape, as_pose(pose), covariance, float(error), is_known)
 
 

@@ -10,8 +10,8 @@ from ...support.arrays import Ints
 from ...world.geometry.shapes import Cylinder, Shape
 from ..cloud.points import Voxels
 from ..segmentation.segments import hull_of, join_parts, span_of, split_at_waists
-from ..segmentation.touching import take_heaps_apart
-from ..visibility.free_space import Sight
+from ..segmentation.touching import separate_touching
+from ..visibility.free_space import FreeSpace
 from .fitting import fit_object
 from .tracker import Sighting
 
@@ -21,7 +21,12 @@ _SOLID = 0.02
 
 
 def find_objects(
-    voxels: Voxels, segments: list[Ints], height: float, sight: Sight, known: Sequence[Shape], earlier: Sequence[Shape]
+    voxels: Voxels,
+    segments: list[Ints],
+    height: float,
+    sight: FreeSpace,
+    known: Sequence[Shape],
+    earlier: Sequence[Shape],
 ) -> list[Sighting]:
     """Lower objects come before those that rest on them. `earlier` holds the shapes in the last cloud."""
     parts = [whole[rows] for whole in join_parts(voxels, segments) for rows in split_at_waists(voxels.points[whole])]
@@ -33,10 +38,10 @@ def find_objects(
         sightings.append(Sighting(fit_object(voxels[part], bottom, sight, known), bottom, part, below))
     while merged := _merge_once(voxels, sightings, sight, known):
         sightings = merged
-    return take_heaps_apart(voxels, sightings, sight, known, earlier)
+    return separate_touching(voxels, sightings, sight, known, earlier)
 
 
-def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: Sight) -> Sighting | None:
+def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: FreeSpace) -> Sighting | None:
     """An object that has another's top for its floor. One that is merely behind the other shares no ground."""
     hull, (low, high) = hull_of(part.points), span_of(part.points)
     best, most = None, 0.15
@@ -57,7 +62,7 @@ def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: Sight
 
 
 def _merge_once(
-    voxels: Voxels, sightings: list[Sighting], sight: Sight, known: Sequence[Shape]
+    voxels: Voxels, sightings: list[Sighting], sight: FreeSpace, known: Sequence[Shape]
 ) -> list[Sighting] | None:
     bearing = {id(other.rests_on) for other in sightings}
     for a, b in combinations(sightings, 2):
@@ -85,7 +90,7 @@ def _are_two(a: Sighting, b: Sighting, everything: list[Sighting]) -> bool:
     )
 
 
-def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: Sight) -> bool:
+def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: FreeSpace) -> bool:
     """They claim the same ground, or have one height and nothing was seen through the space between them."""
     first, second = a.fit.footprint, b.fit.footprint
     if first.intersection(second).area > 0.15 * min(first.area, second.area):

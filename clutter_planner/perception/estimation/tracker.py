@@ -12,7 +12,7 @@ from ...world.geometry.polygons import corners
 from ...world.geometry.poses import Pose, as_pose, wrap_angle
 from ...world.geometry.shapes import Prism, Shape
 from ..catalogue import KnownObject
-from ..visibility.free_space import Sight
+from ..visibility.free_space import FreeSpace
 from .fitting import Fit
 
 _SAME_PLACE = 0.03
@@ -69,7 +69,7 @@ class Tracker:
                 fit = replace(fit, pose=track.pose, covariance=fit.covariance + np.diag(slid**2))
                 track.last = replace(track.last, fit=fit)
 
-    def update(self, sightings: Sequence[Sighting], sight: Sight) -> dict[str, Sighting]:
+    def update(self, sightings: Sequence[Sighting], sight: FreeSpace) -> dict[str, Sighting]:
         """The sightings by name, in their order, then earlier ones whose place cannot be seen now."""
         if self._outcomes and sightings:
             self._move(_likeliest(self._outcomes, sightings))
@@ -116,7 +116,7 @@ def _likeliest(outcomes: Mapping[str, Floats], sightings: Sequence[Sighting]) ->
 
 
 def size_change(a: Shape, b: Shape) -> float:
-    return max(abs(a.height - b.height), abs(a.reach - b.reach), abs(a.width - b.width) / 2)
+    return max(abs(a.height - b.height), abs(a.bounding_radius - b.bounding_radius), abs(a.width - b.width) / 2)
 
 
 def _cost(track: _Track, fit: Fit) -> float:
@@ -137,7 +137,7 @@ def _steadied(seen: Sighting, track: _Track) -> Sighting:
     if track.last is None or seen.fit.is_known:
         return seen
     old, new = track.last.fit, seen.fit
-    turns = (0.0, np.pi / 2) if old.shape.period and type(old.shape) is type(new.shape) else (0.0,)
+    turns = (0.0, np.pi / 2) if old.shape.symmetry_angle and type(old.shape) is type(new.shape) else (0.0,)
     for turn in turns:
         kept = replace(new, shape=old.shape, pose=(*new.pose[:2], float(wrap_angle(new.pose[2] + turn))))
         if (
@@ -148,7 +148,7 @@ def _steadied(seen: Sighting, track: _Track) -> Sighting:
     return seen
 
 
-def _may_still_be_there(last: Sighting, present: Sequence[Sighting], sight: Sight) -> bool:
+def _may_still_be_there(last: Sighting, present: Sequence[Sighting], sight: FreeSpace) -> bool:
     footprint = last.fit.footprint
     if last.rests_on or any(footprint.intersection(seen.fit.footprint).area > 0.1 * footprint.area for seen in present):
         return False

@@ -18,7 +18,7 @@ from ...world.geometry.shapes import Box, Shape
 from ..cloud.points import Voxels
 from ..estimation.fitting import HEIGHT_TOLERANCE, fit_object
 from ..estimation.tracker import Sighting, size_change
-from ..visibility.free_space import Sight
+from ..visibility.free_space import FreeSpace
 from .segments import CELL, cell_centres, ground_cover
 
 _LOOSE = 0.9
@@ -31,8 +31,8 @@ _STRAY = 0.006
 _MOST_STRAYS = 0.04
 
 
-def take_heaps_apart(
-    voxels: Voxels, sightings: list[Sighting], sight: Sight, known: Sequence[Shape], earlier: Sequence[Shape]
+def separate_touching(
+    voxels: Voxels, sightings: list[Sighting], sight: FreeSpace, known: Sequence[Shape], earlier: Sequence[Shape]
 ) -> list[Sighting]:
     """Replaces what has no plain shape of its own by several objects that have, where that accounts for it."""
     familiar = [*known, *earlier, *(seen.fit.shape for seen in sightings if seen.fit.is_plain)]
@@ -108,7 +108,7 @@ def _peel(points: Floats, shapes: Sequence[Shape]) -> list[Ints]:
     """The rows of each object, or nothing unless two or more of the shapes account for nearly all the points."""
     cover, corner = ground_cover(points, 0.015, 3, hollows=False)
     fitting = [shape for shape in shapes if shape.polygon.area < 0.7 * cover.sum() * CELL**2]
-    turned = [(shape, yaw) for shape in fitting for yaw in np.arange(0, shape.period or 1e-9, _YAW_STEP)]
+    turned = [(shape, yaw) for shape in fitting for yaw in np.arange(0, shape.symmetry_angle or 1e-9, _YAW_STEP)]
     stencils = [_Stencil(shape, yaw, cover.shape) for shape, yaw in turned]
     centres, footprints = cell_centres(cover.shape, corner), []
     while stencils:

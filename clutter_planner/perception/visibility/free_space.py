@@ -11,7 +11,7 @@ _MAX_CELLS = 700
 _DEPTH_MARGIN = 0.012
 
 
-class Sight:
+class FreeSpace:
     """A depth image rebuilt from the points, so that it does not matter whether the cloud was organised."""
 
     def __init__(self, optical: Floats, camera: Floats) -> None:

@@ -8,7 +8,7 @@ from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.polygons import coarsen, corners
 from ...world.scene.scene import Scene
 from ...world.scene.unseen import HIDDEN_RADIUS, MAX_UNSEEN, Unseen
-from .free_space import Sight
+from .free_space import FreeSpace
 
 HIDDEN_HEIGHT = 0.08
 """Of the shortest object that unseen space is taken to hold."""
@@ -26,7 +26,7 @@ class Shadows:
     def __init__(self) -> None:
         self._seen, self._height = np.zeros((2 * _HALF, 2 * _HALF, len(_LEVELS)), bool), np.inf
 
-    def update(self, scene: Scene, sight: Sight) -> list[Unseen]:
+    def update(self, scene: Scene, sight: FreeSpace) -> list[Unseen]:
         surface = scene.surfaces[0]
         if abs(surface.height - self._height) > _SAME_SURFACE:
             self._seen[:], self._height = False, surface.height

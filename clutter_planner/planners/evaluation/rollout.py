@@ -9,15 +9,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...actions.context import Workspace
-from ...actions.segments import Close, Grip, Leg, Open, Push, Reshape, Travel
+from ...actions.context import PlanningContext
+from ...actions.segments import Close, Grip, Open, Push, Reshape, Segment, Travel
 from ...mechanics.capture.region import GRASP_FRICTIONS, SWEEP_FRICTIONS
-from ...mechanics.grasping import grasp_worlds
+from ...mechanics.grasping import grasp_particles
 from ...mechanics.pushing.limit_surface import pressure_ratios
-from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_worlds
-from ...mechanics.pushing.solver import Stage, make_stage
-from ...robot.collision.clearance import Body, Obstacles, make_checker, obstacles_from, spheres_near
-from ...robot.gripper.preshapes import Posture
+from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
+from ...mechanics.pushing.solver import SolverState, make_solver_state
+from ...robot.collision.clearance import CollisionModel, Obstacles, make_checker, obstacles_from, spheres_near
+from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.chain import hand_pose
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
@@ -30,7 +30,7 @@ from ...world.scene.layout import FINGER_FRICTIONS, OBJECT_FRICTION
 from ...world.scene.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 
 _HARMLESS_RUB = 0.002
-_WORLDS_FOR_A_THREAD = 48
+_PARTICLES_FOR_A_THREAD = 48
 # A pushed object rocks, and may settle this far short of where the planar model leaves it.
 _CLEARING_SLOP = 0.003
 _MOST_SPHERES = 2000
@@ -39,53 +39,60 @@ _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
 _NOWHERE = (-1e3, 1e3, 0.0)
 
 
-def _in_threads(run: Callable[[Stage, Floats, Physics], Ints], stage: Stage, poses: Floats, physics: Physics) -> Ints:
+def _in_threads(
+    run: Callable[[SolverState, Floats, Physics], Ints], solver: SolverState, poses: Floats, physics: Physics
+) -> Ints:
     def part(rows: slice) -> Ints:
-        return run(stage.copy(), poses[rows], physics.select(rows))
+        return run(solver.copy(), poses[rows], physics.select(rows))
 
-    return np.concatenate(in_parts(part, len(poses), _WORLDS_FOR_A_THREAD))
+    return np.concatenate(in_parts(part, len(poses), _PARTICLES_FOR_A_THREAD))
 
 
-class Rehearsal:
+class Rollout:
     def __init__(
-        self, workspace: Workspace, worlds: Floats, rng: np.random.Generator, held: Grip | None = None
+        self, context: PlanningContext, particles: Floats, rng: np.random.Generator, held: Grip | None = None
     ) -> None:
-        self._workspace, self._layout, self._rng = workspace, workspace.layout, rng
-        self._absent = rng.random(worlds.shape[:2]) >= self._layout.presence
-        worlds = np.where(self._absent[..., None], _NOWHERE, worlds)
-        self._initial, self.poses = worlds, worlds.copy()
-        scene, fixtures = workspace.scene, len(workspace.scene.fixtures)
+        self._context = context
+        self._layout = context.layout
+        self._rng = rng
+        self._absent = rng.random(particles.shape[:2]) >= self._layout.presence
+        particles = np.where(self._absent[..., None], _NOWHERE, particles)
+        self._initial = particles
+        self.poses = particles.copy()
+        scene = context.scene
+        fixtures = len(context.scene.fixtures)
         spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
-        ratios = rng.uniform(spans[:, 0], spans[:, 1], worlds.shape[:2])
-        self._physics = Physics(ratios, rng.uniform(*FINGER_FRICTIONS, len(worlds)), OBJECT_FRICTION)
+        ratios = rng.uniform(spans[:, 0], spans[:, 1], particles.shape[:2])
+        self._physics = Physics(ratios, rng.uniform(*FINGER_FRICTIONS, len(particles)), OBJECT_FRICTION)
         self._weights = [item.mass for item in scene.objects] + [0.0] * fixtures
         self._outlines = self._layout.outlines._replace(heights=self._layout.outlines.heights.copy())
         self._surfaces = list(scene.supports)
         self._held: dict[int, Floats] = {}
         self._pitch = 0.0
         if held:
-            self._held[held.index] = np.resize(held.poses, (len(worlds), 3))
+            self._held[held.index] = np.resize(held.poses, (len(particles), 3))
         self._volumes: dict[int, Volume] = {}
         self._bounds: tuple[list[int], Obstacles] | None = None
-        self._step, self._grasp_follows = 0, False
+        self._step = 0
+        self._grasp_follows = False
         self._setting_out = True
-        self.alive = np.ones(len(worlds), bool)
+        self.alive = np.ones(len(particles), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
         self.before_steps: list[Floats] = []
         self.after_steps: list[Floats] = []
 
-    def play(self, steps: Sequence[tuple[Sequence[int], Sequence[Leg]]]) -> "Rehearsal":
+    def play(self, steps: Sequence[tuple[Sequence[int], Sequence[Segment]]]) -> "Rollout":
         """`steps` holds each step's objects, its own first, and its legs."""
         bystanders = np.ones(self._layout.count, bool)
         bystanders[[index for moved, _ in steps for index in moved]] = False
-        q = self._workspace.robot.home
-        for self._step, (_, legs) in enumerate(steps):
+        q = self._context.robot.home
+        for self._step, (_, segments) in enumerate(steps):
             self.before_steps.append(self.poses.copy())
-            self._grasp_follows = any(isinstance(leg, Close) for leg in legs)
-            for leg in legs:
-                self._play(leg, q)
-                q = leg.path[-1] if isinstance(leg, Travel | Push) else q
+            self._grasp_follows = any(isinstance(segment, Close) for segment in segments)
+            for segment in segments:
+                self._play(segment, q)
+                q = segment.path[-1] if isinstance(segment, Travel | Push) else q
             shift = np.linalg.norm((self.poses - self._initial)[:, : len(bystanders), :2], axis=-1)
             self._lose_to((shift > MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
             self.after_steps.append(self.poses.copy())
@@ -98,105 +105,115 @@ class Rehearsal:
         stayed = np.abs(self.poses - self._initial)[self.alive].max(axis=(0, 2)) < 1e-3
         return {
             item.name: item.pose if stayed[index] else as_pose(mean_pose(poses[:, index]))
-            for index, item in enumerate(self._workspace.scene.objects)
+            for index, item in enumerate(self._context.scene.objects)
             if index not in self._held and item.is_real
         }
 
     def final_grasp(self) -> Grasp | None:
         for index, poses in self._held.items():
-            centre = self._workspace.scene.objects[index].shape.centre
+            centre = self._context.scene.objects[index].shape.centre
             return Grasp(as_pose(compose(mean_pose(poses[self.alive]), (*-centre, 0.0))), self._pitch)
         return None
 
-    def _play(self, leg: Leg, q: Floats) -> None:
-        bodies, hand = self._workspace.robot.bodies, len(q) + 1
-        self._setting_out &= isinstance(leg, Travel) and leg.leaving
+    def _play(self, segment: Segment, q: Floats) -> None:
+        bodies = self._context.robot.collision_models
+        hand = len(q) + 1
+        self._setting_out &= isinstance(segment, Travel) and segment.leaving
         if self._setting_out:
             return  # Where a drawn object overlaps the arm as it stands, it is the draw that is wrong.
-        if isinstance(leg, Travel):
+        if isinstance(segment, Travel):
             self._pass_by(
-                leg.grip.body if leg.grip else bodies.empty_handed(leg.closure), leg.dense_path, hand, leg.leaving
+                segment.grip.collision_model if segment.grip else bodies.empty_handed(segment.closure),
+                segment.dense_path,
+                hand,
+                segment.leaving,
             )
-        elif isinstance(leg, Reshape):
-            self._pass_by(bodies.empty_handed(leg.closure), floats(q[None]), hand)
-        elif isinstance(leg, Push):
-            body = bodies.empty_handed(leg.posture.closure)
-            self._pass_by(body, leg.path[:1], hand - 1)
-            self._push(leg)
-            self._pass_by(body, leg.path[-1:], hand - 1)
-        elif isinstance(leg, Close):
-            self._close(leg)
-        elif isinstance(leg, Open):
-            self._open(leg)
+        elif isinstance(segment, Reshape):
+            self._pass_by(bodies.empty_handed(segment.closure), floats(q[None]), hand)
+        elif isinstance(segment, Push):
+            model = bodies.empty_handed(segment.preshape.closure)
+            self._pass_by(model, segment.path[:1], hand - 1)
+            self._push(segment)
+            self._pass_by(model, segment.path[-1:], hand - 1)
+        elif isinstance(segment, Close):
+            self._close(segment)
+        elif isinstance(segment, Open):
+            self._open(segment)
 
-    def _stage(self, posture: Posture, surface_height: float) -> Stage:
-        pusher = posture.outline._replace(heights=posture.outline.heights + surface_height)
-        return make_stage(self._outlines, pusher, self._weights)
+    def _solver(self, preshape: Preshape, surface_height: float) -> SolverState:
+        pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
+        return make_solver_state(self._outlines, pusher, self._weights)
 
     def _slippery(self, least: float) -> Physics:
         """A contact that also rocks or bears weight has only part of its friction left. Half of them do."""
         full = self._physics.pusher_friction
         return self._physics._replace(pusher_friction=np.minimum(self._rng.uniform(least, 2 * full - least), full))
 
-    def _push(self, leg: Push) -> None:
-        stage, points = (
-            self._stage(leg.posture, leg.surface_height),
-            transform_points(leg.pose, leg.posture.outline.points),
-        )
-        if leg.kind == "push":
-            self._lose(buried_bodies(stage, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
+    def _push(self, segment: Push) -> None:
+        solver = self._solver(segment.preshape, segment.surface_height)
+        points = transform_points(segment.pose, segment.preshape.outline.points)
+        if segment.kind == "push":
+            self._lose(buried_bodies(solver, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
         before = self.poses.copy()
-        sweeping = leg.kind == "push" and not self._grasp_follows
+        sweeping = segment.kind == "push" and not self._grasp_follows
         physics = self._slippery(SWEEP_FRICTIONS[0]) if sweeping else self._physics
-        shift = floats(leg.shift)
+        shift = floats(segment.shift)
         jammed = _in_threads(
-            lambda own, poses, part: push_worlds(own, points, shift, poses, part, 1.5 * STEP),
-            stage,
+            lambda own, poses, part: push_particles(own, points, shift, poses, part, 1.5 * STEP),
+            solver,
             self.poses,
             physics,
         )
         self._lose(jammed, "'{}' jams")
         if sweeping:
             self.poses += self._rng.standard_normal(before.shape) * model_error(
-                before, self.poses, self._layout.reaches
+                before, self.poses, self._layout.bounding_radii
             )
         self._settle(before)
 
-    def _close(self, leg: Close) -> None:
-        index, posture, before = leg.grip.index, leg.grip.posture, self.poses
-        local = floats(relative(leg.pose, self.poses))
-        stage = self._stage(posture, leg.surface_height)
+    def _close(self, segment: Close) -> None:
+        index = segment.grip.index
+        preshape = segment.grip.preshape
+        before = self.poses
+        local = floats(relative(segment.pose, self.poses))
+        solver = self._solver(preshape, segment.surface_height)
         physics = self._slippery(GRASP_FRICTIONS[0])
-        gathered = posture.gathers(self._workspace.scene.objects[index].shape, local[:, index])
+        gathered = preshape.stays_planar(self._context.scene.objects[index].shape, local[:, index])
         frames = _in_threads(
-            lambda *args: grasp_worlds(args[0], posture.fingers, index, *args[1:]), stage, local, physics
+            lambda *args: grasp_particles(args[0], preshape.fingers, index, *args[1:]), solver, local, physics
         )
-        held = gathered & (frames >= 0) & posture.grips(local[:, index])
+        held = gathered & (frames >= 0) & preshape.can_lift(local[:, index])
         self._lose(np.where(held, -1, index), "the grasp misses '{}'")
-        self._held[index], self.poses = local[:, index].copy(), floats(compose(leg.pose, local))
+        self._held[index] = local[:, index].copy()
+        self.poses = floats(compose(segment.pose, local))
         self._settle(before)
-        self.poses[:, index], self._pitch = _OUT_OF_THE_WAY, posture.pitch
+        self.poses[:, index] = _OUT_OF_THE_WAY
+        self._pitch = preshape.pitch
 
-    def _open(self, leg: Open) -> None:
-        index, scene, layout = leg.grip.index, self._workspace.scene, self._layout
-        slop = self._rng.normal(0.0, leg.grip.posture.release_spread(scene.objects[index].shape), (len(self.poses), 3))
-        self.poses[:, index] = compose(leg.pose, self._held.pop(index) + slop)
+    def _open(self, segment: Open) -> None:
+        index = segment.grip.index
+        scene = self._context.scene
+        layout = self._layout
+        slop = self._rng.normal(
+            0.0, segment.grip.preshape.release_spread(scene.objects[index].shape), (len(self.poses), 3)
+        )
+        self.poses[:, index] = compose(segment.pose, self._held.pop(index) + slop)
         self._volumes.pop(index, None)
         centre = self.poses[:, index].mean(axis=0)
-        level = [top for top in scene.surfaces if top.height == leg.surface_height]
+        level = [top for top in scene.surfaces if top.height == segment.surface_height]
         self._surfaces[index] = max(level, key=lambda top: float(top.inset(centre)))
         heights = self._outlines.heights
-        heights[index] = leg.surface_height + floats([0.0, scene.objects[index].shape.height])
+        heights[index] = segment.surface_height + floats([0.0, scene.objects[index].shape.height])
         others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
         others = others[others != index]
-        crowded = overlapping(self._outlines, layout.reaches, self.poses, index, others, np.full(len(others), 0.002))
+        crowded = overlapping(
+            self._outlines, layout.bounding_radii, self.poses, index, others, np.full(len(others), 0.002)
+        )
         self._lose(np.where(crowded, index, -1), "'{}' is set down on something")
         # Opening fingers shove whatever is beside them.
-        stage, points = (
-            self._stage(leg.posture, leg.surface_height),
-            transform_points(leg.pose, leg.posture.outline.points),
-        )
-        buried = buried_bodies(stage, points, self.poses, self._physics, 0.004)
+        solver = self._solver(segment.preshape, segment.surface_height)
+        points = transform_points(segment.pose, segment.preshape.outline.points)
+        buried = buried_bodies(solver, points, self.poses, self._physics, 0.004)
         self._lose(np.where(buried == index, -1, buried), "the opening hand hits '{}'")
 
     def _settle(self, before: Floats) -> None:
@@ -207,7 +224,7 @@ class Rehearsal:
             falls = (now < _MIN_SUPPORT) & (now < then - 1e-4)
             self._lose(np.where(falls, index, -1), "'{}' falls off")
 
-    def _pass_by(self, body: Body, path: Floats, last_frame: int, leaving: bool = False) -> None:
+    def _pass_by(self, model: CollisionModel, path: Floats, last_frame: int, leaving: bool = False) -> None:
         """Nothing on the frames up to `last_frame` may touch an object."""
         if not self.alive.any():
             return
@@ -215,12 +232,13 @@ class Rehearsal:
         standing = [index for index in range(self._layout.count) if index not in self._held and there[:, index].any()]
         for index in standing:
             if index not in self._volumes:
-                core, poses = self._workspace.scene.objects[index].shape.core, self.poses[None, there[:, index], index]
+                core = self._context.scene.objects[index].shape.core
+                poses = self.poses[None, there[:, index], index]
                 self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
                 self._bounds = None
         if self._bounds is None or self._bounds[0] != standing:
             self._bounds = standing, obstacles_from(union([self._volumes[index] for index in standing]), 3.5, -0.002)
-        checker = make_checker(self._workspace.robot.chain, body, self._bounds[1])
+        checker = make_checker(self._context.robot.chain, model, self._bounds[1])
         rows = spheres_near(checker, path, last_frame)
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
@@ -229,26 +247,29 @@ class Rehearsal:
             real = self._layout.presence[targets] == 1
             self._lose(struck_by_spheres(self._outlines, self.poses, rows[real], targets[real]), "the robot hits '{}'")
             for index in np.unique(targets[~real]).tolist():
-                self._strike_phantom(index, rows[targets == index])
+                self._strike_hypothesis(index, rows[targets == index])
 
-    def _strike_phantom(self, index: int, spheres: Floats) -> None:
+    def _strike_hypothesis(self, index: int, spheres: Floats) -> None:
         """It is a cylinder that may be anywhere in a large space, so every sphere counts."""
-        worlds, culprits = np.flatnonzero(~self._absent[:, index]), np.full(len(self.poses), -1)
+        particles = np.flatnonzero(~self._absent[:, index])
+        culprits = np.full(len(self.poses), -1)
         spheres = spheres[:: len(spheres) // _MOST_SPHERES + 1]
         apart = (
-            np.linalg.norm(self.poses[worlds, index, None, :2] - spheres[:, :2], axis=-1) - self._outlines.radii[index]
+            np.linalg.norm(self.poses[particles, index, None, :2] - spheres[:, :2], axis=-1)
+            - self._outlines.radii[index]
         )
         above = spheres[:, 2] - self._outlines.heights[index, 1]
-        culprits[worlds[(np.hypot(apart.clip(0), above.clip(0)) < spheres[:, 3]).any(axis=1)]] = index
+        culprits[particles[(np.hypot(apart.clip(0), above.clip(0)) < spheres[:, 3]).any(axis=1)]] = index
         self._lose(culprits, "the robot hits '{}'")
 
     def _judge(self, q: Floats) -> None:
-        scene = self._workspace.scene
+        scene = self._context.scene
         if isinstance(scene.goal, Clear):
             target = scene.index(scene.goal.target)
-            others, margin = neighbours(scene, target), scene.goal.margin
+            others = neighbours(scene, target)
+            margin = scene.goal.margin
             margin += _CLEARING_SLOP * bool(self.after_steps)
-            room = gaps(self._outlines, self._layout.reaches, self.poses, target, others, margin).min(
+            room = gaps(self._outlines, self._layout.bounding_radii, self.poses, target, others, margin).min(
                 axis=1, initial=margin
             )
             self._lose(np.where(room < margin, target, -1), "'{}' is left crowded")
@@ -260,7 +281,7 @@ class Rehearsal:
                 scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], scene.goal.to
             )
         else:
-            out = is_withdrawn(scene, target, hand_pose(self._workspace.robot.chain, q)[:, 3])
+            out = is_withdrawn(scene, target, hand_pose(self._context.robot.chain, q)[:, 3])
             done = np.full(len(self.poses), out and target in self._held)
         self._lose(np.where(done, -1, target), "'{}' does not end where it should")
 
@@ -270,5 +291,5 @@ class Rehearsal:
     def _lose(self, culprits: Ints, cause: str) -> None:
         lost = self.alive & (culprits >= 0)
         for index in culprits[lost].tolist():
-            self.failures[self._step, cause.format(self._workspace.scene.objects[index].name)] += 1
+            self.failures[self._step, cause.format(self._context.scene.objects[index].name)] += 1
         self.alive &= ~lost

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from ...actions.context import Workspace
+from ...actions.context import PlanningContext
 from ...actions.interface import RISK_COST
 from ...actions.segments import Grip
 from ...robot.model import Robot
@@ -14,9 +14,9 @@ from ...support.errors import NoPlanError
 from ...support.overhead import Stopwatch, progress
 from ...world.plan.plan import Plan
 from ...world.scene.layout import Layout, Stream
-from ..search.backward import Choice, Search
+from ..search.backward import BackwardSearch, Choice
 from ..settings import Settings
-from ..trajectory.transits import LinkError, link
+from ..trajectory.transits import TransitError, plan_transits
 from .candidate import Candidate
 
 GOOD_ENOUGH = 0.98
@@ -41,7 +41,9 @@ def timed(plan: Callable[[Stopwatch], Plan], settings: Settings) -> Plan:
     try:
         made = plan(watch)
     except NoPlanError as error:
-        error.planning_time_s, error.compile_time_s, error.cache_time_s = watch.working, watch.compiling, watch.caching
+        error.planning_time_s = watch.working
+        error.compile_time_s = watch.compiling
+        error.cache_time_s = watch.caching
         if not (settings.accept_risk and error.best_plan):
             raise
         made = error.best_plan
@@ -61,11 +63,14 @@ class Selector:
     """Effort counts steps of a search and not seconds, so that a seed gives the same plan on any machine."""
 
     def __init__(self, layout: Layout, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
-        self._layout, self._settings, self._watch = layout, settings, watch
+        self._layout = layout
+        self._settings = settings
+        self._watch = watch
         self.start = robot.start_configuration(layout.scene.start)
         self.held: Grip | None = None
         """What is in the hand at the start."""
-        self.effort, self._found_at = 0, 0
+        self.effort = 0
+        self._found_at = 0
         self._drawn: dict[int, Floats] = {}
         self.setbacks: Counter[str] = Counter()
         self._best: Candidate | None = None
@@ -93,39 +98,46 @@ class Selector:
             raise OutOfTime
 
     def steps(
-        self, workspace: Workspace, search: Search, before: tuple[Choice, ...] = (), most: float = float("inf")
+        self,
+        context: PlanningContext,
+        search: BackwardSearch,
+        before: tuple[Choice, ...] = (),
+        most: float = float("inf"),
     ) -> Iterator[None]:
         """Considers the search's plans, each after the moves `before`, for about `most` effort. It pauses often."""
         plans = search.plans()
         while most > 0:
-            effort, choices = self.effort, next(plans, StopIteration)
+            effort = self.effort
+            choices = next(plans, StopIteration)
             if choices is StopIteration:
                 return
             if isinstance(choices, tuple):
-                self.consider(workspace, (*before, *choices), search.blame)
+                self.consider(context, (*before, *choices), search.blame)
             most -= self.effort - effort
             yield
 
-    def consider(self, workspace: Workspace, choices: tuple[Choice, ...], blame: Blame = lambda *_: None) -> None:
+    def consider(self, context: PlanningContext, choices: tuple[Choice, ...], blame: Blame = lambda *_: None) -> None:
         """`workspace` is the scene before the first move."""
-        seed, known_loss = self._settings.seed, sum(self._losses.get(choice, 0.0) for choice in choices)
+        seed = self._settings.seed
+        known_loss = sum(self._losses.get(choice, 0.0) for choice in choices)
         hopeless = self._best is not None and 1 - known_loss <= self._best.success + 0.01
         if hopeless or not self._unlinked.isdisjoint(pairwise(choices)):
             return
         self.effort += _EFFORT_OF_A_CHECK
         try:
-            legs = link(
-                workspace, self._settings.library, choices, self.start, seed, self.held, self._settings.closed_loop
+            segments = plan_transits(
+                context, self._settings.library, choices, self.start, seed, self.held, self._settings.closed_loop
             )
-        except LinkError as error:
+        except TransitError as error:
             self._unlinked.update(pairwise(choices[number] for number in error.suspects))
             for number in error.suspects:
                 blame(choices[number], _LINK_BLAME / len(error.suspects))
             name = self._layout.scene.objects[choices[error.suspects[-1]].index].name
             self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
             return
-        candidate = Candidate(workspace, choices, legs, self.held)
-        success, failures, losses = *self._rehearse(candidate), dict.fromkeys(choices, 0.0)
+        candidate = Candidate(context, choices, segments, self.held)
+        success, failures = self._roll_out(candidate)
+        losses = dict.fromkeys(choices, 0.0)
         for (number, cause), lost in failures.items():
             if choices:
                 losses[choices[number]] += lost
@@ -138,14 +150,15 @@ class Selector:
                 self._found_at = self.effort
             self._best = replace(candidate, success=success)
 
-    def _rehearse(self, candidate: Candidate) -> tuple[float, dict[tuple[int, str], float]]:
+    def _roll_out(self, candidate: Candidate) -> tuple[float, dict[tuple[int, str], float]]:
         """Its rate of success, and of each failure. A few worlds tell a flawless plan or a bad one from the rest."""
         failures: Counter[tuple[int, str]] = Counter()
-        count, wanted = 0, max(self._best.success if self._best else 0.0, self._settings.min_success)
+        count = 0
+        wanted = max(self._best.success if self._best else 0.0, self._settings.min_success)
         for look in range(2):
-            worlds = self._worlds(look)
-            failures += candidate.rehearse(worlds, Stream.SELECTION, self._settings.seed).failures
-            count += len(worlds)
+            particles = self._particles(look)
+            failures += candidate.roll_out(particles, Stream.SELECTION, self._settings.seed).failures
+            count += len(particles)
             success = 1 - sum(lost * self._weight(step) for (step, _), lost in failures.items()) / count
             if success < wanted - 0.1 or (success == 1 and self._settings.min_success < GOOD_ENOUGH):
                 break
@@ -171,7 +184,7 @@ class Selector:
             self._finished = (self._best, plan)
         return self._finished[1]
 
-    def _worlds(self, look: int) -> Floats:
+    def _particles(self, look: int) -> Floats:
         if look not in self._drawn:
             rng = Stream.SELECTION.generator(self._settings.seed, 2 * look)
             self._drawn[look] = self._layout.draw(2 * _FIRST_LOOK if look else _FIRST_LOOK, rng)

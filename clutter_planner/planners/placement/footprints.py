@@ -33,12 +33,14 @@ def score_footprints(
     xs, ys = (
         centre + cell * np.arange(-count, count + 1) for centre, count in zip(surface.center, counts, strict=True)
     )
-    half = int(shape.reach / cell) + 1
+    half = int(shape.bounding_radius / cell) + 1
     size = [fft.next_fast_len(len(axis) + 2 * half, real=True) for axis in (xs, ys)]
     layers = [fft.rfft2(_raster(polygons, xs, ys), size) for polygons in ([movable, fixed] if fixed else [movable])]
-    offsets, outline = cell * np.arange(-half, half + 1), corners(shape.polygon) - shape.centre
-    poses, scores = [np.zeros((0, 3))], [np.zeros(0)]
-    for yaw in np.arange(0.0, shape.period - 1e-9, _YAW_STEP) if shape.period else [0.0]:
+    offsets = cell * np.arange(-half, half + 1)
+    outline = corners(shape.polygon) - shape.centre
+    poses = [np.zeros((0, 3))]
+    scores = [np.zeros(0)]
+    for yaw in np.arange(0.0, shape.symmetry_angle - 1e-9, _YAW_STEP) if shape.symmetry_angle else [0.0]:
         turned = transform_points((0, 0, yaw), outline)
         mask = _raster([shapely.Polygon(-turned)], offsets, offsets)
         mask[half, half] = max(mask[half, half], mask.sum() == 0)
@@ -65,6 +67,7 @@ def _raster(polygons: Sequence[shapely.Polygon], xs: Floats, ys: Floats) -> Floa
     image = np.zeros((len(xs), len(ys)), np.float32)
     for polygon in polygons:
         left, bottom, right, top = polygon.bounds
-        rows, columns = slice(*np.searchsorted(xs, (left, right))), slice(*np.searchsorted(ys, (bottom, top)))
+        rows = slice(*np.searchsorted(xs, (left, right)))
+        columns = slice(*np.searchsorted(ys, (bottom, top)))
         image[rows, columns] += shapely.contains_xy(polygon, xs[rows, None], ys[columns])
     return image.clip(0, 1)

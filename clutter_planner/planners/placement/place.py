@@ -11,7 +11,7 @@ from ...world.plan.plan import Plan
 from ...world.scene.goals import Clear, Place, Stand
 from ...world.scene.scene import Scene, with_new_object
 from ..evaluation.selection import timed
-from ..search.occlusion import with_phantoms
+from ..search.occlusion import with_occlusion_hypotheses
 from ..settings import Settings
 from .with_arm import ArmPlacement
 from .with_pusher import PusherPlacement
@@ -30,9 +30,13 @@ def plan_place(scene: Scene, settings: Settings | None = None, *, robot: Robot |
 
 
 def plan_clearing(
-    scene: Scene, target: str | None = None, margin: float = 0.05, settings: Settings | None = None, *,
+    scene: Scene,
+    target: str | None = None,
+    margin: float = 0.05,
+    settings: Settings | None = None,
+    *,
     robot: Robot | None = None,
-) -> Plan:  # fmt: skip
+) -> Plan:
     """Plans to push everything `margin` metres away from `target`, without touching it, so that it can be grasped.
 
     Without a target, the scene's `clear` goal is planned.
@@ -48,7 +52,7 @@ def _plan(scene: Scene, settings: Settings, robot: Robot | None) -> Plan:
 
     def plan(watch: Stopwatch) -> Plan:
         _check_area(scene)
-        whole = with_phantoms(scene)
+        whole = with_occlusion_hypotheses(scene)
         return (
             ArmPlacement(whole, robot, settings, watch) if robot else PusherPlacement(whole, settings, watch)
         ).plan()

@@ -23,18 +23,24 @@ _STIRRED = 0.001
 
 
 def pusher_steps(
-    table: Tabletop, worlds: Floats, pushes: Sequence[Push], region: Floats, speed: float
+    table: Tabletop, particles: Floats, pushes: Sequence[Push], region: Floats, speed: float
 ) -> list[Step] | None:
     """None if an obstacle stands in the pusher's way between two pushes."""
-    layout, surface, steps = table.layout, table.crowd.surface, []
+    layout = table.layout
+    surface = table.simulator.surface
+    steps = []
     names = [item.name for item in layout.scene.objects]
-    low, high, here = surface.height + PUSHER_HEIGHTS[0], _cruising_height(table), None
+    low = surface.height + PUSHER_HEIGHTS[0]
+    high = _cruising_height(table)
+    here = None
     slow = PUSH_SPEED * quasi_static_share(surface.friction)
     for push in pushes:
-        stroke, heading = push.stroke, floats([*HEADINGS[push.stroke.direction], 0.0, 0.0])
-        start = floats([*stroke.start[:2], low, stroke.start[2]])
+        traced = push.traced
+        heading = floats([*HEADINGS[push.traced.direction], 0.0, 0.0])
+        start = floats([*traced.start[:2], low, traced.start[2]])
         start[3] = start[3] if here is None else here[3] + wrap_angle(start[3] - here[3], np.pi)
-        end, up = start + push.stations * STATION * heading, floats([0, 0, high - low, 0])
+        end = start + push.stations * STATION * heading
+        up = floats([0, 0, high - low, 0])
         back = end - _RETREAT * heading
         way = [*([] if here is None else [here]), start + up, start, end, back, back + up]
         kinds = ["goto"] * (len(way) - 4) + ["push", "retreat", "goto"]
@@ -44,24 +50,26 @@ def pusher_steps(
             Motion(kind, "arm", glide(a, b, speed * (_FREE_SPEED if kind == "goto" else slow)))
             for kind, (a, b) in zip(kinds, pairwise(way), strict=True)
         ]
-        before, after = (layout.shape_poses(poses[:SKETCHED_SAMPLES]) for poses in (worlds, push.after))
-        moved = np.flatnonzero(np.abs(push.after - worlds)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
+        before, after = (layout.shape_poses(poses[:SKETCHED_SAMPLES]) for poses in (particles, push.after))
+        moved = np.flatnonzero(np.abs(push.after - particles)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
         sketch = Sketch(
             {name: before[:, i] for i, name in enumerate(names) if name in layout.scene.poses},
-            after[:, stroke.body],
+            after[:, traced.body],
             tuple((transform_points(pose[[0, 1, 3]], PUSHER.points),) for pose in (start, end)),
             negative_goal_region=(region,),
         )
-        others = tuple(names[index] for index in moved if index != stroke.body)
-        steps.append(Step("push", names[stroke.body], tuple(motions), as_pose(after[0, stroke.body]), sketch, others))
-        here, worlds = way[-1], push.after
+        others = tuple(names[index] for index in moved if index != traced.body)
+        steps.append(Step("push", names[traced.body], tuple(motions), as_pose(after[0, traced.body]), sketch, others))
+        here = way[-1]
+        particles = push.after
     return steps
 
 
 def _cruising_height(table: Tabletop) -> float:
     """Over every object, and over the obstacles too unless there is a ceiling."""
-    surface, heights = table.crowd.surface, table.layout.outlines.heights
-    present = table.crowd.between(0.0, np.inf)
+    surface = table.simulator.surface
+    heights = table.layout.outlines.heights
+    present = table.simulator.between(0.0, np.inf)
     ceilings = [
         box.bounds[0, 2]
         for box in table.layout.scene.fixtures
@@ -71,7 +79,8 @@ def _cruising_height(table: Tabletop) -> float:
 
 
 def _is_barred(table: Tabletop, start: Floats, end: Floats) -> bool:
-    scene, (bottom, top) = table.layout.scene, sorted((start[2], end[2]))
+    scene = table.layout.scene
+    bottom, top = sorted((start[2], end[2]))
     poses = np.linspace(start, end, 12)[:, None, [0, 1, 3]]
     swept = shapely.multipoints(transform_points(poses, PUSHER.points).reshape(-1, 2)).convex_hull
     solids = [(box.polygon, box.bounds[:, 2]) for box in scene.fixtures]

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from ...actions.common.push_simulator import Crowd
+from ...actions.common.push_simulator import PushSimulator
 from ...mechanics.pushing.chains import STATION, Rules, Traces
 from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.gaps import gaps
-from ...world.geometry.outlines import Outlines, outline_reaches
+from ...world.geometry.outlines import Outlines, outline_radii
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import transform_points
 
@@ -21,7 +21,7 @@ _START_GAP = 0.003
 
 
 @dataclass(frozen=True, eq=False)
-class Stroke:
+class TracedPush:
     """A push followed as far as it may go."""
 
     body: int
@@ -39,54 +39,61 @@ class Arrangement:
     poses: Floats
     slack: Floats
     """How far each body's outline may be from there."""
-    strokes: dict[int, list[Stroke]] = field(default_factory=dict)
+    traced_pushes: dict[int, list[TracedPush]] = field(default_factory=dict)
 
 
 class Tabletop:
-    def __init__(self, crowd: Crowd) -> None:
-        self.crowd, self.layout, self.searched = crowd, crowd.layout, 0
-        self._stage, self._whole, self._centres = crowd.stage(PUSHER), crowd.rules(True), crowd.rules(False)
+    def __init__(self, simulator: PushSimulator) -> None:
+        self.simulator = simulator
+        self.layout = simulator.layout
+        self.searched = 0
+        self._solver = simulator.solver(PUSHER)
+        self._whole = simulator.rules(True)
+        self._centres = simulator.rules(False)
         own = self.layout.outlines
         joined = (np.concatenate([mine, its]) for mine, its in zip(own, PUSHER, strict=True))
         self._outlines = Outlines(*joined)._replace(first=np.append(own.first, own.first[-1] + len(PUSHER.points)))
-        self._reaches, self._low = outline_reaches(self._outlines), crowd.between(*PUSHER_HEIGHTS)
+        self._bounding_radii = outline_radii(self._outlines)
+        self._low = simulator.between(*PUSHER_HEIGHTS)
         self._rims: dict[int, Floats] = {}
 
-    def strokes(self, state: Arrangement, body: int) -> list[Stroke]:
+    def traced_pushes(self, state: Arrangement, body: int) -> list[TracedPush]:
         """One for each direction."""
-        if body not in state.strokes:
+        if body not in state.traced_pushes:
             starts = self._starts(state, body)
             room = self._pusher_gaps(np.broadcast_to(state.poses, (len(starts), *state.poses.shape)), starts)
             room = np.where(self._low == body, 1.0, room - state.slack[self._low] - _START_GAP / 2)
             fits = np.flatnonzero(room.min(axis=1) > 0)
-            nothing, tightest = np.zeros((0, *state.poses.shape)), self._low[room.argmin(axis=1)].tolist()
-            strokes = [Stroke(body, i, starts[i], nothing, tightest[i]) for i in range(len(starts))]
+            nothing = np.zeros((0, *state.poses.shape))
+            tightest = self._low[room.argmin(axis=1)].tolist()
+            traced_pushes = [TracedPush(body, i, starts[i], nothing, tightest[i]) for i in range(len(starts))]
             if len(fits):
                 traces = self._trace(self._whole, starts[fits], fits, body, _MAX_STATIONS, state.poses[None])
                 for i, poses, reached, blocker in zip(fits.tolist(), *traces, strict=True):
                     track = poses[: reached + 1]
-                    strokes[i] = Stroke(body, i, starts[i], track, self._in_the_way(track, body, blocker))
+                    traced_pushes[i] = TracedPush(body, i, starts[i], track, self._in_the_way(track, body, blocker))
             self.searched += len(fits)
-            state.strokes[body] = strokes
-        return state.strokes[body]
+            state.traced_pushes[body] = traced_pushes
+        return state.traced_pushes[body]
 
-    def replay(self, stroke: Stroke, stations: int, worlds: Floats) -> tuple[Floats, Ints]:
+    def replay(self, traced: TracedPush, stations: int, particles: Floats) -> tuple[Floats, Ints]:
         """Each world at each station, and the last station that it gets to: -1 if the pusher has no room."""
         poses, reached, _ = self._trace(
-            self._centres, stroke.start[None], [stroke.direction], stroke.body, stations, worlds
+            self._centres, traced.start[None], [traced.direction], traced.body, stations, particles
         )
-        room = self._pusher_gaps(worlds, np.broadcast_to(stroke.start, (len(worlds), 3))).min(axis=1)
+        room = self._pusher_gaps(particles, np.broadcast_to(traced.start, (len(particles), 3))).min(axis=1)
         return poses, np.where(room > 0, reached, -1)
 
     def _trace(
-        self, rules: Rules, starts: Floats, directions: Ints | list[int], body: int, stations: int, worlds: Floats
+        self, rules: Rules, starts: Floats, directions: Ints | list[int], body: int, stations: int, particles: Floats
     ) -> Traces:
-        pushers, aims = transform_points(starts[:, None], PUSHER.points), np.full(len(starts), body)
-        return self.crowd.trace(self._stage, rules, pushers, HEADINGS[directions], aims, stations, worlds)
+        pushers = transform_points(starts[:, None], PUSHER.points)
+        aims = np.full(len(starts), body)
+        return self.simulator.trace(self._solver, rules, pushers, HEADINGS[directions], aims, stations, particles)
 
-    def _pusher_gaps(self, worlds: Floats, pushers: Floats) -> Floats:
-        poses = floats(np.concatenate([worlds, pushers[:, None]], axis=1))
-        return gaps(self._outlines, self._reaches, poses, worlds.shape[1], self._low, 0.1)
+    def _pusher_gaps(self, particles: Floats, pushers: Floats) -> Floats:
+        poses = floats(np.concatenate([particles, pushers[:, None]], axis=1))
+        return gaps(self._outlines, self._bounding_radii, poses, particles.shape[1], self._low, 0.1)
 
     def _starts(self, state: Arrangement, body: int) -> Floats:
         """On the line through the centre of mass, as far in as the pusher goes when it comes from behind."""

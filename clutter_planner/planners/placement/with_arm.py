@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...actions.common.in_hand import starting_grip
-from ...actions.common.push_simulator import Crowd
-from ...actions.context import Caution, Workspace
+from ...actions.common.push_simulator import PushSimulator
+from ...actions.context import PlanningContext, RiskBudget
 from ...actions.interface import Action, StandOn
 from ...actions.pick_up import PickUp
 from ...actions.segments import Grip, Transit
@@ -19,13 +19,13 @@ from ...world.scene.goals import Clear, Stand
 from ...world.scene.layout import Layout, Stream
 from ...world.scene.scene import Scene
 from ..evaluation.selection import Selector
-from ..search.backward import Choice, Search
+from ..search.backward import BackwardSearch, Choice
 from ..search.explain import check_start, grasp_refusals
-from ..search.forward import MAX_SHOVES, WORTH_A_TRY, Footprints, Shoving
-from ..search.scheduler import Turn, take_turns
+from ..search.forward import MAX_SHOVES, WORTH_A_TRY, Footprints, ForwardSearch
+from ..search.scheduler import SearchSlot, interleave
 from ..settings import Settings
 
-_CAUTION = Caution(0.04, 0.005, 11)
+_RISK_BUDGET = RiskBudget(0.04, 0.005, 11)
 _EFFORT = 6000
 _EFFORT_TO_FINISH = 60
 _ROOM = 0.006
@@ -34,31 +34,38 @@ _ROOM = 0.006
 class ArmPlacement:
     def __init__(self, scene: Scene, robot: Robot, settings: Settings, watch: Stopwatch) -> None:
         assert isinstance(scene.goal, Stand | Clear)
-        self._scene, self._goal, self._robot, self._settings = scene, scene.goal, robot, settings
-        self._target, layout = scene.index(scene.goal.target), Layout(scene)
+        self._scene = scene
+        self._goal = scene.goal
+        self._robot = robot
+        self._settings = settings
+        self._target = scene.index(scene.goal.target)
+        layout = Layout(scene)
         self._surface = scene.destination() or scene.supports[self._target]
-        self._selector, self._rng = Selector(layout, robot, settings, watch), Stream.SEARCH.generator(settings.seed)
-        worlds = layout.draw(settings.samples, self._rng)
-        worlds[0] = layout.nominal
-        self._workspace = Workspace(layout, robot, worlds, _CAUTION, settings.pushing)
+        self._selector = Selector(layout, robot, settings, watch)
+        self._rng = Stream.SEARCH.generator(settings.seed)
+        particles = layout.draw(settings.samples, self._rng)
+        particles[0] = layout.nominal
+        self._context = PlanningContext(layout, robot, particles, _RISK_BUDGET, settings.pushing)
 
     def plan(self) -> Plan:
-        selector, workspace, name = self._selector, self._workspace, self._goal.target
-        check_start(workspace, selector.start)
+        selector = self._selector
+        context = self._context
+        name = self._goal.target
+        check_start(context, selector.start)
         footprints = self._footprints()
-        crowd = Crowd(workspace.layout, self._surface, len(workspace.worlds), self._rng, {self._target})
-        shoving = Shoving(workspace, crowd, footprints, selector.held, selector.tick, self._rng)
+        simulator = PushSimulator(context.layout, self._surface, len(context.particles), self._rng, {self._target})
+        shoving = ForwardSearch(context, simulator, footprints, selector.held, selector.tick, self._rng)
 
         def steps() -> Iterator[None]:
-            yield from self._finish(workspace, ())
-            if refusal := grasp_refusals(workspace, self._target):
+            yield from self._finish(context, ())
+            if refusal := grasp_refusals(context, self._target):
                 raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
             for node in shoving.nodes() if self._settings.may_shove else ():
                 yield from (
-                    self._finish(node.workspace, node.choices) if node and node.intrusion < WORTH_A_TRY else [None]
+                    self._finish(node.context, node.choices) if node and node.intrusion < WORTH_A_TRY else [None]
                 )
 
-        if plan := take_turns(selector, Turn(steps(), most=_EFFORT)):
+        if plan := interleave(selector, SearchSlot(steps(), most=_EFFORT)):
             return replace(plan, pushes_searched=shoving.searched)
         reason = f"no sequence of up to {MAX_SHOVES} pushes that the arm can make clears room for '{name}'"
         if not shoving.searched and not selector.timed_out:
@@ -68,14 +75,15 @@ class ArmPlacement:
         raise selector.refusal(NoPlanError("; ".join([reason, *(why for why, _ in selector.setbacks.most_common(1))])))
 
     def _footprints(self) -> Footprints:
-        workspace, item = self._workspace, self._scene.objects[self._target]
+        context = self._context
+        item = self._scene.objects[self._target]
         if isinstance(self._goal, Clear):
-            own = workspace.objects[self._target]
+            own = context.objects[self._target]
             extents = (own.mean + 3 * own.spread + self._goal.margin + 2 * _ROOM)[None, :, ::STRIDE]
             return Footprints(extents, item.shape.height, self._target)
         grip = self._typical_grip()
         self._selector.held = None if item.standing else grip
-        extents, costs = release_footprints(workspace, grip, self._surface)
+        extents, costs = release_footprints(context, grip, self._surface)
         if not len(extents):
             raise NoPlanError(
                 f"the hand cannot set '{item.name}' down anywhere on '{self._surface.name}', were it empty"
@@ -86,21 +94,19 @@ class ArmPlacement:
         assert isinstance(self._goal, Stand)
         return starting_grip(self._scene, self._robot, self._target, self._goal.grasp)
 
-    def _finish(self, workspace: Workspace, shoves: tuple[Choice, ...]) -> Iterator[None]:
+    def _finish(self, context: PlanningContext, shoves: tuple[Choice, ...]) -> Iterator[None]:
         """Considers the ways to reach the goal once these shoves have left the objects as in `workspace`."""
         selector = self._selector
         if isinstance(self._goal, Clear):
             if shoves and not self._settings.closed_loop:
                 last = shoves[-1]
                 home = Transit(None, self._robot.rest_closure)
-                shoves = (*shoves[:-1], replace(last, move=replace(last.move, legs=(*last.move.legs, home))))
-            selector.consider(self._workspace, shoves)
+                shoves = (*shoves[:-1], replace(last, move=replace(last.move, segments=(*last.move.segments, home))))
+            selector.consider(self._context, shoves)
             yield
             return
         actions: list[Action] = [SetDown(selector.held)] if selector.held else self._settings.library
         if not selector.held and not any(isinstance(action, PickUp) for action in actions):
             raise NoPlanError("the goal needs the action pick_up, which is not allowed")
-        search = Search(workspace, actions, self._target, StandOn(self._surface), selector.tick)
-        yield from selector.steps(
-            self._workspace, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH
-        )
+        search = BackwardSearch(context, actions, self._target, StandOn(self._surface), selector.tick)
+        yield from selector.steps(self._context, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH)

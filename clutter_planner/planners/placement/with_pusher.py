@@ -6,7 +6,7 @@ from itertools import count, product
 
 import numpy as np
 
-from ...actions.common.push_simulator import Crowd
+from ...actions.common.push_simulator import PushSimulator
 from ...robot.gripper.free_pusher import PUSHER_JOINTS
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
@@ -27,9 +27,9 @@ from .tabletop import Tabletop
 
 _MAX_DEPTH = 4
 _CANDIDATES = 20
-_SEARCH_WORLDS = 16
-_CHECK_WORLDS = 64
-_ESTIMATE_WORLDS = 200
+_SEARCH_PARTICLES = 16
+_CHECK_PARTICLES = 64
+_ESTIMATE_PARTICLES = 200
 _MARGIN = 0.001
 _SAFETY = 0.012
 _PASSES = 4
@@ -44,27 +44,31 @@ class _TimeoutError(Exception):
 class PusherPlacement:
     def __init__(self, scene: Scene, settings: Settings, watch: Stopwatch) -> None:
         assert isinstance(scene.goal, Stand | Clear)
-        self._scene, self._goal, self._settings, self._watch = scene, scene.goal, settings, watch
-        self._layout, self._target = Layout(scene), scene.index(scene.goal.target)
-        self._shape, self._surface = (
-            scene.objects[self._target].shape,
-            scene.destination() or scene.supports[self._target],
-        )
+        self._scene = scene
+        self._goal = scene.goal
+        self._settings = settings
+        self._watch = watch
+        self._layout = Layout(scene)
+        self._target = scene.index(scene.goal.target)
+        self._shape = scene.objects[self._target].shape
+        self._surface = scene.destination() or scene.supports[self._target]
         self._rng = Stream.SEARCH.generator(settings.seed)
-        self._table, self._worlds = self._draw(_SEARCH_WORLDS, self._rng)
-        self._others = self._table.crowd.between(0.0, self._shape.height, but=self._target)
+        self._table, self._particles = self._draw(_SEARCH_PARTICLES, self._rng)
+        self._others = self._table.simulator.between(0.0, self._shape.height, but=self._target)
         if isinstance(self._goal, Clear):
             self._others = self._others[self._others < self._layout.count]
-        self._means_end = MeansEnd(self._table, self._worlds, _SAFETY, self._tick)
+        self._means_end = MeansEnd(self._table, self._particles, _SAFETY, self._tick)
 
     def plan(self) -> Plan:
         best: tuple[float, Plan] | None = None
-        timed_out, tries = False, 0
+        timed_out = False
+        tries = 0
         try:
             for footprint, pushes in self._clearings():
-                success = self._success(footprint, pushes, Stream.SELECTION, _CHECK_WORLDS)
+                success = self._success(footprint, pushes, Stream.SELECTION, _CHECK_PARTICLES)
                 if (best is None or success > best[0]) and (plan := self._assemble(footprint, pushes)):
-                    best, chosen = (success, plan), (footprint, pushes)
+                    best = (success, plan)
+                    chosen = (footprint, pushes)
                 tries += bool(best and best[0] >= self._settings.min_success)
                 if (best and best[0] >= max(GOOD_ENOUGH, self._settings.min_success)) or tries > _TRIES_TO_IMPROVE:
                     break
@@ -72,8 +76,8 @@ class PusherPlacement:
             timed_out = True
         found = None
         if best:
-            successes = self._success(*chosen, Stream.ESTIMATE, _ESTIMATE_WORLDS) * _ESTIMATE_WORLDS
-            success = (successes + 1) / (_ESTIMATE_WORLDS + 2)
+            successes = self._success(*chosen, Stream.ESTIMATE, _ESTIMATE_PARTICLES) * _ESTIMATE_PARTICLES
+            success = (successes + 1) / (_ESTIMATE_PARTICLES + 2)
             found = replace(best[1], success_probability=success, pushes_searched=self._table.searched)
             if success >= self._settings.min_success:
                 return found
@@ -87,9 +91,9 @@ class PusherPlacement:
             raise _TimeoutError
 
     def _draw(self, number: int, rng: np.random.Generator) -> tuple[Tabletop, Floats]:
-        worlds = self._layout.draw(number, rng)
-        worlds[0] = self._layout.nominal
-        return Tabletop(Crowd(self._layout, self._surface, number, rng, {self._target})), worlds
+        particles = self._layout.draw(number, rng)
+        particles[0] = self._layout.nominal
+        return Tabletop(PushSimulator(self._layout, self._surface, number, rng, {self._target})), particles
 
     def _clearings(self) -> Iterator[tuple[Footprint, list[Push]]]:
         if isinstance(self._goal, Clear):
@@ -103,9 +107,9 @@ class PusherPlacement:
         # The picture is coarse, so a spot that is all but free in it may be free indeed.
         nearly_free = poses[scores > 0.93][:: max(np.count_nonzero(scores > 0.9999) // 50, 1)][:60]
         spots = [Footprint(self._target, pose, 0.0, self._others) for pose in nearly_free]
-        spots.sort(key=lambda spot: -spot.room(self._table, self._worlds[:1]).min(initial=1.0))
+        spots.sort(key=lambda spot: -spot.room(self._table, self._particles[:1]).min(initial=1.0))
         for spot in spots[:8]:
-            if (nudged := self._nudged(spot, self._worlds)).room(self._table, self._worlds).min(initial=1.0) > 0:
+            if (nudged := self._nudged(spot, self._particles)).room(self._table, self._particles).min(initial=1.0) > 0:
                 yield nudged, []
         self._check_pushable()
         for _, depth in product(range(_PASSES), range(1, _MAX_DEPTH + 1)):
@@ -116,7 +120,8 @@ class PusherPlacement:
                     yield self._nudged(replace(footprint, margin=0.0), pushes[-1].after), pushes
 
     def _candidates(self) -> tuple[Floats, Floats]:
-        scene, movable = self._scene, self._table.crowd.movable
+        scene = self._scene
+        movable = self._table.simulator.movable
         outlines = [item.footprint() for item in scene.objects] + [box.polygon for box in scene.fixtures]
         loose, fixed = ([outlines[i] for i in self._others if movable[i] == kind] for kind in (True, False))
         poses, scores = score_footprints(self._surface, self._shape, loose, fixed)
@@ -129,55 +134,65 @@ class PusherPlacement:
         return poses, scores
 
     def _check_pushable(self) -> None:
-        start, bodies = self._means_end.start, np.flatnonzero(self._table.crowd.movable).tolist()
-        strokes = (stroke for body in bodies for stroke in self._table.strokes(start, body))
+        start = self._means_end.start
+        bodies = np.flatnonzero(self._table.simulator.movable).tolist()
+        traced_pushes = (traced for body in bodies for traced in self._table.traced_pushes(start, body))
         if not self._settings.may_shove:
             raise NoPlanError("there is no free spot, and the action shove is not allowed")
-        if not any(len(s.track) > 1 and np.abs(s.track[-1] - s.track[0]).max() > 0.005 for s in strokes):
+        if not any(len(s.track) > 1 and np.abs(s.track[-1] - s.track[0]).max() > 0.005 for s in traced_pushes):
             cause = "the pusher has no room, or the objects have nowhere to go" if bodies else "nothing is movable"
             raise NoPlanError(f"there is no free spot, and no push is possible on '{self._surface.name}': {cause}")
 
     def _check_clearable(self, footprint: Footprint) -> None:
-        inside = footprint.others[footprint.room(self._table, self._worlds[:1])[0] < 0]
-        if names := [self._scene.objects[index].name for index in inside if not self._table.crowd.movable[index]]:
+        inside = footprint.others[footprint.room(self._table, self._particles[:1])[0] < 0]
+        if names := [self._scene.objects[index].name for index in inside if not self._table.simulator.movable[index]]:
             raise NoPlanError(f"'{names[0]}' is within the margin, and is not movable", names)
         if len(inside):
             self._check_pushable()
 
-    def _nudged(self, footprint: Footprint, worlds: Floats) -> Footprint:
+    def _nudged(self, footprint: Footprint, particles: Floats) -> Footprint:
         """Moved to where it has the most room in every world, without leaving the surface."""
-        layout, pose, outline = self._layout, footprint.pose, corners(self._shape.polygon) - self._shape.centre
-        moves = _NUDGES if self._shape.period else _NUDGES[_NUDGES[:, 2] == 0]
-        distinct = worlds if np.ptp(worlds, axis=0).any() else worlds[:1]
+        layout = self._layout
+        pose = footprint.pose
+        outline = corners(self._shape.polygon) - self._shape.centre
+        moves = _NUDGES if self._shape.symmetry_angle else _NUDGES[_NUDGES[:, 2] == 0]
+        distinct = particles if np.ptp(particles, axis=0).any() else particles[:1]
         size = 0.008
         for _ in count():
-            tried = pose + size * moves / (1, 1, self._shape.reach)
+            tried = pose + size * moves / (1, 1, self._shape.bounding_radius)
             poses = floats(np.broadcast_to(distinct, (len(tried), *distinct.shape)))
             poses[:, :, self._target] = tried[:, None]
             room = gaps(
-                layout.outlines, layout.reaches, poses.reshape(-1, *worlds.shape[1:]), self._target, self._others, 0.03
+                layout.outlines,
+                layout.bounding_radii,
+                poses.reshape(-1, *particles.shape[1:]),
+                self._target,
+                self._others,
+                0.03,
             )
             inset = self._surface.inset(transform_points(tried[:, None], outline)).min(axis=1)
             best = int(np.minimum(room.reshape(len(tried), -1).min(axis=1, initial=0.03), 10 * inset).argmax())
-            pose, size = tried[best], size if best else size / 2
+            pose = tried[best]
+            size = size if best else size / 2
             if size < 0.0004:
                 break
         return replace(footprint, pose=pose)
 
     def _success(self, footprint: Footprint, pushes: list[Push], stream: Stream, number: int) -> float:
-        table, worlds = self._draw(number, stream.generator(self._settings.seed))
+        table, particles = self._draw(number, stream.generator(self._settings.seed))
         alive = np.ones(number, bool)
         for push in pushes:
-            poses, reached = table.replay(push.stroke, push.stations, worlds)
+            poses, reached = table.replay(push.traced, push.stations, particles)
             alive &= reached == push.stations
-            worlds = table.crowd.blurred(worlds, poses[:, -1])
-        return float((alive & (footprint.room(table, worlds).min(axis=1, initial=1.0) >= 0)).mean())
+            particles = table.simulator.blurred(particles, poses[:, -1])
+        return float((alive & (footprint.room(table, particles).min(axis=1, initial=1.0) >= 0)).mean())
 
     def _assemble(self, footprint: Footprint, pushes: list[Push]) -> Plan | None:
-        scene, item = self._scene, self._scene.objects[self._target]
+        scene = self._scene
+        item = self._scene.objects[self._target]
         pose = item.pose if footprint.pose is None else as_pose(compose(footprint.pose, (*-self._shape.centre, 0.0)))
         region = corners(item.footprint(pose).buffer(footprint.margin, quad_segs=4))
-        steps = pusher_steps(self._table, self._worlds, pushes, region, self._settings.speed) if pushes else []
+        steps = pusher_steps(self._table, self._particles, pushes, region, self._settings.speed) if pushes else []
         if steps is None:
             return None
         ends = self._layout.shape_poses(pushes[-1].after[0] if pushes else self._layout.nominal)

@@ -64,7 +64,8 @@ def plan_arm_regrasp(
 
     The pads are round, so the task leaves open from which side the gripper comes. It is from above if that works.
     """
-    jaw, setbacks = ParallelJaw(robot), Counter[str]()
+    jaw = ParallelJaw(robot)
+    setbacks = Counter[str]()
     jaw.check(task)
     lever = float(np.linalg.norm(pad_centre(task.start))) / (PAD_RATIO * task.grip.pad_radius)
     if task.mass * GRAVITY * np.hypot(1, lever) > 0.9 * 2 * task.grip.friction * jaw.max_force:
@@ -81,17 +82,24 @@ class _Layout:
     def __init__(
         self, task: RegraspTask, regrasp: Regrasp, jaw: ParallelJaw, site: Floats, approach: float, yaw: float
     ) -> None:
-        self._task, self._pushes, self._jaw, self._robot = task, regrasp.pushes, jaw, jaw.robot
+        self._task = task
+        self._pushes = regrasp.pushes
+        self._jaw = jaw
+        self._robot = jaw.robot
         self._hand = in_plane(floats([0, 0, approach]))
         """In the gripper's frame."""
-        self._closure, features = jaw.closure(task.thickness), {feature.name: feature for feature in task.pushers}
+        self._closure = jaw.closure(task.thickness)
+        features = {feature.name: feature for feature in task.pushers}
         names = list(dict.fromkeys(push.pusher for push in regrasp.pushes))
-        self._stations, self._exits, blocks = {}, {}, []
+        self._stations = {}
+        self._exits = {}
+        blocks = []
         for number, name in enumerate(names):
             station = rotation((0, 0, 1), yaw)
             station[:3, 3] = site + station[:3, 1] * _SPACING * (number - (len(names) - 1) / 2)
             outlines = rail_outlines(task, features[name], POINT_WIDTH, -_BASE_DEPTH)
-            self._stations[name], self._exits[name] = station, self._exit(task.normal(features[name]), outlines)
+            self._stations[name] = station
+            self._exits[name] = self._exit(task.normal(features[name]), outlines)
             parts = zip(("rail", "post"), outlines, strict=False)
             blocks += [block(f"{part}:{name}", shape, station, task, features[name].friction) for part, shape in parts]
         base = rotation((0, 0, 1), yaw)
@@ -105,7 +113,8 @@ class _Layout:
 
     def _exit(self, normal: Floats, outlines: list[shapely.Polygon]) -> Floats:
         """Offsets in the plane by which the object comes off a rail, and then clear of it."""
-        polygon, solid = self._task.polygon, shapely.union_all(outlines).buffer(-0.0003)
+        polygon = self._task.polygon
+        solid = shapely.union_all(outlines).buffer(-0.0003)
         for stand_off, away in product((_STAND_OFF, _STAND_OFF / 4), ((0, 1), normal, (1, 0), (-1, 0))):
             offsets = floats([stand_off * normal, stand_off * normal + _ESCAPE * floats(away)])
             on_the_way = np.vstack([np.linspace(0 * normal, offsets[0], 4), np.linspace(offsets[0], offsets[1], 40)])
@@ -115,8 +124,11 @@ class _Layout:
 
     def plan(self, start: Floats) -> ArmRegrasp:
         self._check_palm()
-        legs, rng, chain = self._legs(), Stream.MOTION.generator(0), self._robot.chain
-        steps, setback = [], _Unfit("the fixture is out of reach")
+        legs = self._legs()
+        rng = Stream.MOTION.generator(0)
+        chain = self._robot.chain
+        steps = []
+        setback = _Unfit("the fixture is out of reach")
         if legs:
             seeds = np.vstack([start, rng.uniform(chain.lower, chain.upper, (_SEEDS, len(start)))])
             firsts, solved = solve_ik(chain, floats(legs[0][0][1][0, :3]), seeds)
@@ -146,7 +158,8 @@ class _Layout:
 
     def _legs(self) -> list[list[tuple[str, Floats, Floats | None]]]:
         """For each push: the kinds of its motions, the hand's poses along them, and the grasp while in the open."""
-        steps, last = [], None
+        steps = []
+        last = None
         for push in self._pushes:
             offsets = floats([*self._exits[push.pusher][::-1], (0, 0)])
             into, out = ([self._hand_poses(push.pusher, pose, o) for o in offsets] for pose in push.path[[0, -1]])
@@ -167,7 +180,7 @@ class _Layout:
 
     def _checker(self, grasp: Floats | None) -> Checker:
         """Near a rail the object's way has been checked in the plane, which is exact where its spheres are not."""
-        bodies = self._robot.bodies
+        bodies = self._robot.collision_models
         if grasp is None:
             return make_checker(self._robot.chain, bodies.empty_handed(self._closure), self._obstacles)
         spheres = cover_prism(
@@ -177,17 +190,21 @@ class _Layout:
         return make_checker(self._robot.chain, bodies.holding(self._closure, spheres), self._obstacles)
 
     def _steps(self, start: Floats, q: Floats, legs: list[list[tuple[str, Floats, Floats | None]]]) -> list[Step]:
-        chain, first, steps = self._robot.chain, q, []
+        chain = self._robot.chain
+        first = q
+        steps = []
         for push, own in zip(self._pushes, legs, strict=True):
             motions = []
             for kind, poses, grasp in own:
                 path = self._follow(q, poses)
                 if free_waypoints(self._checker(grasp), path) < len(path):
                     raise _Unfit("the gripper or the arm hits the fixture")
-                q, (speed, acceleration, turning) = path[-1], _PACES[kind]
+                q = path[-1]
+                speed, acceleration, turning = _PACES[kind]
                 slow = chain._replace(max_speeds=np.minimum(chain.max_speeds, turning))
                 motion = Motion(kind, "arm", time_path(slow, path, speed, acceleration, 1.0), True)
-                loosen, tighten = self._squeeze(self._task.grip.force), self._squeeze(self._jaw.max_force)
+                loosen = self._squeeze(self._task.grip.force)
+                tighten = self._squeeze(self._jaw.max_force)
                 motions += [loosen, motion, tighten] if kind == "push" else [motion]
             steps.append(Step("in_hand_push", push.pusher, tuple(motions), carrying="object"))
         if not len(way := rrt_connect(self._checker(floats(self._task.start)), start, first, 0, 2000)):

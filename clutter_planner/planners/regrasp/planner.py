@@ -64,7 +64,8 @@ def support_at(task: RegraspTask, pose: Floats | tuple[float, ...]) -> Support:
 
 def pusher_of(task: RegraspTask, feature: Feature, margin: float = 0.0) -> Pusher:
     """With its friction and its length less by the share `margin`."""
-    normal, (start, end) = task.normal(feature), floats([feature.start, feature.end])
+    normal = task.normal(feature)
+    start, end = floats([feature.start, feature.end])
     half = max(float(np.linalg.norm(end - start)), POINT_WIDTH) / 2
     return Pusher.patch((start + end) / 2, (1 - margin) * half, normal, (1 - margin) * feature.friction)
 
@@ -83,14 +84,16 @@ def plan_regrasp(task: RegraspTask, settings: RegraspSettings | None = None) -> 
         InputError: if the grip is too weak to hold the object at the start or at the goal.
         NoPlanError: with the reason.
     """
-    watch, settings = Stopwatch(), settings or RegraspSettings()
+    watch = Stopwatch()
+    settings = settings or RegraspSettings()
     for field in ("start", "goal"):
         with within("grip.force: "):
             _check_holds(task, field)
     try:
         found = _Search(task, settings, watch).run()
     except NoPlanError as error:
-        error.planning_time_s, error.compile_time_s = watch.working, watch.compiling
+        error.planning_time_s = watch.working
+        error.compile_time_s = watch.compiling
         raise
     return replace(found, planning_time_s=watch.working, compile_time_s=watch.compiling)
 
@@ -104,9 +107,13 @@ def _check_holds(task: RegraspTask, field: str) -> None:
 
 class _Search:
     def __init__(self, task: RegraspTask, settings: RegraspSettings, watch: Stopwatch) -> None:
-        self._task, self._settings, self._watch = task, settings, watch
-        self._rng, surface = Stream.SEARCH.generator(settings.seed), support_at(task, task.start).surface
-        self._ratio, self._weight = surface.ratio, task.mass * GRAVITY / surface.max_force
+        self._task = task
+        self._settings = settings
+        self._watch = watch
+        self._rng = Stream.SEARCH.generator(settings.seed)
+        surface = support_at(task, task.start).surface
+        self._ratio = surface.ratio
+        self._weight = task.mass * GRAVITY / surface.max_force
         most = np.inf if settings.min_friction is None else settings.min_friction
         features = [replace(feature, friction=min(feature.friction, most)) for feature in task.pushers]
         self._features = [
@@ -135,7 +142,8 @@ class _Search:
 
     def _regions(self) -> Iterator[shapely.Polygon]:
         """Where the pads' centre may be: with all of each pad on the object if that can be, and then with less."""
-        task, ends = self._task, shapely.multipoints(pad_centre([self._task.start, self._task.goal]))
+        task = self._task
+        ends = shapely.multipoints(pad_centre([self._task.start, self._task.goal]))
         deepest = min(task.grip.pad_radius, 0.98 * task.inset(task.start), 0.98 * task.inset(task.goal))
         for share in _PAD_SHARES:
             parts = shapely.get_parts(task.polygon.buffer(-share * deepest, quad_segs=6))
@@ -159,23 +167,23 @@ class _Search:
     def _grow(
         self, region: shapely.Polygon, chosen: list[int], margin: float, count: int, enough: int
     ) -> Regrasp | None:
-        settings, pushers = self._settings, [self._pushers[margin][index] for index in chosen]
+        settings = self._settings
+        pushers = [self._pushers[margin][index] for index in chosen]
         if self._watch.working > settings.timeout:
             raise NoPlanError(f"the timeout of {settings.timeout:g} s passed")
         faces = floats([np.resize(pusher.faces, (6, 3)) for pusher in pushers])
-        ring, either = floats(region.exterior.coords), settings.gravity_free or settings.aligned_only
-        edges, fence = floats([pusher.edges for pusher in pushers]), floats(np.hstack([ring[:-1], ring[1:]]))
+        ring = floats(region.exterior.coords)
+        either = settings.gravity_free or settings.aligned_only
+        edges = floats([pusher.edges for pusher in pushers])
+        fence = floats(np.hstack([ring[:-1], ring[1:]]))
         problem = Problem(faces, edges, self._weight, self._ratio, either, _HOLD, fence)
         goals = self._goals(exact=margin == _MARGINS[0])
-        ends, span = (
-            floats([self._start, goals[0]]),
-            max(float(np.linalg.norm(goals[0] - self._start)), 2 * self._ratio),
-        )
-        low, high = (
-            floats([*region.bounds[:2], ends[:, 2].min() - self._ratio]),
-            floats([*region.bounds[2:], ends[:, 2].max() + self._ratio]),
-        )
-        low, high = np.maximum(low, ends.min(axis=0) - 2 * span), np.minimum(high, ends.max(axis=0) + 2 * span)
+        ends = floats([self._start, goals[0]])
+        span = max(float(np.linalg.norm(goals[0] - self._start)), 2 * self._ratio)
+        low = floats([*region.bounds[:2], ends[:, 2].min() - self._ratio])
+        high = floats([*region.bounds[2:], ends[:, 2].max() + self._ratio])
+        low = np.maximum(low, ends.min(axis=0) - 2 * span)
+        high = np.minimum(high, ends.max(axis=0) + 2 * span)
         draws = self._rng.uniform([*low, 0, 0], [*high, 1, 1], (count, 5))
         way = grow(problem, self._start, goals, draws, span / 8, settings.propagation == PROPAGATIONS[0], enough)[::-1]
         pushes = []
@@ -187,7 +195,8 @@ class _Search:
 
     def _goals(self, exact: bool) -> Floats:
         """The goal, and for want of a wide margin, poses within its tolerance at which the grip holds too."""
-        task, (distance, angle) = self._task, _NEAR_GOAL * floats(GOAL_TOLERANCE)
+        task = self._task
+        distance, angle = _NEAR_GOAL * floats(GOAL_TOLERANCE)
         turns = np.arange(0 if exact else 8) * np.pi / 4
         shifts = [
             (distance * np.cos(turn), distance * np.sin(turn), side * angle) for side in (0, 1, -1) for turn in turns

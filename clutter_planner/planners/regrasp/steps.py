@@ -36,12 +36,17 @@ def holds(problem: Problem, state: Floats) -> bool:
 
 @inner_kernel
 def sticks(problem: Problem, pusher: int, a: Floats, b: Floats) -> bool:
-    fx, fz, turn = a[0] - b[0], a[1] - b[1], b[2] - a[2]
+    fx = a[0] - b[0]
+    fz = a[1] - b[1]
+    turn = b[2] - a[2]
     size = np.sqrt(fx * fx + fz * fz + turn * turn)
     if size < 1e-9:
         return False
-    fx, fz, turn = fx / size, fz / size, problem.ratio * turn / size
-    first, last = turn + a[0] * fz - a[1] * fx, turn + b[0] * fz - b[1] * fx
+    fx = fx / size
+    fz = fz / size
+    turn = problem.ratio * turn / size
+    first = turn + a[0] * fz - a[1] * fx
+    last = turn + b[0] * fz - b[1] * fx
     for face in problem.faces[pusher]:
         least = face[0] * fx + face[1] * fz + min(face[2] * first, face[2] * last)
         if least + face[1] * problem.weight < 0.0 or (problem.gravity_free_too and least < 0.0):
@@ -51,9 +56,13 @@ def sticks(problem: Problem, pusher: int, a: Floats, b: Floats) -> bool:
 
 @inner_kernel
 def keeps_grasp(problem: Problem, a: Floats, b: Floats) -> bool:
-    dx, dz = b[0] - a[0], b[1] - a[1]
+    dx = b[0] - a[0]
+    dz = b[1] - a[1]
     for side in problem.fence:
-        ex, ez, px, pz = side[2] - side[0], side[3] - side[1], side[0] - a[0], side[1] - a[1]
+        ex = side[2] - side[0]
+        ez = side[3] - side[1]
+        px = side[0] - a[0]
+        pz = side[1] - a[1]
         cross = dx * ez - dz * ex
         if cross != 0.0 and 0.0 <= (px * ez - pz * ex) / cross <= 1.0 and 0.0 <= (px * dz - pz * dx) / cross <= 1.0:
             return False
@@ -63,15 +72,19 @@ def keeps_grasp(problem: Problem, a: Floats, b: Floats) -> bool:
 @inner_kernel
 def _cone_edges(problem: Problem, pusher: int, state: Floats, rays: Floats) -> int:
     """Fills `rays` with the polyhedral motion cone's edges, as unit steps, and returns how many there are."""
-    count, weight = 0, 0.0 if problem.gravity_free_too else problem.weight
-    load_z, load_turn = -weight, weight * state[0] / problem.ratio
+    count = 0
+    weight = 0.0 if problem.gravity_free_too else problem.weight
+    load_z = -weight
+    load_turn = weight * state[0] / problem.ratio
     for edge in problem.edges[pusher]:
         turn = (edge[2] - state[0] * edge[1] + state[1] * edge[0]) / problem.ratio
-        a, b = edge[0] ** 2 + edge[1] ** 2 + turn**2, edge[1] * load_z + turn * load_turn
+        a = edge[0] ** 2 + edge[1] ** 2 + turn**2
+        b = edge[1] * load_z + turn * load_turn
         root = b * b - a * (load_z**2 + load_turn**2 - 1)
         if root >= 0.0 and np.sqrt(root) >= b:
             size = (np.sqrt(root) - b) / a
-            rays[count, 0], rays[count, 1] = -size * edge[0], -size * edge[1] - load_z
+            rays[count, 0] = -size * edge[0]
+            rays[count, 1] = -size * edge[1] - load_z
             rays[count, 2] = size * turn + load_turn
             count += 1
     return count
@@ -85,14 +98,21 @@ def _dot(a: Floats, b: Floats) -> float:
 @inner_kernel
 def project_step(problem: Problem, pusher: int, state: Floats, wanted: Floats, work: Floats, out: Floats) -> bool:
     """Puts in `out` the state nearest to `state + wanted` that the pusher reaches in one step, if there is one."""
-    rays, nearest, middle = work[:4], work[4], work[5]
-    count, best = _cone_edges(problem, pusher, state, rays), 0.0
+    rays = work[:4]
+    nearest = work[4]
+    middle = work[5]
+    count = _cone_edges(problem, pusher, state, rays)
+    best = 0.0
     for i in range(count):
         for j in range(i, count):
-            along_i, along_j, cosine = _dot(rays[i], wanted), _dot(rays[j], wanted), _dot(rays[i], rays[j])
-            u, v = along_i, 0.0
+            along_i = _dot(rays[i], wanted)
+            along_j = _dot(rays[j], wanted)
+            cosine = _dot(rays[i], rays[j])
+            u = along_i
+            v = 0.0
             if cosine**2 < 1 - 1e-9:
-                u, v = (along_i - cosine * along_j) / (1 - cosine**2), (along_j - cosine * along_i) / (1 - cosine**2)
+                u = (along_i - cosine * along_j) / (1 - cosine**2)
+                v = (along_j - cosine * along_i) / (1 - cosine**2)
             if u >= 0.0 and v >= 0.0 and u * along_i + v * along_j > best:
                 best = u * along_i + v * along_j
                 for axis in range(3):

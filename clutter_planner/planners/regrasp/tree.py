@@ -46,7 +46,9 @@ def _cost(tree: Tree, node: int) -> float:
 @inner_kernel
 def _join(problem: Problem, tree: Tree, node: int, state: Floats) -> int:
     """A pusher that takes the object from a node straight to a state, the node's own for choice; or -1."""
-    here, own, found = tree.states[node], tree.pushers[node], -1
+    here = tree.states[node]
+    own = tree.pushers[node]
+    found = -1
     if own >= 0 and sticks(problem, own, here, state):
         found = own
     elif own < 0 or holds(problem, here):
@@ -61,31 +63,41 @@ def _propagate(
     problem: Problem, tree: Tree, node: int, sample: Floats, project: bool, work: Floats, out: Floats
 ) -> int:
     """One step towards the sample. The stable check takes it as it is or not at all; the motion cone bends it."""
-    here, wanted, bent = tree.states[node], work[6], work[7]
+    here = tree.states[node]
+    wanted = work[6]
+    bent = work[7]
     share = min(1.0, tree.step / (_distance(here, sample) + 1e-12))
     for axis in range(3):
         wanted[axis] = share * (sample[axis] - here[axis])
         out[axis] = here[axis] + wanted[axis]
-    found, best = _join(problem, tree, node, out), 1e9
+    found = _join(problem, tree, node, out)
+    best = 1e9
     for pusher in range(len(problem.faces) if project and found < 0 else 0):
         changes = tree.pushers[node] >= 0 and pusher != tree.pushers[node]
         if (holds(problem, here) or not changes) and project_step(problem, pusher, here, wanted, work, bent):
             miss = _distance(bent, sample) + 0.2 * tree.step * changes
             if miss < best and keeps_grasp(problem, here, bent):
-                found, best = pusher, miss
-                out[0], out[1], out[2] = bent[0], bent[1], bent[2]
+                found = pusher
+                best = miss
+                out[0] = bent[0]
+                out[1] = bent[1]
+                out[2] = bent[2]
     return found
 
 
 @inner_kernel
 def _connect_and_rewire(problem: Problem, tree: Tree, new: int) -> None:
-    state, cost, radius = tree.states[new], _cost(tree, new), _NEIGHBOURHOOD * tree.step
+    state = tree.states[new]
+    cost = _cost(tree, new)
+    radius = _NEIGHBOURHOOD * tree.step
     for node in range(new):
         if node == 0 or _distance(tree.states[node], state) < radius:
             pusher = _join(problem, tree, node, state)
             through = _cost(tree, node) + _edge_cost(tree, node, pusher, state) if pusher >= 0 else cost
             if through < cost:
-                tree.parents[new], tree.pushers[new], cost = node, pusher, through
+                tree.parents[new] = node
+                tree.pushers[new] = pusher
+                cost = through
     for node in range(1, new):
         if _distance(tree.states[node], state) < radius:
             pusher = _join(problem, tree, new, tree.states[node])
@@ -93,7 +105,8 @@ def _connect_and_rewire(problem: Problem, tree: Tree, new: int) -> None:
             allowed = pusher >= 0 and (pusher == tree.pushers[node] or holds(problem, tree.states[node]))
             change = pusher != tree.pushers[node]
             if allowed and cost + _edge_cost(tree, new, pusher, tree.states[node]) + 0.5 * change < _cost(tree, node):
-                tree.parents[node], tree.pushers[node] = new, pusher
+                tree.parents[node] = new
+                tree.pushers[node] = pusher
 
 
 @kernel
@@ -105,18 +118,24 @@ def grow(
     Each row of `draws` is a state and two numbers from 0 to 1. `goals` are states that count as the goal, the
     best first. It stops at a way with no more than `enough` pushes.
     """
-    size, most = 1, len(draws) + 2
+    size = 1
+    most = len(draws) + 2
     tree = Tree(np.empty((most, 3)), np.zeros(most, np.int64), np.full(most, -1), step)
-    work, arrivals, temperature = np.empty((8, 3)), np.full(most, -1), _COLD * step
+    work = np.empty((8, 3))
+    arrivals = np.full(most, -1)
+    temperature = _COLD * step
     tree.states[0] = start
     for turn in range(len(draws) + 1):
         if turn > 0:
             draw = draws[turn - 1]
-            sample, nearest, least = goals[0] if draw[3] < _GOAL_BIAS else draw[:3], 0, 1e9
+            sample = goals[0] if draw[3] < _GOAL_BIAS else draw[:3]
+            nearest = 0
+            least = 1e9
             for node in range(size):
                 distance = _distance(tree.states[node], sample)
                 if distance < least:
-                    nearest, least = node, distance
+                    nearest = node
+                    least = distance
             pusher = _propagate(problem, tree, nearest, sample, project, work, tree.states[size])
             if pusher < 0:
                 continue
@@ -126,7 +145,8 @@ def grow(
                     temperature *= _HEATING
                     continue
                 temperature = max(temperature / 2 ** (rise / step), _COLD * step)
-            tree.parents[size], tree.pushers[size] = nearest, pusher
+            tree.parents[size] = nearest
+            tree.pushers[size] = pusher
             _connect_and_rewire(problem, tree, size)
             size += 1
         for goal in range(len(goals)):
@@ -142,24 +162,31 @@ def _pushes(problem: Problem, tree: Tree, node: int, goal: Floats) -> int:
     later = _join(problem, tree, node, goal)
     count = 1 if later >= 0 else 1000
     while node > 0:
-        count, later, node = count + (tree.pushers[node] != later), tree.pushers[node], tree.parents[node]
+        count = count + (tree.pushers[node] != later)
+        later = tree.pushers[node]
+        node = tree.parents[node]
     return count
 
 
 @kernel
 def _best_way(problem: Problem, tree: Tree, arrivals: Ints, goals: Floats) -> Floats:
-    last, least = -1, 999.0
+    last = -1
+    least = 999.0
     for node in range(len(arrivals)):
         if arrivals[node] >= 0:
             score = _pushes(problem, tree, node, goals[arrivals[node]]) + 0.3 * (arrivals[node] > 0)
             score += 0.01 * _cost(tree, node)
             if score < least:
-                last, least = node, score
-    way, count = np.empty((len(arrivals) + 1, 4)), 0
+                last = node
+                least = score
+    way = np.empty((len(arrivals) + 1, 4))
+    count = 0
     if last >= 0:
-        way[0, :3], way[0, 3] = goals[arrivals[last]], _join(problem, tree, last, goals[arrivals[last]])
+        way[0, :3] = goals[arrivals[last]]
+        way[0, 3] = _join(problem, tree, last, goals[arrivals[last]])
         for count in range(1, len(way)):
-            way[count, :3], way[count, 3] = tree.states[last], tree.pushers[last]
+            way[count, :3] = tree.states[last]
+            way[count, 3] = tree.pushers[last]
             if last == 0:
                 return way[: count + 1]
             last = tree.parents[last]

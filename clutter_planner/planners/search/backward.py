@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
 
-from ...actions.context import Workspace
+from ...actions.context import PlanningContext
 from ...actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request, Vacate, not_yet
 from ...world.geometry.volumes import EMPTY, Volume, union
 
@@ -45,7 +45,9 @@ class _Choices:
     """Merges the actions' options for one request, and works them out only as they come to the front."""
 
     def __init__(self, actions: Sequence[Action], request: Request, tick: Callable[[], None]) -> None:
-        self.request, self._tick, self.given = request, tick, 0
+        self.request = request
+        self._tick = tick
+        self.given = 0
         named = [_named(action, request) for action in actions]
         self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
         self._waiting = next(self._options, None)
@@ -62,7 +64,8 @@ class _Choices:
             doubt = min(_ESTIMATE_DOUBT * len(self._ready), _MOST_DOUBT)
             if self._waiting is None or (self._ready and self._ready[0].cost <= self._waiting[1].cost + doubt):
                 break
-            (name, option), self._waiting = self._waiting, next(self._options, None)
+            name, option = self._waiting
+            self._waiting = next(self._options, None)
             self._tick()
             if (move := option.work_out()) is None or (cost := float(self.request.cost(move.risks))) >= IMPOSSIBLE:
                 continue
@@ -97,18 +100,21 @@ class _Node:
         return done + _PENDING_COST * len(self.pending) + self.handicap
 
 
-class Search:
+class BackwardSearch:
     def __init__(
         self,
-        workspace: Workspace,
+        context: PlanningContext,
         actions: Sequence[Action],
         target: int,
         goal: Goal,
         tick: Callable[[], None],
     ) -> None:
         """`tick` is called before each dear step, and may raise to end the search."""
-        self.workspace, self._actions, self._goal, self._tick = workspace, actions, goal, tick
-        self._immovable = frozenset(i for i, item in enumerate(workspace.scene.objects) if not item.movable)
+        self.context = context
+        self._actions = actions
+        self._goal = goal
+        self._tick = tick
+        self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
         self._queue: list[tuple[float, int, float, _Node, Callable[[], None] | None]] = []
         self._order = count()
         self._blame: dict[Choice, float] = defaultdict(float)
@@ -168,15 +174,15 @@ class Search:
 
     def _can_move(self, index: int) -> bool:
         """Whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
-        request = Request(self.workspace, index, Vacate(EMPTY))
+        request = Request(self.context, index, Vacate(EMPTY))
         return any(option.work_out is not not_yet for action in self._actions for option in action.options(request))
 
     def _request(self, node: _Node, index: int) -> Request:
         avoid = self._immovable | {choice.index for choice in node.choices}
         if not node.choices:
-            return Request(self.workspace, index, self._goal, avoid)
+            return Request(self.context, index, self._goal, avoid)
         region = union([node.choices[0].region, node.choices[0].move.volume])
-        return Request(self.workspace, index, Vacate(region), avoid, node.pending - {index})
+        return Request(self.context, index, Vacate(region), avoid, node.pending - {index})
 
     def _branch(self, node: _Node, index: int, delay: float) -> None:
         stream = node.streams[index]
@@ -187,7 +193,8 @@ class Search:
             choice = stream.take()
             if self.first_blockers is None:
                 self.first_blockers = choice.in_the_way
-            choices, pending = (choice, *node.choices), node.pending - {index} | choice.in_the_way
+            choices = (choice, *node.choices)
+            pending = node.pending - {index} | choice.in_the_way
             child = _Node(choices, pending, 0.0)
             delay += _SIBLING_COST
             cost = max(child.cost, node.cost) + delay

@@ -16,23 +16,24 @@ _MASS = 0.2
 _MOST_PRESENCE = 0.99
 
 
-def with_phantoms(scene: Scene) -> Scene:
-    phantoms: list[SceneObject] = []
+def with_occlusion_hypotheses(scene: Scene) -> Scene:
+    hypotheses: list[SceneObject] = []
     for number, space in enumerate(scene.unseen, 1):
         surface = scene.surface_of(space)
         taken = [item.footprint() for item, top in zip(scene.objects, scene.supports, strict=True) if top is surface]
-        taken += [phantom.footprint() for phantom in phantoms]
+        taken += [hypothesis.footprint() for hypothesis in hypotheses]
         taken += [
             box.polygon
             for box in scene.fixtures
             if box.bounds[1, 2] > surface.height + 0.002 and box.bounds[0, 2] < surface.height + space.height
         ]
         places = space.places(surface.slab.polygon.difference(shapely.union_all(taken)))
-        if len(places) and space.occupancy > 0 and len(scene.objects) + len(phantoms) < MAX_OBJECTS:
+        if len(places) and space.occupancy > 0 and len(scene.objects) + len(hypotheses) < MAX_OBJECTS:
             poses = np.pad(places, ((0, 0), (0, 1)))
             middle = as_pose(poses[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()])
             name = f"unseen space {number}" + (f" behind {space.behind[:150]}" if space.behind else "")
-            shape, presence = Cylinder(HIDDEN_RADIUS, space.height), min(space.occupancy, _MOST_PRESENCE)
-            phantom = SceneObject(name, shape, _MASS, middle, Samples(poses), False, False, False, surface.name)
-            phantoms.append(replace(phantom, presence=presence))
-    return replace(scene, objects=(*scene.objects, *phantoms)) if phantoms else scene
+            shape = Cylinder(HIDDEN_RADIUS, space.height)
+            presence = min(space.occupancy, _MOST_PRESENCE)
+            hypothesis = SceneObject(name, shape, _MASS, middle, Samples(poses), False, False, False, surface.name)
+            hypotheses.append(replace(hypothesis, presence=presence))
+    return replace(scene, objects=(*scene.objects, *hypotheses)) if hypotheses else scene

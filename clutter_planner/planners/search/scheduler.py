@@ -9,7 +9,7 @@ from ..evaluation.selection import OutOfTime, Selector
 
 
 @dataclass(eq=False)
-class Turn:
+class SearchSlot:
     """Amounts are in the selector's effort."""
 
     steps: Iterator[None]
@@ -20,15 +20,16 @@ class Turn:
     spent: int = 0
 
 
-def take_turns(selector: Selector, *turns: Turn) -> Plan | None:
+def interleave(selector: Selector, *slots: SearchSlot) -> Plan | None:
     """Goes on until a plan is good enough for the effort spent, or there is no time or nothing left to try."""
-    waiting = list(turns)
+    waiting = list(slots)
     with suppress(OutOfTime):
         while waiting:
-            turn, before = min(waiting, key=lambda turn: turn.wait + turn.spent / turn.share), selector.effort
-            if next(turn.steps, StopIteration) is StopIteration or turn.spent > turn.most:
-                waiting.remove(turn)
-            turn.spent += selector.effort - before
+            slot = min(waiting, key=lambda slot: slot.wait + slot.spent / slot.share)
+            before = selector.effort
+            if next(slot.steps, StopIteration) is StopIteration or slot.spent > slot.most:
+                waiting.remove(slot)
+            slot.spent += selector.effort - before
             if selector.satisfied and (plan := selector.accepted()):
                 return plan
     return selector.accepted()

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...actions.context import Workspace
-from ...actions.segments import Close, Grip, Leg, Open, Push, Reshape, Travel
+from ...actions.context import PlanningContext
+from ...actions.segments import Close, Grip, Open, Push, Reshape, Segment, Travel
 from ...mechanics.pushing.toppling import quasi_static_share
-from ...robot.gripper.preshapes import Posture
-from ...robot.gripper.top_preshapes import SteepPosture
+from ...robot.gripper.preshapes import Preshape
+from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.model import Robot
 from ...robot.motion.timing import time_path
 from ...support.arrays import Floats, floats
@@ -16,7 +16,7 @@ from ...world.geometry.poses import as_pose, mean_pose, transform_points
 from ...world.geometry.volumes import Volume
 from ...world.plan.plan import Motion, Sketch, Step
 from ...world.plan.trajectory import Trajectory
-from ..evaluation.rollout import Rehearsal
+from ..evaluation.rollout import Rollout
 from ..search.backward import Choice
 
 PUSH_SPEED = 0.08
@@ -32,30 +32,32 @@ _SKETCH_STRIDE = 3
 _OUTCOMES = 200
 
 
-def assemble(
-    workspace: Workspace,
+def build_plan(
+    context: PlanningContext,
     choices: Sequence[Choice],
-    legs: Sequence[Sequence[Leg]],
-    rehearsal: Rehearsal,
+    segments: Sequence[Sequence[Segment]],
+    rollout: Rollout,
     speed: float,
     held: Grip | None = None,
 ) -> tuple[Step, ...]:
-    robot, scene, steps = workspace.robot, workspace.scene, []
+    robot = context.robot
+    scene = context.scene
+    steps = []
     closure = 1.0 if held else robot.rest_closure
-    for number, (choice, own) in enumerate(zip(choices, legs, strict=True)):
+    for number, (choice, own) in enumerate(zip(choices, segments, strict=True)):
         # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
         motions = [] if number else [_finger_motion(robot, "close" if held else "shape", closure, closure, speed)]
-        for leg in own:
-            if isinstance(leg, Travel | Push):
-                motions.append(_arm_motion(robot, leg, workspace, speed))
+        for segment in own:
+            if isinstance(segment, Travel | Push):
+                motions.append(_arm_motion(robot, segment, context, speed))
                 continue
-            kind, target = _finger_target(leg)
+            kind, target = _finger_target(segment)
             motions.append(_finger_motion(robot, kind, closure, target, speed))
             closure = target
         item = scene.objects[choice.index]
-        ends = workspace.layout.shape_poses(rehearsal.after_steps[number][rehearsal.alive])
+        ends = context.layout.shape_poses(rollout.after_steps[number][rollout.alive])
         after = ends[:, choice.index] if choice.move.ends else ends[:0, 0]
-        before = workspace.layout.shape_poses(rehearsal.before_steps[number][rehearsal.alive][:SKETCHED_SAMPLES])
+        before = context.layout.shape_poses(rollout.before_steps[number][rollout.alive][:SKETCHED_SAMPLES])
         sketch = Sketch(
             {
                 other.name: before[:, index]
@@ -73,28 +75,28 @@ def assemble(
         leaves |= {item.name: ends_at} if ends_at else {}
         carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
         # Those in which the plan goes on to fail count too: they are the ones that a closed loop is for.
-        ways = workspace.layout.shape_poses(rehearsal.after_steps[number][:_OUTCOMES])
+        ways = context.layout.shape_poses(rollout.after_steps[number][:_OUTCOMES])
         outcomes = {name: ways[:, scene.index(name)] for name in leaves} if others else {}
         more = (others, carrying, leaves, outcomes)
         steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, *more))
     return tuple(steps)
 
 
-def _arm_motion(robot: Robot, leg: Travel | Push, workspace: Workspace, speed: float) -> Motion:
+def _arm_motion(robot: Robot, segment: Travel | Push, context: PlanningContext, speed: float) -> Motion:
     limits = (_FREE_SPEED, _FREE_ACCELERATION)
-    if leg.kind in _CONTACT_SPEEDS or isinstance(leg, Push):
-        slippery = quasi_static_share(min(top.friction for top in workspace.scene.supports))
-        limits = (_CONTACT_SPEEDS.get(leg.kind, PUSH_SPEED) * slippery, _PUSH_ACCELERATION * slippery**2)
-    return Motion(leg.kind, "arm", time_path(robot.chain, leg.path, *limits, speed), leg.grip is not None)
+    if segment.kind in _CONTACT_SPEEDS or isinstance(segment, Push):
+        slippery = quasi_static_share(min(top.friction for top in context.scene.supports))
+        limits = (_CONTACT_SPEEDS.get(segment.kind, PUSH_SPEED) * slippery, _PUSH_ACCELERATION * slippery**2)
+    return Motion(segment.kind, "arm", time_path(robot.chain, segment.path, *limits, speed), segment.grip is not None)
 
 
-def _finger_target(leg: Leg) -> tuple[str, float]:
-    if isinstance(leg, Close):
+def _finger_target(segment: Segment) -> tuple[str, float]:
+    if isinstance(segment, Close):
         return "close", 1.0
-    if isinstance(leg, Open):
-        return "open", leg.posture.closure
-    assert isinstance(leg, Reshape)
-    return "shape", leg.closure
+    if isinstance(segment, Open):
+        return "open", segment.preshape.closure
+    assert isinstance(segment, Reshape)
+    return "shape", segment.closure
 
 
 def _finger_motion(robot: Robot, kind: str, start: float, end: float, speed: float) -> Motion:
@@ -107,17 +109,17 @@ def _finger_motion(robot: Robot, kind: str, start: float, end: float, speed: flo
     return Motion(kind, "hand", trajectory, kind == "close")
 
 
-def _hands(legs: Sequence[Leg]) -> tuple[tuple[Floats, ...], ...]:
-    poses: list[tuple[Posture, Floats]] = []
-    for leg in legs:
-        if isinstance(leg, Push) and leg.kind == "push":
-            poses += [(leg.posture, leg.pose), (leg.posture, leg.pose + (*leg.shift, 0.0))]
-        elif isinstance(leg, Open):
-            poses.append((leg.posture, leg.pose))
-        elif isinstance(leg, Close) and isinstance(leg.grip.posture, SteepPosture):
-            poses.append((leg.grip.posture, leg.pose))
+def _hands(segments: Sequence[Segment]) -> tuple[tuple[Floats, ...], ...]:
+    poses: list[tuple[Preshape, Floats]] = []
+    for segment in segments:
+        if isinstance(segment, Push) and segment.kind == "push":
+            poses += [(segment.preshape, segment.pose), (segment.preshape, segment.pose + (*segment.shift, 0.0))]
+        elif isinstance(segment, Open):
+            poses.append((segment.preshape, segment.pose))
+        elif isinstance(segment, Close) and isinstance(segment.grip.preshape, TopPreshape):
+            poses.append((segment.grip.preshape, segment.pose))
     return tuple(
-        tuple(transform_points(pose, posture.volume.rings(stride=_SKETCH_STRIDE)).round(4)) for posture, pose in poses
+        tuple(transform_points(pose, preshape.volume.rings(stride=_SKETCH_STRIDE)).round(4)) for preshape, pose in poses
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...actions.segments import Leg, Travel
+from ...actions.segments import Segment, Travel
 from ...robot.collision.edges import free_waypoints
 from ...robot.motion.paths import PathPlanner, PathQuery
 from ...support.arrays import Floats, floats
@@ -18,22 +18,24 @@ _NUDGES = np.linspace(0.005, 0.2, 150)
 _TOO_NEAR = "comes too near something, or tilts the object"
 
 
-def hand_over(planner: PathPlanner, steps: Sequence[Sequence[Leg]]) -> tuple[list[list[Leg]], list[str]]:
+def replan_transits(planner: PathPlanner, steps: Sequence[Sequence[Segment]]) -> tuple[list[list[Segment]], list[str]]:
     """The steps with the planner's paths, and a line for each GoTo that keeps the built-in path."""
-    replanned, fallbacks = [], []
-    for number, legs in enumerate(steps, 1):
-        replanned.append(own := list(legs))
-        for place, leg in enumerate(legs):
-            if isinstance(leg, Travel) and leg.query is not None:
+    replanned = []
+    fallbacks = []
+    for number, segments in enumerate(steps, 1):
+        replanned.append(own := list(segments))
+        for place, segment in enumerate(segments):
+            if isinstance(segment, Travel) and segment.query is not None:
                 try:
-                    own[place] = replace(leg, path=_checked_path(planner, leg.query))
+                    own[place] = replace(segment, path=_checked_path(planner, segment.query))
                 except NoPlanError as error:
                     fallbacks.append(f"step {number} keeps a built-in path: {error.reason}")
     return replanned, fallbacks
 
 
 def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
-    failures, fault = 0, ""
+    failures = 0
+    fault = ""
     for attempt in range(_ATTEMPTS):
         try:
             path = floats(planner.plan(replace(query, seed=query.seed + attempt)))
@@ -53,7 +55,8 @@ def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
 
     Our spheres stand out of the true links. A planner that shortens its paths grazes the same spot on every try.
     """
-    checker, chain = query.checker, query.checker.chain
+    checker = query.checker
+    chain = query.checker.chain
     while 0 < (reached := free_waypoints(checker, path)) < len(path):
         for number, spread in enumerate(_NUDGES):
             moving = number % 2 == 1 and reached < len(path) - 1  # Its end moves, or else it gets a bend.
@@ -68,7 +71,8 @@ def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _fault(query: PathQuery, path: Floats) -> str:
-    chain, ends = query.checker.chain, np.stack([query.start, query.goal])
+    chain = query.checker.chain
+    ends = np.stack([query.start, query.goal])
     if path.ndim != 2 or not len(path) or path.shape[1] != len(query.start) or not np.isfinite(path).all():
         return "is not a list of the arm's configurations"
     if np.abs(path[[0, -1]] - ends).max() > _END_TOLERANCE:

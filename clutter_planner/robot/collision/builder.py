@@ -14,7 +14,7 @@ from ..description.robot_file import Description
 from ..description.solids import transform
 from ..kinematics.chain import Chain, chain_frames_at_zero
 from . import spheres
-from .clearance import SQUEEZED_CLEARANCE, Body, clearances, make_checker, obstacles_from
+from .clearance import SQUEEZED_CLEARANCE, CollisionModel, clearances, make_checker, obstacles_from
 from .sphere_tree import build_tree
 from .spheres import cover_solid
 
@@ -23,16 +23,18 @@ _ARM_BULGE = 0.01
 _PROOF = 0.01
 
 
-class BodyBuilder:
+class CollisionModelBuilder:
     def __init__(self, description: Description, chain: Chain) -> None:
-        self._description, self._chain = description, chain
+        self._description = description
+        self._chain = chain
         self._links = [name for name, link in description.urdf.links.items() if link.solids]
         shape = (description.urdf.text, description.solid_sizes, description.arm.joints)
         self._covers_key = digest(*shape, source_digest(__file__, spheres.__file__, solids.__file__))
         key = digest(description.key, source_digest(__file__, spheres.__file__, solids.__file__))
         arrays = cached_arrays("robots", key, self._derive)
         self.link_spheres = {name: arrays[f"spheres_{index}"] for index, name in enumerate(self._links)}
-        self._can_hit, self._checked = arrays["can_hit"], arrays["checked"]
+        self._can_hit = arrays["can_hit"]
+        self._checked = arrays["checked"]
         self.masked_at_home = [(self._links[a], self._links[b]) for a, b in np.argwhere(np.triu(arrays["masked"]))]
         """Links far apart along the arm that overlap at home."""
         self._trees: dict[tuple[int, bytes], tuple[Floats, Ints]] = {}
@@ -46,22 +48,27 @@ class BodyBuilder:
             if self._can_hit[a, b] == can_hit
         ]
 
-    def holding(self, closure: float, held: Floats) -> Body:
+    def holding(self, closure: float, held: Floats) -> CollisionModel:
         """With `held`, sphere rows in the hand's frame, as part of the hand."""
-        body, hand = self.empty_handed(closure), len(self._chain.origins)
-        ends = [*body.roots[1:], len(body.steps)]
-        trees = [(body.spheres[start:end], body.steps[start:end]) for start, end in zip(body.roots, ends, strict=True)]
+        model = self.empty_handed(closure)
+        hand = len(self._chain.origins)
+        ends = [*model.roots[1:], len(model.steps)]
+        trees = [
+            (model.spheres[start:end], model.steps[start:end]) for start, end in zip(model.roots, ends, strict=True)
+        ]
         # The object may touch the hand, and the link that the hand sits on.
-        pairs = [(arm, len(trees)) for arm in np.flatnonzero(body.frames < hand - 2)]
-        return self._assemble([*trees, build_tree(floats(held))], [*body.frames, hand], [*body.pairs, *pairs])
+        pairs = [(arm, len(trees)) for arm in np.flatnonzero(model.frames < hand - 2)]
+        return self._assemble([*trees, build_tree(floats(held))], [*model.frames, hand], [*model.pairs, *pairs])
 
-    def _empty_handed(self, closure: float) -> Body:
-        links, hand = self._description.link_frames(closure), len(self._chain.origins)
+    def _empty_handed(self, closure: float) -> CollisionModel:
+        links = self._description.link_frames(closure)
+        hand = len(self._chain.origins)
         # Links on one frame form one group if they are checked against the same others.
         groups: dict[tuple[int, bytes], list[int]] = {}
         for index, name in enumerate(self._links):
             groups.setdefault((self._frame_of(name), self._checked[index].tobytes()), []).append(index)
-        keys, trees = sorted(groups), dict(self._trees)
+        keys = sorted(groups)
+        trees = dict(self._trees)
         for key in set(keys) - set(trees):
             names = [self._links[index] for index in groups[key]]
             trees[key] = build_tree(np.concatenate([self._in_frame(k, self.link_spheres[k], links) for k in names]))
@@ -70,7 +77,7 @@ class BodyBuilder:
         pairs = np.argwhere(np.triu(self._checked[np.ix_(owners, owners)]))
         return self._assemble([trees[key] for key in keys], [frame for frame, _ in keys], list(pairs))
 
-    def _assemble(self, trees: list[tuple[Floats, Ints]], frames: list[int], pairs: list) -> Body:
+    def _assemble(self, trees: list[tuple[Floats, Ints]], frames: list[int], pairs: list) -> CollisionModel:
         chain = self._chain
         travel = np.where(chain.sliding, np.maximum(np.abs(chain.lower), np.abs(chain.upper)), 0.0)
         lengths = np.linalg.norm(chain.origins[:, :, 3], axis=1) + np.append(travel, 0.0)
@@ -78,7 +85,7 @@ class BodyBuilder:
         # A sphere turning about its own centre stays put, so the leaves' centres are all that move.
         reach = from_base[frames] + [np.linalg.norm(nodes[steps == 0, :3], axis=1).max() for nodes, steps in trees]
         levers = np.where(chain.sliding, 1.0, reach[:, None] - from_base[1:-1])
-        return Body(
+        return CollisionModel(
             np.concatenate([nodes for nodes, _ in trees]),
             np.concatenate([steps for _, steps in trees]),
             np.cumsum([0, *(len(steps) for _, steps in trees[:-1])], dtype=np.int64),
@@ -117,15 +124,18 @@ class BodyBuilder:
 
     def _never_meet(self, covers: list[Floats], a: int, b: int) -> bool:
         """For links with two joints between them. Between the points of the grid nothing moves as far as `_PROOF`."""
-        description, chain = self._description, self._chain
+        description = self._description
+        chain = self._chain
         frames = [description.carriers[self._links[link]] for link in (a, b)]
         trees = [build_tree(self._in_frame(self._links[i], covers[i], self._at_zero)) for i in (a, b)]
-        body, joints = self._assemble(trees, frames, [(0, 1)]), [frames[0], frames[0] + 1]
-        spans = [(chain.lower[joint], chain.upper[joint], body.levers[1, joint]) for joint in joints]
+        model = self._assemble(trees, frames, [(0, 1)])
+        joints = [frames[0], frames[0] + 1]
+        spans = [(chain.lower[joint], chain.upper[joint], model.levers[1, joint]) for joint in joints]
         axes = [np.linspace(low, high, int((high - low) * lever / _PROOF) + 2) for low, high, lever in spans]
         grid = np.tile(floats(description.arm.home), (len(axes[0]) * len(axes[1]), 1))
         grid[:, joints] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        checker, enough = make_checker(chain, body, obstacles_from(EMPTY)), _PROOF + SQUEEZED_CLEARANCE
+        checker = make_checker(chain, model, obstacles_from(EMPTY))
+        enough = _PROOF + SQUEEZED_CLEARANCE
         return all(clearances(checker, floats(part), enough)[1][0] >= enough for part in (grid[::97], grid))
 
     @functools.cached_property

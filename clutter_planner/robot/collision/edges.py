@@ -24,52 +24,60 @@ def _look(checker: Checker, q: Floats, here: float, due: float, ahead: float, le
     Returns where the first lease ends, or -1 if `q` is not `least` clear.
     """
     forward(checker.chain, q, checker.frames)
-    body, boxes, up, hand = checker.body, checker.obstacles.boxes, checker.upright, checker.frames[-1]
+    model = checker.model
+    boxes = checker.obstacles.boxes
+    up = checker.upright
+    hand = checker.frames[-1]
     if hand[2, 0] * up[0] + hand[2, 1] * up[1] + hand[2, 2] * up[2] < up[3]:
         return -1.0
-    leases, first = checker.leases, FAR
-    for group in range(len(body.roots) - 1, -1, -1):
-        if body.frames[group] == 0:
+    clear_until = checker.clear_until
+    first = FAR
+    for group in range(len(model.roots) - 1, -1, -1):
+        if model.frames[group] == 0:
             continue
-        if leases[group, -1] < due:
-            speed, radius, soonest = checker.speeds[group, 0], body.spheres[body.roots[group], 3], FAR
-            x, y, z = sphere_centre(checker.frames, body.frames[group], body.spheres, body.roots[group])
+        if clear_until[group, -1] < due:
+            speed = checker.speeds[group, 0]
+            radius = model.spheres[model.roots[group], 3]
+            soonest = FAR
+            x, y, z = sphere_centre(checker.frames, model.frames[group], model.spheres, model.roots[group])
             enough = max(ahead * speed, least)
             for obstacle in range(len(boxes)):
-                if leases[group, obstacle] < due:
+                if clear_until[group, obstacle] < due:
                     gap = box_gap(boxes, obstacle, x, y, z) - radius
                     if gap < min(enough, least + care * (EXACT_WITHIN + 0.3 * radius)):
                         gap = obstacle_gap(checker, group, obstacle, enough, least, care)
                     if gap < least:
                         return -1.0
-                    leases[group, obstacle] = here + gap / speed
-                soonest = min(soonest, leases[group, obstacle])
-            leases[group, -1] = soonest
-        first = min(first, leases[group, -1])
-    for pair in range(len(body.pairs)):
-        if checker.pair_leases[pair] < due:
-            a, b, slack = body.pairs[pair, 0], body.pairs[pair, 1], body.pair_slack[pair]
-            speed = checker.speeds[b, body.frames[a]]
+                    clear_until[group, obstacle] = here + gap / speed
+                soonest = min(soonest, clear_until[group, obstacle])
+            clear_until[group, -1] = soonest
+        first = min(first, clear_until[group, -1])
+    for pair in range(len(model.pairs)):
+        if checker.pair_clear_until[pair] < due:
+            a = model.pairs[pair, 0]
+            b = model.pairs[pair, 1]
+            slack = model.pair_slack[pair]
+            speed = checker.speeds[b, model.frames[a]]
             gap = pair_gap(checker, a, b, max(ahead * speed, least) - slack, least - slack, care)
             if gap < least - slack:
                 return -1.0
-            checker.pair_leases[pair] = here + (gap + slack) / speed
-        first = min(first, checker.pair_leases[pair])
+            checker.pair_clear_until[pair] = here + (gap + slack) / speed
+        first = min(first, checker.pair_clear_until[pair])
     return first
 
 
 @inner_kernel
-def _end_leases(checker: Checker) -> None:
-    for group in range(len(checker.leases)):
-        for obstacle in range(checker.leases.shape[1]):
-            checker.leases[group, obstacle] = -1.0
-    for pair in range(len(checker.pair_leases)):
-        checker.pair_leases[pair] = -1.0
+def _forget_clearances(checker: Checker) -> None:
+    for group in range(len(checker.clear_until)):
+        for obstacle in range(checker.clear_until.shape[1]):
+            checker.clear_until[group, obstacle] = -1.0
+    for pair in range(len(checker.pair_clear_until)):
+        checker.pair_clear_until[pair] = -1.0
 
 
 @inner_kernel
 def is_clear(checker: Checker, q: Floats, least: float) -> bool:
-    _end_leases(checker)
+    _forget_clearances(checker)
     return _look(checker, q, 0.0, 0.0, 0.0, least, 0.0) >= 0.0
 
 
@@ -85,7 +93,7 @@ def _set_speeds(checker: Checker, start: Floats, end: Floats) -> float:
     for group in range(len(checker.speeds)):
         total = 1e-9
         for joint in range(len(start) - 1, -1, -1):
-            total += checker.body.levers[group, joint] * abs(end[joint] - start[joint])
+            total += checker.model.levers[group, joint] * abs(end[joint] - start[joint])
             checker.speeds[group, joint] = total  # As seen from the frame before this joint.
         fastest = max(fastest, total)
     return fastest
@@ -94,11 +102,13 @@ def _set_speeds(checker: Checker, start: Floats, end: Floats) -> float:
 @inner_kernel
 def _walk(checker: Checker, start: Floats, end: Floats, spacing: float, least: float) -> float:
     """The last fraction of the edge that was looked at and `least` clear; with no `spacing`, all before it is free."""
-    fastest, longest = _set_speeds(checker, start, end), 1e-9
-    _end_leases(checker)
+    fastest = _set_speeds(checker, start, end)
+    longest = 1e-9
+    _forget_clearances(checker)
     for joint in range(len(start)):
         longest = max(longest, abs(end[joint] - start[joint]))
-    shortest, most = spacing / fastest, _MAX_TILT_STEP / longest if checker.upright[3] > -1 else 1.0
+    shortest = spacing / fastest
+    most = _MAX_TILT_STEP / longest if checker.upright[3] > -1 else 1.0
     done, here, stride = (0.0, min(shortest, 1.0), shortest) if spacing > 0 else (-1.0, 0.0, 0.01 / fastest)
     while done < 1.0:
         for joint in range(len(start)):
@@ -110,7 +120,8 @@ def _walk(checker: Checker, start: Floats, end: Floats, spacing: float, least: f
         if until < 0.0:
             break
         stride = min(max(until - here, shortest), most)
-        done, here = here, (1.0 if here + stride > 1.0 - 1e-9 else here + stride)
+        done = here
+        here = 1.0 if here + stride > 1.0 - 1e-9 else here + stride
     return done
 
 
@@ -120,7 +131,7 @@ def sampled_fraction(checker: Checker, start: Floats, end: Floats, spacing: floa
 
     It is a quick guess that only `free_fraction` can confirm. Asking for some clearance makes it a good one.
     """
-    return _walk(checker, start, end, spacing, checker.elbow_room)
+    return _walk(checker, start, end, spacing, checker.required_clearance)
 
 
 @inner_kernel
@@ -145,8 +156,8 @@ def free_waypoints(checker: Checker, path: Floats) -> int:
 @inner_kernel
 def waypoints_are_free(checker: Checker, path: Floats) -> bool:
     """A quick test that looks at the waypoints alone, the last first."""
-    return is_clear(checker, path[-1], checker.elbow_room) and (
-        len(path) == 1 or _follow(checker, path, 1.0, checker.elbow_room) == len(path)
+    return is_clear(checker, path[-1], checker.required_clearance) and (
+        len(path) == 1 or _follow(checker, path, 1.0, checker.required_clearance) == len(path)
     )
 
 
@@ -162,14 +173,17 @@ def _is_dense(path: Floats) -> bool:
 @inner_kernel
 def _follow(checker: Checker, path: Floats, shortest: float, least: float) -> int:
     """Walks a path of short edges as one, so that a lease outlasts many. Places along it count in edges."""
-    last, joints = len(path) - 1, path.shape[1]
+    last = len(path) - 1
+    joints = path.shape[1]
     for joint in range(joints):
         checker.q[joint] = path[0, joint]
         for i in range(last):
             checker.q[joint] = max(checker.q[joint], path[0, joint] + abs(path[i + 1, joint] - path[i, joint]))
     _set_speeds(checker, path[0], checker.q)
-    _end_leases(checker)
-    done, here, stride = -1.0, 0.0, 1.0
+    _forget_clearances(checker)
+    done = -1.0
+    here = 0.0
+    stride = 1.0
     while done < last:
         i = min(int(here), last - 1)
         for joint in range(joints):
@@ -178,5 +192,6 @@ def _follow(checker: Checker, path: Floats, shortest: float, least: float) -> in
         if until < 0.0:
             break
         stride = min(max(until - here, shortest), 4.0)
-        done, here = here, min(here + stride, float(last))
+        done = here
+        here = min(here + stride, float(last))
     return int(np.floor(done)) + 1

@@ -28,7 +28,9 @@ def cover_solid(solid: Solid, bulge: float) -> Floats:
     radii = bulge - (centres @ planes[:, :3].T + planes[:, 3]).max(axis=1)
     # The slack covers the surface between the sampled points.
     covers = distance.cdist(centres, surface) <= radii[:, None] - 0.2 * spacing
-    chosen, bare, gains = [], np.ones(len(surface), bool), covers.sum(axis=1)
+    chosen = []
+    bare = np.ones(len(surface), bool)
+    gains = covers.sum(axis=1)
     while gains.max() > 0:
         chosen.append(int(gains.argmax()))
         covered = bare & covers[chosen[-1]]
@@ -41,14 +43,17 @@ def cover_solid(solid: Solid, bulge: float) -> Floats:
 def cover_prism(outline: Floats, bottom: float, top: float, spacing: float = 0.02) -> Floats:
     """Small spheres over the sides and ends of a convex prism, in the rows of `cover_solid`."""
 
-    middle, closed = outline.mean(axis=0), np.concatenate([outline, outline[:1]])
+    middle = outline.mean(axis=0)
+    closed = np.concatenate([outline, outline[:1]])
     along = np.concatenate([[0.0], np.hypot(*np.diff(closed, axis=0).T).cumsum()])
     rings = int(np.hypot(*(outline - middle).T).max() / spacing) + 1
-    scales, counts = np.arange(rings + 1) / rings, (along[-1] * np.arange(rings + 1) / rings / spacing).astype(int) + 1
+    scales = np.arange(rings + 1) / rings
+    counts = (along[-1] * np.arange(rings + 1) / rings / spacing).astype(int) + 1
     marks = np.concatenate([np.arange(count) * along[-1] / count for count in counts])
     points = np.stack([np.interp(marks, along, closed[:, axis]) for axis in range(2)], axis=1)
     points = middle + (points - middle) * scales.repeat(counts)[:, None]
-    cap, side = points[: -counts[-1]], points[-counts[-1] :]
+    cap = points[: -counts[-1]]
+    side = points[-counts[-1] :]
     levels = np.linspace(bottom, top, int((top - bottom) / spacing) + 2)
     rows = np.full((len(side) * len(levels) + 2 * len(cap), 5), spacing / np.sqrt(2))
     rows[:, :2] = np.concatenate([np.tile(side, (len(levels), 1)), cap, cap])

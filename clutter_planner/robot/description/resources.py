@@ -66,7 +66,8 @@ def _hull(points: Floats) -> tuple[Floats, float]:
     from scipy.spatial import ConvexHull
 
     number = np.arange(_DIRECTIONS) + 0.5
-    z, turn = 1 - 2 * number / _DIRECTIONS, number * np.pi * (3 - 5**0.5)
+    z = 1 - 2 * number / _DIRECTIONS
+    turn = number * np.pi * (3 - 5**0.5)
     directions = np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
     directions = np.vstack([directions, directions / (np.ptp(points, axis=0) + 1e-4), np.eye(3), -np.eye(3)])
     corners = points[np.unique([(points @ direction).argmax() for direction in directions])]

@@ -144,7 +144,8 @@ def _right_way_up(description: Description) -> Description:
 
 
 def _check(file: _RobotFile, urdf: Urdf) -> None:
-    arm, hand = file.arm, file.hand
+    arm = file.arm
+    hand = file.hand
     if hand.frame not in urdf.links:
         raise InputError(f"hand.frame: no link is named '{hand.frame}'; {suggest(hand.frame, urdf.links)}")
     for link in set(hand.pads.links if hand.pads else ()) - set(urdf.links):

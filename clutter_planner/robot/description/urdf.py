@@ -123,7 +123,8 @@ def parse_urdf(text: str, folder: Path, packages: Mapping[str, Path] = {}) -> Ur
         for material in root.iter("material")
         if material.find("color") is not None
     }
-    links, joints = {}, []
+    links = {}
+    joints = []
     for element in root.findall("link"):
         with within(f"link '{element.get('name')}': "):
             links[element.get("name", "")] = _link(element, colours)
@@ -207,7 +208,8 @@ def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
 
 
 def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
-    name, kind = element.get("name", ""), element.get("type", "")
+    name = element.get("name", "")
+    kind = element.get("type", "")
     if kind not in (kinds := ("fixed", "revolute", "continuous", "prismatic")):
         raise InputError(f"the type '{kind}' is not supported; {suggest(kind, kinds)}")
     parent, child = ("" if (end := element.find(tag)) is None else end.get("link", "") for tag in ("parent", "child"))

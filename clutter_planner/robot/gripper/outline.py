@@ -45,7 +45,8 @@ def find_parts(description: Description, pitch: float) -> list[Part]:
         if len(hulls) > 1:
             whole = shapely.union_all(shadows)
             if whole.buffer(_FIT).contains(whole.convex_hull):
-                hulls, shadows = [np.concatenate(hulls)], [whole.convex_hull]
+                hulls = [np.concatenate(hulls)]
+                shadows = [whole.convex_hull]
         for hull, shadow in zip(hulls, shadows, strict=True):
             core, radius = _rounded_fit(shadow)
             middle = np.full((len(core), 1), transform(frame, hull)[:, 2].mean())

@@ -17,7 +17,8 @@ _MAX_CLOSURE = 0.92
 class ParallelJaw:
     def __init__(self, robot: Robot) -> None:
         description = robot.description
-        self.robot, self._joint = robot, description.urdf.joints[description.hand.joints[0]]
+        self.robot = robot
+        self._joint = description.urdf.joints[description.hand.joints[0]]
         if description.hand.pads is None or len(description.hand.joints) != 1 or self._joint.kind != "prismatic":
             raise InputError(
                 f"robot: '{description.name}' cannot regrasp, which takes a hand with one sliding joint and "
@@ -52,7 +53,8 @@ class ParallelJaw:
 
 def gripper_for(task: RegraspTask) -> Robot:
     """The built-in gripper, with the task's pads."""
-    robot, radius = load_robot(DEFAULT_GRIPPER), task.grip.pad_radius
+    robot = load_robot(DEFAULT_GRIPPER)
+    radius = task.grip.pad_radius
     if ParallelJaw(robot).pads.radius == radius:
         return robot
     description = load_description(DEFAULT_GRIPPER, {"pad_radius": str(radius)})

@@ -12,9 +12,10 @@ from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ...support.overhead import filling_cache
+from ...support.released import keeps_released_names
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.shapes import Shape
-from ...world.geometry.volumes import TURN, TURNS, Volume, make_volume, support
+from ...world.geometry.volumes import HEADING_COUNT, HEADING_STEP, Volume, make_volume, support
 from ..description.robot_file import Description
 from ..description.solids import rotation, transform
 from ..kinematics import wrist
@@ -26,15 +27,16 @@ MIN_OVERLAP = 0.008
 """By how much an object must be taller than the height at which the hand meets it."""
 _TIPPINGS = np.arange(3, 12) * 0.04
 APERTURE_SHARES = (0.28, 0.38, 0.5, 0.65, 0.82, 1.0)
-SWEEP_TURNS = (0, 15, -15, 18, -18, 21, -21)
+SWEEP_HEADINGS = (0, 15, -15, 18, -18, 21, -21)
 """Directions of travel that a sweep may have, in 5 degree steps from the hand's heading."""
 
 _CLOSURES = np.linspace(0.0, 1.0, 241)
 _RELEASE_SPREAD = (0.002, 0.002, 0.03)
 
 
+@keeps_released_names
 @dataclass(frozen=True, eq=False)
-class Posture:
+class Preshape:
     """A finger closure, pitch and height. Its frame is on the surface under the grasp centre, x forward."""
 
     closure: float
@@ -52,15 +54,15 @@ class Posture:
         """How far forward the part of the hand that does not close reaches."""
         return float(self.volume.mean[self.fingers.sides == 0, 0].max())
 
-    def holds(self, shape: Shape) -> bool:
+    def fits(self, shape: Shape) -> bool:
         """Whether the fingers open wide enough, and are low enough."""
         return self.aperture > shape.width + 0.01 and shape.height >= self.push_heights[0] + MIN_OVERLAP
 
-    def grips(self, poses: Floats) -> Bools:
+    def can_lift(self, poses: Floats) -> Bools:
         """Whether fingers that have stalled on an object at these poses can lift it."""
         return poses[..., 0] < self.fingers.grasp_line
 
-    def gathers(self, shape: Shape, poses: Floats) -> Bools:
+    def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
         """Whether an object that is at these poses as the fingers start to close slides as it does in the plane."""
         return np.ones(poses.shape[:-1], bool)
 
@@ -81,7 +83,8 @@ class Posture:
     @cached_property
     def closing_volume(self) -> Volume:
         """What the hand covers while its fingers close, in three spans so that the hulls stay tight."""
-        frames, moving = self.fingers.path, self.fingers.sides != 0
+        frames = self.fingers.path
+        moving = self.fingers.sides != 0
         cuts = np.linspace(0, len(frames) - 1, 4).astype(int)
         spans = [self._volume_of(frames[low : high + 1]) for low, high in pairwise(cuts)]
         means = [spans[0].mean, *(span.mean[moving] for span in spans[1:])]
@@ -89,35 +92,37 @@ class Posture:
         return make_volume(np.concatenate(means), np.concatenate([heights, heights[moving], heights[moving]]))
 
     def _volume_of(self, frames: Floats) -> Volume:
-        first, radii = self.outline.first, self.outline.radii
+        first = self.outline.first
+        radii = self.outline.radii
         means = [support(frames[:, first[i] : first[i + 1]].reshape(-1, 2), radii[i]) for i in range(len(radii))]
         return make_volume(means, self.outline.heights)
 
 
 @dataclass(frozen=True, eq=False)
 class Hand:
-    grasps: tuple[Posture, ...]
+    grasps: tuple[Preshape, ...]
     """Level ones first, each pitch from narrow to wide."""
-    fists: tuple[Posture, ...]
+    fists: tuple[Preshape, ...]
 
     @cached_property
     def length(self) -> float:
         """From the grasp centre back to the wrist."""
-        return float(self.fists[0].volume.mean[:, TURNS // 2].max())
+        return float(self.fists[0].volume.mean[:, HEADING_COUNT // 2].max())
 
 
 def make_hand(description: Description, link_spheres: dict[str, Floats], wrist_drop: Callable[[float], float]) -> Hand:
     """`wrist_drop` gives, for a pitch, how far the arm hangs below the grasp centre."""
     code = source_digest(__file__, hand_outline.__file__, wrist.__file__)
     key = digest(description.key, list(link_spheres.values()), code)
-    grasps, fists = [], []
+    grasps = []
+    fists = []
     tipped = cached_arrays("robots", digest(key, "tipped"), partial(_tipping, description, link_spheres))
     for pitch in (0.0, float(tipped["pitch"])):
         derive = partial(_derive, description, link_spheres, pitch, wrist_drop)
         arrays = cached_arrays("robots", digest(key, pitch), derive)
-        postures = [_posture(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
-        grasps += postures[:-1]
-        fists.append(postures[-1])
+        preshapes = [_preshape(arrays, pitch, index) for index in range(len(arrays["chosen"]))]
+        grasps += preshapes[:-1]
+        fists.append(preshapes[-1])
     return Hand(tuple(grasps), tuple(fists))
 
 
@@ -128,25 +133,28 @@ def _tipping(description: Description, link_spheres: dict[str, Floats]) -> Array
         rows = np.vstack(
             [np.column_stack([transform(frames[k], s[:, :3]), s[:, 3]]) for k, s in link_spheres.items() if k in frames]
         )
-        bottoms, in_front = rows[:, 2] - rows[:, 3], rows[:, 0] > rows[:, 0].max() - 0.03
+        bottoms = rows[:, 2] - rows[:, 3]
+        in_front = rows[:, 0] > rows[:, 0].max() - 0.03
         if bottoms[in_front].min() < bottoms.min() + 0.008:
             break
     return {"pitch": np.array(pitch)}
 
 
-def _posture(arrays: Arrays, pitch: float, index: int) -> Posture:
-    frame, height, frames = int(arrays["chosen"][index]), float(arrays["heights"][index]), arrays["frames"]
+def _preshape(arrays: Arrays, pitch: float, index: int) -> Preshape:
+    frame = int(arrays["chosen"][index])
+    height = float(arrays["heights"][index])
+    frames = arrays["frames"]
     speed = np.linalg.norm(np.diff(frames, axis=0), axis=-1).max()
     path = floats(frames[frame :: max(int(FINGER_STEP / speed), 1)])
     spans = floats(arrays["spans"][frame] + height)
-    return Posture(
+    return Preshape(
         float(_CLOSURES[frame]),
         pitch,
         height,
         float(arrays["apertures"][frame]),
         Outlines(path[0], np.array(arrays["first"]), floats(arrays["radii"]), spans),
         Fingers(path, np.array(arrays["sides"]), float(arrays["grasp_line"])),
-        {turn: float(low + height) for turn, low in zip(SWEEP_TURNS, arrays["pushes"][index], strict=True)},
+        {turn: float(low + height) for turn, low in zip(SWEEP_HEADINGS, arrays["pushes"][index], strict=True)},
     )
 
 
@@ -181,7 +189,9 @@ def _derive(
             "chosen": np.array(chosen),
             # One height for every closure, so that the fingers can open and close in place.
             "heights": np.full(len(chosen), SURFACE_CLEARANCE + max(-min(bottoms), wrist_drop(pitch))),
-            "pushes": floats([[lowest_push(surface, turn * TURN) for turn in SWEEP_TURNS] for surface in surfaces]),
+            "pushes": floats(
+                [[lowest_push(surface, turn * HEADING_STEP) for turn in SWEEP_HEADINGS] for surface in surfaces]
+            ),
         }
 
 
@@ -192,7 +202,9 @@ def _fingers(frames: Floats, first: Ints, radii: Floats) -> tuple[Ints, Floats, 
     sides = np.where(moving, np.sign(np.add.reduceat(frames[0, :, 1], first[:-1])), 0).astype(np.int64)
     if sides.max() <= 0 or sides.min() >= 0:
         raise InputError("robot: hand: no fingers close from both sides along hand.closing")
-    radius, inner, reaches = np.repeat(radii, counts), [], []
+    radius = np.repeat(radii, counts)
+    inner = []
+    reaches = []
     for side in (1, -1):
         own = np.repeat(sides, counts) == side
         front = np.where(own, frames[0, :, 0] + radius, -1e3)

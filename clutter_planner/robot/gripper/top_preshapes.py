@@ -15,9 +15,9 @@ from ...world.geometry.volumes import Volume, make_volume, support
 from ..description.robot_file import Description
 from ..description.solids import transform
 from .outline import level_frames
-from .preshapes import SURFACE_CLEARANCE, SWEEP_TURNS, Posture
+from .preshapes import SURFACE_CLEARANCE, SWEEP_HEADINGS, Preshape
 
-STEEP_PITCHES = (np.pi / 2, 1.3, 0.95)
+TOP_PITCHES = (np.pi / 2, 1.3, 0.95)
 MIN_DEPTH = 0.012
 """How far the fingertips must come down beside an object."""
 MIN_HEIGHT = SURFACE_CLEARANCE + MIN_DEPTH
@@ -38,7 +38,7 @@ _SWING = 0.45
 
 
 @dataclass(frozen=True, eq=False)
-class SteepPosture(Posture):
+class TopPreshape(Preshape):
     """Its outline is of the fingers alone, as far as they reach below the object's top."""
 
     slices: Volume
@@ -58,18 +58,18 @@ class SteepPosture(Posture):
     def aim(self) -> float:
         return self.fingers.grasp_line - _MAX_OFF_CENTRE
 
-    def grips(self, poses: Floats) -> Bools:
+    def can_lift(self, poses: Floats) -> Bools:
         return np.abs(poses[..., 0] - self.aim) < _MAX_OFF_CENTRE
 
     @property
     def _is_uneven(self) -> bool:
         """Whether the fingertips are at different heights, as a thumb and two fingers are when the hand is tipped."""
-        return bool(self.pitch < STEEP_PITCHES[0] and self.fingers.sides.sum())
+        return bool(self.pitch < TOP_PITCHES[0] and self.fingers.sides.sum())
 
-    def gathers(self, shape: Shape, poses: Floats) -> Bools:
+    def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
         """Uneven fingertips tilt a round object, where level ones would centre it."""
-        if shape.period or not self._is_uneven:
-            return super().gathers(shape, poses)
+        if shape.symmetry_angle or not self._is_uneven:
+            return super().stays_planar(shape, poses)
         return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
 
     def release_spread(self, shape: Shape) -> Floats:
@@ -78,54 +78,59 @@ class SteepPosture(Posture):
         return np.hypot(super().release_spread(shape), (swing * shape.height, 0.0, swing))
 
 
-class SteepGrasps:
+class TopPreshapes:
     """The postures of one pitch for objects of one height, from narrow to wide."""
 
     def __init__(self, arrays: Arrays, pitch: float, top: float) -> None:
-        self._arrays, self._pitch, self._height = arrays, pitch, top - float(arrays["top"])
+        self._arrays = arrays
+        self._pitch = pitch
+        self._height = top - float(arrays["top"])
         self.apertures: Floats = arrays["apertures"]
-        self._postures: dict[tuple[int, float], SteepPosture] = {}
+        self._preshapes: dict[tuple[int, float], TopPreshape] = {}
 
     def aim(self, width: float) -> float:
         """How far ahead of the grasp centre the fingers meet an object of that width."""
         return round(float(np.interp(width, self.apertures, self._arrays["aims"])), 3)
 
-    def holds(self, width: float) -> bool:
+    def fits(self, width: float) -> bool:
         """Whether the fingertips are low enough by the time that they meet an object of that width."""
         return bool(np.interp(width, self.apertures, self._arrays["depths"]) >= MIN_DEPTH)
 
-    def posture(self, number: int, aim: float) -> SteepPosture:
-        if (number, aim) not in self._postures:
-            self._postures[number, aim] = self._posture(number, aim)
-        return self._postures[number, aim]
+    def preshape(self, number: int, aim: float) -> TopPreshape:
+        if (number, aim) not in self._preshapes:
+            self._preshapes[number, aim] = self._preshape(number, aim)
+        return self._preshapes[number, aim]
 
-    def _posture(self, number: int, aim: float) -> SteepPosture:
-        arrays, frame = self._arrays, int(self._arrays["chosen"][number])
-        path, sides = floats(arrays["frames"][frame :: int(arrays["stride"])]), np.array(arrays["sides"])
+    def _preshape(self, number: int, aim: float) -> TopPreshape:
+        arrays = self._arrays
+        frame = int(self._arrays["chosen"][number])
+        path = floats(arrays["frames"][frame :: int(arrays["stride"])])
+        sides = np.array(arrays["sides"])
         rows = arrays["owners"] == number
         slices = make_volume(arrays["extents"][rows], arrays["spans"][rows] + self._height)
         lowest = float(slices.heights.min())
         heights = floats([(min(lowest, self._height + float(arrays["top"]) - MIN_DEPTH), 1.0)] * len(sides))
         outline = Outlines(path[0], 4 * np.arange(len(sides) + 1), np.full(len(sides), _SKIN), heights)
-        fingers, pushes = Fingers(path, sides, aim + _MAX_OFF_CENTRE), dict.fromkeys(SWEEP_TURNS, _NEVER_PUSHES)
+        fingers = Fingers(path, sides, aim + _MAX_OFF_CENTRE)
+        pushes = dict.fromkeys(SWEEP_HEADINGS, _NEVER_PUSHES)
         where = (float(_CLOSURES[frame]), self._pitch, self._height, float(self.apertures[number]))
-        return SteepPosture(*where, outline, fingers, pushes, slices, lowest)
+        return TopPreshape(*where, outline, fingers, pushes, slices, lowest)
 
 
-class SteepHand:
+class TopHand:
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         self._description = description
         self._covers = {link: link_spheres[link] for link in description.hand_links if link in link_spheres}
         self._key = digest(description.key, list(self._covers.values()), source_digest(__file__))
         self._tables: dict[tuple[float, int], Arrays] = {}
-        self._grasps: dict[tuple[float, float], SteepGrasps | None] = {}
+        self._grasps: dict[tuple[float, float], TopPreshapes | None] = {}
 
-    def grasps(self, shape: Shape) -> list[SteepGrasps]:
+    def grasps(self, shape: Shape) -> list[TopPreshapes]:
         """For each pitch at which the fingertips get down beside the shape, the steepest first."""
-        found = (self._at(pitch, shape.height) for pitch in STEEP_PITCHES if shape.height >= MIN_HEIGHT)
-        return [grasps for grasps in found if grasps and grasps.holds(shape.width)]
+        found = (self._at(pitch, shape.height) for pitch in TOP_PITCHES if shape.height >= MIN_HEIGHT)
+        return [grasps for grasps in found if grasps and grasps.fits(shape.width)]
 
-    def _at(self, pitch: float, top: float) -> SteepGrasps | None:
+    def _at(self, pitch: float, top: float) -> TopPreshapes | None:
         if (pitch, top) not in self._grasps:
             # The deepest table serves every object that is tall enough for it.
             arrays = self._table(pitch, 1000)
@@ -133,7 +138,7 @@ class SteepHand:
                 arrays = self._table(pitch, int((top - SURFACE_CLEARANCE) / _DEPTH_STEP + 1e-6))
             if len(self._grasps) > 1000:
                 self._grasps.clear()
-            self._grasps[pitch, top] = SteepGrasps(arrays, pitch, top) if "apertures" in arrays else None
+            self._grasps[pitch, top] = TopPreshapes(arrays, pitch, top) if "apertures" in arrays else None
         return self._grasps[pitch, top]
 
     def _table(self, pitch: float, steps: int) -> Arrays:
@@ -179,23 +184,26 @@ class SteepHand:
 
 def _closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays:
     """A rectangle round what each finger link has below `top`, at every closure, and the gaps between them."""
-    frames, inner, contact, low_enough = [], [], [], []
+    frames = []
+    inner = []
+    contact = []
+    low_enough = []
     for cloud, side in zip(clouds, sides, strict=True):
         lowest = cloud[..., 2].min(axis=1)
         below = cloud[..., 2] <= np.maximum(top, lowest + 0.004)[:, None]
-        (x0, y0), (x1, y1) = (
-            np.where(below[..., None], cloud[..., :2], np.inf).min(axis=1).T + _SKIN,
-            np.where(below[..., None], cloud[..., :2], -np.inf).max(axis=1).T - _SKIN,
-        )
+        x0, y0 = np.where(below[..., None], cloud[..., :2], np.inf).min(axis=1).T + _SKIN
+        x1, y1 = np.where(below[..., None], cloud[..., :2], -np.inf).max(axis=1).T - _SKIN
         depth = np.where(below, side * cloud[..., 1], np.inf)
         # A slanting finger touches with its innermost part alone.
         touching = depth < depth.min(axis=1, keepdims=True) + 0.004
-        x0, x1 = np.where(touching, cloud[..., 0], np.inf).min(1), np.where(touching, cloud[..., 0], -np.inf).max(1)
+        x0 = np.where(touching, cloud[..., 0], np.inf).min(1)
+        x1 = np.where(touching, cloud[..., 0], -np.inf).max(1)
         frames.append(floats([[x0, y0], [x1 + 1e-4, y0], [x1 + 1e-4, y1 + 1e-4], [x0, y1 + 1e-4]]).transpose(2, 0, 1))
         inner.append(depth.min(axis=1))
         contact.append((x0 + x1) / 2)
         low_enough.append(lowest < top - 0.004)
-    left, path = np.array(sides) > 0, np.concatenate(frames, axis=1)
+    left = np.array(sides) > 0
+    path = np.concatenate(frames, axis=1)
     gaps = np.min(inner, axis=0, where=left[:, None], initial=1) + np.min(inner, 0, where=~left[:, None], initial=1)
     usable = np.flatnonzero(np.any(low_enough, 0, where=left[:, None]) & np.any(low_enough, 0, where=~left[:, None]))
     usable = usable[(usable <= gaps.argmin()) & (gaps[usable] > 0.01)]
@@ -220,7 +228,9 @@ def _closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays:
 
 
 def _slices(clouds: dict[str, Floats], sides: dict[str, int], chosen: Floats) -> Arrays:
-    extents, spans, owners = [], [], []
+    extents = []
+    spans = []
+    owners = []
     for number, frame in enumerate(chosen):
         groups = [np.concatenate([c[frame] for k, c in clouds.items() if sides[k] == side]) for side in (1, -1, 0)]
         for points in groups:

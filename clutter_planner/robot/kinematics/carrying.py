@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.arrays import Floats, floats
 from ...world.geometry.volumes import EMPTY
-from ..collision.clearance import Body, make_checker, obstacles_from
+from ..collision.clearance import CollisionModel, make_checker, obstacles_from
 from ..collision.edges import is_free
 from ..description.solids import rotation
 from .chain import Chain, hand_pose
@@ -15,10 +15,12 @@ from .ik import solve_ik
 _LIMIT_ROOM = 0.08
 
 
-def carrying_pose(chain: Chain, body: Body, home: Floats, pitch: float) -> Floats:
+def carrying_pose(chain: Chain, model: CollisionModel, home: Floats, pitch: float) -> Floats:
     """The hand at that pitch, pointing away from the base, as near as it gets to where it is at home."""
-    place, rng = hand_pose(chain, home)[:, 3], np.random.default_rng(0)
-    bearing, checker = np.arctan2(place[1], place[0]), make_checker(chain, body, obstacles_from(EMPTY))
+    place = hand_pose(chain, home)[:, 3]
+    rng = np.random.default_rng(0)
+    bearing = np.arctan2(place[1], place[0])
+    checker = make_checker(chain, model, obstacles_from(EMPTY))
     seeds = np.vstack([home, home + rng.normal(0.0, 0.5, (7, len(home)))])
     shifts = product(np.arange(-0.1, 0.41, 0.05), np.arange(-0.6, 0.11, 0.05))
     for out, up in sorted(shifts, key=lambda shift: np.hypot(*shift)):

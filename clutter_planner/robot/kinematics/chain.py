@@ -54,21 +54,28 @@ def forward(chain: Chain, q: Floats, frames: Floats) -> None:
         for column in range(4):
             frames[0, row, column] = 1.0 if row == column else 0.0
     for i in range(len(q) + 1):
-        cos, sin, slide = 1.0, 0.0, 0.0
+        cos = 1.0
+        sin = 0.0
+        slide = 0.0
         if i < len(q):
             if chain.sliding[i]:
                 slide = q[i]
             else:
-                cos, sin = np.cos(q[i]), np.sin(q[i])
+                cos = np.cos(q[i])
+                sin = np.sin(q[i])
         origin = chain.origins[i]
         for row in range(3):
-            a, b, c = frames[i, row, 0], frames[i, row, 1], frames[i, row, 2]
+            a = frames[i, row, 0]
+            b = frames[i, row, 1]
+            c = frames[i, row, 2]
             x = a * origin[0, 0] + b * origin[1, 0] + c * origin[2, 0]
             y = a * origin[0, 1] + b * origin[1, 1] + c * origin[2, 1]
             z = a * origin[0, 2] + b * origin[1, 2] + c * origin[2, 2]
             offset = a * origin[0, 3] + b * origin[1, 3] + c * origin[2, 3] + slide * z
-            frames[i + 1, row, 0], frames[i + 1, row, 1] = cos * x + sin * y, cos * y - sin * x
-            frames[i + 1, row, 2], frames[i + 1, row, 3] = z, frames[i, row, 3] + offset
+            frames[i + 1, row, 0] = cos * x + sin * y
+            frames[i + 1, row, 1] = cos * y - sin * x
+            frames[i + 1, row, 2] = z
+            frames[i + 1, row, 3] = frames[i, row, 3] + offset
 
 
 @inner_kernel
@@ -78,12 +85,15 @@ def fill_jacobian(chain: Chain, frames: Floats, jacobian: Floats) -> None:
     for joint in range(len(chain.sliding)):
         frame = frames[joint + 1]
         for row in range(3):
-            b, c = (row + 1) % 3, (row + 2) % 3
+            b = (row + 1) % 3
+            c = (row + 2) % 3
             if chain.sliding[joint]:
-                jacobian[row, joint], jacobian[row + 3, joint] = frame[row, 2], 0.0
+                jacobian[row, joint] = frame[row, 2]
+                jacobian[row + 3, joint] = 0.0
             else:
                 swing = frame[b, 2] * (hand[c, 3] - frame[c, 3]) - frame[c, 2] * (hand[b, 3] - frame[b, 3])
-                jacobian[row, joint], jacobian[row + 3, joint] = swing, frame[row, 2]
+                jacobian[row, joint] = swing
+                jacobian[row + 3, joint] = frame[row, 2]
 
 
 @kernel

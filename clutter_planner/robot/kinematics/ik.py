@@ -17,10 +17,13 @@ _ANGLE_WEIGHT = 0.3
 
 @inner_kernel
 def _pose_error(hand: Floats, target: Floats, error: Floats) -> float:
-    size, cosine = 0.0, -0.5
+    size = 0.0
+    cosine = -0.5
     for row in range(3):
-        b, c = (row + 1) % 3, (row + 2) % 3
-        error[row], turn = target[row, 3] - hand[row, 3], 0.0
+        b = (row + 1) % 3
+        c = (row + 2) % 3
+        error[row] = target[row, 3] - hand[row, 3]
+        turn = 0.0
         for axis in range(3):
             turn += hand[b, axis] * target[c, axis] - hand[c, axis] * target[b, axis]
             cosine += 0.5 * hand[row, axis] * target[row, axis]
@@ -51,8 +54,12 @@ def _solve_positive(matrix: Floats, vector: Floats) -> None:
 @inner_kernel
 def converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floats, work: Floats) -> bool:
     """Moves `q` to the target pose, first stepping by up to `steer` away from the limits."""
-    jacobian, matrix, error, change = work[:6], work[6:12], work[12], work[13]
-    best, stalled = 1e9, 0
+    jacobian = work[:6]
+    matrix = work[6:12]
+    error = work[12]
+    change = work[13]
+    best = 1e9
+    stalled = 0
     for iteration in range(40):
         forward(chain, q, frames)
         size = _pose_error(frames[-1], target, error)
@@ -64,7 +71,8 @@ def converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floa
         best = min(best, size)
         fill_jacobian(chain, frames, jacobian)
         for joint in range(len(q)):
-            low, high = q[joint] - chain.lower[joint], chain.upper[joint] - q[joint]
+            low = q[joint] - chain.lower[joint]
+            high = chain.upper[joint] - q[joint]
             crowding = max(0.0, 1 - low / 0.5) ** 2 - max(0.0, 1 - high / 0.5) ** 2
             change[joint] = steer * crowding if iteration == 0 else 0.0
             pull = 0.0
@@ -95,8 +103,10 @@ def converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floa
 def solve_ik(chain: Chain, target: Floats, seeds: Floats) -> tuple[Floats, Bools]:
     """A configuration that puts the hand at `target` (3 x 4) from each seed, and whether it converged."""
     joints = seeds.shape[1]
-    frames, work = np.empty((joints + 2, 3, 4)), np.empty((14, max(joints, 6)))
-    solutions, solved = seeds.copy(), np.zeros(len(seeds), np.bool_)
+    frames = np.empty((joints + 2, 3, 4))
+    work = np.empty((14, max(joints, 6)))
+    solutions = seeds.copy()
+    solved = np.zeros(len(seeds), np.bool_)
     for i in range(len(seeds)):
         solved[i] = converge(chain, solutions[i], target, 0.1, frames, work)
     return solutions, solved
@@ -110,7 +120,8 @@ def follow_line(chain: Chain, start: Floats, shift: Floats) -> tuple[Floats, boo
     """
     steps = max(int(np.ceil(np.sqrt(shift[0] ** 2 + shift[1] ** 2 + shift[2] ** 2) / LINE_STEP)), 1)
     joints = len(start)
-    frames, work = np.empty((joints + 2, 3, 4)), np.empty((14, max(joints, 6)))
+    frames = np.empty((joints + 2, 3, 4))
+    work = np.empty((14, max(joints, 6)))
     path = np.empty((steps + 1, joints))
     forward(chain, start, frames)
     target = frames[-1].copy()

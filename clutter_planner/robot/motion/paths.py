@@ -48,7 +48,8 @@ def without_idle_waypoints(path: Floats, tolerance: float) -> Floats:
     """Keeps the fewest waypoints that stay within `tolerance` of the path (Douglas and Peucker)."""
     if len(path) < 3:
         return path
-    chord, offsets = path[-1] - path[0], path - path[0]
+    chord = path[-1] - path[0]
+    offsets = path - path[0]
     along = np.clip(offsets @ chord / max(chord @ chord, 1e-18), 0.0, 1.0)
     distances = np.linalg.norm(offsets - along[:, None] * chord, axis=1)
     if distances.max() <= tolerance:

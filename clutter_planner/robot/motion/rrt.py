@@ -29,7 +29,7 @@ def _distance(checker: Checker, a: Floats, b: Floats) -> float:
     """Joints count by how far they can move the hand, so that a turn of the wrist is cheap."""
     total = 0.0
     for joint in range(len(a)):
-        total += ((a[joint] - b[joint]) * (0.2 + checker.body.levers[-1, joint])) ** 2
+        total += ((a[joint] - b[joint]) * (0.2 + checker.model.levers[-1, joint])) ** 2
     return np.sqrt(total)
 
 
@@ -44,11 +44,13 @@ def _grow(
     checker: Checker, nodes: Floats, parents: Ints, size: int, target: Floats, reach: float, spacing: float
 ) -> int:
     """Adds a node towards the target: 2 if it got there, 1 if it got some way, 0 if nothing was added."""
-    nearest, distance = 0, 1e9
+    nearest = 0
+    distance = 1e9
     for i in range(size):
         candidate = _distance(checker, nodes[i], target)
         if candidate < distance:
-            nearest, distance = i, candidate
+            nearest = i
+            distance = candidate
     wanted = min(1.0, reach / (distance + 1e-12))
     _blend(nodes[nearest], target, wanted, nodes[size])
     fraction = sampled_fraction(checker, nodes[nearest], nodes[size], spacing)
@@ -66,16 +68,21 @@ def _sample(checker: Checker, around: Floats, state: Ints, work: Floats, sample:
 
     The last kind slides along between a shelf and its ceiling, and keeps a held object upright.
     """
-    chain, kind = checker.chain, _random(state)
+    chain = checker.chain
+    kind = _random(state)
     for joint in range(len(sample)):
-        low, high = chain.lower[joint], chain.upper[joint]
+        low = chain.lower[joint]
+        high = chain.upper[joint]
         if kind < 0.8:
-            low, high = max(low, around[joint] - 0.5), min(high, around[joint] + 0.5)
+            low = max(low, around[joint] - 0.5)
+            high = min(high, around[joint] + 0.5)
         sample[joint] = low + _random(state) * (high - low)
     if kind > 0.5:
         return
     forward(chain, around, checker.frames)
-    hand, target, yaw = checker.frames[-1], work[14:], _random(state) - 0.5
+    hand = checker.frames[-1]
+    target = work[14:]
+    yaw = _random(state) - 0.5
     for column in range(4):
         cos, sin = (np.cos(yaw), np.sin(yaw)) if column < 3 else (1.0, 0.0)
         target[0, column] = cos * hand[0, column] - sin * hand[1, column]
@@ -89,7 +96,8 @@ def _sample(checker: Checker, around: Floats, state: Ints, work: Floats, sample:
 @kernel
 def rrt_connect(checker: Checker, start: Floats, goal: Floats, seed: int, iterations: int) -> Floats:
     """Waypoints of a certainly free path, or none if `iterations` did not suffice. With 0 it tries a straight one."""
-    state, spacing = np.full(1, seed, np.int64), _SPACING
+    state = np.full(1, seed, np.int64)
+    spacing = _SPACING
     for _ in range(3):
         path = _search(checker, start, goal, state, iterations, spacing)
         if len(path) == 0 or free_waypoints(checker, path) == len(path):
@@ -101,8 +109,11 @@ def rrt_connect(checker: Checker, start: Floats, goal: Floats, seed: int, iterat
 @kernel
 def _search(checker: Checker, start: Floats, goal: Floats, state: Ints, iterations: int, spacing: float) -> Floats:
     joints = len(start)
-    nodes, parents = np.empty((2, iterations + 3, joints)), np.full((2, iterations + 3), -1)
-    sizes, sample, work = np.ones(2, np.int64), np.empty(joints), np.empty((17, max(joints, 6)))
+    nodes = np.empty((2, iterations + 3, joints))
+    parents = np.full((2, iterations + 3), -1)
+    sizes = np.ones(2, np.int64)
+    sample = np.empty(joints)
+    work = np.empty((17, max(joints, 6)))
     _blend(start, start, 0.0, nodes[0, 0])
     _blend(goal, goal, 0.0, nodes[1, 0])
     side = 1
@@ -113,7 +124,8 @@ def _search(checker: Checker, start: Floats, goal: Floats, state: Ints, iteratio
             if _grow(checker, nodes[side], parents[side], sizes[side], sample, _RANGE, spacing) == 0:
                 continue
             sizes[side] += 1
-        other, newest = 1 - side, nodes[side, sizes[side] - 1]
+        other = 1 - side
+        newest = nodes[side, sizes[side] - 1]
         grown = _grow(checker, nodes[other], parents[other], sizes[other], newest, 1e6, spacing)
         sizes[other] += min(grown, 1)
         if grown == 2:
@@ -125,37 +137,45 @@ def _search(checker: Checker, start: Floats, goal: Floats, state: Ints, iteratio
 def _trace(nodes: Floats, parents: Ints, sizes: Ints) -> Floats:
     """Both trees' last nodes are the same configuration."""
     path = np.empty((sizes[0] + sizes[1], nodes.shape[2]))
-    low, node = sizes[0], sizes[0] - 1
+    low = sizes[0]
+    node = sizes[0] - 1
     while node >= 0:
         low -= 1
         _blend(nodes[0, node], nodes[0, node], 0.0, path[low])
         node = parents[0, node]
-    high, node = sizes[0], parents[1, sizes[1] - 1]
+    high = sizes[0]
+    node = parents[1, sizes[1] - 1]
     while node >= 0:
         _blend(nodes[1, node], nodes[1, node], 0.0, path[high])
-        high, node = high + 1, parents[1, node]
+        high = high + 1
+        node = parents[1, node]
     return path[low:high]
 
 
 @inner_kernel
 def _skip_waypoints(checker: Checker, path: Floats, count: int, spacing: float) -> int:
-    kept, here = 1, 0
+    kept = 1
+    here = 0
     while here < count - 1:
         there = count - 1
         while there > here + 1 and sampled_fraction(checker, path[kept - 1], path[there], spacing) < 1.0:
             there -= 1
         _blend(path[there], path[there], 0.0, path[kept])
-        kept, here = kept + 1, there
+        kept = kept + 1
+        here = there
     return kept
 
 
 @kernel
 def _shorten(checker: Checker, path: Floats, state: Ints, spacing: float) -> Floats:
     """Drops waypoints and pulls the rest taut. It adds none, since the arm stops at each."""
-    count, moved = _skip_waypoints(checker, path, len(path), spacing), np.empty(path.shape[1])
+    count = _skip_waypoints(checker, path, len(path), spacing)
+    moved = np.empty(path.shape[1])
     for _ in range(_SHORTCUTS if count > 2 else 0):
         i = 1 + int(_random(state) * (count - 2))
-        along, pull, only = _random(state), _random(state), int(_random(state) * 2 * len(moved))
+        along = _random(state)
+        pull = _random(state)
+        only = int(_random(state) * 2 * len(moved))
         _blend(path[i - 1], path[i + 1], along, moved)
         for joint in range(len(moved)):
             share = 1.0 if joint == only else (pull if only >= len(moved) else 0.0)

@@ -40,8 +40,10 @@ def _time_points(
 ) -> tuple[Floats, Floats]:
     """A forward and a backward pass over the speed along the path."""
     count, joints = points.shape
-    lengths, rates = np.zeros(count - 1), np.empty(count - 1)
-    tangents, speeds = np.empty((count - 1, joints)), np.full(count, 1e9)
+    lengths = np.zeros(count - 1)
+    rates = np.empty(count - 1)
+    tangents = np.empty((count - 1, joints))
+    speeds = np.full(count, 1e9)
     for i in range(count - 1):
         for joint in range(joints):
             lengths[i] += (points[i + 1, joint] - points[i, joint]) ** 2
@@ -50,15 +52,18 @@ def _time_points(
         for axis in range(3):
             travel += (hand[i + 1, axis] - hand[i, axis]) ** 2
         gearing = np.sqrt(travel) / lengths[i]
-        fastest, rates[i] = hand_speed / gearing, hand_acceleration / gearing
+        fastest = hand_speed / gearing
+        rates[i] = hand_acceleration / gearing
         for joint in range(joints):
             tangents[i, joint] = (points[i + 1, joint] - points[i, joint]) / lengths[i]
             share = abs(tangents[i, joint]) + 1e-12
             fastest = min(fastest, _USABLE * chain.max_speeds[joint] / share)
             # 70 % of each joint's acceleration changes speed, and the rest turns corners.
             rates[i] = min(rates[i], 0.7 * chain.max_accelerations[joint] / share)
-        speeds[i], speeds[i + 1] = min(speeds[i], fastest), fastest
-    speeds[0], speeds[-1] = 0.0, 0.0
+        speeds[i] = min(speeds[i], fastest)
+        speeds[i + 1] = fastest
+    speeds[0] = 0.0
+    speeds[-1] = 0.0
     for i in range(1, count - 1):
         cosine = 0.0
         for joint in range(joints):
@@ -71,7 +76,8 @@ def _time_points(
         speeds[i + 1] = min(speeds[i + 1], np.sqrt(speeds[i] ** 2 + 2 * rates[i] * lengths[i]))
     for i in range(count - 2, -1, -1):
         speeds[i] = min(speeds[i], np.sqrt(speeds[i + 1] ** 2 + 2 * rates[i] * lengths[i]))
-    times, velocities = np.zeros(count), np.zeros((count, joints))
+    times = np.zeros(count)
+    velocities = np.zeros((count, joints))
     for i in range(1, count):
         times[i] = times[i - 1] + 2 * lengths[i - 1] / (speeds[i - 1] + speeds[i])
         if i < count - 1:

@@ -30,14 +30,20 @@ class BarrettArm:
     """A controller's plant. Its clock is that of the stream."""
 
     def __init__(self, node: Node, robot: Robot, state: DriverState, types: DriverTypes) -> None:
-        self._node, self._robot, self._state, self._message = node, robot, state, types.command
-        self._period, self._max_speed = 1 / node.config["rate"], node.config["max_joint_speed"]
+        self._node = node
+        self._robot = robot
+        self._state = state
+        self._message = types.command
+        self._period = 1 / node.config["rate"]
+        self._max_speed = node.config["max_joint_speed"]
         self._commands = node.create_publisher(types.command, COMMAND_TOPIC, 10)
         self._hold = node.create_client(SetBool, HOLD_SERVICE)
         self._lock = threading.Lock()
         self._following: tuple[Trajectory, float] | None = None
         self._command: Floats | None = None
-        self._clock, self._silent_until, self._fault = 0.0, -math.inf, ""
+        self._clock = 0.0
+        self._silent_until = -math.inf
+        self._fault = ""
         threading.Thread(target=self._stream, daemon=True).start()
 
     def time(self) -> float:
@@ -50,7 +56,8 @@ class BarrettArm:
         self._state.require(ARM_JOINTS)
         if not self._commands.get_subscription_count():
             raise InputError(f"the driver is not listening on {COMMAND_TOPIC}")
-        chain, names = self._robot.chain, self._robot.description.arm.joints
+        chain = self._robot.chain
+        names = self._robot.description.arm.joints
         middles = (trajectory.times[:-1] + trajectory.times[1:]) / 2
         passed = trajectory.sample(np.append(trajectory.times, middles))[0]
         if (beyond := np.abs(passed - passed.clip(chain.lower, chain.upper)).max(axis=0)).max() > LIMIT_TOLERANCE:
@@ -62,7 +69,8 @@ class BarrettArm:
     def begin(self, trajectory: Trajectory, stamp: float) -> float:
         with self._lock:
             wait = max(stamp - self._node.now(), self._silent_until - time.monotonic(), 0.0)
-            self._following, self._fault = (trajectory, self._clock + wait), ""
+            self._following = (trajectory, self._clock + wait)
+            self._fault = ""
             return self._following[1]
 
     def hold(self) -> None:
@@ -74,7 +82,8 @@ class BarrettArm:
 
     def at_rest(self) -> bool:
         with self._lock:
-            following, command = self._following, self._command
+            following = self._following
+            command = self._command
         return following is None or (command is not None and np.array_equal(command, self._ends_at(following[0])))
 
     def _stop(self) -> None:
@@ -93,7 +102,8 @@ class BarrettArm:
             due = max(due + self._period, time.monotonic())
             time.sleep(max(due - time.monotonic(), 0.0))
             now = time.monotonic()
-            stride, last = min(now - last, _MAX_STRIDE * self._period), now
+            stride = min(now - last, _MAX_STRIDE * self._period)
+            last = now
             with self._lock:
                 self._clock += stride
                 if self._following and now >= self._silent_until:
@@ -102,7 +112,8 @@ class BarrettArm:
     def _advance(self, trajectory: Trajectory, began: float, stride: float) -> None:
         measured = self.positions()
         command = measured if self._command is None else self._command
-        errors, elapsed = np.abs(command - measured), self._clock - began
+        errors = np.abs(command - measured)
+        elapsed = self._clock - began
         self._fault = self._state.lost(ARM_JOINTS)
         if not self._fault and errors.max() > self._node.config["max_error"]:
             name = self._robot.description.arm.joints[errors.argmax()]
@@ -110,7 +121,8 @@ class BarrettArm:
         if self._fault or elapsed > trajectory.duration + _LINGER:
             self._stop()
             return
-        wanted, most = trajectory.sample(floats([elapsed]))[0][0], 1.02 * self._max_speed * stride
+        wanted = trajectory.sample(floats([elapsed]))[0][0]
+        most = 1.02 * self._max_speed * stride
         self._command = wanted.clip(command - most, command + most)
         limits = [self._max_speed] * len(command)
         self._commands.publish(self._message(joint_states=self._command.tolist(), rate_limits=limits))

@@ -23,7 +23,9 @@ class BarrettHand:
     """A controller's plant. All of it runs on the node's spinning thread."""
 
     def __init__(self, node: Node, robot: Robot, state: DriverState, types: DriverTypes) -> None:
-        self._node, self._state, self._types = node, state, types
+        self._node = node
+        self._state = state
+        self._types = types
         self._joints = [robot.description.urdf.joints[name] for name in robot.description.hand.joints]
         self._fingers = node.create_client(types.fingers, FINGERS_SERVICE)
         self._spread = node.create_client(types.spread, SPREAD_SERVICE)
@@ -48,7 +50,8 @@ class BarrettHand:
 
     def begin(self, trajectory: Trajectory, stamp: float) -> float:
         self._following = (trajectory, self.time() + max(stamp - self._node.now(), 0.0))
-        self._sent, self._stirred = np.append(self.positions()[0], [np.inf] * 3), self.time()
+        self._sent = np.append(self.positions()[0], [np.inf] * 3)
+        self._stirred = self.time()
         return self._following[1]
 
     def hold(self) -> None:
@@ -63,15 +66,18 @@ class BarrettHand:
     def at_rest(self) -> bool:
         """Whether the last set point has gone out and the fingers have stopped, there or on an object."""
         if np.abs(self.positions() - self._resting_at).max() > _STILL:
-            self._resting_at, self._stirred = self.positions(), self.time()
+            self._resting_at = self.positions()
+            self._stirred = self.time()
         return self._following is None and self.time() > self._stirred + _STILL_TIME
 
     def _advance(self) -> None:
         if self._following and self.time() >= self._following[1]:
-            trajectory, ahead = self._following[0], self.time() - self._following[1] + _PERIOD
+            trajectory = self._following[0]
+            ahead = self.time() - self._following[1] + _PERIOD
             self._send(trajectory.sample(floats([ahead]))[0][0])
             if ahead >= trajectory.duration:
-                self._following, self._stirred = None, self.time()
+                self._following = None
+                self._stirred = self.time()
 
     def _send(self, positions: Floats) -> None:
         spread, *fingers = positions.tolist()

@@ -25,7 +25,8 @@ class DriverState:
         """Outside a namespace, the bridge's own messages come back on this topic too."""
         positions = {name: q for name, q in zip(message.name, message.position, strict=False) if math.isfinite(q)}
         if all(name in positions for name in ARM_JOINTS):
-            self.positions, self.heard_at = positions, time.monotonic()
+            self.positions = positions
+            self.heard_at = time.monotonic()
 
     def of(self, joints: Sequence[str]) -> Floats:
         """NaN for a joint that the driver does not report."""

@@ -20,7 +20,8 @@ class CameraPose:
                 import tf2_ros
             except ImportError:
                 raise MissingDependencyError("set the parameter camera_pose, or install ros-jazzy-tf2-ros-py") from None
-            self._buffer, self._failure = tf2_ros.Buffer(), tf2_ros.TransformException
+            self._buffer = tf2_ros.Buffer()
+            self._failure = tf2_ros.TransformException
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
     def of(self, header: Any) -> Floats:
@@ -31,5 +32,6 @@ class CameraPose:
             found = self._buffer.lookup_transform(self._base_frame, header.frame_id, Time()).transform
         except self._failure as error:
             raise InputError(f"TF has no pose of '{header.frame_id}' in '{self._base_frame}': {error}") from None
-        place, turn = found.translation, found.rotation
+        place = found.translation
+        turn = found.rotation
         return pose_matrix([place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w])

@@ -23,7 +23,8 @@ class LatestBeliefs:
 
     def _receive(self, message: msg.Scene) -> None:
         self._arrived_at = self._node.now()
-        self.message, self._seen_at = message, seconds(message.header.stamp) or self._arrived_at
+        self.message = message
+        self._seen_at = seconds(message.header.stamp) or self._arrived_at
 
     def _forget(self) -> None:
         self.message = None

@@ -17,7 +17,8 @@ class Presence:
     """
 
     def __init__(self, is_ready: Callable[[], bool], lapse: float = 2.0) -> None:
-        self._is_ready, self._lapse = is_ready, lapse
+        self._is_ready = is_ready
+        self._lapse = lapse
         self._missed_at: float | None = None
 
     def is_lost(self) -> bool:
@@ -32,6 +33,7 @@ def reply_of(
     node: Any, service: Any, request: Any, timeout: float = 0.0, check: Callable[[], None] = lambda: None
 ) -> Any:
     """None if the server goes, or far outlasts this planning timeout: one that has been restarted will never answer."""
-    reply, server = on_spinner(node, lambda: service.call_async(request)), Presence(service.service_is_ready)
+    reply = on_spinner(node, lambda: service.call_async(request))
+    server = Presence(service.service_is_ready)
     wait_for(lambda: reply.done() or server.is_lost(), max(timeout, 10.0) + _PLANNER_GRACE, check)
     return reply.result() if reply.done() else None

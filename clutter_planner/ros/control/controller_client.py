@@ -29,7 +29,9 @@ _Result = FollowJointTrajectory.Result
 class Controller:
     def __init__(self, node: Node, name: str, path_tolerance: float | None) -> None:
         """Without a `path_tolerance` the joints may stall anywhere, as fingers do on an object."""
-        self.name, self._node, self._tolerance = name, node, path_tolerance
+        self.name = name
+        self._node = node
+        self._tolerance = path_tolerance
         action = f"{name}/follow_joint_trajectory"
         self._client = ActionClient(node, FollowJointTrajectory, action)
         # DDS takes some 20 s to notice a process that was killed, and a paused simulation sends no feedback.
@@ -60,7 +62,8 @@ class Controller:
         try:
             if not wait_for(sent.done, self._node.config["controller_timeout"], lambda: check(False)):
                 raise ExecutionError("controller_lost", f"{self.name} did not answer the goal")
-            handle, self._heard = sent.result(), time.monotonic()
+            handle = sent.result()
+            self._heard = time.monotonic()
             if not handle.accepted:
                 raise ExecutionError("controller_lost", f"{self.name} rejected the trajectory; is it active?")
             outcome = self._await(on_spinner(self._node, handle.get_result_async), lambda: check(True))
@@ -80,7 +83,8 @@ class Controller:
 
         def watch() -> None:
             check()
-            now, timeout = time.monotonic(), self._node.config["controller_timeout"]
+            now = time.monotonic()
+            timeout = self._node.config["controller_timeout"]
             if now - self._heard > timeout or controller.is_lost():
                 raise ExecutionError("controller_lost", f"{self.name} has gone, or has not answered for {timeout:g} s")
             if now - max(self._heard, self._probed) > _PROBE_PERIOD:

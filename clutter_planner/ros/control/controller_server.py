@@ -59,7 +59,10 @@ class ControllerServer:
     """All of it runs on the node's spinning thread."""
 
     def __init__(self, node: Node, name: str, plant: Plant, joints: Sequence[str]) -> None:
-        self._node, self._name, self._plant, self._joints = node, name, plant, list(joints)
+        self._node = node
+        self._name = name
+        self._plant = plant
+        self._joints = list(joints)
         self._goal: _Goal | None = None
         self._reported = 0.0
         self.server = ActionServer(
@@ -75,10 +78,8 @@ class ControllerServer:
     def _trajectory(self, message: Any) -> Trajectory:
         if sorted(message.joint_names) != sorted(self._joints) or not message.points:
             raise InputError(f"a trajectory needs points, and exactly the joints {', '.join(self._joints)}")
-        order, shape = (
-            [message.joint_names.index(name) for name in self._joints],
-            (len(message.points), len(self._joints)),
-        )
+        order = [message.joint_names.index(name) for name in self._joints]
+        shape = (len(message.points), len(self._joints))
         times = floats([seconds(point.time_from_start) for point in message.points])
         positions = finite("positions", [point.positions for point in message.points], shape)[:, order]
         given = [point.velocities or [0.0] * shape[1] for point in message.points]
@@ -86,7 +87,8 @@ class ControllerServer:
         if times[0] < 0 or (np.diff(times) <= 0).any() or velocities[-1].any():
             raise InputError("time_from_start must keep rising, and the last point must be at rest")
         if times[0] > 0:
-            times, velocities = np.append(0.0, times), np.vstack([np.zeros(shape[1]), velocities])
+            times = np.append(0.0, times)
+            velocities = np.vstack([np.zeros(shape[1]), velocities])
             positions = np.vstack([self._plant.positions(), positions])
         if not message.points[0].velocities and len(times) > 2:
             velocities[1:-1] = np.gradient(positions, times, axis=0)[1:-1]
@@ -144,7 +146,8 @@ class ControllerServer:
             return
         now = self._plant.time()
         overtime = now - goal.began - goal.trajectory.duration
-        desired, actual = goal.trajectory.sample(floats([now - goal.began]))[0][0], self._plant.positions()
+        desired = goal.trajectory.sample(floats([now - goal.began]))[0][0]
+        actual = self._plant.positions()
         excess = np.abs(desired - actual) - (goal.path_tolerance if overtime < 0 else goal.goal_tolerance)
         worst = f"{self._joints[excess.argmax()]} is {abs(desired - actual)[excess.argmax()]:.2f} rad off"
         if goal.handle.is_cancel_requested:
@@ -158,7 +161,9 @@ class ControllerServer:
         elif overtime > (seconds(goal.handle.request.goal_time_tolerance) or np.inf):
             self._hold(_Result.GOAL_TOLERANCE_VIOLATED, f"{worst} its goal")
         elif now > self._reported + _FEEDBACK_PERIOD:
-            self._reported, feedback = now, FollowJointTrajectory.Feedback(joint_names=self._joints)
-            feedback.desired.positions, feedback.actual.positions = desired.tolist(), actual.tolist()
+            self._reported = now
+            feedback = FollowJointTrajectory.Feedback(joint_names=self._joints)
+            feedback.desired.positions = desired.tolist()
+            feedback.actual.positions = actual.tolist()
             feedback.error.positions = (desired - actual).tolist()
             goal.handle.publish_feedback(feedback)

@@ -23,7 +23,8 @@ _SETTLING_TIME = 1.0
 
 class RosDriver:
     def __init__(self, node: Node, robot: Robot) -> None:
-        self._node, config = node, node.config
+        self._node = node
+        config = node.config
         self._arm_joints = robot.description.arm.joints
         self._all_joints = [*self._arm_joints, *robot.description.hand.joints]
         self.joints = JointStates(node, self._all_joints)
@@ -52,7 +53,8 @@ class RosDriver:
         return self.joints.positions(joints)
 
     def follow(self, joints: Sequence[str], trajectory: Trajectory) -> None:
-        is_arm, began = list(joints) == self._arm_joints, math.nan
+        is_arm = list(joints) == self._arm_joints
+        began = math.nan
 
         def check(started: bool) -> None:
             nonlocal began
@@ -70,7 +72,8 @@ class RosDriver:
         (self._arm if is_arm else self._hand).follow(joints, trajectory, check)
         if is_arm:
             # The result may overtake the last joint states, and a real arm is still closing in.
-            ended, goal = self._node.now(), trajectory.positions[-1]
+            ended = self._node.now()
+            goal = trajectory.positions[-1]
             wait_for(
                 lambda: (
                     np.abs(self.positions(joints) - goal).max() < _ARRIVED or self._node.now() > ended + _SETTLING_TIME

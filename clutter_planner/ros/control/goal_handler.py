@@ -29,10 +29,13 @@ _FEEDBACK_PERIOD = 0.2
 _REPLANS = 2
 
 
-class Errand:
+class GoalHandler:
     def __init__(self, node: "ExecutorNode", handle: Any, feedback_type: Any) -> None:
-        self._node, self._handle, self._feedback_type = node, handle, feedback_type
-        self._progress, self._reported = Progress(), 0.0
+        self._node = node
+        self._handle = handle
+        self._feedback_type = feedback_type
+        self._progress = Progress()
+        self._reported = 0.0
 
     def execute_plan(self, goal: Any, _: Any) -> None:
         plan = self._checked(goal.plan)
@@ -50,9 +53,12 @@ class Errand:
 
     def place(self, goal: Any, result: Any) -> None:
         def request() -> PlanPlace.Request:
-            node, new, grasp = self._node, goal.object, goal.grasp
+            node = self._node
+            new = goal.object
+            grasp = goal.grasp
             if not new.shape.type and node.held and node.last_grasped and new.name in ("", node.held):
-                new, grasp = node.last_grasped[0], grasp or node.last_grasped[1]
+                new = node.last_grasped[0]
+                grasp = grasp or node.last_grasped[1]
             if not new.name:
                 raise InputError("object.name: is empty, and no earlier goal has left an object in the hand")
             return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
@@ -81,7 +87,8 @@ class Errand:
             run_closed_loop(look_and_plan, self._run, self._node.config["max_replans"], record)
         finally:
             result.executed_types = [step.type for step in record.actions]
-            result.executed_objects, result.replans = [step.object for step in record.actions], record.replans
+            result.executed_objects = [step.object for step in record.actions]
+            result.replans = record.replans
 
     def _needs_empty_hand(self) -> None:
         node = self._node
@@ -105,8 +112,10 @@ class Errand:
             self._handle.publish_feedback(self._feedback_type(progress=self._progress))
 
     def _get_ready(self, phase: str) -> None:
-        node, config = self._node, self._node.config
-        self._progress, self._reported = Progress(phase=phase), 0.0
+        node = self._node
+        config = self._node.config
+        self._progress = Progress(phase=phase)
+        self._reported = 0.0
         self._check()
         node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
 
@@ -126,17 +135,20 @@ class Errand:
         return scene_change(plan, self._node.beliefs.scene(), self._node.config["scene_tolerance"])
 
     def _ask_planner(self, service: Any, request: Any, options: Any, result: Any) -> None:
-        node, joints = self._node, self._node.robot.description.arm.joints
+        node = self._node
+        joints = self._node.robot.description.arm.joints
         # An empty request is refused at once, which shows that the planner is listening.
         if not first_reply(
             node, partial(service.call_async, type(request)()), node.config["ready_timeout"], self._check
         ):
             raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
         request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
-        request.scene, request.options = node.beliefs.latest(), options
+        request.scene = node.beliefs.latest()
+        request.options = options
         if (reply := reply_of(node, service, request, options.timeout, self._check)) is None:
             raise ExecutionError("not_ready", "the planner went away without answering")
-        result.plan, status = reply.plan, reply.status
+        result.plan = reply.plan
+        status = reply.status
         if status.code == Status.BAD_REQUEST:
             raise InputError(status.reason)
         if status.code == Status.NO_PLAN:
@@ -145,7 +157,9 @@ class Errand:
             raise ExecutionError(NAMES[status.code], status.reason)
 
     def _run(self, plan: Plan) -> None:
-        node, done, current = self._node, 0.0, None
+        node = self._node
+        done = 0.0
+        current = None
         node.check_may_move()
         if not plan.motions[0].holding:
             self._needs_empty_hand()
@@ -157,7 +171,8 @@ class Errand:
                 node.last_grasped = None
             if step.leaves and motion is step.motions[-1]:
                 node.expected.publish(poses_message(step.leaves, step.outcomes))
-            done, current = done + (current.trajectory.duration if current else 0.0), motion
+            done = done + (current.trajectory.duration if current else 0.0)
+            current = motion
             # Fingers that were stopped while closing or opening may still hold the object.
             node.held = step.held if motion.holding or motion.kind == "open" else None
             names = {"action": step.type, "object": step.object, "motion": motion.kind}

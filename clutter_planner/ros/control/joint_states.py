@@ -29,7 +29,8 @@ def positions_in(message: JointState) -> dict[str, float]:
 
 class JointStates:
     def __init__(self, node: Node, joints: Sequence[str]) -> None:
-        self._node, self._joints = node, set(joints)
+        self._node = node
+        self._joints = set(joints)
         self._readings: dict[str, _Reading] = {}
         self._resting_at: dict[str, float] = {}
         self.moved_at = -math.inf
@@ -43,13 +44,15 @@ class JointStates:
             self._node.guarded("a joint state", lambda: self._store(positions_in(message)))
 
     def _store(self, positions: dict[str, float]) -> None:
-        now, wall = self._node.now(), time.monotonic()
+        now = self._node.now()
+        wall = time.monotonic()
         self.moved_at = min(self.moved_at, now)  # A restarted simulation sets the clock back.
         for name in self._joints & positions.keys():
             if math.isfinite(position := positions[name]):
                 self._readings[name] = _Reading(position, now, wall)
                 if abs(position - self._resting_at.setdefault(name, position)) > _MOVED:
-                    self._resting_at[name], self.moved_at = position, now
+                    self._resting_at[name] = position
+                    self.moved_at = now
 
     def has(self, joints: Sequence[str]) -> bool:
         return all(name in self._readings for name in joints)
@@ -61,7 +64,8 @@ class JointStates:
 
     def stale(self, joints: Sequence[str], timeout: float) -> str | None:
         """A joint whose reading is old by both clocks, so that neither a pause nor a jump in time counts."""
-        now, wall = self._node.now(), time.monotonic()
+        now = self._node.now()
+        wall = time.monotonic()
         for name in joints:
             reading = self._readings.get(name)
             if reading and min(abs(now - reading.ros_time), wall - reading.wall_time) > timeout:

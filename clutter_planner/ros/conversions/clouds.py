@@ -13,7 +13,8 @@ _TYPES = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
 
 
 def points_from(cloud: PointCloud2) -> Floats:
-    count, fields = cloud.width * cloud.height, {field.name: field for field in cloud.fields}
+    count = cloud.width * cloud.height
+    fields = {field.name: field for field in cloud.fields}
     if count == 0:
         raise InputError("the cloud has no points")
     if count > MAX_POINTS:
@@ -29,7 +30,8 @@ def points_from(cloud: PointCloud2) -> Floats:
         kind = np.dtype((">" if cloud.is_bigendian else "<") + _TYPES[fields[name].datatype])
         if fields[name].offset + kind.itemsize > cloud.point_step:
             raise InputError(f"fields: '{name}' lies beyond point_step")
-        shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
+        shape = (cloud.height, cloud.width)
+        strides = (row_step, cloud.point_step)
         columns.append(np.ndarray(shape, kind, cloud.data, fields[name].offset, strides).ravel())
     with np.errstate(invalid="ignore"):
         return np.column_stack(columns).astype(float)

@@ -16,13 +16,11 @@ from ...world.plan.plan import Plan
 from ...world.scene.scene import Scene, with_new_object
 
 _SAMPLES_SHOWN = 8
-_WOOD, _BLUE, _GREEN, _PURPLE, _ORANGE = (
-    (0.8, 0.65, 0.45),
-    (0.2, 0.55, 0.9),
-    (0.15, 0.7, 0.3),
-    (0.6, 0.35, 0.9),
-    (1, 0.55, 0),
-)
+_WOOD = (0.8, 0.65, 0.45)
+_BLUE = (0.2, 0.55, 0.9)
+_GREEN = (0.15, 0.7, 0.3)
+_PURPLE = (0.6, 0.35, 0.9)
+_ORANGE = (1, 0.55, 0)
 
 
 def _marker(space: str, kind: int, colour: tuple[float, ...], alpha: float = 1.0) -> Marker:
@@ -44,20 +42,26 @@ def _ring(outline: Floats, height: float) -> Floats:
 
 def belief_markers(scene: Scene) -> list[Marker]:
     """Each object as a wire frame, with a few of its samples on the surface."""
-    markers, strips, samples, rng = [], [], [], np.random.default_rng(0)
+    markers = []
+    strips = []
+    samples = []
+    rng = np.random.default_rng(0)
     for box in scene.fixtures:
         markers.append(marker := _marker("fixtures", Marker.CUBE, _WOOD, 0.35))
         marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = map(float, box.center)
         marker.scale.x, marker.scale.y, marker.scale.z = map(float, box.size)
     for index, item in enumerate(scene.objects):
-        outline, (bottom, top) = corners(coarsen(item.shape.polygon, 0.001, 16)), scene.heights(index)
+        outline = corners(coarsen(item.shape.polygon, 0.001, 16))
+        bottom, top = scene.heights(index)
         low, high = (_ring(transform_points(item.pose, outline), z) for z in (bottom, top))
         strips += [low, high, *np.stack([low, high], axis=1)]
         poses = item.belief.draw(item.pose, _SAMPLES_SHOWN, rng)
         samples += [_ring(transform_points(pose, outline), bottom + 0.002) for pose in poses]
         markers.append(label := _marker("names", Marker.TEXT_VIEW_FACING, (1, 1, 1)))
-        label.text, label.scale.z = item.name, 0.025
-        label.pose.position.x, label.pose.position.y, label.pose.position.z = *item.pose[:2], top + 0.03
+        label.text = item.name
+        label.scale.z = 0.025
+        label.pose.position.x, label.pose.position.y = item.pose[:2]
+        label.pose.position.z = top + 0.03
     unseen = [_ring(corners(space.polygon), scene.surface_of(space).height + 0.002) for space in scene.unseen]
     markers += _lines("unseen", _PURPLE, unseen)
     return markers + _lines("objects", _BLUE, strips) + _lines("beliefs", _BLUE, samples, 0.0007)
@@ -65,7 +69,9 @@ def belief_markers(scene: Scene) -> list[Marker]:
 
 def plan_markers(scene: Scene, plan: Plan, robot: Robot) -> list[Marker]:
     """The capture regions, the negative goal regions and the path of the hand."""
-    scene, capture, vacate = with_new_object(scene), [], []
+    scene = with_new_object(scene)
+    capture = []
+    vacate = []
     for step in plan.actions:
         height = scene.supports[scene.index(step.object)].height + 0.003
         capture += [_ring(outline, height) for outline in step.sketch.capture_region]
@@ -85,5 +91,6 @@ def replacing_all(markers: list[Marker], frame: str) -> list[Marker]:
     """Numbered, and led by an order to delete whatever was shown before."""
     markers = [Marker(action=Marker.DELETEALL), *markers]
     for number, marker in enumerate(markers):
-        marker.id, marker.header.frame_id = number, frame
+        marker.id = number
+        marker.header.frame_id = frame
     return markers

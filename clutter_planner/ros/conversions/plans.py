@@ -84,7 +84,8 @@ def _named_poses(kind: str, names: Sequence[str], poses: Sequence[Pose2D]) -> di
 def plan_from(plan: msg.Plan, robot: Description) -> Plan:
     if not any(motion.group == "arm" for step in plan.actions for motion in step.motions):
         raise InputError("actions: the plan has no motion of the arm")
-    joints, steps = {"arm": robot.arm.joints, "hand": robot.hand.joints}, []
+    joints = {"arm": robot.arm.joints, "hand": robot.hand.joints}
+    steps = []
     for number, step in enumerate(plan.actions):
         motions = []
         for index, motion in enumerate(step.motions):
@@ -96,7 +97,8 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
                 columns = ([p.positions for p in points], [p.velocities for p in points])
                 trajectory = checked_trajectory(times, *columns, effort_of(points), joints=len(joints[motion.group]))
             motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
-        ends_at, others = pose_from(step.ends_at[0]) if step.ends_at else None, tuple(step.also_moves)
+        ends_at = pose_from(step.ends_at[0]) if step.ends_at else None
+        others = tuple(step.also_moves)
         with within(f"actions[{number}].leaves."):
             more = (others, step.carrying, poses_from(step.leaves), outcomes_from(step.leaves))
         steps.append(Step(step.type, step.object, tuple(motions), ends_at, Sketch(), *more))

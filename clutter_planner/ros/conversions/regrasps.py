@@ -35,4 +35,5 @@ def answer_regrasp(request: PlanRegrasp.Request, response: PlanRegrasp.Response)
     )
     regrasp = plan_regrasp(task_from_data(task), settings)
     response.pushes = [msg.InHandPush(pusher=p.pusher, path=list(map(pose_message, p.path))) for p in regrasp.pushes]
-    response.margin, response.planning_time = regrasp.margin, regrasp.planning_time_s
+    response.margin = regrasp.margin
+    response.planning_time = regrasp.planning_time_s

@@ -107,7 +107,9 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
     ):
         if len(getattr(scene, field)) > limit:
             raise InputError(f"{field}: more than the limit of {limit} entries")
-    surfaces, obstacles, objects = [], [], []
+    surfaces = []
+    obstacles = []
+    objects = []
     for index, top in enumerate(scene.surfaces):
         with within(f"surfaces[{index}] ({top.name})."):
             surfaces.append(Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction))
@@ -129,10 +131,8 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
             unseen.append(Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None))
     if len(scene.missing_names) != len(scene.missing_heights):
         raise InputError("missing_heights: there must be one for each of missing_names")
-    stacks, missing = (
-        [stack.names for stack in scene.stacks],
-        zip(scene.missing_names, scene.missing_heights, strict=True),
-    )
+    stacks = [stack.names for stack in scene.stacks]
+    missing = zip(scene.missing_names, scene.missing_heights, strict=True)
     return Scene(surfaces, objects, None, obstacles, stacks=stacks, unseen=unseen, missing=dict(missing))
 
 
@@ -165,10 +165,8 @@ def scene_message(scene: Scene) -> msg.Scene:
 
 
 def _unseen_message(space: Unseen) -> msg.Unseen:
-    outline, sizes = (
-        _floats(space.outline).tolist(),
-        {"height": float(space.height), "occupancy": float(space.occupancy)},
-    )
+    outline = _floats(space.outline).tolist()
+    sizes = {"height": float(space.height), "occupancy": float(space.occupancy)}
     return msg.Unseen(outline=outline, behind=space.behind, surface=space.surface or "", **sizes)
 
 

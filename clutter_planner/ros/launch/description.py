@@ -39,7 +39,8 @@ def _graph(launch: str, arguments: dict[str, str]) -> Graph:
         advice = "; is the virtual environment of docs/ros.md active?" * ("ModuleNotFoundError" in made.stderr)
         raise InputError(made.stderr.strip() + advice)
     fields = json.loads((folder / "graph.json").read_text(encoding="utf-8"))
-    nodes, programs = fields.pop("nodes"), fields.pop("programs")
+    nodes = fields.pop("nodes")
+    programs = fields.pop("programs")
     return Graph(**fields, nodes=[NodeSpec(**each) for each in nodes], programs=[Program(**each) for each in programs])
 
 

@@ -38,7 +38,8 @@ def require_gazebo() -> None:
 
 def gazebo_nodes(scene: Scene, robot: Robot, truth: Truth, namespace: str, folder: Path) -> list[NodeSpec]:
     """Files are written to `folder`. Each node waits for the one that it needs, so they all start together."""
-    controllers, clock = folder / "controllers.yaml", {"use_sim_time": True}
+    controllers = folder / "controllers.yaml"
+    clock = {"use_sim_time": True}
     write_text(controllers, yaml.safe_dump(controller_parameters(robot)))
     urdf = gazebo_urdf(robot, robot.start_configuration(scene.start), truth.finger_friction, controllers, namespace)
     bridges = str(share_folder() / "config" / "gazebo" / "bridge.yaml")

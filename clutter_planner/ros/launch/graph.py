@@ -87,7 +87,8 @@ def _with_gazebo(graph: Graph, scene: Scene, robot: Robot, arguments: Mapping[st
     from ...sim.truth import draw_truth, nominal_truth
     from .gazebo import camera_frame_node, gazebo_nodes, gazebo_programs, write_world
 
-    trial, camera = _number("trial", arguments, int), parse_pose(arguments["camera_pose"])
+    trial = _number("trial", arguments, int)
+    camera = parse_pose(arguments["camera_pose"])
     truth = nominal_truth(scene) if trial < 0 else draw_truth(scene, 0, trial)
     world = _existing("world", arguments) if arguments["world"] else write_world(scene, truth, camera, folder)
     nodes = [*graph.nodes, *gazebo_nodes(scene, robot, truth, graph.namespace, folder)]

@@ -78,7 +78,7 @@ def derive_srdf(robot: Robot) -> str:
     for name, value in zip(description.arm.joints, description.arm.home, strict=True):
         add(home, "joint", name=name, value=value)
     add(root, "end_effector", name="hand", parent_link=description.hand.frame, group="hand", parent_group="arm")
-    for first, second in robot.bodies.link_pairs(can_hit=False):
+    for first, second in robot.collision_models.link_pairs(can_hit=False):
         add(root, "disable_collisions", link1=first, link2=second, reason="Adjacent")
     return to_text(root)
 

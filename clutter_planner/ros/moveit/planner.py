@@ -54,7 +54,8 @@ class MoveItPlanner:
     def __init__(self, robot: Robot, config: str = "", planning_time: float = 5.0) -> None:
         """`config` is a folder or a package with your own SRDF, limits and OMPL files."""
         require_moveit()
-        self._robot, self._planning_time = robot, planning_time
+        self._robot = robot
+        self._planning_time = planning_time
         self._parameters = yaml.safe_dump({"/**": {"ros__parameters": moveit_parameters(robot, config)}})
         self._turn = threading.Lock()
         self._worker: tuple[subprocess.Popen[bytes], Connection] | None = None
@@ -71,7 +72,8 @@ class MoveItPlanner:
 
     def close(self) -> None:
         if self._worker:
-            (process, channel), self._worker = self._worker, None
+            process, channel = self._worker
+            self._worker = None
             channel.close()
             process.kill()
             process.wait()
@@ -89,7 +91,8 @@ class MoveItPlanner:
     def _start(self) -> None:
         ours, theirs = Pipe()
         with tempfile.TemporaryDirectory(prefix="clutter_planner_") as folder:
-            parameters, log = Path(folder, "moveit.yaml"), Path(folder, "moveit.log")
+            parameters = Path(folder, "moveit.yaml")
+            log = Path(folder, "moveit.log")
             parameters.write_text(self._parameters, encoding="utf-8")
             with theirs, log.open("wb") as output:
                 # A session of its own keeps Ctrl-C away from it. It leaves when the pipe closes.
@@ -101,7 +104,8 @@ class MoveItPlanner:
                     stderr=output,
                     start_new_session=True,
                 )
-            self._worker, description = (process, ours), self._robot.description
+            self._worker = (process, ours)
+            description = self._robot.description
             setup = {"parameters": str(parameters), "joints": description.arm.joints, "hand_link": HAND_LINK}
             try:
                 self._exchange(setup | {"hand_links": description.hand_links}, _START_TIME)
@@ -113,7 +117,8 @@ class MoveItPlanner:
 
     def _exchange(self, request: dict[str, Any], timeout: float) -> dict[str, Any]:
         assert self._worker
-        channel, reply = self._worker[1], None
+        channel = self._worker[1]
+        reply = None
         with suppress(OSError, EOFError):
             channel.send_bytes(json.dumps(request, default=np.ndarray.tolist).encode())
             reply = json.loads(channel.recv_bytes()) if channel.poll(timeout) else None
@@ -125,7 +130,8 @@ class MoveItPlanner:
         return dict(reply)
 
     def _request(self, query: PathQuery) -> dict[str, Any]:
-        checker, description = query.checker, self._robot.description
+        checker = query.checker
+        description = self._robot.description
         ends = floats([query.start, query.goal])
         # No obstacle is padded over an end of the path, not even at its corners, which move out by more.
         room = clearances(checker, ends, np.sqrt(3) * _PADDING + _END_ROOM)[0] - _END_ROOM

@@ -39,14 +39,17 @@ class _Session:
         namespace = f"/clutter_planner_moveit_{os.getpid()}"
         self._moveit = MoveItPy("moveit", namespace, [parameters], provide_planning_service=False)
         self._model = self._moveit.get_robot_model()
-        self._joints, self._hand_link, self._hand_links = joints, hand_link, hand_links
+        self._joints = joints
+        self._hand_link = hand_link
+        self._hand_links = hand_links
         groups = [g.name for g in self._model.joint_model_groups if list(g.active_joint_model_names) == joints]
         if not groups:
             raise ValueError(f"the SRDF has no group of exactly the joints {', '.join(joints)}")
         self._group = groups[0]
         self._planner = self._moveit.get_planning_component(self._group)
         self._options = PlanRequestParameters(self._moveit, "")
-        self._options.planning_pipeline, self._options.planning_attempts = "ompl", 1
+        self._options.planning_pipeline = "ompl"
+        self._options.planning_attempts = 1
 
     def plan(self, request: dict[str, Any]) -> dict[str, Any]:
         # Scenes made without a world of their own all share one.
@@ -116,7 +119,8 @@ def _solid(name: str, frame: str, points: list[list[float]]) -> CollisionObject:
 def serve(channel: Connection) -> None:
     session = None
     while True:
-        request, reply = json.loads(channel.recv_bytes()), {}
+        request = json.loads(channel.recv_bytes())
+        reply = {}
         try:
             if session is None:
                 session = _Session(**request)

@@ -23,11 +23,14 @@ _PARTING_TIME = 0.2
 class BarrettBridge(Node):
     def __init__(self) -> None:
         super().__init__("barrett_bridge")
-        types, robot = driver_types(), load_robot(self.config["robot"])
-        arm, hand = robot.description.arm.joints, robot.description.hand.joints
+        types = driver_types()
+        robot = load_robot(self.config["robot"])
+        arm = robot.description.arm.joints
+        hand = robot.description.hand.joints
         if (len(arm), len(hand)) != (len(ARM_JOINTS), len(HAND_JOINTS)):
             raise InputError("parameter robot: must have the WAM's 7 joints, then the hand's spread and 3 fingers")
-        self._names, self._state = [*arm, *hand], DriverState(self)
+        self._names = [*arm, *hand]
+        self._state = DriverState(self)
         self._published = self._state.heard_at
         self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
         self._controllers: list[ControllerServer] = []
@@ -44,7 +47,8 @@ class BarrettBridge(Node):
     def _tick(self) -> None:
         # Only news is passed on, so that a driver that has gone silent shows as silence.
         if self._state.heard_at > self._published:
-            self._published, known = self._state.heard_at, self._state.positions
+            self._published = self._state.heard_at
+            known = self._state.positions
             pairs = zip(self._names, (*ARM_JOINTS, *HAND_JOINTS), strict=True)
             positions = {ours: known[theirs] for ours, theirs in pairs if theirs in known}
             state = JointState(name=list(positions), position=list(positions.values()))

@@ -7,14 +7,14 @@ from clutter_planner.srv import GetCaptureRegion
 
 from ...mechanics.capture.region import grasp_region, load_table_kernels, sweep_region
 from ...mechanics.capture.table import MAX_PUSH
-from ...robot.gripper.preshapes import SWEEP_TURNS
+from ...robot.gripper.preshapes import SWEEP_HEADINGS
 from ...robot.model import load_robot
 from ...support.errors import InputError, suggest
 from ...support.schema import within
 from ...world.checks import check_metres, check_pose, finite
 from ...world.geometry.poses import wrap_angle
 from ...world.geometry.shapes import Cylinder
-from ...world.geometry.volumes import TURN
+from ...world.geometry.volumes import HEADING_STEP
 from ...world.scene.beliefs import MAX_SAMPLES
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
@@ -26,7 +26,8 @@ _ACTIONS = ("push_grasp", "sweep")
 class CaptureRegionServer(Node):
     def __init__(self) -> None:
         super().__init__("capture_region_server")
-        self._hand, self._beliefs = load_robot(self.config["robot"]).hand, LatestBeliefs(self)
+        self._hand = load_robot(self.config["robot"]).hand
+        self._beliefs = LatestBeliefs(self)
         self._answer(GetCaptureRegion.Request(shape=shape_message(Cylinder(0.03, 0.1))), GetCaptureRegion.Response())
         load_table_kernels()
         self.serve(GetCaptureRegion, "get_capture_region", self._answer)
@@ -40,16 +41,16 @@ class CaptureRegionServer(Node):
         else:
             shape = shape_from(request.shape)
         if request.action == "sweep":
-            posture = self._hand.fists[0]
-            response.direction = TURN * min(
-                SWEEP_TURNS, key=lambda turn: abs(wrap_angle(turn * TURN - request.direction))
+            preshape = self._hand.fists[0]
+            response.direction = HEADING_STEP * min(
+                SWEEP_HEADINGS, key=lambda turn: abs(wrap_angle(turn * HEADING_STEP - request.direction))
             )
-            region = sweep_region(shape, posture.outline, response.direction)
+            region = sweep_region(shape, preshape.outline, response.direction)
         else:
-            level = [posture for posture in self._hand.grasps if posture.pitch == 0]
-            posture = min(level, key=lambda posture: abs(posture.aperture - request.aperture))
-            region = grasp_region(shape, posture.outline, posture.fingers)
-        response.aperture = posture.aperture
+            level = [preshape for preshape in self._hand.grasps if preshape.pitch == 0]
+            preshape = min(level, key=lambda preshape: abs(preshape.aperture - request.aperture))
+            region = grasp_region(shape, preshape.outline, preshape.fingers)
+        response.aperture = preshape.aperture
         outlines = region.boundary(request.distance, request.yaw)
         response.region = [Polygon(points=[Point32(x=x, y=y) for x, y in outline.tolist()]) for outline in outlines]
         touch, limit = region.push_range(np.reshape([pose_from(pose) for pose in request.queries], (-1, 3)))

@@ -17,7 +17,7 @@ from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
 from ..common.threads import in_worker
 from ..control.driver import RosDriver
-from ..control.goal_handler import Errand
+from ..control.goal_handler import GoalHandler
 from ..conversions.status import NAMES, status_of
 
 
@@ -33,10 +33,11 @@ class ExecutorNode(Node):
         self.held: str | None = None
         """The object in the hand. Only a plan that sets it down may start while there is one."""
         self.last_grasped: tuple[Object, list[Grasp]] | None = None
-        self.stopping, self._busy = False, False
-        self._offer(ExecutePlan, "execute_plan", Errand.execute_plan)
-        self._offer(Retrieve, "retrieve", Errand.retrieve)
-        self._offer(Place, "place", Errand.place)
+        self.stopping = False
+        self._busy = False
+        self._offer(ExecutePlan, "execute_plan", GoalHandler.execute_plan)
+        self._offer(Retrieve, "retrieve", GoalHandler.retrieve)
+        self._offer(Place, "place", GoalHandler.place)
         self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
 
     def wind_down(self) -> bool:
@@ -47,11 +48,11 @@ class ExecutorNode(Node):
         if self.config["dry_run"]:
             raise ExecutionError("not_executed", "this is a dry run, so nothing has moved")
 
-    def _offer(self, action: Any, name: str, work: Callable[[Errand, Any, Any], None]) -> None:
+    def _offer(self, action: Any, name: str, work: Callable[[GoalHandler, Any, Any], None]) -> None:
         async def run(handle: Any) -> Any:
             result = action.Result()
             result.status = await self._alone(
-                lambda: work(Errand(self, handle, action.Feedback), handle.request, result)
+                lambda: work(GoalHandler(self, handle, action.Feedback), handle.request, result)
             )
             if result.status.code == Status.OK:
                 handle.succeed()
@@ -92,7 +93,8 @@ class ExecutorNode(Node):
             self.held = None
 
         status = await self._alone(work)
-        response.success, response.message = status.code == Status.OK, status.reason
+        response.success = status.code == Status.OK
+        response.message = status.reason
         return response
 
 

@@ -34,7 +34,8 @@ class PerceptionNode(Node):
         config = self.config
         if config["cloud_axes"] == "base" and not config["camera_pose"]:
             raise InputError("parameter camera_pose: is needed for a cloud in the base frame")
-        self._camera, self._robot = CameraPose(self), load_robot(config["robot"])
+        self._camera = CameraPose(self)
+        self._robot = load_robot(config["robot"])
         self._catalogue = load_catalogue(config["catalogue"]) if config["catalogue"] else ()
         self._start_afresh()
         self.on_restart(self._start_afresh)
@@ -93,7 +94,8 @@ class PerceptionNode(Node):
         if own is None:
             self.get_logger().info("No joint states yet, so the robot's own points stay in the cloud", once=True)
         detections = scene_message(found.scene if self.config["unseen"] else replace(found.scene, unseen=()))
-        detections.header.stamp, detections.header.frame_id = cloud.header.stamp, self.config["base_frame"]
+        detections.header.stamp = cloud.header.stamp
+        detections.header.frame_id = self.config["base_frame"]
         self._detections.publish(detections)
 
 

@@ -37,7 +37,8 @@ class RearrangementPlanner(Node):
         self._robot = load_robot(self.config["robot"])
         with within("parameter "):
             self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
-        self._beliefs, self._joints = LatestBeliefs(self), JointStates(self, self._robot.description.arm.joints)
+        self._beliefs = LatestBeliefs(self)
+        self._joints = JointStates(self, self._robot.description.arm.joints)
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self._last_plan: tuple[Scene, Plan] | None = None
         self._drawn: tuple[object, object] = (None, None)
@@ -53,7 +54,8 @@ class RearrangementPlanner(Node):
         self.serve(PlanRegrasp, "plan_regrasp", answer_regrasp)
 
     def _start_moveit(self) -> MoveItPlanner | None:
-        choice, own = self.config["goto_planner"], self.config["moveit_config"]
+        choice = self.config["goto_planner"]
+        own = self.config["moveit_config"]
         if choice == "builtin" or (choice == "auto" and not own and not has_moveit()):
             self.get_logger().info("The built-in planner plans the GoTo motions")
             return None
@@ -69,19 +71,25 @@ class RearrangementPlanner(Node):
         return planner
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
-        settings, to = self._settings(request.options), pose_from(request.to[0]) if request.to else None
-        scene, goal = self._scene(request, "target", request.target), Retrieve(request.target, to)
+        settings = self._settings(request.options)
+        to = pose_from(request.to[0]) if request.to else None
+        scene = self._scene(request, "target", request.target)
+        goal = Retrieve(request.target, to)
         scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
         self._plan(scene, settings, response, request.resume)
 
     def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
         request.options.actions = ["push_grasp"]
-        settings, scene = self._settings(request.options), self._scene(request, "target", request.target)
+        settings = self._settings(request.options)
+        scene = self._scene(request, "target", request.target)
         self._plan(replace(scene, goal=Retrieve(request.target)), settings, response)
 
     def _place(self, request: PlanPlace.Request, response: PlanPlace.Response) -> None:
-        settings, new, surface = self._settings(request.options), request.object, request.surface or None
-        scene, grasp = self._scene(request, "object.name", new.name), grasp_from(request.grasp)
+        settings = self._settings(request.options)
+        new = request.object
+        surface = request.surface or None
+        scene = self._scene(request, "object.name", new.name)
+        grasp = grasp_from(request.grasp)
         if new.name in scene.poses:
             seen = scene.objects[scene.index(new.name)]
             if not (seen.movable and seen.graspable):
@@ -124,7 +132,8 @@ class RearrangementPlanner(Node):
             plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._no_moveit,))
         for fallback in plan.goto_fallbacks:
             self.get_logger().warning(f"Not from MoveIt: {fallback}")
-        response.plan, self._last_plan = plan_message(plan), (scene, plan)
+        response.plan = plan_message(plan)
+        self._last_plan = (scene, plan)
 
     def _start(self, start: Any, may_be_home: bool) -> list[float] | None:
         joints = self._robot.description.arm.joints
@@ -137,7 +146,8 @@ class RearrangementPlanner(Node):
         return [positions[name] for name in joints]
 
     def _draw(self) -> None:
-        beliefs, last = self._beliefs.message, self._last_plan
+        beliefs = self._beliefs.message
+        last = self._last_plan
         unchanged = beliefs is self._drawn[0] and last is self._drawn[1]
         if unchanged or not self._markers.get_subscription_count() or not self._drawing.acquire(blocking=False):
             return

@@ -37,7 +37,8 @@ class _Servos:
     """Some of the world's joints, as a controller's plant."""
 
     def __init__(self, world: World, joints: Sequence[str]) -> None:
-        self._world, self._joints = world, joints
+        self._world = world
+        self._joints = joints
         self._following: tuple[Trajectory, float] | None = None
 
     def time(self) -> float:
@@ -74,7 +75,8 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator")
         config = self.config
-        scene, robot = load_scene(config["scene"]), load_robot(config["robot"])
+        scene = load_scene(config["scene"])
+        robot = load_robot(config["robot"])
         self.world = World(
             scene, robot, nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, 0, config["trial"])
         )
@@ -87,14 +89,16 @@ class SimulatorNode(Node):
         self._clock_publisher = self.create_publisher(ClockMessage, "/clock", QoSProfile(depth=1))
         self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
         self._points = self.create_publisher(PointCloud2, "points", QoSProfile(depth=1))
-        self._paused, self._next_picture = False, 0.0
+        self._paused = False
+        self._next_picture = 0.0
         self._picture: Future[None] | None = None
         self._broadcast_camera(pose)
         self.create_service(SetBool, "~/pause", self._pause)
         self.create_timer(_PERIOD, self._tick, clock=Clock())
 
     def _pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        self._paused, response.success = request.data, True
+        self._paused = request.data
+        response.success = True
         return response
 
     def _tick(self) -> None:
@@ -118,7 +122,8 @@ class SimulatorNode(Node):
         )
 
     def publish_joints(self, state: JointState, stamp: Any) -> None:
-        state.header.stamp, state.velocity = stamp, [float(self.world.data.joint(name).qvel[0]) for name in state.name]
+        state.header.stamp = stamp
+        state.velocity = [float(self.world.data.joint(name).qvel[0]) for name in state.name]
         self._states.publish(state)
 
     def _take_picture(self) -> None:
@@ -144,11 +149,14 @@ class SimulatorNode(Node):
             from tf2_msgs.msg import TFMessage
         except ImportError:
             return  # Without TF, perception is given the pose as a parameter.
-        link, quaternion = TransformStamped(child_frame_id=CAMERA_FRAME), np.empty(4)
+        link = TransformStamped(child_frame_id=CAMERA_FRAME)
+        quaternion = np.empty(4)
         link.header.frame_id = self.config["base_frame"]
         mujoco.mju_mat2Quat(quaternion, pose[:3, :3].flatten())
-        place, turn = link.transform.translation, link.transform.rotation
-        (place.x, place.y, place.z), (turn.w, turn.x, turn.y, turn.z) = pose[:3, 3].tolist(), quaternion.tolist()
+        place = link.transform.translation
+        turn = link.transform.rotation
+        place.x, place.y, place.z = pose[:3, 3].tolist()
+        turn.w, turn.x, turn.y, turn.z = quaternion.tolist()
         self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
 
 

@@ -27,11 +27,13 @@ class UncertaintyNode(Node):
         """Poses that leave every object on its surface and clear of the others. Given samples are kept."""
         config = self.config
         scene = widened(scene_from(detections, config["base_frame"]), config["position_sigma"], config["yaw_sigma"])
-        layout, beliefs = Layout(scene), scene_message(scene)
+        layout = Layout(scene)
+        beliefs = scene_message(scene)
         poses = layout.shape_poses(layout.draw(config["samples"], Stream.BELIEFS.generator(config["seed"])))
         for index, item in enumerate(beliefs.objects):
             item.samples = item.samples or array.array("d", poses[:, index].tobytes())
-        beliefs.header.stamp, beliefs.header.frame_id = detections.header.stamp, config["base_frame"]
+        beliefs.header.stamp = detections.header.stamp
+        beliefs.header.frame_id = config["base_frame"]
         return beliefs
 
 

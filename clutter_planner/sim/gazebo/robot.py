@@ -26,7 +26,8 @@ def controller_parameters(robot: Robot) -> dict[str, Any]:
 
 
 def gazebo_urdf(robot: Robot, start: Floats, finger_friction: float, controllers: Path, namespace: str = "/") -> str:
-    description, urdf = robot.description, robot.description.urdf
+    description = robot.description
+    urdf = robot.description.urdf
     root = ElementTree.fromstring(urdf.text)
     for foreign in [*root.findall("ros2_control"), *root.findall("gazebo[plugin]")]:
         root.remove(foreign)
@@ -87,6 +88,7 @@ def _loosen_limits(element: ElementTree.Element) -> None:
     for limit in element.findall("limit[@velocity]"):
         limit.set("velocity", spell(_SPEED_ROOM * float(limit.attrib["velocity"])))
     for limit in element.findall("limit[@lower][@upper]"):
-        lower, upper = float(limit.attrib["lower"]), float(limit.attrib["upper"])
+        lower = float(limit.attrib["lower"])
+        upper = float(limit.attrib["upper"])
         slack = 0.005 * (upper - lower)
         limit.attrib |= {"lower": spell(lower - slack), "upper": spell(upper + slack)}

@@ -42,7 +42,8 @@ _FRICTION_TURNS = np.radians([30, 60])
 # Over all directions, two such limits resist 4 / pi times as much as one.
 _FRICTION_SCALE = np.pi / 4
 # These masks share no bit. An object of many boxes meets one slab only, or its contacts would stall the solver.
-_MANY_BOXES, _TURNED_SLAB = 1, 2
+_MANY_BOXES = 1
+_TURNED_SLAB = 2
 
 
 def nest(parent: Element, tag: str, content: Any = None, **attributes: str) -> Element:
@@ -68,7 +69,8 @@ def camera_body_pose(optical: Floats) -> Floats:
 
 def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | None = None) -> str:
     """`camera_pose` is the optical frame, 4 x 4; by default one that suits the scene."""
-    scene, truth = simulated(scene), truth or nominal_truth(scene)
+    truth = truth or nominal_truth(scene)
+    scene = simulated(scene)
     root = Element("sdf", version="1.9")
     world = nest(root, "world", name=WORLD_NAME)
     # DART's own collision checker gives a cylinder on a table one point of contact, on which it never rests.
@@ -93,7 +95,8 @@ def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | No
 
 def _add_solid(link: Element, pose: ArrayLike, geometry: dict, friction: float, colour: ArrayLike | None) -> Element:
     """Returns the collision's `surface`."""
-    name, shape = f"solid_{len(link.findall('collision'))}", {"pose": pose, "geometry": geometry}
+    name = f"solid_{len(link.findall('collision'))}"
+    shape = {"pose": pose, "geometry": geometry}
     surface = nest(nest(link, "collision", shape, name=name), "surface")
     nest(surface, "friction", {"ode": {"mu": friction, "mu2": friction}})
     if colour is not None:
@@ -117,7 +120,9 @@ def _add_surface(world: Element, name: str, slab: Obstacle, friction: float) -> 
 
 
 def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
-    item, mass, (x, y, yaw) = scene.objects[index], truth.masses[index], truth.poses[index]
+    item = scene.objects[index]
+    mass = truth.masses[index]
+    x, y, yaw = truth.poses[index]
     pose = (x, y, scene.supports[index].height, 0, 0, yaw)
     link = nest(nest(world, "model", {"pose": pose}, name=model_name("object", index, item.name)), "link", name="body")
     tensor = inertia(item.shape, mass)

@@ -6,7 +6,8 @@ import numpy as np
 from ...support.arrays import Floats
 from .world import World
 
-WIDTH, HEIGHT = 400, 300
+WIDTH = 400
+HEIGHT = 300
 FIELD_OF_VIEW = np.radians(100)
 MAX_RANGE = 3.0
 _DROPOUT = 0.005
@@ -23,13 +24,16 @@ class DepthCamera:
         self._rays = (
             np.column_stack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(len(rows), focal)]) / focal
         )
-        self._origin, self._directions = pose[:3, 3].copy(), (self._rays @ pose[:3, :3].T).ravel()
-        self._rng, self._noise = np.random.default_rng(seed), noise
+        self._origin = pose[:3, 3].copy()
+        self._directions = (self._rays @ pose[:3, :3].T).ravel()
+        self._rng = np.random.default_rng(seed)
+        self._noise = noise
 
     def capture(self, world: World) -> Floats:
         """Points in the optical frame, row by row; NaN where nothing was measured."""
         count = len(self._rays)
-        geoms, depths = np.empty(count, np.int32), np.empty(count)
+        geoms = np.empty(count, np.int32)
+        depths = np.empty(count)
         mujoco.mj_multiRay(
             world.model,
             world.data,

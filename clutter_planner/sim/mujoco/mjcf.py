@@ -22,13 +22,16 @@ from .pusher import add_pusher
 
 def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None) -> str:
     """Bodies are named `object:`, `surface:` or `obstacle:` and the scene's name; links keep their own."""
-    scene, truth = simulated(scene), truth or nominal_truth(scene)
+    truth = truth or nominal_truth(scene)
+    scene = simulated(scene)
     root, world, assets = empty_model()
     _add_fixtures(world, scene, truth)
-    poses, grip = [_object_pose(scene, truth, index) for index in range(len(scene.objects))], None
+    poses = [_object_pose(scene, truth, index) for index in range(len(scene.objects))]
+    grip = None
     if robot is not None and isinstance(scene.goal, Stand) and not scene.objects[-1].standing:
         grip = starting_grip(scene, robot, len(poses) - 1, scene.goal.grasp)
-        poses[-1], closure = mjcf_pose(pose_in_hand(scene, grip, robot.start_configuration(scene.start))), grip.closure
+        poses[-1] = mjcf_pose(pose_in_hand(scene, grip, robot.start_configuration(scene.start)))
+        closure = grip.closure
     for index, pose in enumerate(poses):
         _add_object(world, assets, scene, truth, index, pose)
     if robot is None:
@@ -90,7 +93,8 @@ def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
 def _add_object(
     world: Element, assets: Element, scene: Scene, truth: Truth, index: int, pose: dict[str, Floats]
 ) -> None:
-    item, mass = scene.objects[index], truth.masses[index]
+    item = scene.objects[index]
+    mass = truth.masses[index]
     shape = item.shape
     body = add(world, "body", name=f"object:{item.name}", **pose)
     add(body, "freejoint")

@@ -30,7 +30,8 @@ def empty_model() -> tuple[Element, Element, Element]:
     add(visual, "global", offwidth=1280, offheight=960)
     add(visual, "headlight", ambient=(0.45, 0.45, 0.45), diffuse=(0.45, 0.45, 0.45), specular=(0, 0, 0))
     add(visual, "quality", shadowsize=1024, offsamples=0)
-    assets, world = add(root, "asset"), add(root, "worldbody")
+    assets = add(root, "asset")
+    world = add(root, "worldbody")
     add(
         assets,
         "texture",

@@ -18,10 +18,13 @@ _SERVO_LAG = 0.02
 
 def add_robot(root: Element, world: Element, assets: Element, robot: Robot, friction: float) -> dict[str, Element]:
     """Returns each link's body."""
-    description, urdf = robot.description, robot.description.urdf
+    description = robot.description
+    urdf = robot.description.urdf
     bodies = {urdf.root: add(world, "body", name=f"link:{urdf.root}")}
     _add_link(bodies[urdf.root], assets, urdf.links[urdf.root], friction)
-    actuators, couplings, contacts = add(root, "actuator"), add(root, "equality"), add(root, "contact")
+    actuators = add(root, "actuator")
+    couplings = add(root, "equality")
+    contacts = add(root, "contact")
     for joint in urdf.joints.values():
         # The controller cancels the robot's own weight, within the joints' effort limits.
         body = add(bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **mjcf_pose(joint.origin))
@@ -29,7 +32,7 @@ def add_robot(root: Element, world: Element, assets: Element, robot: Robot, fric
         _add_link(body, assets, urdf.links[joint.child], friction)
         if joint.kind != "fixed":
             _add_joint(body, actuators, couplings, joint, joint.name in description.arm.joints)
-    for first, second in robot.bodies.link_pairs(can_hit=False):
+    for first, second in robot.collision_models.link_pairs(can_hit=False):
         add(contacts, "exclude", body1=f"link:{first}", body2=f"link:{second}")
     return bodies
 
@@ -98,7 +101,8 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joi
 def add_start(
     root: Element, robot: Robot, start: Floats, poses: list[dict[str, Floats]], closure: float, holding: bool
 ) -> None:
-    description, urdf = robot.description, robot.description.urdf
+    description = robot.description
+    urdf = robot.description.urdf
     start = start.clip(robot.chain.lower, robot.chain.upper)
     given = dict(zip(description.arm.joints, start, strict=True))
     given |= dict(zip(description.hand.joints, description.hand_positions(closure), strict=True))

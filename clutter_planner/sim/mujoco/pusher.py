@@ -19,7 +19,8 @@ def add_pusher(root: Element, world: Element, friction: float, scene: Scene) -> 
         (item.shape.height for item in scene.objects), default=0
     )
     start = floats([*scene.surfaces[0].center, top + 0.05, 0.0])
-    body, actuators = add(world, "body", name="link:pusher", pos=start[:3], gravcomp=1), add(root, "actuator")
+    body = add(world, "body", name="link:pusher", pos=start[:3], gravcomp=1)
+    actuators = add(root, "actuator")
     add(body, "inertial", pos=(0, 0, 0), mass=0.5, diaginertia=(1e-3, 1e-3, 1e-3))
     for name, axis, stiffness, here in zip(PUSHER_JOINTS, np.eye(3)[[0, 1, 2, 2]], _STIFFNESS, start, strict=True):
         kind = "hinge" if name == PUSHER_JOINTS[-1] else "slide"

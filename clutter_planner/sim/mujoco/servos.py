@@ -46,7 +46,8 @@ class Servos:
         """Someone bears the object's weight while the fingers tighten on it. The clock starts when they let go."""
         self.data.xfrc_applied[body, :3] = -self.model.body_mass[body] * self.model.opt.gravity
         self.wait(_HAND_OVER_TIME)
-        self.data.xfrc_applied[body], self.data.time = 0.0, 0.0
+        self.data.xfrc_applied[body] = 0.0
+        self.data.time = 0.0
 
     def put(self, joints: Sequence[str], positions: Floats) -> None:
         """Sets where joints are as a run begins."""
@@ -71,7 +72,8 @@ class Servos:
 
     def steer(self, joints: Sequence[str], trajectory: Trajectory, times: Floats, controls: Floats) -> None:
         """Fills in the joints' columns of `controls`, which has a row for each of the times."""
-        servos, (positions, velocities) = self.servos(joints), trajectory.sample(times)
+        servos = self.servos(joints)
+        positions, velocities = trajectory.sample(times)
         # A servo damps its absolute speed, so leading the set point makes it follow the speed too.
         lead = self.model.actuator_biasprm[servos, 2] / self.model.actuator_biasprm[servos, 1]
         controls[:, servos] = positions + lead * velocities

@@ -15,7 +15,8 @@ from .servos import Servos
 class World(Servos):
     def __init__(self, scene: Scene, robot: Robot | None, truth: Truth, closure: float | None = None) -> None:
         """The fingers start at `closure`, or else at rest. Without a robot there is the free pusher."""
-        self.scene, self.robot = simulated(scene), robot
+        self.scene = simulated(scene)
+        self.robot = robot
         super().__init__(world_xml(self.scene, robot, truth, closure))
         self.moved_by_hand: list[int] = []
         objects = self.scene.objects

@@ -45,14 +45,18 @@ def run_closed_loop_trial(
     `first_plan` spares planning anew for each trial with the detector; it must be a closed-loop plan.
     """
     check_sensor(scene, sensor)
-    settings, robot = replace(settings or Settings(), closed_loop=True), robot or load_robot(scene.robot)
+    settings = replace(settings or Settings(), closed_loop=True)
+    robot = robot or load_robot(scene.robot)
     seed = settings.seed if seed is None else seed
-    world, rng = World(scene, robot, truth or draw_truth(scene, seed, trial)), Stream.SENSOR.generator(seed, trial)
+    world = World(scene, robot, truth or draw_truth(scene, seed, trial))
+    rng = Stream.SENSOR.generator(seed, trial)
     eyes: Sensor = Camera(world, scene, rng) if sensor == "camera" else Detector(world, rng)
     if observe:
         world.observers.append(lambda: observe(world))
     world.wait(0.2)
-    referee, record, plans = Referee(world, sensor == "camera"), Record(), list[Plan]()
+    referee = Referee(world, sensor == "camera")
+    record = Record()
+    plans = list[Plan]()
     done: Step | None = None
 
     def look_and_plan(previous: Plan | None) -> Plan:
@@ -60,7 +64,8 @@ def run_closed_loop_trial(
         if not plans and sensor == "detector":
             plan = first_plan or plan_goal(scene, settings, robot=robot)
         else:
-            since, done = done, None
+            since = done
+            done = None
             seen = eyes.look(since)
             seen = replace(seen, start=world.positions(robot.description.arm.joints).tolist())
             plan = plan_goal(seen, replace(settings, seed=settings.seed + len(plans)), robot=robot, previous=previous)
@@ -73,14 +78,17 @@ def run_closed_loop_trial(
         done = plan.actions[0]
         execute(plan, robot, world, referee.on_motion, accept_risk=settings.accept_risk)
 
-    cause, detail = None, ""
+    cause = None
+    detail = ""
     try:
         run_closed_loop(look_and_plan, run, max_replans, record)
         referee.judge_end()
     except ExecutionError as error:
-        cause, detail = error.cause, str(error)
+        cause = error.cause
+        detail = str(error)
     except NoPlanError as error:
-        cause, detail = "no_plan", error.reason
+        cause = "no_plan"
+        detail = error.reason
     times = tuple(plan.planning_time_s for plan in plans)
     return LoopResult(cause, detail, float(world.data.time), final_poses(world), record, times)
 

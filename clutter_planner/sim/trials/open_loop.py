@@ -53,7 +53,8 @@ def run_trial(
     world.wait(0.2)
     referee = Referee(world, by_place)
     referee.admit(plan)
-    cause, detail = None, ""
+    cause = None
+    detail = ""
     try:
         if robot is None:
             for motion in plan.motions:
@@ -62,7 +63,8 @@ def run_trial(
             execute(plan, robot, world, referee.on_motion, accept_risk=True)
         referee.judge_end()
     except ExecutionError as error:
-        cause, detail = error.cause, str(error)
+        cause = error.cause
+        detail = str(error)
     return TrialResult(cause, detail, float(world.data.time), final_poses(world))
 
 

@@ -16,7 +16,8 @@ _STANDING = np.cos(np.radians(5))
 _FALLEN = 0.05
 _MAX_SLIP = 0.01
 _SETTLING_TIME = 0.5
-_ROBOT, _FIXTURE = 1, 2
+_ROBOT = 1
+_FIXTURE = 2
 
 
 class Referee:
@@ -25,7 +26,9 @@ class Referee:
     def __init__(self, world: World, by_place: bool = False) -> None:
         """With `by_place`, a plan's names come from perception, and stand for whatever is nearest to their poses."""
         self._by_place = by_place
-        self._world, scene, model = world, world.scene, world.model
+        self._world = world
+        scene = world.scene
+        model = world.model
         self._names = [item.name for item in scene.objects]
         self._body_names = [model.body(body).name.partition(":") for body in range(model.nbody)]
         kinds = np.array([kind for kind, _, _ in self._body_names])
@@ -50,7 +53,8 @@ class Referee:
             nearest = int(np.linalg.norm(poses[:, :2] - pose[:2], axis=1).argmin())
             self._aliases[name] = nearest if self._by_place else self._aliases.get(name, nearest)
         moved = [self._aliases[name] for name in plan.moved if name in self._aliases]
-        self._bystanders[moved], self._placement = False, plan.placement
+        self._bystanders[moved] = False
+        self._placement = plan.placement
         self._floors[moved] = min(surface.height for surface in self._world.scene.surfaces) - _FALLEN
 
     def on_motion(self, step: Step, motion: Motion) -> None:
@@ -59,14 +63,16 @@ class Referee:
         )
 
     def _watch(self) -> None:
-        data, bodies = self._world.data, self._world.object_bodies
+        data = self._world.data
+        bodies = self._world.object_bodies
         pairs = data.contact.geom
         if (touching := self._roles[pairs].sum(axis=1) == _ROBOT + _FIXTURE).any():
             geoms = sorted(pairs[touching.argmax()], key=lambda geom: self._roles[geom])
             link, fixture = (self._body_names[self._world.model.geom_bodyid[geom]][2] for geom in geoms)
             raise ExecutionError("robot_collision", f"{link} touched '{fixture}'")
         centres = data.xipos[bodies]
-        fallen, leaning = centres[:, 2] < self._floors, data.xmat[bodies, 8] < _TOPPLED
+        fallen = centres[:, 2] < self._floors
+        leaning = data.xmat[bodies, 8] < _TOPPLED
         if self._held is not None:
             leaning[self._held] = False
             fallen[self._held] = fallen[self._held] and _ROBOT not in self._touching(bodies[self._held])
@@ -83,7 +89,8 @@ class Referee:
             raise ExecutionError(cause, f"'{self._names[broken.argmax()]}' {what}")
 
     def judge_end(self) -> None:
-        world, goal = self._world, self._world.scene.goal
+        world = self._world
+        goal = self._world.scene.goal
         if isinstance(goal, Retrieve):
             return self._judge_retrieval()
         world.wait(_SETTLING_TIME)
@@ -102,18 +109,23 @@ class Referee:
             self._forbid(inside, "not_clear", "is in the new object's footprint")
 
     def _judge_standing(self, goal: Stand) -> None:
-        world, target = self._world, self._world.scene.index(goal.target)
-        body, pose, shape = world.object_bodies[target], world.object_poses()[target], world.scene.objects[target].shape
+        world = self._world
+        target = self._world.scene.index(goal.target)
+        body = world.object_bodies[target]
+        pose = world.object_poses()[target]
+        shape = world.scene.objects[target].shape
         off = np.diff(transform_points([pose, self._placement or pose], shape.centre), axis=0)
         on_it = abs(world.data.xpos[body, 2] - world.scene.surface(goal.surface, "surface").height) < 0.005
         if not on_it or _ROBOT in self._touching(body) or np.linalg.norm(off) > GOAL_DISTANCE:
             raise ExecutionError("misplaced", f"'{goal.target}' is at {np.round(pose, 3).tolist()}")
 
     def _judge_retrieval(self) -> None:
-        world, scene = self._world, self._world.scene
+        world = self._world
+        scene = self._world.scene
         assert isinstance(scene.goal, Retrieve)
         target = scene.index(scene.goal.target)
-        body, name = world.object_bodies[target], scene.goal.target
+        body = world.object_bodies[target]
+        name = scene.goal.target
         if self._held not in (None, target):
             raise ExecutionError("wrong_object", f"'{self._names[self._held]}' was taken for '{name}'")
         before = world.data.xipos[body].copy()
@@ -123,7 +135,8 @@ class Referee:
         self._forbid(leaning, "toppled", "is left leaning")
         touched = self._touching(body)
         if scene.goal.to is not None:
-            pose, destination = world.object_poses()[target], scene.destination()
+            pose = world.object_poses()[target]
+            destination = scene.destination()
             assert destination is not None
             on_it = abs(world.data.xpos[body, 2] - destination.height) < 0.005
             if not (on_it and stands_at(scene.objects[target].shape, pose, scene.goal.to)):

@@ -60,7 +60,8 @@ def add_block(world: Element, block: Block) -> None:
 
 def add_plate(world: Element, assets: Element, task: RegraspTask, pose: Floats) -> None:
     """The task's object, with its outline in its x and z."""
-    shape, order = Prism(tuple(map(tuple, corners(task.polygon))), task.thickness), [0, 2, 1]
+    shape = Prism(tuple(map(tuple, corners(task.polygon))), task.thickness)
+    order = [0, 2, 1]
     body = add(world, "body", name="object", **mjcf_pose(pose))
     add(body, "freejoint")
     add_inertia(body, task.mass, np.zeros(3), inertia(shape, task.mass)[np.ix_(order, order)])
@@ -78,10 +79,12 @@ def add_plate(world: Element, assets: Element, task: RegraspTask, pose: Floats) 
 
 class RegraspWorld(Servos):
     def __init__(self, task: RegraspTask, arm: ArmRegrasp, robot: Robot) -> None:
-        jaw, (root, world, assets) = ParallelJaw(robot), empty_model()
+        jaw = ParallelJaw(robot)
+        root, world, assets = empty_model()
         moves = [motion.trajectory for motion in arm.plan.motions if motion.group == "arm"]
         start = floats(moves[0].positions[0]) if moves else robot.home
-        self._robot, self._mount = robot, arm.mount
+        self._robot = robot
+        self._mount = arm.mount
         pose = self._gripper(start) @ in_plane(floats(task.start))
         for block in arm.fixture:
             add_block(world, block)
@@ -103,8 +106,10 @@ class RegraspWorld(Servos):
         return np.vstack([hand_pose(self._robot.chain, q), (0, 0, 0, 1)]) @ self._mount
 
     def grasp(self) -> Floats:
-        body, pose = self.data.body("object"), np.eye(4)
-        pose[:3, :3], pose[:3, 3] = body.xmat.reshape(3, 3), body.xpos
+        body = self.data.body("object")
+        pose = np.eye(4)
+        pose[:3, :3] = body.xmat.reshape(3, 3)
+        pose[:3, 3] = body.xpos
         return planar_pose(np.linalg.inv(self._gripper(self.positions(self._robot.description.arm.joints))) @ pose)
 
     def _watch(self) -> None:
@@ -116,16 +121,20 @@ def run_regrasp(
     task: RegraspTask, arm: ArmRegrasp, robot: Robot, observe: Callable[[Servos], None] | None = None
 ) -> RegraspResult:
     """`task` is the truth here, so its friction, force and mass may differ from those that were planned for."""
-    world, cause, detail = RegraspWorld(task, arm, robot), None, ""
+    world = RegraspWorld(task, arm, robot)
+    cause = None
+    detail = ""
     if observe:
         world.observers.append(lambda: observe(world))
     try:
         execute(arm.plan, robot, world)
         world.wait(0.5)
     except ExecutionError as failure:
-        cause, detail = failure.cause, str(failure)
+        cause = failure.cause
+        detail = str(failure)
     off = world.grasp() - task.goal
     error = (float(np.hypot(*off[:2])), abs(float(wrap_angle(off[2]))))
     if cause is None and (error[0] > END_TOLERANCE[0] or error[1] > END_TOLERANCE[1]):
-        cause, detail = "misplaced", f"it ends {error[0] * 1000:.1f} mm and {np.degrees(error[1]):.1f}° from the goal"
+        cause = "misplaced"
+        detail = f"it ends {error[0] * 1000:.1f} mm and {np.degrees(error[1]):.1f}° from the goal"
     return RegraspResult(cause, detail, as_pose(world.grasp()), error)

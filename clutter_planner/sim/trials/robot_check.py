@@ -13,7 +13,7 @@ from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError
 from ...world.geometry.shapes import Cylinder
-from ...world.geometry.volumes import EMPTY, TURN, TURNS
+from ...world.geometry.volumes import EMPTY, HEADING_COUNT, HEADING_STEP
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Surface
@@ -27,7 +27,7 @@ _CAN = Cylinder(0.02, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
-class Checkup:
+class RobotReport:
     problems: list[str]
     warnings: list[str]
     facts: dict[str, float]
@@ -39,32 +39,36 @@ class Checkup:
     """Whether a steep hand can be."""
 
 
-def check_robot(robot: Robot, height: float) -> Checkup:
+def check_robot(robot: Robot, height: float) -> RobotReport:
     """For a surface at that height in the base frame. Raises InputError where the hand cannot be derived at all."""
-    hand, reach = robot.hand, float(robot.bodies.empty_handed(robot.rest_closure).levers[-1, 0]) + 0.1
+    hand = robot.hand
+    reach = float(robot.collision_models.empty_handed(robot.rest_closure).levers[-1, 0]) + 0.1
     cells = np.stack(np.meshgrid(*[np.arange(-reach, reach, _CELL)] * 2), axis=-1)
-    poses = np.stack([np.dstack([cells, np.full(cells.shape[:2], turn * TURN)]) for turn in range(0, TURNS, 2)])
+    poses = np.stack(
+        [np.dstack([cells, np.full(cells.shape[:2], turn * HEADING_STEP)]) for turn in range(0, HEADING_COUNT, 2)]
+    )
     level = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
-    steep = [grasps.posture(0, 0.0) for grasps in robot.steep_hand.grasps(_CAN)]
+    steep = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(_CAN)]
     above = np.any([np.zeros(poses.shape[:3], bool), *(robot.reach(p, height).reachable(poses) for p in steep)], (0, 1))
     facts = {
-        "spheres": sum(map(len, robot.bodies.link_spheres.values())),
-        "self_collision_pairs": len(robot.bodies.link_pairs(True)),
-        "aperture_m": max(posture.aperture for posture in hand.grasps),
-        "shortest_pushed_m": min(posture.push_heights[0] for posture in hand.grasps) + MIN_OVERLAP,
+        "spheres": sum(map(len, robot.collision_models.link_spheres.values())),
+        "self_collision_pairs": len(robot.collision_models.link_pairs(True)),
+        "aperture_m": max(preshape.aperture for preshape in hand.grasps),
+        "shortest_pushed_m": min(preshape.push_heights[0] for preshape in hand.grasps) + MIN_OVERLAP,
         "push_area_m2": float(level.any(axis=0).sum() * _CELL**2),
         "top_grasp_area_m2": float(above.sum() * _CELL**2),
     }
     problems = [*_static_problems(robot, facts, height), *_problems_in_physics(robot)]
-    return Checkup(problems, list(_warnings(robot, facts)), facts, cells, level.mean(axis=0) * 2 * np.pi, above)
+    return RobotReport(problems, list(_warnings(robot, facts)), facts, cells, level.mean(axis=0) * 2 * np.pi, above)
 
 
 def _static_problems(robot: Robot, facts: dict[str, float], height: float) -> Iterator[str]:
-    body = robot.bodies.empty_handed(robot.rest_closure)
+    body = robot.collision_models.empty_handed(robot.rest_closure)
     if not is_free(make_checker(robot.chain, body, obstacles_from(EMPTY)), robot.home):
         yield "arm.home: the arm collides with itself there"
     yield from (
-        f"arm.home: '{a}' overlaps '{b}' there, so that pair is never checked" for a, b in robot.bodies.masked_at_home
+        f"arm.home: '{a}' overlaps '{b}' there, so that pair is never checked"
+        for a, b in robot.collision_models.masked_at_home
     )
     if facts["aperture_m"] < _MIN_APERTURE:
         yield f"hand.open: the fingertips are only {facts['aperture_m'] * 1000:.0f} mm apart"
@@ -75,7 +79,8 @@ def _static_problems(robot: Robot, facts: dict[str, float], height: float) -> It
 
 
 def _warnings(robot: Robot, facts: dict[str, float]) -> Iterator[str]:
-    description, urdf = robot.description, robot.description.urdf
+    description = robot.description
+    urdf = robot.description.urdf
     for joint in (joint for joint in urdf.joints.values() if joint.kind != "fixed"):
         rigid = [
             name for name in urdf.links if [j for j in urdf.joints_above(name) if j.kind != "fixed"][-1:] == [joint]
@@ -102,7 +107,8 @@ def _warnings(robot: Robot, facts: dict[str, float]) -> Iterator[str]:
 
 def _problems_in_physics(robot: Robot) -> Iterator[str]:
     """Far from any furniture, the arm holds its home while the fingers close and open."""
-    description, scene = robot.description, Scene([Surface("far", (10.0, 10.0), (0.1, 0.1), -1.0)], [])
+    description = robot.description
+    scene = Scene([Surface("far", (10.0, 10.0), (0.1, 0.1), -1.0)], [])
     try:
         world = World(scene, robot, nominal_truth(scene), 0.0)
     except InputError as error:

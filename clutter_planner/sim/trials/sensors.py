@@ -33,10 +33,12 @@ class Detector:
     """Reports every object, off by a fresh draw from its own uncertainty in the scene file."""
 
     def __init__(self, world: World, rng: np.random.Generator) -> None:
-        self._world, self._rng = world, rng
+        self._world = world
+        self._rng = rng
 
     def look(self, done: Step | None = None) -> Scene:
-        scene, objects = self._world.scene, []
+        scene = self._world.scene
+        objects = []
         for item, pose in zip(scene.objects, self._world.object_poses(), strict=True):
             belief = Gaussian.from_sigma(_SAMPLED_SIGMA) if isinstance(item.belief, Samples) else item.belief
             objects.append(replace(item, pose=as_pose(pose), belief=belief) if item.standing else item)
@@ -52,19 +54,22 @@ class Camera:
     """Perception on the depth camera's cloud. It knows what the objects look like, and nothing of the furniture."""
 
     def __init__(self, world: World, written: Scene, rng: np.random.Generator) -> None:
-        self._world, self._pose = world, pose_matrix(default_camera_pose(written))
+        self._world = world
+        self._pose = pose_matrix(default_camera_pose(written))
         self._camera = DepthCamera(self._pose, int(rng.integers(1 << 31)))
         self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction)
 
     def look(self, done: Step | None = None) -> Scene:
-        world, robot = self._world, self._world.robot
+        world = self._world
+        robot = self._world.robot
         assert robot is not None
         joints = [*robot.description.arm.joints, *robot.description.hand.joints]
         own = RobotShape(robot, dict(zip(joints, world.positions(joints), strict=True)))
         if done:
             self._perceiver.expect(done.leaves, done.outcomes)
         seen = widened(self._perceiver.perceive(self._camera.capture(world), self._pose, robot=own).scene, *CALIBRATION)
-        seen, goal = replace(seen, robot=world.scene.robot), world.scene.goal
+        seen = replace(seen, robot=world.scene.robot)
+        goal = world.scene.goal
         try:
             return aiming_at(seen, goal) if isinstance(goal, Retrieve) else seen
         except InputError as error:  # Such as a `to` off what was seen of the surface.

@@ -5,12 +5,13 @@ import numpy as np
 from ...support.arrays import Floats, Ints
 from ...support.jit import inner_kernel, kernel
 from .outlines import Outlines, signed_distance
-from .volumes import COS, SIN, TURNS
+from .volumes import COS, HEADING_COUNT, SIN
 
 STRIDE = 3
 """Footprints for `intrusions` keep every third of a volume's directions."""
-_SIDES = TURNS // STRIDE
-_COS, _SIN = COS[::STRIDE].copy(), SIN[::STRIDE].copy()
+_SIDES = HEADING_COUNT // STRIDE
+_COS = COS[::STRIDE].copy()
+_SIN = SIN[::STRIDE].copy()
 # Touching at all counts for this much depth, so that fewer intruders are better than many shallow ones.
 _PRESENCE = 0.01
 
@@ -18,17 +19,26 @@ _PRESENCE = 0.01
 @inner_kernel
 def _least_distance(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: Floats) -> float:
     """From a's corners to b's polygon. Its edges are walked too, in case they cross b."""
-    points, first = outlines.points, outlines.first
-    cos_b, sin_b = np.cos(pose_b[2]), np.sin(pose_b[2])
-    dx, dy = pose_a[0] - pose_b[0], pose_a[1] - pose_b[1]
-    x0, y0 = cos_b * dx + sin_b * dy, cos_b * dy - sin_b * dx
-    cos, sin = np.cos(pose_a[2] - pose_b[2]), np.sin(pose_a[2] - pose_b[2])
-    least, previous = 1e3, first[a + 1] - 1
+    points = outlines.points
+    first = outlines.first
+    cos_b = np.cos(pose_b[2])
+    sin_b = np.sin(pose_b[2])
+    dx = pose_a[0] - pose_b[0]
+    dy = pose_a[1] - pose_b[1]
+    x0 = cos_b * dx + sin_b * dy
+    y0 = cos_b * dy - sin_b * dx
+    cos = np.cos(pose_a[2] - pose_b[2])
+    sin = np.sin(pose_a[2] - pose_b[2])
+    least = 1e3
+    previous = first[a + 1] - 1
     for i in range(first[a], first[a + 1]):
-        ex, ey = points[previous, 0] - points[i, 0], points[previous, 1] - points[i, 1]
-        length, along = np.sqrt(ex * ex + ey * ey) + 1e-12, 0.0
+        ex = points[previous, 0] - points[i, 0]
+        ey = points[previous, 1] - points[i, 1]
+        length = np.sqrt(ex * ex + ey * ey) + 1e-12
+        along = 0.0
         while along < length:
-            x, y = points[i, 0] + ex * along / length, points[i, 1] + ey * along / length
+            x = points[i, 0] + ex * along / length
+            y = points[i, 1] + ey * along / length
             gap = signed_distance(points, first[b], first[b + 1], x0 + cos * x - sin * y, y0 + sin * x + cos * y)
             least = min(least, gap)
             along += max(abs(gap), 0.002)
@@ -37,27 +47,30 @@ def _least_distance(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: 
 
 
 @kernel
-def gaps(outlines: Outlines, reaches: Floats, poses: Floats, index: int, others: Ints, most: float) -> Floats:
+def gaps(outlines: Outlines, bounding_radii: Floats, poses: Floats, index: int, others: Ints, most: float) -> Floats:
     """For each world, from outline `index` to each of `others`: negative for an overlap, and at most `most`."""
     found = np.full((len(poses), len(others)), most)
-    for world in range(len(poses)):
-        here = poses[world, index]
+    for particle in range(len(poses)):
+        here = poses[particle, index]
         for slot in range(len(others)):
             other = others[slot]
-            there, change = poses[world, other], 0.0
-            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 > (reaches[index] + reaches[other] + most) ** 2:
+            there = poses[particle, other]
+            change = 0.0
+            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 > (
+                bounding_radii[index] + bounding_radii[other] + most
+            ) ** 2:
                 continue
             for axis in range(3):
-                change += abs(here[axis] - poses[world - 1, index, axis])
-                change += abs(there[axis] - poses[world - 1, other, axis])
-            if world > 0 and change == 0.0:
-                found[world, slot] = found[world - 1, slot]
+                change += abs(here[axis] - poses[particle - 1, index, axis])
+                change += abs(there[axis] - poses[particle - 1, other, axis])
+            if particle > 0 and change == 0.0:
+                found[particle, slot] = found[particle - 1, slot]
                 continue
             gap = min(
                 _least_distance(outlines, index, here, other, there),
                 _least_distance(outlines, other, there, index, here),
             )
-            found[world, slot] = min(gap - outlines.radii[index] - outlines.radii[other], most)
+            found[particle, slot] = min(gap - outlines.radii[index] - outlines.radii[other], most)
     return found
 
 
@@ -71,15 +84,20 @@ def intrusions(
     the outline `anchor`, unless that is negative.
     """
     total = np.zeros((len(poses), len(footprints)))
-    backward, quarter = np.empty(_SIDES), _SIDES // 4
-    for world in range(len(poses)):
+    backward = np.empty(_SIDES)
+    quarter = _SIDES // 4
+    for particle in range(len(poses)):
         for body in range(len(weights)):
             if weights[body] == 0.0:
                 continue
-            x, y, yaw = poses[world, body, 0], poses[world, body, 1], poses[world, body, 2]
+            x = poses[particle, body, 0]
+            y = poses[particle, body, 1]
+            yaw = poses[particle, body, 2]
             if anchor >= 0:
-                x, y = x - poses[world, anchor, 0], y - poses[world, anchor, 1]
-            cos, sin = np.cos(yaw), np.sin(yaw)
+                x = x - poses[particle, anchor, 0]
+                y = y - poses[particle, anchor, 1]
+            cos = np.cos(yaw)
+            sin = np.sin(yaw)
             backward[:] = -1e3
             for i in range(outlines.first[body], outlines.first[body + 1]):
                 px = x + cos * outlines.points[i, 0] - sin * outlines.points[i, 1]
@@ -97,5 +115,5 @@ def intrusions(
                             depth = min(depth, footprints[row, piece, k] + backward[k])
                         deepest = max(deepest, depth)
                 if deepest > 0.0:
-                    total[world, row] += weights[body] * (deepest + min(_PRESENCE, 2 * deepest))
+                    total[particle, row] += weights[body] * (deepest + min(_PRESENCE, 2 * deepest))
     return total

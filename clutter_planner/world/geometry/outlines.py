@@ -33,7 +33,7 @@ def pack_outlines(cores: Sequence[tuple[Floats, float]], heights: Sequence[Seque
     )
 
 
-def outline_reaches(outlines: Outlines) -> Floats:
+def outline_radii(outlines: Outlines) -> Floats:
     """From each outline's origin to its farthest point."""
     lengths = np.hypot(outlines.points[:, 0], outlines.points[:, 1])
     return np.maximum.reduceat(lengths, outlines.first[:-1]) + outlines.radii
@@ -42,35 +42,47 @@ def outline_reaches(outlines: Outlines) -> Floats:
 @inlined
 def signed_distance(points: Floats, low: int, high: int, x: float, y: float) -> float:
     """From (x, y) to the polygon `points[low:high]`; negative inside."""
-    nearest, inside = 1e18, False
-    ax, ay = points[high - 1, 0], points[high - 1, 1]
+    nearest = 1e18
+    inside = False
+    ax = points[high - 1, 0]
+    ay = points[high - 1, 1]
     for i in range(low, high):
-        bx, by = points[i, 0], points[i, 1]
-        ex, ey = bx - ax, by - ay
+        bx = points[i, 0]
+        by = points[i, 1]
+        ex = bx - ax
+        ey = by - ay
         along = min(max(((x - ax) * ex + (y - ay) * ey) / (ex * ex + ey * ey + 1e-30), 0.0), 1.0)
         nearest = min(nearest, (x - ax - along * ex) ** 2 + (y - ay - along * ey) ** 2)
         if (ay > y) != (by > y) and x < ax + (y - ay) / ey * ex:
             inside = not inside
-        ax, ay = bx, by
+        ax = bx
+        ay = by
     return -np.sqrt(nearest) if inside and high - low > 2 else np.sqrt(nearest)
 
 
 @inner_kernel
 def _reaches_into(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: Floats, depth: float) -> bool:
     """Whether a's boundary, taken every 3 mm, lies deeper than `depth` in b."""
-    points, first = outlines.points, outlines.first
-    cos_b, sin_b = np.cos(pose_b[2]), np.sin(pose_b[2])
-    dx, dy = pose_a[0] - pose_b[0], pose_a[1] - pose_b[1]
-    x0, y0 = cos_b * dx + sin_b * dy, cos_b * dy - sin_b * dx
-    cos, sin = np.cos(pose_a[2] - pose_b[2]), np.sin(pose_a[2] - pose_b[2])
+    points = outlines.points
+    first = outlines.first
+    cos_b = np.cos(pose_b[2])
+    sin_b = np.sin(pose_b[2])
+    dx = pose_a[0] - pose_b[0]
+    dy = pose_a[1] - pose_b[1]
+    x0 = cos_b * dx + sin_b * dy
+    y0 = cos_b * dy - sin_b * dx
+    cos = np.cos(pose_a[2] - pose_b[2])
+    sin = np.sin(pose_a[2] - pose_b[2])
     touch = outlines.radii[a] + outlines.radii[b] - depth
     previous = first[a + 1] - 1
     for i in range(first[a], first[a + 1]):
-        ex, ey = points[previous, 0] - points[i, 0], points[previous, 1] - points[i, 1]
+        ex = points[previous, 0] - points[i, 0]
+        ey = points[previous, 1] - points[i, 1]
         length = np.sqrt(ex * ex + ey * ey) + 1e-12
         along = 0.0
         while along < length:
-            x, y = points[i, 0] + ex * along / length, points[i, 1] + ey * along / length
+            x = points[i, 0] + ex * along / length
+            y = points[i, 1] + ey * along / length
             gap = signed_distance(points, first[b], first[b + 1], x0 + cos * x - sin * y, y0 + sin * x + cos * y)
             if gap < touch:
                 return True
@@ -80,26 +92,33 @@ def _reaches_into(outlines: Outlines, a: int, pose_a: Floats, b: int, pose_b: Fl
 
 
 @kernel
-def overlapping(outlines: Outlines, reaches: Floats, poses: Floats, index: int, others: Ints, depths: Floats) -> Bools:
+def overlapping(
+    outlines: Outlines, bounding_radii: Floats, poses: Floats, index: int, others: Ints, depths: Floats
+) -> Bools:
     """For each world in `poses`, whether outline `index` lies deeper in one of `others` than its depth."""
     found = np.zeros(len(poses), np.bool_)
-    for world in range(len(poses)):
-        here = poses[world, index]
+    for particle in range(len(poses)):
+        here = poses[particle, index]
         for slot in range(len(others)):
             other = others[slot]
-            there = poses[world, other]
-            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 < (reaches[index] + reaches[other]) ** 2 and (
+            there = poses[particle, other]
+            if (here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2 < (
+                bounding_radii[index] + bounding_radii[other]
+            ) ** 2 and (
                 _reaches_into(outlines, index, here, other, there, depths[slot])
                 or _reaches_into(outlines, other, there, index, here, depths[slot])
             ):
-                found[world] = True
+                found[particle] = True
                 break
     return found
 
 
 @inlined
 def _gap_to(outlines: Outlines, target: int, pose: Floats, cos: float, sin: float, x: float, y: float) -> float:
-    dx, dy, low, high = x - pose[0], y - pose[1], outlines.first[target], outlines.first[target + 1]
+    dx = x - pose[0]
+    dy = y - pose[1]
+    low = outlines.first[target]
+    high = outlines.first[target + 1]
     return (
         signed_distance(outlines.points, low, high, cos * dx + sin * dy, cos * dy - sin * dx) - outlines.radii[target]
     )
@@ -111,34 +130,52 @@ def struck_by_spheres(outlines: Outlines, poses: Floats, spheres: Floats, target
 
     Sphere i is tried against outline `targets[i]` alone. Of those on one side of it, only the nearest counts.
     """
-    struck, discs, depths = np.full(len(poses), -1), np.empty((_SECTORS, 3)), np.empty(_SECTORS)
-    middle, start = np.empty(3), 0
+    struck = np.full(len(poses), -1)
+    discs = np.empty((_SECTORS, 3))
+    depths = np.empty(_SECTORS)
+    middle = np.empty(3)
+    start = 0
     while start < len(spheres):
-        target, end = targets[start], start
-        middle[0], middle[1], cos, sin = 0.0, 0.0, 1e-9, 0.0
-        for world in range(len(poses)):
-            middle[0] += poses[world, target, 0] / len(poses)
-            middle[1] += poses[world, target, 1] / len(poses)
-            if world < 16:
-                cos, sin = cos + np.cos(poses[world, target, 2]), sin + np.sin(poses[world, target, 2])
-        cos, sin = cos / np.hypot(cos, sin), sin / np.hypot(cos, sin)
+        target = targets[start]
+        end = start
+        middle[0] = 0.0
+        middle[1] = 0.0
+        cos = 1e-9
+        sin = 0.0
+        for particle in range(len(poses)):
+            middle[0] += poses[particle, target, 0] / len(poses)
+            middle[1] += poses[particle, target, 1] / len(poses)
+            if particle < 16:
+                cos = cos + np.cos(poses[particle, target, 2])
+                sin = sin + np.sin(poses[particle, target, 2])
+        length = np.hypot(cos, sin)
+        cos /= length
+        sin /= length
         for sector in range(_SECTORS):
             depths[sector] = 1e3
         while end < len(spheres) and targets[end] == target:
-            x, y, z, radius = spheres[end, 0], spheres[end, 1], spheres[end, 2], spheres[end, 3]
-            level, end = max(outlines.heights[target, 0] - z, z - outlines.heights[target, 1], 0.0), end + 1
+            x = spheres[end, 0]
+            y = spheres[end, 1]
+            z = spheres[end, 2]
+            radius = spheres[end, 3]
+            level = max(outlines.heights[target, 0] - z, z - outlines.heights[target, 1], 0.0)
+            end = end + 1
             if level < radius:
                 across = np.sqrt(radius**2 - level**2)
                 sector = int((np.arctan2(y - middle[1], x - middle[0]) / (2 * np.pi) + 0.5) * _SECTORS) % _SECTORS
                 gap = _gap_to(outlines, target, middle, cos, sin, x, y) - across
                 if gap < depths[sector]:
-                    depths[sector], discs[sector, 0], discs[sector, 1], discs[sector, 2] = gap, x, y, across
-        for world in range(len(poses)):
-            pose = poses[world, target]
-            cos, sin = np.cos(pose[2]), np.sin(pose[2])
+                    depths[sector] = gap
+                    discs[sector, 0] = x
+                    discs[sector, 1] = y
+                    discs[sector, 2] = across
+        for particle in range(len(poses)):
+            pose = poses[particle, target]
+            cos = np.cos(pose[2])
+            sin = np.sin(pose[2])
             for sector in range(_SECTORS):
-                if depths[sector] < 1e3 and struck[world] < 0:
+                if depths[sector] < 1e3 and struck[particle] < 0:
                     gap = _gap_to(outlines, target, pose, cos, sin, discs[sector, 0], discs[sector, 1])
-                    struck[world] = target if gap < discs[sector, 2] else -1
+                    struck[particle] = target if gap < discs[sector, 2] else -1
         start = end
     return struck

@@ -21,20 +21,26 @@ def wrap_angle(angle: ArrayLike, period: float = 2 * np.pi) -> Floats:
 
 def transform_points(pose: ArrayLike, points: ArrayLike) -> Floats:
     """Takes points from the pose's frame to its parent's."""
-    pose, points = np.asarray(pose, dtype=float), np.asarray(points, dtype=float)
-    cos, sin = np.cos(pose[..., 2]), np.sin(pose[..., 2])
-    x, y = points[..., 0], points[..., 1]
+    pose = np.asarray(pose, dtype=float)
+    points = np.asarray(points, dtype=float)
+    cos = np.cos(pose[..., 2])
+    sin = np.sin(pose[..., 2])
+    x = points[..., 0]
+    y = points[..., 1]
     first = pose[..., 0] + cos * x - sin * y
     moved = np.empty((*first.shape, 2))
-    moved[..., 0], moved[..., 1] = first, pose[..., 1] + sin * x + cos * y
+    moved[..., 0] = first
+    moved[..., 1] = pose[..., 1] + sin * x + cos * y
     return moved
 
 
 def compose(parent: ArrayLike, child: ArrayLike) -> Floats:
-    parent, child = np.asarray(parent, dtype=float), np.asarray(child, dtype=float)
+    parent = np.asarray(parent, dtype=float)
+    child = np.asarray(child, dtype=float)
     yaw = parent[..., 2] + child[..., 2]
     poses = np.empty((*yaw.shape, 3))
-    poses[..., :2], poses[..., 2] = transform_points(parent, child), yaw
+    poses[..., :2] = transform_points(parent, child)
+    poses[..., 2] = yaw
     return poses
 
 

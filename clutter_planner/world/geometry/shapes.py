@@ -9,6 +9,7 @@ import shapely
 
 from ...support.arrays import Floats, floats, frozen
 from ...support.errors import InputError
+from ...support.released import keeps_released_names
 from ..checks import MAX_OBJECT_SIZE, check_metres, check_size, finite
 from .polygons import coarsen, convex_pieces, corners, simple_polygon
 
@@ -18,6 +19,7 @@ SKIN = 0.0005
 _MAX_CONTACT_CORNERS = 32
 
 
+@keeps_released_names
 class Shape:
     """What planning needs of a shape: its outline from above, its height and its footing."""
 
@@ -34,7 +36,7 @@ class Shape:
         return self.polygon
 
     @property
-    def period(self) -> float:
+    def symmetry_angle(self) -> float:
         """The least turn that leaves the shape unchanged; 0 for a round one."""
         return 2 * np.pi
 
@@ -58,12 +60,12 @@ class Shape:
         return [piece - self.centre for piece in convex_pieces(coarsen(self.polygon, 0.0002, 64))]
 
     @cached_property
-    def reach(self) -> float:
+    def bounding_radius(self) -> float:
         """From the centre of mass to the farthest point of the outline."""
         return float(np.linalg.norm(corners(self.polygon) - self.centre, axis=1).max())
 
     @cached_property
-    def footing(self) -> float:
+    def tipping_distance(self) -> float:
         """From the centre of mass to the nearest edge that the shape can tip over."""
         return float(self.base.convex_hull.exterior.distance(shapely.Point(self.centre)))
 
@@ -88,7 +90,7 @@ class Cylinder(Shape):
         return shapely.Point(0, 0).buffer(self.radius, quad_segs=16)
 
     @property
-    def period(self) -> float:
+    def symmetry_angle(self) -> float:
         return 0.0
 
     @cached_property
@@ -110,7 +112,7 @@ class Box(Shape):
         return shapely.box(-self.size[0] / 2, -self.size[1] / 2, self.size[0] / 2, self.size[1] / 2)
 
     @property
-    def period(self) -> float:
+    def symmetry_angle(self) -> float:
         return np.pi / 2 if self.size[0] == self.size[1] else np.pi
 
 
@@ -177,7 +179,8 @@ def read_mesh(path: Path) -> tuple[Floats, Floats]:
         raise InputError(f"file: {path} is larger than the limit of {MAX_MESH_BYTES >> 20} MB")
     try:
         mesh = trimesh.load_mesh(path)
-        vertices, faces = floats(mesh.vertices), np.array(mesh.faces)
+        vertices = floats(mesh.vertices)
+        faces = np.array(mesh.faces)
     except Exception as error:  # Each of trimesh's readers fails in its own way.
         raise InputError(f"file: {path} cannot be read as a mesh: {error}") from None
     if len(faces) == 0 or not np.isfinite(vertices).all():

@@ -17,16 +17,16 @@ from numpy.typing import ArrayLike
 from ...support.arrays import Floats, Ints, floats
 from ...support.jit import kernel
 
-TURNS = 72
-TURN = 2 * np.pi / TURNS
-COS = np.cos(np.arange(TURNS) * TURN)
-SIN = np.sin(np.arange(TURNS) * TURN)
+HEADING_COUNT = 72
+HEADING_STEP = 2 * np.pi / HEADING_COUNT
+COS = np.cos(np.arange(HEADING_COUNT) * HEADING_STEP)
+SIN = np.sin(np.arange(HEADING_COUNT) * HEADING_STEP)
 DIRECTIONS = np.stack([COS, SIN], axis=1)
 MIN_GAP = 0.002
 """Mean outlines nearer than this count as touching, however certain they are."""
 
-_QUARTER = TURNS // 4
-_WRAPPED = np.arange(3 * TURNS) % TURNS
+_QUARTER = HEADING_COUNT // 4
+_WRAPPED = np.arange(3 * HEADING_COUNT) % HEADING_COUNT
 _FAN = 2 * _QUARTER + 1
 _SECANTS = 1 / np.maximum(np.roll(COS, _QUARTER)[:_FAN], 1e-6)
 _SPREAD_FLOOR = 0.0007
@@ -61,7 +61,7 @@ class Volume(NamedTuple):
 
     def placed(self, turn: int, origin: ArrayLike) -> "Volume":
         """Turned by `turn` steps about its own origin, which then goes to `origin`."""
-        order = (np.arange(TURNS) - turn) % TURNS
+        order = (np.arange(HEADING_COUNT) - turn) % HEADING_COUNT
         mean = self.mean.take(order, axis=1) + DIRECTIONS @ np.asarray(origin)
         return self._replace(mean=mean, spread=self.spread.take(order, axis=1))
 
@@ -70,7 +70,9 @@ class Volume(NamedTuple):
 
     def rings(self, spreads: float = 0.0, stride: int = 1) -> Floats:
         """(pieces, corners, 2): each piece from above, grown by that many standard deviations."""
-        extent, cos, sin = (self.mean + spreads * self.spread)[:, ::stride], COS[::stride], SIN[::stride]
+        extent = (self.mean + spreads * self.spread)[:, ::stride]
+        cos = COS[::stride]
+        sin = SIN[::stride]
         sideways = (np.roll(extent, -1, axis=1) - extent * COS[stride]) / SIN[stride]
         return np.stack([extent * cos - sideways * sin, extent * sin + sideways * cos], axis=-1)
 
@@ -79,18 +81,18 @@ class Volume(NamedTuple):
 
 
 def make_volume(mean: ArrayLike, heights: ArrayLike, spread: ArrayLike = 0.0, give: float = 0.0) -> Volume:
-    extents = floats(mean).reshape(-1, TURNS)
+    extents = floats(mean).reshape(-1, HEADING_COUNT)
     count = len(extents)
     return Volume(
         extents,
-        np.zeros((count, TURNS)) + floats(spread),
+        np.zeros((count, HEADING_COUNT)) + floats(spread),
         np.zeros((count, 2)) + floats(heights),
         np.full(count, float(give)),
         np.zeros(count, np.int64),
     )
 
 
-EMPTY = make_volume(np.zeros((0, TURNS)), (0.0, 0.0))
+EMPTY = make_volume(np.zeros((0, HEADING_COUNT)), (0.0, 0.0))
 
 
 def union(volumes: Sequence[Volume]) -> Volume:
@@ -110,27 +112,32 @@ def uncertain_volume(core: tuple[Floats, float], poses: Floats, heights: ArrayLi
 
 @kernel
 def _extent_statistics(points: Floats, poses: Floats) -> tuple[Floats, Floats]:
-    groups, samples = poses.shape[0], poses.shape[1]
-    mean, spread = np.zeros((groups, TURNS)), np.zeros((groups, TURNS))
-    extent, farthest = np.empty(TURNS), np.empty(TURNS)
+    groups = poses.shape[0]
+    samples = poses.shape[1]
+    mean = np.zeros((groups, HEADING_COUNT))
+    spread = np.zeros((groups, HEADING_COUNT))
+    extent = np.empty(HEADING_COUNT)
+    farthest = np.empty(HEADING_COUNT)
     for group in range(groups):
-        total, squares = mean[group], spread[group]
+        total = mean[group]
+        squares = spread[group]
         farthest[:] = -1e9
         for sample in range(samples):
             pose = poses[group, sample]
-            cos, sin = np.cos(pose[2]), np.sin(pose[2])
-            for k in range(TURNS):
+            cos = np.cos(pose[2])
+            sin = np.sin(pose[2])
+            for k in range(HEADING_COUNT):
                 extent[k] = -1e9
             for i in range(len(points)):
                 x = pose[0] + cos * points[i, 0] - sin * points[i, 1]
                 y = pose[1] + sin * points[i, 0] + cos * points[i, 1]
-                for k in range(TURNS):
+                for k in range(HEADING_COUNT):
                     extent[k] = max(extent[k], x * COS[k] + y * SIN[k])
-            for k in range(TURNS):
+            for k in range(HEADING_COUNT):
                 total[k] += extent[k]
                 squares[k] += extent[k] ** 2
                 farthest[k] = max(farthest[k], extent[k])
-        for k in range(TURNS):
+        for k in range(HEADING_COUNT):
             total[k] /= samples
             deviation = np.sqrt(max(squares[k] / samples - total[k] ** 2, 0.0))
             # Pushing makes long one-sided tails, which a standard deviation alone would hide.
@@ -148,15 +155,17 @@ def sliced_volume(spheres: Floats, thickness: float, top: float) -> Volume:
 
 @kernel
 def _slice_extents(spheres: Floats, levels: Floats, half: float) -> Floats:
-    extents = np.full((len(levels), TURNS), -1e9)
+    extents = np.full((len(levels), HEADING_COUNT), -1e9)
     for i in range(len(spheres)):
         # Most of the bulge is air, and the arm's own check has the last word.
-        x, y, radius = spheres[i, 0], spheres[i, 1], spheres[i, 3] - 0.7 * spheres[i, 4]
+        x = spheres[i, 0]
+        y = spheres[i, 1]
+        radius = spheres[i, 3] - 0.7 * spheres[i, 4]
         for level in range(len(levels)):
             squared = radius**2 - max(abs(spheres[i, 2] - levels[level]) - half, 0.0) ** 2
             if squared > 0.0:
                 across = np.sqrt(squared)
-                for k in range(TURNS):
+                for k in range(HEADING_COUNT):
                     extents[level, k] = max(extents[level, k], x * COS[k] + y * SIN[k] + across)
     return extents
 
@@ -182,21 +191,28 @@ def contact_risks(
 def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origins: Floats, shifts: Floats) -> Floats:
     risks = np.zeros((len(turns), owners))
     # The body's extents are laid out against the opposite direction, so one index serves both.
-    offset, extent, variance, box = np.empty(TURNS), np.empty(TURNS), np.empty(TURNS), np.empty(4)
+    offset = np.empty(HEADING_COUNT)
+    extent = np.empty(HEADING_COUNT)
+    variance = np.empty(HEADING_COUNT)
+    box = np.empty(4)
     boxes = np.empty((len(others.owner), 4))
     for other in range(len(boxes)):
         for side in range(4):
             k = side * _QUARTER
             boxes[other, side] = others.mean[other, k] + _NEGLIGIBLE_SPREADS * others.spread[other, k] + 0.004
     for row in range(len(turns)):
-        x, y, dx, dy = origins[row, 0], origins[row, 1], shifts[row, 0], shifts[row, 1]
-        for k in range(TURNS):
+        x = origins[row, 0]
+        y = origins[row, 1]
+        dx = shifts[row, 0]
+        dy = shifts[row, 1]
+        for k in range(HEADING_COUNT):
             offset[k] = max(-dx * COS[k] - dy * SIN[k], 0.0) - x * COS[k] - y * SIN[k]
-        lag = (TURNS // 2 - turns[row]) % TURNS
+        lag = (HEADING_COUNT // 2 - turns[row]) % HEADING_COUNT
         for piece in range(len(body.owner)):
-            centre, scatter = body.mean[piece], body.spread[piece]
+            centre = body.mean[piece]
+            scatter = body.spread[piece]
             for side in range(4):
-                own = (side * _QUARTER + lag) % TURNS
+                own = (side * _QUARTER + lag) % HEADING_COUNT
                 box[side] = offset[side * _QUARTER] + centre[own] + _NEGLIGIBLE_SPREADS * scatter[own]
             laid_out = False
             for other in range(len(boxes)):
@@ -211,15 +227,18 @@ def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origi
                 ):
                     continue
                 if not laid_out:
-                    for k in range(TURNS - lag):
-                        extent[k], variance[k] = offset[k] + centre[k + lag], scatter[k + lag] ** 2 + _SPREAD_FLOOR**2
+                    for k in range(HEADING_COUNT - lag):
+                        extent[k] = offset[k] + centre[k + lag]
+                        variance[k] = scatter[k + lag] ** 2 + _SPREAD_FLOOR**2
                     for own in range(lag):
-                        k = own + TURNS - lag
-                        extent[k], variance[k] = offset[k] + centre[own], scatter[own] ** 2 + _SPREAD_FLOOR**2
+                        k = own + HEADING_COUNT - lag
+                        extent[k] = offset[k] + centre[own]
+                        variance[k] = scatter[own] ** 2 + _SPREAD_FLOOR**2
                     laid_out = True
                 brush = min(body.give[piece], others.give[other])
-                widest, score = -1e9, 0.0
-                for k in range(TURNS):
+                widest = -1e9
+                score = 0.0
+                for k in range(HEADING_COUNT):
                     gap = -extent[k] - others.mean[other, k]
                     widest = max(widest, gap)
                     score = max(score, max(gap + brush, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
@@ -236,24 +255,30 @@ def free_advance(
 
     The distance counts from `origins`; clear means by `margin` from `others` grown by `spreads`.
     """
-    advance, pairs = np.full(len(turns), 1e3), len(body.owner) * len(others.owner)
-    gaps, along, last = np.empty((pairs, _FAN)), np.empty(_FAN), (-1, -1)
+    advance = np.full(len(turns), 1e3)
+    pairs = len(body.owner) * len(others.owner)
+    gaps = np.empty((pairs, _FAN))
+    along = np.empty(_FAN)
+    last = (-1, -1)
     for row in range(len(turns)):
         # Rows that differ only in their origin come together, and share their gaps.
         if (turns[row], headings[row]) != last:
-            last, pairs = (turns[row], headings[row]), 0
+            last = (turns[row], headings[row])
+            pairs = 0
             for piece in range(len(body.owner)):
                 for other in range(len(others.owner)):
                     if body.heights[piece, 0] >= others.heights[other, 1]:
                         continue
                     for i in range(_FAN):
-                        k = _WRAPPED[headings[row] + i - _QUARTER + TURNS]
-                        back = _WRAPPED[k + TURNS // 2]
+                        k = _WRAPPED[headings[row] + i - _QUARTER + HEADING_COUNT]
+                        back = _WRAPPED[k + HEADING_COUNT // 2]
                         gap = -others.mean[other, back] - spreads * others.spread[other, back] - margin
-                        gaps[pairs, i] = (gap - body.mean[piece, _WRAPPED[k - turns[row] + TURNS]]) * _SECANTS[i]
+                        gaps[pairs, i] = (gap - body.mean[piece, _WRAPPED[k - turns[row] + HEADING_COUNT]]) * _SECANTS[
+                            i
+                        ]
                     pairs += 1
         for i in range(_FAN):
-            k = _WRAPPED[headings[row] + i - _QUARTER + TURNS]
+            k = _WRAPPED[headings[row] + i - _QUARTER + HEADING_COUNT]
             along[i] = (origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]) * _SECANTS[i]
         for pair in range(pairs):
             farthest = -1e3

@@ -53,12 +53,15 @@ def load_regrasp(source: str | os.PathLike[str]) -> RegraspTask:
 
 def task_from_data(data: Any) -> RegraspTask:
     check_version(data, TASK_VERSION, "regrasp task")
-    file, pushers = validate(_Task, data), []
+    file = validate(_Task, data)
+    pushers = []
     for index, pusher in enumerate(file.pushers):
         with within(f"pushers[{index}] ({pusher.name})."):
-            (x0, z0), (x1, z1) = pusher.start, pusher.end or pusher.start
+            x0, z0 = pusher.start
+            x1, z1 = pusher.end or pusher.start
             pushers.append(Feature(pusher.name, (x0, z0), (x1, z1), pusher.friction))
     with within("grip."):
         grip = PinchGrip(file.grip.force, file.grip.friction, file.grip.pad_radius)
-    outline, poses = tuple((x, z) for x, z in file.object.outline), (as_pose(file.start), as_pose(file.goal))
+    outline = tuple((x, z) for x, z in file.object.outline)
+    poses = (as_pose(file.start), as_pose(file.goal))
     return RegraspTask(outline, file.object.mass, grip, tuple(pushers), *poses, file.object.thickness)

@@ -145,10 +145,13 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
     """Builds a scene from parsed YAML or JSON. Paths in it are relative to `folder`."""
     check_version(data, SCENE_VERSION, "scene")
     file = validate(_Scene, data)
-    surfaces, obstacles, objects = [], [], []
+    surfaces = []
+    obstacles = []
+    objects = []
     for index, top in enumerate(file.surfaces):
         with within(f"surfaces[{index}] ({top.name})."):
-            (x, y), (depth, width) = top.center, top.size
+            x, y = top.center
+            depth, width = top.size
             surfaces.append(Surface(top.name, (x, y), (depth, width), top.height, top.friction))
     for index, box in enumerate(file.obstacles or ()):
         with within(f"obstacles[{index}] ({box.name})."):

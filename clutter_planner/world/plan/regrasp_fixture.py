@@ -47,8 +47,10 @@ def in_plane(poses: Floats) -> Floats:
     x, z, angle = np.moveaxis(floats(poses), -1, 0)
     matrices = np.zeros((*x.shape, 4, 4)) + np.eye(4)
     matrices[..., 0, 0] = matrices[..., 2, 2] = np.cos(angle)
-    matrices[..., 2, 0], matrices[..., 0, 2] = np.sin(angle), -np.sin(angle)
-    matrices[..., 0, 3], matrices[..., 2, 3] = x, z
+    matrices[..., 2, 0] = np.sin(angle)
+    matrices[..., 0, 2] = -np.sin(angle)
+    matrices[..., 0, 3] = x
+    matrices[..., 2, 3] = z
     return matrices
 
 
@@ -58,8 +60,10 @@ def planar_pose(matrix: Floats) -> Floats:
 
 def rail_outlines(task: RegraspTask, feature: Feature, width: float, floor: float) -> list[shapely.Polygon]:
     """The rail, at least `width` long, and a post from it down to `floor` if the object leaves room for one."""
-    normal, middle = task.normal(feature), np.mean([feature.start, feature.end], axis=0)
-    along, half = normal[::-1] * (-1, 1), max(float(np.linalg.norm(np.subtract(feature.end, feature.start))), width) / 2
+    normal = task.normal(feature)
+    middle = np.mean([feature.start, feature.end], axis=0)
+    along = normal[::-1] * (-1, 1)
+    half = max(float(np.linalg.norm(np.subtract(feature.end, feature.start))), width) / 2
     ends = [middle - half * along, middle + half * along]
     for end, inward in zip(
         ends, (along, -along), strict=True

@@ -39,10 +39,9 @@ class Trajectory:
         i = np.clip(np.searchsorted(self.times, times, side="right") - 1, 0, len(self.times) - 2)
         span = (self.times[i + 1] - self.times[i])[:, None]
         t = (times - self.times[i])[:, None] / span
-        rise, v0, v1 = (
-            self.positions[i + 1] - self.positions[i],
-            self.velocities[i] * span,
-            self.velocities[i + 1] * span,
-        )
-        square, cube = 3 * rise - 2 * v0 - v1, v0 + v1 - 2 * rise
+        rise = self.positions[i + 1] - self.positions[i]
+        v0 = self.velocities[i] * span
+        v1 = self.velocities[i + 1] * span
+        square = 3 * rise - 2 * v0 - v1
+        cube = v0 + v1 - 2 * rise
         return self.positions[i] + t * (v0 + t * (square + t * cube)), (v0 + t * (2 * square + 3 * t * cube)) / span

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...support.arrays import Floats, Ints, floats
-from ..geometry.outlines import outline_reaches, overlapping, pack_outlines
+from ..geometry.outlines import outline_radii, overlapping, pack_outlines
 from ..geometry.polygons import corners
 from ..geometry.poses import compose
 from .scene import MAX_OVERLAP, Scene
@@ -48,7 +48,7 @@ class Layout:
         heights += [tuple(box.bounds[:, 2]) for box in scene.fixtures]
         self.outlines = pack_outlines(cores, heights)
         self.presence = floats([item.presence for item in scene.objects] + [1.0] * len(scene.fixtures))
-        self.reaches = outline_reaches(self.outlines)
+        self.bounding_radii = outline_radii(self.outlines)
         self._offsets = floats([(*item.shape.centre, 0.0) for item in scene.objects]).reshape(-1, 3)
         centred = compose(floats([item.pose for item in scene.objects]).reshape(-1, 3), self._offsets)
         self.nominal = np.concatenate([centred, [(*box.center[:2], 0.0) for box in scene.fixtures]])
@@ -63,24 +63,25 @@ class Layout:
         Throwing whole worlds away would take for ever in a crowd, so this is Gibbs sampling: each object
         in turn is redrawn until it fits among the rest.
         """
-        worlds = floats(np.broadcast_to(self.nominal, (count, *self.nominal.shape)))
+        particles = floats(np.broadcast_to(self.nominal, (count, *self.nominal.shape)))
         crowded = [index for index, item in enumerate(self.scene.objects) if item.standing]
         for _ in range(_SWEEPS):
-            crowded = [index for index in crowded if self._redraw(worlds, index, rng)]
-        return worlds
+            crowded = [index for index in crowded if self._redraw(particles, index, rng)]
+        return particles
 
-    def _redraw(self, worlds: Floats, index: int, rng: np.random.Generator) -> bool:
+    def _redraw(self, particles: Floats, index: int, rng: np.random.Generator) -> bool:
         """Returns whether anything was in the way."""
-        item, surface = self.scene.objects[index], self.scene.supports[index]
-        waiting = np.arange(len(worlds))
+        item = self.scene.objects[index]
+        surface = self.scene.supports[index]
+        waiting = np.arange(len(particles))
         for attempt in range(_REDRAWS):
-            trial = worlds if len(waiting) == len(worlds) else worlds[waiting]
+            trial = particles if len(waiting) == len(particles) else particles[waiting]
             before = trial[:, index].copy()
             drawn = compose(item.belief.draw(item.pose, len(waiting), rng), self._offsets[index])
             trial[:, index] = drawn
-            bad = overlapping(self.outlines, self.reaches, trial, index, *self._neighbours[index])
+            bad = overlapping(self.outlines, self.bounding_radii, trial, index, *self._neighbours[index])
             bad |= surface.inset(drawn) <= 0
-            worlds[waiting, index] = np.where(bad[:, None], before, drawn)
+            particles[waiting, index] = np.where(bad[:, None], before, drawn)
             waiting = waiting[bad]
             if not len(waiting):
                 return attempt > 0
@@ -89,16 +90,18 @@ class Layout:
     @cached_property
     def _neighbours(self) -> list[tuple[Ints, Floats]]:
         """For each object, the outlines at its height and how deep it may lie in each."""
-        heights, nominal, result = self.outlines.heights, self.nominal[None], []
+        heights = self.outlines.heights
+        nominal = self.nominal[None]
+        result = []
         for index in range(self.count):
             shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(heights[:, 0], heights[index, 0])
             others = np.flatnonzero((shared > 0.002) & (np.arange(len(heights)) != index) & (self.presence == 1))
             depths = np.full(len(others), 1e-5)
-            if overlapping(self.outlines, self.reaches, nominal, index, others, depths)[0]:
+            if overlapping(self.outlines, self.bounding_radii, nominal, index, others, depths)[0]:
                 for slot in range(len(others)):
                     one = slice(slot, slot + 1)
                     while depths[slot] < 3 * MAX_OVERLAP and overlapping(
-                        self.outlines, self.reaches, nominal, index, others[one], depths[one]
+                        self.outlines, self.bounding_radii, nominal, index, others[one], depths[one]
                     ):
                         depths[slot] += 0.0005
             result.append((others, depths))

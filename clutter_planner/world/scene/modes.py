@@ -12,9 +12,9 @@ _MIN_GAP = 0.025
 def find_modes(shape: Shape, poses: Floats) -> list[Ints]:
     """Indices of each mode. It cuts at the widest gap along any main axis, while there is a clear one."""
     features = poses[:, :2]
-    if shape.period:
-        phase = poses[:, 2] * 2 * np.pi / shape.period
-        scale = shape.reach * shape.period / (2 * np.pi)
+    if shape.symmetry_angle:
+        phase = poses[:, 2] * 2 * np.pi / shape.symmetry_angle
+        scale = shape.bounding_radius * shape.symmetry_angle / (2 * np.pi)
         features = np.column_stack([features, scale * np.cos(phase), scale * np.sin(phase)])
     modes: list[Ints] = []
     waiting = [np.arange(len(poses))]

@@ -116,7 +116,8 @@ class RegraspTask:
             )[:, 0]
             mean = (along / np.linalg.norm(along, axis=1, keepdims=True)).sum(axis=0)
             return mean[::-1] * (-1, 1) / np.linalg.norm(mean)
-        line, left = shapely.LineString(ends), (ends[1] - ends[0])[::-1] * (-1, 1) / length
+        line = shapely.LineString(ends)
+        left = (ends[1] - ends[0])[::-1] * (-1, 1) / length
         if self.polygon.buffer(-1.5 * _ON_OUTLINE).intersects(line):
             raise InputError("to: the line from 'from' cuts through the object, and must lie on its outline")
         beside = [self.polygon.intersection(line.buffer(0.003 * side, single_sided=True)).area for side in (1, -1)]

@@ -161,7 +161,8 @@ class Scene:
         if not isinstance(self.goal, Retrieve) or self.goal.to is None:
             return None
         index = self.index(self.goal.target)
-        shape, own = self.objects[index].shape, self.supports[index]
+        shape = self.objects[index].shape
+        own = self.supports[index]
         if own.inset(transform_points(self.goal.to, shape.centre)) >= 0:
             return own
         return self.surface_under(shape, self.goal.to, None, "goal.to")

@@ -17,12 +17,13 @@ GOAL_ANGLE = np.radians(15)
 
 def stands_at(shape: Shape, poses: ArrayLike, goal: ArrayLike) -> Bools:
     """Yaw counts only as far as the shape's symmetry lets it be seen."""
-    poses, goal = np.asarray(poses), np.asarray(goal)
+    poses = np.asarray(poses)
+    goal = np.asarray(goal)
     offset = transform_points(poses, shape.centre) - transform_points(goal, shape.centre)
     near = np.linalg.norm(offset, axis=-1) <= GOAL_DISTANCE
-    if not shape.period:
+    if not shape.symmetry_angle:
         return near
-    return near & (np.abs(wrap_angle(poses[..., 2] - goal[2], shape.period)) <= GOAL_ANGLE)
+    return near & (np.abs(wrap_angle(poses[..., 2] - goal[2], shape.symmetry_angle)) <= GOAL_ANGLE)
 
 
 def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
@@ -31,11 +32,12 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
     Out means clear of its surface's edge, or else above every other object with nothing overhead.
     """
     x, y, z = np.asarray(centre)
-    shape, surface = scene.objects[index].shape, scene.supports[index]
+    shape = scene.objects[index].shape
+    surface = scene.supports[index]
     bottom = z - shape.height / 2
     if bottom < surface.height + MIN_LIFT:
         return False
-    if surface.inset((x, y)) < -shape.reach:
+    if surface.inset((x, y)) < -shape.bounding_radius:
         return True
     tops = [scene.heights(i)[1] for i, other in enumerate(scene.supports) if other is surface and i != index]
     bounds = [box.bounds for box in scene.fixtures]

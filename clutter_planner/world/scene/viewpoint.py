@@ -17,7 +17,11 @@ def default_camera_pose(scene: Scene) -> list[float]:
     over = [box.bounds for box in scene.fixtures if box.bounds[0, 2] > surface.height]
     ceilings = [low[2] for low, high in over if (low[:2] < centre).all() and (centre < high[:2]).all()]
     if ceilings:
-        place, height, dip = front - 0.25 * inward, min(ceilings) + 0.08, np.radians(40)
+        place = front - 0.25 * inward
+        height = min(ceilings) + 0.08
+        dip = np.radians(40)
     else:
-        place, height, dip = front + 0.1 * inward, surface.height + 0.85, np.radians(72)
+        place = front + 0.1 * inward
+        height = surface.height + 0.85
+        dip = np.radians(72)
     return [*place.tolist(), float(height), float(-np.pi / 2 - dip), 0.0, float(np.arctan2(*inward[::-1]) - np.pi / 2)]

@@ -21,28 +21,31 @@ def test_poses_on_the_rim_of_a_region_are_grasped_in_mujoco(case):
 
 @pytest.mark.parametrize("shape", [CAN, TEA_BOX, Prism(L_OUTLINE, 0.1)])
 def test_the_least_push_brings_the_object_into_the_hand_for_any_physics(robot, shape):
-    rng, posture = np.random.default_rng(0), robot.hand.grasps[3]
+    rng = np.random.default_rng(0)
+    preshape = robot.hand.grasps[3]
     poses = rng.uniform((0.16, -0.12, -np.pi), (0.2, 0.12, np.pi), (150, 3))
-    needed = grasp_region(shape, posture.outline, posture.fingers).push_range(poses)[1]
+    needed = grasp_region(shape, preshape.outline, preshape.fingers).push_range(poses)[1]
     assert 20 < np.isfinite(needed).sum() < 150
     for pose, distance in zip(poses[np.isfinite(needed)], needed[np.isfinite(needed)], strict=True):
-        ratio, friction = rng.uniform(*pressure_ratios(shape)), rng.uniform(0.5, 1.2)
-        x, y, _ = push_body(shape.core, ratio, pose, posture.outline, (distance, 0), friction)
-        assert x - distance < posture.fingers.grasp_line + 0.012 and abs(y) < posture.aperture / 2
+        ratio = rng.uniform(*pressure_ratios(shape))
+        friction = rng.uniform(0.5, 1.2)
+        x, y, _ = push_body(shape.core, ratio, pose, preshape.outline, (distance, 0), friction)
+        assert x - distance < preshape.fingers.grasp_line + 0.012 and abs(y) < preshape.aperture / 2
 
 
 def test_a_longer_push_and_a_wider_hand_capture_more(robot):
     def area(index, distance):
-        posture = robot.hand.grasps[index]
-        outlines = grasp_region(CAN, posture.outline, posture.fingers).boundary(distance)
+        preshape = robot.hand.grasps[index]
+        outlines = grasp_region(CAN, preshape.outline, preshape.fingers).boundary(distance)
         return sum(shapely.Polygon(outline).area for outline in outlines)
 
     assert 0 < area(1, 0.0) < area(1, 0.1) < area(1, 0.2) < area(3, 0.2)
 
 
 def test_a_push_grasp_shrinks_the_uncertainty_along_the_push(robot):
-    posture, poses = robot.hand.grasps[3], np.random.default_rng(0).normal((0.17, 0, 0), 0.015, (60, 3))
-    before, after = grasp_region(CAN, posture.outline, posture.fingers).evolve(poses, [0.0, 0.3])
+    preshape = robot.hand.grasps[3]
+    poses = np.random.default_rng(0).normal((0.17, 0, 0), 0.015, (60, 3))
+    before, after = grasp_region(CAN, preshape.outline, preshape.fingers).evolve(poses, [0.0, 0.3])
     assert before == pytest.approx(poses) and after[:, 0].std() < 0.2 * poses[:, 0].std()
 
 

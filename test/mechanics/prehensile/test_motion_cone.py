@@ -26,7 +26,8 @@ class Case:
         self.rng = rng = np.random.default_rng(seed)
         self.side = side or (LEFT, BOTTOM)[rng.integers(2)]
         self.grip = {"mass": rng.uniform(0.02, 0.15), "force": rng.uniform(15, 40), "friction": rng.uniform(0.2, 0.6)}
-        self.centre, self.friction = rng.uniform(-0.01, 0.01, 2), rng.uniform(0.1, 1.0)
+        self.centre = rng.uniform(-0.01, 0.01, 2)
+        self.friction = rng.uniform(0.1, 1.0)
         self.twists = rng.normal(size=(400, 3)) * (1, 1, 100)
 
     def cone(self, pusher_friction=None, **changes):
@@ -77,7 +78,8 @@ def test_proposition_4_a_pusher_underneath_needs_nothing_of_mass_force_or_finger
 def test_the_gravity_free_cone_is_the_tabletop_one(seed):
     case = Case(seed)
     case.centre = np.zeros(2)
-    free, level = case.cone().gravity_free, MotionCone(Support.table(3.0, 0.4, 0.006), case.cone().pusher)
+    free = case.cone().gravity_free
+    level = MotionCone(Support.table(3.0, 0.4, 0.006), case.cone().pusher)
     tabletop = twist_cone(LimitSurface(0.006), case.side[:2], [case.side[2]] * 2, case.friction)
     units = [edges / np.linalg.norm(edges, axis=1, keepdims=True) for edges in (free.edges, level.edges, tabletop)]
     assert units[0] == pytest.approx(units[2]) and units[1] == pytest.approx(units[2])
@@ -94,7 +96,8 @@ def test_the_level_cones_edge_is_where_the_push_simulation_slides():
 @given(SEEDS)
 def test_the_exact_check_agrees_with_a_linear_programme_over_contact_forces(seed):
     case = Case(seed)
-    cone, (start, end, normal) = case.cone(tilt=case.rng.uniform(0, 1.5)), case.side
+    cone = case.cone(tilt=case.rng.uniform(0, 1.5))
+    start, end, normal = case.side
     tangent = (-normal[1], normal[0])
     columns = [(*f, p[0] * f[1] - p[1] * f[0]) for p in (start, end) for f in (normal, tangent)]
     coulomb = np.kron(np.eye(2), [[-case.friction, 1], [-case.friction, -1]])
@@ -122,8 +125,10 @@ def test_the_boundary_needs_wrenches_on_the_friction_cone_and_projection_finds_t
     cone = case.cone()
     needed = cone.support.needed(np.concatenate(cone.boundary(7)))
     assert (needed @ cone.pusher.faces.T).min(axis=1) == pytest.approx(np.zeros(28), abs=1e-7)
-    metric, twist = cone.support.jacobian * [[1], [1], [0.006]], case.twists[0]
-    nearest, others = cone.project(twist), case.rng.uniform(0, 1, (200, 4)) @ cone.edges
+    metric = cone.support.jacobian * [[1], [1], [0.006]]
+    twist = case.twists[0]
+    nearest = cone.project(twist)
+    others = case.rng.uniform(0, 1, (200, 4)) @ cone.edges
     assert cone.polyhedron_contains(nearest + 1e-9 * cone.edges.sum(axis=0))
     assert (
         np.linalg.norm(metric @ (nearest - twist)) <= np.linalg.norm((others - twist) @ metric.T, axis=1).min() + 1e-9
@@ -143,7 +148,8 @@ def test_the_straight_push_sticks_only_with_a_rough_pusher(friction, sticks):
 
 
 def test_a_disc_rolls_on_the_ground_only_thanks_to_the_finger_contact_that_sticks():
-    ground, pinch = Pusher.point((0, -0.05), (0, 1), 1.0), Pinch.patch((0, 0), 0.01, 20, 0.2, rings=1)
+    ground = Pusher.point((0, -0.05), (0, 1), 1.0)
+    pinch = Pinch.patch((0, 0), 0.01, 20, 0.2, rings=1)
     assert is_stable_push(pinch, ground, (0, 0, 1), 0.1)
     assert not is_stable_push(replace(pinch, points=pinch.points[1:]), ground, (0, 0, 1), 0.1)
     assert not is_stable_push(pinch, replace(ground, friction=0.2), (0, 0, 1), 0.1)

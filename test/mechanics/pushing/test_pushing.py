@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from clutter_planner import InputError, simulate_push
 from clutter_planner.mechanics.pushing.cones import motion_cone
 from clutter_planner.mechanics.pushing.limit_surface import LimitSurface, pressure_ratios, uniform_ratio
-from clutter_planner.mechanics.pushing.rollouts import Physics, push_body, push_worlds
-from clutter_planner.mechanics.pushing.solver import make_stage
+from clutter_planner.mechanics.pushing.rollouts import Physics, push_body, push_particles
+from clutter_planner.mechanics.pushing.solver import make_solver_state
 from clutter_planner.mechanics.pushing.toppling import highest_push
 from clutter_planner.world.geometry.outlines import pack_outlines
 from clutter_planner.world.geometry.poses import compose, relative, transform_points
@@ -27,7 +27,8 @@ def tips(points, radius):
 @pytest.mark.parametrize(("friction", "ratio", "k"), [(1e3, 0.033, 0.5), (0.0, 0.033, 1.0), (1e3, 0.022, 9 / 13)])
 @pytest.mark.parametrize("degrees", [10, 20, 45])
 def test_a_disc_passes_a_round_tip_where_the_closed_form_says(friction, ratio, k, degrees):
-    phi, apart = np.radians(degrees), 0.043
+    phi = np.radians(degrees)
+    apart = 0.043
     start = (apart * np.cos(phi), apart * np.sin(phi), 0)
 
     def lead(distance):
@@ -51,19 +52,19 @@ def test_pressure_ratios_match_their_closed_forms():
 
 @given(seeds)
 def test_the_sliding_wrench_dissipates_the_most(seed):
-    rng, surface = np.random.default_rng(seed), LimitSurface(0.03, 2.0)
-    twist, others = rng.normal(size=3) * (1, 1, 30), surface.wrench(rng.normal(size=(50, 3)) * (1, 1, 30))
+    rng = np.random.default_rng(seed)
+    surface = LimitSurface(0.03, 2.0)
+    twist = rng.normal(size=3) * (1, 1, 30)
+    others = surface.wrench(rng.normal(size=(50, 3)) * (1, 1, 30))
     assert surface.load(others) == pytest.approx(1) and (others @ twist <= surface.wrench(twist) @ twist + 1e-12).all()
 
 
 @given(seeds)
 def test_a_contact_sticks_inside_its_motion_cone_and_slides_outside(seed):
     rng = np.random.default_rng(seed)
-    point, friction, angle = (
-        np.array([-0.05, rng.uniform(-0.04, 0.04)]),
-        rng.uniform(0.1, 0.8),
-        rng.uniform(-1.4, 1.4),
-    )
+    point = np.array([-0.05, rng.uniform(-0.04, 0.04)])
+    friction = rng.uniform(0.1, 0.8)
+    angle = rng.uniform(-1.4, 1.4)
     left, right = (
         np.arctan2(y, x) for x, y in motion_cone(LimitSurface(uniform_ratio(SQUARE)), point, (1, 0), friction)
     )
@@ -84,11 +85,9 @@ def test_a_tip_that_misses_or_leaves_moves_nothing():
 @given(seeds)
 def test_the_result_does_not_depend_on_frames_or_winding(seed):
     rng = np.random.default_rng(seed)
-    path, world, own = (
-        np.array([[-0.02, rng.uniform(0.01, 0.09)], [0.03, 0.05]]),
-        rng.normal(size=3),
-        rng.normal(size=3),
-    )
+    path = np.array([[-0.02, rng.uniform(0.01, 0.09)], [0.03, 0.05]])
+    world = rng.normal(size=3)
+    own = rng.normal(size=3)
     plain = simulate_push(L_OUTLINE, (0, 0, 0), *path, tip_radius=0.005, friction=0.3)
     outline = relative(own, np.c_[L_OUTLINE, np.zeros(6)])[::-1, :2]
     moved = simulate_push(outline, compose(world, own), *transform_points(world, path), tip_radius=0.005, friction=0.3)
@@ -112,8 +111,8 @@ def test_a_row_of_boxes_is_pushed_along_until_it_meets_a_wall(distance, jams):
     plate = pack_outlines([(np.array([[0, -0.04], [0, 0.04]]), 0.005)], [(0, 1)])
     poses = np.array([[[0.06, 0, 0], [0.18, 0, 0], [0.4, 0, 0]]])
     physics = Physics(np.full((1, 3), 0.04), np.array([0.5]), 0.4)
-    jammed = push_worlds(
-        make_stage(bodies, plate, [1, 2, 0]), plate.points, np.array([distance, 0]), poses, physics, 0.002
+    jammed = push_particles(
+        make_solver_state(bodies, plate, [1, 2, 0]), plate.points, np.array([distance, 0]), poses, physics, 0.002
     )
     assert (jammed[0] >= 0) == jams and poses[0, 2, 0] == 0.4
     assert poses[0, 1, 0] == pytest.approx(0.298 if jams else 0.258, abs=0.003)

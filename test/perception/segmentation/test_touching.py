@@ -55,7 +55,8 @@ def test_look_alikes_are_named_by_the_outcome_that_came_true_and_not_by_the_mean
     before = cans_at([(0, -0.2), (0, -0.1)])
     perceiver = Perceiver(catalogue_of(table_with(*before)))
     see(robot, before, perceiver)
-    usual, rare = [(0.8, 0.0, 0), (0.8, 0.1, 0)], [(0.8, 0.2, 0), (0.8, 0.1, 0)]
+    usual = [(0.8, 0.0, 0), (0.8, 0.1, 0)]
+    rare = [(0.8, 0.2, 0), (0.8, 0.1, 0)]
     ways = np.array([usual] * 19 + [rare])
     names = [item.name for item in before]
     perceiver.expect(dict(zip(names, usual, strict=True)), dict(zip(names, ways.swapaxes(0, 1), strict=True)))

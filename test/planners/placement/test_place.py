@@ -30,7 +30,8 @@ from clutter_planner.world.scene.scene import Scene, with_new_object
 from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 TRAY = Surface("tray", (0.8, 0.0), (0.2, 0.5), 0.15)
-SQUARE, BIG = Box((0.1, 0.1, 0.1)), Box((0.17, 0.17, 0.1))
+SQUARE = Box((0.1, 0.1, 0.1))
+BIG = Box((0.17, 0.17, 0.1))
 BIG_L = Prism(tuple((1.6 * x, 1.6 * y) for x, y in L_OUTLINE), 0.08)
 
 
@@ -70,7 +71,8 @@ def test_the_bundled_table_is_cleared_and_its_plan_survives_a_file(tmp_path):
 
 
 def test_a_chain_is_pushed_unless_its_second_object_may_only_be_pushed_directly():
-    lane, new = replace(TRAY, size=(0.125, 0.5)), Box((0.11, 0.24, 0.1))
+    lane = replace(TRAY, size=(0.125, 0.5))
+    new = Box((0.11, 0.24, 0.1))
     chain = on_tray(block("a", -0.08), block("b", 0.06), new=new, tray=lane)
     plan = plan_place(chain)
     assert len(plan.actions) == 1 and plan.moved == {"a", "b"}
@@ -90,7 +92,9 @@ def test_a_hollow_outline_is_placed_round_an_object_that_stands_in_the_hollow():
 @settings(max_examples=6)
 @given(st.integers(0, 10_000))
 def test_plans_on_random_tables_of_odd_shapes_are_sound(seed):
-    rng, table, objects = np.random.default_rng(seed), replace(TRAY, size=(0.45, 0.6)), []
+    rng = np.random.default_rng(seed)
+    table = replace(TRAY, size=(0.45, 0.6))
+    objects = []
     post = Obstacle("post", (0.62, 0.25, 0.25), (0.04, 0.04, 0.2))
     while len(objects) < 6:
         shape = (Cylinder(0.06, 0.1), SQUARE, BIG_L)[rng.integers(3)]
@@ -135,7 +139,7 @@ def test_gaps_agree_with_shapely(seed):
     poses = layout.nominal[None].copy()
     poses[0, :3] = np.random.default_rng(seed).uniform(-1, 1, (3, 3)) * (0.12, 0.12, 3)
     a, *others = (item.footprint(pose) for item, pose in zip(objects, layout.shape_poses(poses)[0], strict=True))
-    found = gaps(layout.outlines, layout.reaches, poses, 0, np.array([1, 2]), 1.0)[0]
+    found = gaps(layout.outlines, layout.bounding_radii, poses, 0, np.array([1, 2]), 1.0)[0]
     assert found.clip(0) == pytest.approx(a.distance(others), abs=5e-4)
 
 
@@ -164,7 +168,8 @@ def test_the_arm_pushes_with_the_object_in_its_hand_and_then_sets_it_down(robot)
 
 
 def test_the_arm_fetches_the_object_from_a_side_surface(tmp_path):
-    side, sigma = Surface("side", (0.35, 0.65), (0.25, 0.25), 0.2), Gaussian.from_sigma([0.004, 0.004, 0.04])
+    side = Surface("side", (0.35, 0.65), (0.25, 0.25), 0.2)
+    sigma = Gaussian.from_sigma([0.004, 0.004, 0.04])
     scene = load_scene("place")
     scene = replace(scene, surfaces=[side, *scene.surfaces], goal=Place("new", CAN, 0.37, None, (0.35, 0.65, 0), sigma))
     save_scene(scene, tmp_path / "scene.yaml")

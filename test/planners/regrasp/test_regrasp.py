@@ -34,7 +34,9 @@ def turn(angle):
 
 def assert_sound(task, regrasp):
     """The force balance written out anew, on the returned poses alone."""
-    most, ratio, weight = 2 * task.grip.friction * task.grip.force, 0.6 * task.grip.pad_radius, task.mass * 9.81
+    most = 2 * task.grip.friction * task.grip.force
+    ratio = 0.6 * task.grip.pad_radius
+    weight = task.mass * 9.81
     here = np.array(task.start)
     for push in regrasp.pushes:
         pusher = next(feature for feature in task.pushers if feature.name == push.pusher)
@@ -66,7 +68,8 @@ def test_the_papers_tasks_are_solved_for_every_seed_with_the_fewest_pushers(name
 
 
 def test_random_goals_are_reached_soundly_or_refused():
-    rng, solved = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    solved = 0
     for _ in range(20):
         start, goal = rng.uniform(-1, 1, (2, 3)) * (0.008, 0.008, 0.6)
         task = replace(load_regrasp("prism"), start=start, goal=goal)

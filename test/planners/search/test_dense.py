@@ -9,7 +9,7 @@ from variety import random_scene
 
 from clutter_planner import NoPlanError, Settings, load_scene, plan_goal, plan_retrieve, run_trial
 from clutter_planner.execution.execute import execute
-from clutter_planner.planners.settings import PAPERS
+from clutter_planner.planners.settings import PAPER_ACTIONS
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
 from clutter_planner.support.errors import ExecutionError
@@ -37,7 +37,7 @@ def test_a_short_tin_is_grasped_from_above_which_the_papers_actions_cannot():
     scene = table_with(thing("tin", 0.7, 0.1, 0, TIN))
     assert summary(works(scene)) == [("top_grasp", "tin")]
     with pytest.raises(NoPlanError, match="too short"):
-        plan_retrieve(scene, Settings(PAPERS))
+        plan_retrieve(scene, Settings(PAPER_ACTIONS))
 
 
 def test_the_hand_is_pitched_where_it_cannot_point_straight_down():
@@ -47,7 +47,8 @@ def test_the_hand_is_pitched_where_it_cannot_point_straight_down():
 
 def test_a_pitched_grasp_foresees_that_it_drops_a_can_far_off_centre():
     scene = table_with(thing("can", 0.86, 0.1, sigma=0.008))
-    plan, truth = plan_retrieve(scene, Settings(["top_grasp"])), nominal_truth(scene)
+    plan = plan_retrieve(scene, Settings(["top_grasp"]))
+    truth = nominal_truth(scene)
     heading = np.array([np.cos(plan.grasp.pose[2]), -np.sin(plan.grasp.pose[2]), 0])
     held = [
         run_trial(scene, plan, truth=replace(truth, poses=truth.poses + offset * heading)).success
@@ -83,7 +84,7 @@ def test_a_packed_can_needs_several_objects_moved_at_once(dense):
     scene, plan = dense
     assert any(step.also_moves for step in plan.actions) and run_trial(scene, plan).detail == ""
     with pytest.raises(NoPlanError):
-        plan_retrieve(scene, Settings(PAPERS, timeout=1))
+        plan_retrieve(scene, Settings(PAPER_ACTIONS, timeout=1))
 
 
 def test_an_object_may_move_twice(dense):
@@ -106,7 +107,8 @@ def test_the_thread_count_changes_nothing(dense, monkeypatch):
 @pytest.mark.parametrize("flag", ["movable", "indirectly_pushable"])
 def test_the_hand_ploughs_between_neighbours_unless_they_may_not_be_pushed(flag):
     ring = [thing(f"o{a}", 0.8 + 0.075 * np.cos(a), 0.075 * np.sin(a), sigma=0.002) for a in (0, 1.2, -1.2)]
-    can, settings = thing("can", 0.8, 0, sigma=0.002), Settings(["push_grasp", "shove"], timeout=60)
+    can = thing("can", 0.8, 0, sigma=0.002)
+    settings = Settings(["push_grasp", "shove"], timeout=60)
     assert plan_retrieve(table_with(can, *ring), settings).actions[-1].also_moves
     with suppress(NoPlanError):
         fixed = table_with(can, *(replace(item, **{flag: False}) for item in ring))
@@ -116,7 +118,8 @@ def test_the_hand_ploughs_between_neighbours_unless_they_may_not_be_pushed(flag)
 
 
 def test_the_best_plan_is_marked_and_runs_only_when_the_risk_is_accepted(robot, tmp_path):
-    scene, asked = table_with(thing("can", 0.82, 0, sigma=0.07)), Settings(["push_grasp"], min_success=0.99, timeout=20)
+    scene = table_with(thing("can", 0.82, 0, sigma=0.07))
+    asked = Settings(["push_grasp"], min_success=0.99, timeout=20)
     with pytest.raises(NoPlanError, match="99% was asked for") as caught:
         plan_retrieve(scene, asked)
     best = caught.value.best_plan

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from clutter_planner import NoPlanError, Settings, load_plan, plan_retrieve, run_trial, save_plan
 from clutter_planner.actions.segments import Travel
-from clutter_planner.planners.trajectory.replan import hand_over
+from clutter_planner.planners.trajectory.replan import replan_transits
 from clutter_planner.robot.collision.edges import free_waypoints
 from clutter_planner.robot.motion.paths import RrtConnect, without_idle_waypoints
 
@@ -16,7 +16,8 @@ class Other:
     name = "other"
 
     def __init__(self, answer):
-        self.answer, self.queries = answer, []
+        self.answer = answer
+        self.queries = []
 
     def plan(self, query):
         self.queries.append(query)
@@ -74,7 +75,7 @@ def test_a_path_that_only_grazes_is_bent_clear(shelf):
         for q in {id(q.start): q for q in refusing.queries}.values()
         if free_waypoints(q.checker, straight.answer(q)) < 2
     ]
-    steps, fallbacks = hand_over(straight, [[Travel("goto", np.zeros((0, 7)), 0.0, query=q) for q in blocked]])
-    passed = [leg for leg in steps[0] if len(leg.path)]
+    steps, fallbacks = replan_transits(straight, [[Travel("goto", np.zeros((0, 7)), 0.0, query=q) for q in blocked]])
+    passed = [segment for segment in steps[0] if len(segment.path)]
     assert passed and len(passed) + len(fallbacks) == len(blocked)
-    assert all(free_waypoints(leg.query.checker, leg.path) == 3 for leg in passed)
+    assert all(free_waypoints(segment.query.checker, segment.path) == 3 for segment in passed)

@@ -20,13 +20,15 @@ from clutter_planner.world.scene.surfaces import Obstacle
 
 def checker_among(robot, boxes, body=None):
     volume = make_volume([support(corners(box.polygon)) for box in boxes], [box.bounds[:, 2] for box in boxes])
-    body = body or robot.bodies.empty_handed(robot.rest_closure)
+    body = body or robot.collision_models.empty_handed(robot.rest_closure)
     return make_checker(robot.chain, body, obstacles_from(volume))
 
 
 def test_what_is_called_free_is_free_in_mujoco(robot, shelf):
-    scene, rng = Scene(shelf.surfaces, [], obstacles=shelf.obstacles), np.random.default_rng(0)
-    world, checker = World(scene, robot, nominal_truth(scene)), checker_among(robot, scene.fixtures)
+    scene = Scene(shelf.surfaces, [], obstacles=shelf.obstacles)
+    rng = np.random.default_rng(0)
+    world = World(scene, robot, nominal_truth(scene))
+    checker = checker_among(robot, scene.fixtures)
     verdicts = []
     for q in rng.uniform(robot.chain.lower, robot.chain.upper, (4000, 7)):
         world.data.qpos[:7] = q
@@ -40,7 +42,7 @@ def test_what_is_called_free_is_free_in_mujoco(robot, shelf):
 
 def test_the_spheres_enclose_every_solid(robot):
     rng = np.random.default_rng(0)
-    for name, spheres in robot.bodies.link_spheres.items():
+    for name, spheres in robot.collision_models.link_spheres.items():
         for solid in robot.description.urdf.links[name].solids:
             points = rng.permutation(solid.surface_points(0.0031))[:1500]
             gaps = np.linalg.norm(points[:, None] - spheres[:, :3], axis=-1) - spheres[:, 3]
@@ -51,15 +53,13 @@ def test_the_spheres_enclose_every_solid(robot):
 def test_no_edge_tunnels_through_a_wire(robot, seed):
     rng = np.random.default_rng(seed)
     wire = Obstacle("wire", (*rng.uniform(-0.5, 0.5, 2), 1.0), (0.002, 0.002, 0.8))
-    checker, (a, b) = (
-        checker_among(robot, [wire]),
-        robot.home + rng.uniform(-1, 1, (2, 7)) * (2, 1, 2, 1, 1, 1, 2),
-    )
+    checker = checker_among(robot, [wire])
+    a, b = robot.home + rng.uniform(-1, 1, (2, 7)) * (2, 1, 2, 1, 1, 1, 2)
     fraction = free_fraction(checker, a, b)
     touching = checker._replace(obstacles=checker.obstacles._replace(extents=checker.obstacles.extents - 0.001))
-    touching = touching._replace(body=checker.body._replace(pair_slack=checker.body.pair_slack + 0.001))
+    touching = touching._replace(model=checker.model._replace(pair_slack=checker.model.pair_slack + 0.001))
     assert fraction < 0 or waypoints_are_free(
-        touching._replace(elbow_room=1e-3), np.linspace(a, a + fraction * (b - a), 2000)
+        touching._replace(required_clearance=1e-3), np.linspace(a, a + fraction * (b - a), 2000)
     )
 
 
@@ -67,21 +67,19 @@ def test_a_held_object_counts(robot):
     bar = Obstacle("bar", (0.137, 0.0, 0.919 - 0.15), (0.02, 0.4, 0.02))
     tall = cover_prism(0.03 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), -0.15, 0.05)
     assert is_free(checker_among(robot, [bar]), robot.home)
-    assert not is_free(checker_among(robot, [bar], robot.bodies.holding(0.5, tall)), robot.home)
+    assert not is_free(checker_among(robot, [bar], robot.collision_models.holding(0.5, tall)), robot.home)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_rrt_reaches_into_a_shelf_by_a_free_repeatable_path(robot, shelf, seed):
-    checker, posture, pose = (
-        checker_among(robot, shelf.fixtures),
-        robot.hand.fists[0],
-        np.array([0.85, 0.1 * seed - 0.2, 0]),
-    )
-    solutions, solved = solve_ik(robot.chain, posture.hand_pose(pose, 0.2), robot.reach(posture, 0.15).seeds(pose))
+    checker = checker_among(robot, shelf.fixtures)
+    preshape = robot.hand.fists[0]
+    pose = np.array([0.85, 0.1 * seed - 0.2, 0])
+    solutions, solved = solve_ik(robot.chain, preshape.hand_pose(pose, 0.2), robot.reach(preshape, 0.15).seeds(pose))
     goal = next(q for q in solutions[solved] if is_free(checker, q))
     path = rrt_connect(checker, robot.home, goal, seed, 1500)
     assert free_fraction(checker, robot.home, goal) < 1 and 2 < len(path) < 8
     assert path[[0, -1]] == pytest.approx(np.array([robot.home, goal])) and waypoints_are_free(
-        checker._replace(elbow_room=0.0), densify(path, 0.001)
+        checker._replace(required_clearance=0.0), densify(path, 0.001)
     )
     assert np.array_equal(path, rrt_connect(checker, robot.home, goal, seed, 1500))

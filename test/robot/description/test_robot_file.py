@@ -41,7 +41,7 @@ def test_a_start_a_hair_past_a_limit_is_accepted_and_one_far_past_is_named(robot
 
 
 def test_the_hands_outline_comes_from_barretts_dimensions(robot):
-    level = [posture for posture in robot.hand.grasps if posture.pitch == 0]
+    level = [preshape for preshape in robot.hand.grasps if preshape.pitch == 0]
     tip = 0.05 + 0.06994 + 0.049 * np.cos(np.radians(42))
     assert level[-1].aperture == pytest.approx(2 * (tip - 0.009), abs=0.002)
     assert level[0].height == pytest.approx(0.066) and level[0].push_heights[0] == pytest.approx(0.055, abs=0.003)

@@ -20,9 +20,13 @@ def random_q(robot, seed, inset=0.0):
 
 @given(seeds)
 def test_the_xacro_follows_barretts_dh_table(robot, seed):
-    q, frame = random_q(robot, seed), np.eye(4)
+    q = random_q(robot, seed)
+    frame = np.eye(4)
     for angle, (a, alpha, d) in zip(q, DH, strict=True):
-        c, s, ca, sa = np.cos(angle), np.sin(angle), np.cos(alpha * np.pi / 2), np.sin(alpha * np.pi / 2)
+        c = np.cos(angle)
+        s = np.sin(angle)
+        ca = np.cos(alpha * np.pi / 2)
+        sa = np.sin(alpha * np.pi / 2)
         frame = frame @ [
             [c, -s * ca, s * sa, a * c],
             [s, c * ca, -c * sa, a * s],
@@ -54,7 +58,8 @@ def test_yourdfpy_reads_the_same_links_masses_and_coupled_fingers(robot):
 
 @given(seeds)
 def test_the_jacobian_matches_finite_differences(robot, seed):
-    q, jacobian = random_q(robot, seed), np.empty((6, 7))
+    q = random_q(robot, seed)
+    jacobian = np.empty((6, 7))
     frames = path_frames(robot.chain, np.vstack([q, q + 1e-7 * np.eye(7)]))
     fill_jacobian(robot.chain, frames[0], jacobian)
     rates = (frames[1:, -1] - frames[0, -1]) / 1e-7
@@ -64,7 +69,8 @@ def test_the_jacobian_matches_finite_differences(robot, seed):
 
 @given(seeds)
 def test_ik_finds_several_configurations_within_the_limits(robot, seed):
-    chain, target = robot.chain, hand_pose(robot.chain, random_q(robot, seed, 0.3))
+    chain = robot.chain
+    target = hand_pose(robot.chain, random_q(robot, seed, 0.3))
     solutions, solved = solve_ik(chain, target, np.array([random_q(robot, seed + i) for i in range(1, 60)]))
     assert np.ptp(solutions[solved], axis=0).max() > 0.3
     for q in solutions[solved]:
@@ -81,7 +87,8 @@ def test_ik_fails_out_of_reach(robot):
 
 @given(seeds, st.booleans())
 def test_a_line_is_straight_and_never_jumps_even_at_the_wrist_singularity(robot, seed, singular):
-    q, shift = random_q(robot, seed, 0.3), np.random.default_rng(seed).normal(0, 0.1, 3)
+    q = random_q(robot, seed, 0.3)
+    shift = np.random.default_rng(seed).normal(0, 0.1, 3)
     q[5] *= 1e-3 if singular else 1
     path, complete = follow_line(robot.chain, q, shift)
     hands = path_frames(robot.chain, path)[:, -1]
@@ -93,7 +100,8 @@ def test_a_line_is_straight_and_never_jumps_even_at_the_wrist_singularity(robot,
 
 @given(seeds, st.booleans())
 def test_a_timed_path_keeps_to_the_limits_and_to_the_path(robot, seed, straight):
-    chain, corners = robot.chain, np.array([random_q(robot, seed + i, 0.3) for i in range(3)])
+    chain = robot.chain
+    corners = np.array([random_q(robot, seed + i, 0.3) for i in range(3)])
     path = follow_line(chain, corners[0], np.array([0.1, 0.05, 0.0]))[0] if straight else corners
     trajectory = time_path(chain, path, 0.3, 1.0, 1.0)
     times = np.arange(0, trajectory.duration + 0.02, 0.005)
@@ -111,5 +119,6 @@ def test_a_timed_path_keeps_to_the_limits_and_to_the_path(robot, seed, straight)
 
 def test_a_long_move_of_one_joint_takes_the_time_of_a_trapezoid(robot):
     trajectory = time_path(robot.chain, np.array([robot.home, robot.home + np.eye(7)[0] * 2]), 10.0, 100.0, 1.0)
-    speed, acceleration = 0.9 * 0.75, 0.7 * 1.5
+    speed = 0.9 * 0.75
+    acceleration = 0.7 * 1.5
     assert trajectory.duration == pytest.approx(2 / speed + speed / acceleration, rel=0.01)

@@ -24,9 +24,15 @@ class MockDriver(SimulatorNode):
     def __init__(self):
         super().__init__()
         description = self.world.robot.description
-        self.arm, self.hand = description.arm.joints, description.hand.joints
-        self.finger_goal, self.commands, self.holds = self.world.positions(self.hand), [], 0
-        self.streaming, self.tracking, self.silent, self.last_command = False, False, False, 0.0
+        self.arm = description.arm.joints
+        self.hand = description.hand.joints
+        self.finger_goal = self.world.positions(self.hand)
+        self.commands = []
+        self.holds = 0
+        self.streaming = False
+        self.tracking = False
+        self.silent = False
+        self.last_command = 0.0
         self.driver_states = self.create_publisher(JointState, "/joint_states", 100)
         self.create_subscription(RTJointPositions, "/wam/RTJointPositionCMD", self.on_command, 100)
         self.create_service(SetBool, "/wam/holdJointPosition", self.on_hold)
@@ -51,22 +57,27 @@ class MockDriver(SimulatorNode):
     def on_hold(self, request, response):
         assert request.data, "false would idle the arm"
         self.set_arm(self.world.positions(self.arm))
-        self.tracking, self.holds, response.success = False, self.holds + 1, True
+        self.tracking = False
+        self.holds = self.holds + 1
+        response.success = True
         return response
 
     def on_fingers(self, request, response):
-        self.finger_goal[1:], response.response = request.position, True
+        self.finger_goal[1:] = request.position
+        response.response = True
         return response
 
     def on_spread(self, request, response):
-        self.finger_goal[0], response.response = request.position, True
+        self.finger_goal[0] = request.position
+        response.response = True
         return response
 
     def publish_state(self):
         if self.streaming and time.monotonic() > self.last_command + 0.5:
             self.streaming = False
             self.set_arm(self.world.positions(self.arm))
-        servos, most = self.world.servos(self.hand), FINGER_SPEED * 0.02
+        servos = self.world.servos(self.hand)
+        most = FINGER_SPEED * 0.02
         self.world.data.ctrl[servos] += np.clip(self.finger_goal - self.world.data.ctrl[servos], -most, most)
         spread, *fingers = self.world.positions(self.hand)
         positions = [*self.world.positions(self.arm), spread, -spread, *fingers, *(0.7 + np.array(fingers) / 3)]

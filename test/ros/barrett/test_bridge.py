@@ -28,14 +28,18 @@ from clutter_planner.world.scene.viewpoint import default_camera_pose
 MOCKS = Path(sys.prefix, "ros", "mocks")
 pytestmark = pytest.mark.skipif(not MOCKS.is_dir(), reason="the mock driver's interfaces are built by 'make test'")
 ROBOT = load_robot()
-ARM, HAND, HOME = ROBOT.description.arm.joints, ROBOT.description.hand.joints, ROBOT.home
+ARM = ROBOT.description.arm.joints
+HAND = ROBOT.description.hand.joints
+HOME = ROBOT.home
 
 
 class Cell:
     def __init__(self, rig, *names, **arguments):
-        self.rig, camera = rig, " ".join(map(str, default_camera_pose(load_scene("can"))))
+        self.rig = rig
+        camera = " ".join(map(str, default_camera_pose(load_scene("can"))))
         arguments |= {"namespace": rig.namespace, "scene": "can", "camera_pose": camera, "goto_planner": "builtin"}
-        graph, world = make_graph("robot", {"driver": "barrett"} | arguments), make_graph("simulator", {"scene": "can"})
+        graph = make_graph("robot", {"driver": "barrett"} | arguments)
+        world = make_graph("simulator", {"scene": "can"})
         paths = {"PYTHONPATH": next(MOCKS.glob("**/wam_msgs/__init__.py")).parents[1], "LD_LIBRARY_PATH": MOCKS / "lib"}
         environment = {name: f"{os.environ.get(name, '')}{os.pathsep}{path}" for name, path in paths.items()}
         mock = replace(world.nodes[-1], parameters={"scene": "can"})
@@ -88,7 +92,8 @@ def bridge(rig):
 def test_names_are_mapped_a_fast_trajectory_is_slowed_and_the_hand_is_waited_for(bridge):
     state = bridge.states[-1]
     assert list(state.name) == ARM + HAND and state.position == pytest.approx([*HOME, 0, 1.44, 1.44, 1.44], abs=0.02)
-    goal, began = HOME + [0, 0, 0, 0, 0, 0.2, 1.2], time.monotonic()
+    goal = HOME + [0, 0, 0, 0, 0, 0.2, 1.2]
+    began = time.monotonic()
     assert bridge.outcome(bridge.send("arm_controller", ARM[::-1], HOME[::-1], goal[::-1], 0.3)).error_code == 0
     assert time.monotonic() - began > 1.5 * 1.2 / 0.8
     assert wait_for(lambda: bridge.record()["arm"] == pytest.approx(goal, abs=0.01), 3)
@@ -133,7 +138,8 @@ NODES = ("perception", "uncertainty", "rearrangement_planner", "executor", "barr
 
 
 def test_a_dry_run_plans_and_shows_and_sends_nothing(rig):
-    cell, markers = Cell(rig, *NODES, dry_run="true"), rig.listen(MarkerArray, "markers", LATCHED)
+    cell = Cell(rig, *NODES, dry_run="true")
+    markers = rig.listen(MarkerArray, "markers", LATCHED)
     result = rig.client.retrieve("can")
     assert result.status == rig.client.execute(result.plan).status == "NOT_EXECUTED" and not rig.client.open_hand().ok
     assert wait_for(lambda: markers and "plan" in {marker.ns for marker in markers[-1].markers}, 10)
@@ -142,7 +148,8 @@ def test_a_dry_run_plans_and_shows_and_sends_nothing(rig):
 
 def test_the_can_is_retrieved_through_the_bridge_at_reduced_speed(rig):
     assert make_graph("robot", {}).nodes[-1].parameters["speed"] == 0.25
-    cell, began = Cell(rig, *NODES, speed="0.6"), time.monotonic()
+    cell = Cell(rig, *NODES, speed="0.6")
+    began = time.monotonic()
     result = rig.client.retrieve("can")
     assert result.ok and cell.record()["height"] > 0.6, result.reason
     planned = sum(m.trajectory.points[-1].time_from_start.sec for s in result.plan.actions for m in s.motions)

@@ -64,7 +64,8 @@ def test_both_kinds_of_publisher_are_heard_and_bad_clouds_get_one_warning(rig, r
             publisher.publish(cloud_message(points * 1000, WIDTH))
             time.sleep(0.1)
         cloud = cloud_message(points, WIDTH)
-        cloud.header.stamp.sec, deadline = stamp, time.monotonic() + 30
+        cloud.header.stamp.sec = stamp
+        deadline = time.monotonic() + 30
         while not (detections and detections[-1].header.stamp.sec == stamp) and time.monotonic() < deadline:
             publisher.publish(cloud)
             time.sleep(0.3)

@@ -59,7 +59,8 @@ def test_the_held_object_counts_and_nothing_leaks_between_queries(moveit, querie
     boxes, extents = (
         array.copy() for array in (queries[0].checker.obstacles.boxes, queries[0].checker.obstacles.extents)
     )
-    boxes[0], extents[0] = (-2, -2, 0.4, 2, 2, 0.5), 2.0
+    boxes[0] = (-2, -2, 0.4, 2, 2, 0.5)
+    extents[0] = 2.0
     walled = queries[0].checker._replace(obstacles=queries[0].checker.obstacles._replace(boxes=boxes, extents=extents))
     with pytest.raises(NoPlanError, match="start is in collision"):
         moveit.plan(replace(queries[0], checker=walled))
@@ -103,7 +104,8 @@ def test_a_users_own_configuration_is_used_and_a_wrong_one_is_named(robot, queri
 )
 def test_moveit_plans_every_goto_under_ros2_launch(name, sim_time, rig, robot, request):
     source = name if name == "shelf" else request.getfixturevalue("data_folder") / "scenes/retrieve" / f"{name}.yaml"
-    scene, others = load_scene(source), workers()
+    scene = load_scene(source)
+    others = workers()
     (rig.folder / "fast.yaml").write_text(f"/**/simulator:\n  ros__parameters:\n    real_time_factor: {1 + sim_time}\n")
     arguments = (f"scene:={source}", f"use_sim_time:={sim_time}", f"params_file:={rig.folder / 'fast.yaml'}")
     with launched("ros2", "simulator", rig, *arguments) as process:

@@ -60,7 +60,8 @@ def stands_still(rig):
 
 def plan_for_the_lone_can(rig):
     """Waits for one that fits the truth: the planner's beliefs and joint states are at first the last test's."""
-    true, plans = truth(rig), []
+    true = truth(rig)
+    plans = []
 
     def fits():
         plans.append(plan := rig.client.plan("can").plan)
@@ -86,7 +87,8 @@ def during(motion, act):
 
 
 def test_two_goals_in_a_row_through_the_camera(cell):
-    rig, phases = cell("shelf"), []
+    rig = cell("shelf")
+    phases = []
     markers = rig.listen(MarkerArray, "markers", LATCHED)
     first = rig.client.retrieve("can", to=(0.75, -0.25, 0), on_feedback=phases.append)
     assert first.ok, first.reason
@@ -105,7 +107,8 @@ def test_two_goals_in_a_row_through_the_camera(cell):
 
 
 def test_a_cancel_in_mid_push_stops_the_arm_and_a_second_goal_meanwhile_is_refused(cell):
-    rig, others = cell("shelf"), []
+    rig = cell("shelf")
+    others = []
 
     def interfere(progress):
         if progress.phase == "moving" and not others:
@@ -139,7 +142,8 @@ def test_a_paused_clock_is_waited_out_and_odd_joint_states_make_no_difference(ce
 
 def test_namesakes_that_join_and_leave_the_graph_end_no_goal(cell):
     """Each makes the live server look unready for a moment, as does a killed one when DDS at last drops it."""
-    rig, over = cell(), threading.Event()
+    rig = cell()
+    over = threading.Event()
     node = rclpy.create_node("namesake", namespace=rig.namespace, context=rig.node.context)
 
     def come_and_go():
@@ -189,7 +193,8 @@ def test_a_fault_stops_the_arm_with_its_reason(cell, motion, fault, status):
 
 def test_nothing_moves_for_a_changed_scene_a_wrong_start_or_a_spoilt_plan(cell):
     rig = cell()
-    plan, start = plan_for_the_lone_can(rig), truth(rig)["arm"]
+    plan = plan_for_the_lone_can(rig)
+    start = truth(rig)["arm"]
     arm_points = [p for step in plan.actions for m in step.motions if m.group == "arm" for p in m.trajectory.points]
     for point in arm_points:
         point.positions[0] += 0.1
@@ -211,7 +216,8 @@ def test_beliefs_that_always_come_too_late_are_named_as_such(cell):
 
 
 def test_beliefs_left_by_an_earlier_run_or_stamped_by_another_clock_are_not_acted_on(rig):
-    left, beliefs = scene_message(load_scene("can")), rig.node.create_publisher(Scene, "beliefs", LATCHED)
+    left = scene_message(load_scene("can"))
+    beliefs = rig.node.create_publisher(Scene, "beliefs", LATCHED)
     left.header.stamp.sec = 1
     beliefs.publish(left)
     rig.start("simulator", "executor", executor={"max_beliefs_age": 1000, "ready_timeout": 3})
@@ -222,7 +228,8 @@ def test_beliefs_left_by_an_earlier_run_or_stamped_by_another_clock_are_not_acte
 
 
 def test_the_nodes_outlive_a_restart_of_the_simulator_and_forget_its_objects(cell, shelf, tmp_path):
-    rig, emptier = cell("shelf"), tmp_path / "emptier.yaml"
+    rig = cell("shelf")
+    emptier = tmp_path / "emptier.yaml"
     save_scene(replace(shelf, objects=[shelf.objects[shelf.index("can")]]), emptier)
     assert wait_for(lambda: rig.client.plan("bottle").ok, 30)
     stop([rig.processes["simulator"]])
@@ -247,11 +254,13 @@ def test_an_absent_planner_is_named_and_a_restarted_one_is_used(cell):
 
 
 def test_room_is_made_for_the_object_in_the_hand_through_the_camera(cell):
-    rig, scene = cell("place"), load_scene("place")
+    rig = cell("place")
+    scene = load_scene("place")
     result = rig.client.place(scene.goal, timeout=60)
     assert result.ok, result.reason
     assert [step.type for step in result.plan.actions][-2:] == ["shove", "place"]
-    ends, planned = truth(rig), result.plan.placement[0]
+    ends = truth(rig)
+    planned = result.plan.placement[0]
     assert ends["coffee_can"] == pytest.approx([planned.x, planned.y, 0.15], abs=0.02)
     assert all(ends[item.name][2] == pytest.approx(0.15, abs=0.003) for item in scene.objects)
 
@@ -274,7 +283,8 @@ def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(
 
 def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
     rig = cell()
-    plan, before = plan_for_the_lone_can(rig), truth(rig)["arm"]
+    plan = plan_for_the_lone_can(rig)
+    before = truth(rig)["arm"]
     plan.below_min_success = True
     assert rig.client.execute(plan).status == "TOO_RISKY" and truth(rig)["arm"] == pytest.approx(before, abs=0.002)
     assert rig.client.execute(plan, accept_risk=True).ok and truth(rig)["can"][2] > 0.5
@@ -282,7 +292,8 @@ def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
 
 def test_a_controller_that_dies_in_mid_motion_is_noticed(cell):
     """The last in the shared cell: a killed node's services look ready for some seconds, and swallow requests."""
-    rig, killed = cell(), []
+    rig = cell()
+    killed = []
 
     def kill():
         rig.processes["simulator"].kill()
@@ -300,5 +311,6 @@ def test_a_goal_whose_executor_is_killed_and_restarted_neither_hangs_nor_succeed
         rig.processes["executor"].wait()
         rig.start("executor")
 
-    began, result = time.monotonic(), rig.client.retrieve("can", on_feedback=during("", restart))
+    began = time.monotonic()
+    result = rig.client.retrieve("can", on_feedback=during("", restart))
     assert (result.status, result.reason) == ("NOT_READY", "the executor went away") and time.monotonic() - began < 60

@@ -53,7 +53,8 @@ def test_without_a_scene_or_beliefs_the_planner_says_so(desk):
 
 
 def test_the_service_gives_the_librarys_plan(desk, shelf, robot):
-    served, own = plan_from(desk.client.plan("can", scene=shelf).plan, robot.description), plan_retrieve(shelf)
+    served = plan_from(desk.client.plan("can", scene=shelf).plan, robot.description)
+    own = plan_retrieve(shelf)
     assert served.success_probability == own.success_probability
     for theirs, ours in zip(served.motions, own.motions, strict=True):
         assert np.array_equal(theirs.trajectory.positions, ours.trajectory.positions)
@@ -114,7 +115,8 @@ def test_capture_regions_are_served(desk):
 
 
 def test_users_own_detections_become_beliefs_and_bad_ones_one_warning(desk):
-    beliefs, publisher = desk.listen(msg.Scene, "beliefs", LATCHED), desk.publisher(msg.Scene, "detections")
+    beliefs = desk.listen(msg.Scene, "beliefs", LATCHED)
+    publisher = desk.publisher(msg.Scene, "detections")
     for _ in range(5):
         publisher.publish(msg.Scene())
         time.sleep(0.05)
@@ -151,7 +153,8 @@ def test_a_thousand_calls_from_four_clients_are_all_answered_in_flat_memory(desk
 
 
 def test_the_regrasp_service_gives_the_librarys_pushes_and_names_bad_fields(desk):
-    task, call = load_regrasp("offset_low"), desk.service(PlanRegrasp, "plan_regrasp")
+    task = load_regrasp("offset_low")
+    call = desk.service(PlanRegrasp, "plan_regrasp")
     request = PlanRegrasp.Request(
         outline=np.ravel(task.outline).tolist(),
         mass=task.mass,
@@ -169,7 +172,8 @@ def test_the_regrasp_service_gives_the_librarys_pushes_and_names_bad_fields(desk
 
 
 def test_the_place_service_takes_an_object_from_the_hand_or_from_the_scene(desk):
-    call, scene = desk.service(PlanPlace, "plan_place"), scene_message(load_scene("two_places"))
+    call = desk.service(PlanPlace, "plan_place")
+    scene = scene_message(load_scene("two_places"))
     held = msg.Object(name="new", shape=shape_message(CAN), mass=0.3)
     reply = call(PlanPlace.Request(object=held, scene=scene))
     assert [step.type for step in reply.plan.actions] == ["place"] and "new" in reply.plan.final_names

@@ -46,8 +46,11 @@ class Fortress:
 
     def __init__(self, stream, urdf, watched):
         initial = {joint.get("name"): joint.findtext("*/param") for joint in urdf.iterfind("ros2_control/joint")}
-        self.stream, self.joints, self.watched = stream, list(initial), watched
-        self.goals, self.states = np.array(list(initial.values()), float), []
+        self.stream = stream
+        self.joints = list(initial)
+        self.watched = watched
+        self.goals = np.array(list(initial.values()), float)
+        self.states = []
         words = [len(initial)]
         for name, position in initial.items():
             mimic = urdf.find(f"joint[@name='{name}']/mimic")

@@ -136,6 +136,8 @@ def test_a_mimics_offset_is_folded_into_its_origin(robot):
     text = robot.description.urdf.text.replace('multiplier="0.3333333333333333"', 'multiplier="0.25" offset="0.1"')
     before = replace(robot.description, urdf=parse_urdf(text, Path()))
     after = parse_urdf(gazebo_urdf(Robot(before), robot.home, 1.0, Path("controllers.yaml")), Path())
-    tip, link, positions = "bhand_finger_1_tip_joint", "bhand_finger_1_outer", {"bhand_finger_1_joint": 1.0}
+    tip = "bhand_finger_1_tip_joint"
+    link = "bhand_finger_1_outer"
+    positions = {"bhand_finger_1_joint": 1.0}
     assert (before.urdf.joints[tip].mimic[2], after.joints[tip].mimic[2]) == (0.1, 0)
     assert after.link_frames(positions)[link] == pytest.approx(before.urdf.link_frames(positions)[link], abs=1e-7)

@@ -59,7 +59,8 @@ def test_a_grasp_holds_for_ten_seconds_with_the_fingers_coupled(lone_plan, robot
     worlds = []
     truth = replace(nominal_truth(LONE), finger_friction=0.5)
     assert run_trial(LONE, lone_plan, truth=truth, observe=worlds.append).success
-    world, body = worlds[0], worlds[0].object_bodies[0]
+    world = worlds[0]
+    body = worlds[0].object_bodies[0]
     height = world.data.xpos[body, 2]
     world.wait(10.0)
     inner, outer = (world.positions([f"bhand_finger_{n}_{part}joint" for n in (1, 2, 3)]) for part in ("", "tip_"))

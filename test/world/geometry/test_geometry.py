@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from clutter_planner.world.geometry.polygons import convex_pieces
 from clutter_planner.world.geometry.poses import compose, invert, transform_points
 from clutter_planner.world.geometry.shapes import Prism
-from clutter_planner.world.geometry.volumes import TURN, contact_risks, make_volume, support, uncertain_volume
+from clutter_planner.world.geometry.volumes import HEADING_STEP, contact_risks, make_volume, support, uncertain_volume
 from clutter_planner.world.scene.beliefs import Gaussian, Samples
 from clutter_planner.world.scene.layout import Layout, Stream
 from clutter_planner.world.scene.modes import find_modes
@@ -65,10 +65,13 @@ def test_the_random_streams_are_independent():
 def test_certain_volumes_meet_when_shapely_says_so(seed):
     rng = np.random.default_rng(seed)
     a, b = rng.uniform(-0.05, 0.05, (2, 6, 2))
-    turn, origin, shift = rng.integers(72), rng.uniform(-0.15, 0.15, 2), rng.uniform(-0.1, 0.1, 2)
-    placed = transform_points((*origin, turn * TURN), a)
+    turn = rng.integers(72)
+    origin = rng.uniform(-0.15, 0.15, 2)
+    shift = rng.uniform(-0.1, 0.1, 2)
+    placed = transform_points((*origin, turn * HEADING_STEP), a)
     gap = shapely.multipoints([*placed, *(placed + shift)]).convex_hull.distance(shapely.multipoints(b).convex_hull)
-    body, other = make_volume(support(a), (0, 1)), make_volume(support(b), (0, 1))
+    body = make_volume(support(a), (0, 1))
+    other = make_volume(support(b), (0, 1))
     risk = contact_risks(body, other, 1, [turn], [origin], [shift])[0, 0]
     assert risk == 1 if gap == 0 else risk < 0.01 or gap < 0.008
     assert contact_risks(body.raised(1.0), other, 1, [turn], [origin], [shift])[0, 0] == 0

@@ -175,7 +175,8 @@ def test_the_stated_limits_are_accepted(tmp_path):
     ("objects", "samples", "field"), [(501, 1, "objects"), (30_000, 1, "objects"), (1, 200_000, "samples")]
 )
 def test_more_is_refused_quickly(tmp_path, start, objects, samples, field):
-    text, began = start + json.dumps(crowd(objects, samples)), time.process_time()
+    text = start + json.dumps(crowd(objects, samples))
+    began = time.process_time()
     with pytest.raises(InputError, match=f"{field}.*limit"):
         load(tmp_path, text)
     assert time.process_time() - began < 5
@@ -190,7 +191,7 @@ def test_a_mesh_is_scaled_and_stood_on_the_surface(tmp_path):
     trimesh.creation.box((60, 80, 120)).export(tmp_path / "part.stl")
     text = TEXT.replace("{cylinder: {radius: 0.033, height: 0.122}}", "{mesh: {file: part.stl, scale: 0.001}}")
     shape = load(tmp_path, text).objects[0].shape
-    assert (shape.height, shape.polygon.area, shape.footing) == pytest.approx((0.12, 0.0048, 0.03))
+    assert (shape.height, shape.polygon.area, shape.tipping_distance) == pytest.approx((0.12, 0.0048, 0.03))
     with pytest.raises(InputError, match="millimetres"):
         load(tmp_path, text.replace(", scale: 0.001", ""))
 
