@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from suite import Bench, table
 
 from clutter_planner.mechanics.capture.region import grasp_region
-from clutter_planner.planners.trajectory.build import PUSH_SPEED
 from clutter_planner.robot.kinematics.ik import follow_line, solve_ik
 from clutter_planner.robot.model import load_robot
+from clutter_planner.robot.motion.speeds import PUSH_SPEED
 from clutter_planner.robot.motion.timing import time_path
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth

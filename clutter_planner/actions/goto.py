@@ -28,8 +28,9 @@ from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.geometry.volumes import EMPTY
 from .context import PlanningContext
+from .grip import Grip
 from .interface import Move, Option, Reach, Request
-from .segments import Grip, Reshape, Segment, Travel
+from .segments import Reshape, Segment, Travel
 
 MAX_TILT = 0.6
 """How far a held object may lean, in radians."""

@@ -25,8 +25,9 @@ from .common.arm import follow_hand
 from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
 from .context import BRUSH, PlanningContext
+from .grip import Grip
 from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, in_tiers, not_yet
-from .segments import Close, Grip, Push, Transit, Travel
+from .segments import Close, Push, Transit, Travel
 
 LIFT = 0.03
 _CLOSING_SAMPLES = 20

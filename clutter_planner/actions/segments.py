@@ -1,127 +1,296 @@
-"""The pieces that an action's motion is made of. The planner checks, simulates and times them alike."""
+"""The segments that a move is made of.
 
-from dataclasses import dataclass
+Each kind knows where it leaves the robot, what it does to the objects, and how it is timed. So the planner treats all
+alike, and an action can bring a kind of its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from ..robot.collision.clearance import CollisionModel
-from ..robot.collision.spheres import cover_prism
-from ..robot.description.solids import rotation, transform
+from ..robot.collision.clearance import CollisionModel, make_checker
+from ..robot.collision.edges import free_waypoints
 from ..robot.gripper.preshapes import Preshape
-from ..robot.model import Robot
+from ..robot.gripper.timing import time_fingers
+from ..robot.gripper.top_preshapes import TopPreshape
 from ..robot.motion.paths import PathQuery
-from ..robot.motion.timing import densify
+from ..robot.motion.speeds import FREE_LIMITS, NEAR_SPEEDS, contact_limits
+from ..robot.motion.timing import densify, time_path
 from ..support.arrays import Floats, floats
 from ..support.released import keeps_released_names
-from ..world.geometry.volumes import Volume, make_volume
+from ..world.plan.plan import Motion
+from .context import PlanningContext
+from .grip import Grip
 
-_DENSE = 0.02
+_ROLLOUT_SPACING = 0.02
+"""rad. The most that a joint moves between the configurations at which a rollout looks for objects that are hit."""
+
+HandPose = tuple[Preshape, Floats]
+"""A preshape, and the `[x, y, yaw]` of its frame in the base frame."""
 
 
-@keeps_released_names
+class Effects(Protocol):
+    """What a segment can do to the objects. The planner's rollout applies each to all its particles."""
+
+    def pass_by(self, model: CollisionModel, path: Floats, *, with_hand: bool = True, leaving: bool = False) -> None:
+        """Fail the particles in which the robot touches an object along `path`, `(waypoints, joints)`."""
+
+    def push(self, segment: "Push") -> None:
+        """Slide the hand, and with it whatever it meets."""
+
+    def close(self, segment: "Close") -> None:
+        """Close the fingers, and fail the particles in which the grasp does not hold."""
+
+    def open(self, segment: "Open") -> None:
+        """Stand the held object on the surface, and open the fingers."""
+
+
+class Segment:
+    """One part of a move: a motion of the arm or of the fingers, or a transit that is yet to be planned."""
+
+    leaving: bool = False
+    """Whether it moves up and away, where rubbing against an object does no harm. Coming down on one does."""
+    takes_hold: bool = False
+    """Whether it ends with an object newly in the hand."""
+
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return the arm's configuration and the fingers' closure after the segment, given those before it."""
+        raise NotImplementedError
+
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Apply the segment to the objects, with the arm at `q` as it begins."""
+        raise NotImplementedError
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Return the segment as a motion, slowed by the factor `speed`, with the hand's joints last sent `fingers`."""
+        raise NotImplementedError
+
+    def starts_near(self, q: Floats, tolerance: float) -> bool | None:
+        """Return whether every joint starts within `tolerance` rad of `q`, or None if the arm does not move."""
+        return None
+
+    def clears_fixtures(self, context: PlanningContext) -> bool:
+        """Prove that the robot touches neither itself nor a surface or obstacle, between the waypoints too."""
+        return True
+
+    def replanned(self, find_path: Callable[[PathQuery], Floats]) -> "Segment":
+        """Return the segment with a path from another path planner, if any free path would do for it."""
+        return self
+
+    def hand_poses(self) -> list[HandPose]:
+        """Return the places at which a plot of the plan draws the hand."""
+        return []
+
+
 @dataclass(frozen=True, eq=False)
-class Grip:
-    """An object in the hand. Poses and volume are in the posture's frame."""
+class Transit(Segment):
+    """Get to `q`, with the fingers at `closure`, by any free path.
 
-    robot: Robot
-    index: int
-    preshape: Preshape
-    closure: float
-    """Where the fingers stall."""
-    poses: Floats
-    volume: Volume
-
-    @cached_property
-    def _prism(self) -> tuple[Floats, Floats]:
-        """The outline that it is likely to be within, and its bottom and top about the grasp centre."""
-        likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
-        return likely.rings(stride=2)[0], likely.heights[0] - self.preshape.height
-
-    @cached_property
-    def collision_model(self) -> CollisionModel:
-        spheres = cover_prism(self._prism[0], *self._prism[1])
-        spheres[:, :3] = transform(rotation((0, 1, 0), -self.preshape.pitch), spheres[:, :3])
-        return self.robot.collision_models.holding(self.closure, spheres)
-
-    @cached_property
-    def hull(self) -> Floats:
-        """Points round the object, in the hand's frame."""
-        rings = [np.pad(self._prism[0], ((0, 0), (0, 1)), constant_values=z) for z in self._prism[1]]
-        return transform(rotation((0, 1, 0), -self.preshape.pitch), np.vstack(rings))
-
-    @property
-    def up(self) -> Floats:
-        """The object's vertical, in the hand's frame."""
-        return floats([-np.sin(self.preshape.pitch), 0.0, np.cos(self.preshape.pitch)])
-
-
-@dataclass(frozen=True, eq=False)
-class Transit:
-    """Get to `q`, with the fingers at `closure`, by any free path. GoTo fills it in once the plan stands."""
+    It stands in for the segments that the GoTo action plans once the order of the moves is settled.
+    """
 
     q: Floats | None
-    """None stands for the robot's home, or as near to it as keeps the held object upright."""
+    """`(joints,)`. None stands for the robot's home, or as near to it as keeps the held object upright."""
     closure: float
+    """From 0 for open to 1 for shut."""
     grip: Grip | None = None
+    """The object that is carried, if any."""
+
+
+class ArmSegment(Segment):
+    """A segment in which the arm follows a path while the fingers keep still."""
+
+    kind: str
+    path: Floats
+    grip: Grip | None
+
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return the path's last waypoint, and the closure unchanged."""
+        return self.path[-1], closure
+
+    def starts_near(self, q: Floats, tolerance: float) -> bool:
+        """Compare the path's first waypoint with `q`."""
+        return bool(np.abs(self.path[0] - q).max() <= tolerance)
+
+    def _timed(self, context: PlanningContext, speed: float, *, in_contact: bool) -> Motion:
+        friction = min(surface.friction for surface in context.scene.supports)
+        hand_speed, hand_acceleration = contact_limits(self.kind, friction) if in_contact else FREE_LIMITS
+        trajectory = time_path(context.robot.chain, self.path, hand_speed, hand_acceleration, speed)
+        return Motion(self.kind, "arm", trajectory, holding=self.grip is not None)
+
+    def _is_free(self, context: PlanningContext, closure: float) -> bool:
+        return free_waypoints(context.bare_checker(closure), self.path) == len(self.path)
 
 
 @dataclass(frozen=True, eq=False)
-class Travel:
+class Travel(ArmSegment):
     """Follow `path`, touching nothing."""
 
     kind: str
+    """`goto`, or the slower `lift` or `lower`."""
     path: Floats
+    """`(waypoints, joints)`, joined by straight lines in joint space."""
     closure: float
+    """From 0 for open to 1 for shut."""
     grip: Grip | None = None
+    """The object that is carried, if any."""
     leaving: bool = False
-    """Moving up and away, where rubbing against an object does no harm. Coming down on one does."""
     query: PathQuery | None = None
-    """Given where any other answer to it would do as well as `path`."""
+    """The query that `path` answers, where any other answer would do as well."""
 
     @cached_property
     def dense_path(self) -> Floats:
-        return densify(self.path, _DENSE) if len(self.path) > 1 else self.path
+        """The same path, with its waypoints near enough for a rollout to check those alone."""
+        return densify(self.path, _ROLLOUT_SPACING) if len(self.path) > 1 else self.path
+
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Check that neither the robot nor what it carries touches an object."""
+        model = self.grip.collision_model if self.grip else context.robot.collision_models.empty_handed(self.closure)
+        effects.pass_by(model, self.dense_path, leaving=self.leaving)
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Time the path, slowly if its kind begins or ends against an object."""
+        return self._timed(context, speed, in_contact=self.kind in NEAR_SPEEDS)
+
+    def clears_fixtures(self, context: PlanningContext) -> bool:
+        """Prove the path free for the robot, and for a carried object wherever that is off its surface."""
+        if not self._is_free(context, self.closure):
+            return False
+        if self.grip is None:
+            return True
+        carried = floats({"goto": self.path, "lift": self.path[-1:]}.get(self.kind, self.path[:1]))
+        checker = make_checker(context.robot.chain, self.grip.collision_model, context.fixed_obstacles)
+        return free_waypoints(checker, carried) == len(carried)
+
+    def replanned(self, find_path: Callable[[PathQuery], Floats]) -> Segment:
+        """Replace the path, unless it is a straight line of the hand that must stay as it is."""
+        return self if self.query is None else replace(self, path=find_path(self.query))
 
 
 @keeps_released_names
 @dataclass(frozen=True, eq=False)
-class Push:
-    """Follow `path`, which slides the posture straight from `pose` by `shift`, over a surface."""
+class Push(ArmSegment):
+    """Slide the hand straight over a surface, pushing whatever it meets."""
 
     kind: str
+    """`push`, or `retreat` for backing away from what was pushed."""
     path: Floats
+    """`(waypoints, joints)` that take the hand along the line."""
     preshape: Preshape
     pose: Floats
+    """The `[x, y, yaw]` of the preshape's frame at the start, in the base frame."""
     shift: Floats
+    """`[dx, dy]` from the start to the end, in metres."""
     surface_height: float
+    """m, in the base frame."""
     grip: Grip | None = None
-    """An object in the hand, which is then part of the posture's outline."""
+    """An object in the hand, which is then part of the preshape's outline."""
+
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Push with the hand, and check at both ends that the arm behind it touches nothing."""
+        model = context.robot.collision_models.empty_handed(self.preshape.closure)
+        effects.pass_by(model, self.path[:1], with_hand=False)
+        effects.push(self)
+        effects.pass_by(model, self.path[-1:], with_hand=False)
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Time the path slowly enough for an object to stop when the hand does."""
+        return self._timed(context, speed, in_contact=True)
+
+    def clears_fixtures(self, context: PlanningContext) -> bool:
+        """Prove the path free for the robot."""
+        return self._is_free(context, self.preshape.closure)
+
+    def hand_poses(self) -> list[HandPose]:
+        """Return both ends of a push, and nothing for a retreat."""
+        end = self.pose + (*self.shift, 0.0)
+        return [(self.preshape, self.pose), (self.preshape, end)] if self.kind == "push" else []
+
+
+def finger_motion(context: PlanningContext, kind: str, fingers: Floats, closure: float, speed: float) -> Motion:
+    """Return a `shape`, `close` or `open` motion from the hand joint positions `fingers` to a closure."""
+    description = context.robot.description
+    trajectory = time_fingers(description, kind, fingers, description.hand_positions(closure), speed)
+    return Motion(kind, "hand", trajectory, holding=kind == "close")
 
 
 @dataclass(frozen=True, eq=False)
-class Reshape:
+class Reshape(Segment):
     """Move the fingers in free space."""
 
     closure: float
+    """From 0 for open to 1 for shut."""
+
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return the arm unchanged, and the new closure."""
+        return q, self.closure
+
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Check that the fingers end clear of every object."""
+        effects.pass_by(context.robot.collision_models.empty_handed(self.closure), floats(q[None]))
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Time the fingers' move to the new closure."""
+        return finger_motion(context, "shape", fingers, self.closure, speed)
 
 
 @dataclass(frozen=True, eq=False)
-class Close:
+class Close(Segment):
+    """Close the fingers until they stall on an object."""
+
     grip: Grip
+    """How the object is expected to sit in the hand afterwards."""
     pose: Floats
+    """The `[x, y, yaw]` of the preshape's frame, in the base frame."""
     surface_height: float
+    """m, in the base frame."""
+    takes_hold = True
+
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return the arm unchanged, and the closure at which the fingers stall."""
+        return q, self.grip.closure
+
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Close the fingers on the object, which may slide it and its neighbours."""
+        effects.close(self)
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Command the fingers fully shut. Their effort limit stalls them on the object."""
+        return finger_motion(context, "close", fingers, 1.0, speed)
+
+    def hand_poses(self) -> list[HandPose]:
+        """Return the pose of a grasp from above. A level one is drawn with the push before it."""
+        return [(self.grip.preshape, self.pose)] if isinstance(self.grip.preshape, TopPreshape) else []
 
 
 @keeps_released_names
 @dataclass(frozen=True, eq=False)
-class Open:
-    """Let go of the object with the posture's frame at `pose`."""
+class Open(Segment):
+    """Let go of an object that stands on a surface."""
 
     grip: Grip
     preshape: Preshape
+    """What the fingers open to."""
     pose: Floats
+    """The `[x, y, yaw]` of the preshape's frame, in the base frame."""
     surface_height: float
+    """m, in the base frame."""
 
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return the arm unchanged, and the closure of the open preshape."""
+        return q, self.preshape.closure
 
-Segment = Transit | Travel | Push | Reshape | Close | Open
+    def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
+        """Release the object, and check that it and the opening fingers have room."""
+        effects.open(self)
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Time the fingers' move to the open preshape."""
+        return finger_motion(context, "open", fingers, self.preshape.closure, speed)
+
+    def hand_poses(self) -> list[HandPose]:
+        """Return the pose at which the object is let go."""
+        return [(self.preshape, self.pose)]

@@ -24,9 +24,10 @@ from ..world.scene.success import stands_at
 from ..world.scene.surfaces import Surface
 from .common.arm import follow_hand
 from .context import BRUSH, PlanningContext
+from .grip import Grip
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, StandAt, StandOn, Vacate
 from .push_grasp import LIFT
-from .segments import Grip, Open, Push, Segment, Transit, Travel
+from .segments import Open, Push, Segment, Transit, Travel
 from .top_grasp import descent, shaft
 
 RETREAT = 0.02

@@ -20,9 +20,10 @@ from .common.in_hand import loaded_preshape
 from .common.push_simulator import PushSimulator
 from .common.straight_pushes import push_refusal
 from .context import PlanningContext
+from .grip import Grip
 from .interface import Hold, Move, Request
 from .push_grasp import LIFT
-from .segments import Grip, Push, Segment, Transit, Travel
+from .segments import Push, Segment, Transit, Travel
 
 MAX_STATIONS = 64
 _TURNS = (0, 15, -15, 18, -18)

@@ -14,7 +14,7 @@ _Target = TypeVar("_Target", bound=Callable[..., Any])
 
 MODULES: dict[str, tuple[str, ...]] = {
     "actions.arm": ("actions.common.arm",),
-    "actions.legs": ("actions.segments",),
+    "actions.legs": ("actions.segments", "actions.grip"),
     "actions.workspace": ("actions.context",),
     "mechanics.capture": ("mechanics.capture.region",),
     "mechanics.limit_surface": ("mechanics.pushing.limit_surface",),

@@ -12,8 +12,8 @@ from clutter_planner.actions.push_grasp import PushGrasp
 from clutter_planner.actions.segments import Close
 from clutter_planner.execution.checks import check_fits_robot
 from clutter_planner.planners.settings import BASELINES, PAPER_ACTIONS
-from clutter_planner.planners.trajectory.build import PUSH_SPEED
 from clutter_planner.robot.kinematics.chain import path_frames
+from clutter_planner.robot.motion.speeds import PUSH_SPEED
 from clutter_planner.world.geometry.poses import compose
 from clutter_planner.world.geometry.shapes import Box, Cylinder, Mesh, Prism
 from clutter_planner.world.io.plan_file import plan_to_text

@@ -18,8 +18,8 @@ from ...world.geometry.poses import compose, mean_pose, transform_points
 from ...world.geometry.shapes import Shape
 from ...world.scene.goals import Grasp
 from ...world.scene.scene import Scene
+from ..grip import Grip
 from ..push_grasp import close_on, grasp_refusal
-from ..segments import Grip
 from ..top_grasp import top_grasp_refusal
 
 _SLOP = (0.001, 0.001, 0.01)

@@ -3,18 +3,17 @@
 from dataclasses import dataclass, replace
 
 from ...actions.context import PlanningContext
-from ...actions.segments import Grip, Segment
+from ...actions.grip import Grip
+from ...actions.segments import Segment
 from ...support.arrays import Floats
 from ...world.plan.plan import Plan
-from ...world.scene.goals import Find, Stand
 from ...world.scene.layout import Stream
 from ..search.backward import Choice
 from ..settings import Settings
 from ..trajectory.build import build_plan
 from ..trajectory.replan import replan_transits
+from .estimate import estimate_size
 from .rollout import Rollout
-
-_ESTIMATE_PARTICLES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Candidate:
 
     def finish(self, settings: Settings) -> Plan | None:
         """None if it never succeeds. It was picked for doing well in some worlds, so its figure comes from new ones."""
-        count = max(_ESTIMATE_PARTICLES, round(5 / (1 - settings.min_success)))
+        count = estimate_size(settings.min_success)
         particles = self.context.layout.draw(count, Stream.ESTIMATE.generator(settings.seed))
         plan = self._estimated(particles, settings)
         planner = settings.goto_planner
@@ -48,28 +47,7 @@ class Candidate:
 
     def _estimated(self, particles: Floats, settings: Settings) -> Plan | None:
         rollout = self.roll_out(particles, Stream.ESTIMATE, settings.seed)
-        context = self.context
         if not rollout.alive.any():
             return None
-        scene = context.scene
-        description = context.robot.description
-        final = rollout.final_poses()
-        lost_first = sum(lost for (step, _), lost in rollout.failures.items() if step == 0)
-        return Plan(
-            description.name,
-            tuple(description.arm.joints),
-            tuple(description.hand.joints),
-            scene.poses,
-            build_plan(context, self.choices, self.segments, rollout, settings.speed, self.held),
-            # Laplace's rule: no finite number of samples shows that a plan cannot fail.
-            (int(rollout.alive.sum()) + 1) / (len(particles) + 2),
-            settings.seed,
-            placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
-            final_poses=final,
-            grasp=rollout.final_grasp(),
-            first_action_probability=(len(particles) - lost_first + 1) / (len(particles) + 2)
-            if settings.closed_loop
-            else None,
-            reveals=isinstance(scene.goal, Find),
-            source=self if settings.closed_loop else None,
-        )
+        plan = build_plan(self.context, self.choices, self.segments, rollout, settings, self.held)
+        return replace(plan, source=self) if settings.closed_loop else plan

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...actions.context import PlanningContext
-from ...actions.segments import Close, Grip, Open, Push, Reshape, Segment, Travel
+from ...actions.grip import Grip
+from ...actions.segments import Close, Open, Push, Segment
 from ...mechanics.capture.region import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ...mechanics.grasping import grasp_particles
 from ...mechanics.pushing.limit_surface import pressure_ratios
@@ -75,7 +76,6 @@ class Rollout:
         self._bounds: tuple[list[int], Obstacles] | None = None
         self._step = 0
         self._grasp_follows = False
-        self._setting_out = True
         self.alive = np.ones(len(particles), bool)
         self.failures: Counter[tuple[int, str]] = Counter()
         """How many worlds were lost at which step, and how."""
@@ -87,12 +87,16 @@ class Rollout:
         bystanders = np.ones(self._layout.count, bool)
         bystanders[[index for moved, _ in steps for index in moved]] = False
         q = self._context.robot.home
+        setting_out = True
         for self._step, (_, segments) in enumerate(steps):
             self.before_steps.append(self.poses.copy())
-            self._grasp_follows = any(isinstance(segment, Close) for segment in segments)
+            self._grasp_follows = any(segment.takes_hold for segment in segments)
             for segment in segments:
-                self._play(segment, q)
-                q = segment.path[-1] if isinstance(segment, Travel | Push) else q
+                # Where a drawn object overlaps the arm as it stands at the start, it is the draw that is wrong.
+                setting_out &= segment.leaving
+                if not setting_out:
+                    segment.play(self._context, self, q)
+                q, _ = segment.end_state(q, 0.0)
             shift = np.linalg.norm((self.poses - self._initial)[:, : len(bystanders), :2], axis=-1)
             self._lose_to((shift > MAX_BYSTANDER_SHIFT) & bystanders, "'{}' is disturbed")
             self.after_steps.append(self.poses.copy())
@@ -115,31 +119,6 @@ class Rollout:
             return Grasp(as_pose(compose(mean_pose(poses[self.alive]), (*-centre, 0.0))), self._pitch)
         return None
 
-    def _play(self, segment: Segment, q: Floats) -> None:
-        bodies = self._context.robot.collision_models
-        hand = len(q) + 1
-        self._setting_out &= isinstance(segment, Travel) and segment.leaving
-        if self._setting_out:
-            return  # Where a drawn object overlaps the arm as it stands, it is the draw that is wrong.
-        if isinstance(segment, Travel):
-            self._pass_by(
-                segment.grip.collision_model if segment.grip else bodies.empty_handed(segment.closure),
-                segment.dense_path,
-                hand,
-                segment.leaving,
-            )
-        elif isinstance(segment, Reshape):
-            self._pass_by(bodies.empty_handed(segment.closure), floats(q[None]), hand)
-        elif isinstance(segment, Push):
-            model = bodies.empty_handed(segment.preshape.closure)
-            self._pass_by(model, segment.path[:1], hand - 1)
-            self._push(segment)
-            self._pass_by(model, segment.path[-1:], hand - 1)
-        elif isinstance(segment, Close):
-            self._close(segment)
-        elif isinstance(segment, Open):
-            self._open(segment)
-
     def _solver(self, preshape: Preshape, surface_height: float) -> SolverState:
         pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
         return make_solver_state(self._outlines, pusher, self._weights)
@@ -149,7 +128,7 @@ class Rollout:
         full = self._physics.pusher_friction
         return self._physics._replace(pusher_friction=np.minimum(self._rng.uniform(least, 2 * full - least), full))
 
-    def _push(self, segment: Push) -> None:
+    def push(self, segment: Push) -> None:
         solver = self._solver(segment.preshape, segment.surface_height)
         points = transform_points(segment.pose, segment.preshape.outline.points)
         if segment.kind == "push":
@@ -171,7 +150,7 @@ class Rollout:
             )
         self._settle(before)
 
-    def _close(self, segment: Close) -> None:
+    def close(self, segment: Close) -> None:
         index = segment.grip.index
         preshape = segment.grip.preshape
         before = self.poses
@@ -190,7 +169,7 @@ class Rollout:
         self.poses[:, index] = _OUT_OF_THE_WAY
         self._pitch = preshape.pitch
 
-    def _open(self, segment: Open) -> None:
+    def open(self, segment: Open) -> None:
         index = segment.grip.index
         scene = self._context.scene
         layout = self._layout
@@ -224,8 +203,8 @@ class Rollout:
             falls = (now < _MIN_SUPPORT) & (now < then - 1e-4)
             self._lose(np.where(falls, index, -1), "'{}' falls off")
 
-    def _pass_by(self, model: CollisionModel, path: Floats, last_frame: int, leaving: bool = False) -> None:
-        """Nothing on the frames up to `last_frame` may touch an object."""
+    def pass_by(self, model: CollisionModel, path: Floats, *, with_hand: bool = True, leaving: bool = False) -> None:
+        """Fail the particles in which the robot touches an object along `path`, `(waypoints, joints)`."""
         if not self.alive.any():
             return
         there = self.alive[:, None] & ~self._absent
@@ -239,7 +218,7 @@ class Rollout:
         if self._bounds is None or self._bounds[0] != standing:
             self._bounds = standing, obstacles_from(union([self._volumes[index] for index in standing]), 3.5, -0.002)
         checker = make_checker(self._context.robot.chain, model, self._bounds[1])
-        rows = spheres_near(checker, path, last_frame)
+        rows = spheres_near(checker, path, last_frame=path.shape[1] + with_hand)
         if len(rows):
             rows = rows[np.argsort(rows[:, 5], kind="stable")]
             rows[:, 3] -= rows[:, 4] + _HARMLESS_RUB if leaving else 0.5 * rows[:, 4]

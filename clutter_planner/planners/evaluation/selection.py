@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...actions.context import PlanningContext
+from ...actions.grip import Grip
 from ...actions.interface import RISK_COST
-from ...actions.segments import Grip
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ...support.errors import NoPlanError

@@ -9,10 +9,11 @@ import shapely
 from ...mechanics.pushing.chains import STATION
 from ...mechanics.pushing.toppling import quasi_static_share
 from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
+from ...robot.motion.speeds import PUSH_SPEED
 from ...support.arrays import Floats, floats
 from ...world.geometry.poses import as_pose, transform_points, wrap_angle
 from ...world.plan.plan import Motion, Sketch, Step
-from ..trajectory.build import PUSH_SPEED, SKETCHED_SAMPLES
+from ..trajectory.build import SKETCHED_SAMPLES
 from .means_end import Push
 from .tabletop import HEADINGS, Tabletop
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from ...actions.common.in_hand import starting_grip
 from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext, RiskBudget
+from ...actions.grip import Grip
 from ...actions.interface import Action, StandOn
 from ...actions.pick_up import PickUp
-from ...actions.segments import Grip, Transit
+from ...actions.segments import Transit
 from ...actions.set_down import SetDown, release_footprints
 from ...robot.model import Robot
 from ...support.errors import NoPlanError

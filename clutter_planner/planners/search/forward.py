@@ -15,7 +15,7 @@ import numpy as np
 
 from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext
-from ...actions.segments import Grip
+from ...actions.grip import Grip
 from ...actions.shove import MAX_STATIONS, ChainPushes, find_shoves, find_tools, shove_move
 from ...mechanics.pushing.chains import STATION
 from ...support.arrays import Floats, Ints, floats

@@ -5,28 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...actions.context import PlanningContext
-from ...actions.segments import Close, Grip, Open, Push, Reshape, Segment, Travel
-from ...mechanics.pushing.toppling import quasi_static_share
-from ...robot.gripper.preshapes import Preshape
-from ...robot.gripper.top_preshapes import TopPreshape
-from ...robot.model import Robot
-from ...robot.motion.timing import time_path
-from ...support.arrays import Floats, floats
+from ...actions.grip import Grip
+from ...actions.segments import Segment, finger_motion
+from ...support.arrays import Floats
 from ...world.geometry.poses import as_pose, mean_pose, transform_points
 from ...world.geometry.volumes import Volume
-from ...world.plan.plan import Motion, Sketch, Step
-from ...world.plan.trajectory import Trajectory
+from ...world.plan.plan import Plan, Sketch, Step
+from ...world.scene.goals import Find, Stand
+from ..evaluation.estimate import estimated_probability
 from ..evaluation.rollout import Rollout
 from ..search.backward import Choice
+from ..settings import Settings
 
-PUSH_SPEED = 0.08
-"""Metres a second. An object let go at this speed on friction 0.25 slides on for 1.3 mm."""
-_PUSH_ACCELERATION = 0.4
-_FREE_SPEED = 0.6
-_FREE_ACCELERATION = 1.5
-_CONTACT_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.06}
-# Shares of the finger joints' speed limits. Closing fingers push the object too.
-_FINGER_SPEEDS = {"shape": 0.8, "open": 0.5, "close": 0.4}
 SKETCHED_SAMPLES = 30
 _SKETCH_STRIDE = 3
 _OUTCOMES = 200
@@ -37,23 +27,59 @@ def build_plan(
     choices: Sequence[Choice],
     segments: Sequence[Sequence[Segment]],
     rollout: Rollout,
-    speed: float,
+    settings: Settings,
     held: Grip | None = None,
+) -> Plan:
+    """Time a sequence of moves, and make a plan of it with the outcome and success probability of its rollout.
+
+    Args:
+        context: The scene before the first move.
+        choices: The moves, in order.
+        segments: Each move's segments, with its transits planned.
+        rollout: The moves played out over particles that had no part in choosing them. At least one must succeed.
+        settings: For the speed, the seed, and whether the plan is for a closed loop.
+        held: What is in the hand at the start.
+    """
+    scene = context.scene
+    description = context.robot.description
+    final = rollout.final_poses()
+    count = len(rollout.alive)
+    lost_first = sum(lost for (step, _), lost in rollout.failures.items() if step == 0)
+    return Plan(
+        description.name,
+        tuple(description.arm.joints),
+        tuple(description.hand.joints),
+        scene.poses,
+        _steps(context, choices, segments, rollout, settings.speed, held),
+        estimated_probability(int(rollout.alive.sum()), count),
+        settings.seed,
+        placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
+        final_poses=final,
+        grasp=rollout.final_grasp(),
+        first_action_probability=estimated_probability(count - lost_first, count) if settings.closed_loop else None,
+        reveals=isinstance(scene.goal, Find),
+    )
+
+
+def _steps(
+    context: PlanningContext,
+    choices: Sequence[Choice],
+    segments: Sequence[Sequence[Segment]],
+    rollout: Rollout,
+    speed: float,
+    held: Grip | None,
 ) -> tuple[Step, ...]:
-    robot = context.robot
     scene = context.scene
     steps = []
-    closure = 1.0 if held else robot.rest_closure
+    closure = 1.0 if held else context.robot.rest_closure
+    fingers = context.robot.description.hand_positions(closure)
     for number, (choice, own) in enumerate(zip(choices, segments, strict=True)):
         # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
-        motions = [] if number else [_finger_motion(robot, "close" if held else "shape", closure, closure, speed)]
+        motions = [] if number else [finger_motion(context, "close" if held else "shape", fingers, closure, speed)]
         for segment in own:
-            if isinstance(segment, Travel | Push):
-                motions.append(_arm_motion(robot, segment, context, speed))
-                continue
-            kind, target = _finger_target(segment)
-            motions.append(_finger_motion(robot, kind, closure, target, speed))
-            closure = target
+            motions.append(segment.timed(context, fingers, speed))
+            if motions[-1].group == "hand":
+                fingers = motions[-1].trajectory.positions[-1]
         item = scene.objects[choice.index]
         ends = context.layout.shape_poses(rollout.after_steps[number][rollout.alive])
         after = ends[:, choice.index] if choice.move.ends else ends[:0, 0]
@@ -82,44 +108,11 @@ def build_plan(
     return tuple(steps)
 
 
-def _arm_motion(robot: Robot, segment: Travel | Push, context: PlanningContext, speed: float) -> Motion:
-    limits = (_FREE_SPEED, _FREE_ACCELERATION)
-    if segment.kind in _CONTACT_SPEEDS or isinstance(segment, Push):
-        slippery = quasi_static_share(min(top.friction for top in context.scene.supports))
-        limits = (_CONTACT_SPEEDS.get(segment.kind, PUSH_SPEED) * slippery, _PUSH_ACCELERATION * slippery**2)
-    return Motion(segment.kind, "arm", time_path(robot.chain, segment.path, *limits, speed), segment.grip is not None)
-
-
-def _finger_target(segment: Segment) -> tuple[str, float]:
-    if isinstance(segment, Close):
-        return "close", 1.0
-    if isinstance(segment, Open):
-        return "open", segment.preshape.closure
-    assert isinstance(segment, Reshape)
-    return "shape", segment.closure
-
-
-def _finger_motion(robot: Robot, kind: str, start: float, end: float, speed: float) -> Motion:
-    description = robot.description
-    positions = floats([description.hand_positions(start), description.hand_positions(end)])
-    limits = floats([description.urdf.joints[name].velocity for name in description.hand.joints])
-    # A cubic from rest to rest peaks at 1.5 times its mean speed.
-    duration = 1.5 * (np.abs(positions[1] - positions[0]) / limits).max() / (_FINGER_SPEEDS[kind] * speed)
-    trajectory = Trajectory(floats([0.0, max(duration, 0.1)]), positions, np.zeros_like(positions))
-    return Motion(kind, "hand", trajectory, kind == "close")
-
-
 def _hands(segments: Sequence[Segment]) -> tuple[tuple[Floats, ...], ...]:
-    poses: list[tuple[Preshape, Floats]] = []
-    for segment in segments:
-        if isinstance(segment, Push) and segment.kind == "push":
-            poses += [(segment.preshape, segment.pose), (segment.preshape, segment.pose + (*segment.shift, 0.0))]
-        elif isinstance(segment, Open):
-            poses.append((segment.preshape, segment.pose))
-        elif isinstance(segment, Close) and isinstance(segment.grip.preshape, TopPreshape):
-            poses.append((segment.grip.preshape, segment.pose))
+    places = [place for segment in segments for place in segment.hand_poses()]
     return tuple(
-        tuple(transform_points(pose, preshape.volume.rings(stride=_SKETCH_STRIDE)).round(4)) for preshape, pose in poses
+        tuple(transform_points(pose, preshape.volume.rings(stride=_SKETCH_STRIDE)).round(4))
+        for preshape, pose in places
     )
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ...actions.segments import Segment, Travel
+from ...actions.segments import Segment
 from ...robot.collision.edges import free_waypoints
 from ...robot.motion.paths import PathPlanner, PathQuery
 from ...support.arrays import Floats, floats
@@ -25,11 +26,10 @@ def replan_transits(planner: PathPlanner, steps: Sequence[Sequence[Segment]]) ->
     for number, segments in enumerate(steps, 1):
         replanned.append(own := list(segments))
         for place, segment in enumerate(segments):
-            if isinstance(segment, Travel) and segment.query is not None:
-                try:
-                    own[place] = replace(segment, path=_checked_path(planner, segment.query))
-                except NoPlanError as error:
-                    fallbacks.append(f"step {number} keeps a built-in path: {error.reason}")
+            try:
+                own[place] = segment.replanned(partial(_checked_path, planner))
+            except NoPlanError as error:
+                fallbacks.append(f"step {number} keeps a built-in path: {error.reason}")
     return replanned, fallbacks
 
 

@@ -3,14 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from ...actions.context import PlanningContext
 from ...actions.goto import GoTo
+from ...actions.grip import Grip
 from ...actions.interface import Action, Reach, Request
-from ...actions.segments import Close, Grip, Open, Push, Reshape, Segment, Transit, Travel
-from ...robot.collision.clearance import make_checker
-from ...robot.collision.edges import free_waypoints
+from ...actions.segments import Segment, Transit
 from ...support.arrays import Floats
 from ...support.threads import in_parts
 from ...world.geometry.volumes import EMPTY, Volume, union
@@ -39,7 +36,7 @@ def plan_transits(
     With `via_home` every step ends there, out of the camera's way.
     """
     for number, choice in enumerate(choices):
-        if not context.remember(("certified", choice), partial(_is_certain, context, choice)):
+        if not context.remember(("certified", choice), partial(_clears_fixtures, context, choice)):
             raise TransitError(number)
     objects = list(context.objects)
     waiting = []
@@ -55,7 +52,7 @@ def plan_transits(
         ):
             pieces[number].append([segment])
             if not isinstance(segment, Transit):
-                q, closure = _state_after(segment, q, closure)
+                q, closure = segment.end_state(q, closure)
                 continue
             if place:  # The step's pushes are done.
                 objects = _after(choice, objects)
@@ -70,7 +67,7 @@ def plan_transits(
             ):  # Only planning it tells where it ends.
                 _fill(actions, waiting, pieces)
                 for part in pieces[number][place]:
-                    q, closure = _state_after(part, q, closure)
+                    q, closure = part.end_state(q, closure)
         objects = _after(choice, objects)
     _fill(actions, waiting, pieces)
     return [[segment for piece in step for segment in piece] for step in pieces]
@@ -110,28 +107,6 @@ def _transit(actions: Sequence[Action], request: Request) -> Sequence[Segment] |
     return next((move.segments for move in moves if move is not None), None)
 
 
-def _state_after(segment: Segment, q: Floats, closure: float) -> tuple[Floats, float]:
-    if isinstance(segment, Travel | Push):
-        return segment.path[-1], closure
-    if isinstance(segment, Close):
-        return q, segment.grip.closure
-    if isinstance(segment, Open):
-        return q, segment.preshape.closure
-    assert isinstance(segment, Reshape)
-    return q, segment.closure
-
-
-def _is_certain(context: PlanningContext, choice: Choice) -> bool:
+def _clears_fixtures(context: PlanningContext, choice: Choice) -> bool:
     """The search looked at waypoints alone. This checks every edge against the fixtures and the robot."""
-    for segment in choice.move.segments:
-        if isinstance(segment, Travel | Push):
-            closure = segment.closure if isinstance(segment, Travel) else segment.preshape.closure
-            if free_waypoints(context.bare_checker(closure), segment.path) < len(segment.path):
-                return False
-        if isinstance(segment, Travel) and segment.grip:
-            # The held object starts or ends on the surface, so only the raised end can be free.
-            raised = segment.path[-1:] if segment.kind == "lift" else segment.path[:1]
-            checker = make_checker(context.robot.chain, segment.grip.collision_model, context.fixed_obstacles)
-            if free_waypoints(checker, np.array(raised)) == 0:
-                return False
-    return True
+    return all(segment.clears_fixtures(context) for segment in choice.move.segments)
