@@ -2,12 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..actions.context import PlanningContext
-from ..actions.segments import Push, Travel
-from ..robot.collision.clearance import make_checker
-from ..robot.collision.edges import free_waypoints
 from ..robot.model import Robot
 from ..world.plan.plan import Plan
 from ..world.scene.layout import Layout, Stream
@@ -49,14 +44,8 @@ def resume(scene: Scene, previous: Plan, settings: Settings, robot: Robot) -> Pl
 def _fits(candidate: Candidate) -> bool:
     """Whether it starts where the arm is, and clears the fixtures as they are now seen."""
     context = candidate.context
-    robot = candidate.context.robot
-    moves = [segment for segments in candidate.segments for segment in segments if isinstance(segment, Travel | Push)]
-    if np.abs(moves[0].path[0] - robot.start_configuration(context.scene.start)).max() > _AT_THE_START:
-        return False
-    for segment in moves:
-        checker = context.bare_checker(segment.closure if isinstance(segment, Travel) else segment.preshape.closure)
-        if segment.grip and segment.kind == "goto":
-            checker = make_checker(robot.chain, segment.grip.collision_model, context.fixed_obstacles)
-        if free_waypoints(checker, segment.path) < len(segment.path):
-            return False
-    return True
+    start = context.robot.start_configuration(context.scene.start)
+    segments = [segment for step in candidate.segments for segment in step]
+    near = (segment.starts_near(start, _AT_THE_START) for segment in segments)
+    starts_here = next((answer for answer in near if answer is not None), True)
+    return starts_here and all(segment.clears_fixtures(context) for segment in segments)
