@@ -21,6 +21,10 @@ from ..world.scene.modes import find_modes
 BRUSH = 0.007
 """How deep the hand may brush an object from the side. It moves no farther than that, under the 1 cm allowed."""
 
+GRASPED = "grasped"
+SWEPT = "swept"
+SET_DOWN = "set down"
+"""Keys of `PlanningContext.refusals` that the explanation of a failed search treats specially."""
 _Value = TypeVar("_Value")
 _FIXTURE_MARGIN = 0.002
 
@@ -56,7 +60,9 @@ class PlanningContext:
         self.fixed_column = layout.count
         self.likeliest = layout.nominal
         self.refusals: dict[int, dict[str, str]] = defaultdict(dict)
-        """For each object, why an action cannot move it at all."""
+        """For each object, why an action cannot move it at all, under the words that complete "it cannot be"."""
+        self.grasps_tried: dict[int, set[str]] = defaultdict(set)
+        """For each object, the keys in `refusals` of the kinds of grasp that have been looked for."""
         self._modes = [
             find_modes(item.shape, particles[:, index])
             if isinstance(item.belief, Samples)
@@ -78,6 +84,7 @@ class PlanningContext:
         after.particles = particles
         after.likeliest = particles[0]
         after.refusals = defaultdict(dict)
+        after.grasps_tried = defaultdict(set)
         after._memo = {
             key: value for key, value in self._memo.items() if isinstance(key, tuple) and key[0] == "checker"
         }
@@ -98,9 +105,6 @@ class PlanningContext:
             self._memo[key] = compute()
         value: _Value = self._memo[key]
         return value
-
-    def __contains__(self, key: Hashable) -> bool:
-        return key in self._memo
 
     def samples(self, index: int) -> Floats:
         return self.remember(("samples", index), lambda: floats(self.particles[:, index]))

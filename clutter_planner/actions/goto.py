@@ -27,6 +27,7 @@ from ..support.arrays import Bools, Floats, floats
 from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.geometry.volumes import EMPTY
+from .base import BaseAction
 from .context import PlanningContext
 from .grip import Grip
 from .interface import Move, Option, Reach, Request
@@ -82,8 +83,12 @@ class _Surroundings:
         return checker._replace(required_clearance=max(float(room), MIN_CLEARANCE))
 
 
-class GoTo:
+class GoTo(BaseAction):
+    """Plan the free motion of one transit."""
+
     name = "goto"
+    goals = (Reach,)
+    thread_safe = True
 
     def options(self, request: Request) -> Iterator[Option]:
         if isinstance(request.goal, Reach):
@@ -93,6 +98,9 @@ class GoTo:
             key = digest(goal.start, goal.closure, goal.transit.q, goal.transit.closure, objects.mean, objects.spread)
             work_out = partial(_work_out, request.context, goal)
             yield Option(0.0, partial(request.context.remember, ("goto", key, goal.seed, goal.transit.grip), work_out))
+
+
+ACTION = GoTo()
 
 
 def _work_out(context: PlanningContext, goal: Reach) -> Move | None:

@@ -1,62 +1,77 @@
 """PickUp: a grasp, a carry, and setting the object down where the goal asks."""
 
 import heapq
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from ..world.geometry.volumes import union
-from .common.plough import plough_options
-from .interface import Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
-from .push_grasp import PushGrasp, grasp_options, grip_of
-from .segments import Travel
-from .set_down import Spots, free_spots, set_down
-from .top_grasp import top_grasp_options
+from .base import BaseAction, GraspAction
+from .common.grasps import grip_of
+from .common.placing import Spots, free_spots, set_down
+from .context import SET_DOWN
+from .interface import Action, Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
+from .push_grasp import PushGrasp
 
 # It takes the arm longer than a sweep, so at equal risk the sweep goes first.
 _CARRY_COST = 0.15
 
 
-class PickUp:
-    name = "pick_up"
+@dataclass(frozen=True)
+class PickUp(BaseAction):
+    """Take hold of the object with any allowed grasp, carry it, and set it down."""
 
-    def __init__(self, fits: bool = True, from_above: bool = False, ploughs: bool = False) -> None:
-        """With `holds` it also serves a goal to keep the object in the hand, as a push-grasp alone does."""
-        self._holds = fits
-        self._from_above = from_above
-        self._ploughs = ploughs
+    name = "pick_up"
+    goals = (Hold, StandAt, StandOn, Vacate)
+    order = 30
+    grasps: tuple[GraspAction, ...] = (PushGrasp(),)
+    """The ways to take hold. The push-grasp is always among them."""
+    retrieves: bool = True
+    """Whether it also keeps an object in the hand, with a push-grasp. It leaves that to `push_grasp` if it can."""
+
+    def beside(self, others: Sequence[Action]) -> Self:
+        """Use every grasp that is allowed."""
+        push_grasp = PushGrasp()
+        rest = [other for other in others if isinstance(other, GraspAction) and other.name != push_grasp.name]
+        grasps = tuple(grasp.beside(others) for grasp in (push_grasp, *rest))
+        return replace(self, grasps=grasps, retrieves=push_grasp not in others)
+
+    def grasp_actions(self) -> Sequence[GraspAction]:
+        """Return the ways to take hold."""
+        return self.grasps
 
     def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Hold) and self._holds:
+        """Yield each grasp, followed by a set-down that meets the goal."""
+        if isinstance(request.goal, Hold) and self.retrieves:
             yield from PushGrasp().options(request)
         elif isinstance(request.goal, StandAt | StandOn | Vacate):
             yield Option(_CARRY_COST, not_yet)
             spots = None
-            from_above = top_grasp_options(request) if self._from_above else ()
-            # What a plough does to the others is known only when nothing is planned after it.
-            crowded = plough_options(request) if self._ploughs and isinstance(request.goal, StandAt) else ()
-            for grasp in heapq.merge(grasp_options(request), from_above, crowded, key=lambda option: option.cost):
+            for grasp in heapq.merge(*(way.grasps(request) for way in self.grasps), key=lambda option: option.cost):
                 if grasp.work_out is not_yet:
                     yield Option(grasp.cost + _CARRY_COST, not_yet)
                     continue
                 if spots is None and not (spots := free_spots(request)):
-                    request.context.refusals[request.index]["set down"] = "there is no free spot for it"
+                    request.context.refusals[request.index][SET_DOWN] = "there is no free spot for it"
                     return
                 yield Option(grasp.cost + _CARRY_COST, partial(_work_out, request, grasp, spots))
+
+
+ACTION = PickUp()
 
 
 def _work_out(request: Request, grasp: Option, spots: list[Spots]) -> Move | None:
     lifted = grasp.work_out()
     if lifted is None:
         return None
-    lift = lifted.segments[-1]
-    assert isinstance(lift, Travel)
+    lifted_to, _ = lifted.segments[-1].end_state(request.context.robot.home, 0.0)
     # Objects that the grasp has moved out of the way are out of the set-down's too.
     after = replace(request, gone=request.gone | request.in_the_way(lifted.risks))
     after = replace(after, avoid=frozenset(range(request.context.fixed_column))) if lifted.also_moves else after
-    if (down := next(set_down(after, grip_of(lifted), spots, lift.path[-1]), None)) is None:
+    if (down := next(set_down(after, grip_of(lifted), spots, lifted_to), None)) is None:
         return None
     return replace(
         lifted,

@@ -1,38 +1,40 @@
 """The push-grasp: push straight ahead until the object is sure to be in the hand, then close and lift."""
 
-from collections.abc import Iterator
+import heapq
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
+from typing import Self
 
 import numpy as np
 
-from ..mechanics.capture.region import GRASP_FRICTIONS, grasp_region
+from ..mechanics.capture.region import grasp_region
 from ..mechanics.capture.table import STATION
-from ..mechanics.grasping import grasp_particles
-from ..mechanics.pushing.limit_surface import pressure_ratios
-from ..mechanics.pushing.rollouts import Physics
-from ..mechanics.pushing.solver import make_solver_state
-from ..robot.gripper.preshapes import MIN_OVERLAP, Preshape
-from ..robot.model import Robot
-from ..support.arrays import Floats, floats
-from ..world.geometry.outlines import pack_outlines
+from ..robot.gripper.preshapes import Preshape
+from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
-from ..world.geometry.shapes import Shape
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, uncertain_volume, union
-from ..world.scene.objects import SceneObject
+from ..world.geometry.volumes import (
+    DIRECTIONS,
+    HEADING_COUNT,
+    Volume,
+    union,
+)
+from .base import ChainPushAction, GraspAction
 from .common.arm import follow_hand
+from .common.grasp_footprints import GraspFootprints, needed_apertures, reachable_footprints
+from .common.grasps import (
+    LIFT,
+    close_on,
+    grasp_refusal,
+)
+from .common.plough import lane_footprints, plough_options
 from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
-from .context import BRUSH, PlanningContext
-from .grip import Grip
-from .interface import IMPOSSIBLE, RISK_COST, Hold, Move, Option, Request, in_tiers, not_yet
+from .context import BRUSH, GRASPED, PlanningContext
+from .interface import IMPOSSIBLE, RISK_COST, Action, Hold, Move, Option, Request, StandAt, in_tiers
 from .segments import Close, Push, Transit, Travel
 
-LIFT = 0.03
-_CLOSING_SAMPLES = 20
-# Contact that the planar model lacks leaves the object about this far from where it predicts.
-_GRIP_SLOP = 0.002
 # An object pinched short of the palm may slide the rest of the way as it is lifted, and sag as it does.
 _PINCH_COST = 0.35
 _NARROW = 3
@@ -47,28 +49,46 @@ class _Batch:
     preference: Floats
 
 
-class PushGrasp:
+@dataclass(frozen=True)
+class PushGrasp(GraspAction):
+    """Push straight ahead with a level hand until the object is sure to be between the fingers, then close."""
+
     name = "push_grasp"
+    order = 10
+    clean: bool = True
+    """Whether to offer grasps that touch no other object."""
+    ploughs: bool = False
+    """Whether to offer grasps in which the outsides of the fingers push the neighbours away."""
 
-    def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Hold):
-            yield from map(withdrawing, grasp_options(request))
+    def grasps(self, request: Request) -> Iterator[Option]:
+        """Yield the clean and the ploughing grasps together, the cheapest first."""
+        clean = grasp_options(request) if self.clean else ()
+        # What ploughing does to the neighbours is known only when nothing is planned after it.
+        ploughing = plough_options(request) if self.ploughs and isinstance(request.goal, Hold | StandAt) else ()
+        return heapq.merge(clean, ploughing, key=lambda option: option.cost)
+
+    def footprints(self, context: PlanningContext, index: int) -> list[GraspFootprints]:
+        """Return the room for the narrowest hand that fits at each heading, and the lanes of a ploughing one."""
+        item = context.scene.objects[index]
+        if grasp_refusal(context.robot, item):
+            return []
+        headings, apertures = needed_apertures(context, index)
+        preshapes = [preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)]
+        preshapes = [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
+        numbers = np.searchsorted([preshape.aperture for preshape in preshapes], apertures).clip(max=len(preshapes) - 1)
+        clean = [_footprints_of(context, index, preshapes[n], headings[numbers == n]) for n in np.unique(numbers)]
+        return [*clean, lane_footprints(context, index, preshapes[0], headings)]
+
+    def beside(self, others: Sequence[Action]) -> Self:
+        """Plough only where objects are allowed to push each other."""
+        return replace(self, ploughs=any(isinstance(other, ChainPushAction) for other in others))
+
+    def among_neighbours(self) -> Action | None:
+        """Return the ploughing grasps alone."""
+        return replace(self, clean=False) if self.ploughs else None
 
 
-def withdrawing(grasp: Option) -> Option:
-    """The grasp, and then the carry home."""
-    return grasp if grasp.work_out is not_yet else Option(grasp.cost, partial(_withdraw, grasp))
-
-
-def _withdraw(grasp: Option) -> Move | None:
-    if (move := grasp.work_out()) is None:
-        return None
-    grip = grip_of(move)
-    return replace(move, segments=(*move.segments, Transit(None, grip.closure, grip)))
-
-
-def grip_of(move: Move) -> Grip:
-    return next(segment.grip for segment in move.segments if isinstance(segment, Close))
+ACTION = PushGrasp()
 
 
 def grasp_options(request: Request) -> Iterator[Option]:
@@ -85,28 +105,6 @@ def grasp_options(request: Request) -> Iterator[Option]:
     yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _WIDE_DELAY)
 
 
-def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
-    """Why the hand cannot hold the object at all, if it cannot."""
-    if not item.graspable:
-        return "it is marked as not graspable"
-    if item.mass > robot.description.payload:
-        return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
-    if max(preshape.aperture for preshape in robot.hand.grasps) <= item.shape.width + 0.01:
-        return "it is wider than the hand opens"
-    return None
-
-
-def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
-    """Why a level hand cannot hold it."""
-    if refusal := holding_refusal(robot, item):
-        return refusal
-    wide_enough = [preshape for preshape in robot.hand.grasps if preshape.aperture > item.shape.width + 0.01]
-    if not any(preshape.fits(item.shape) for preshape in wide_enough):
-        least = min(preshape.push_heights[0] for preshape in wide_enough) + MIN_OVERLAP
-        return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
-    return None
-
-
 class _Tiers:
     """The narrowest hands that capture the object, and on demand the wider ones."""
 
@@ -116,8 +114,9 @@ class _Tiers:
         item = context.scene.objects[index]
         robot = context.robot
         refusals = context.refusals[index]
+        context.grasps_tried[index].add(GRASPED)
         if refusal := grasp_refusal(robot, item):
-            refusals["grasp"] = refusal
+            refusals[GRASPED] = refusal
             return
         tall_enough = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
         pushers = [preshape for preshape in tall_enough if not push_refusal(context, index, preshape, 0)]
@@ -128,11 +127,11 @@ class _Tiers:
         self.narrow = list(islice(self._batches, _NARROW))
         if not self.narrow:
             cause = "no push-grasp" if pushing else "no grasp without pushing"
-            refusals["grasp"] = (
+            refusals[GRASPED] = (
                 f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
             )
             if context.may_push and not pushers:
-                refusals["grasp"] += f", and {push_refusal(context, index, tall_enough[-1], 0)}"
+                refusals[GRASPED] += f", and {push_refusal(context, index, tall_enough[-1], 0)}"
 
     @cached_property
     def wide(self) -> list[_Batch]:
@@ -236,18 +235,19 @@ def _in_the_plane(
     return union([volume, context.objects[index]]), context.risks(volume)[0], relative(end, poses[-1])
 
 
-def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrivals: Floats) -> tuple[Grip | None, float]:
-    """Closes the fingers on some of the samples. Also returns the share that slipped out."""
-    poses = floats(np.resize(arrivals, (_CLOSING_SAMPLES, 1, 3)))
-    ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
-    physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
-    solver = make_solver_state(pack_outlines([shape.core], [(0.0, shape.height)]), preshape.outline, [1.0])
-    gathered = preshape.stays_planar(shape, poses[:, 0])
-    frames = grasp_particles(solver, preshape.fingers, 0, poses, physics)
-    held = gathered & (frames >= 0) & preshape.can_lift(poses[:, 0])
-    if held.mean() < 0.9:
-        return None, 1.0
-    closure = preshape.closure + (1 - preshape.closure) * frames[held].min() / (len(preshape.fingers.path) - 1)
-    volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
-    volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(robot, index, preshape, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()
+_RUN_UP = 0.03
+_FOREARM = 0.08
+_FOREARM_RISE = 0.04
+
+
+def _footprints_of(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> GraspFootprints:
+    shape = context.scene.objects[index].shape
+    run_up = preshape.volume.mean[:, 0].max() - preshape.palm + _RUN_UP
+    hand = union([preshape.closing_volume, preshape.volume.swept((-0.5 * run_up, 0.0))])
+    in_front = hand.mean[:, 0] > preshape.palm + 0.001
+    rear = hand.mean[~in_front].max(axis=0)
+    pieces = np.stack([hand.mean[in_front].max(axis=0), rear, rear + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)])
+    bottoms = floats([0.0, 0.0, preshape.height + _FOREARM_RISE])
+    return reachable_footprints(
+        context, index, preshape, hand, pieces, bottoms, preshape.palm + shape.width / 2 + 0.015, headings
+    )

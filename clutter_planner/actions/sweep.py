@@ -12,14 +12,14 @@ from ..mechanics.pushing.rollouts import model_error
 from ..robot.gripper.preshapes import SWEEP_HEADINGS, Preshape
 from ..support.arrays import Floats, Ints
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
-from .common.arm import follow_hand
+from .base import BaseAction
+from .common.arm import RETREAT, follow_hand
 from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
-from .context import PlanningContext
+from .context import SWEPT, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
 from .segments import Push, Transit
 
-RETREAT = 0.02
 _OFFSET_STEP = 0.02
 _LIKELY_TURNS = (0, 18, -18)
 _LATER_DELAY = 0.3
@@ -35,8 +35,12 @@ class _Batch:
     start_risks: Floats
 
 
-class Sweep:
+class Sweep(BaseAction):
+    """Push one object out of the negative goal region, with the side of the fist or the front of the hand."""
+
     name = "sweep"
+    goals = (Vacate,)
+    order = 20
 
     def options(self, request: Request) -> Iterator[Option]:
         context = request.context
@@ -54,6 +58,9 @@ class Sweep:
                 yield Option(cost, partial(_work_out, request, region, batches[number], row, guess))
 
         yield from in_tiers(options(True), partial(options, False), _LATER_DELAY)
+
+
+ACTION = Sweep()
 
 
 def _candidates(context: PlanningContext, index: int, likely: bool) -> list[_Batch]:
@@ -75,7 +82,7 @@ def _candidates(context: PlanningContext, index: int, likely: bool) -> list[_Bat
                 break
     usable = [batch for batch in batches if len(batch.start_risks)]
     if not (likely or usable or context.remember(("sweeps", index, True), list)):
-        context.refusals[index]["sweep"] = (
+        context.refusals[index][SWEPT] = (
             "the arm cannot reach a sweep that keeps hold of it" if batches else str(refusal)
         )
     return usable

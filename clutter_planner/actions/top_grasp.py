@@ -6,28 +6,31 @@ from functools import partial
 
 import numpy as np
 
+from ..robot.gripper.preshapes import Preshape
 from ..robot.gripper.top_preshapes import TopPreshape
-from ..robot.model import Robot
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
-from ..world.scene.objects import SceneObject
+from .base import GraspAction
 from .common.arm import follow_hand
+from .common.from_above import descent, shaft, way_out
+from .common.grasp_footprints import UNUSED, GraspFootprints, needed_apertures, reachable_footprints
+from .common.grasps import (
+    LIFT,
+    close_on,
+    square_headings,
+    top_grasp_refusal,
+)
 from .common.surface_edge import stays_on_surface
 from .context import BRUSH, PlanningContext
-from .interface import RISK_COST, Hold, Move, Option, Request, cheapest_first, not_yet
-from .push_grasp import LIFT, close_on, holding_refusal, withdrawing
+from .interface import RISK_COST, Move, Option, Request, cheapest_first, not_yet
 from .segments import Close, Transit, Travel
 
 TOP_GRASP_COST = 0.45
 """Fingertips hold less firmly than the whole hand, and have no push to take up the uncertainty."""
-HEADROOM = 0.025
-"""Above the object's top, where the descent begins."""
-_HEADING_STRIDE = 2
+_GRASPED = "grasped from above"
 _SPREADS = (3.3, 2.5, 1.8)
 _FINGER_ROOM = 0.003
-_SKEW = 0.006
-_CARRY_ROOM = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,51 +46,49 @@ class Descents:
     preference: Floats
 
 
-class TopGrasp:
+class TopGrasp(GraspAction):
+    """Come straight down with the hand upright or pitched, and pinch the top of the object without pushing it."""
+
     name = "top_grasp"
+    order = 40
 
-    def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Hold):
-            yield from map(withdrawing, top_grasp_options(request))
+    def grasps(self, request: Request) -> Iterator[Option]:
+        """Yield a descent for each pitch, aperture and heading that fits round every pose of the object."""
+        yield Option(TOP_GRASP_COST, not_yet)
+        batches = descents(request.context, request.index)
+        costs = [request.cost(batch.risks) + batch.preference for batch in batches]
+        for cost, number, row in cheapest_first([batch.headings for batch in batches], costs):
+            yield Option(cost, partial(_work_out, request, batches[number], row))
+
+    def footprints(self, context: PlanningContext, index: int) -> list[GraspFootprints]:
+        """Return the room for each descent. There are none under a ceiling too low to lift the object over the rest."""
+        item = context.scene.objects[index]
+        if top_grasp_refusal(context.robot, item) or way_out(context, index) is not None:
+            return []
+        headings, apertures = needed_apertures(context, index)
+        found = []
+        for grasps in context.robot.top_hand.grasps(item.shape):
+            numbers = np.searchsorted(grasps.apertures, apertures)
+            aim = grasps.aim(item.shape.width)
+            for number in np.unique(numbers[numbers < len(grasps.apertures)]).tolist():
+                preshape = grasps.preshape(number, aim)
+                found.append(_top_footprints(context, index, preshape, aim, headings[numbers == number]))
+        return found
 
 
-def top_grasp_options(request: Request) -> Iterator[Option]:
-    """Moves that end with the object just off the surface, as those of `grasp_options` do."""
-    yield Option(TOP_GRASP_COST, not_yet)
-    batches = descents(request.context, request.index)
-    costs = [request.cost(batch.risks) + batch.preference for batch in batches]
-    for cost, number, row in cheapest_first([batch.headings for batch in batches], costs):
-        yield Option(cost, partial(_work_out, request, batches[number], row))
-
-
-def top_grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
-    if refusal := holding_refusal(robot, item):
-        return refusal
-    return None if robot.top_hand.grasps(item.shape) else "it is too short for the fingertips to get beside it"
+ACTION = TopGrasp()
 
 
 def descents(context: PlanningContext, index: int) -> list[Descents]:
     return context.remember(("descents", index), lambda: _candidates(context, index))
 
 
-def square_headings(context: PlanningContext, index: int) -> tuple[Ints, Floats, Floats]:
-    """The headings with a narrow side of the object between the fingers, its width there, and an edge's spread.
-
-    Closing fingers would turn it that way in any case.
-    """
-    own = context.objects[index]
-    headings = np.arange(0, HEADING_COUNT, _HEADING_STRIDE)
-    sides = (headings + np.array([[HEADING_COUNT // 4], [-HEADING_COUNT // 4]])) % HEADING_COUNT
-    widths = own.mean.max(axis=0)[sides].sum(axis=0)
-    square = widths < widths[(np.arange(len(widths)) + np.arange(-2, 3)[:, None]) % len(widths)].min(axis=0) + _SKEW
-    return headings[square], widths[square], own.spread.max(axis=0)[sides].max(axis=0)[square]
-
-
 def _candidates(context: PlanningContext, index: int) -> list[Descents]:
     item = context.scene.objects[index]
     own = context.objects[index]
+    context.grasps_tried[index].add(_GRASPED)
     if refusal := top_grasp_refusal(context.robot, item):
-        context.refusals[index]["top grasp"] = refusal
+        context.refusals[index][_GRASPED] = refusal
         return []
     headings, widths, spread = square_headings(context, index)
     mean = own.mean.max(axis=0)
@@ -104,7 +105,7 @@ def _candidates(context: PlanningContext, index: int) -> list[Descents]:
             batches += _batch(context, index, grasps.preshape(number, aim), headings[rows], origins[rows])
     if not batches:
         cause = "that the arm can reach, clear of the fixtures, fits round every pose it may have"
-        context.refusals[index]["top grasp"] = f"no grasp from above {cause}"
+        context.refusals[index][_GRASPED] = f"no grasp from above {cause}"
     return batches
 
 
@@ -130,37 +131,6 @@ def _batch(
     return (
         [Descents(preshape, hand, headings[keep], origins[keep], risks[keep], preference[keep])] if keep.any() else []
     )
-
-
-def shaft(context: PlanningContext, preshape: TopPreshape, surface_height: float, index: int) -> Volume:
-    """The hand and the space above it, up to where it is over every object."""
-    hand = preshape.volume.raised(surface_height)
-    heights = hand.heights + (0.0, descent(preshape, context.scene.objects[index]))
-    heights[:, 1] = np.maximum(heights[:, 1], _tallest(context, surface_height))
-    return hand._replace(heights=heights)
-
-
-def descent(preshape: TopPreshape, item: SceneObject) -> float:
-    return item.shape.height + HEADROOM - preshape.lowest
-
-
-def _tallest(context: PlanningContext, surface_height: float) -> float:
-    heights = context.layout.outlines.heights[: context.layout.count]
-    return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))
-
-
-def way_out(context: PlanningContext, index: int) -> Floats | None:
-    """Under a ceiling too low to lift it over the rest, the shift that takes the object out from under it."""
-
-    def find() -> Floats | None:
-        scene = context.scene
-        bottom, top = context.scene.heights(index)
-        point = (*context.samples(index)[:, :2].mean(axis=0), top)
-        needed = _tallest(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
-        ceiling = scene.ceiling_over(point)
-        return scene.way_out(point) if ceiling and ceiling.bounds[0, 2] < needed else None
-
-    return context.remember(("way out", index), find)
 
 
 def _work_out(request: Request, batch: Descents, row: int) -> Move | None:
@@ -189,3 +159,14 @@ def _work_out(request: Request, batch: Descents, row: int) -> Move | None:
     if (outward := way_out(context, index)) is not None:
         parts += [part.swept(outward).raised(LIFT).with_give(BRUSH) for part in parts]
     return Move(segments, union([*parts, arm.volume]), arm.risks, None, batch.preference[row] + RISK_COST * dropped)
+
+
+def _top_footprints(
+    context: PlanningContext, index: int, preshape: Preshape, aim: float, headings: Ints
+) -> GraspFootprints:
+    hand = preshape.volume
+    top = context.scene.objects[index].shape.height
+    layers = np.searchsorted([top, top + 0.04], hand.heights[:, 0])
+    pieces = np.stack([hand.mean.max(axis=0, where=(layers == i)[:, None], initial=-1.0) for i in range(3)])
+    bottoms = floats([hand.heights[:, 0].min(where=layers == i, initial=UNUSED) for i in range(3)])
+    return reachable_footprints(context, index, preshape, hand, pieces, bottoms, aim, headings)

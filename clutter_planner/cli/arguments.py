@@ -115,9 +115,7 @@ def _add_planning(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each step from above")
     which = parser.add_mutually_exclusive_group()
-    which.add_argument(
-        "--actions", metavar="A,B", help="the actions allowed (default push_grasp,sweep,pick_up,top_grasp,shove)"
-    )
+    which.add_argument("--actions", metavar="A,B", help="the actions allowed (default all), such as push_grasp,sweep")
     which.add_argument("--baseline", choices=("static", "pick_and_place"), help="plan as the papers' baselines do")
     parser.add_argument("--samples", type=int, metavar="N", help="poses drawn for each object (default 64)")
     parser.add_argument("--seed", type=int, help="the same seed gives the same plan and trials (default 0)")

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..actions.common.grasp_footprints import grasp_rooms
-from ..actions.common.plough import Plough
+from ..actions.common.grasp_footprints import joined
 from ..actions.common.push_simulator import PushSimulator
 from ..actions.context import HIGH_RISK, LOW_RISK, MEDIUM_RISK, PlanningContext, RiskBudget
 from ..actions.interface import Goal, Hold, StandAt
@@ -54,9 +53,8 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     selector = Selector(layout, robot, settings, watch)
     if not scene.objects[target].movable:
         raise NoPlanError(f"'{wanted.target}' is marked as not movable")
-    needed = {"pick_up"} if isinstance(goal, StandAt) else {"push_grasp", "top_grasp", "pick_up"}
-    if all(isinstance(action, str) for action in settings.actions) and needed.isdisjoint(settings.actions):
-        raise NoPlanError(f"the goal needs the action {' or '.join(sorted(needed))}, which is not allowed")
+    library = settings.library
+    library.require(type(goal))
     particles = layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
     root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)
     check_start(root, selector.start)
@@ -68,14 +66,14 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
             if risk_budget is LOW_RISK
             else PlanningContext(layout, robot, particles, risk_budget, settings.pushing)
         )
-        searches.append(search := BackwardSearch(context, settings.library, target, goal, selector.tick))
+        searches.append(search := BackwardSearch(context, library.actions, target, goal, selector.tick))
         yield from selector.steps(context, search)
 
     def forwards() -> Iterator[None]:
-        for node in _after_shoves(root, target, settings, selector) if settings.may_shove else ():
+        for node in _after_shoves(root, target, settings, selector) if library.chain_pushes else ():
             if node:
-                crowded = [action for action in settings.library if isinstance(action, Plough)]
-                actions = settings.library if node.intrusion < WORTH_A_TRY or wanted.to else crowded
+                has_room = node.intrusion < WORTH_A_TRY or wanted.to
+                actions = library.actions if has_room else library.among_neighbours
                 search = BackwardSearch(node.context, actions, target, goal, selector.tick)
                 yield from selector.steps(root, search, node.choices, _EFFORT_TO_FINISH)
             yield
@@ -97,9 +95,8 @@ def _after_shoves(
     context: PlanningContext, target: int, settings: Settings, selector: Selector
 ) -> Iterator[Node | None]:
     """Arrangements with room for a grasp of the target, or nearly."""
-    level = not {"push_grasp", "pick_up"}.isdisjoint(settings.actions)
-    from_above = "top_grasp" in settings.actions
-    extents, bottoms, costs = grasp_rooms(context, target, level, from_above)
+    library = settings.library
+    extents, bottoms, costs = joined(part for grasp in library.grasps for part in grasp.footprints(context, target))
     if len(extents) and context.layout.count > 1:
         rng = Stream.SEARCH.generator(settings.seed, 1)
         scene = context.scene
@@ -108,4 +105,4 @@ def _after_shoves(
         simulator = PushSimulator(context.layout, scene.supports[target], len(particles), rng)
         tallest = max(item.shape.height for item in scene.objects)
         footprints = Footprints(extents[..., ::STRIDE], tallest, target, True, costs, bottoms)
-        yield from ForwardSearch(context, simulator, footprints, None, selector.tick, rng).nodes()
+        yield from ForwardSearch(library.chain_pushes, context, simulator, footprints, None, selector.tick, rng).nodes()

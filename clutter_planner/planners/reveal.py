@@ -76,16 +76,16 @@ def _plan(scene: Scene, shares: Counter[str], robot: Robot, settings: Settings, 
             if risk_budget is LOW_RISK
             else PlanningContext(layout, robot, particles, risk_budget, settings.pushing)
         )
-        search = BackwardSearch(context, settings.library, index, Vacate(_window(scene, index)), selector.tick)
+        search = BackwardSearch(context, settings.library.actions, index, Vacate(_window(scene, index)), selector.tick)
         yield from selector.steps(context, search)
 
     def forwards(index: int) -> Iterator[None]:
         simulator = PushSimulator(layout, scene.supports[index], len(particles), rng)
         window = _window(scene, index)
         footprints = Footprints(window.mean[None, :, ::STRIDE], scene.objects[index].shape.height, -1)
-        for node in (
-            ForwardSearch(root, simulator, footprints, None, selector.tick, rng).nodes() if settings.may_shove else ()
-        ):
+        for node in ForwardSearch(
+            settings.library.chain_pushes, root, simulator, footprints, None, selector.tick, rng
+        ).nodes():
             if node and node.intrusion < 2 * WORTH_A_TRY:
                 selector.consider(root, node.choices)
             yield

@@ -4,22 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from ..actions.common.plough import Plough
-from ..actions.goto import GoTo
 from ..actions.interface import Action
-from ..actions.pick_up import PickUp
-from ..actions.push_grasp import PushGrasp
-from ..actions.sweep import Sweep
-from ..actions.top_grasp import TopGrasp
+from ..actions.library import Library, builtin_actions, default_actions
 from ..robot.motion.paths import PathPlanner
 from ..support.errors import InputError, suggest
 from ..world.scene.beliefs import MAX_SAMPLES
 
-BUILTIN_ACTIONS: dict[str, Action] = {
-    action.name: action for action in (PushGrasp(), TopGrasp(), Sweep(), PickUp(), GoTo())
-}
-_NAMES = (*BUILTIN_ACTIONS, "shove")
-"""Shoves have a search of their own, which runs forwards."""
 PAPER_ACTIONS = ("push_grasp", "sweep", "pick_up")
 """The action set of Dogar and Srinivasa."""
 BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
@@ -28,8 +18,8 @@ BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 
 @dataclass(frozen=True)
 class Settings:
-    actions: Sequence[str | Action] = (*PAPER_ACTIONS, "top_grasp", "shove")
-    """Names of built-in actions, or your own. The built-in GoTo is added unless one is named "goto"."""
+    actions: Sequence[str | Action] = default_actions()
+    """Built-in actions by name, or "all" of them, and your own. GoTo is added unless one is named `goto`."""
     pushing: bool = True
     """If false, the hand touches nothing until its fingers close."""
     samples: int = 64
@@ -50,10 +40,12 @@ class Settings:
 
     def __post_init__(self) -> None:
         names = self.actions.split(",") if isinstance(self.actions, str) else self.actions
-        object.__setattr__(self, "actions", tuple(name.strip() if isinstance(name, str) else name for name in names))
-        for action in self.actions:
-            if isinstance(action, str) and action not in _NAMES:
-                raise InputError(f"actions: there is no action '{action}'; {suggest(action, _NAMES)}")
+        actions: list[str | Action] = []
+        for action in (name.strip() if isinstance(name, str) else name for name in names):
+            if isinstance(action, str) and action != "all" and action not in builtin_actions():
+                raise InputError(f"actions: there is no action '{action}'; {suggest(action, builtin_actions())}")
+            actions += default_actions() if action == "all" else [action]
+        object.__setattr__(self, "actions", tuple(actions))
         if not self.actions:
             raise InputError("actions: name at least one")
         for name, kind, low, high in (
@@ -69,16 +61,6 @@ class Settings:
                 raise InputError(f"{name}: must be {what} from {low:g} to the limit of {high:,}, not {value}")
 
     @property
-    def may_shove(self) -> bool:
-        return self.pushing and "shove" in self.actions
-
-    @property
-    def library(self) -> list[Action]:
-        builtin = BUILTIN_ACTIONS | {
-            "pick_up": PickUp("push_grasp" not in self.actions, "top_grasp" in self.actions, self.may_shove)
-        }
-        actions = [
-            builtin[action] if isinstance(action, str) else action for action in self.actions if action != "shove"
-        ]
-        actions += [Plough()] * (self.may_shove and "push_grasp" in self.actions)
-        return actions if any(action.name == "goto" for action in actions) else [*actions, BUILTIN_ACTIONS["goto"]]
+    def library(self) -> Library:
+        """The allowed actions, set up to work beside each other."""
+        return Library(self.actions, self.pushing)

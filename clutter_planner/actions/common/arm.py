@@ -15,6 +15,8 @@ from ...world.geometry.volumes import EMPTY, Volume, contact_risks, make_volume,
 from ..context import PlanningContext
 from ..interface import IMPOSSIBLE, Request
 
+RETREAT = 0.02
+"""m. How far the hand backs away from an object that it has pushed or set down, before it moves freely."""
 _BAND = 0.04
 _VOLUME_STRIDE = 6
 

@@ -1,81 +1,46 @@
 """The room that each way of grasping an object needs round it, whatever stands there now."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
 from ...robot.gripper.preshapes import Preshape
-from ...support.arrays import Floats, Ints, floats
-from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
+from ...support.arrays import Floats, Ints
+from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks
 from ..context import PlanningContext
-from ..push_grasp import grasp_refusal
-from ..top_grasp import square_headings, top_grasp_refusal, way_out
-from .plough import lane
+from .grasps import square_headings
 
 _SPREADS = 2.5
 _ROOM = 0.004
-_RUN_UP = 0.03
-_FOREARM = 0.08
-_FOREARM_RISE = 0.04
-_LANE_COST = 0.03
-_UNUSED = 1e3
-
-Room = tuple[Floats, Floats, Floats]
-"""For each grasp: the extents of three convex pieces about the object's centre, their bottoms, and a cost."""
+UNUSED = 1e3
+"""m. The bottom of a footprint's piece that is not needed: everything passes under it."""
 
 
-def grasp_rooms(context: PlanningContext, index: int, level: bool, from_above: bool) -> Room:
-    item = context.scene.objects[index]
-    robot = context.robot
-    rooms = []
+class GraspFootprints(NamedTuple):
+    """The space that each of some grasps needs to be empty, as three convex pieces about the object's centre."""
+
+    extents: Floats
+    """`(grasps, 3, HEADING_COUNT)` support functions, in metres."""
+    bottoms: Floats
+    """`(grasps, 3)` heights in the base frame. An object that is lower may stand under the piece."""
+    costs: Floats
+    """`(grasps,)` handicaps, in metres of intrusion."""
+
+
+def joined(parts: Iterable[GraspFootprints]) -> GraspFootprints:
+    """Return all these footprints as one batch, which may be empty."""
+    none = (np.zeros((0, 3, HEADING_COUNT)), np.zeros((0, 3)), np.zeros(0))
+    return GraspFootprints(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
+
+
+def needed_apertures(context: PlanningContext, index: int) -> tuple[Ints, Floats]:
+    """Return the heading indices from which to grasp an object, and the metres that the fingers must open at each."""
     headings, widths, spread = square_headings(context, index)
-    needed = widths + 2 * (_SPREADS * spread + _ROOM)
-    if level and not grasp_refusal(robot, item):
-        preshapes = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
-        preshapes = [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
-        numbers = np.searchsorted([preshape.aperture for preshape in preshapes], needed).clip(max=len(preshapes) - 1)
-        rooms += [_level(context, index, preshapes[n], headings[numbers == n]) for n in np.unique(numbers)]
-        rooms.append(_lane(context, index, preshapes[0], headings))
-    if from_above and not top_grasp_refusal(robot, item) and way_out(context, index) is None:
-        for grasps in robot.top_hand.grasps(item.shape):
-            numbers = np.searchsorted(grasps.apertures, needed)
-            aim = grasps.aim(item.shape.width)
-            for number in np.unique(numbers[numbers < len(grasps.apertures)]).tolist():
-                rooms.append(_top(context, index, grasps.preshape(number, aim), aim, headings[numbers == number]))
-    nothing = (np.zeros((0, 3, HEADING_COUNT)), np.zeros((0, 3)), np.zeros(0))
-    extents, bottoms, costs = (np.concatenate(column) for column in zip(nothing, *rooms, strict=True))
-    return extents, bottoms, costs
+    return headings, widths + 2 * (_SPREADS * spread + _ROOM)
 
 
-def _level(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> Room:
-    shape = context.scene.objects[index].shape
-    run_up = preshape.volume.mean[:, 0].max() - preshape.palm + _RUN_UP
-    hand = union([preshape.closing_volume, preshape.volume.swept((-0.5 * run_up, 0.0))])
-    in_front = hand.mean[:, 0] > preshape.palm + 0.001
-    rear = hand.mean[~in_front].max(axis=0)
-    pieces = np.stack([hand.mean[in_front].max(axis=0), rear, rear + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)])
-    bottoms = floats([0.0, 0.0, preshape.height + _FOREARM_RISE])
-    return _turned(context, index, preshape, hand, pieces, bottoms, preshape.palm + shape.width / 2 + 0.015, headings)
-
-
-def _lane(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> Room:
-    """What is left for a hand that ploughs its way in."""
-    strip = lane(context, index)
-    bottoms = floats([0.0, _UNUSED, _UNUSED])
-    extents, bottoms, costs = _turned(
-        context, index, preshape, preshape.volume, np.tile(strip, (3, 1)), bottoms, 0.0, headings
-    )
-    return extents, bottoms, costs + _LANE_COST
-
-
-def _top(context: PlanningContext, index: int, preshape: Preshape, aim: float, headings: Ints) -> Room:
-    hand = preshape.volume
-    top = context.scene.objects[index].shape.height
-    layers = np.searchsorted([top, top + 0.04], hand.heights[:, 0])
-    pieces = np.stack([hand.mean.max(axis=0, where=(layers == i)[:, None], initial=-1.0) for i in range(3)])
-    bottoms = floats([hand.heights[:, 0].min(where=layers == i, initial=_UNUSED) for i in range(3)])
-    return _turned(context, index, preshape, hand, pieces, bottoms, aim, headings)
-
-
-def _turned(
+def reachable_footprints(
     context: PlanningContext,
     index: int,
     preshape: Preshape,
@@ -84,7 +49,7 @@ def _turned(
     bottoms: Floats,
     ahead: float,
     headings: Ints,
-) -> Room:
+) -> GraspFootprints:
     """Those of the headings that the arm reaches, clear of the fixtures, with the object `ahead` of the hand."""
     height = context.scene.supports[index].height
     centre = context.samples(index)[:, :2].mean(axis=0)
@@ -104,4 +69,6 @@ def _turned(
     extents = pieces[:, (np.arange(HEADING_COUNT) - headings[:, None]) % HEADING_COUNT].swapaxes(0, 1)
     extents = extents - (ahead * along @ DIRECTIONS.T)[:, None] + _ROOM
     askew = 1 - along @ centre / (np.linalg.norm(centre) + 1e-9)
-    return extents, np.tile(bottoms + height, (len(headings), 1)), 0.01 * askew * np.cos(preshape.pitch)
+    return GraspFootprints(
+        extents, np.tile(bottoms + height, (len(headings), 1)), 0.01 * askew * np.cos(preshape.pitch)
+    )

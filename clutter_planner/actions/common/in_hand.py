@@ -19,8 +19,7 @@ from ...world.geometry.shapes import Shape
 from ...world.scene.goals import Grasp
 from ...world.scene.scene import Scene
 from ..grip import Grip
-from ..push_grasp import close_on, grasp_refusal
-from ..top_grasp import top_grasp_refusal
+from .grasps import close_on, grasp_refusal, top_grasp_refusal
 
 _SLOP = (0.001, 0.001, 0.01)
 _SAMPLES = 24

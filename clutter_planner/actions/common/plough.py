@@ -12,13 +12,21 @@ from ...mechanics.pushing.chains import STATION
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.poses import relative
-from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, make_volume, support, union
+from ...world.geometry.volumes import (
+    DIRECTIONS,
+    HEADING_COUNT,
+    HEADING_STEP,
+    make_volume,
+    support,
+    union,
+)
 from ..context import PlanningContext
 from ..interface import RISK_COST, Hold, Move, Option, Request, not_yet
-from ..push_grasp import LIFT, close_on, grasp_refusal, withdrawing
 from ..segments import Close, Push, Transit, Travel
-from ..shove import ChainPushes, PushTool, free_starts, stirred
 from .arm import follow_hand
+from .chain_pushes import ChainPushes, PushTool, free_starts, stirred
+from .grasp_footprints import UNUSED, GraspFootprints, reachable_footprints
+from .grasps import LIFT, close_on, grasp_refusal
 from .push_simulator import PushSimulator
 from .straight_pushes import push_refusal
 
@@ -34,14 +42,6 @@ _STATIONS = 60
 _SEATED = 0.008
 _MAX_LOST = 0.25
 _MOST_TRIED = 8
-
-
-class Plough:
-    name = "push_grasp"
-
-    def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Hold):
-            yield from map(withdrawing, plough_options(request))
 
 
 def plough_options(request: Request) -> Iterator[Option]:
@@ -168,3 +168,16 @@ def _work_out(
     swept = shove.tool.hand.placed(int(shove.directions[0]), start[:2]).swept(shift)
     cost = PLOUGH_COST + RISK_COST * (1 - success) / 3
     return Move(segments, union([swept, arm.volume]), nothing, None, cost, also_moves=others)
+
+
+_LANE_COST = 0.03
+
+
+def lane_footprints(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> GraspFootprints:
+    """What is left for a hand that ploughs its way in."""
+    strip = lane(context, index)
+    bottoms = floats([0.0, UNUSED, UNUSED])
+    extents, bottoms, costs = reachable_footprints(
+        context, index, preshape, preshape.volume, np.tile(strip, (3, 1)), bottoms, 0.0, headings
+    )
+    return GraspFootprints(extents, bottoms, costs + _LANE_COST)

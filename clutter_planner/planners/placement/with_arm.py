@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ...actions.common.in_hand import starting_grip
+from ...actions.common.placing import release_footprints
 from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext, RiskBudget
 from ...actions.grip import Grip
-from ...actions.interface import Action, StandOn
-from ...actions.pick_up import PickUp
+from ...actions.interface import StandOn
+from ...actions.library import Library, chain_push_refusal
 from ...actions.segments import Transit
-from ...actions.set_down import SetDown, release_footprints
+from ...actions.set_down import SetDown
 from ...robot.model import Robot
 from ...support.errors import NoPlanError
 from ...support.overhead import Stopwatch
@@ -55,13 +56,14 @@ class ArmPlacement:
         check_start(context, selector.start)
         footprints = self._footprints()
         simulator = PushSimulator(context.layout, self._surface, len(context.particles), self._rng, {self._target})
-        shoving = ForwardSearch(context, simulator, footprints, selector.held, selector.tick, self._rng)
+        chain_pushes = self._settings.library.chain_pushes
+        shoving = ForwardSearch(chain_pushes, context, simulator, footprints, selector.held, selector.tick, self._rng)
 
         def steps() -> Iterator[None]:
             yield from self._finish(context, ())
             if refusal := grasp_refusals(context, self._target):
                 raise NoPlanError(f"'{name}' cannot be grasped: {refusal}")
-            for node in shoving.nodes() if self._settings.may_shove else ():
+            for node in shoving.nodes():
                 yield from (
                     self._finish(node.context, node.choices) if node and node.intrusion < WORTH_A_TRY else [None]
                 )
@@ -71,7 +73,7 @@ class ArmPlacement:
         reason = f"no sequence of up to {MAX_SHOVES} pushes that the arm can make clears room for '{name}'"
         if not shoving.searched and not selector.timed_out:
             cause = "the hand has no room, or nothing is both movable and safe to push"
-            cause = cause if self._settings.may_shove else "the action shove is not allowed"
+            cause = cause if chain_pushes else chain_push_refusal()
             reason = f"there is no free spot within reach, and no push is possible on '{self._surface.name}': {cause}"
         raise selector.refusal(NoPlanError("; ".join([reason, *(why for why, _ in selector.setbacks.most_common(1))])))
 
@@ -106,8 +108,7 @@ class ArmPlacement:
             selector.consider(self._context, shoves)
             yield
             return
-        actions: list[Action] = [SetDown(selector.held)] if selector.held else self._settings.library
-        if not selector.held and not any(isinstance(action, PickUp) for action in actions):
-            raise NoPlanError("the goal needs the action pick_up, which is not allowed")
-        search = BackwardSearch(context, actions, self._target, StandOn(self._surface), selector.tick)
+        library = Library([SetDown(selector.held)]) if selector.held else self._settings.library
+        library.require(StandOn)
+        search = BackwardSearch(context, library.actions, self._target, StandOn(self._surface), selector.tick)
         yield from selector.steps(self._context, search, shoves, _EFFORT_TO_FINISH if shoves else 4 * _EFFORT_TO_FINISH)

@@ -7,6 +7,7 @@ from itertools import count, product
 import numpy as np
 
 from ...actions.common.push_simulator import PushSimulator
+from ...actions.library import chain_push_refusal
 from ...robot.gripper.free_pusher import PUSHER_JOINTS
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
@@ -137,8 +138,8 @@ class PusherPlacement:
         start = self._means_end.start
         bodies = np.flatnonzero(self._table.simulator.movable).tolist()
         traced_pushes = (traced for body in bodies for traced in self._table.traced_pushes(start, body))
-        if not self._settings.may_shove:
-            raise NoPlanError("there is no free spot, and the action shove is not allowed")
+        if not self._settings.library.chain_pushes:
+            raise NoPlanError(f"there is no free spot, and {chain_push_refusal()}")
         if not any(len(s.track) > 1 and np.abs(s.track[-1] - s.track[0]).max() > 0.005 for s in traced_pushes):
             cause = "the pusher has no room, or the objects have nowhere to go" if bodies else "nothing is movable"
             raise NoPlanError(f"there is no free spot, and no push is possible on '{self._surface.name}': {cause}")

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...actions.context import PlanningContext
+from ...actions.context import GRASPED, SET_DOWN, SWEPT, PlanningContext
 from ...actions.interface import StandAt
 from ...robot.collision.clearance import clearances, make_checker, obstacles_from
 from ...robot.collision.edges import MIN_CLEARANCE
@@ -13,7 +13,6 @@ from ...support.errors import NoPlanError
 from ...world.geometry.volumes import union
 from .backward import BackwardSearch
 
-_VERBS = {"grasp": "grasped", "top grasp": "grasped from above", "sweep": "swept", "set down": "set down"}
 _MAX_SELF_OVERLAP = 0.035
 # A plan that was stopped part way leaves the hand against an object, and the next must be able to leave.
 _MAX_START_OVERLAP = 0.025
@@ -60,11 +59,10 @@ def explain(
 def grasp_refusals(context: PlanningContext, index: int) -> str:
     """Why no kind of grasp that was tried applies to the object at all, or nothing if one does."""
     refusals = context.refusals[index]
-    if ("grasps", index) in context and "grasp" not in refusals:
+    tried = sorted(context.grasps_tried[index])
+    if any(kind not in refusals for kind in tried):
         return ""
-    if ("descents", index) in context and "top grasp" not in refusals:
-        return ""
-    return "; ".join(dict.fromkeys(refusals[kind] for kind in ("grasp", "top grasp") if kind in refusals))
+    return "; ".join(dict.fromkeys(refusals[kind] for kind in tried))
 
 
 def _unreachable_target(context: PlanningContext, target: int, goal: object) -> NoPlanError:
@@ -73,7 +71,7 @@ def _unreachable_target(context: PlanningContext, target: int, goal: object) -> 
     centre = context.layout.nominal[target, :2]
     if refusal := grasp_refusals(context, target):
         return NoPlanError(f"'{name}' cannot be grasped: {refusal}")
-    if "set down" in context.refusals[target]:
+    if SET_DOWN in context.refusals[target]:
         return NoPlanError(f"'{name}' cannot be stood at the goal's 'to': it is out of reach, or taken")
     near = np.linalg.norm(context.layout.nominal[:, :2] - centre, axis=1) - context.layout.bounding_radii < 0.25
     fixed = [item.name for index, item in enumerate(scene.objects) if near[index] and not item.movable]
@@ -81,15 +79,15 @@ def _unreachable_target(context: PlanningContext, target: int, goal: object) -> 
     causes += [f"hits '{other}', which is not movable" for other in fixed[:3]]
     if isinstance(goal, StandAt):
         causes.append("cannot stand it at the goal's 'to'")
-    level = f"; from the side, {why}" if (why := context.refusals[target].get("grasp")) else ""
+    level = f"; from the side, {why}" if (why := context.refusals[target].get(GRASPED)) else ""
     return NoPlanError(f"every grasp of '{name}' that was tried " + ", or ".join(causes) + level, fixed)
 
 
 def why_stuck(context: PlanningContext, index: int) -> str:
     ways = {why: way for way, why in reversed(context.refusals[index].items())}
-    refusals = [f"cannot be {_VERBS.get(way, way)} ({why})" for why, way in reversed(ways.items())]
+    refusals = [f"cannot be {way} ({why})" for why, way in reversed(ways.items())]
     if not context.may_push:
         refusals.append("may not be pushed")
-    elif "sweep" not in context.refusals[index] or not refusals:
+    elif SWEPT not in context.refusals[index] or not refusals:
         refusals.append("cannot be moved out of the way with the allowed actions in the room there is")
     return " and ".join(refusals)

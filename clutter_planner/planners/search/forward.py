@@ -7,16 +7,17 @@ empty them. An object may move any number of times.
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
+from ...actions.base import ChainPushAction
+from ...actions.common.chain_pushes import ChainPushes
 from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
-from ...actions.shove import MAX_STATIONS, ChainPushes, find_shoves, find_tools, shove_move
 from ...mechanics.pushing.chains import STATION
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.gaps import gaps, intrusions
@@ -24,6 +25,7 @@ from ...world.geometry.volumes import EMPTY
 from .backward import Choice
 
 MAX_SHOVES = 6
+MAX_STATIONS = 64
 _FOOTPRINTS = 32
 _AIMS = 6
 _TRACED = 200
@@ -74,6 +76,7 @@ class Node:
 class ForwardSearch:
     def __init__(
         self,
+        actions: Sequence[ChainPushAction],
         context: PlanningContext,
         simulator: PushSimulator,
         footprints: Footprints,
@@ -81,13 +84,14 @@ class ForwardSearch:
         tick: Callable[[int], None],
         rng: np.random.Generator,
     ) -> None:
+        self._actions = actions
         self._root = context
         self._simulator = simulator
         self._footprints = footprints
         self._tick = tick
         self._rng = rng
         self._layout = context.layout
-        self._tools = list(find_tools(context, simulator, grip))
+        self._tools = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
         self._anchor = footprints.owner if footprints.moves_along else -1
         self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
         self._weights = np.zeros(len(simulator.movable))
@@ -99,6 +103,8 @@ class ForwardSearch:
 
     def nodes(self) -> Iterator[Node | None]:
         """New arrangements, from the most promising on, and the shoves that lead to each; None for a pause."""
+        if not self._actions:
+            return
         order = count()
         intrusion = self._least(self._root.particles)
         queue = [(0.0, next(order), Node(self._root, (), intrusion, 0.0))]
@@ -170,9 +176,9 @@ class ForwardSearch:
         particles = node.context.particles
         rows = self._emptiest(node.context.particles)
         batches = [
-            find_shoves(node.context, self._simulator, tool, aim)
+            action.pushes(node.context, self._simulator, tool, aim)
             for aim in self._aims(particles, rows)
-            for tool in self._tools
+            for tool, action in self._tools.items()
             if tool.rules.direct[aim]
         ]
         share = _TRACED / max(sum(len(batch.aims) for batch in batches), 1)
@@ -224,7 +230,8 @@ class ForwardSearch:
         if not np.isfinite(scores[best := int(scores.argmin())]) or scores[best] > node.intrusion + _SHOVE_COST:
             return None
         after = before.rearranged(simulator.blurred(before.particles, poses[:, choices[best]]))
-        if (move := shove_move(before, after, simulator, shove, int(choices[best]))) is None:
+        action = self._tools[shove.tool]
+        if (move := action.move(before, after, simulator, shove, int(choices[best]))) is None:
             return None
-        choice = Choice("shove", int(shove.aims[0]), move, 0.0, frozenset(), EMPTY)
+        choice = Choice(action.name, int(shove.aims[0]), move, 0.0, frozenset(), EMPTY)
         return Node(after, (*node.choices, choice), self._least(after.particles), node.cost + _SHOVE_COST + costs[best])

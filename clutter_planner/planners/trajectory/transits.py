@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...actions.context import PlanningContext
-from ...actions.goto import GoTo
 from ...actions.grip import Grip
-from ...actions.interface import Action, Reach, Request
+from ...actions.interface import Reach, Request
+from ...actions.library import Library
 from ...actions.segments import Segment, Transit
 from ...support.arrays import Floats
 from ...support.threads import in_parts
@@ -24,7 +24,7 @@ class TransitError(Exception):
 
 def plan_transits(
     context: PlanningContext,
-    actions: Sequence[Action],
+    library: Library,
     choices: Sequence[Choice],
     start: Floats,
     seed: int,
@@ -65,11 +65,11 @@ def plan_transits(
             if (
                 segment.q is None and segment.grip and number < len(choices) - 1
             ):  # Only planning it tells where it ends.
-                _fill(actions, waiting, pieces)
+                _fill(library, waiting, pieces)
                 for part in pieces[number][place]:
                     q, closure = part.end_state(q, closure)
         objects = _after(choice, objects)
-    _fill(actions, waiting, pieces)
+    _fill(library, waiting, pieces)
     return [[segment for piece in step for segment in piece] for step in pieces]
 
 
@@ -78,9 +78,7 @@ def _after(choice: Choice, objects: list[Volume]) -> list[Volume]:
     return [moved.get(index, own) for index, own in enumerate(objects)]
 
 
-def _fill(
-    actions: Sequence[Action], waiting: list[tuple[int, int, Request]], pieces: list[list[Sequence[Segment]]]
-) -> None:
+def _fill(library: Library, waiting: list[tuple[int, int, Request]], pieces: list[list[Sequence[Segment]]]) -> None:
     """Plans the waiting transits side by side, the last first, since that is the likeliest to fail."""
     queue = iter(range(len(waiting))[::-1])
     failed = list[int]()
@@ -88,22 +86,22 @@ def _fill(
     def work(_: slice) -> None:
         for turn in queue:
             number, place, request = waiting[turn]
-            if (segments := _transit(actions, request)) is None:
+            if (segments := _transit(library, request)) is None:
                 failed.append(turn)
             if failed:
                 return
             pieces[number][place] = segments or ()
 
     # An action of the user's own need not be safe to call from two threads.
-    in_parts(work, len(waiting), 1 if any(isinstance(action, GoTo) for action in actions) else 10**9)
+    in_parts(work, len(waiting), 1 if library.transits_are_thread_safe else 10**9)
     if failed:
         number, place, _ = waiting[max(failed)]
         raise TransitError(*([number] if place or number == 0 else [number - 1, number]))
     waiting.clear()
 
 
-def _transit(actions: Sequence[Action], request: Request) -> Sequence[Segment] | None:
-    moves = (option.work_out() for action in actions for option in action.options(request))
+def _transit(library: Library, request: Request) -> Sequence[Segment] | None:
+    moves = (option.work_out() for action in library.actions for option in action.options(request))
     return next((move.segments for move in moves if move is not None), None)
 
 
