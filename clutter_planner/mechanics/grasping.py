@@ -1,11 +1,14 @@
 """Closing the fingers on an object, and the one test of whether the grasp holds."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.jit import inner_kernel, kernel
+from ..support.threads import in_parts
+from ..world.geometry.shapes import Shape
 from .pushing.contacts import GAP, NORMAL_PUSH, NX, NY, SHIFT_X, SHIFT_Y
 from .pushing.rollouts import JAM_DEPTH, Physics, load_particle, store_particle
 from .pushing.solver import SolverState, gather_contacts, set_pusher, take_step, try_step
@@ -13,6 +16,14 @@ from .pushing.solver import SolverState, gather_contacts, set_pusher, take_step,
 FINGER_STEP = 0.0035
 _LONGEST_JUMP = 14.0
 _STRIDE = 4
+
+
+MAX_OFF_CENTRE = 0.025
+"""m. An object that is pinched from above farther than this from its centre of mass swings in the fingers."""
+_MAX_ROUND_OFF_CENTRE = 0.015
+"""m. The same for a round object between uneven fingertips, as measured in MuJoCo."""
+_PARTICLES_FOR_A_THREAD = 48
+"""Fewer take less time than handing them to another thread."""
 
 
 class Fingers(NamedTuple):
@@ -116,7 +127,7 @@ def close_fingers(solver: SolverState, fingers: Fingers, body: int, friction: fl
 
 
 @kernel
-def grasp_particles(solver: SolverState, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
+def _close_in_particles(solver: SolverState, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
     """`close_fingers` in every world, updating `poses`, which are in the hand's frame."""
     held = np.zeros(len(poses), np.int64)
     for particle in range(len(poses)):
@@ -124,3 +135,59 @@ def grasp_particles(solver: SolverState, fingers: Fingers, body: int, poses: Flo
         held[particle] = close_fingers(solver, fingers, body, physics.pusher_friction[particle], physics.body_friction)
         store_particle(solver, poses[particle])
     return held
+
+
+@dataclass(frozen=True, eq=False)
+class GraspZone:
+    """Where in a hand an object can be held. Poses are `(..., 3)`, of its centre of mass in the hand's planar frame."""
+
+    fingers: Fingers
+    pinches: bool = False
+    """Whether the fingertips alone hold the object, as they do from above."""
+    uneven: bool = False
+    """Whether the fingertips are at different heights, as a thumb and two fingers are when the hand is pitched."""
+
+    @property
+    def aim(self) -> float:
+        """The x at which pinching fingertips meet the object, in metres."""
+        return self.fingers.grasp_line - MAX_OFF_CENTRE
+
+    def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
+        """Return whether an object at these poses stays upright as the fingers close, as the planar model assumes.
+
+        Uneven fingertips tilt a round object that is off centre, where level ones would centre it.
+        """
+        if shape.symmetry_angle or not self.uneven:
+            return np.ones(poses.shape[:-1], bool)
+        return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
+
+    def can_lift(self, poses: Floats) -> Bools:
+        """Return whether fingers that have stalled on an object at these poses keep hold of it as it is lifted."""
+        if self.pinches:
+            return np.abs(poses[..., 0] - self.aim) < MAX_OFF_CENTRE
+        return poses[..., 0] < self.fingers.grasp_line
+
+
+def try_grasp(solver: SolverState, zone: GraspZone, shape: Shape, body: int, poses: Floats, physics: Physics) -> Ints:
+    """Close the fingers on one body in every particle, and test whether the grasp holds.
+
+    This is the planner's only grasp test: the actions, the chain pushes and the rollouts all call it.
+
+    Args:
+        solver: The bodies, with the open hand's outline as the pusher.
+        zone: The hand's fingers, and where they can hold an object.
+        shape: The shape of the body to grasp.
+        body: Its index among the solver's bodies.
+        poses: `(particles, bodies, 3)` in the hand's planar frame. Updated to where the fingers leave the bodies.
+        physics: The frictions and pressures of each particle.
+
+    Returns:
+        `(particles,)`: the frame of `zone.fingers.path` at which the fingers stall, or -1 where the grasp fails.
+    """
+
+    def close(rows: slice) -> Ints:
+        return _close_in_particles(solver.copy(), zone.fingers, body, poses[rows], physics.select(rows))
+
+    upright = zone.stays_planar(shape, poses[:, body])
+    frames = np.concatenate(in_parts(close, len(poses), _PARTICLES_FOR_A_THREAD))
+    return np.where(upright & zone.can_lift(poses[:, body]), frames, -1)

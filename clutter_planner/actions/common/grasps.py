@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...mechanics.capture.region import GRASP_FRICTIONS
-from ...mechanics.grasping import grasp_particles
+from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics
 from ...mechanics.pushing.solver import make_solver_state
@@ -58,9 +58,8 @@ def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrival
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
     solver = make_solver_state(pack_outlines([shape.core], [(0.0, shape.height)]), preshape.outline, [1.0])
-    gathered = preshape.stays_planar(shape, poses[:, 0])
-    frames = grasp_particles(solver, preshape.fingers, 0, poses, physics)
-    held = gathered & (frames >= 0) & preshape.can_lift(poses[:, 0])
+    frames = try_grasp(solver, preshape.zone, shape, 0, poses, physics)
+    held = frames >= 0
     if held.mean() < 0.9:
         return None, 1.0
     closure = preshape.closure + (1 - preshape.closure) * frames[held].min() / (len(preshape.fingers.path) - 1)

@@ -63,7 +63,7 @@ def _against_palm(scene: Scene, index: int, preshape: Preshape) -> Floats:
     best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
     low = turned[best].min(axis=0)
     high = turned[best].max(axis=0)
-    x = preshape.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + 2 * _SLOP[0]
+    x = preshape.zone.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + 2 * _SLOP[0]
     return floats([x, -(low[1] + high[1]) / 2, yaws[best]])
 
 

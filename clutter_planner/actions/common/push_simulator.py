@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...mechanics.grasping import grasp_particles
+from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics, model_error
@@ -101,7 +101,7 @@ class PushSimulator:
         """Closes the fingers at a pose in each world. Returns where they stall on the object, or -1, and the worlds."""
         local = floats(relative(hands[:, None], particles))
         physics = self._physics.select(np.arange(len(particles)) % len(self._physics.ratios))
-        frames = grasp_particles(solver, preshape.fingers, index, local, physics)
+        frames = try_grasp(solver, preshape.zone, self.layout.scene.objects[index].shape, index, local, physics)
         after = compose(hands[:, None], local)
         forbidden = ~self._indirect & (np.arange(len(self.movable)) != index)
         frames[np.abs(after - particles)[:, forbidden].max(axis=(1, 2), initial=0.0) > 1e-4] = -1

@@ -13,7 +13,7 @@ from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
 from ...mechanics.capture.region import GRASP_FRICTIONS, SWEEP_FRICTIONS
-from ...mechanics.grasping import grasp_particles
+from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
 from ...mechanics.pushing.solver import SolverState, make_solver_state
@@ -157,11 +157,7 @@ class Rollout:
         local = floats(relative(segment.pose, self.poses))
         solver = self._solver(preshape, segment.surface_height)
         physics = self._slippery(GRASP_FRICTIONS[0])
-        gathered = preshape.stays_planar(self._context.scene.objects[index].shape, local[:, index])
-        frames = _in_threads(
-            lambda *args: grasp_particles(args[0], preshape.fingers, index, *args[1:]), solver, local, physics
-        )
-        held = gathered & (frames >= 0) & preshape.can_lift(local[:, index])
+        held = try_grasp(solver, preshape.zone, self._context.scene.objects[index].shape, index, local, physics) >= 0
         self._lose(np.where(held, -1, index), "the grasp misses '{}'")
         self._held[index] = local[:, index].copy()
         self.poses = floats(compose(segment.pose, local))

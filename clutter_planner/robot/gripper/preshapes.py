@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...mechanics.grasping import FINGER_STEP, Fingers
-from ...support.arrays import Bools, Floats, Ints, floats
+from ...mechanics.grasping import FINGER_STEP, Fingers, GraspZone
+from ...support.arrays import Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ...support.overhead import filling_cache
@@ -58,13 +58,10 @@ class Preshape:
         """Whether the fingers open wide enough, and are low enough."""
         return self.aperture > shape.width + 0.01 and shape.height >= self.push_heights[0] + MIN_OVERLAP
 
-    def can_lift(self, poses: Floats) -> Bools:
-        """Whether fingers that have stalled on an object at these poses can lift it."""
-        return poses[..., 0] < self.fingers.grasp_line
-
-    def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
-        """Whether an object that is at these poses as the fingers start to close slides as it does in the plane."""
-        return np.ones(poses.shape[:-1], bool)
+    @property
+    def zone(self) -> GraspZone:
+        """Where in the hand an object can be held."""
+        return GraspZone(self.fingers)
 
     def release_spread(self, shape: Shape) -> Floats:
         """The standard deviations, in this frame, of where an object that was carried stands once it is let go."""

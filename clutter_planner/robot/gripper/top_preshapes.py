@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...mechanics.grasping import FINGER_STEP, Fingers
-from ...support.arrays import Bools, Floats, floats
+from ...mechanics.grasping import FINGER_STEP, MAX_OFF_CENTRE, Fingers, GraspZone
+from ...support.arrays import Floats, floats
 from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.overhead import filling_cache
 from ...world.geometry.outlines import Outlines
@@ -30,10 +30,7 @@ _CLOSURES = np.linspace(0.0, 1.0, 121)
 _BANDS = floats([0.0, 0.015, 0.03, 0.05, 0.07, 0.1, 0.14, 1.0])
 _SKIN = 0.0005
 _NEVER_PUSHES = 1e3
-# An object pinched farther than this from its centre of mass swings in the fingers.
-_MAX_OFF_CENTRE = 0.025
-# Both as measured in MuJoCo, for uneven fingertips. The swing is in radians, times the pitch's cosine squared.
-_MAX_ROUND_OFF_CENTRE = 0.015
+# As measured in MuJoCo, for uneven fingertips: radians, times the pitch's cosine squared.
 _SWING = 0.45
 
 
@@ -55,26 +52,14 @@ class TopPreshape(Preshape):
         return self.slices
 
     @property
-    def aim(self) -> float:
-        return self.fingers.grasp_line - _MAX_OFF_CENTRE
-
-    def can_lift(self, poses: Floats) -> Bools:
-        return np.abs(poses[..., 0] - self.aim) < _MAX_OFF_CENTRE
-
-    @property
-    def _is_uneven(self) -> bool:
-        """Whether the fingertips are at different heights, as a thumb and two fingers are when the hand is tipped."""
-        return bool(self.pitch < TOP_PITCHES[0] and self.fingers.sides.sum())
-
-    def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
-        """Uneven fingertips tilt a round object, where level ones would centre it."""
-        if shape.symmetry_angle or not self._is_uneven:
-            return super().stays_planar(shape, poses)
-        return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
+    def zone(self) -> GraspZone:
+        """Where between the fingertips an object can be held."""
+        uneven = bool(self.pitch < TOP_PITCHES[0] and self.fingers.sides.sum())
+        return GraspZone(self.fingers, pinches=True, uneven=uneven)
 
     def release_spread(self, shape: Shape) -> Floats:
         """An object swings in uneven fingertips, and the taller it is, the farther its foot goes."""
-        swing = _SWING * np.cos(self.pitch) ** 2 * self._is_uneven
+        swing = _SWING * np.cos(self.pitch) ** 2 * self.zone.uneven
         return np.hypot(super().release_spread(shape), (swing * shape.height, 0.0, swing))
 
 
@@ -111,7 +96,7 @@ class TopPreshapes:
         lowest = float(slices.heights.min())
         heights = floats([(min(lowest, self._height + float(arrays["top"]) - MIN_DEPTH), 1.0)] * len(sides))
         outline = Outlines(path[0], 4 * np.arange(len(sides) + 1), np.full(len(sides), _SKIN), heights)
-        fingers = Fingers(path, sides, aim + _MAX_OFF_CENTRE)
+        fingers = Fingers(path, sides, aim + MAX_OFF_CENTRE)
         pushes = dict.fromkeys(SWEEP_HEADINGS, _NEVER_PUSHES)
         where = (float(_CLOSURES[frame]), self._pitch, self._height, float(self.apertures[number]))
         return TopPreshape(*where, outline, fingers, pushes, slices, lowest)
