@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.jit import inlined, inner_kernel
-from ...world.geometry.outlines import Outlines, outline_radii
+from ...world.geometry.outlines import TOUCHING_HEIGHT, Outlines, outline_radii
 from .contacts import (
     COLUMNS,
     FRICTION,
@@ -184,7 +184,7 @@ def gather_contacts(solver: SolverState, horizon: float, pusher_friction: float,
                 break
             if _apart(boxes, a, b) > horizon or (b <= a and solver.awake[b]):
                 continue
-            if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= 0.002:
+            if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= TOUCHING_HEIGHT:
                 continue
             start = count
             count = find_contacts(

@@ -23,7 +23,7 @@ from ...robot.kinematics.chain import hand_pose
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.gaps import gaps
-from ...world.geometry.outlines import overlapping, struck_by_spheres
+from ...world.geometry.outlines import TOUCHING_HEIGHT, overlapping, struck_by_spheres
 from ...world.geometry.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
 from ...world.geometry.volumes import Volume, uncertain_volume, union
 from ...world.scene.goals import Clear, Grasp, Retrieve
@@ -179,7 +179,9 @@ class Rollout:
         self._surfaces[index] = max(level, key=lambda top: float(top.inset(centre)))
         heights = self._outlines.heights
         heights[index] = segment.surface_height + floats([0.0, scene.objects[index].shape.height])
-        others = np.flatnonzero((heights[:, 1] > heights[index, 0] + 0.002) & (heights[:, 0] < heights[index, 1]))
+        others = np.flatnonzero(
+            (heights[:, 1] > heights[index, 0] + TOUCHING_HEIGHT) & (heights[:, 0] < heights[index, 1])
+        )
         others = others[others != index]
         crowded = overlapping(
             self._outlines, layout.bounding_radii, self.poses, index, others, np.full(len(others), 0.002)

@@ -7,6 +7,7 @@ import shapely
 from ...robot.model import Robot, load_robot
 from ...support.errors import InputError, NoPlanError
 from ...support.overhead import Stopwatch
+from ...world.geometry.outlines import TOUCHING_HEIGHT
 from ...world.plan.plan import Plan
 from ...world.scene.goals import Clear, Place, Stand
 from ...world.scene.scene import Scene, with_new_object
@@ -69,7 +70,9 @@ def _check_area(scene: Scene) -> None:
         for item, top in zip(scene.objects, scene.supports, strict=True)
         if top is surface and item is not new
     ]
-    taken += [box.polygon for box in scene.obstacles if box.bounds[0, 2] < surface.height + 0.002 < box.bounds[1, 2]]
+    taken += [
+        box.polygon for box in scene.obstacles if box.bounds[0, 2] < surface.height + TOUCHING_HEIGHT < box.bounds[1, 2]
+    ]
     free = surface.slab.polygon.difference(shapely.union_all(taken)).area
     if new.shape.polygon.area > free:
         areas = f"{new.shape.polygon.area * 1e4:.0f} cm² against {free * 1e4:.0f} cm²"

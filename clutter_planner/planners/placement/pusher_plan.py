@@ -71,12 +71,10 @@ def _cruising_height(table: Tabletop) -> float:
     surface = table.simulator.surface
     heights = table.layout.outlines.heights
     present = table.simulator.between(0.0, np.inf)
-    ceilings = [
-        box.bounds[0, 2]
-        for box in table.layout.scene.fixtures
-        if box.bounds[0, 2] > surface.height + PUSHER_HEIGHTS[1] and box.polygon.contains(shapely.Point(surface.center))
-    ]
-    return float(min(heights[present, 1].max() + _HEADROOM, min(ceilings, default=np.inf) - PUSHER_SIZE[2] - 0.002))
+    over_everything = float(heights[present, 1].max() + _HEADROOM)
+    if ceiling := table.layout.scene.ceiling_over((*surface.center, surface.height + PUSHER_HEIGHTS[1])):
+        return min(over_everything, float(ceiling.bounds[0, 2] - PUSHER_SIZE[2] - 0.002))
+    return over_everything
 
 
 def _is_barred(table: Tabletop, start: Floats, end: Floats) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from ...world.geometry.outlines import TOUCHING_HEIGHT
 from ...world.geometry.poses import as_pose
 from ...world.geometry.shapes import Cylinder
 from ...world.scene.beliefs import Samples
@@ -25,7 +26,7 @@ def with_occlusion_hypotheses(scene: Scene) -> Scene:
         taken += [
             box.polygon
             for box in scene.fixtures
-            if box.bounds[1, 2] > surface.height + 0.002 and box.bounds[0, 2] < surface.height + space.height
+            if box.bounds[1, 2] > surface.height + TOUCHING_HEIGHT and box.bounds[0, 2] < surface.height + space.height
         ]
         places = space.places(surface.slab.polygon.difference(shapely.union_all(taken)))
         if len(places) and space.occupancy > 0 and len(scene.objects) + len(hypotheses) < MAX_OBJECTS:

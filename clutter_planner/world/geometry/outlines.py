@@ -8,6 +8,8 @@ import numpy as np
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.jit import inlined, inner_kernel, kernel
 
+TOUCHING_HEIGHT = 0.002
+"""m. Two solids whose heights overlap by no more than this lie one above the other, and do not meet sideways."""
 _SECTORS = 72
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...support.arrays import Floats, Ints, floats
-from ..geometry.outlines import outline_radii, overlapping, pack_outlines
+from ..geometry.outlines import TOUCHING_HEIGHT, outline_radii, overlapping, pack_outlines
 from ..geometry.polygons import corners
 from ..geometry.poses import compose
 from .scene import MAX_OVERLAP, Scene
@@ -95,7 +95,9 @@ class Layout:
         result = []
         for index in range(self.count):
             shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(heights[:, 0], heights[index, 0])
-            others = np.flatnonzero((shared > 0.002) & (np.arange(len(heights)) != index) & (self.presence == 1))
+            others = np.flatnonzero(
+                (shared > TOUCHING_HEIGHT) & (np.arange(len(heights)) != index) & (self.presence == 1)
+            )
             depths = np.full(len(others), 1e-5)
             if overlapping(self.outlines, self.bounding_radii, nominal, index, others, depths)[0]:
                 for slot in range(len(others)):

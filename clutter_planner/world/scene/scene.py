@@ -15,6 +15,7 @@ from ...support.arrays import Floats
 from ...support.errors import InputError, suggest
 from ...support.schema import within
 from ..checks import MAX_DISTANCE, check_metres, finite
+from ..geometry.outlines import TOUCHING_HEIGHT
 from ..geometry.poses import Pose, transform_points
 from ..geometry.shapes import Shape
 from .beliefs import Gaussian, Samples
@@ -104,12 +105,12 @@ class Scene:
         return self.surfaces[names.index(name)]
 
     def ceiling_over(self, point: ArrayLike) -> Obstacle | None:
-        """The lowest fixture above a point."""
+        """Return the lowest fixture that is wholly above the point `[x, y, z]`, or None under the open sky."""
         x, y, z = np.asarray(point).tolist()
         over = [
             box
             for box in self.fixtures
-            if box.center[2] > z
+            if box.center[2] - box.size[2] / 2 > z
             and abs(box.center[0] - x) < box.size[0] / 2
             and abs(box.center[1] - y) < box.size[1] / 2
         ]
@@ -219,7 +220,7 @@ class Scene:
         for first, second in shapely.STRtree(outlines).query(outlines, predicate="intersects").T:
             if first >= min(second, len(self.objects)):
                 continue
-            if min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0]) <= 0.002:
+            if min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0]) <= TOUCHING_HEIGHT:
                 continue
             shared = outlines[first].intersection(outlines[second])
             swallowed = shared.area > 0.4 * min(outlines[first].area, outlines[second].area)

@@ -40,9 +40,7 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
     if surface.inset((x, y)) < -shape.bounding_radius:
         return True
     tops = [scene.heights(i)[1] for i, other in enumerate(scene.supports) if other is surface and i != index]
-    bounds = [box.bounds for box in scene.fixtures]
-    overhead = any(low[2] > z and (low[:2] < (x, y)).all() and (high[:2] > (x, y)).all() for low, high in bounds)
-    return bool(bottom > max(tops, default=-np.inf)) and not overhead
+    return bool(bottom > max(tops, default=-np.inf)) and scene.ceiling_over(centre) is None
 
 
 def neighbours(scene: Scene, index: int) -> Ints:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..geometry.outlines import TOUCHING_HEIGHT
 from .scene import Scene
 
 
@@ -14,11 +15,9 @@ def default_camera_pose(scene: Scene) -> list[float]:
     axis = int(np.abs(centre).argmax())
     inward = np.eye(2)[axis] * (np.sign(centre[axis]) or 1.0)
     front = centre - inward * surface.size[axis] / 2
-    over = [box.bounds for box in scene.fixtures if box.bounds[0, 2] > surface.height]
-    ceilings = [low[2] for low, high in over if (low[:2] < centre).all() and (centre < high[:2]).all()]
-    if ceilings:
+    if ceiling := scene.ceiling_over((*centre, surface.height + TOUCHING_HEIGHT)):
         place = front - 0.25 * inward
-        height = min(ceilings) + 0.08
+        height = ceiling.bounds[0, 2] + 0.08
         dip = np.radians(40)
     else:
         place = front + 0.1 * inward
