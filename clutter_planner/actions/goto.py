@@ -20,6 +20,7 @@ from ..robot.collision.clearance import (
     obstacles_from,
 )
 from ..robot.collision.edges import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
+from ..robot.gripper.closure import CLOSURE_STEPS
 from ..robot.kinematics.chain import hand_pose
 from ..robot.kinematics.ik import LINE_STEP, follow_line, solve_ik
 from ..robot.motion.paths import PathQuery, RrtConnect
@@ -205,7 +206,9 @@ def _join(
 
     def can_reshape(q: Floats) -> bool:
         checker = around.checker(before if q is start else after, q)
-        closures = np.round(np.linspace(before, after, int(abs(after - before) / 0.08) + 2) * 25) / 25
+        closures = (
+            np.round(np.linspace(before, after, int(abs(after - before) / 0.08) + 2) * CLOSURE_STEPS) / CLOSURE_STEPS
+        )
         bodies = [around.model(float(c))._replace(pair_slack=checker.model.pair_slack) for c in closures]
         return all(waypoints_are_free(checker._replace(model=model), q[None]) for model in bodies)
 

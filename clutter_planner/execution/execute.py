@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..robot.gripper.closure import EMPTY_CLOSURE
+from ..robot.gripper.timing import full_speed_time, time_fingers
 from ..robot.model import Robot
 from ..support.arrays import Floats
 from ..support.errors import ExecutionError
@@ -14,9 +16,6 @@ from .driver import Driver
 
 START_TOLERANCE = 0.02
 TRACKING_TOLERANCE = 0.05
-# Fingers that have closed this far hold nothing.
-_EMPTY_CLOSURE = 0.93
-_FINGER_SPEED = 0.8
 
 
 def execute(
@@ -66,10 +65,8 @@ def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
 
 def open_hand(robot: Robot, driver: Driver) -> None:
     joints = robot.description.hand.joints
-    positions = np.stack([driver.positions(joints), robot.description.hand_positions(0.0)])
-    limits = np.array([robot.description.urdf.joints[name].velocity for name in joints])
-    duration = max(3.0 * (np.abs(positions[1] - positions[0]) / limits).max(), 0.1)
-    driver.follow(joints, Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions)))
+    opened = robot.description.hand_positions(0.0)
+    driver.follow(joints, time_fingers(robot.description, "open", driver.positions(joints), opened))
 
 
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
@@ -77,7 +74,7 @@ def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     closed = robot.description.hand_positions(1.0)
     moving = opened != closed
     closures = (driver.positions(robot.description.hand.joints) - opened)[moving] / (closed - opened)[moving]
-    return bool(closures.min() > _EMPTY_CLOSURE)
+    return bool(closures.min() > EMPTY_CLOSURE)
 
 
 def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:
@@ -96,9 +93,9 @@ def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory)
         and not np.ptp(planned.positions, axis=0).any()
     ):
         return planned  # It only keeps up the grip on an object that is in the hand already.
-    positions = np.stack([driver.positions(plan.hand_joints), planned.positions[-1]])
-    limits = np.array([robot.description.urdf.joints[name].velocity for name in plan.hand_joints])
-    distance, planned_distance = (np.abs(ends[-1] - ends[0]) / limits for ends in (positions, planned.positions))
-    duration = planned.duration * min(distance.max() / max(planned_distance.max(), 1e-9), 1.0)
-    duration = max(duration, 1.5 * distance.max() / _FINGER_SPEED, 0.1)
-    return Trajectory(np.array([0.0, duration]), positions, np.zeros_like(positions))
+    present = driver.positions(plan.hand_joints)
+    goal = planned.positions[-1]
+    needed = full_speed_time(robot.description, present, goal)
+    expected = full_speed_time(robot.description, planned.positions[0], goal)
+    at_planned_pace = planned.duration * min(needed / max(expected, 1e-9), 1.0)
+    return time_fingers(robot.description, "shape", present, goal, at_least=at_planned_pace)

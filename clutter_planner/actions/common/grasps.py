@@ -7,6 +7,7 @@ from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics
 from ...mechanics.pushing.solver import make_solver_state
+from ...robot.gripper.closure import CLOSURE_STEPS
 from ...robot.gripper.preshapes import MIN_OVERLAP, Preshape
 from ...robot.model import Robot
 from ...support.arrays import Floats, Ints, floats
@@ -65,7 +66,9 @@ def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrival
     closure = preshape.closure + (1 - preshape.closure) * frames[held].min() / (len(preshape.fingers.path) - 1)
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _GRIP_SLOP)).owned_by(index)
-    return Grip(robot, index, preshape, int(closure * 25) / 25, poses[held, 0], volume), 1 - held.mean()
+    return Grip(
+        robot, index, preshape, int(closure * CLOSURE_STEPS) / CLOSURE_STEPS, poses[held, 0], volume
+    ), 1 - held.mean()
 
 
 _HEADING_STRIDE = 2

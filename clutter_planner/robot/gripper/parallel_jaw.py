@@ -8,10 +8,11 @@ from ...support.errors import InputError, NoPlanError
 from ...world.scene.regrasp_task import RegraspTask
 from ..description.robot_file import load_description
 from ..model import Robot, load_robot
+from .closure import EMPTY_CLOSURE
 
 DEFAULT_GRIPPER = "wam_parallel"
-# The executor takes fingers that have closed any farther for empty.
-_MAX_CLOSURE = 0.92
+_MAX_CLOSURE = EMPTY_CLOSURE - 0.01
+"""The thinnest object must stall the fingers a little short of where the executor takes them for empty."""
 
 
 class ParallelJaw:
