@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..robot.collision.clearance import (
+    MAX_SELF_OVERLAP,
     SQUEEZED_CLEARANCE,
     Checker,
     CollisionModel,
@@ -39,7 +40,6 @@ MAX_TILT = 0.6
 
 _SPREADS = 3.0
 _MARGIN = 0.006
-_MAX_SELF_OVERLAP = 0.04
 _ITERATIONS = 500
 _GONE = 10.0
 _OUTSIDE = 0.1
@@ -73,7 +73,9 @@ class _Surroundings:
         inward = np.minimum(shrink, [1, 1, _MARGIN + 0.002, 1, 1, _MARGIN + 0.002]) * [-1, -1, -1, 1, 1, 1]
         boxes = np.concatenate([self.obstacles.boxes - inward, fixed.boxes])
         if self.is_first:
-            model = model._replace(pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, _MAX_SELF_OVERLAP))
+            model = model._replace(
+                pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, MAX_SELF_OVERLAP + SQUEEZED_CLEARANCE)
+            )
         upright = None
         if self.grip:  # An object that is handed over on its side may stay so until it has been turned.
             given = min(hand_pose(chain, q)[2, :3] @ self.grip.up for q in ends) if self.is_first else 1.0

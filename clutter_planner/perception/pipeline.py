@@ -13,6 +13,7 @@ from ..robot.model import Robot
 from ..support.arrays import Floats, Ints
 from ..world.geometry.poses import Pose
 from ..world.scene.scene import MAX_OBJECTS, Scene
+from ..world.scene.surfaces import USUAL_FRICTION
 from .catalogue import KnownObject
 from .cloud.points import VOXEL, Voxels, pose_matrix, to_optical, voxelise
 from .cloud.self_filter import RobotShape
@@ -48,7 +49,7 @@ class Perception:
 class Perceiver:
     """Keep one for a stream of clouds, so that names stay the same."""
 
-    def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = 0.35) -> None:
+    def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = USUAL_FRICTION) -> None:
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
         self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}

@@ -8,7 +8,7 @@ from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics
 from ...mechanics.pushing.solver import make_solver_state
 from ...robot.gripper.closure import CLOSURE_STEPS
-from ...robot.gripper.preshapes import MIN_OVERLAP, Preshape
+from ...robot.gripper.preshapes import Preshape
 from ...robot.model import Robot
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.outlines import pack_outlines
@@ -19,6 +19,7 @@ from ..context import PlanningContext
 from ..grip import Grip
 from ..interface import Move
 from ..segments import Close
+from .straight_pushes import height_refusal
 
 LIFT = 0.03
 _CLOSING_SAMPLES = 20
@@ -37,7 +38,7 @@ def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
         return "it is marked as not graspable"
     if item.mass > robot.description.payload:
         return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
-    if max(preshape.aperture for preshape in robot.hand.grasps) <= item.shape.width + 0.01:
+    if not any(preshape.opens_round(item.shape) for preshape in robot.hand.grasps):
         return "it is wider than the hand opens"
     return None
 
@@ -46,11 +47,8 @@ def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
     """Why a level hand cannot hold it."""
     if refusal := holding_refusal(robot, item):
         return refusal
-    wide_enough = [preshape for preshape in robot.hand.grasps if preshape.aperture > item.shape.width + 0.01]
-    if not any(preshape.fits(item.shape) for preshape in wide_enough):
-        least = min(preshape.push_heights[0] for preshape in wide_enough) + MIN_OVERLAP
-        return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
-    return None
+    wide_enough = [preshape for preshape in robot.hand.grasps if preshape.opens_round(item.shape)]
+    return height_refusal(item.shape, min(preshape.least_height() for preshape in wide_enough))
 
 
 def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrivals: Floats) -> tuple[Grip | None, float]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from ...mechanics.capture.region import CaptureRegion, Coverage
 from ...mechanics.pushing.toppling import highest_push
-from ...robot.gripper.preshapes import MIN_OVERLAP, Preshape
+from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.poses import compose, relative, transform_points
+from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance
 from ..context import BRUSH, PlanningContext
 from ..interface import cheapest_first
@@ -127,13 +128,13 @@ def push_refusal(context: PlanningContext, index: int, preshape: Preshape, turn:
     limit = highest_push(shape, context.scene.supports[index].friction)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
-    return height_refusal(context, index, preshape, turn)
+    return height_refusal(shape, preshape.least_height(turn))
 
 
-def height_refusal(context: PlanningContext, index: int, preshape: Preshape, turn: int) -> str | None:
-    least = preshape.push_heights[turn] + MIN_OVERLAP
-    if context.scene.objects[index].shape.height < least:
-        return f"it is too short for the hand, which needs {least * 1000:.0f} mm"
+def height_refusal(shape: Shape, least_height: float) -> str | None:
+    """Return why a hand that meets nothing under `least_height` metres cannot move the shape, or None if it can."""
+    if shape.height < least_height:
+        return f"it is too short for the hand, which needs {least_height * 1000:.0f} mm"
     return None
 
 

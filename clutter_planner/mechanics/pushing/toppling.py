@@ -2,6 +2,7 @@
 
 from ...world.geometry.shapes import Shape
 from ...world.scene.layout import SURFACE_FRICTION_FACTORS
+from ...world.scene.surfaces import USUAL_FRICTION
 
 
 def highest_push(shape: Shape, surface_friction: float) -> float:
@@ -15,4 +16,4 @@ def highest_push(shape: Shape, surface_friction: float) -> float:
 
 def quasi_static_share(surface_friction: float) -> float:
     """On a slippery surface objects coast farther, so a push slows to this share of its speed to keep that distance."""
-    return min(1.0, (surface_friction / 0.35) ** 0.5)
+    return min(1.0, (surface_friction / USUAL_FRICTION) ** 0.5)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from ...actions.common.chain_pushes import stirred
 from ...mechanics.pushing.chains import STATION
 from ...mechanics.pushing.toppling import quasi_static_share
 from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
@@ -20,7 +21,6 @@ from .tabletop import HEADINGS, Tabletop
 _FREE_SPEED = 0.5
 _HEADROOM = 0.01
 _RETREAT = 0.003
-_STIRRED = 0.001
 
 
 def pusher_steps(
@@ -52,7 +52,7 @@ def pusher_steps(
             for kind, (a, b) in zip(kinds, pairwise(way), strict=True)
         ]
         before, after = (layout.shape_poses(poses[:SKETCHED_SAMPLES]) for poses in (particles, push.after))
-        moved = np.flatnonzero(np.abs(push.after - particles)[..., :2].max(axis=(0, 2)) > _STIRRED).tolist()
+        moved = stirred(particles, push.after)
         sketch = Sketch(
             {name: before[:, i] for i, name in enumerate(names) if name in layout.scene.poses},
             after[:, traced.body],

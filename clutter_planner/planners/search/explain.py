@@ -6,14 +6,13 @@ import numpy as np
 
 from ...actions.context import GRASPED, SET_DOWN, SWEPT, PlanningContext
 from ...actions.interface import StandAt
-from ...robot.collision.clearance import clearances, make_checker, obstacles_from
+from ...robot.collision.clearance import MAX_SELF_OVERLAP, clearances, make_checker, obstacles_from
 from ...robot.collision.edges import MIN_CLEARANCE
 from ...support.arrays import Floats
 from ...support.errors import NoPlanError
 from ...world.geometry.volumes import union
 from .backward import BackwardSearch
 
-_MAX_SELF_OVERLAP = 0.035
 # A plan that was stopped part way leaves the hand against an object, and the next must be able to leave.
 _MAX_START_OVERLAP = 0.025
 
@@ -35,7 +34,7 @@ def check_start(context: PlanningContext, start: Floats) -> None:
     if to_obstacles.min() < MIN_CLEARANCE:
         name = names[to_obstacles.argmin()]
         raise NoPlanError(f"the robot touches '{name}' at {where}", [name])
-    if in_pairs.min(initial=0.0) < -_MAX_SELF_OVERLAP:
+    if in_pairs.min(initial=0.0) < -MAX_SELF_OVERLAP:
         raise NoPlanError(f"the robot collides with itself at {where}")
 
 

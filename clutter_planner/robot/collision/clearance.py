@@ -11,6 +11,8 @@ from ..kinematics.chain import Chain, forward
 
 SQUEEZED_CLEARANCE = 0.004
 """What the two ends of a path should have, for a search to get away from them."""
+MAX_SELF_OVERLAP = 0.035
+"""m. How deep the spheres of two links may overlap where a plan starts, as those of a folded arm do."""
 FAR = 1e3
 _QUARTER = HEADING_COUNT // 4
 # A larger clearance need only be bounded from below, which spares most of the descent into a tree.

@@ -25,6 +25,8 @@ from .outline import find_parts, level_frames, lowest_push
 SURFACE_CLEARANCE = 0.006
 MIN_OVERLAP = 0.008
 """By how much an object must be taller than the height at which the hand meets it."""
+_APERTURE_ROOM = 0.01
+"""m. How much wider than an object the fingers must open to pass on both sides of it."""
 _TIPPINGS = np.arange(3, 12) * 0.04
 APERTURE_SHARES = (0.28, 0.38, 0.5, 0.65, 0.82, 1.0)
 SWEEP_HEADINGS = (0, 15, -15, 18, -18, 21, -21)
@@ -54,9 +56,17 @@ class Preshape:
         """How far forward the part of the hand that does not close reaches."""
         return float(self.volume.mean[self.fingers.sides == 0, 0].max())
 
+    def opens_round(self, shape: Shape) -> bool:
+        """Return whether the fingers are far enough apart for the shape's narrowest side."""
+        return self.aperture > shape.width + _APERTURE_ROOM
+
+    def least_height(self, heading: int = 0) -> float:
+        """Return the height, in metres, of the shortest object that the hand meets when it moves at that heading."""
+        return self.push_heights[heading] + MIN_OVERLAP
+
     def fits(self, shape: Shape) -> bool:
-        """Whether the fingers open wide enough, and are low enough."""
-        return self.aperture > shape.width + 0.01 and shape.height >= self.push_heights[0] + MIN_OVERLAP
+        """Return whether the fingers open wide enough for the shape, and are low enough to meet it."""
+        return self.opens_round(shape) and shape.height >= self.least_height()
 
     @property
     def zone(self) -> GraspZone:

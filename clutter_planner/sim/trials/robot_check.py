@@ -8,7 +8,6 @@ import numpy as np
 from ...execution.execute import TRACKING_TOLERANCE, hand_is_empty
 from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
-from ...robot.gripper.preshapes import MIN_OVERLAP
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError
@@ -54,7 +53,7 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
         "spheres": sum(map(len, robot.collision_models.link_spheres.values())),
         "self_collision_pairs": len(robot.collision_models.link_pairs(True)),
         "aperture_m": max(preshape.aperture for preshape in hand.grasps),
-        "shortest_pushed_m": min(preshape.push_heights[0] for preshape in hand.grasps) + MIN_OVERLAP,
+        "shortest_pushed_m": min(preshape.least_height() for preshape in hand.grasps),
         "push_area_m2": float(level.any(axis=0).sum() * _CELL**2),
         "top_grasp_area_m2": float(above.sum() * _CELL**2),
     }

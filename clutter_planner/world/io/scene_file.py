@@ -19,7 +19,7 @@ from ..scene.beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
 from ..scene.goals import Clear, Find, Goal, Grasp, Place, Retrieve
 from ..scene.objects import SceneObject
 from ..scene.scene import MAX_FIXTURES, MAX_OBJECTS, Scene
-from ..scene.surfaces import Obstacle, Surface
+from ..scene.surfaces import USUAL_FRICTION, Obstacle, Surface
 from ..scene.unseen import MAX_UNSEEN, Unseen
 
 SCENE_VERSION = 1
@@ -88,7 +88,7 @@ class _Surface(Section):
     center: Pair
     size: Pair
     height: Number
-    friction: Number = 0.35
+    friction: Number = USUAL_FRICTION
 
 
 class _Obstacle(Section):

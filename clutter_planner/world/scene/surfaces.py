@@ -13,6 +13,8 @@ from ..checks import MAX_DISTANCE, check_metres, check_name, check_size, finite
 from .goals import Place as Place
 from .goals import Retrieve as Retrieve
 
+USUAL_FRICTION = 0.35
+"""The friction coefficient between objects and a surface, where none is given."""
 SURFACE_THICKNESS = 0.02
 
 
@@ -47,7 +49,7 @@ class Surface:
     center: tuple[float, float]
     size: tuple[float, float]
     height: float
-    friction: float = 0.35
+    friction: float = USUAL_FRICTION
 
     def __post_init__(self) -> None:
         check_name(self.name)
