@@ -8,6 +8,7 @@ import numpy as np
 
 from ..mechanics.capture.region import sweep_region
 from ..mechanics.capture.table import MAX_PUSH, STATION
+from ..mechanics.pushing.edges import push_margin
 from ..mechanics.pushing.rollouts import model_error
 from ..robot.gripper.preshapes import SWEEP_HEADINGS, Preshape
 from ..support.arrays import Floats, Ints
@@ -115,7 +116,7 @@ def _slide_out(request: Request, region: Volume) -> tuple[Floats, Floats]:
     surface = context.scene.supports[index]
     centre = context.samples(index)[:, :2].mean(axis=0)
     shifts = DIRECTIONS[:, None] * _DISTANCES[:, None]
-    margin = min(0.75 * context.scene.objects[index].shape.tipping_distance, float(surface.inset(centre)) - 0.005)
+    margin = push_margin(context.scene.objects[index].shape, surface.inset(centre))
     out = surface.inset(centre + shifts) > margin
     risks = contact_risks(own, region.owned_by(0), 1, np.zeros(out.sum()), shifts[out])
     out[out] = risks[:, 0] <= context.risk_budget.blocking_risk

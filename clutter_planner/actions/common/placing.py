@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...mechanics.pushing.edges import set_down_margin
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...support.arrays import Floats, Ints, floats
@@ -30,6 +31,8 @@ from .arm import RETREAT, follow_hand
 from .from_above import descent, shaft
 from .grasps import LIFT
 
+_SPARE_ROOM = 0.007
+"""m. A blocker may go anywhere, so it is kept this much farther from the edge than it need be."""
 _GRID = 0.03
 _MAX_GRID = 80
 _HEADING_STRIDE = 3
@@ -75,7 +78,7 @@ def free_spots(request: Request) -> list[Spots]:
         # On a large surface only the part near the object is of any use.
         steps = _GRID * np.arange(-_MAX_GRID // 2, _MAX_GRID // 2 + 1)
         centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + origin
-        centres = centres[surface.inset(centres) > shape.tipping_distance + 0.015]
+        centres = centres[surface.inset(centres) > set_down_margin(shape) + _SPARE_ROOM]
         disc = make_volume(
             np.full(HEADING_COUNT, shape.width / 2), (surface.height, surface.height + shape.height), 0.004
         )
@@ -156,7 +159,7 @@ def _placed(pieces: Floats, turns: Ints, origins: Floats) -> Floats:
 
 def _grid(context: PlanningContext, index: int, surface: Surface) -> Floats:
     """Centres at which the object stands well on the surface, from edge to edge, as far as an arm could reach."""
-    inset = context.scene.objects[index].shape.tipping_distance + 0.008
+    inset = set_down_margin(context.scene.objects[index].shape)
     reach = _GRID * _MAX_GRID / 2 + 0.5
     lows, highs = (surface.slab.bounds[:, :2] + [[inset], [-inset]]).clip(-reach, reach)
     axes = [

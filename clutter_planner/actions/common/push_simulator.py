@@ -6,6 +6,7 @@ import numpy as np
 
 from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
+from ...mechanics.pushing.edges import push_margin
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics, model_error
 from ...mechanics.pushing.solver import SolverState, make_solver_state
@@ -50,7 +51,7 @@ class PushSimulator:
         frictions[0] = np.mean(FINGER_FRICTIONS)
         self._physics = Physics(ratios, frictions, OBJECT_FRICTION)
         self._edges = floats(surface.slab.bounds[:, :2]).ravel()
-        self._tipping_distances = floats([item.shape.tipping_distance for item in scene.objects] + [0.0] * fixtures)
+        self._margins = floats([push_margin(item.shape) for item in scene.objects] + [0.0] * fixtures)
 
     def between(self, bottom: float, top: float, but: int = -1) -> Ints:
         """The bodies that reach into those heights above the surface."""
@@ -67,7 +68,7 @@ class PushSimulator:
 
     def rules(self, whole: bool, direct: Bools | bool = True) -> Rules:
         """With `whole` nothing may overhang the edge; otherwise each object need only keep most of its footing."""
-        margins = np.full(len(self.movable), _EDGE_MARGIN) if whole else 0.75 * self._tipping_distances
+        margins = np.full(len(self.movable), _EDGE_MARGIN) if whole else self._margins
         return Rules(self.movable & direct, self._indirect, self._edges + np.outer(margins, (1, 1, -1, -1)), whole)
 
     def trace(

@@ -14,6 +14,7 @@ from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
 from ...mechanics.capture.region import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ...mechanics.grasping import try_grasp
+from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
 from ...mechanics.pushing.solver import SolverState, make_solver_state
@@ -35,7 +36,6 @@ _PARTICLES_FOR_A_THREAD = 48
 # A pushed object rocks, and may settle this far short of where the planar model leaves it.
 _CLEARING_SLOP = 0.003
 _MOST_SPHERES = 2000
-_MIN_SUPPORT = 0.008
 _OUT_OF_THE_WAY = (1e3, 1e3, 0.0)
 _NOWHERE = (-1e3, 1e3, 0.0)
 
@@ -198,8 +198,7 @@ class Rollout:
         for index in np.flatnonzero(moved[: self._layout.count]).tolist():
             self._volumes.pop(index, None)
             now, then = (self._surfaces[index].inset(poses[:, index]) for poses in (self.poses, before))
-            falls = (now < _MIN_SUPPORT) & (now < then - 1e-4)
-            self._lose(np.where(falls, index, -1), "'{}' falls off")
+            self._lose(np.where(falls(then, now), index, -1), "'{}' falls off")
 
     def pass_by(self, model: CollisionModel, path: Floats, *, with_hand: bool = True, leaving: bool = False) -> None:
         """Fail the particles in which the robot touches an object along `path`, `(waypoints, joints)`."""
