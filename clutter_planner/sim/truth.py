@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..support.arrays import Floats, floats
-from ..world.scene.layout import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS, Layout, Stream
+from ..world.scene.layout import Layout, Stream
+from ..world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS
 from ..world.scene.scene import Scene, with_new_object
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...mechanics.capture.region import GRASP_FRICTIONS
 from ...mechanics.grasping import try_grasp
+from ...mechanics.pushing.friction import GRASP_FRICTIONS
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics
 from ...mechanics.pushing.solver import make_solver_state

@@ -7,20 +7,20 @@ import numpy as np
 from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
 from ...mechanics.pushing.edges import push_margin
-from ...mechanics.pushing.limit_surface import pressure_ratios
-from ...mechanics.pushing.rollouts import Physics, model_error
+from ...mechanics.pushing.friction import GRASP_FRICTIONS, draw_physics, ratio_ranges, with_rocking
+from ...mechanics.pushing.rollouts import model_error
 from ...mechanics.pushing.solver import SolverState, make_solver_state
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.poses import compose, relative
-from ...world.scene.layout import FINGER_FRICTIONS, MASS_FACTORS, OBJECT_FRICTION, Layout
+from ...world.scene.layout import Layout
+from ...world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS
 from ...world.scene.surfaces import Surface
 
 # Keeps outlines from overlapping by what the contact solver leaves over.
 _SKIN = 0.0001
-_LEAST_FRICTION = 0.3
 _EDGE_MARGIN = 0.001
 _ROWS_FOR_A_THREAD = 16
 
@@ -44,12 +44,9 @@ class PushSimulator:
         self.movable = np.array(free + [False] * fixtures)
         self._indirect = self.movable & ([item.indirectly_pushable for item in scene.objects] + [False] * fixtures)
         self._weights = floats([item.mass for item in scene.objects] + [max(MASS_FACTORS)] * fixtures)
-        spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
-        ratios = rng.uniform(spans[:, 0], spans[:, 1], (count, len(spans)))
-        frictions = rng.uniform(_LEAST_FRICTION, FINGER_FRICTIONS[1], count)
-        ratios[0] = spans.mean(axis=1)
-        frictions[0] = np.mean(FINGER_FRICTIONS)
-        self._physics = Physics(ratios, frictions, OBJECT_FRICTION)
+        self._physics = with_rocking(draw_physics(layout, count, rng), GRASP_FRICTIONS[0], rng)
+        self._physics.ratios[0] = ratio_ranges(layout).mean(axis=1)
+        self._physics.pusher_friction[0] = np.mean(FINGER_FRICTIONS)
         self._edges = floats(surface.slab.bounds[:, :2]).ravel()
         self._margins = floats([push_margin(item.shape) for item in scene.objects] + [0.0] * fixtures)
 

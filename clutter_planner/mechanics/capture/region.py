@@ -23,6 +23,7 @@ from ...world.geometry.outlines import Outlines, pack_outlines
 from ...world.geometry.poses import transform_points
 from ...world.geometry.shapes import Cylinder, Shape
 from ..grasping import Fingers
+from ..pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..pushing.limit_surface import pressure_ratios
 from ..pushing.solver import make_solver_state
 from .table import (
@@ -36,9 +37,6 @@ from .table import (
     push_bounds,
 )
 
-GRASP_FRICTIONS = (0.3, 1.4)
-SWEEP_FRICTIONS = (0.15, 1.4)
-"""Lower, because over a long push the object's small hops let it creep along the hand."""
 _DISC_OFFSET_STEP = 0.002
 _OFFSET_STEP = 0.006
 _YAW_STEP = np.radians(7.5)

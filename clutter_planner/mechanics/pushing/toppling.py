@@ -1,7 +1,7 @@
 """Whether a push tips an object over instead of sliding it."""
 
 from ...world.geometry.shapes import Shape
-from ...world.scene.layout import SURFACE_FRICTION_FACTORS
+from ...world.scene.physical_ranges import SURFACE_FRICTION_FACTORS
 from ...world.scene.surfaces import USUAL_FRICTION
 
 

@@ -12,10 +12,9 @@ import numpy as np
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
-from ...mechanics.capture.region import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.edges import falls
-from ...mechanics.pushing.limit_surface import pressure_ratios
+from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
 from ...mechanics.pushing.solver import SolverState, make_solver_state
 from ...robot.collision.clearance import CollisionModel, Obstacles, make_checker, obstacles_from, spheres_near
@@ -28,7 +27,6 @@ from ...world.geometry.outlines import TOUCHING_HEIGHT, overlapping, struck_by_s
 from ...world.geometry.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
 from ...world.geometry.volumes import Volume, uncertain_volume, union
 from ...world.scene.goals import Clear, Grasp, Retrieve
-from ...world.scene.layout import FINGER_FRICTIONS, OBJECT_FRICTION
 from ...world.scene.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 
 _HARMLESS_RUB = 0.002
@@ -62,9 +60,7 @@ class Rollout:
         self.poses = particles.copy()
         scene = context.scene
         fixtures = len(context.scene.fixtures)
-        spans = floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * fixtures)
-        ratios = rng.uniform(spans[:, 0], spans[:, 1], particles.shape[:2])
-        self._physics = Physics(ratios, rng.uniform(*FINGER_FRICTIONS, len(particles)), OBJECT_FRICTION)
+        self._physics = draw_physics(self._layout, len(particles), rng)
         self._weights = [item.mass for item in scene.objects] + [0.0] * fixtures
         self._outlines = self._layout.outlines._replace(heights=self._layout.outlines.heights.copy())
         self._surfaces = list(scene.supports)
@@ -123,11 +119,6 @@ class Rollout:
         pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
         return make_solver_state(self._outlines, pusher, self._weights)
 
-    def _slippery(self, least: float) -> Physics:
-        """A contact that also rocks or bears weight has only part of its friction left. Half of them do."""
-        full = self._physics.pusher_friction
-        return self._physics._replace(pusher_friction=np.minimum(self._rng.uniform(least, 2 * full - least), full))
-
     def push(self, segment: Push) -> None:
         solver = self._solver(segment.preshape, segment.surface_height)
         points = transform_points(segment.pose, segment.preshape.outline.points)
@@ -135,7 +126,7 @@ class Rollout:
             self._lose(buried_bodies(solver, points, self.poses, self._physics, 0.0), "the hand lands on '{}'")
         before = self.poses.copy()
         sweeping = segment.kind == "push" and not self._grasp_follows
-        physics = self._slippery(SWEEP_FRICTIONS[0]) if sweeping else self._physics
+        physics = with_rocking(self._physics, SWEEP_FRICTIONS[0], self._rng) if sweeping else self._physics
         shift = floats(segment.shift)
         jammed = _in_threads(
             lambda own, poses, part: push_particles(own, points, shift, poses, part, 1.5 * STEP),
@@ -156,7 +147,7 @@ class Rollout:
         before = self.poses
         local = floats(relative(segment.pose, self.poses))
         solver = self._solver(preshape, segment.surface_height)
-        physics = self._slippery(GRASP_FRICTIONS[0])
+        physics = with_rocking(self._physics, GRASP_FRICTIONS[0], self._rng)
         held = try_grasp(solver, preshape.zone, self._context.scene.objects[index].shape, index, local, physics) >= 0
         self._lose(np.where(held, -1, index), "the grasp misses '{}'")
         self._held[index] = local[:, index].copy()

@@ -11,7 +11,7 @@ from ...perception.cloud.points import pose_matrix
 from ...robot.description.solids import euler_angles
 from ...support.arrays import Floats, floats
 from ...world.geometry.shapes import Box, Cylinder, Shape
-from ...world.scene.layout import OBJECT_FRICTION
+from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Obstacle
 from ...world.scene.viewpoint import default_camera_pose

@@ -9,7 +9,7 @@ from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...world.geometry.shapes import Box, Cylinder
 from ...world.scene.goals import Stand
-from ...world.scene.layout import OBJECT_FRICTION
+from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
 from ..colours import FIXTURE_COLOUR, object_colour
 from ..solids import convex_solids, inertia

@@ -11,12 +11,6 @@ from ..geometry.polygons import corners
 from ..geometry.poses import compose
 from .scene import MAX_OVERLAP, Scene
 
-SURFACE_FRICTION_FACTORS = (0.7, 1.3)
-FINGER_FRICTIONS = (0.5, 1.2)
-MASS_FACTORS = (0.8, 1.2)
-OBJECT_FRICTION = 0.4
-"""Between two objects, and between an object and a wall."""
-
 _SWEEPS = 4
 _REDRAWS = 30
 
