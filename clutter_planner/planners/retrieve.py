@@ -17,7 +17,8 @@ from ..world.plan.plan import Plan
 from ..world.scene.goals import Retrieve
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
-from .evaluation.selection import Selector, timed
+from .evaluation.move_selection import MoveSelector
+from .evaluation.selection import timed
 from .search.backward import BackwardSearch
 from .search.explain import check_start, explain
 from .search.forward import WORTH_A_TRY, Footprints, ForwardSearch, Node
@@ -50,7 +51,7 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     target = scene.index(wanted.target)
     layout = Layout(with_occlusion_hypotheses(scene))
     goal: Goal = Hold() if wanted.to is None else StandAt(wanted.to)
-    selector = Selector(layout, robot, settings, watch)
+    selector = MoveSelector(layout, robot, settings, watch)
     if not scene.objects[target].movable:
         raise NoPlanError(f"'{wanted.target}' is marked as not movable")
     library = settings.library
@@ -92,7 +93,7 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
 
 
 def _after_shoves(
-    context: PlanningContext, target: int, settings: Settings, selector: Selector
+    context: PlanningContext, target: int, settings: Settings, selector: MoveSelector
 ) -> Iterator[Node | None]:
     """Arrangements with room for a grasp of the target, or nearly."""
     library = settings.library

@@ -21,7 +21,8 @@ from ..world.plan.plan import Plan
 from ..world.scene.goals import Find
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
-from .evaluation.selection import Selector, timed
+from .evaluation.move_selection import MoveSelector
+from .evaluation.selection import timed
 from .search.backward import BackwardSearch
 from .search.explain import check_start, why_stuck
 from .search.forward import WORTH_A_TRY, Footprints, ForwardSearch
@@ -64,7 +65,7 @@ def hiding_shares(scene: Scene, goal: Find) -> Counter[str]:
 def _plan(scene: Scene, shares: Counter[str], robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
     layout = Layout(scene)
     rng = Stream.SEARCH.generator(settings.seed)
-    selector = Selector(layout, robot, settings, watch)
+    selector = MoveSelector(layout, robot, settings, watch)
     particles = layout.draw(settings.samples, rng)
     particles[0] = layout.nominal
     root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)

@@ -23,7 +23,6 @@ class Candidate:
     segments: list[list[Segment]]
     held: Grip | None = None
     """What is in the hand at the start."""
-    success: float = 0.0
 
     def roll_out(self, particles: Floats, stream: Stream, seed: int) -> Rollout:
         pairs = zip(self.choices, self.segments, strict=True)

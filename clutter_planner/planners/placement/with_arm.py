@@ -20,7 +20,7 @@ from ...world.plan.plan import Plan
 from ...world.scene.goals import Clear, Stand
 from ...world.scene.layout import Layout, Stream
 from ...world.scene.scene import Scene
-from ..evaluation.selection import Selector
+from ..evaluation.move_selection import MoveSelector
 from ..search.backward import BackwardSearch, Choice
 from ..search.explain import check_start, grasp_refusals
 from ..search.forward import MAX_SHOVES, WORTH_A_TRY, Footprints, ForwardSearch
@@ -43,7 +43,7 @@ class ArmPlacement:
         self._target = scene.index(scene.goal.target)
         layout = Layout(scene)
         self._surface = scene.destination() or scene.supports[self._target]
-        self._selector = Selector(layout, robot, settings, watch)
+        self._selector = MoveSelector(layout, robot, settings, watch)
         self._rng = Stream.SEARCH.generator(settings.seed)
         particles = layout.draw(settings.samples, self._rng)
         particles[0] = layout.nominal

@@ -1,7 +1,8 @@
 """Clears room with the free pusher: iterative deepening over sampled footprints."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count, product
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...actions.library import chain_push_refusal
 from ...robot.gripper.free_pusher import PUSHER_JOINTS
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
-from ...support.overhead import Stopwatch, progress
+from ...support.overhead import Stopwatch
 from ...world.geometry.gaps import gaps
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import as_pose, compose, transform_points
@@ -19,7 +20,9 @@ from ...world.plan.plan import Plan
 from ...world.scene.goals import Clear, Stand
 from ...world.scene.layout import Layout, Stream
 from ...world.scene.scene import Scene
-from ..evaluation.selection import GOOD_ENOUGH, shortfall
+from ..evaluation.estimate import estimate_size, estimated_probability
+from ..evaluation.selection import Selector
+from ..search.scheduler import SearchSlot, interleave
 from ..settings import Settings
 from .footprints import sample_by_score, score_footprints
 from .means_end import Footprint, MeansEnd, Push
@@ -30,16 +33,27 @@ _MAX_DEPTH = 4
 _CANDIDATES = 20
 _SEARCH_PARTICLES = 16
 _CHECK_PARTICLES = 64
-_ESTIMATE_PARTICLES = 200
 _MARGIN = 0.001
 _SAFETY = 0.012
 _PASSES = 4
-_TRIES_TO_IMPROVE = 6
+_EFFORT_OF_A_CHECK = 50
+"""In the selector's effort: a plan that succeeds 90 % of the time waits for six more to be checked."""
 _NUDGES = floats(list(product((0, -1, 1), repeat=3)))
 
 
-class _TimeoutError(Exception):
-    pass
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """A plan of the free pusher that lacks only its success probability."""
+
+    plan: Plan
+    count_successes: Callable[[Stream, int], int]
+    """Rolls the plan out over that many particles from a random stream."""
+
+    def finish(self, settings: Settings) -> Plan:
+        """Return the plan with a success probability from fresh particles."""
+        particles = estimate_size(settings.min_success)
+        successes = self.count_successes(Stream.ESTIMATE, particles)
+        return replace(self.plan, success_probability=estimated_probability(successes, particles))
 
 
 class PusherPlacement:
@@ -48,7 +62,7 @@ class PusherPlacement:
         self._scene = scene
         self._goal = scene.goal
         self._settings = settings
-        self._watch = watch
+        self._selector = Selector(settings, watch)
         self._layout = Layout(scene)
         self._target = scene.index(scene.goal.target)
         self._shape = scene.objects[self._target].shape
@@ -58,38 +72,31 @@ class PusherPlacement:
         self._others = self._table.simulator.between(0.0, self._shape.height, but=self._target)
         if isinstance(self._goal, Clear):
             self._others = self._others[self._others < self._layout.count]
-        self._means_end = MeansEnd(self._table, self._particles, _SAFETY, self._tick)
+        self._means_end = MeansEnd(self._table, self._particles, _SAFETY, partial(self._selector.tick, 0))
 
     def plan(self) -> Plan:
-        best: tuple[float, Plan] | None = None
-        timed_out = False
-        tries = 0
-        try:
-            for footprint, pushes in self._clearings():
-                success = self._success(footprint, pushes, Stream.SELECTION, _CHECK_PARTICLES)
-                if (best is None or success > best[0]) and (plan := self._assemble(footprint, pushes)):
-                    best = (success, plan)
-                    chosen = (footprint, pushes)
-                tries += bool(best and best[0] >= self._settings.min_success)
-                if (best and best[0] >= max(GOOD_ENOUGH, self._settings.min_success)) or tries > _TRIES_TO_IMPROVE:
-                    break
-        except _TimeoutError:
-            timed_out = True
-        found = None
-        if best:
-            successes = self._success(*chosen, Stream.ESTIMATE, _ESTIMATE_PARTICLES) * _ESTIMATE_PARTICLES
-            success = (successes + 1) / (_ESTIMATE_PARTICLES + 2)
-            found = replace(best[1], success_probability=success, pushes_searched=self._table.searched)
-            if success >= self._settings.min_success:
-                return found
-        reason = (
-            f"no sequence of up to {_MAX_DEPTH} pushes for each object in the way clears room for '{self._goal.target}'"
+        name = self._goal.target
+        error = NoPlanError(
+            f"no sequence of up to {_MAX_DEPTH} pushes for each object in the way clears room for '{name}'"
         )
-        raise shortfall(NoPlanError(reason), self._settings, timed_out, found)
+        try:
+            plan = interleave(self._selector, SearchSlot(self._search()))
+        except NoPlanError as dead_end:  # No push is possible, but a tight free spot may have been found before.
+            plan = self._selector.accepted()
+            error = dead_end
+        if plan is None:
+            raise self._selector.refusal(error)
+        return replace(plan, pushes_searched=self._table.searched)
 
-    def _tick(self) -> None:
-        if self._watch.working > self._settings.timeout:
-            raise _TimeoutError
+    def _search(self) -> Iterator[None]:
+        """Offer each way to clear room to the selector, pausing after each."""
+        for footprint, pushes in self._clearings():
+            self._selector.effort += _EFFORT_OF_A_CHECK
+            count_successes = partial(self._successes, footprint, pushes)
+            success = count_successes(Stream.SELECTION, _CHECK_PARTICLES) / _CHECK_PARTICLES
+            if self._selector.is_better(success) and (plan := self._assemble(footprint, pushes)):
+                self._selector.offer(_Candidate(plan, count_successes), success)
+            yield
 
     def _draw(self, number: int, rng: np.random.Generator) -> tuple[Tabletop, Floats]:
         particles = self._layout.draw(number, rng)
@@ -115,7 +122,7 @@ class PusherPlacement:
         self._check_pushable()
         for _, depth in product(range(_PASSES), range(1, _MAX_DEPTH + 1)):
             for pose in poses[sample_by_score(scores, _CANDIDATES, self._rng)]:
-                progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
+                self._selector.tick()
                 footprint = Footprint(self._target, pose, _MARGIN, self._others)
                 if pushes := self._means_end.clear(footprint, depth):
                     yield self._nudged(replace(footprint, margin=0.0), pushes[-1].after), pushes
@@ -179,14 +186,14 @@ class PusherPlacement:
                 break
         return replace(footprint, pose=pose)
 
-    def _success(self, footprint: Footprint, pushes: list[Push], stream: Stream, number: int) -> float:
+    def _successes(self, footprint: Footprint, pushes: list[Push], stream: Stream, number: int) -> int:
         table, particles = self._draw(number, stream.generator(self._settings.seed))
         alive = np.ones(number, bool)
         for push in pushes:
             poses, reached = table.replay(push.traced, push.stations, particles)
             alive &= reached == push.stations
             particles = table.simulator.blurred(particles, poses[:, -1])
-        return float((alive & (footprint.room(table, particles).min(axis=1, initial=1.0) >= 0)).mean())
+        return int((alive & (footprint.room(table, particles).min(axis=1, initial=1.0) >= 0)).sum())
 
     def _assemble(self, footprint: Footprint, pushes: list[Push]) -> Plan | None:
         scene = self._scene
