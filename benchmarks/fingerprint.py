@@ -8,6 +8,8 @@ Digests agree only on one kind of processor, since kernels are compiled for it.
 
 import argparse
 import hashlib
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,6 +21,7 @@ from clutter_planner import NoPlanError, Settings, load_regrasp, load_scene, pla
 
 # Seconds. A search that is cut short depends on the machine's speed, so each must end by itself.
 TIMEOUT = 3600.0
+WARM_UP = "import clutter_planner as c, clutter_planner.planners.goal as goal; goal.warm_up(c.load_robot())"
 GROUPS = ("retrieve", "examples")
 Case = tuple[str, Callable[[], bytes]]
 
@@ -60,6 +63,8 @@ def main() -> None:
     parser.add_argument("--only", choices=GROUPS, help="one group of scenes")
     parser.add_argument("--skip", nargs="+", default=(), metavar="NAME", help="scenes to leave out")
     options = parser.parse_args()
+    # The process that compiles the kernels rounds a little differently from those that load them.
+    subprocess.run([sys.executable, "-c", WARM_UP], check=True)
     try:
         for group in [options.only] if options.only else GROUPS:
             for name, make in cases(group):
