@@ -5,7 +5,7 @@ export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo demo-no-ros test lint setup kernels clean
+.PHONY: demo demo-no-ros test lint docs setup kernels clean
 
 setup: $(VENV)/built
 
@@ -49,6 +49,9 @@ lint: $(VENV)/wheels
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/wheels
+	$(BIN)/mkdocs build
 
 clean:
 	rm -rf $(VENV) build dist out *.egg-info

@@ -1,0 +1,34 @@
+site_name: clutter_planner
+site_dir: out/site
+strict: true
+use_directory_urls: false
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+hooks: [scripts/docs_site.py]
+validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
+markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_options: {warn_missing_types: false}
+            heading_level: 2
+            members_order: source
+            merge_init_into_class: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_signature_annotations: true
+            separate_signature: true
+            show_source: false
+nav:
+  - Overview: index.md
+  - Planning: [concepts.md, closed-loop.md, placement.md, regrasp.md, perception.md]
+  - Using it: [command.md, python-api.md, ros.md, moveit-gazebo.md, hardware.md, robot.md]
+  - Reference: [reference.md, scene-format.md, plan-format.md, benchmarks.md]
+  - Developing: [architecture.md, contributing.md]
