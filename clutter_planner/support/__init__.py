@@ -1,1 +1,1 @@
-"""Errors, files, caches and compilation: what every other layer stands on."""
+"""The utilities that every other layer builds on: errors, files, caches, parallel work and kernel compilation."""

@@ -1,12 +1,13 @@
-"""Reads YAML 1.2 or JSON into plain data, within limits that a hostile file cannot get round.
+"""A reader of YAML 1.2 and JSON into plain data, within limits that a hostile file cannot get round.
 
-PyYAML's own loader speaks YAML 1.1 (`33e-3` is text, `no` is false), lets a repeated key win silently,
-and expands aliases and nesting without bound. So only its parser is used.
+PyYAML's own loader speaks YAML 1.1 (`33e-3` is text, `no` is false), lets a repeated key win silently, and expands
+aliases and nesting without bound. So only its parser is used.
 """
 
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,29 @@ import yaml
 from .errors import InputError
 from .files import read_text
 
-MAX_FILE_BYTES = 16 << 20
-MAX_LIST_LENGTH = 20_000
-_MAX_DEPTH = 20
-_MAX_VALUES = 3_000_000
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The limits that bound the time and memory spent on one document."""
+
+    max_file_bytes: int = 16 << 20
+    """The size of the largest file that is read (16 MB)."""
+    max_list_length: int = 20_000
+    """The most entries in one YAML list, which is enough for the most pose samples that an object may have."""
+    max_depth: int = 20
+    """The most levels of nesting in YAML, which keeps the builder's recursion shallow."""
+    max_values: int = 3_000_000
+    """The most values in a YAML document with its aliases expanded, since aliases can multiply them exponentially."""
+
+
+_TUNING = _Tuning()
 
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,17})")
 _FLOAT = re.compile(r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
 _WORDS: dict[str, Any] = {
-    **dict.fromkeys(("", "~", "null")),
+    "": None,
+    "~": None,
+    "null": None,
     "true": True,
     "false": False,
     ".nan": float("nan"),
@@ -31,10 +46,16 @@ _WORDS: dict[str, Any] = {
     "+.inf": float("inf"),
     "-.inf": float("-inf"),
 }
+"""The unquoted scalars that stand for a special value, in lower case."""
 
 
 def read_document(path: Path) -> Any:
-    text = read_text(path, MAX_FILE_BYTES)
+    """Read a YAML or JSON file into dicts, lists and scalars.
+
+    Raises:
+        InputError: If the file is unreadable, malformed or over a limit. The message starts with the path.
+    """
+    text = read_text(path, _TUNING.max_file_bytes)
     try:
         return parse_document(text)
     except InputError as error:
@@ -42,6 +63,11 @@ def read_document(path: Path) -> Any:
 
 
 def parse_document(text: str) -> Any:
+    """Parse YAML or JSON text into dicts, lists and scalars.
+
+    Raises:
+        InputError: If the text is empty, malformed or over a limit, repeats a key, or holds several documents.
+    """
     if text.lstrip().startswith("{"):
         try:
             return json.loads(text, object_pairs_hook=_without_repeats)
@@ -49,8 +75,10 @@ def parse_document(text: str) -> Any:
             raise
         except (ValueError, RecursionError):
             pass  # It may be YAML in flow style; if not, that parser names the line.
+
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
+        return _Builder(yaml.parse(text, loader)).document()
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{line}not valid YAML: {error.problem}") from None
@@ -59,6 +87,7 @@ def parse_document(text: str) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the pairs of a JSON object as a dict, and refuse a repeated key."""
     mapping: dict[str, Any] = {}
     for key, value in pairs:
         if key in mapping:
@@ -68,8 +97,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:
+    """Return a scalar's value under YAML 1.2's rules."""
     text = event.value
-    if not event.implicit[0]:
+    if not event.implicit[0]:  # A quoted or tagged scalar stays text.
         return text
     if _FLOAT.fullmatch(text):
         return float(text)
@@ -79,14 +109,19 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
 
 
 class _Builder:
+    """A builder of plain data from the events of PyYAML's parser, which enforces the limits as it goes."""
+
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
         self._anchors: dict[str, tuple[Any, int]] = {}
+        """For each anchor, its value and the number of values within that."""
         self._count = 0
+        """The number of values so far, with aliases counted as if expanded."""
 
     def document(self) -> Any:
+        """Consume the events and return the one document that is not empty."""
         documents = [
-            self._value(next(self._events), "", 0)
+            self._value(next(self._events), field="", depth=0)
             for event in self._events
             if isinstance(event, yaml.DocumentStartEvent)
         ]
@@ -96,10 +131,12 @@ class _Builder:
         return documents[0]
 
     def _value(self, event: Any, field: str, depth: int) -> Any:
-        before = self._count
+        """Build the value that starts with `event`. `field` is the nearest enclosing key, for error messages."""
+        count_before = self._count
         self._count += 1
-        if depth > _MAX_DEPTH:
-            raise _error(event, field, f"nested more than {_MAX_DEPTH} levels deep")
+        if depth > _TUNING.max_depth:
+            raise _error(event, field, f"nested more than {_TUNING.max_depth} levels deep")
+
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -111,17 +148,18 @@ class _Builder:
             self._count += size
         else:
             raise _error(event, field, f"the alias *{event.anchor} has no anchor before it")
-        if self._count > _MAX_VALUES:
-            raise _error(event, field, f"the file holds more than the limit of {_MAX_VALUES:,} values")
+
+        if self._count > _TUNING.max_values:
+            raise _error(event, field, f"the file holds more than the limit of {_TUNING.max_values:,} values")
         if event.anchor and not isinstance(event, yaml.AliasEvent):
-            self._anchors[event.anchor] = (value, self._count - before)
+            self._anchors[event.anchor] = (value, self._count - count_before)
         return value
 
     def _sequence(self, field: str, depth: int) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            if len(items) == MAX_LIST_LENGTH:
-                raise _error(event, field, f"more than the limit of {MAX_LIST_LENGTH:,} entries in one list")
+            if len(items) == _TUNING.max_list_length:
+                raise _error(event, field, f"more than the limit of {_TUNING.max_list_length:,} entries in one list")
             items.append(self._value(event, field, depth))
         return items
 
@@ -133,6 +171,7 @@ class _Builder:
             if event.value in mapping:
                 raise _error(event, event.value, "the key appears twice")
             mapping[event.value] = self._value(next(self._events), event.value, depth)
+
         merged = mapping.pop("<<", [])
         for base in merged if isinstance(merged, list) else [merged]:
             if not isinstance(base, dict):
@@ -142,4 +181,5 @@ class _Builder:
 
 
 def _error(event: Any, field: str, cause: str) -> InputError:
-    return InputError(f"line {event.start_mark.line + 1}: {field + ': ' if field else ''}{cause}")
+    prefix = f"{field}: " if field else ""
+    return InputError(f"line {event.start_mark.line + 1}: {prefix}{cause}")

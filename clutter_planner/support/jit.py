@@ -1,7 +1,7 @@
-"""Decorators for numba kernels, cached on disk.
+"""Decorators for numba kernels that are cached on disk.
 
-numba notices a change only in a kernel's own file, though it compiles into the kernel whatever that calls or reads.
-So a kernel is cached under a digest of its module and of all that the module takes from others, in any folder.
+numba notices a change only in a kernel's own file, though it compiles into the kernel whatever that calls or reads. So
+a kernel is cached under a digest of its module and of all that the module takes from others, in any folder.
 """
 
 import functools
@@ -28,10 +28,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel_digest(module: ModuleType) -> str:
-    """A digest that changes with anything that the module's kernels are compiled from.
+    """Return a digest that changes with anything that the module's kernels are compiled from.
 
-    That is its source, the values of its constants, and in turn the modules of its own package from which it imports
-    a kernel or a named tuple, or which it imports whole. A kernel must import what it uses at the top of its module.
+    The digest covers the module's source, the values of its constants, and in turn the modules of its own package from
+    which it imports a kernel or a named tuple, or which it imports whole. A kernel must therefore import what it uses
+    at the top of its module.
     """
     package = module.__name__.partition(".")[0]
     constants = []
@@ -41,25 +42,26 @@ def kernel_digest(module: ModuleType) -> str:
             constants.append((name, value))
         elif (home := _home_of(value)) != module.__name__ and home.partition(".")[0] == package:
             imported.add(home)
+
     own = source_digest(__file__, str(module.__file__))
     return digest(own, constants, [_imported_digest(home) for home in sorted(imported)])[:16]
 
 
 @functools.cache
 def _imported_digest(name: str) -> str:
-    """A module that has been imported is complete, so its digest need be worked out only once."""
+    """Return an imported module's `kernel_digest`. Such a module is complete, so the result can be remembered."""
     return kernel_digest(sys.modules[name])
 
 
 def _is_constant(value: object) -> bool:
-    """Whether numba would freeze this global into a kernel that reads it."""
+    """Return whether numba would freeze this global into a kernel that reads it."""
     if isinstance(value, tuple):
         return all(map(_is_constant, value))
     return isinstance(value, int | float | str | np.generic | np.ndarray)
 
 
 def _home_of(value: object) -> str:
-    """The name of the module that defines a kernel, a named tuple or a module; empty for anything else."""
+    """Return the name of the module that defines a kernel, a named tuple or a module, or "" for anything else."""
     if isinstance(value, Dispatcher):
         return str(value.py_func.__module__)
     if isinstance(value, ModuleType):
@@ -68,23 +70,25 @@ def _home_of(value: object) -> str:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
+    """Wrap a function as a numba kernel that compiles on first use and is cached under its module's digest."""
     config: Any = numba.config
-    before = config.CACHE_DIR
+    usual_cache_dir = config.CACHE_DIR
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
     config.CACHE_DIR = str(root / kernel_digest(sys.modules[function.__module__]))
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
     try:
-        return _loading_lightly(numba.njit(cache=True, **options)(function))
+        return _with_fast_loading(numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder anywhere is writable.
         return numba.njit(**options)(function)
     finally:
-        config.CACHE_DIR = before
+        config.CACHE_DIR = usual_cache_dir
 
 
-def _loading_lightly(dispatcher: Any) -> Any:
-    """Before it loads a kernel numba readies its whole compiler, which takes longer than all the loading.
+def _with_fast_loading(dispatcher: Any) -> Any:
+    """Make a kernel load from the cache without initialising numba's compiler, and return it.
 
-    Loading needs only its runtime, and the compiler readies itself if it is called on.
+    numba initialises its whole compiler before it loads a kernel, which takes longer than all the loading. Loading
+    needs only the runtime, and the compiler initialises itself if it is called on.
     """
     cache: Any = getattr(dispatcher, "_cache", None)
 
@@ -93,50 +97,64 @@ def _loading_lightly(dispatcher: Any) -> Any:
         with cache._guard_against_spurious_io_errors():
             return cache._load_overload(signature, context)
 
+    # These are private to numba, so a version that lacks them keeps its own way of loading.
     if cache and all(hasattr(cache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")):
         cache.load_overload = load
     return dispatcher
 
 
 def kernel(function: _Function) -> _Function:
-    """A kernel that may allocate. Fast maths is on, so keep NaN and infinity out of it."""
+    """Compile a function as a kernel that may allocate arrays.
+
+    Every kernel releases the GIL and uses fast maths, so keep NaN and infinity out of it.
+    """
     return _compile(function, _nrt=True)
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing, which spares it numba's reference counting on every array."""
+    """Compile a function as a kernel that allocates nothing, which spares it reference counting on every array."""
     return _compile(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
-    """An inner kernel for the hottest loops, where handing over its arrays would cost more than its work."""
+    """Compile an `inner_kernel` that is always inlined, for hot loops where passing arrays costs more than the work."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
 class _CompileClock(event.Listener, threading.local):
-    """numba holds this lock both to compile and to load compiled code."""
+    """A listener that adds the time for which a thread holds numba's compiler lock to that thread's ledger.
+
+    numba holds the lock both to compile and to load compiled code.
+    """
 
     depth = 0
+    """How many times this thread holds the lock, which is re-entrant."""
     start = 0.0
+    """When this thread took the lock, in s of `time.perf_counter`."""
 
     def on_start(self, _: event.Event) -> None:
+        """Start timing when the lock is first taken."""
         if self.depth == 0:
             self.start = time.perf_counter()
         self.depth += 1
 
     def on_end(self, _: event.Event) -> None:
+        """Record the time when the lock is finally released."""
         self.depth -= 1
         if self.depth == 0:
             ledger.compiling += time.perf_counter() - self.start
 
 
 class _CompileNotice(event.Listener):
+    """A listener that explains the wait to the user when one of this package's kernels is compiled."""
+
     def on_start(self, started: event.Event) -> None:
+        """Log the notice if the kernel belongs to this package."""
         if started.data["dispatcher"].py_func.__module__.startswith("clutter_planner."):
             progress.info("Compiling kernels (first run only, up to a minute)")
 
     def on_end(self, _: event.Event) -> None:
-        pass
+        """Do nothing; numba requires this method of every listener."""
 
 
 event.register("numba:compiler_lock", _CompileClock())

@@ -1,4 +1,4 @@
-"""Keeps one-off costs (compiling kernels, filling caches) apart from planning time, and announces them."""
+"""Timing that keeps one-off costs (compiling kernels, filling caches) apart from planning time, and announces them."""
 
 import logging
 import threading
@@ -7,11 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 progress = logging.getLogger("clutter_planner.progress")
+"""The logger for messages that tell a waiting user what is going on."""
 
 
 class _Ledger(threading.local):
+    """The running totals of the current thread's one-off costs."""
+
     compiling = 0.0
+    """The wall time spent on compiling or loading kernels, in s."""
     caching = 0.0
+    """The wall time spent on filling caches, in s."""
 
 
 ledger = _Ledger()
@@ -19,6 +24,7 @@ ledger = _Ledger()
 
 @contextmanager
 def filling_cache(message: str) -> Iterator[None]:
+    """Log `message` as progress, and count the block's time, less any compiling, as time spent on filling caches."""
     progress.info(message)
     watch = Stopwatch()
     try:
@@ -28,19 +34,24 @@ def filling_cache(message: str) -> Iterator[None]:
 
 
 class Stopwatch:
-    """Splits this thread's wall time since construction into compiling, caching and the rest."""
+    """A timer that splits this thread's wall time since construction into compiling, caching and the rest."""
 
     def __init__(self) -> None:
-        self._start = (time.perf_counter(), ledger.compiling, ledger.caching)
+        self._start = time.perf_counter()
+        self._compiling_before = ledger.compiling
+        self._caching_before = ledger.caching
 
     @property
     def compiling(self) -> float:
-        return ledger.compiling - self._start[1]
+        """The time spent on compiling or loading kernels, in s."""
+        return ledger.compiling - self._compiling_before
 
     @property
     def caching(self) -> float:
-        return ledger.caching - self._start[2]
+        """The time spent on filling caches, in s."""
+        return ledger.caching - self._caching_before
 
     @property
     def working(self) -> float:
-        return time.perf_counter() - self._start[0] - self.compiling - self.caching
+        """The time spent on everything but compiling and caching, in s."""
+        return time.perf_counter() - self._start - self.compiling - self.caching

@@ -1,4 +1,4 @@
-"""Spreads the rows of a batch over the cores. Rows never depend on each other, so neither does the result."""
+"""Threads that share out the rows of a batch. Rows are independent, so the thread count never changes a result."""
 
 import functools
 import os
@@ -9,13 +9,19 @@ from typing import TypeVar
 from .errors import InputError
 
 _Part = TypeVar("_Part")
-_MOST_THREADS = 8
+_MAX_DEFAULT_THREADS = 8
+"""The most threads that are used unasked, so that a machine with many cores is not taken over."""
 
 
 def thread_count() -> int:
+    """Return how many threads to use: `CLUTTER_PLANNER_THREADS` if set, or else one for each core, up to 8.
+
+    Raises:
+        InputError: If the variable is not a whole number from 1 to 256.
+    """
     if not (given := os.environ.get("CLUTTER_PLANNER_THREADS")):
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MOST_THREADS)
+        return min(cores or 1, _MAX_DEFAULT_THREADS)
     if not given.isdecimal() or not 1 <= int(given[:9]) <= 256:
         raise InputError(f"CLUTTER_PLANNER_THREADS: must be a whole number from 1 to 256, not '{given}'")
     return int(given)
@@ -23,19 +29,25 @@ def thread_count() -> int:
 
 @functools.cache
 def _pool(process: int, workers: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked child has its parent's pool but not its threads."""
+    """Return the thread pool for a process id. A forked child needs its own, since it inherits no threads."""
     return ThreadPoolExecutor(workers, "clutter_planner")
 
 
 def in_parts(work: Callable[[slice], _Part], count: int, least: int) -> list[_Part]:
-    """`work` on consecutive slices of `count` rows, none shorter than `least`. The first runs on this thread."""
+    """Call `work` in parallel on consecutive slices of a batch, and return the results in order.
+
+    Args:
+        work: The function to call with each slice. The first slice runs on the calling thread.
+        count: The number of rows in the batch.
+        least: The fewest rows that are worth a thread. A smaller batch is one slice.
+    """
     threads = thread_count()
     parts = max(min(threads, count // least), 1)
     slices = [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
-    others = [_pool(os.getpid(), threads - 1).submit(work, rows) for rows in slices[1:]]
-    first = work(slices[0])
-    # A part that no thread has begun is quicker done here than waited for.
-    return [
-        first,
-        *(work(rows) if job.cancel() else job.result() for rows, job in zip(slices[1:], others, strict=True)),
-    ]
+    futures = [_pool(os.getpid(), threads - 1).submit(work, rows) for rows in slices[1:]]
+
+    results = [work(slices[0])]
+    for rows, future in zip(slices[1:], futures, strict=True):
+        # A part that no thread has begun is quicker done here than waited for.
+        results.append(work(rows) if future.cancel() else future.result())
+    return results
