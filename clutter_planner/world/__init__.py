@@ -1,1 +1,1 @@
-"""Shapes, scenes, pose beliefs, plans, and their file formats."""
+"""The data that planners take and return: shapes, scenes, pose beliefs and plans, with their file formats."""

@@ -1,8 +1,8 @@
 """Uncertain 3D volumes, as unions of upright convex prisms.
 
-A prism's outline is stored as its support function: how far it extends along each of 72 directions.
-Turning it by a multiple of 5 degrees is then an index shift, sweeping it along a line is an addition, and
-a gap is a subtraction. Under pose uncertainty each extent has a mean and a spread, which makes a gap a
+A prism's outline is stored as its support function: its extent along each of 72 directions. Rotating it by a multiple
+of 5 degrees (a heading index) is then an index shift, sweeping it along a line is an addition, and a gap is a
+subtraction. Under pose uncertainty each extent has a mean and a standard deviation, which turns a gap into a
 probability of contact.
 """
 
@@ -16,71 +16,119 @@ from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, Ints, floats
 from ...support.jit import kernel
+from .outlines import FAR
 
 HEADING_COUNT = 72
+"""The number of directions in a support function. It is a multiple of 4, so that the axes are among them."""
 HEADING_STEP = 2 * np.pi / HEADING_COUNT
+"""rad. The angle between neighbouring directions (5 degrees), which is the unit of a heading index."""
 COS = np.cos(np.arange(HEADING_COUNT) * HEADING_STEP)
 SIN = np.sin(np.arange(HEADING_COUNT) * HEADING_STEP)
 DIRECTIONS = np.stack([COS, SIN], axis=1)
+"""`(HEADING_COUNT, 2)` unit vectors, anticlockwise from the x axis."""
 MIN_GAP = 0.002
-"""Mean outlines nearer than this count as touching, however certain they are."""
+"""m. Mean outlines that are nearer than this count as touching, however certain they are."""
 
 _QUARTER = HEADING_COUNT // 4
+"""The number of heading steps in a right angle."""
 _WRAPPED = np.arange(3 * HEADING_COUNT) % HEADING_COUNT
+"""A table of heading indices modulo a full turn, which spares kernels the division."""
 _FAN = 2 * _QUARTER + 1
+"""The number of directions within a right angle of a heading, on either side."""
 _SECANTS = 1 / np.maximum(np.roll(COS, _QUARTER)[:_FAN], 1e-6)
-_SPREAD_FLOOR = 0.0007
-_NEGLIGIBLE_SPREADS = 4.0
+"""For each direction of that fan, the travel along the heading that closes a unit gap in the direction."""
+_SIGMA_FLOOR = 0.0007
+"""m. A standard deviation that is added in quadrature to every gap's, so that no gap is perfectly certain."""
+_NEGLIGIBLE_SIGMAS = 4.0
+"""The number of standard deviations beyond which the chance of contact is ignored."""
+_BOX_MARGIN = 0.004
+"""m. Bounding boxes grow by this, to keep the pairs that `MIN_GAP` or `_SIGMA_FLOOR` puts at risk."""
+_TAIL_SIGMAS = 3.5
+"""The most standard deviations by which the farthest sample of an extent may lie beyond the mean."""
+_BULGE_DISCOUNT = 0.7
+"""The share of a collision sphere's bulge that a slice leaves out.
+
+Most of the bulge is air, and the arm's own collision check has the last word.
+"""
+_HEIGHT_TOLERANCE = 1e-6
+"""m. Pieces whose heights overlap by no more than this rounding error lie one above the other."""
 
 
 class Volume(NamedTuple):
+    """A union of upright convex prisms, called pieces, whose outlines are uncertain."""
+
     mean: Floats
-    """(pieces, TURNS) extents in metres."""
+    """`(pieces, HEADING_COUNT)` mean extents along `DIRECTIONS`, in m."""
     spread: Floats
-    """(pieces, TURNS) standard deviations of the extents."""
+    """`(pieces, HEADING_COUNT)` standard deviations of the extents, in m."""
     heights: Floats
-    """(pieces, 2) bottoms and tops."""
+    """`(pieces, 2)` heights of the bottoms and tops, in m."""
     give: Floats
-    """How deep a brush with each piece may go and do no harm. Of two pieces, the lesser counts."""
+    """`(pieces,)` depths to which a brush with each piece does no harm, in m. Of two pieces, the lesser counts."""
     owner: Ints
-    """The column of a risk table that each piece counts towards."""
+    """`(pieces,)` columns of the table from `contact_risks` that the pieces count towards."""
 
     def owned_by(self, owner: int) -> "Volume":
-        return Volume(*self[:4], np.full(len(self.owner), owner, np.int64))
+        """Return the volume with every piece counting towards the column `owner`."""
+        return self._replace(owner=np.full(len(self.owner), owner, np.int64))
 
     def with_give(self, give: float) -> "Volume":
+        """Return the volume with every piece's harmless depth of contact set to `give` (m)."""
         return self._replace(give=np.full(len(self.give), float(give)))
 
     def raised(self, height: float) -> "Volume":
+        """Return the volume moved up by `height` (m)."""
         return self._replace(heights=self.heights + height)
 
     def select(self, pieces: Ints | slice) -> "Volume":
+        """Return a volume of only those pieces."""
         return Volume(
             self.mean[pieces], self.spread[pieces], self.heights[pieces], self.give[pieces], self.owner[pieces]
         )
 
     def placed(self, turn: int, origin: ArrayLike) -> "Volume":
-        """Turned by `turn` steps about its own origin, which then goes to `origin`."""
+        """Return the volume rotated about its own origin and then moved.
+
+        Args:
+            turn: The rotation as a heading index: a number of `HEADING_STEP`s anticlockwise.
+            origin: Where the volume's origin goes, as `[x, y]` in m.
+        """
         order = (np.arange(HEADING_COUNT) - turn) % HEADING_COUNT
         mean = self.mean.take(order, axis=1) + DIRECTIONS @ np.asarray(origin)
         return self._replace(mean=mean, spread=self.spread.take(order, axis=1))
 
     def swept(self, shift: ArrayLike) -> "Volume":
+        """Return the space that the volume passes through as it moves in a straight line by `shift` (`[x, y]`, m)."""
         return self._replace(mean=self.mean + np.maximum(DIRECTIONS @ np.asarray(shift), 0.0))
 
     def rings(self, spreads: float = 0.0, stride: int = 1) -> Floats:
-        """(pieces, corners, 2): each piece from above, grown by that many standard deviations."""
+        """Return the pieces' outlines from above, as `(pieces, corners, 2)` points in m.
+
+        Args:
+            spreads: The number of standard deviations to grow each piece by.
+            stride: The step between the directions that are used. Each of them gives one corner.
+        """
         extent = (self.mean + spreads * self.spread)[:, ::stride]
         cos = COS[::stride]
         sin = SIN[::stride]
+        # A corner is where the supporting lines of two neighbouring directions cross.
         sideways = (np.roll(extent, -1, axis=1) - extent * COS[stride]) / SIN[stride]
         return np.stack([extent * cos - sideways * sin, extent * sin + sideways * cos], axis=-1)
 
     def polygons(self, spreads: float = 0.0) -> list[shapely.Polygon]:
+        """Return each piece from above as a convex polygon, grown by `spreads` standard deviations."""
         return list(shapely.convex_hull(shapely.linestrings(self.rings(spreads))))
 
 
 def make_volume(mean: ArrayLike, heights: ArrayLike, spread: ArrayLike = 0.0, give: float = 0.0) -> Volume:
+    """Make a volume from support functions. Every piece has the owner 0.
+
+    Args:
+        mean: `(pieces, HEADING_COUNT)` mean extents in m, or one such row, as `support` gives it.
+        heights: The bottom and top in m, either of all pieces or as `(pieces, 2)`.
+        spread: The standard deviations of the extents in m, broadcast against `mean`.
+        give: The depth to which a brush with a piece does no harm, in m.
+    """
     extents = floats(mean).reshape(-1, HEADING_COUNT)
     count = len(extents)
     return Volume(
@@ -93,34 +141,46 @@ def make_volume(mean: ArrayLike, heights: ArrayLike, spread: ArrayLike = 0.0, gi
 
 
 EMPTY = make_volume(np.zeros((0, HEADING_COUNT)), (0.0, 0.0))
+"""The volume with no pieces."""
 
 
 def union(volumes: Sequence[Volume]) -> Volume:
+    """Return one volume with all the pieces of the given ones, in order."""
     return Volume(*map(np.concatenate, zip(EMPTY, *volumes, strict=True)))
 
 
 def support(points: ArrayLike, radius: float = 0.0) -> Floats:
-    """The extents of the convex hull of the points, rounded by `radius`."""
+    """Return the `(HEADING_COUNT,)` extents of the convex hull of `(points, 2)`, rounded by `radius`, in m."""
     return (np.asarray(points) @ DIRECTIONS.T).max(axis=0) + radius
 
 
 def uncertain_volume(core: tuple[Floats, float], poses: Floats, heights: ArrayLike, give: float = 0.0) -> Volume:
-    """One piece for each group of `poses` (groups, samples, 3) that the rounded polygon `core` may have."""
-    mean, spread = _extent_statistics(floats(core[0]), floats(poses))
-    return make_volume(mean + core[1], heights, spread, give)
+    """Make the volume of a rounded polygon whose pose is uncertain, with one piece for each group of samples.
+
+    Args:
+        core: The polygon's `(corners, 2)` points and rounding radius in m, as `Shape.core` gives them.
+        poses: `(groups, samples, 3)` poses that the polygon may have.
+        heights: The bottom and top in m, either of all pieces or as `(groups, 2)`.
+        give: The depth to which a brush with a piece does no harm, in m.
+    """
+    points, radius = core
+    mean, sigma = _extent_statistics(floats(points), floats(poses))
+    return make_volume(mean + radius, heights, sigma, give)
 
 
 @kernel
 def _extent_statistics(points: Floats, poses: Floats) -> tuple[Floats, Floats]:
+    """Return the `(groups, HEADING_COUNT)` means and standard deviations of a polygon's extents over its poses."""
     groups = poses.shape[0]
     samples = poses.shape[1]
     mean = np.zeros((groups, HEADING_COUNT))
-    spread = np.zeros((groups, HEADING_COUNT))
+    sigma = np.zeros((groups, HEADING_COUNT))
     extent = np.empty(HEADING_COUNT)
     farthest = np.empty(HEADING_COUNT)
     for group in range(groups):
+        # These rows of the results hold running sums until the last loop.
         total = mean[group]
-        squares = spread[group]
+        squares = sigma[group]
         farthest[:] = -1e9
         for sample in range(samples):
             pose = poses[group, sample]
@@ -137,16 +197,24 @@ def _extent_statistics(points: Floats, poses: Floats) -> tuple[Floats, Floats]:
                 total[k] += extent[k]
                 squares[k] += extent[k] ** 2
                 farthest[k] = max(farthest[k], extent[k])
+
         for k in range(HEADING_COUNT):
             total[k] /= samples
             deviation = np.sqrt(max(squares[k] / samples - total[k] ** 2, 0.0))
             # Pushing makes long one-sided tails, which a standard deviation alone would hide.
-            squares[k] = max(deviation, (farthest[k] - total[k]) / 3.5)
-    return mean, spread
+            squares[k] = max(deviation, (farthest[k] - total[k]) / _TAIL_SIGMAS)
+    return mean, sigma
 
 
 def sliced_volume(spheres: Floats, thickness: float, top: float) -> Volume:
-    """One piece for each level slice through the spheres (x, y, z, radius, bulge), up to `top`."""
+    """Make a volume with one piece for each level slice that cuts any of the spheres.
+
+    Args:
+        spheres: `(spheres, 5)` rows of x, y, z, radius and bulge, in m. The bulge is how far a sphere may stand out of
+            the true shape.
+        thickness: The height of one slice, in m.
+        top: The height from which no more slices start, in m.
+    """
     bottoms = np.arange((spheres[:, 2] - spheres[:, 3]).min(), top, thickness)
     extents = _slice_extents(spheres, bottoms + thickness / 2, thickness / 2)
     used = extents[:, 0] > -1e8
@@ -154,19 +222,19 @@ def sliced_volume(spheres: Floats, thickness: float, top: float) -> Volume:
 
 
 @kernel
-def _slice_extents(spheres: Floats, levels: Floats, half: float) -> Floats:
+def _slice_extents(spheres: Floats, levels: Floats, half_thickness: float) -> Floats:
+    """Return the `(levels, HEADING_COUNT)` extents of the spheres in each slice; -1e9 for an empty one."""
     extents = np.full((len(levels), HEADING_COUNT), -1e9)
     for i in range(len(spheres)):
-        # Most of the bulge is air, and the arm's own check has the last word.
         x = spheres[i, 0]
         y = spheres[i, 1]
-        radius = spheres[i, 3] - 0.7 * spheres[i, 4]
+        radius = spheres[i, 3] - _BULGE_DISCOUNT * spheres[i, 4]
         for level in range(len(levels)):
-            squared = radius**2 - max(abs(spheres[i, 2] - levels[level]) - half, 0.0) ** 2
+            squared = radius**2 - max(abs(spheres[i, 2] - levels[level]) - half_thickness, 0.0) ** 2
             if squared > 0.0:
-                across = np.sqrt(squared)
+                disc_radius = np.sqrt(squared)
                 for k in range(HEADING_COUNT):
-                    extents[level, k] = max(extents[level, k], x * COS[k] + y * SIN[k] + across)
+                    extents[level, k] = max(extents[level, k], x * COS[k] + y * SIN[k] + disc_radius)
     return extents
 
 
@@ -178,9 +246,18 @@ def contact_risks(
     origins: ArrayLike = ((0.0, 0.0),),
     shifts: ArrayLike | None = None,
 ) -> Floats:
-    """The chance that `body` meets each owner's pieces in `others`: a row for each placement.
+    """Return the chance that `body` touches each owner's pieces in `others`, for a batch of placements of `body`.
 
-    Placement i turns the body by `turns[i]` steps, puts it at `origins[i]` and sweeps it by `shifts[i]`.
+    Args:
+        body: The volume to place, in its own frame.
+        others: The volume that it may touch.
+        owners: The number of columns in the result. It must exceed every entry of `others.owner`.
+        turns: `(placements,)` rotations of the body about its origin, as heading indices.
+        origins: `(placements, 2)` positions of the body's origin, in m.
+        shifts: `(placements, 2)` straight motions that the placed body is swept along, in m. By default it stays still.
+
+    Returns:
+        `(placements, owners)` probabilities. Each is that of the pair of pieces that is likeliest to touch.
     """
     places = floats(origins)
     sweeps = np.zeros_like(places) if shifts is None else floats(shifts)
@@ -188,32 +265,38 @@ def contact_risks(
 
 
 @kernel
-def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origins: Floats, shifts: Floats) -> Floats:
-    risks = np.zeros((len(turns), owners))
+def _contact_risks(
+    body: Volume, others: Volume, owners: int, headings: Ints, origins: Floats, shifts: Floats
+) -> Floats:
+    """Compute `contact_risks` from arrays of the exact types that the kernel is compiled for."""
+    risks = np.zeros((len(headings), owners))
     # The body's extents are laid out against the opposite direction, so one index serves both.
     offset = np.empty(HEADING_COUNT)
     extent = np.empty(HEADING_COUNT)
     variance = np.empty(HEADING_COUNT)
+
+    # Bounding boxes rule out most pairs of pieces before all their directions are compared.
     box = np.empty(4)
     boxes = np.empty((len(others.owner), 4))
     for other in range(len(boxes)):
         for side in range(4):
             k = side * _QUARTER
-            boxes[other, side] = others.mean[other, k] + _NEGLIGIBLE_SPREADS * others.spread[other, k] + 0.004
-    for row in range(len(turns)):
+            boxes[other, side] = others.mean[other, k] + _NEGLIGIBLE_SIGMAS * others.spread[other, k] + _BOX_MARGIN
+
+    for row in range(len(headings)):
         x = origins[row, 0]
         y = origins[row, 1]
         dx = shifts[row, 0]
         dy = shifts[row, 1]
         for k in range(HEADING_COUNT):
             offset[k] = max(-dx * COS[k] - dy * SIN[k], 0.0) - x * COS[k] - y * SIN[k]
-        lag = (HEADING_COUNT // 2 - turns[row]) % HEADING_COUNT
+        lag = (HEADING_COUNT // 2 - headings[row]) % HEADING_COUNT
         for piece in range(len(body.owner)):
-            centre = body.mean[piece]
-            scatter = body.spread[piece]
+            own_mean = body.mean[piece]
+            own_sigma = body.spread[piece]
             for side in range(4):
                 own = (side * _QUARTER + lag) % HEADING_COUNT
-                box[side] = offset[side * _QUARTER] + centre[own] + _NEGLIGIBLE_SPREADS * scatter[own]
+                box[side] = offset[side * _QUARTER] + own_mean[own] + _NEGLIGIBLE_SIGMAS * own_sigma[own]
             laid_out = False
             for other in range(len(boxes)):
                 if (
@@ -221,28 +304,31 @@ def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origi
                     or box[1] + boxes[other, 1] < 0
                     or box[2] + boxes[other, 2] < 0
                     or box[3] + boxes[other, 3] < 0
-                    or body.heights[piece, 0] >= others.heights[other, 1] - 1e-6
-                    or body.heights[piece, 1] <= others.heights[other, 0] + 1e-6
+                    or body.heights[piece, 0] >= others.heights[other, 1] - _HEIGHT_TOLERANCE
+                    or body.heights[piece, 1] <= others.heights[other, 0] + _HEIGHT_TOLERANCE
                     or risks[row, others.owner[other]] >= 1.0
                 ):
                     continue
+
                 if not laid_out:
                     for k in range(HEADING_COUNT - lag):
-                        extent[k] = offset[k] + centre[k + lag]
-                        variance[k] = scatter[k + lag] ** 2 + _SPREAD_FLOOR**2
+                        extent[k] = offset[k] + own_mean[k + lag]
+                        variance[k] = own_sigma[k + lag] ** 2 + _SIGMA_FLOOR**2
                     for own in range(lag):
                         k = own + HEADING_COUNT - lag
-                        extent[k] = offset[k] + centre[own]
-                        variance[k] = scatter[own] ** 2 + _SPREAD_FLOOR**2
+                        extent[k] = offset[k] + own_mean[own]
+                        variance[k] = own_sigma[own] ** 2 + _SIGMA_FLOOR**2
                     laid_out = True
-                brush = min(body.give[piece], others.give[other])
-                widest = -1e9
-                score = 0.0
+
+                # The risk is the normal tail in the direction whose gap is the most standard deviations wide.
+                give = min(body.give[piece], others.give[other])
+                widest_gap = -1e9
+                z_squared = 0.0
                 for k in range(HEADING_COUNT):
                     gap = -extent[k] - others.mean[other, k]
-                    widest = max(widest, gap)
-                    score = max(score, max(gap + brush, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
-                risk = 1.0 if widest < MIN_GAP else 0.5 * math.erfc(np.sqrt(score / 2))
+                    widest_gap = max(widest_gap, gap)
+                    z_squared = max(z_squared, max(gap + give, 0.0) ** 2 / (variance[k] + others.spread[other, k] ** 2))
+                risk = 1.0 if widest_gap < MIN_GAP else 0.5 * math.erfc(np.sqrt(z_squared / 2))
                 risks[row, others.owner[other]] = max(risks[row, others.owner[other]], risk)
     return risks
 
@@ -251,38 +337,48 @@ def _contact_risks(body: Volume, others: Volume, owners: int, turns: Ints, origi
 def free_advance(
     body: Volume, others: Volume, turns: Ints, origins: Floats, headings: Ints, spreads: float, margin: float
 ) -> Floats:
-    """How far each placement of a certain `body`, coming from afar along its heading, stays clear.
+    """Return how far `body` can advance, coming from afar along a heading, before it nears `others`.
 
-    The distance counts from `origins`; clear means by `margin` from `others` grown by `spreads`.
+    Args:
+        body: The moving volume, in its own frame. Its standard deviations are ignored.
+        others: The volume in the way. A piece of it is ignored by the pieces of `body` that pass above it.
+        turns: `(placements,)` rotations of the body, as heading indices from 0 to `HEADING_COUNT - 1`.
+        origins: `(placements, 2)` positions of the body's origin that the distances count from, in m.
+        headings: `(placements,)` directions of travel, as heading indices in the same range.
+        spreads: The number of standard deviations to grow `others` by.
+        margin: The clearance to keep from the grown `others`, in m.
+
+    Returns:
+        `(placements,)` distances in m. Negative means short of the origin, and `FAR` that nothing is in the way.
     """
-    advance = np.full(len(turns), 1e3)
+    advance = np.full(len(turns), FAR)
     pairs = len(body.owner) * len(others.owner)
-    gaps = np.empty((pairs, _FAN))
-    along = np.empty(_FAN)
-    last = (-1, -1)
+    runs = np.empty((pairs, _FAN))  # The travel from (0, 0) that closes each pair's gap in each direction.
+    origin_terms = np.empty(_FAN)
+    last_key = (-1, -1)
     for row in range(len(turns)):
-        # Rows that differ only in their origin come together, and share their gaps.
-        if (turns[row], headings[row]) != last:
-            last = (turns[row], headings[row])
+        # Rows that differ only in their origin come together, and share their runs.
+        if (turns[row], headings[row]) != last_key:
+            last_key = (turns[row], headings[row])
             pairs = 0
-            for piece in range(len(body.owner)):
+            for own in range(len(body.owner)):
                 for other in range(len(others.owner)):
-                    if body.heights[piece, 0] >= others.heights[other, 1]:
+                    if body.heights[own, 0] >= others.heights[other, 1]:
                         continue
                     for i in range(_FAN):
                         k = _WRAPPED[headings[row] + i - _QUARTER + HEADING_COUNT]
                         back = _WRAPPED[k + HEADING_COUNT // 2]
                         gap = -others.mean[other, back] - spreads * others.spread[other, back] - margin
-                        gaps[pairs, i] = (gap - body.mean[piece, _WRAPPED[k - turns[row] + HEADING_COUNT]]) * _SECANTS[
-                            i
-                        ]
+                        runs[pairs, i] = (gap - body.mean[own, _WRAPPED[k - turns[row] + HEADING_COUNT]]) * _SECANTS[i]
                     pairs += 1
+
+        # A pair of pieces is apart for as long as any one direction separates it.
         for i in range(_FAN):
             k = _WRAPPED[headings[row] + i - _QUARTER + HEADING_COUNT]
-            along[i] = (origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]) * _SECANTS[i]
+            origin_terms[i] = (origins[row, 0] * COS[k] + origins[row, 1] * SIN[k]) * _SECANTS[i]
         for pair in range(pairs):
-            farthest = -1e3
+            farthest = -FAR
             for i in range(_FAN):
-                farthest = max(farthest, gaps[pair, i] - along[i])
+                farthest = max(farthest, runs[pair, i] - origin_terms[i])
             advance[row] = min(advance[row], farthest)
     return advance

@@ -34,19 +34,19 @@ def test_convex_pieces_tile_the_polygon(seed):
 
 def test_draws_have_the_given_covariance():
     covariance = np.array([[4e-4, 1.5e-4, 0], [1.5e-4, 1e-4, 0], [0, 0, 0]])
-    worlds = Layout(table_with(thing("can", 0.8, 0, belief=Gaussian(covariance)))).draw(
+    particles = Layout(table_with(thing("can", 0.8, 0, belief=Gaussian(covariance)))).draw(
         20_000, np.random.default_rng(0)
     )
-    assert np.cov(worlds[:, 0].T) == pytest.approx(covariance, abs=1e-5)
+    assert np.cov(particles[:, 0].T) == pytest.approx(covariance, abs=1e-5)
 
 
-def test_drawn_worlds_stay_on_the_surface_and_never_overlap():
+def test_drawn_particles_stay_on_the_surface_and_never_overlap():
     shapes = [CAN, TEA_BOX, Prism(L_OUTLINE, 0.1), TEA_BOX]
     scene = table_with(*(thing(f"o{i}", 0.52, 0.16 * i, 0, shape, sigma=0.03) for i, shape in enumerate(shapes)))
     layout = Layout(scene)
-    worlds = layout.draw(200, np.random.default_rng(0))
-    assert (scene.surfaces[0].inset(worlds[:, :4]) > 0).all() and (worlds[:, :4, 1].std(axis=0) > 0.015).all()
-    for poses in layout.shape_poses(worlds):
+    particles = layout.draw(200, np.random.default_rng(0))
+    assert (scene.surfaces[0].inset(particles[:, :4]) > 0).all() and (particles[:, :4, 1].std(axis=0) > 0.015).all()
+    for poses in layout.shape_poses(particles):
         outlines = [item.footprint(pose).buffer(-0.001) for item, pose in zip(scene.objects, poses, strict=True)]
         assert not any(a.intersects(b) for i, a in enumerate(outlines) for b in outlines[:i])
 
@@ -65,16 +65,16 @@ def test_the_random_streams_are_independent():
 def test_certain_volumes_meet_when_shapely_says_so(seed):
     rng = np.random.default_rng(seed)
     a, b = rng.uniform(-0.05, 0.05, (2, 6, 2))
-    turn = rng.integers(72)
+    heading = rng.integers(72)
     origin = rng.uniform(-0.15, 0.15, 2)
     shift = rng.uniform(-0.1, 0.1, 2)
-    placed = transform_points((*origin, turn * HEADING_STEP), a)
+    placed = transform_points((*origin, heading * HEADING_STEP), a)
     gap = shapely.multipoints([*placed, *(placed + shift)]).convex_hull.distance(shapely.multipoints(b).convex_hull)
     body = make_volume(support(a), (0, 1))
     other = make_volume(support(b), (0, 1))
-    risk = contact_risks(body, other, 1, [turn], [origin], [shift])[0, 0]
+    risk = contact_risks(body, other, 1, [heading], [origin], [shift])[0, 0]
     assert risk == 1 if gap == 0 else risk < 0.01 or gap < 0.008
-    assert contact_risks(body.raised(1.0), other, 1, [turn], [origin], [shift])[0, 0] == 0
+    assert contact_risks(body.raised(1.0), other, 1, [heading], [origin], [shift])[0, 0] == 0
 
 
 def test_the_risk_of_contact_is_the_normal_tail():
