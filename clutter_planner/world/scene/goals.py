@@ -1,4 +1,4 @@
-"""What a scene can ask for."""
+"""The goals that a scene can ask a planner to reach."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,17 @@ from ..geometry.shapes import Shape
 from .beliefs import CERTAIN, Belief
 
 MAX_MARGIN = 0.5
+"""m. The widest margin that a `Clear` goal may ask for."""
 
 
 @dataclass(frozen=True)
 class Retrieve:
-    """Take `target` out of the clutter and hold it, or stand it at `to`."""
+    """The goal of taking an object out of the clutter, and holding it or standing it somewhere else."""
 
     target: str
+    """The name of the object."""
     to: Pose | None = None
+    """The pose `(x, y, yaw)` to stand it at, in m and rad in the base frame. With None it stays in the hand."""
 
     def __post_init__(self) -> None:
         if self.to is not None:
@@ -25,12 +28,12 @@ class Retrieve:
 
 @dataclass(frozen=True)
 class Grasp:
-    """How an object sits in the hand."""
+    """The way that an object sits in the hand."""
 
     pose: Pose
-    """From above, about the grasp centre, with x out of the palm."""
+    """The object's pose `(x, y, yaw)` from above, in m and rad, about the grasp centre with x out of the palm."""
     pitch: float = 0.0
-    """How far the hand is tipped forward when the object is upright."""
+    """How far the hand is tipped forward when the object is upright, in rad. 0 is a level hand."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
@@ -39,18 +42,28 @@ class Grasp:
 
 @dataclass(frozen=True)
 class Place:
-    """Find room for a new object. With a robot it starts at `source`, or else in the hand."""
+    """The goal of finding or making room for a new object on a surface.
+
+    With a robot, the object starts at `source`, or else in the hand.
+    """
 
     name: str
+    """The new object's name, which no object of the scene may have."""
     shape: Shape
+    """The new object's shape."""
     mass: float
+    """The new object's mass, in kg."""
     surface: str | None = None
-    """Where it is to go. By default the first surface that it does not start on."""
+    """The name of the surface that it is to go on. By default, the first that it does not start on, if any."""
     source: Pose | None = None
+    """The pose `(x, y, yaw)` that it starts at, in m and rad in the base frame. A scene file calls this `from`."""
     belief: Belief = CERTAIN
-    """About `source`."""
+    """The uncertainty of `source`."""
     grasp: Grasp | None = None
-    """For one in the hand. By default it is against the palm of a level hand, narrow side between the fingers."""
+    """How the object is held, if it starts in the hand; this cannot be given together with `source`.
+
+    By default it is against the palm of a level hand, with its narrow side between the fingers.
+    """
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -63,10 +76,12 @@ class Place:
 
 @dataclass(frozen=True)
 class Clear:
-    """Push everything else at least `margin` away from `target`, which stays where it is."""
+    """The goal of pushing everything else away from an object, which stays where it is."""
 
     target: str
+    """The name of the object."""
     margin: float = 0.05
+    """The least gap to leave between the target and each other object, in m. It is at most 0.5."""
 
     def __post_init__(self) -> None:
         if not 0 < finite("margin", self.margin, ()) <= MAX_MARGIN:
@@ -75,20 +90,24 @@ class Clear:
 
 @dataclass(frozen=True)
 class Stand:
-    """Stand `target` anywhere on `surface`. It is what `Place` becomes once the new object is in the scene."""
+    """The goal of standing an object anywhere on a surface. `Place` becomes this once its object is in the scene."""
 
     target: str
+    """The name of the object."""
     surface: str
+    """The name of the surface."""
     grasp: Grasp | None = None
+    """How the object is held, if it starts in the hand, as for `Place.grasp`."""
 
 
 @dataclass(frozen=True)
 class Find:
-    """Move whatever is likeliest to hide `target`, which is not in the scene."""
+    """The goal of moving whatever is likeliest to hide an object that is not in the scene."""
 
     target: str
+    """The name of the hidden object."""
     height: float | None = None
-    """The target's, if it is known."""
+    """The hidden object's height in m, if it is known."""
 
     def __post_init__(self) -> None:
         check_name(self.target)
@@ -97,3 +116,4 @@ class Find:
 
 
 Goal = Retrieve | Place | Clear | Stand | Find
+"""Any of the goals that a scene can have."""

@@ -1,5 +1,9 @@
-"""A scene as arrays: outlines about their centres of mass, and worlds drawn from the beliefs."""
+"""A scene as arrays: outlines about their centres of mass, and particles drawn from the beliefs.
 
+A particle is one sampled arrangement of the scene, with a pose for every body.
+"""
+
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -11,94 +15,141 @@ from ..geometry.polygons import corners
 from ..geometry.poses import compose
 from .scene import MAX_OVERLAP, Scene
 
-_SWEEPS = 4
-_REDRAWS = 30
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The effort and the tolerances with which particles are drawn."""
+
+    gibbs_sweeps: int = 4
+    """The most passes over the objects. A later pass visits only those that met something in the one before."""
+    max_redraws: int = 30
+    """The most draws of one object in a pass. Where none fits, it keeps the pose that it had."""
+    overlap_tolerance: float = 1e-5
+    """m. The overlap that is allowed between bodies that are apart as given, so that they may touch."""
+    overlap_step: float = 0.0005
+    """m. The resolution to which the overlap of two bodies, as they are given, is measured."""
+    max_given_overlap: float = 3 * MAX_OVERLAP
+    """m. Measuring stops at this depth, which is well over what a scene allows."""
+
+
+_TUNING = _Tuning()
 
 
 class Stream(IntEnum):
-    """Independent random streams from one seed, so that no check reuses the samples it is checking."""
+    """The independent random streams that come from one seed, so that no check reuses the samples it is checking."""
 
     SEARCH = 0
+    """The particles and random choices that a search works with."""
     SELECTION = 1
+    """The rollouts that choose among candidate plans."""
     ESTIMATE = 2
+    """The rollouts that give a plan's `success_probability`."""
     TRIAL = 3
+    """The ground truth of a simulated trial."""
     MOTION = 4
+    """The random choices of motion planning."""
     BELIEFS = 5
+    """The pose samples that the uncertainty node publishes."""
     SENSOR = 6
+    """The noise of a simulated sensor."""
 
     def generator(self, seed: int, index: int = 0) -> np.random.Generator:
+        """Return a new generator for this stream of `seed`. Each `index` gives an independent one."""
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(self), index)))
 
 
 class Layout:
-    """The objects, then the fixtures. A pose here is that of the centre of mass, not of the shape's origin."""
+    """The bodies of a scene as arrays: first its objects, then its fixtures.
+
+    A pose here is that of a body's centre of mass in the base frame, not that of its shape's origin.
+    """
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
         self.count = len(scene.objects)
+        """The number of objects, which is also the index of the first fixture."""
+
         cores = [item.shape.core for item in scene.objects]
         cores += [(corners(box.polygon) - box.center[:2], 0.0) for box in scene.fixtures]
         heights = [scene.heights(index) for index in range(self.count)]
         heights += [tuple(box.bounds[:, 2]) for box in scene.fixtures]
         self.outlines = pack_outlines(cores, heights)
+        """Each body's outline about its centre of mass."""
         self.presence = floats([item.presence for item in scene.objects] + [1.0] * len(scene.fixtures))
+        """`(bodies,)` probabilities that each body exists."""
         self.bounding_radii = outline_radii(self.outlines)
+        """`(bodies,)` distances from each centre of mass to the farthest point of its outline, in m."""
+
         self._offsets = floats([(*item.shape.centre, 0.0) for item in scene.objects]).reshape(-1, 3)
         centred = compose(floats([item.pose for item in scene.objects]).reshape(-1, 3), self._offsets)
         self.nominal = np.concatenate([centred, [(*box.center[:2], 0.0) for box in scene.fixtures]])
+        """`(bodies, 3)` poses as the scene states them."""
 
     def shape_poses(self, poses: Floats) -> Floats:
-        """From the centres of mass back to the poses that a scene file gives."""
+        """Convert `(..., bodies, 3)` poses of centres of mass to the `(..., objects, 3)` poses that a scene gives."""
         return compose(poses[..., : self.count, :], -self._offsets)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """`count` worlds in which every object stands on its surface and overlaps no more than as given.
+        """Draw particles in which every object stands on its surface and overlaps others no more than as given.
 
-        Throwing whole worlds away would take for ever in a crowd, so this is Gibbs sampling: each object
-        in turn is redrawn until it fits among the rest.
+        Rejecting whole particles would take for ever in dense clutter, so this is Gibbs sampling: each object in turn
+        is redrawn until it fits among the rest.
+
+        Args:
+            count: The number of particles.
+            rng: The source of randomness.
+
+        Returns:
+            `(count, bodies, 3)` poses.
         """
         particles = floats(np.broadcast_to(self.nominal, (count, *self.nominal.shape)))
-        crowded = [index for index, item in enumerate(self.scene.objects) if item.standing]
-        for _ in range(_SWEEPS):
-            crowded = [index for index in crowded if self._redraw(particles, index, rng)]
+        constrained = [index for index, item in enumerate(self.scene.objects) if item.standing]
+        for _ in range(_TUNING.gibbs_sweeps):
+            constrained = [index for index in constrained if self._redraw(particles, index, rng)]
         return particles
 
     def _redraw(self, particles: Floats, index: int, rng: np.random.Generator) -> bool:
-        """Returns whether anything was in the way."""
+        """Redraw one object's pose in every particle, in place, and return whether any draw was rejected."""
         item = self.scene.objects[index]
         surface = self.scene.supports[index]
         waiting = np.arange(len(particles))
-        for attempt in range(_REDRAWS):
+        for attempt in range(_TUNING.max_redraws):
             trial = particles if len(waiting) == len(particles) else particles[waiting]
             before = trial[:, index].copy()
             drawn = compose(item.belief.draw(item.pose, len(waiting), rng), self._offsets[index])
             trial[:, index] = drawn
-            bad = overlapping(self.outlines, self.bounding_radii, trial, index, *self._neighbours[index])
-            bad |= surface.inset(drawn) <= 0
-            particles[waiting, index] = np.where(bad[:, None], before, drawn)
-            waiting = waiting[bad]
+
+            others, depths = self._neighbours[index]
+            rejected = overlapping(self.outlines, self.bounding_radii, trial, index, others, depths)
+            rejected |= surface.inset(drawn) <= 0
+            particles[waiting, index] = np.where(rejected[:, None], before, drawn)
+            waiting = waiting[rejected]
             if not len(waiting):
                 return attempt > 0
         return True
 
     @cached_property
     def _neighbours(self) -> list[tuple[Ints, Floats]]:
-        """For each object, the outlines at its height and how deep it may lie in each."""
-        heights = self.outlines.heights
-        nominal = self.nominal[None]
-        result = []
+        """For each object, the indices of the real bodies at its height, and how deep (m) it may lie in each."""
+        bottoms, tops = self.outlines.heights.T
+        neighbours = []
         for index in range(self.count):
-            shared = np.minimum(heights[:, 1], heights[index, 1]) - np.maximum(heights[:, 0], heights[index, 0])
-            others = np.flatnonzero(
-                (shared > TOUCHING_HEIGHT) & (np.arange(len(heights)) != index) & (self.presence == 1)
-            )
-            depths = np.full(len(others), 1e-5)
-            if overlapping(self.outlines, self.bounding_radii, nominal, index, others, depths)[0]:
-                for slot in range(len(others)):
-                    one = slice(slot, slot + 1)
-                    while depths[slot] < 3 * MAX_OVERLAP and overlapping(
-                        self.outlines, self.bounding_radii, nominal, index, others[one], depths[one]
-                    ):
-                        depths[slot] += 0.0005
-            result.append((others, depths))
-        return result
+            shared_height = np.minimum(tops, tops[index]) - np.maximum(bottoms, bottoms[index])
+            is_other = np.arange(len(tops)) != index
+            others = np.flatnonzero((shared_height > TOUCHING_HEIGHT) & is_other & (self.presence == 1))
+            neighbours.append((others, self._given_overlaps(index, others)))
+        return neighbours
+
+    def _given_overlaps(self, index: int, others: Ints) -> Floats:
+        """Return how deep (m) an object lies in each of `others` at the nominal poses, rounded up."""
+        nominal = self.nominal[None]
+        depths = np.full(len(others), _TUNING.overlap_tolerance)
+
+        def is_deeper(slots: slice) -> bool:
+            return overlapping(self.outlines, self.bounding_radii, nominal, index, others[slots], depths[slots])[0]
+
+        if is_deeper(slice(None)):
+            for slot in range(len(others)):
+                while depths[slot] < _TUNING.max_given_overlap and is_deeper(slice(slot, slot + 1)):
+                    depths[slot] += _TUNING.overlap_step
+        return depths

@@ -10,29 +10,38 @@ from ..geometry.polygons import corners
 from ..geometry.poses import Pose, as_pose, transform_points
 from ..geometry.shapes import Shape
 from .beliefs import CERTAIN, Belief
-from .goals import Place as Place
-from .goals import Retrieve as Retrieve
 
 
 @dataclass(frozen=True)
 class SceneObject:
+    """A rigid object that stands upright on a surface."""
+
     name: str
+    """The name that goals and plans know the object by. It is unique among the scene's objects."""
     shape: Shape
+    """The object's shape, in its own frame."""
     mass: float
+    """The mass, in kg."""
     pose: Pose
+    """The nominal pose `(x, y, yaw)` of the shape's origin, in m and rad in the base frame."""
     belief: Belief = CERTAIN
+    """The distribution of the true pose. By default `pose` is exact."""
     graspable: bool = True
+    """Whether the hand may grasp the object. False allows only pushing."""
     movable: bool = True
+    """Whether the object may be moved. False means that it must not be disturbed."""
     indirectly_pushable: bool = True
+    """Whether a push that is meant for another object may push this one along."""
     surface: str | None = None
-    """Needed only where surfaces lie above one another."""
+    """The name of the surface that the object stands on. It is needed only where surfaces lie above one another."""
     standing: bool = True
     """False for an object that is yet to be placed. Its pose then means nothing, and `surface` is where it goes."""
     presence: float = 1.0
-    """The chance that it exists. It is less only for what the planner imagines in unseen space."""
+    """The probability that the object exists. It is under 1 only for an occlusion hypothesis in unseen space."""
 
     @property
     def is_real(self) -> bool:
+        """Whether the object is known to exist, unlike an occlusion hypothesis."""
         return self.presence == 1
 
     def __post_init__(self) -> None:
@@ -41,4 +50,5 @@ class SceneObject:
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
 
     def footprint(self, pose: ArrayLike | None = None) -> shapely.Polygon:
+        """Return the outline from above in the base frame, with the object at `pose` or by default at its own."""
         return shapely.Polygon(transform_points(self.pose if pose is None else pose, corners(self.shape.polygon)))

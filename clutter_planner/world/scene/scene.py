@@ -1,6 +1,6 @@
 """A scene: surfaces, fixed obstacles, objects with pose beliefs, and a goal.
 
-Metres, radians and kilograms, in the robot's base frame, z up. A scene that exists has been checked.
+Units are metres, radians and kilograms, in the robot's base frame with z up.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,48 +25,60 @@ from .surfaces import Obstacle, Surface
 from .unseen import MAX_UNSEEN, Unseen
 
 MAX_OBJECTS = 500
+"""The most objects in a scene, which bounds the time and memory that it takes."""
 MAX_FIXTURES = 200
-# Perceived objects that touch often overlap a little.
+"""The most surfaces in a scene, and also the most obstacles, for the same reason."""
 MAX_OVERLAP = 0.01
+"""m. The deepest overlap that a scene accepts, since perceived objects that touch often overlap a little."""
+_MAX_OVERLAP_SHARE = 0.4
+"""The share of the smaller outline that an overlap may cover. It catches objects too thin to overlap deeply."""
+_MAX_OFF_SURFACE_SHARE = 0.5
+"""The share of an object's samples that may be off its surface. More suggests that they were given as offsets."""
 _NOWHERE = (-MAX_DISTANCE, -MAX_DISTANCE, 0.0)
+"""The pose of an object that is yet to be placed, far from everything else."""
 
 
 @dataclass(frozen=True)
 class Scene:
+    """Everything that a planner is told: the fixed surroundings, the objects, the robot and the goal.
+
+    Units are m, rad and kg, in the robot's base frame with z up. A scene is immutable and is checked on construction,
+    which raises an `InputError` that names the field at fault.
+    """
+
     surfaces: Sequence[Surface]
+    """The level surfaces that objects stand on. At least one is needed."""
     objects: Sequence[SceneObject]
+    """The objects, each standing on one of the surfaces."""
     goal: Goal | None = None
+    """What the planner is to achieve, or None for a scene that only describes what is there."""
     obstacles: Sequence[Obstacle] = ()
+    """The fixed boxes, such as walls and ceilings, that the robot must not touch."""
     robot: str = "wam_barrett"
-    """A built-in name, the path of a robot file, or "none"."""
+    """The name of a built-in robot, the path of a robot file, or "none" to plan without an arm."""
     start: Sequence[float] | None = None
-    """The arm's joint positions; the robot's home when absent."""
+    """The arm's joint positions at the start, in rad (m for a sliding joint). By default, the robot's home."""
     stacks: Sequence[Sequence[str]] = ()
-    """Names of things that rest on one another, from the bottom up. None of them is ever moved."""
+    """The names of things that rest on one another, each stack from the bottom up. None of them is ever moved."""
     unseen: Sequence[Unseen] = ()
+    """The spaces that no camera has seen, which may hide objects."""
     camera: Sequence[float] | None = None
-    """x, y, z, roll, pitch and yaw of a simulated camera's optical frame; by default one that suits the scene."""
+    """The pose of a simulated camera's optical frame, as x, y, z (m) and roll, pitch, yaw (rad).
+
+    By default, one that suits the scene.
+    """
     missing: Mapping[str, float] = field(default_factory=dict)
-    """The heights of known objects that are not in view, by name. They may be hidden."""
+    """The heights (m) of known objects that are not in view, by name. These objects may be hidden."""
 
     def __post_init__(self) -> None:
-        for name, limit in (
-            ("surfaces", MAX_FIXTURES),
-            ("obstacles", MAX_FIXTURES),
-            ("objects", MAX_OBJECTS),
-            ("unseen", MAX_UNSEEN),
-        ):
-            object.__setattr__(self, name, tuple(getattr(self, name)))
-            if len(getattr(self, name)) > limit + isinstance(self.goal, Stand):
-                raise InputError(f"{name}: more than the limit of {limit} entries")
-        if not self.surfaces:
-            raise InputError("surfaces: at least one is needed")
+        self._check_counts()
         if self.start is not None:
             object.__setattr__(self, "start", tuple(finite("start", self.start, (-1,)).tolist()))
         if self.camera is not None:
             check_metres("camera", finite("camera", self.camera, (6,)))
             object.__setattr__(self, "camera", tuple(map(float, self.camera)))
         self._check_names()
+        self._check_missing()
         self._check_unseen()
         self._check_stacks()
         self._check_samples()
@@ -75,7 +87,7 @@ class Scene:
 
     @cached_property
     def supports(self) -> tuple[Surface, ...]:
-        """The surface that each object stands on."""
+        """The surface that each object stands on, or is to be placed on, in the order of `objects`."""
         return tuple(
             self.surface_under(item.shape, item.pose, item.surface, f"{self._field(index)}.pose")
             if item.standing
@@ -85,10 +97,11 @@ class Scene:
 
     @cached_property
     def fixtures(self) -> tuple[Obstacle, ...]:
-        """Everything that the robot must never touch."""
+        """The boxes that the robot must never touch: each surface's slab, and then the obstacles."""
         return (*(surface.slab for surface in self.surfaces), *self.obstacles)
 
     def index(self, name: str) -> int:
+        """Return the position in `objects` of the object with this name, or raise `InputError` if there is none."""
         names = [item.name for item in self.objects]
         if name not in names:
             raise InputError(f"no object is named '{name}'; {suggest(name, names)}")
@@ -96,9 +109,11 @@ class Scene:
 
     @property
     def poses(self) -> dict[str, Pose]:
+        """The nominal poses by name, leaving out occlusion hypotheses and any object that is yet to be placed."""
         return {item.name: item.pose for item in self.objects if item.standing and item.is_real}
 
     def surface(self, name: str, field: str) -> Surface:
+        """Return the surface with this name, or raise an `InputError` whose message starts with `field`."""
         names = [surface.name for surface in self.surfaces]
         if name not in names:
             raise InputError(f"{field}: no surface is named '{name}'; {suggest(name, names)}")
@@ -117,7 +132,15 @@ class Scene:
         return min(over, key=lambda box: box.center[2] - box.size[2] / 2, default=None)
 
     def way_out(self, point: ArrayLike, beyond: float = 0.0) -> Floats | None:
-        """The level shift that takes a point `beyond` the edge of its ceiling, on the robot's side."""
+        """Return the level shift that takes a point out from under its ceiling, on the robot's side.
+
+        Args:
+            point: The point `[x, y, z]`, in m.
+            beyond: How far past the ceiling's edge the point is to end, in m.
+
+        Returns:
+            The shift `[x, y]` in m, along one of the axes, or None if the point has no ceiling.
+        """
         if (ceiling := self.ceiling_over(point)) is None:
             return None
         axis = int(abs(ceiling.center[1]) / ceiling.size[1] > abs(ceiling.center[0]) / ceiling.size[0])
@@ -126,18 +149,30 @@ class Scene:
         return np.eye(2)[axis] * (edge - np.asarray(point)[axis]) * abs(side)
 
     def stack_of(self, name: str) -> Sequence[str]:
+        """Return the names in the stack that holds this object or obstacle, from the bottom up; empty if none does."""
         return next((stack for stack in self.stacks if name in stack), ())
 
     def heights(self, index: int) -> tuple[float, float]:
-        """Where an object's bottom and top are."""
+        """Return the z of the bottom and of the top of the object at `index`, in m."""
         bottom = self.supports[index].height
         return bottom, bottom + self.objects[index].shape.height
 
     def surface_under(self, shape: Shape, pose: Pose, named: str | None, field: str) -> Surface:
+        """Return the surface under a shape's centre of mass.
+
+        Args:
+            shape: The shape.
+            pose: The pose of the shape's origin in the base frame.
+            named: The name of the only surface to consider, or None for all.
+            field: What an error message calls the pose.
+
+        Raises:
+            InputError: If the name is unknown, or the centre is over no surface or over several of different heights.
+        """
         if named is not None:
             self.surface(named, field)
         centre = transform_points(pose, shape.centre)
-        under = [s for s in self.surfaces if named in (None, s.name) and s.inset(centre) >= 0]
+        under = [surface for surface in self.surfaces if named in (None, surface.name) and surface.inset(centre) >= 0]
         if not under:
             where = f"the surface '{named}'" if named else "every surface"
             raise InputError(f"{field}: the centre ({centre[0]:.3f}, {centre[1]:.3f}) is off {where}")
@@ -147,29 +182,57 @@ class Scene:
         return under[0]
 
     def surface_of(self, space: Unseen) -> Surface:
-        """The one that it names, or else that of the object that hides it, or the first that it overlaps."""
+        """Return the surface that an unseen space lies on.
+
+        That is the one that the space names, or else the first that it overlaps, trying first the surface of the
+        object that hides it.
+
+        Raises:
+            InputError: If the name is unknown, or the space is off every surface.
+        """
         if space.surface is not None:
             return self.surface(space.surface, "surface")
-        own = [top for item, top in zip(self.objects, self.supports, strict=True) if item.name == space.behind]
-        if not (under := [top for top in (*own, *self.surfaces) if top.slab.polygon.intersects(space.polygon)]):
+
+        supports = zip(self.objects, self.supports, strict=True)
+        preferred = [surface for item, surface in supports if item.name == space.behind]
+        under = [surface for surface in (*preferred, *self.surfaces) if surface.slab.polygon.intersects(space.polygon)]
+        if not under:
             raise InputError("outline: is off every surface")
         return under[0]
 
     def destination(self) -> Surface | None:
-        """The surface that the goal names, or the one under its `to`. The target's own wins where there are several."""
+        """Return the surface that the goal stands its target on, or None if the goal is of another kind.
+
+        For `Stand` it is the surface that the goal names. For `Retrieve` it is the one under `to`, and the target's own
+        wins where there are several.
+        """
         if isinstance(self.goal, Stand):
             return self.surface(self.goal.surface, "goal.place.surface")
         if not isinstance(self.goal, Retrieve) or self.goal.to is None:
             return None
+
         index = self.index(self.goal.target)
         shape = self.objects[index].shape
         own = self.supports[index]
         if own.inset(transform_points(self.goal.to, shape.centre)) >= 0:
             return own
-        return self.surface_under(shape, self.goal.to, None, "goal.to")
+        return self.surface_under(shape, self.goal.to, named=None, field="goal.to")
 
     def _field(self, index: int) -> str:
+        """Return what an error message calls the object at `index`."""
         return f"objects[{index}] ({self.objects[index].name})"
+
+    def _check_counts(self) -> None:
+        """Store the lists of parts as tuples, and check their lengths."""
+        limits = {"surfaces": MAX_FIXTURES, "obstacles": MAX_FIXTURES, "objects": MAX_OBJECTS, "unseen": MAX_UNSEEN}
+        # A full scene must still have room for the object that `with_new_object` adds.
+        allowance = 1 if isinstance(self.goal, Stand) else 0
+        for name, limit in limits.items():
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+            if len(getattr(self, name)) > limit + allowance:
+                raise InputError(f"{name}: more than the limit of {limit} entries")
+        if not self.surfaces:
+            raise InputError("surfaces: at least one is needed")
 
     def _check_names(self) -> None:
         for kind in ("surfaces", "obstacles", "objects"):
@@ -179,12 +242,14 @@ class Scene:
                     raise InputError(f"{kind}[{index}].name: '{part.name}' is a duplicate name")
                 seen.add(part.name)
 
-    def _check_unseen(self) -> None:
+    def _check_missing(self) -> None:
         if len(self.missing) > MAX_OBJECTS:
             raise InputError(f"missing: more than the limit of {MAX_OBJECTS} entries")
         for name, height in self.missing.items():
             with within("missing: "):
-                Find(name, height)
+                Find(name, height)  # The goal checks the name and the height.
+
+    def _check_unseen(self) -> None:
         names = [item.name for item in self.objects]
         for index, space in enumerate(self.unseen):
             with within(f"unseen[{index}]."):
@@ -193,11 +258,13 @@ class Scene:
                     raise InputError(f"behind: no object is named '{space.behind}'; {suggest(space.behind, names)}")
 
     def _check_stacks(self) -> None:
+        """Check the names in the stacks, and mark every stacked object as not movable."""
         object.__setattr__(self, "stacks", tuple(map(tuple, self.stacks)))
         names = [item.name for item in self.objects] + [box.name for box in self.obstacles]
         for index, stack in enumerate(self.stacks):
             for name in set(stack) - set(names):
                 raise InputError(f"stacks[{index}]: no object or obstacle is named '{name}'; {suggest(name, names)}")
+
         stacked = {name for stack in self.stacks for name in stack}
         objects = [replace(item, movable=False) if item.name in stacked else item for item in self.objects]
         object.__setattr__(self, "objects", tuple(objects))
@@ -206,24 +273,28 @@ class Scene:
         for index, (item, surface) in enumerate(zip(self.objects, self.supports, strict=True)):
             if isinstance(item.belief, Samples):
                 centres = transform_points(item.belief.poses, item.shape.centre)
-                if (surface.inset(centres) < 0).mean() > 0.5:
+                if (surface.inset(centres) < 0).mean() > _MAX_OFF_SURFACE_SHARE:
                     raise InputError(
                         f"{self._field(index)}.samples: most are off the surface '{surface.name}'; "
                         "samples are poses in the base frame, not offsets"
                     )
 
     def _check_overlaps(self) -> None:
+        """Refuse an object that lies deep inside another object or a fixture."""
         names = [item.name for item in self.objects] + [box.name for box in self.fixtures]
         outlines = [item.footprint() for item in self.objects] + [box.polygon for box in self.fixtures]
         spans = [self.heights(index) for index in range(len(self.objects))]
         spans += [tuple(box.bounds[:, 2]) for box in self.fixtures]
+
         for first, second in shapely.STRtree(outlines).query(outlines, predicate="intersects").T:
+            # Each pair counts once, and fixtures may overlap one another.
             if first >= min(second, len(self.objects)):
                 continue
-            if min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0]) <= TOUCHING_HEIGHT:
+            shared_height = min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0])
+            if shared_height <= TOUCHING_HEIGHT:
                 continue
             shared = outlines[first].intersection(outlines[second])
-            swallowed = shared.area > 0.4 * min(outlines[first].area, outlines[second].area)
+            swallowed = shared.area > _MAX_OVERLAP_SHARE * min(outlines[first].area, outlines[second].area)
             if swallowed or not shared.buffer(-MAX_OVERLAP / 2).is_empty:
                 raise InputError(
                     f"{self._field(first)}.pose: it lies deep inside '{names[second]}' "
@@ -231,6 +302,7 @@ class Scene:
                 )
 
     def _check_goal(self) -> None:
+        """Check the goal against the scene, by making the look-ups that raise an error if it does not fit."""
         goal = self.goal
         if isinstance(goal, Clear) or (isinstance(goal, Retrieve) and not self.stack_of(goal.target)):
             with within(f"goal.{type(goal).__name__.lower()}: the target is missing: "):
@@ -245,27 +317,45 @@ class Scene:
 
 
 def with_new_object(scene: Scene) -> Scene:
-    """A scene whose goal is `Place`, with the new object last among its objects. Any other scene as it is."""
-    if not isinstance(goal := scene.goal, Place):
+    """Return the scene with the object of its `Place` goal added last, and with a `Stand` goal for that object.
+
+    A scene with any other goal is returned as it is.
+    """
+    goal = scene.goal
+    if not isinstance(goal, Place):
         return scene
-    source = None if goal.source is None else scene.surface_under(goal.shape, goal.source, None, "goal.place.from")
-    name = goal.surface or next((top for top in scene.surfaces if top is not source), scene.surfaces[0]).name
+
+    source = None
+    if goal.source is not None:
+        source = scene.surface_under(goal.shape, goal.source, named=None, field="goal.place.from")
+    default = next((surface for surface in scene.surfaces if surface is not source), scene.surfaces[0])
+    destination = goal.surface or default.name
+
     if goal.source is None or scene.robot == "none":
-        new = SceneObject(goal.name, goal.shape, goal.mass, _NOWHERE, surface=name, standing=False)
+        new = SceneObject(goal.name, goal.shape, goal.mass, _NOWHERE, surface=destination, standing=False)
     else:
         new = SceneObject(goal.name, goal.shape, goal.mass, goal.source, goal.belief)
-    scene.surface(name, "goal.place.surface")
-    return replace(scene, objects=(*scene.objects, new), goal=Stand(goal.name, name, goal.grasp))
+    scene.surface(destination, "goal.place.surface")  # This refuses an unknown name.
+    return replace(scene, objects=(*scene.objects, new), goal=Stand(goal.name, destination, goal.grasp))
 
 
 def aiming_at(scene: Scene, goal: Retrieve) -> Scene:
-    """For a closed loop, whose first task is to find a target that is known and not in view."""
+    """Return the scene with `goal`, or with a `Find` goal if the target is known but not in view.
+
+    This serves a closed loop, whose first task is to find such a target.
+    """
     hidden = goal.target in scene.missing and goal.target not in scene.poses
     return replace(scene, goal=Find(goal.target, scene.missing[goal.target]) if hidden else goal)
 
 
 def widened(scene: Scene, position_sigma: float, yaw_sigma: float) -> Scene:
-    """The scene with that much more uncertainty in each Gaussian belief."""
+    """Return the scene with independent noise added to each Gaussian belief. Sampled beliefs stay as they are.
+
+    Args:
+        scene: The scene.
+        position_sigma: The standard deviation of the added noise in x and in y, in m.
+        yaw_sigma: The standard deviation of the added noise in yaw, in rad.
+    """
     extra = np.diag(np.square([position_sigma, position_sigma, yaw_sigma]))
     objects = [
         replace(item, belief=Gaussian(item.belief.covariance + extra)) if isinstance(item.belief, Gaussian) else item

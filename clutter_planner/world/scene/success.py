@@ -1,4 +1,4 @@
-"""What it means for a plan to succeed. The planner's estimate and the physics trials share it."""
+"""The criteria for a plan's success, which the planner's estimate and the physics trials share."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +9,22 @@ from ..geometry.shapes import Shape
 from .scene import Scene
 
 MAX_BYSTANDER_SHIFT = 0.01
+"""m. An object that the plan does not mean to move counts as disturbed if it shifts by more than this."""
 HOLD_TIME = 2.0
+"""s. A retrieved object must stay in the hand for this long after the plan ends, to show that the grasp holds."""
 MIN_LIFT = 0.02
+"""m. A held object counts as lifted once its bottom is this far above its surface."""
 GOAL_DISTANCE = 0.02
+"""m. An object stands at its goal only if its centre of mass is within this of where it should be."""
 GOAL_ANGLE = np.radians(15)
+"""rad. An object stands at its goal only if its yaw is within this of the goal's, up to its symmetry."""
 
 
 def stands_at(shape: Shape, poses: ArrayLike, goal: ArrayLike) -> Bools:
-    """Yaw counts only as far as the shape's symmetry lets it be seen."""
+    """Return whether each of the `(..., 3)` poses of a shape's origin is within tolerance of the pose `goal`.
+
+    Yaw counts only as far as the shape's symmetry lets it be seen.
+    """
     poses = np.asarray(poses)
     goal = np.asarray(goal)
     offset = transform_points(poses, shape.centre) - transform_points(goal, shape.centre)
@@ -27,9 +35,14 @@ def stands_at(shape: Shape, poses: ArrayLike, goal: ArrayLike) -> Bools:
 
 
 def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
-    """Whether an object held with its middle at `centre` is lifted, and out of the clutter.
+    """Return whether a held object is lifted and out of the clutter.
 
-    Out means clear of its surface's edge, or else above every other object with nothing overhead.
+    Out means clear of its surface's edge, or else above every other object on that surface with nothing overhead.
+
+    Args:
+        scene: The scene that the object was taken from.
+        index: The object's index in the scene.
+        centre: The position `[x, y, z]` of the object's middle, in m in the base frame.
     """
     x, y, z = np.asarray(centre)
     shape = scene.objects[index].shape
@@ -44,13 +57,11 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
 
 
 def neighbours(scene: Scene, index: int) -> Ints:
-    """The other objects on the same surface."""
+    """Return the indices of the other objects on the same surface as this one, without occlusion hypotheses."""
     own = scene.supports[index]
-    return np.array(
-        [
-            other
-            for other, top in enumerate(scene.supports)
-            if top is own and other != index and scene.objects[other].is_real
-        ],
-        np.int64,
-    )
+    others = [
+        other
+        for other, surface in enumerate(scene.supports)
+        if surface is own and other != index and scene.objects[other].is_real
+    ]
+    return np.array(others, np.int64)
