@@ -13,100 +13,145 @@ from .trajectory import Trajectory
 
 @dataclass(frozen=True, eq=False)
 class Motion:
+    """One timed motion of either the arm or the hand."""
+
     kind: str
-    """goto, push, retreat, lift or lower for the arm; shape, close or open for the hand."""
+    """`goto`, `push`, `retreat`, `lift` or `lower` for the arm; `shape`, `close` or `open` for the hand."""
     group: Literal["arm", "hand"]
+    """Which joints move: the plan's `arm_joints` or its `hand_joints`."""
     trajectory: Trajectory
+    """The positions of those joints over time. It starts and ends at rest."""
     holding: bool = False
     """Whether the step's `held` object should be in the hand when this motion ends."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """What a step looks like from above. Polygons are arrays of corners in the base frame, and may overlap."""
+    """A picture of a step from above, for plots and markers.
+
+    Poses are `[x, y, yaw]` and polygons are `(corners, 2)` arrays, in m and rad in the base frame. Polygons may
+    overlap.
+    """
 
     before: dict[str, Floats] = field(default_factory=dict)
-    """Pose samples of every object as the step begins."""
+    """`(samples, 3)` poses of every object as the step begins, by name."""
     after: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    """Those of the step's object as it ends."""
+    """`(samples, 3)` poses of the step's object as the step ends; none if it stays in the hand."""
     hands: tuple[tuple[Floats, ...], ...] = ()
-    """The hand's outline at the step's key moments."""
+    """The hand's outline at each of the step's key moments, as one polygon for each convex piece."""
     capture_region: tuple[Floats, ...] = ()
+    """The polygons of the region from which the action captures its object, if it has one."""
     negative_goal_region: tuple[Floats, ...] = ()
+    """The polygons of the region that the step is to move its object out of, if there is one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One action on one object, with the arm motions that lead to it."""
+    """One action on one object, with the arm motions that lead to it. Poses are in m and rad in the base frame."""
 
     type: str
+    """The name of the action, such as `push_grasp`, `sweep` or `pick_up`."""
     object: str
+    """The name of the object that the action moves."""
     motions: tuple[Motion, ...]
+    """The motions, to be run one after another."""
     ends_at: Pose | None = None
-    """Where the object is expected to stand afterwards; None if it stays in the hand."""
+    """The pose at which the object is expected to stand afterwards, or None if it stays in the hand."""
     sketch: Sketch = field(default_factory=Sketch)
+    """The pose samples and polygons that show the step in a plot."""
     also_moves: tuple[str, ...] = ()
-    """Other objects that it pushes along, on purpose."""
+    """The names of the other objects that the step pushes along on purpose."""
     carrying: str = ""
-    """An object that is in the hand throughout, while the hand pushes the step's own."""
+    """The name of an object that is in the hand throughout, while the hand pushes the step's own; otherwise ""."""
     leaves: dict[str, Pose] = field(default_factory=dict)
-    """Where it is expected to leave each object that it moves."""
+    """The pose at which the step is expected to leave each object that it moves, by name."""
     outcomes: dict[str, Floats] = field(default_factory=dict)
-    """Where objects push each other, samples of `leaves`. One row of each belongs to one way that it may end."""
+    """`(samples, 3)` poses for each object in `leaves`, where objects push each other; otherwise empty.
+
+    The same row of every array belongs to one way in which the step may end.
+    """
 
     @property
     def held(self) -> str:
-        """The object that its motions' `holding` speaks of."""
+        """The name of the object that `Motion.holding` refers to in this step."""
         return self.carrying or self.object
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A sequence of actions that reaches a scene's goal, as timed joint motions that are ready to execute.
+
+    A plan is immutable. Poses are `(x, y, yaw)` of a shape's origin, in m and rad in the robot's base frame.
+    """
+
     robot: str
+    """The name of the robot that the plan is for."""
     arm_joints: tuple[str, ...]
+    """The names of the arm's joints, in the order of the columns of its trajectories."""
     hand_joints: tuple[str, ...]
+    """The names of the hand's joints, in the order of the columns of its trajectories."""
     object_poses: dict[str, Pose]
-    """The poses that it was planned for."""
+    """Each object's pose in the scene that the plan was made for, by name."""
     actions: tuple[Step, ...]
+    """The steps, in the order in which they run."""
     success_probability: float
+    """The estimated probability that the whole plan succeeds, from rollouts on particles drawn from the beliefs."""
     seed: int = 0
+    """The random seed that the plan was made with."""
     planning_time_s: float = 0.0
+    """The wall time spent on planning, without the two one-off costs below, in s. It is not saved."""
     compile_time_s: float = 0.0
+    """The wall time spent on compiling or loading kernels, in s. It is not saved."""
     cache_time_s: float = 0.0
+    """The wall time spent on filling disk caches, in s. It is not saved."""
     goto_planner: str = "builtin"
+    """The name of the planner that was asked for the free-space (`goto`) motions, such as `builtin` or `moveit`."""
     goto_fallbacks: tuple[str, ...] = ()
-    """Why some GoTo motions are the built-in planner's, although another was asked for."""
+    """The reasons why some `goto` motions are the built-in planner's, although another was asked for."""
     placement: Pose | None = None
-    """Where a new object is to stand."""
+    """The pose at which the new object of a `Place` goal is to stand, or None for other goals."""
     final_poses: dict[str, Pose] = field(default_factory=dict)
-    """Where each object that is not in the hand is expected to end."""
+    """The pose at which each object that is not in the hand is expected to end, by name."""
     grasp: Grasp | None = None
     """How the object sits in the hand, if the plan ends with one there."""
     below_min_success: bool = False
-    """Marks the best plan found when none was as likely to succeed as was asked. It is not executed unasked."""
+    """Whether this is only the best plan found, with none as likely to succeed as `min_success` asks.
+
+    Such a plan is executed only if the risk is explicitly accepted.
+    """
     pushes_searched: int = 0
+    """The number of candidate pushes that the search for a placement or a clearing tried. It is not saved."""
     first_action_probability: float | None = None
-    """Of a closed-loop plan, whose every action ends at home: the chance that the first goes well."""
+    """The probability that the first action succeeds, for a closed-loop plan; otherwise None.
+
+    Every action of a closed-loop plan ends with the arm at home.
+    """
     reveals: bool = False
-    """It only clears the view of where the target may be."""
+    """Whether the plan only clears the view of where a hidden target may be."""
     resumed: bool = False
-    """It is the rest of the plan before it."""
+    """Whether this is the remainder of the previous closed-loop plan, and not a new one. It is not saved."""
     source: object = field(default=None, repr=False)
-    """What the planner needs to check the rest of a closed-loop plan again. It is not saved."""
+    """The planner's own record, which it needs to check the rest of a closed-loop plan again. It is not saved."""
 
     @property
     def assurance(self) -> float:
-        """What `min_success` applies to. In closed loop, each later action is checked when its turn comes."""
+        """The probability that `min_success` applies to: the first action's in closed loop, or else the plan's.
+
+        In closed loop, each later action is checked when its turn comes.
+        """
         return self.success_probability if self.first_action_probability is None else self.first_action_probability
 
     @property
     def moved(self) -> set[str]:
+        """The names of all the objects that the plan moves on purpose."""
         return {name for step in self.actions for name in (step.object, *step.also_moves)}
 
     @property
     def motions(self) -> list[Motion]:
+        """The motions of all the steps, in the order in which they run."""
         return [motion for step in self.actions for motion in step.motions]
 
     @property
     def duration(self) -> float:
+        """The total duration of the motions, in s."""
         return sum(motion.trajectory.duration for motion in self.motions)
