@@ -1,1 +1,1 @@
-"""The scene, plan and regrasp task files."""
+"""Readers and writers of the scene, plan and regrasp task files."""

@@ -1,4 +1,4 @@
-"""The scene file: YAML or JSON, described in docs/scene-format.md."""
+"""Reading and writing of the scene file, which is YAML or JSON as described in docs/scene-format.md."""
 
 import json
 import os
@@ -23,29 +23,43 @@ from ..scene.surfaces import USUAL_FRICTION, Obstacle, Surface
 from ..scene.unseen import MAX_UNSEEN, Unseen
 
 SCENE_VERSION = 1
+"""The version of the format that is written, and the newest that is read."""
 ROBOT_FILE_SUFFIXES = (".yaml", ".yml", ".json")
+"""The endings that mark a scene's `robot` as the path of a file, and not the name of a built-in robot."""
+_OBJECT_FLAGS = ("graspable", "movable", "indirectly_pushable")
+"""The flags of an object, each of which is true unless the file says otherwise."""
 
 
 class _Cylinder(Section):
+    """The schema of a `cylinder` shape."""
+
     radius: Number
     height: Number
 
 
 class _Box(Section):
+    """The schema of a `box` shape."""
+
     size: Triple
 
 
 class _Prism(Section):
+    """The schema of a `prism` shape."""
+
     outline: Annotated[list[Pair], Field(min_length=3)]
     height: Number
 
 
 class _Mesh(Section):
+    """The schema of a `mesh` shape."""
+
     file: str
     scale: Number = 1.0
 
 
 class _Shape(Section):
+    """The schema of a `shape`, which must have exactly one of these keys."""
+
     cylinder: _Cylinder | None = None
     box: _Box | None = None
     prism: _Prism | None = None
@@ -53,29 +67,39 @@ class _Shape(Section):
 
 
 class SolidSection(Section):
+    """The keys that every object has, in a scene file and in a catalogue."""
+
     name: str
     shape: _Shape
     mass: Number
 
 
 class _Uncertain(SolidSection):
+    """The keys of an object with a belief about its pose, which at most one of these may give."""
+
     sigma: Triple | None = None
     covariance: Annotated[list[Triple], Field(min_length=3, max_length=3)] | None = None
     samples: Annotated[list[Triple], Field(min_length=1, max_length=MAX_SAMPLES)] | None = None
 
 
 class _Grasp(Section):
+    """The schema of the `grasp` in a `place` goal."""
+
     pose: Triple
     pitch: Number = 0.0
 
 
 class _Place(_Uncertain):
+    """The schema of a `place` goal's new object."""
+
     surface: str | None = None
-    source: Triple | None = Field(None, alias="from")
+    source: Triple | None = Field(default=None, alias="from")
     grasp: _Grasp | None = None
 
 
 class _Object(_Uncertain):
+    """The schema of an entry of `objects`."""
+
     pose: Triple
     graspable: bool = True
     movable: bool = True
@@ -84,6 +108,8 @@ class _Object(_Uncertain):
 
 
 class _Surface(Section):
+    """The schema of an entry of `surfaces`."""
+
     name: str
     center: Pair
     size: Pair
@@ -92,12 +118,16 @@ class _Surface(Section):
 
 
 class _Obstacle(Section):
+    """The schema of an entry of `obstacles`."""
+
     name: str
     center: Triple
     size: Triple
 
 
 class _Unseen(Section):
+    """The schema of an entry of `unseen`."""
+
     outline: Annotated[list[Pair], Field(min_length=3)]
     height: Number
     behind: str = ""
@@ -106,6 +136,8 @@ class _Unseen(Section):
 
 
 class _Goal(Section):
+    """The keys of every kind of `goal`. `_goal` checks that those given belong to one kind."""
+
     find: str | None = None
     height: Number | None = None
     retrieve: str | None = None
@@ -116,8 +148,10 @@ class _Goal(Section):
 
 
 class _Scene(Section):
+    """The schema of the whole file."""
+
     version: int
-    robot: str | None = "wam_barrett"
+    robot: str | None = Scene.robot
     start: list[Number] | None = None
     surfaces: Annotated[list[_Surface], Field(max_length=MAX_FIXTURES)]
     obstacles: Annotated[list[_Obstacle], Field(max_length=MAX_FIXTURES)] | None = None
@@ -130,11 +164,16 @@ class _Scene(Section):
 
 
 def example_scenes() -> dict[str, Path]:
+    """Return the paths of the bundled example scenes, by name."""
     return examples("scenes")
 
 
 def load_scene(source: str | os.PathLike[str]) -> Scene:
-    """Reads a scene file, or the bundled example of that name if there is no such file."""
+    """Read a scene file, or the bundled example of that name if there is no such file.
+
+    Raises:
+        InputError: If the file is unreadable or invalid. The message names the file, the field and the cause.
+    """
     path = find_example(source, "scenes", "scene")
     data = read_document(path)
     with within(f"{path}: "):
@@ -142,47 +181,57 @@ def load_scene(source: str | os.PathLike[str]) -> Scene:
 
 
 def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
-    """Builds a scene from parsed YAML or JSON. Paths in it are relative to `folder`."""
+    """Build a scene from parsed YAML or JSON, in which paths are relative to `folder`.
+
+    Raises:
+        InputError: If the data is invalid. The message names the field and the cause.
+    """
     check_version(data, SCENE_VERSION, "scene")
     file = validate(_Scene, data)
+
     surfaces = []
+    for index, surface in enumerate(file.surfaces):
+        with within(f"surfaces[{index}] ({surface.name})."):
+            x, y = surface.center
+            depth, width = surface.size
+            surfaces.append(Surface(surface.name, (x, y), (depth, width), surface.height, surface.friction))
+
     obstacles = []
-    objects = []
-    for index, top in enumerate(file.surfaces):
-        with within(f"surfaces[{index}] ({top.name})."):
-            x, y = top.center
-            depth, width = top.size
-            surfaces.append(Surface(top.name, (x, y), (depth, width), top.height, top.friction))
     for index, box in enumerate(file.obstacles or ()):
         with within(f"obstacles[{index}] ({box.name})."):
             obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+
+    objects = []
     for index, item in enumerate(file.objects or ()):
         with within(f"objects[{index}] ({item.name})."):
-            flags = item.model_dump(include={"graspable", "movable", "indirectly_pushable", "surface"})
+            options = item.model_dump(include={*_OBJECT_FLAGS, "surface"})
             shape = build_shape(item.shape, folder)
-            objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **flags))
+            objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **options))
+
     unseen = []
     for index, space in enumerate(file.unseen or ()):
         with within(f"unseen[{index}]."):
             unseen.append(Unseen(**dict(space)))
+
     robot = file.robot or "none"
     if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
         robot = str((folder / robot).absolute())
     return Scene(
-        surfaces,
-        objects,
-        _goal(file.goal, folder),
-        obstacles,
-        robot,
-        file.start,
-        file.stacks or (),
-        unseen,
-        file.camera,
-        file.missing or {},
+        surfaces=surfaces,
+        objects=objects,
+        goal=_goal(file.goal, folder),
+        obstacles=obstacles,
+        robot=robot,
+        start=file.start,
+        stacks=file.stacks or (),
+        unseen=unseen,
+        camera=file.camera,
+        missing=file.missing or {},
     )
 
 
 def build_shape(shape: _Shape, folder: Path) -> Shape:
+    """Build the shape that a file's `shape` section describes. A mesh's path is relative to `folder`."""
     kinds = [kind for kind, value in shape if value is not None]
     if len(kinds) != 1:
         raise InputError("shape: give exactly one of cylinder, box, prism and mesh")
@@ -209,6 +258,7 @@ def _belief(item: _Uncertain) -> Belief:
 
 
 def _goal(goal: _Goal | None, folder: Path) -> Goal | None:
+    """Build the goal of the one kind that the given keys belong to."""
     if goal is None:
         return None
     given = {key for key, value in goal if value is not None}
@@ -219,25 +269,30 @@ def _goal(goal: _Goal | None, folder: Path) -> Goal | None:
             return Find(goal.find, goal.height)
         if goal.clear is not None and given <= {"clear", "margin"}:
             return Clear(goal.clear, Clear.margin if goal.margin is None else goal.margin)
-    if (new := goal.place) is not None and given == {"place"}:
-        with within("goal.place."):
-            if new.source is None and _belief(new) is not CERTAIN:
-                raise InputError("from: missing; sigma, covariance and samples are about where the object starts")
-            with within("grasp."):
-                grasp = Grasp(as_pose(new.grasp.pose), new.grasp.pitch) if new.grasp else None
-            source = None if new.source is None else as_pose(new.source)
-            return Place(new.name, build_shape(new.shape, folder), new.mass, new.surface, source, _belief(new), grasp)
+        if goal.place is not None and given == {"place"}:
+            with within("place."):
+                return _place(goal.place, folder)
     raise InputError(
         "goal: give either 'retrieve' with the target's name (and an optional 'to'), or 'place', "
         "or 'clear' with the target's name (and an optional 'margin'), or 'find' (and an optional 'height')"
     )
 
 
+def _place(new: _Place, folder: Path) -> Place:
+    if new.source is None and _belief(new) is not CERTAIN:
+        raise InputError("from: missing; sigma, covariance and samples are about where the object starts")
+    with within("grasp."):
+        grasp = Grasp(as_pose(new.grasp.pose), new.grasp.pitch) if new.grasp else None
+    source = None if new.source is None else as_pose(new.source)
+    return Place(new.name, build_shape(new.shape, folder), new.mass, new.surface, source, _belief(new), grasp)
+
+
 def scene_to_data(scene: Scene) -> dict[str, Any]:
+    """Return a scene as the plain dicts, lists and scalars of its file, which `scene_from_data` reads back."""
     data: dict[str, Any] = {"version": SCENE_VERSION, "robot": scene.robot}
     if scene.start is not None:
         data["start"] = scene.start
-    data["surfaces"] = [{key: getattr(top, key) for key in _Surface.model_fields} for top in scene.surfaces]
+    data["surfaces"] = [{key: getattr(surface, key) for key in _Surface.model_fields} for surface in scene.surfaces]
     data["obstacles"] = [{key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles]
     data["objects"] = [_object_data(item) for item in scene.objects]
     if scene.stacks:
@@ -250,20 +305,35 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
         data["missing"] = dict(scene.missing)
     if scene.camera is not None:
         data["camera"] = scene.camera
-    if isinstance(scene.goal, Find):
-        data["goal"] = {"find": scene.goal.target} | ({"height": scene.goal.height} if scene.goal.height else {})
-    elif isinstance(scene.goal, Retrieve):
-        data["goal"] = {"retrieve": scene.goal.target} | ({"to": scene.goal.to} if scene.goal.to else {})
-    elif isinstance(scene.goal, Place):
-        goal = scene.goal
-        rest = {"surface": goal.surface, "from": goal.source, "grasp": goal.grasp and asdict(goal.grasp)}
-        data["goal"] = {"place": _solid_data(goal) | _belief_data(goal.belief) | {k: v for k, v in rest.items() if v}}
-    elif isinstance(scene.goal, Clear):
-        data["goal"] = {"clear": scene.goal.target, "margin": scene.goal.margin}
+    if goal := _goal_data(scene.goal):
+        data["goal"] = goal
+
+    # The trip through JSON turns every tuple and array into a list.
     return json.loads(json.dumps(data, default=lambda array: array.tolist()))
 
 
+def _goal_data(goal: Goal | None) -> dict[str, Any] | None:
+    """Return a file's `goal` section, or None if there is no goal or the format has no way to write it."""
+    if isinstance(goal, Find):
+        return {"find": goal.target} | _given({"height": goal.height})
+    if isinstance(goal, Retrieve):
+        return {"retrieve": goal.target} | _given({"to": goal.to})
+    if isinstance(goal, Place):
+        grasp = asdict(goal.grasp) if goal.grasp else None
+        options = _given({"surface": goal.surface, "from": goal.source, "grasp": grasp})
+        return {"place": _solid_data(goal) | _belief_data(goal.belief) | options}
+    if isinstance(goal, Clear):
+        return {"clear": goal.target, "margin": goal.margin}
+    return None
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the optional keys that have a value."""
+    return {key: value for key, value in options.items() if value}
+
+
 def _solid_data(solid: SceneObject | Place) -> dict[str, Any]:
+    """Return the keys of `SolidSection`. A shape of any other class is written as the prism of its outline."""
     shape = solid.shape
     fields: dict[str, Any]
     if isinstance(shape, Cylinder):
@@ -285,16 +355,23 @@ def _belief_data(belief: Belief) -> dict[str, Any]:
 
 def _object_data(item: SceneObject) -> dict[str, Any]:
     data = _solid_data(item) | {"pose": item.pose} | _belief_data(item.belief)
-    data |= {flag: False for flag in ("graspable", "movable", "indirectly_pushable") if not getattr(item, flag)}
-    return data | ({"surface": item.surface} if item.surface else {})
+    data |= {flag: False for flag in _OBJECT_FLAGS if not getattr(item, flag)}
+    return data | _given({"surface": item.surface})
 
 
 def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:
-    """Writes a scene with one part a line. Its values are in JSON's spelling, which YAML reads too."""
+    """Write a scene as JSON if the path ends in `.json`, or else as YAML.
+
+    The YAML has one surface, obstacle, object or unseen space a line, in JSON's spelling, which YAML reads too.
+
+    Raises:
+        InputError: If the file cannot be written. Any old file is then left as it is.
+    """
     data = scene_to_data(scene)
     if Path(path).suffix.lower() == ".json":
         write_text(Path(path), json.dumps(data, ensure_ascii=False) + "\n")
         return
+
     lines = []
     for key, value in data.items():
         if key in ("surfaces", "obstacles", "objects", "unseen") and value:

@@ -155,7 +155,7 @@ def test_objects_that_touch_are_fine(tmp_path):
     assert len(load(tmp_path, TEXT.replace("[0.6, 0.2, 0.0]", "[0.88, -0.05, 0.0]")).objects) == 2
 
 
-def crowd(objects, samples):
+def scene_data_with(objects, samples):
     data = parse_document(TEXT)
     can = {"shape": {"cylinder": {"radius": 0.01, "height": 0.1}}, "mass": 0.1}
     data["objects"] = [
@@ -166,7 +166,7 @@ def crowd(objects, samples):
 
 
 def test_the_stated_limits_are_accepted(tmp_path):
-    scene = load(tmp_path, "# as YAML\n" + json.dumps(crowd(500, 20_000)))
+    scene = load(tmp_path, "# as YAML\n" + json.dumps(scene_data_with(500, 20_000)))
     assert len(scene.objects) == 500 and len(scene.objects[0].belief.poses) == 20_000
 
 
@@ -175,7 +175,7 @@ def test_the_stated_limits_are_accepted(tmp_path):
     ("objects", "samples", "field"), [(501, 1, "objects"), (30_000, 1, "objects"), (1, 200_000, "samples")]
 )
 def test_more_is_refused_quickly(tmp_path, start, objects, samples, field):
-    text = start + json.dumps(crowd(objects, samples))
+    text = start + json.dumps(scene_data_with(objects, samples))
     began = time.process_time()
     with pytest.raises(InputError, match=f"{field}.*limit"):
         load(tmp_path, text)
