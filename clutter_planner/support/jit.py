@@ -77,11 +77,23 @@ def _compile(function: _Function, **options: Any) -> _Function:
     config.CACHE_DIR = str(root / kernel_digest(sys.modules[function.__module__]))
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
     try:
-        return _with_fast_loading(numba.njit(cache=True, **options)(function))
+        return _with_fast_loading(_found_by_digest(numba.njit(cache=True, **options)(function), config.CACHE_DIR))
     except RuntimeError:  # No folder anywhere is writable.
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = usual_cache_dir
+
+
+def _found_by_digest(dispatcher: Any, folder: str) -> Any:
+    """Keep a kernel directly in its digest's folder, so that every copy of the same source shares it, and return it.
+
+    numba would add the source's path and time of change, and so compile again in each clone and after each build.
+    """
+    cache: Any = getattr(dispatcher, "_cache", None)
+    # These are private to numba, so a version that lacks them keeps its own way. So does an unwritable folder.
+    if hasattr(cache, "_cache_file") and hasattr(cache, "_impl") and cache.cache_path.startswith(folder):
+        cache._cache_file = type(cache._cache_file)(folder, cache._impl.filename_base, Path(folder).name)
+    return dispatcher
 
 
 def _with_fast_loading(dispatcher: Any) -> Any:

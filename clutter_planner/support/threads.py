@@ -22,7 +22,7 @@ def thread_count() -> int:
     if not (given := os.environ.get("CLUTTER_PLANNER_THREADS")):
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return min(cores or 1, _MAX_DEFAULT_THREADS)
-    if not given.isdecimal() or not 1 <= int(given[:9]) <= 256:
+    if not (given.isdecimal() and len(given) <= 3 and 1 <= int(given) <= 256):
         raise InputError(f"CLUTTER_PLANNER_THREADS: must be a whole number from 1 to 256, not '{given}'")
     return int(given)
 

@@ -24,6 +24,20 @@ print(caller(Pair(10.0, 20.0)), "cached" if caller.stats.cache_hits else "compil
 """
 
 
+def write_sources(folder):
+    for name, text in SOURCES.items():
+        (folder / "rooms" / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / "rooms" / name).write_text(text)
+    return folder
+
+
+def run(folder):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder.parent / "cache")}
+    return subprocess.check_output(
+        [sys.executable, "-B", "-c", PROGRAM], cwd=folder, env=environment, text=True
+    ).strip()
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "result"),
     [
@@ -35,15 +49,10 @@ print(caller(Pair(10.0, 20.0)), "cached" if caller.stats.cache_hits else "compil
     ids=["a kernel two folders away", "a constant", "a named tuple's fields", "a kernel that it does not call"],
 )
 def test_an_edit_rebuilds_just_the_kernels_that_depend_on_it(tmp_path, file, old, new, result):
-    for name, text in SOURCES.items():
-        (tmp_path / "rooms" / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / "rooms" / name).write_text(text)
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(write_sources(tmp_path / "clone")) == "22.0 compiled"
+    (tmp_path / "clone" / "rooms" / file).write_text(SOURCES[file].replace(old, new))
+    assert run(tmp_path / "clone") == result
 
-    def run():
-        command = [sys.executable, "-B", "-c", PROGRAM]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
 
-    assert run() == "22.0 compiled"
-    (tmp_path / "rooms" / file).write_text(SOURCES[file].replace(old, new))
-    assert run() == result
+def test_another_copy_of_the_same_source_compiles_nothing(tmp_path):
+    assert [run(write_sources(tmp_path / name)) for name in ("one", "two")] == ["22.0 compiled", "22.0 cached"]

@@ -262,7 +262,7 @@ class Scene:
         object.__setattr__(self, "stacks", tuple(map(tuple, self.stacks)))
         names = [item.name for item in self.objects] + [box.name for box in self.obstacles]
         for index, stack in enumerate(self.stacks):
-            for name in set(stack) - set(names):
+            for name in sorted(set(stack) - set(names)):
                 raise InputError(f"stacks[{index}]: no object or obstacle is named '{name}'; {suggest(name, names)}")
 
         stacked = {name for stack in self.stacks for name in stack}
