@@ -12,20 +12,36 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
-from ...actions.context import PlanningContext
+from ...actions.context import PlanningContext, RiskBudget
 from ...actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request, Vacate, not_yet
 from ...world.geometry.volumes import EMPTY, Volume, union
 
-# An object yet to be planned for costs more than its one action, since it may need others moved.
-_PENDING_COST = 1.9
-_REPEAT_COST = 0.6
-_SIBLING_COST = 0.2
-_STALL_COST = 0.4
-_ESTIMATE_DOUBT = 0.2
-_MOST_DOUBT = 0.5
-_TRIES_PER_TURN = 25
-_MAX_CHILDREN = 60
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The costs and limits of the backward search. Costs are in actions: moving one object costs 1."""
+
+    pending_cost: float = 1.9
+    """For each object yet to be planned for. It is more than its one action, since it may need others moved."""
+    family_cost: float = 0.6
+    """For each earlier node with the same objects moved and still to move, since those tend to share a fate."""
+    sibling_cost: float = 0.2
+    """Delays a node's next child, for each that it has given for the same object."""
+    stall_cost: float = 0.4
+    """Delays a node for each visit in which no option for an object works out."""
+    doubt_per_choice: float = 0.2
+    """Added to the estimates of untried options, for each worked-out choice that is waiting to be taken."""
+    max_doubt: float = 0.5
+    """The most that is added in that way."""
+    tries_per_visit: int = 25
+    """How many options for one object are worked out before other nodes get a turn."""
+    max_children: int = 60
+    """The most children that a node gives for one object."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,74 +49,119 @@ class Choice:
     """A move as a part of a plan."""
 
     action: str
+    """The name of the action that makes the move."""
     index: int
+    """The object that is moved."""
     move: Move
     cost: float
+    """In actions: one for each object in the way, plus the risk to the rest and the move's extra cost."""
     in_the_way: frozenset[int]
+    """The objects that must be moved earlier."""
     region: Volume
-    """The negative goal region that it had to leave."""
+    """The negative goal region that the object had to leave."""
 
 
-class _Choices:
+class _ChoiceStream:
     """Merges the actions' options for one request, and works them out only as they come to the front."""
 
     def __init__(self, actions: Sequence[Action], request: Request, tick: Callable[[], None]) -> None:
-        self.request = request
+        self._request = request
         self._tick = tick
-        self.given = 0
-        named = [_named(action, request) for action in actions]
+        self._taken = 0
+        named = [_named_options(action, request) for action in actions]
         self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
-        self._waiting = next(self._options, None)
+        self._untried = next(self._options, None)
         self._ready: list[Choice] = []
 
     @property
     def exhausted(self) -> bool:
-        return (self._waiting is None and not self._ready) or self.given >= _MAX_CHILDREN
+        """Whether no more choices are to be had."""
+        return (self._untried is None and not self._ready) or self._taken >= _TUNING.max_children
 
     def peek(self) -> Choice | None:
-        """The best choice left, or None if a turn's tries have not found one."""
-        for _ in range(_TRIES_PER_TURN):
-            # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
-            doubt = min(_ESTIMATE_DOUBT * len(self._ready), _MOST_DOUBT)
-            if self._waiting is None or (self._ready and self._ready[0].cost <= self._waiting[1].cost + doubt):
+        """Return the best choice left without taking it, or None if one visit's tries have not found any."""
+        for _ in range(_TUNING.tries_per_visit):
+            if self._untried is None:
                 break
-            name, option = self._waiting
-            self._waiting = next(self._options, None)
+            name, option = self._untried
+            # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
+            doubt = min(_TUNING.doubt_per_choice * len(self._ready), _TUNING.max_doubt)
+            if self._ready and self._ready[0].cost <= option.cost + doubt:
+                break
+
+            self._untried = next(self._options, None)
             self._tick()
-            if (move := option.work_out()) is None or (cost := float(self.request.cost(move.risks))) >= IMPOSSIBLE:
-                continue
-            request = self.request
-            region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
-            self._ready.append(
-                Choice(name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region)
-            )
-            self._ready.sort(key=lambda choice: choice.cost)
+            if choice := self._work_out(name, option):
+                self._ready.append(choice)
+                self._ready.sort(key=lambda ready: ready.cost)
         return self._ready[0] if self._ready else None
 
     def take(self) -> Choice:
-        self.given += 1
+        """Remove and return the choice that `peek` has just found."""
+        self._taken += 1
         return self._ready.pop(0)
 
+    def _work_out(self, name: str, option: Option) -> Choice | None:
+        request = self._request
+        move = option.work_out()
+        if move is None:
+            return None
+        cost = float(request.cost(move.risks))
+        if cost >= IMPOSSIBLE:
+            return None
+        region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
+        return Choice(name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region)
 
-def _named(action: Action, request: Request) -> Iterator[tuple[str, Option]]:
+
+def _named_options(action: Action, request: Request) -> Iterator[tuple[str, Option]]:
     return ((action.name, option) for option in action.options(request))
 
 
 @dataclass(eq=False)
 class _Node:
+    """The end of a plan, and the objects that must be moved before it can run."""
+
     choices: tuple[Choice, ...]
     """In the order of execution: the one planned last comes first."""
     pending: frozenset[int]
-    handicap: float
-    streams: dict[int, _Choices] = field(default_factory=dict)
+    """The objects that are in the way of those choices, and have no move yet."""
+    handicap: float = 0.0
+    """In actions. It delays the node without being a cost of its plan."""
+    streams: dict[int, _ChoiceStream] = field(default_factory=dict)
+    """The ways to move each pending object."""
 
     @property
     def cost(self) -> float:
-        done = sum(1 + choice.cost - len(choice.in_the_way) for choice in self.choices)
-        return done + _PENDING_COST * len(self.pending) + self.handicap
+        """The estimated cost of a whole plan that ends like this, with the handicap, in actions."""
+        # An object in the way is counted by its own choice, or as pending.
+        planned = sum(1 + choice.cost - len(choice.in_the_way) for choice in self.choices)
+        return planned + _TUNING.pending_cost * len(self.pending) + self.handicap
+
+
+class _Entry(NamedTuple):
+    """A node's place in the queue."""
+
+    cost: float
+    order: int
+    """Breaks ties: first in, first out."""
+    blame: float
+    """How much of `cost` is blame for the node's choices."""
+    node: _Node
+    expand: Callable[[], None] | None
+    """What to do when its turn comes; None if the node is a complete plan."""
 
 
 class BackwardSearch:
+    """A best-first search for sequences of moves that end with one object meeting a goal.
+
+    Args:
+        context: The scene before the first move.
+        actions: The actions that are allowed.
+        target: The index of the object that the last move is for.
+        goal: What the last move must achieve.
+        tick: Is called before each expensive step, and may raise to end the search.
+    """
+
     def __init__(
         self,
         context: PlanningContext,
@@ -109,99 +170,119 @@ class BackwardSearch:
         goal: Goal,
         tick: Callable[[], None],
     ) -> None:
-        """`tick` is called before each dear step, and may raise to end the search."""
         self.context = context
         self._actions = actions
+        self._target = target
         self._goal = goal
         self._tick = tick
         self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
-        self._queue: list[tuple[float, int, float, _Node, Callable[[], None] | None]] = []
+        self._queue: list[_Entry] = []
         self._order = count()
         self._blame: dict[Choice, float] = defaultdict(float)
         self._families: Counter[tuple[frozenset[int], frozenset[int]]] = Counter()
         self.dead_ends: Counter[int] = Counter()
         """How often each object could not be moved when it had to be."""
         self.first_blockers: frozenset[int] | None = None
-        """What stands in the way of the best move of the target."""
-        self._target = target
+        """The objects in the way of the target's best move; None until a move of the target is found."""
         self._restart()
+
+    def plans(self) -> Iterator[tuple[Choice, ...] | None]:
+        """Yield sequences of moves in their order of execution, the most promising first.
+
+        None follows each step that completes no plan, so that the caller can attend to something else.
+        """
+        while self._queue:
+            self._tick()
+            entry = heapq.heappop(self._queue)
+            blame = sum(self._blame.get(choice, 0.0) for choice in entry.node.choices)
+            if blame > entry.blame:
+                self._enqueue(entry.cost + blame - entry.blame, entry.node, entry.expand, blame)
+            elif entry.expand:
+                entry.expand()
+                yield None
+            else:
+                yield entry.node.choices
+
+    def blame(self, choice: Choice, cost: float) -> None:
+        """Set every plan with this choice back by `cost` actions, once it has done worse than the search expected."""
+        self._blame[choice] += cost
 
     def _restart(self) -> None:
         self._queue.clear()
         self._families.clear()
-        self._visit(_Node((), frozenset({self._target}), 0.0))
+        self._add(_Node(choices=(), pending=frozenset({self._target})))
 
-    def blame(self, choice: Choice, cost: float) -> None:
-        """Sets back every plan with this choice, once it has done worse than the search expected."""
-        self._blame[choice] += cost
+    def _enqueue(self, cost: float, node: _Node, expand: Callable[[], None] | None, blame: float = 0.0) -> None:
+        heapq.heappush(self._queue, _Entry(cost, next(self._order), blame, node, expand))
 
-    def plans(self) -> Iterator[tuple[Choice, ...] | None]:
-        """Yields None after each step that completes no plan, so that the caller can attend to something else."""
-        while self._queue:
-            self._tick()
-            cost, _, blamed, node, resume = heapq.heappop(self._queue)
-            blame = sum(self._blame.get(choice, 0.0) for choice in node.choices)
-            if blame > blamed:
-                heapq.heappush(self._queue, (cost + blame - blamed, next(self._order), blame, node, resume))
-                continue
-            if resume:
-                resume()
-            yield None if resume else node.choices
-
-    def _push(self, cost: float, node: _Node, resume: Callable[[], None] | None) -> None:
-        heapq.heappush(self._queue, (cost, next(self._order), 0.0, node, resume))
-
-    def _visit(self, node: _Node) -> None:
-        self._push(node.cost, node, partial(self._open, node) if node.pending else None)
+    def _add(self, node: _Node) -> None:
+        self._enqueue(node.cost, node, partial(self._open, node) if node.pending else None)
 
     def _open(self, node: _Node) -> None:
-        """Earlier actions only ever get harder, so a node lives only if every pending object can move now."""
+        """Branch on each pending object, provided that all can move now: earlier actions only ever get harder."""
         for index in sorted(node.pending, key=lambda index: (-self.dead_ends[index], index)):
             if index not in node.streams:
-                node.streams[index] = _Choices(self._actions, self._request(node, index), self._tick)
-            if node.streams[index].peek() is None:
-                if node.streams[index].exhausted:
-                    self.dead_ends[index] += 1
-                    if node.choices and self.dead_ends[index] == 1 and not self._can_move(index):
-                        self._immovable |= {index}
-                        self._restart()
-                else:
-                    node.handicap += _STALL_COST
-                    self._visit(node)
-                return
+                node.streams[index] = _ChoiceStream(self._actions, self._request(node, index), self._tick)
+            stream = node.streams[index]
+            if stream.peek() is not None:
+                continue
+            if stream.exhausted:
+                self._note_dead_end(node, index)
+            else:
+                node.handicap += _TUNING.stall_cost
+                self._add(node)
+            return
+
         for index in sorted(node.pending):
-            self._branch(node, index, 0.0)
+            self._branch(node, index, delay=0.0)
+
+    def _note_dead_end(self, node: _Node, index: int) -> None:
+        """Count a failure to move an object. If nothing could ever move it, start again and avoid it."""
+        self.dead_ends[index] += 1
+        if node.choices and self.dead_ends[index] == 1 and not self._can_move(index):
+            self._immovable |= {index}
+            self._restart()
 
     def _can_move(self, index: int) -> bool:
-        """Whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
+        """Return whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
         request = Request(self.context, index, Vacate(EMPTY))
         return any(option.work_out is not not_yet for action in self._actions for option in action.options(request))
 
     def _request(self, node: _Node, index: int) -> Request:
+        """Return the request to move an object just before the node's choices."""
         avoid = self._immovable | {choice.index for choice in node.choices}
         if not node.choices:
             return Request(self.context, index, self._goal, avoid)
-        region = union([node.choices[0].region, node.choices[0].move.volume])
+        following = node.choices[0]
+        region = union([following.region, following.move.volume])
         return Request(self.context, index, Vacate(region), avoid, node.pending - {index})
 
     def _branch(self, node: _Node, index: int, delay: float) -> None:
+        """Add the child for the best way left to move one object, and queue the node for the next best."""
         stream = node.streams[index]
         if stream.peek() is None:
-            delay += _STALL_COST
+            delay += _TUNING.stall_cost
             cost = node.cost + delay
         else:
             choice = stream.take()
             if self.first_blockers is None:
                 self.first_blockers = choice.in_the_way
-            choices = (choice, *node.choices)
-            pending = node.pending - {index} | choice.in_the_way
-            child = _Node(choices, pending, 0.0)
-            delay += _SIBLING_COST
+            child = _Node((choice, *node.choices), (node.pending - {index}) | choice.in_the_way)
+            delay += _TUNING.sibling_cost
             cost = max(child.cost, node.cost) + delay
-            # Nodes with the same objects moved and still to move tend to share a fate, so others get a turn.
-            family = (frozenset(made.index for made in choices), pending)
-            child.handicap = _REPEAT_COST * self._families[family] if pending else 0.0
+
+            family = (frozenset(made.index for made in child.choices), child.pending)
+            if child.pending:
+                child.handicap = _TUNING.family_cost * self._families[family]
             self._families[family] += 1
-            self._visit(child)
+            self._add(child)
+
         if not stream.exhausted:
-            self._push(cost, node, partial(self._branch, node, index, delay))
+            self._enqueue(cost, node, partial(self._branch, node, index, delay))
+
+
+def with_risk_budget(context: PlanningContext, risk_budget: RiskBudget) -> PlanningContext:
+    """Return the same scene and particles under a risk budget: the context itself if it has that one already."""
+    if risk_budget is context.risk_budget:
+        return context
+    return PlanningContext(context.layout, context.robot, context.particles, risk_budget, context.may_push)

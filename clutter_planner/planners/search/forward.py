@@ -1,15 +1,17 @@
-"""A forward search over shoves, for crowds in which nothing can move alone.
+"""The forward search over chain pushes, for clutter in which no object can move alone.
 
 It is led by footprints, any one of which would do once it is empty: those of grasps, or of ways to set an object
-down. Shoves go for the objects in the emptiest footprints and for their neighbours, and are ranked by how far they
+down. Pushes aim at the objects in the emptiest footprints and at their neighbours, and are ranked by how far they
 empty them. An object may move any number of times.
 """
 
 import heapq
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
+from inspect import GEN_CLOSED, getgeneratorstate
+from itertools import count, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,61 +21,106 @@ from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...mechanics.pushing.chains import STATION
-from ...support.arrays import Floats, Ints, floats
-from ...world.geometry.gaps import gaps, intrusions
+from ...support.arrays import Ints
 from ...world.geometry.volumes import EMPTY
 from .backward import Choice
+from .intrusion import Footprints, IntrusionMeter, over_particles
 
-MAX_SHOVES = 6
-MAX_STATIONS = 64
-_FOOTPRINTS = 32
-_AIMS = 6
-_TRACED = 200
-_LOOK_EVERY = 4
-_TRIES_PER_TURN = 10
-_CHILDREN_PER_TURN = 2
-_MOST_CHILDREN = 24
-_MAX_LOST = 0.04
-_FIXED_WEIGHT = 5.0
-# Costs are in metres of intrusion.
-_SHOVE_COST = 0.02
-_TRAVEL_COST = 0.02
-_LOSS_COST = 0.6
-_TURN_COST = 0.015
+MAX_PUSHES = 6
+"""The most pushes in a row, which bounds the depth of the search."""
 WORTH_A_TRY = 0.02
-_DOUBT = 0.04
-_WIDEN = 0.08
-_EFFORT_OF_TRACING = 25
-_EFFORT_OF_A_TRY = 5
-_LEAST_GAIN = 0.15
-_LONG = 16
+"""m of intrusion. Below this a footprint is so nearly empty that callers try to finish the plan from there."""
 
 
-@dataclass(frozen=True, eq=False)
-class Footprints:
-    extents: Floats
-    """(footprints, pieces, directions), as `intrusions` takes them."""
-    height: float
-    """Of the space that must be empty."""
-    owner: int
-    """The object that they are for."""
-    moves_along: bool = False
-    """Whether they are about that object's centre, wherever it is."""
-    costs: Floats | float = 0.0
-    bottoms: Floats | float = -1e3
-    """Of each piece. What is lower may stand under it."""
+@dataclass(frozen=True)
+class _Tuning:
+    """The costs and limits of the forward search. Costs are in metres of intrusion, and lengths in `STATION`s."""
+
+    push_cost: float = 0.02
+    """For each push. A push may also leave the intrusion this much worse, and still be kept."""
+    travel_cost: float = 0.02
+    """Per metre that the hand travels."""
+    failure_cost: float = 0.6
+    """Times the share of particles in which the push cannot go its whole length."""
+    max_failures: float = 0.04
+    """The greatest such share that is accepted."""
+    same_sector_cost: float = 0.015
+    """For each better push in the same sector of directions, since those tend to share a fate."""
+    sector_width: int = 6
+    """The heading indices in one such sector, which make 30 degrees."""
+    revisit_cost: float = 0.015
+    """Added each time that a node returns to the queue, so that others get a turn."""
+    max_root_priority: float = 0.08
+    """The root returns to the queue at no more than this, so that other first pushes are soon tried."""
+    doubtful_intrusion: float = 0.04
+    """A node is queued as if it had at least this. If it had the room that it seems to, it would be the last."""
+
+    max_stations: int = 64
+    """The longest push that is traced for ranking."""
+    station_stride: int = 4
+    """The spacing of the lengths that are compared when ranking, and the shortest push."""
+    least_motion: float = 0.01
+    """m or rad. A push that moves no object by more than this is useless."""
+    least_gain: float = 0.15
+    """The share of the intrusion that a short push must promise to remove, to be tried."""
+    long_push: int = 16
+    """A push of this length or more is tried whatever it promises."""
+
+    pushes_traced: int = 200
+    """About how many of a node's pushes are traced for ranking. They are drawn at random."""
+    pushes_tried: int = 24
+    """The most of those, best first, that are traced in every particle."""
+    tries_per_visit: int = 10
+    """A node returns to the queue after this many tries."""
+    children_per_visit: int = 2
+    """A node returns sooner once it has given this many children."""
+    ranking_effort: int = 25
+    """The selector's effort that ranking a node's pushes counts for."""
+    try_effort: int = 5
+    """The selector's effort that trying one push counts for."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(eq=False)
 class Node:
+    """An arrangement of the objects, and the pushes that lead to it."""
+
     context: PlanningContext
+    """The scene after the pushes."""
     choices: tuple[Choice, ...]
+    """The pushes, in the order of execution."""
     intrusion: float
+    """m. How far objects still reach into the emptiest footprint."""
     cost: float
-    children: Iterator["Node | None"] | None = None
+    """Of the pushes, in metres of intrusion."""
+    children: Generator["Node | None", None, None] | None = None
+    """The tries that are left, from the node's first visit on."""
+
+
+class _RankedPush(NamedTuple):
+    """One push at its best length, as traced roughly in the likeliest particle."""
+
+    score: float
+    """The intrusion that it leaves plus its costs, in metres."""
+    push: ChainPushes
+    stations: int
 
 
 class ForwardSearch:
+    """A best-first search for sequences of chain pushes that empty one of some footprints.
+
+    Args:
+        actions: The kinds of push that are allowed.
+        context: The scene before the first push, with the likeliest particle first.
+        simulator: Traces pushes on the surface that is to be cleared.
+        footprints: The regions of which one is to be emptied.
+        grip: The object that is in the hand during the pushes, if any.
+        tick: Is told the effort of each expensive step beforehand, and may raise to end the search.
+        rng: Draws the pushes that are traced.
+    """
+
     def __init__(
         self,
         actions: Sequence[ChainPushAction],
@@ -87,151 +134,131 @@ class ForwardSearch:
         self._actions = actions
         self._root = context
         self._simulator = simulator
-        self._footprints = footprints
         self._tick = tick
         self._rng = rng
-        self._layout = context.layout
-        self._tools = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
-        self._anchor = footprints.owner if footprints.moves_along else -1
-        self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
-        self._weights = np.zeros(len(simulator.movable))
-        present = simulator.between(0.0, footprints.height, but=footprints.owner)
-        self._weights[present] = np.where(
-            simulator.movable[present], 1.0, _FIXED_WEIGHT * self._layout.presence[present] ** 2
-        )
-        self.searched = 0
+        self._action_of = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
+        self._meter = IntrusionMeter(context.layout, simulator, footprints)
+        self.pushes_searched = 0
+        """How many pushes have been traced for ranking."""
 
     def nodes(self) -> Iterator[Node | None]:
-        """New arrangements, from the most promising on, and the shoves that lead to each; None for a pause."""
+        """Yield new arrangements, from the most promising on, and None as a pause after each push that is no use."""
         if not self._actions:
             return
         order = count()
-        intrusion = self._least(self._root.particles)
-        queue = [(0.0, next(order), Node(self._root, (), intrusion, 0.0))]
+        root = Node(self._root, choices=(), intrusion=self._meter.least(self._root.particles), cost=0.0)
+        queue = [(0.0, next(order), root)]
         while queue:
             priority, _, node = heapq.heappop(queue)
-            node.children = node.children or self._children(node)
-            made = 0
-            for _, child in zip(range(_TRIES_PER_TURN), node.children, strict=False):
-                made += bool(child)
+            if node.children is None:
+                node.children = self._children(node)
+
+            found = 0
+            for child in islice(node.children, _TUNING.tries_per_visit):
                 yield child
-                if child and len(child.choices) < MAX_SHOVES:
-                    # It would have been the last if it had as much room as it seems to.
-                    doubt = max(_DOUBT - child.intrusion, 0.0)
+                if child is None:
+                    continue
+                if len(child.choices) < MAX_PUSHES:
+                    doubt = max(_TUNING.doubtful_intrusion - child.intrusion, 0.0)
                     heapq.heappush(queue, (child.intrusion + child.cost + doubt, next(order), child))
-                if made == _CHILDREN_PER_TURN:
+                found += 1
+                if found == _TUNING.children_per_visit:
                     break
-            if node.children.gi_frame is not None:  # type: ignore[attr-defined]
-                again = priority or min(node.intrusion, _WIDEN)
-                heapq.heappush(queue, (again + _TURN_COST, next(order), node))
 
-    def _measure(self, particles: Floats, rows: Ints | slice = slice(None), weights: Floats | None = None) -> Floats:
-        footprints = self._footprints
-        weights = self._weights if weights is None else weights
-        found = intrusions(
-            floats(footprints.extents[rows]),
-            floats(self._bottoms[rows]),
-            self._layout.outlines,
-            floats(particles),
-            weights,
-            self._anchor,
-        )
-        if footprints.moves_along:
-            found += self._astray(particles[:, footprints.owner])[:, None]
-        return found + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
+            if getgeneratorstate(node.children) != GEN_CLOSED:
+                if priority == 0:  # The root's first visit.
+                    priority = min(node.intrusion, _TUNING.max_root_priority)
+                heapq.heappush(queue, (priority + _TUNING.revisit_cost, next(order), node))
 
-    def _astray(self, poses: Floats) -> Floats:
-        """Footprints suit their object as it stood: they may be out of reach once it moves, or askew once it turns."""
-        start = self._layout.nominal[self._anchor]
-        shape = self._layout.scene.objects[self._anchor].shape
-        outward = np.abs(np.hypot(poses[:, 0], poses[:, 1]) - np.hypot(*start[:2]))
-        return 0.4 * np.maximum(outward - 0.05, 0.0) + 0.02 * np.abs(poses[:, 2] - start[2]).clip(max=1) * bool(
-            shape.symmetry_angle
-        )
-
-    def _emptiest(self, particles: Floats) -> Ints:
-        """Some of the best footprints, thinned so that they are not all alike."""
-        order = np.argsort(self._measure(particles[:1])[0], kind="stable")
-        return order[np.unique(np.geomspace(1, min(len(order), 10 * _FOOTPRINTS), _FOOTPRINTS + 8).astype(int)) - 1]
-
-    def _least(self, particles: Floats) -> float:
-        """The worst worlds count, since a plan has to work in nearly all of them."""
-        return float(np.quantile(self._measure(particles, self._emptiest(particles)), 0.9, axis=0).min())
-
-    def _aims(self, particles: Floats, rows: Ints) -> list[int]:
-        layout = self._layout
-        movable = np.flatnonzero(self._simulator.movable)
-        shares = [self._measure(particles[:4], rows[:12], np.eye(1, len(self._weights), i)[0]) for i in movable]
-        base = self._measure(particles[:4], rows[:12], 0 * self._weights)
-        blame = ((np.array(shares) > base).mean(axis=1) / np.arange(1, base.shape[1] + 1)).sum(axis=1)
-        blame[movable == self._footprints.owner] = 0.0
-        for index in movable[np.argsort(-blame, kind="stable")[: min(np.count_nonzero(blame), 2)]].tolist():
-            near = gaps(layout.outlines, layout.bounding_radii, floats(particles[:1]), index, movable, 0.05)[0]
-            blame += 0.05 - near.clip(0.0)
-        return list(movable[np.argsort(-blame, kind="stable")[: min(np.count_nonzero(blame), _AIMS)]].tolist())
-
-    def _children(self, node: Node) -> Iterator[Node | None]:
-        """One for each shove that is tried, the likeliest to help first; None for one that does not."""
-        self._tick(_EFFORT_OF_TRACING)
+    def _children(self, node: Node) -> Generator[Node | None, None, None]:
+        """Try pushes, the likeliest to help first. Yield the node that each leads to, or None if it is no use."""
+        self._tick(_TUNING.ranking_effort)
         particles = node.context.particles
-        rows = self._emptiest(node.context.particles)
+        rows = self._meter.shortlist(particles)
+        ranked = _spread_over_directions(self._ranked_pushes(node.context, rows))
+
+        intrusion = self._meter.measure(particles[:1], rows).min()
+        for score, push, stations in ranked[: _TUNING.pushes_tried]:
+            if score > intrusion * (1 - _TUNING.least_gain) and stations < _TUNING.long_push:
+                continue
+            self._tick(_TUNING.try_effort)
+            yield self._child(node, push, stations, rows)
+
+    def _ranked_pushes(self, context: PlanningContext, rows: Ints) -> list[_RankedPush]:
+        """Score a random sample of the pushes at objects that obstruct the footprints `rows`, the best first."""
         batches = [
-            action.pushes(node.context, self._simulator, tool, aim)
-            for aim in self._aims(particles, rows)
-            for tool, action in self._tools.items()
+            action.pushes(context, self._simulator, tool, aim)
+            for aim in self._meter.objects_to_push(context.particles, rows)
+            for tool, action in self._action_of.items()
             if tool.rules.direct[aim]
         ]
-        share = _TRACED / max(sum(len(batch.aims) for batch in batches), 1)
+        share = _TUNING.pushes_traced / max(sum(len(batch.aims) for batch in batches), 1)
+
         ranked = []
         for batch in batches:
-            if len((batch := batch.select(np.flatnonzero(self._rng.random(len(batch.aims)) < share))).aims):
-                ranked += self._ranked(node.context, batch, rows)
-        ranked.sort(key=lambda entry: entry[0])
-        now = self._measure(particles[:1], rows).min()
-        # Shoves in one direction tend to share a fate, so each sets back the rest.
-        kinds: Counter[int] = Counter()
-        for number, (score, shove, stations) in enumerate(ranked):
-            kind = int(shove.directions[0]) // 6
-            ranked[number] = (score + _TURN_COST * kinds[kind], shove, stations)
-            kinds[kind] = kinds[kind] + 1
-        for score, shove, stations in sorted(ranked, key=lambda entry: entry[0])[:_MOST_CHILDREN]:
-            if score > now * (1 - _LEAST_GAIN) and stations < _LONG:
-                continue
-            self._tick(_EFFORT_OF_A_TRY)
-            yield self._child(node, shove, stations, rows)
+            sample = batch.select(np.flatnonzero(self._rng.random(len(batch.aims)) < share))
+            if len(sample.aims):
+                ranked += self._scored(context, sample, rows)
+        return sorted(ranked, key=lambda entry: entry.score)
 
-    def _ranked(self, context: PlanningContext, batch: ChainPushes, rows: Ints) -> list[tuple[float, ChainPushes, int]]:
-        self.searched += len(batch.aims)
-        poses, reached, _ = batch.trace(self._simulator, MAX_STATIONS, context.particles[:1], rough=True)
-        stations = np.arange(_LOOK_EVERY, MAX_STATIONS + 1, _LOOK_EVERY)
-        ends = batch.poses[:, None] + STATION * stations[:, None] * np.pad(batch.along, ((0, 0), (0, 1)))[:, None]
-        usable = (
-            context.robot.reach(batch.tool.preshape, self._simulator.surface.height).reachable(ends).cumprod(axis=1) > 0
-        )
-        usable &= (stations <= reached[:, None]) & (np.abs(poses[:, stations] - poses[:, :1]).max(axis=(2, 3)) > 0.01)
+    def _scored(self, context: PlanningContext, batch: ChainPushes, rows: Ints) -> list[_RankedPush]:
+        """Trace a batch roughly in the likeliest particle, and return each usable push at its best length."""
+        self.pushes_searched += len(batch.aims)
+        poses, reached, _ = batch.trace(self._simulator, _TUNING.max_stations, context.particles[:1], rough=True)
+        lengths = np.arange(_TUNING.station_stride, _TUNING.max_stations + 1, _TUNING.station_stride)
+        outcomes = poses[:, lengths]
+
+        # Each of these masks is (pushes, lengths).
+        along = np.pad(batch.along, ((0, 0), (0, 1)))
+        hand_poses = batch.poses[:, None] + STATION * lengths[:, None] * along[:, None]
+        reach = context.robot.reach(batch.tool.preshape, self._simulator.surface.height)
+        reachable_all_the_way = reach.reachable(hand_poses).cumprod(axis=1) > 0
+        moves_something = np.abs(outcomes - poses[:, :1]).max(axis=(2, 3)) > _TUNING.least_motion
+        usable = reachable_all_the_way & (lengths <= reached[:, None]) & moves_something
+
         scores = np.full(usable.shape, np.inf)
-        scores[usable] = self._measure(poses[:, stations][usable], rows).min(axis=1)
-        scores += _TRAVEL_COST * STATION * stations
-        best = scores.argmin(axis=1)
-        return [(scores[i, j], batch.select([i]), stations[j]) for i, j in enumerate(best) if usable[i, j]]
+        scores[usable] = self._meter.measure(outcomes[usable], rows).min(axis=1)
+        scores += _TUNING.travel_cost * STATION * lengths
+        return [
+            _RankedPush(scores[row, best], batch.select([row]), lengths[best])
+            for row, best in enumerate(scores.argmin(axis=1))
+            if usable[row, best]
+        ]
 
-    def _child(self, node: Node, shove: ChainPushes, stations: int, rows: Ints) -> Node | None:
+    def _child(self, node: Node, push: ChainPushes, stations: int, rows: Ints) -> Node | None:
+        """Trace a push in every particle, settle its length, and put the arm behind it; None if any of that fails."""
         before = node.context
         simulator = self._simulator
-        # In other worlds it may take a little more, or there may be room for less.
-        choices = np.arange(stations - _LOOK_EVERY, stations + 2 * _LOOK_EVERY + 1, _LOOK_EVERY // 2).clip(_LOOK_EVERY)
-        poses, reached, _ = shove.trace(simulator, choices[-1], before.particles)
-        lost = (reached[:, None] < choices).mean(axis=0)
-        measured = self._measure(poses[:, choices].reshape(-1, *poses.shape[2:]), rows).reshape(
-            len(poses), len(choices), -1
-        )
-        costs = _LOSS_COST * lost + _TRAVEL_COST * STATION * choices
-        scores = np.where(lost > _MAX_LOST, np.inf, np.quantile(measured, 0.9, axis=0).min(axis=1) + costs)
-        if not np.isfinite(scores[best := int(scores.argmin())]) or scores[best] > node.intrusion + _SHOVE_COST:
+        stride = _TUNING.station_stride
+        # In other particles it may take a little more, or there may be room for less.
+        lengths = np.arange(stations - stride, stations + 2 * stride + 1, stride // 2).clip(stride)
+        poses, reached, _ = push.trace(simulator, lengths[-1], before.particles)
+
+        failures = (reached[:, None] < lengths).mean(axis=0)
+        outcomes = poses[:, lengths].reshape(-1, *poses.shape[2:])
+        depths = self._meter.measure(outcomes, rows).reshape(len(poses), len(lengths), -1)
+        costs = _TUNING.failure_cost * failures + _TUNING.travel_cost * STATION * lengths
+        scores = np.where(failures > _TUNING.max_failures, np.inf, over_particles(depths).min(axis=1) + costs)
+        best = int(scores.argmin())
+        if not np.isfinite(scores[best]) or scores[best] > node.intrusion + _TUNING.push_cost:
             return None
-        after = before.rearranged(simulator.blurred(before.particles, poses[:, choices[best]]))
-        action = self._tools[shove.tool]
-        if (move := action.move(before, after, simulator, shove, int(choices[best]))) is None:
+
+        after = before.rearranged(simulator.blurred(before.particles, poses[:, lengths[best]]))
+        action = self._action_of[push.tool]
+        move = action.move(before, after, simulator, push, int(lengths[best]))
+        if move is None:
             return None
-        choice = Choice(action.name, int(shove.aims[0]), move, 0.0, frozenset(), EMPTY)
-        return Node(after, (*node.choices, choice), self._least(after.particles), node.cost + _SHOVE_COST + costs[best])
+        choice = Choice(action.name, int(push.aims[0]), move, cost=0.0, in_the_way=frozenset(), region=EMPTY)
+        cost = node.cost + _TUNING.push_cost + costs[best]
+        return Node(after, (*node.choices, choice), self._meter.least(after.particles), cost)
+
+
+def _spread_over_directions(ranked: list[_RankedPush]) -> list[_RankedPush]:
+    """Sort ranked pushes again, with each set back by the better ones that go in about the same direction."""
+    seen: Counter[int] = Counter()
+    penalised = []
+    for entry in ranked:
+        sector = int(entry.push.directions[0]) // _TUNING.sector_width
+        penalised.append(entry._replace(score=entry.score + _TUNING.same_sector_cost * seen[sector]))
+        seen[sector] += 1
+    return sorted(penalised, key=lambda entry: entry.score)

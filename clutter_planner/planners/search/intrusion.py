@@ -1,0 +1,146 @@
+"""Measures how far objects intrude on the footprints that the forward search is to empty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...actions.common.push_simulator import PushSimulator
+from ...support.arrays import Floats, Ints, floats
+from ...world.geometry.gaps import gaps, intrusions
+from ...world.scene.layout import Layout
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The weights of the measure, and how much of it is computed. Costs are in metres of intrusion."""
+
+    fixed_weight: float = 5.0
+    """The weight of a body that no push can remove, where a movable one has 1."""
+    quantile: float = 0.9
+    """The quantile over particles that counts. It is high because a plan has to work in nearly all of them."""
+    free_radial_shift: float = 0.05
+    """m. The owner may move this far towards or away from the robot's base at no cost."""
+    radial_shift_cost: float = 0.4
+    """Per metre beyond that, since the footprints may then be out of reach."""
+    rotation_cost: float = 0.02
+    """Per radian that the owner turns, up to one radian, since the footprints are then askew."""
+    shortlist_pool: int = 320
+    """How many of the emptiest footprints the shortlist is taken from."""
+    shortlist_size: int = 40
+    """The most footprints on the shortlist. Its ranks are spaced geometrically, so that they are not all alike."""
+    blame_particles: int = 4
+    """How many particles are looked at to find the objects that intrude."""
+    blame_footprints: int = 12
+    """How many of the shortlist's footprints are looked at for that."""
+    intruders_with_neighbours: int = 2
+    """How many of the worst intruders have their neighbours pushed too, to make room for them."""
+    neighbour_gap: float = 0.05
+    """m. An object nearer than this to an intruder is its neighbour."""
+    max_aims: int = 6
+    """The most objects that pushes are aimed at from one arrangement."""
+
+
+_TUNING = _Tuning()
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """Alternative regions of a surface, any one of which would do once no object stands in it."""
+
+    extents: Floats
+    """`(footprints, pieces, directions)` support functions of convex pieces in metres, as `intrusions` takes them."""
+    height: float
+    """m above the surface, up to which the space must be empty."""
+    owner: int
+    """The object that the footprints are for, which does not count as intruding; or -1."""
+    moves_along: bool = False
+    """Whether the extents are about the owner's centre, wherever that is. Otherwise they are in the base frame."""
+    costs: Floats | float = 0.0
+    """`(footprints,)` handicaps, in metres of intrusion."""
+    bottoms: Floats | float = -1e3
+    """`(footprints, pieces)` heights in the base frame, in metres. An object that is lower may stand under a piece."""
+
+
+class IntrusionMeter:
+    """The forward search's heuristic: the summed depth, in metres, to which bodies reach into a footprint.
+
+    Every `particles` argument is `(particles, bodies, 3)`, with the likeliest particle first.
+    """
+
+    def __init__(self, layout: Layout, simulator: PushSimulator, footprints: Footprints) -> None:
+        self._layout = layout
+        self._footprints = footprints
+        self._movable = np.flatnonzero(simulator.movable)
+        self._anchor = footprints.owner if footprints.moves_along else -1
+        self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
+
+        present = simulator.between(0.0, footprints.height, but=footprints.owner)
+        fixed_weights = _TUNING.fixed_weight * layout.presence[present] ** 2
+        self._weights = np.zeros(len(simulator.movable))
+        self._weights[present] = np.where(simulator.movable[present], 1.0, fixed_weights)
+
+    def measure(self, particles: Floats, rows: Ints | slice) -> Floats:
+        """Return the `(particles, rows)` intrusions on the footprints `rows`, with their handicaps added."""
+        return self._weighted(particles, rows, self._weights)
+
+    def shortlist(self, particles: Floats) -> Ints:
+        """Return the rows of some of the footprints that are emptiest in the likeliest particle, the best first."""
+        order = np.argsort(self.measure(particles[:1], slice(None))[0], kind="stable")
+        ranks = np.geomspace(1, min(len(order), _TUNING.shortlist_pool), _TUNING.shortlist_size)
+        return order[np.unique(ranks.astype(int)) - 1]
+
+    def least(self, particles: Floats) -> float:
+        """Return the intrusion on the best footprint, in all but its worst particles."""
+        return float(over_particles(self.measure(particles, self.shortlist(particles))).min())
+
+    def objects_to_push(self, particles: Floats, rows: Ints) -> list[int]:
+        """Return the movable objects that intrude most on the footprints `rows`, and neighbours of the worst."""
+        layout = self._layout
+        movable = self._movable
+        particles = particles[: _TUNING.blame_particles]
+        rows = rows[: _TUNING.blame_footprints]
+
+        # An object's blame is the share of particles in which it intrudes, over each footprint's rank.
+        alone = np.eye(len(self._weights))
+        with_each = np.array([self._weighted(particles, rows, alone[index]) for index in movable])
+        with_none = self._weighted(particles, rows, np.zeros(len(self._weights)))
+        blame = ((with_each > with_none).mean(axis=1) / np.arange(1, len(rows) + 1)).sum(axis=1)
+        blame[movable == self._footprints.owner] = 0.0
+
+        likeliest = floats(particles[:1])
+        for index in self._most_blamed(blame, _TUNING.intruders_with_neighbours):
+            apart = gaps(layout.outlines, layout.bounding_radii, likeliest, index, movable, _TUNING.neighbour_gap)[0]
+            blame += _TUNING.neighbour_gap - apart.clip(0.0)
+        return self._most_blamed(blame, _TUNING.max_aims)
+
+    def _most_blamed(self, blame: Floats, limit: int) -> list[int]:
+        worst_first = np.argsort(-blame, kind="stable")
+        return list(self._movable[worst_first[: min(np.count_nonzero(blame), limit)]].tolist())
+
+    def _weighted(self, particles: Floats, rows: Ints | slice, weights: Floats) -> Floats:
+        footprints = self._footprints
+        depths = intrusions(
+            floats(footprints.extents[rows]),
+            floats(self._bottoms[rows]),
+            self._layout.outlines,
+            floats(particles),
+            weights,
+            self._anchor,
+        )
+        if footprints.moves_along:
+            depths += self._displacement_cost(particles[:, footprints.owner])[:, None]
+        return depths + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
+
+    def _displacement_cost(self, poses: Floats) -> Floats:
+        """Return a cost for each of the owner's `(particles, 3)` poses, since its footprints suit it as it stood."""
+        start = self._layout.nominal[self._anchor]
+        radial_shift = np.abs(np.hypot(poses[:, 0], poses[:, 1]) - np.hypot(*start[:2]))
+        cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
+        if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
+            cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)
+        return cost
+
+
+def over_particles(depths: Floats) -> Floats:
+    """Reduce intrusions along their first axis, that of the particles, to what all but the worst stay within."""
+    return np.quantile(depths, _TUNING.quantile, axis=0)
