@@ -18,33 +18,46 @@ from .rollout import Rollout
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A sequence of moves whose transits are planned, and which is not yet timed."""
+
     context: PlanningContext
+    """The scene before the first move."""
     choices: tuple[Choice, ...]
+    """The moves, in the order of execution."""
     segments: list[list[Segment]]
+    """Each move's segments, with paths in place of its transits."""
     held: Grip | None = None
     """What is in the hand at the start."""
 
     def roll_out(self, particles: Floats, stream: Stream, seed: int) -> Rollout:
-        pairs = zip(self.choices, self.segments, strict=True)
-        steps = [((choice.index, *choice.move.also_moves), segments) for choice, segments in pairs]
+        """Play the moves out from `(particles, bodies, 3)` poses, with physics drawn from that stream of the seed."""
+        steps = [
+            ((choice.index, *choice.move.also_moves), segments)
+            for choice, segments in zip(self.choices, self.segments, strict=True)
+        ]
         return Rollout(self.context, particles, stream.generator(seed, 1), self.held).play(steps)
 
     def finish(self, settings: Settings) -> Plan | None:
-        """None if it never succeeds. It was picked for doing well in some worlds, so its figure comes from new ones."""
+        """Build the plan, or return None if it succeeds in no particle.
+
+        The candidate was picked for doing well in some particles, so its success probability comes from new ones.
+        The paths of the settings' `goto_planner` replace the built-in ones, unless the plan then fails too often.
+        """
         count = estimate_size(settings.min_success)
         particles = self.context.layout.draw(count, Stream.ESTIMATE.generator(settings.seed))
-        plan = self._estimated(particles, settings)
+        builtin = self._build(particles, settings)
         planner = settings.goto_planner
-        if plan is None or planner is None:
-            return plan
-        segments, fallbacks = replan_transits(planner, self.segments)
-        theirs = replace(self, segments=segments)._estimated(particles, settings)
-        if theirs is None or theirs.success_probability < min(settings.min_success, plan.success_probability):
-            theirs = plan
-            fallbacks = [f"every path is built-in: with those of {planner.name} it fails too often"]
-        return replace(theirs, goto_planner=planner.name, goto_fallbacks=tuple(fallbacks))
+        if builtin is None or planner is None:
+            return builtin
 
-    def _estimated(self, particles: Floats, settings: Settings) -> Plan | None:
+        segments, fallbacks = replan_transits(planner, self.segments)
+        plan = replace(self, segments=segments)._build(particles, settings)
+        if plan is None or plan.success_probability < min(settings.min_success, builtin.success_probability):
+            plan = builtin
+            fallbacks = [f"every path is built-in: with those of {planner.name} it fails too often"]
+        return replace(plan, goto_planner=planner.name, goto_fallbacks=tuple(fallbacks))
+
+    def _build(self, particles: Floats, settings: Settings) -> Plan | None:
         rollout = self.roll_out(particles, Stream.ESTIMATE, settings.seed)
         if not rollout.alive.any():
             return None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 from ...actions.context import PlanningContext
@@ -15,15 +16,38 @@ from ..search.backward import BackwardSearch, Choice
 from ..settings import Settings
 from ..trajectory.transits import TransitError, plan_transits
 from .candidate import Candidate
+from .rollout import Failure
 from .selection import GOOD_ENOUGH, Selector
 
-_FIRST_LOOK = 48
-_EFFORT_OF_A_CHECK = 25
-_LINK_BLAME = 0.8
-_LATER_STEPS = 0.3
-"""In closed loop a later step is planned anew before it runs, so its risk is only a hint of trouble."""
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How thoroughly a sequence of moves is checked, and how hard its failures count against its moves."""
+
+    batch_sizes: tuple[int, ...] = (48, 96)
+    """Particles in each batch of rollouts. The first alone tells a flawless plan or a bad one from the rest."""
+    clear_shortfall: float = 0.1
+    """A success rate this far below the one to beat ends the rollouts."""
+    least_improvement: float = 0.01
+    """A sequence is skipped unless its moves' known failure rates let it beat the best by more than this."""
+    check_effort: int = 25
+    """The effort that planning one sequence's transits and rolling it out counts for."""
+    transit_blame: float = 0.8
+    """In actions, shared among the moves that a transit could not join."""
+    max_rollout_blame: float = 2.0
+    """In actions. The most that one check's failed rollouts set a move back."""
+    later_step_weight: float = 0.3
+    """In closed loop a later step is planned anew before it runs, so its failures are only a hint of trouble."""
+
+
+_TUNING = _Tuning()
 
 Blame = Callable[[Choice, float], None]
+"""Tells a search to set a move back by a cost, in actions."""
+
+
+def _blame_nothing(choice: Choice, cost: float) -> None:
+    """Stand in for a search that takes no feedback."""
 
 
 class MoveSelector(Selector):
@@ -33,83 +57,118 @@ class MoveSelector(Selector):
         super().__init__(settings, watch)
         self._layout = layout
         self.start = robot.start_configuration(layout.scene.start)
+        """The arm's `(joints,)` configuration at the start."""
         self.held: Grip | None = None
         """What is in the hand at the start."""
-        self._drawn: dict[int, Floats] = {}
         self.setbacks: Counter[str] = Counter()
+        """How many checks have met each kind of failure, in words for the user."""
+        self._batches: dict[int, Floats] = {}
         # What checking one plan has shown of its parts, which spares checking others that share them.
-        self._losses: dict[Choice, float] = {}
-        self._unlinked: set[tuple[Choice, Choice]] = set()
+        self._failure_rates: dict[Choice, float] = {}
+        self._unjoinable: set[tuple[Choice, Choice]] = set()
 
     def steps(
         self,
         context: PlanningContext,
         search: BackwardSearch,
         before: tuple[Choice, ...] = (),
-        most: float = float("inf"),
+        max_effort: float = float("inf"),
     ) -> Iterator[None]:
-        """Considers the search's plans, each after the moves `before`, for about `most` effort. It pauses often."""
+        """Run a backward search and consider each of its plans, yielding after every step so that others can run.
+
+        Args:
+            context: The scene before the first move, which is the first of `before` if there are any.
+            search: The search to run.
+            before: Moves that lead to the scene that the search starts from.
+            max_effort: The effort after which to stop. The last step may overshoot it.
+        """
         plans = search.plans()
-        while most > 0:
-            effort = self.effort
-            choices = next(plans, StopIteration)
-            if choices is StopIteration:
+        remaining = max_effort
+        while remaining > 0:
+            effort_before = self.effort
+            try:
+                choices = next(plans)
+            except StopIteration:
                 return
-            if isinstance(choices, tuple):
+            if choices is not None:
                 self.consider(context, (*before, *choices), search.blame)
-            most -= self.effort - effort
+            remaining -= self.effort - effort_before
             yield
 
-    def consider(self, context: PlanningContext, choices: tuple[Choice, ...], blame: Blame = lambda *_: None) -> None:
-        """`workspace` is the scene before the first move."""
-        seed = self._settings.seed
-        known_loss = sum(self._losses.get(choice, 0.0) for choice in choices)
-        hopeless = self.has_candidate and 1 - known_loss <= self.best_success + 0.01
-        if hopeless or not self._unlinked.isdisjoint(pairwise(choices)):
+    def consider(self, context: PlanningContext, choices: tuple[Choice, ...], blame: Blame = _blame_nothing) -> None:
+        """Plan a sequence's transits and roll it out, and keep it if it is the best so far.
+
+        Args:
+            context: The scene before the first move.
+            choices: The moves, in the order of execution.
+            blame: Is told of the moves that turn out worse than was known.
+        """
+        if self._is_hopeless(choices):
             return
-        self.effort += _EFFORT_OF_A_CHECK
+        self.effort += _TUNING.check_effort
+        settings = self._settings
         try:
             segments = plan_transits(
-                context, self._settings.library, choices, self.start, seed, self.held, self._settings.closed_loop
+                context, settings.library, choices, self.start, settings.seed, self.held, via_home=settings.closed_loop
             )
         except TransitError as error:
-            self._unlinked.update(pairwise(choices[number] for number in error.suspects))
-            for number in error.suspects:
-                blame(choices[number], _LINK_BLAME / len(error.suspects))
-            name = self._layout.scene.objects[choices[error.suspects[-1]].index].name
-            self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
+            self._note_transit_failure([choices[step] for step in error.suspects], blame)
             return
+
         candidate = Candidate(context, choices, segments, self.held)
         success, failures = self._roll_out(candidate)
-        losses = dict.fromkeys(choices, 0.0)
-        for (number, cause), lost in failures.items():
-            if choices:
-                losses[choices[number]] += lost
-            self.setbacks[f"too often {cause}"] += 1
-        for choice, loss in losses.items():
-            blame(choice, min(RISK_COST * max(loss - self._losses.get(choice, 0.0), 0.0), 2.0))
-        self._losses |= losses
+        self._note_rollout_failures(choices, failures, blame)
         self.offer(candidate, success)
 
-    def _roll_out(self, candidate: Candidate) -> tuple[float, dict[tuple[int, str], float]]:
-        """Its rate of success, and of each failure. A few worlds tell a flawless plan or a bad one from the rest."""
-        failures: Counter[tuple[int, str]] = Counter()
+    def _is_hopeless(self, choices: tuple[Choice, ...]) -> bool:
+        """Return whether earlier checks of the same moves show that the sequence cannot be joined up, or cannot win."""
+        at_best = 1 - sum(self._failure_rates.get(choice, 0.0) for choice in choices)
+        if self.has_candidate and at_best <= self.best_success + _TUNING.least_improvement:
+            return True
+        return not self._unjoinable.isdisjoint(pairwise(choices))
+
+    def _note_transit_failure(self, suspects: list[Choice], blame: Blame) -> None:
+        self._unjoinable.update(pairwise(suspects))
+        for choice in suspects:
+            blame(choice, _TUNING.transit_blame / len(suspects))
+        name = self._layout.scene.objects[suspects[-1].index].name
+        self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
+
+    def _note_rollout_failures(self, choices: tuple[Choice, ...], failures: dict[Failure, float], blame: Blame) -> None:
+        rates = dict.fromkeys(choices, 0.0)
+        for (step, cause), rate in failures.items():
+            if choices:  # A plan of no moves can still fail its goal.
+                rates[choices[step]] += rate
+            self.setbacks[f"too often {cause}"] += 1
+        for choice, rate in rates.items():
+            increase = max(rate - self._failure_rates.get(choice, 0.0), 0.0)
+            blame(choice, min(RISK_COST * increase, _TUNING.max_rollout_blame))
+        self._failure_rates |= rates
+
+    def _roll_out(self, candidate: Candidate) -> tuple[float, dict[Failure, float]]:
+        """Return the candidate's rate of success, and that of each failure."""
+        failures: Counter[Failure] = Counter()
         count = 0
-        wanted = max(self.best_success, self._settings.min_success)
-        for look in range(2):
-            particles = self._particles(look)
+        to_beat = max(self.best_success, self._settings.min_success)
+        for batch in range(len(_TUNING.batch_sizes)):
+            particles = self._particles(batch)
             failures += candidate.roll_out(particles, Stream.SELECTION, self._settings.seed).failures
             count += len(particles)
-            success = 1 - sum(lost * self._weight(step) for (step, _), lost in failures.items()) / count
-            if success < wanted - 0.1 or (success == 1 and self._settings.min_success < GOOD_ENOUGH):
+            weighted = {(step, cause): lost * self._weight(step) for (step, cause), lost in failures.items()}
+            success = 1 - sum(weighted.values()) / count
+
+            clearly_bad = success < to_beat - _TUNING.clear_shortfall
+            clearly_good = success == 1 and self._settings.min_success < GOOD_ENOUGH
+            if clearly_bad or clearly_good:
                 break
-        return success, {failure: lost * self._weight(failure[0]) / count for failure, lost in failures.items()}
+        return success, {failure: lost / count for failure, lost in weighted.items()}
 
     def _weight(self, step: int) -> float:
-        return _LATER_STEPS if step and self._settings.closed_loop else 1.0
+        return _TUNING.later_step_weight if step > 0 and self._settings.closed_loop else 1.0
 
-    def _particles(self, look: int) -> Floats:
-        if look not in self._drawn:
-            rng = Stream.SELECTION.generator(self._settings.seed, 2 * look)
-            self._drawn[look] = self._layout.draw(2 * _FIRST_LOOK if look else _FIRST_LOOK, rng)
-        return self._drawn[look]
+    def _particles(self, batch: int) -> Floats:
+        """Return one batch of particles, which is the same for every candidate."""
+        if batch not in self._batches:
+            rng = Stream.SELECTION.generator(self._settings.seed, 2 * batch)  # Generator 1 draws the physics.
+            self._batches[batch] = self._layout.draw(_TUNING.batch_sizes[batch], rng)
+        return self._batches[batch]

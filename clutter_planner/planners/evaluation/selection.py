@@ -1,7 +1,7 @@
 """Keeps the likeliest plan that the searches find, and decides when it will do."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ...support.errors import NoPlanError
@@ -10,12 +10,22 @@ from ...world.plan.plan import Plan
 from ..settings import Settings
 
 GOOD_ENOUGH = 0.98
-_PATIENCE = 3500
-"""The effort that a plan's whole chance of failure is worth: one at 90 % waits a twelfth of this for a better."""
-_LEAST_SUCCESS = 0.01
-"""A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
-_REPORT_EFFORT = 200
-"""The effort between two progress messages."""
+"""The success rate at which a plan is not worth more searching for a better."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """When a selector stops waiting for a better plan, and how often it reports."""
+
+    patience: int = 3500
+    """The effort that a plan's whole chance of failure is worth: one at 90 % waits a twelfth of this for a better."""
+    least_success: float = 0.01
+    """A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
+    report_effort: int = 200
+    """The effort between two progress messages."""
+
+
+_TUNING = _Tuning()
 
 
 class OutOfTime(Exception):
@@ -29,19 +39,22 @@ class Finishable(Protocol):
         """Build the plan, with a success probability from fresh particles; None if it never succeeds."""
 
 
-def timed(plan: Callable[[Stopwatch], Plan], settings: Settings) -> Plan:
-    """Notes the times on the plan, or on the error. The best plan will do for one who accepts the risk."""
+def timed(make_plan: Callable[[Stopwatch], Plan], settings: Settings) -> Plan:
+    """Run a planner with a new stopwatch, and note the times on its plan or on its NoPlanError.
+
+    If the settings accept the risk and the error has a best plan, that plan is returned instead.
+    """
     watch = Stopwatch()
     try:
-        made = plan(watch)
+        plan = make_plan(watch)
     except NoPlanError as error:
         error.planning_time_s = watch.working
         error.compile_time_s = watch.compiling
         error.cache_time_s = watch.caching
         if not (settings.accept_risk and error.best_plan):
             raise
-        made = error.best_plan
-    return replace(made, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
+        plan = error.best_plan
+    return replace(plan, planning_time_s=watch.working, compile_time_s=watch.compiling, cache_time_s=watch.caching)
 
 
 class Selector:
@@ -57,7 +70,7 @@ class Selector:
         """The steps that all searches have taken so far."""
         self.best_success = 0.0
         """The share of its rollouts in which the best candidate succeeds."""
-        self._needed = max(settings.min_success, _LEAST_SUCCESS)
+        self._needed = max(settings.min_success, _TUNING.least_success)
         self._found_at = 0
         self._best: Finishable | None = None
         self._finished: tuple[Finishable, Plan | None] | None = None
@@ -75,12 +88,12 @@ class Selector:
     @property
     def satisfied(self) -> bool:
         """Whether the best candidate will do, after the effort that has gone into finding a better."""
-        patient = self.effort - self._found_at < _PATIENCE * (GOOD_ENOUGH - self.best_success)
+        patient = self.effort - self._found_at < _TUNING.patience * (GOOD_ENOUGH - self.best_success)
         return self.best_success >= self._needed and not patient
 
     def tick(self, effort: int = 1) -> None:
         """Count that much effort, and raise OutOfTime if the timeout has passed."""
-        if (self.effort + effort) // _REPORT_EFFORT > self.effort // _REPORT_EFFORT:
+        if (self.effort + effort) // _TUNING.report_effort > self.effort // _TUNING.report_effort:
             progress.info("Searching (%.0f of %g s)", self._watch.working, self._settings.timeout)
         self.effort += effort
         if self.timed_out:
