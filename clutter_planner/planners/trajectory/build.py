@@ -1,6 +1,7 @@
-"""Times a plan's legs, and notes what each step looks like."""
+"""Times a plan's segments, and notes what each step does to the objects and what it looks like."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...actions.segments import Segment, finger_motion
 from ...support.arrays import Floats
 from ...world.geometry.poses import as_pose, mean_pose, transform_points
 from ...world.geometry.volumes import Volume
-from ...world.plan.plan import Plan, Sketch, Step
+from ...world.plan.plan import Motion, Plan, Sketch, Step
 from ...world.scene.goals import Find, Stand
 from ..evaluation.estimate import estimated_probability
 from ..evaluation.rollout import Rollout
@@ -18,8 +19,24 @@ from ..search.backward import Choice
 from ..settings import Settings
 
 SKETCHED_SAMPLES = 30
-_SKETCH_STRIDE = 3
-_OUTCOMES = 200
+"""How many particles a step's sketch shows of each object."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How much detail a plan keeps. More makes its file larger."""
+
+    outcomes: int = 200
+    """How many particles a step keeps as the ways in which a chain push may end."""
+    outline_stride: int = 3
+    """A sketched outline has a side for one in this many of a volume's directions."""
+    outline_decimals: int = 4
+    """Its corners, in metres, are rounded to this many decimals."""
+    region_deviations: float = 2.0
+    """The standard deviations by which a sketched negative goal region is grown."""
+
+
+_TUNING = _Tuning()
 
 
 def build_plan(
@@ -42,6 +59,12 @@ def build_plan(
     """
     scene = context.scene
     description = context.robot.description
+    motions = _timed_motions(context, segments, settings.speed, held)
+    steps = tuple(
+        _step(context, rollout, number, choice, segments[number], motions[number], held)
+        for number, choice in enumerate(choices)
+    )
+
     final = rollout.final_poses()
     count = len(rollout.alive)
     lost_first = sum(lost for (step, _), lost in rollout.failures.items() if step == 0)
@@ -50,7 +73,7 @@ def build_plan(
         tuple(description.arm.joints),
         tuple(description.hand.joints),
         scene.poses,
-        _steps(context, choices, segments, rollout, settings.speed, held),
+        steps,
         estimated_probability(int(rollout.alive.sum()), count),
         settings.seed,
         placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
@@ -61,62 +84,80 @@ def build_plan(
     )
 
 
-def _steps(
-    context: PlanningContext,
-    choices: Sequence[Choice],
-    segments: Sequence[Sequence[Segment]],
-    rollout: Rollout,
-    speed: float,
-    held: Grip | None,
-) -> tuple[Step, ...]:
-    scene = context.scene
-    steps = []
+def _timed_motions(
+    context: PlanningContext, steps: Sequence[Sequence[Segment]], speed: float, held: Grip | None
+) -> list[tuple[Motion, ...]]:
+    """Return the motions of each step's segments, slowed by the factor `speed`."""
     closure = 1.0 if held else context.robot.rest_closure
     fingers = context.robot.description.hand_positions(closure)
-    for number, (choice, own) in enumerate(zip(choices, segments, strict=True)):
-        # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
-        motions = [] if number else [finger_motion(context, "close" if held else "shape", fingers, closure, speed)]
-        for segment in own:
-            motions.append(segment.timed(context, fingers, speed))
-            if motions[-1].group == "hand":
-                fingers = motions[-1].trajectory.positions[-1]
-        item = scene.objects[choice.index]
-        ends = context.layout.shape_poses(rollout.after_steps[number][rollout.alive])
-        after = ends[:, choice.index] if choice.move.ends else ends[:0, 0]
-        before = context.layout.shape_poses(rollout.before_steps[number][rollout.alive][:SKETCHED_SAMPLES])
-        sketch = Sketch(
-            {
-                other.name: before[:, index]
-                for index, other in enumerate(scene.objects)
-                if other.standing and other.is_real
-            },
-            after[:SKETCHED_SAMPLES],
-            _hands(own),
-            tuple(choice.move.capture_region()),
-            _outline(choice.region, scene.heights(choice.index)),
-        )
-        ends_at = as_pose(mean_pose(after)) if len(after) else None
-        others = tuple(scene.objects[index].name for index in choice.move.also_moves)
-        leaves = {scene.objects[index].name: as_pose(mean_pose(ends[:, index])) for index in choice.move.also_moves}
-        leaves |= {item.name: ends_at} if ends_at else {}
-        carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
-        # Those in which the plan goes on to fail count too: they are the ones that a closed loop is for.
-        ways = context.layout.shape_poses(rollout.after_steps[number][:_OUTCOMES])
-        outcomes = {name: ways[:, scene.index(name)] for name in leaves} if others else {}
-        more = (others, carrying, leaves, outcomes)
-        steps.append(Step(choice.action, item.name, tuple(motions), ends_at, sketch, *more))
-    return tuple(steps)
+    timed = []
+    for number, segments in enumerate(steps):
+        motions = []
+        if number == 0:
+            # The fingers may be anywhere when a plan starts, so it first puts them where it takes them to be.
+            motions.append(finger_motion(context, "close" if held else "shape", fingers, closure, speed))
+        for segment in segments:
+            motion = segment.timed(context, fingers, speed)
+            if motion.group == "hand":
+                fingers = motion.trajectory.positions[-1]
+            motions.append(motion)
+        timed.append(tuple(motions))
+    return timed
 
 
-def _hands(segments: Sequence[Segment]) -> tuple[tuple[Floats, ...], ...]:
-    places = [place for segment in segments for place in segment.hand_poses()]
-    return tuple(
-        tuple(transform_points(pose, preshape.volume.rings(stride=_SKETCH_STRIDE)).round(4))
-        for preshape, pose in places
+def _step(
+    context: PlanningContext,
+    rollout: Rollout,
+    number: int,
+    choice: Choice,
+    segments: Sequence[Segment],
+    motions: tuple[Motion, ...],
+    held: Grip | None,
+) -> Step:
+    """Return step `number` of the plan, with the poses in which the rollout has it leave the objects."""
+    scene = context.scene
+    layout = context.layout
+    name = scene.objects[choice.index].name
+    before = layout.shape_poses(rollout.before_steps[number][rollout.alive][:SKETCHED_SAMPLES])
+    after = layout.shape_poses(rollout.after_steps[number][rollout.alive])
+    own_after = after[:, choice.index] if choice.move.ends else np.zeros((0, 3))
+
+    ends_at = as_pose(mean_pose(own_after)) if len(own_after) else None
+    also_moves = tuple(scene.objects[index].name for index in choice.move.also_moves)
+    leaves = {scene.objects[index].name: as_pose(mean_pose(after[:, index])) for index in choice.move.also_moves}
+    if ends_at is not None:
+        leaves[name] = ends_at
+
+    outcomes = {}
+    if also_moves:
+        # Particles in which the plan goes on to fail count too: they are the ones that a closed loop is for.
+        samples = layout.shape_poses(rollout.after_steps[number][: _TUNING.outcomes])
+        outcomes = {moved: samples[:, scene.index(moved)] for moved in leaves}
+
+    sketch = Sketch(
+        before={item.name: before[:, i] for i, item in enumerate(scene.objects) if item.standing and item.is_real},
+        after=own_after[:SKETCHED_SAMPLES],
+        hands=_hand_outlines(segments),
+        capture_region=tuple(choice.move.capture_region()),
+        negative_goal_region=_region_outlines(choice.region, scene.heights(choice.index)),
     )
+    carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
+    return Step(choice.action, name, motions, ends_at, sketch, also_moves, carrying, leaves, outcomes)
 
 
-def _outline(volume: Volume, heights: tuple[float, float]) -> tuple[Floats, ...]:
-    """The pieces of a volume between two heights, from above, at two standard deviations."""
-    between = np.flatnonzero((volume.heights[:, 0] < heights[1]) & (volume.heights[:, 1] > heights[0]))
-    return tuple(volume.select(between).rings(2.0, _SKETCH_STRIDE).round(4))
+def _hand_outlines(segments: Sequence[Segment]) -> tuple[tuple[Floats, ...], ...]:
+    """Return the polygons of the hand, seen from above, at each pose that the segments want drawn."""
+    outlines = []
+    for segment in segments:
+        for preshape, pose in segment.hand_poses():
+            polygons = transform_points(pose, preshape.volume.rings(stride=_TUNING.outline_stride))
+            outlines.append(tuple(polygons.round(_TUNING.outline_decimals)))
+    return tuple(outlines)
+
+
+def _region_outlines(volume: Volume, heights: tuple[float, float]) -> tuple[Floats, ...]:
+    """Return a polygon, seen from above, for each piece of a volume that reaches between two heights."""
+    bottom, top = heights
+    pieces = np.flatnonzero((volume.heights[:, 0] < top) & (volume.heights[:, 1] > bottom))
+    polygons = volume.select(pieces).rings(_TUNING.region_deviations, _TUNING.outline_stride)
+    return tuple(polygons.round(_TUNING.outline_decimals))

@@ -1,7 +1,7 @@
 """Hands the GoTo motions of an accepted plan to another path planner, and trusts none of its paths unchecked."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,71 +12,115 @@ from ...robot.motion.paths import PathPlanner, PathQuery
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
 
-_ATTEMPTS = 12
-_ATTEMPTS_WITHOUT_A_PATH = 4
-_END_TOLERANCE = 1e-6
-_NUDGES = np.linspace(0.005, 0.2, 150)
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How hard to try for a usable path from the other planner."""
+
+    attempts: int = 12
+    """How many seeds the planner is given for one query."""
+    attempts_without_a_path: int = 4
+    """It is given up on sooner once it has found no path at all this many times."""
+    end_tolerance: float = 1e-6
+    """rad that a path's ends may be from the query's, which allows for rounding."""
+    nudges: int = 150
+    """How many random waypoints are tried to get one edge of a path clear."""
+    first_nudge: float = 0.005
+    """rad. The standard deviation of the first of them. It is small, to keep the planner's path where that will do."""
+    last_nudge: float = 0.2
+    """rad. The standard deviation grows evenly to this."""
+
+
+_TUNING = _Tuning()
 _TOO_NEAR = "comes too near something, or tilts the object"
 
 
 def replan_transits(planner: PathPlanner, steps: Sequence[Sequence[Segment]]) -> tuple[list[list[Segment]], list[str]]:
-    """The steps with the planner's paths, and a line for each GoTo that keeps the built-in path."""
-    replanned = []
+    """Replace the path of each GoTo motion with one from `planner`, wherever that passes the built-in checks.
+
+    Args:
+        planner: The other path planner.
+        steps: Each step's segments, with their built-in paths.
+
+    Returns:
+        Each step's segments with the new paths, and a line of explanation for each that keeps its built-in path.
+    """
+    replanned = [list(segments) for segments in steps]
     fallbacks = []
-    for number, segments in enumerate(steps, 1):
-        replanned.append(own := list(segments))
-        for place, segment in enumerate(segments):
+    for number, segments in enumerate(replanned, 1):
+        for position, segment in enumerate(segments):
             try:
-                own[place] = segment.replanned(partial(_checked_path, planner))
+                segments[position] = segment.replanned(partial(_checked_path, planner))
             except NoPlanError as error:
                 fallbacks.append(f"step {number} keeps a built-in path: {error.reason}")
     return replanned, fallbacks
 
 
 def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
-    failures = 0
+    """Return the first of the planner's paths that has no fault, or none once mended; or raise NoPlanError."""
+    refusals = 0
     fault = ""
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(_TUNING.attempts):
+        seed = query.seed + attempt
         try:
-            path = floats(planner.plan(replace(query, seed=query.seed + attempt)))
+            path = floats(planner.plan(replace(query, seed=seed)))
         except NoPlanError:
-            if (failures := failures + 1) >= _ATTEMPTS_WITHOUT_A_PATH:
+            refusals += 1
+            if refusals >= _TUNING.attempts_without_a_path:
                 raise
             continue
-        if (fault := _fault(query, path)) == _TOO_NEAR:
-            fault = _fault(query, path := _mended(query, path, np.random.default_rng(query.seed + attempt)))
+
+        fault = _fault(query, path)
+        if fault == _TOO_NEAR:
+            path = _mended(query, path, np.random.default_rng(seed))
+            fault = _fault(query, path)
         if not fault:
             return path
-    raise NoPlanError(f"no path from {planner.name} passed the recheck in {_ATTEMPTS} tries; the last {fault}")
+    raise NoPlanError(f"no path from {planner.name} passed the recheck in {_TUNING.attempts} tries; the last {fault}")
 
 
 def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
-    """The path with each edge that fails bent a little, as far as that helps.
+    """Return the path with each edge that fails bent a little, as far as that helps.
 
     Our spheres stand out of the true links. A planner that shortens its paths grazes the same spot on every try.
     """
-    checker = query.checker
-    chain = query.checker.chain
-    while 0 < (reached := free_waypoints(checker, path)) < len(path):
-        for number, spread in enumerate(_NUDGES):
-            moving = number % 2 == 1 and reached < len(path) - 1  # Its end moves, or else it gets a bend.
-            place = path[reached] if moving else path[reached - 1 : reached + 1].mean(axis=0)
-            stop = rng.normal(place, spread).clip(chain.lower, chain.upper)
-            if free_waypoints(checker, floats([path[reached - 1], stop, path[reached + moving]])) == 3:
-                path = np.vstack([path[:reached], stop, path[reached + moving :]])
-                break
-        else:
+    while 0 < (blocked := free_waypoints(query.checker, path)) < len(path):
+        bent = _bent(query, path, blocked, rng)
+        if bent is None:
             break
+        path = bent
     return path
 
 
-def _fault(query: PathQuery, path: Floats) -> str:
+def _bent(query: PathQuery, path: Floats, blocked: int, rng: np.random.Generator) -> Floats | None:
+    """Return the path with a free way round the edge that leads to waypoint `blocked`, or None if none is found."""
     chain = query.checker.chain
-    ends = np.stack([query.start, query.goal])
+    for number, deviation in enumerate(np.linspace(_TUNING.first_nudge, _TUNING.last_nudge, _TUNING.nudges)):
+        # Tries alternate between moving the edge's end, unless that is the goal, and bending the edge in the middle.
+        if number % 2 == 1 and blocked < len(path) - 1:
+            centre = path[blocked]
+            rest = path[blocked + 1 :]
+        else:
+            centre = path[blocked - 1 : blocked + 1].mean(axis=0)
+            rest = path[blocked:]
+        waypoint = rng.normal(centre, deviation).clip(chain.lower, chain.upper)
+        detour = floats([path[blocked - 1], waypoint, rest[0]])
+        if free_waypoints(query.checker, detour) == len(detour):
+            return np.vstack([path[:blocked], waypoint, rest])
+    return None
+
+
+def _fault(query: PathQuery, path: Floats) -> str:
+    """Return what is wrong with a path as an answer to the query, or an empty string if nothing is."""
     if path.ndim != 2 or not len(path) or path.shape[1] != len(query.start) or not np.isfinite(path).all():
         return "is not a list of the arm's configurations"
-    if np.abs(path[[0, -1]] - ends).max() > _END_TOLERANCE:
+    ends = np.stack([query.start, query.goal])
+    if np.abs(path[[0, -1]] - ends).max() > _TUNING.end_tolerance:
         return "does not join the start to the goal"
-    if (path < np.minimum(chain.lower, ends.min(axis=0))).any() or (path > np.maximum(chain.upper, ends.max(0))).any():
+
+    # The arm may start just past a limit.
+    lower = np.minimum(query.checker.chain.lower, ends.min(axis=0))
+    upper = np.maximum(query.checker.chain.upper, ends.max(axis=0))
+    if (path < lower).any() or (path > upper).any():
         return "passes a joint limit"
     return "" if free_waypoints(query.checker, path) == len(path) else _TOO_NEAR

@@ -1,7 +1,9 @@
 """Turns a sequence of moves into one unbroken motion, by planning the transits between them."""
 
+import sys
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
@@ -16,10 +18,23 @@ from ..search.backward import Choice
 
 
 class TransitError(Exception):
-    """No free path leads into, through or out of the steps `suspects`."""
+    """No free path leads into, through or out of the steps whose indices are `suspects`."""
 
     def __init__(self, *suspects: int) -> None:
         self.suspects = suspects
+
+
+class _WaitingTransit(NamedTuple):
+    """A transit that is yet to be planned, and where it belongs."""
+
+    step: int
+    position: int
+    """Its index among the step's segments."""
+    request: Request
+
+
+_Expansions = list[list[Sequence[Segment]]]
+"""For each segment of each step, the segments that stand for it: itself, or those planned for a transit."""
 
 
 def plan_transits(
@@ -31,80 +46,107 @@ def plan_transits(
     held: Grip | None = None,
     via_home: bool = False,
 ) -> list[list[Segment]]:
-    """Each step's legs, with every transit planned in the scene as it will be by then.
+    """Return each move's segments, with every transit planned in the scene as it will be by then.
 
-    With `via_home` every step ends there, out of the camera's way.
+    Args:
+        context: The scene before the first move.
+        library: The allowed actions, of which those that serve `Reach` plan the transits.
+        choices: The moves, in the order of execution.
+        start: The arm's `(joints,)` configuration before the first move.
+        seed: The settings' seed, from which that of the path planner is drawn.
+        held: What is in the hand at the start.
+        via_home: Whether every step is to end at the robot's home, out of the camera's way.
+
+    Raises:
+        TransitError: If a move's own path touches a fixture or the robot, or a transit has no free path.
     """
-    for number, choice in enumerate(choices):
+    for step, choice in enumerate(choices):
         if not context.remember(("certified", choice), partial(_clears_fixtures, context, choice)):
-            raise TransitError(number)
+            raise TransitError(step)
+
+    path_seed = int(Stream.MOTION.generator(seed).integers(1 << 62))
     objects = list(context.objects)
-    waiting = []
     q = start
     closure = held.closure if held else context.robot.rest_closure
-    seed = int(Stream.MOTION.generator(seed).integers(1 << 62))
-    rest = context.robot.rest_closure
-    pieces: list[list[Sequence[Segment]]] = [[] for _ in choices]
-    for number, choice in enumerate(choices):
-        home = [Transit(None, held.closure, held) if held and choice.index != held.index else Transit(None, rest)]
-        for place, segment in enumerate(
-            (*choice.move.segments, *home * (via_home and not isinstance(choice.move.segments[-1], Transit)))
-        ):
-            pieces[number].append([segment])
+    waiting: list[_WaitingTransit] = []
+    expansions: _Expansions = [[] for _ in choices]
+    for step, choice in enumerate(choices):
+        segments = _ending_at_home(context, choice, held) if via_home else choice.move.segments
+        for position, segment in enumerate(segments):
+            expansions[step].append([segment])
             if not isinstance(segment, Transit):
                 q, closure = segment.end_state(q, closure)
                 continue
-            if place:  # The step's pushes are done.
-                objects = _after(choice, objects)
+
+            if position > 0:  # The step's pushes are done.
+                objects = _objects_after(choice, objects)
             if segment.grip:
                 objects[segment.grip.index] = EMPTY
-            goal = Reach(q, closure, segment, union(objects), seed)
-            waiting.append((number, place, Request(context, choice.index, goal)))
+            goal = Reach(q, closure, segment, union(objects), path_seed)
+            waiting.append(_WaitingTransit(step, position, Request(context, choice.index, goal)))
             q = context.robot.home if segment.q is None else segment.q
             closure = segment.closure
-            if (
-                segment.q is None and segment.grip and number < len(choices) - 1
-            ):  # Only planning it tells where it ends.
-                _fill(library, waiting, pieces)
-                for part in pieces[number][place]:
+
+            # Only planning it tells how near to home an object can be carried, and the next step starts there.
+            if segment.q is None and segment.grip and step < len(choices) - 1:
+                _plan_waiting(library, waiting, expansions)
+                for part in expansions[step][position]:
                     q, closure = part.end_state(q, closure)
-        objects = _after(choice, objects)
-    _fill(library, waiting, pieces)
-    return [[segment for piece in step for segment in piece] for step in pieces]
+        objects = _objects_after(choice, objects)
+
+    _plan_waiting(library, waiting, expansions)
+    return [[segment for expansion in of_step for segment in expansion] for of_step in expansions]
 
 
-def _after(choice: Choice, objects: list[Volume]) -> list[Volume]:
+def _ending_at_home(context: PlanningContext, choice: Choice, held: Grip | None) -> tuple[Segment, ...]:
+    """Return the move's segments and then a transit home, unless they end with a transit already."""
+    segments = choice.move.segments
+    if isinstance(segments[-1], Transit):
+        return segments
+    if held and choice.index != held.index:
+        return (*segments, Transit(q=None, closure=held.closure, grip=held))
+    return (*segments, Transit(q=None, closure=context.robot.rest_closure))
+
+
+def _objects_after(choice: Choice, objects: list[Volume]) -> list[Volume]:
+    """Return each object's volume once the move is done. One that stays in the hand has none."""
     moved = {**choice.move.also_moves, choice.index: choice.move.ends or EMPTY}
-    return [moved.get(index, own) for index, own in enumerate(objects)]
+    return [moved.get(index, volume) for index, volume in enumerate(objects)]
 
 
-def _fill(library: Library, waiting: list[tuple[int, int, Request]], pieces: list[list[Sequence[Segment]]]) -> None:
-    """Plans the waiting transits side by side, the last first, since that is the likeliest to fail."""
-    queue = iter(range(len(waiting))[::-1])
-    failed = list[int]()
+def _plan_waiting(library: Library, waiting: list[_WaitingTransit], expansions: _Expansions) -> None:
+    """Plan the waiting transits side by side, put their segments into `expansions`, and empty `waiting`."""
+    # All threads draw on this one queue. The last transit comes first, since it is the likeliest to fail.
+    queue = reversed(range(len(waiting)))
+    failed: list[int] = []
 
     def work(_: slice) -> None:
-        for turn in queue:
-            number, place, request = waiting[turn]
-            if (segments := _transit(library, request)) is None:
-                failed.append(turn)
-            if failed:
+        for index in queue:
+            step, position, request = waiting[index]
+            segments = _plan_transit(library, request)
+            if segments is None:
+                failed.append(index)
+            if segments is None or failed:
                 return
-            pieces[number][place] = segments or ()
+            expansions[step][position] = segments
 
     # An action of the user's own need not be safe to call from two threads.
-    in_parts(work, len(waiting), 1 if library.transits_are_thread_safe else 10**9)
+    transits_per_thread = 1 if library.transits_are_thread_safe else sys.maxsize
+    in_parts(work, len(waiting), transits_per_thread)
+
     if failed:
-        number, place, _ = waiting[max(failed)]
-        raise TransitError(*([number] if place or number == 0 else [number - 1, number]))
+        step, position, _ = waiting[max(failed)]
+        if position == 0 and step > 0:  # It leads from one step to the next, so either may be at fault.
+            raise TransitError(step - 1, step)
+        raise TransitError(step)
     waiting.clear()
 
 
-def _transit(library: Library, request: Request) -> Sequence[Segment] | None:
+def _plan_transit(library: Library, request: Request) -> Sequence[Segment] | None:
     moves = (option.work_out() for action in library.actions for option in action.options(request))
     return next((move.segments for move in moves if move is not None), None)
 
 
 def _clears_fixtures(context: PlanningContext, choice: Choice) -> bool:
-    """The search looked at waypoints alone. This checks every edge against the fixtures and the robot."""
+    """Check every edge of a move against the fixtures and the robot itself. The search looked at waypoints alone."""
     return all(segment.clears_fixtures(context) for segment in choice.move.segments)
