@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count, product
+from itertools import product
 
 import numpy as np
 
@@ -25,20 +25,61 @@ from ..evaluation.selection import Selector
 from ..search.scheduler import SearchSlot, interleave
 from ..settings import Settings
 from .footprints import sample_by_score, score_footprints
-from .means_end import Footprint, MeansEnd, Push
+from .means_end import CheckedPush, Footprint, MeansEndSearch
 from .pusher_plan import pusher_steps
-from .tabletop import Tabletop
+from .tabletop import Tabletop, TracedPush
 
-_MAX_DEPTH = 4
-_CANDIDATES = 20
-_SEARCH_PARTICLES = 16
-_CHECK_PARTICLES = 64
-_MARGIN = 0.001
-_SAFETY = 0.012
-_PASSES = 4
-_EFFORT_OF_A_CHECK = 50
-"""In the selector's effort: a plan that succeeds 90 % of the time waits for six more to be checked."""
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How many footprints the free pusher tries, how they are refined, and how its plans are checked."""
+
+    max_depth: int = 4
+    """The most pushes for each object in the way: its own, and those of its blockers."""
+    passes: int = 4
+    """How many times the deepening starts again, with newly drawn footprints."""
+    footprints_per_depth: int = 20
+    """How many footprints are drawn for each depth of a pass."""
+    margin: float = 0.001
+    """m of room that the search clears beyond what the goal needs."""
+    least_motion: float = 0.005
+    """m or rad. A push that moves nothing by more than this does not count as possible."""
+
+    search_particles: int = 16
+    """The particles in all of which the search's pushes must work."""
+    check_particles: int = 64
+    """The particles over which plans are compared."""
+    check_effort: int = 50
+    """In the selector's effort: a plan that succeeds 90 % of the time waits for six more to be checked."""
+
+    nearly_free: float = 0.93
+    """The grid is coarse, so a footprint with more than this share free in it may be free indeed."""
+    wholly_free: float = 0.9999
+    """A footprint with more than this share free overlaps nothing in the grid."""
+    free_spots_kept: int = 50
+    """Where many footprints are wholly free, the candidates are thinned so that about this many of those remain."""
+    spots_measured: int = 60
+    """The most nearly free footprints whose room is measured exactly."""
+    spots_nudged: int = 8
+    """How many of the roomiest of those are nudged, and offered if they are then free."""
+
+    first_nudge: float = 0.008
+    """m. The step with which a footprint starts to climb towards more room. It halves whenever no step helps."""
+    least_nudge: float = 0.0004
+    """m. The climb ends once the step is smaller than this."""
+    enough_room: float = 0.03
+    """m. The climb values no more room than this."""
+    inset_weight: int = 10
+    """A metre from the surface's edge counts as this many from a body, so a footprint may go close to the edge."""
+
+
+_TUNING = _Tuning()
+
 _NUDGES = floats(list(product((0, -1, 1), repeat=3)))
+"""`(27, 3)`. Every step of -1, 0 or 1 in x, y and yaw. The first stays put, so that it wins a tie."""
+
+_Clearing = tuple[Footprint, list[CheckedPush]]
+"""A footprint, and the pushes that empty it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +98,8 @@ class _Candidate:
 
 
 class PusherPlacement:
+    """Plans a scene's `Stand` or `Clear` goal for the free pusher, which has no arm and does not place the object."""
+
     def __init__(self, scene: Scene, settings: Settings, watch: Stopwatch) -> None:
         assert isinstance(scene.goal, Stand | Clear)
         self._scene = scene
@@ -67,17 +110,20 @@ class PusherPlacement:
         self._target = scene.index(scene.goal.target)
         self._shape = scene.objects[self._target].shape
         self._surface = scene.destination() or scene.supports[self._target]
+
         self._rng = Stream.SEARCH.generator(settings.seed)
-        self._table, self._particles = self._draw(_SEARCH_PARTICLES, self._rng)
+        self._table, self._particles = self._draw(_TUNING.search_particles, self._rng)
         self._others = self._table.simulator.between(0.0, self._shape.height, but=self._target)
-        if isinstance(self._goal, Clear):
+        if isinstance(self._goal, Clear):  # Fixtures may stand within its margin.
             self._others = self._others[self._others < self._layout.count]
-        self._means_end = MeansEnd(self._table, self._particles, _SAFETY, partial(self._selector.tick, 0))
+        check_timeout = partial(self._selector.tick, effort=0)
+        self._means_end = MeansEndSearch(self._table, self._particles, check_timeout)
 
     def plan(self) -> Plan:
+        """Return the likeliest plan that is found, or raise NoPlanError with the reason."""
         name = self._goal.target
         error = NoPlanError(
-            f"no sequence of up to {_MAX_DEPTH} pushes for each object in the way clears room for '{name}'"
+            f"no sequence of up to {_TUNING.max_depth} pushes for each object in the way clears room for '{name}'"
         )
         try:
             plan = interleave(self._selector, SearchSlot(self._search()))
@@ -86,126 +132,157 @@ class PusherPlacement:
             error = dead_end
         if plan is None:
             raise self._selector.refusal(error)
-        return replace(plan, pushes_searched=self._table.searched)
+        return replace(plan, pushes_searched=self._table.pushes_searched)
 
     def _search(self) -> Iterator[None]:
         """Offer each way to clear room to the selector, pausing after each."""
-        for footprint, pushes in self._clearings():
-            self._selector.effort += _EFFORT_OF_A_CHECK
-            count_successes = partial(self._successes, footprint, pushes)
-            success = count_successes(Stream.SELECTION, _CHECK_PARTICLES) / _CHECK_PARTICLES
-            if self._selector.is_better(success) and (plan := self._assemble(footprint, pushes)):
+        clearings = self._round_target(self._goal) if isinstance(self._goal, Clear) else self._for_new_object()
+        for footprint, pushes in clearings:
+            self._selector.effort += _TUNING.check_effort
+            count_successes = partial(self._count_successes, footprint, pushes)
+            success = count_successes(Stream.SELECTION, _TUNING.check_particles) / _TUNING.check_particles
+            if self._selector.is_better(success) and (plan := self._build_plan(footprint, pushes)):
                 self._selector.offer(_Candidate(plan, count_successes), success)
             yield
 
-    def _draw(self, number: int, rng: np.random.Generator) -> tuple[Tabletop, Floats]:
-        particles = self._layout.draw(number, rng)
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Tabletop, Floats]:
+        """Draw the physics and the `(count, bodies, 3)` poses of some particles. The first is the likeliest."""
+        particles = self._layout.draw(count, rng)
         particles[0] = self._layout.nominal
-        return Tabletop(PushSimulator(self._layout, self._surface, number, rng, {self._target})), particles
+        return Tabletop(PushSimulator(self._layout, self._surface, count, rng, {self._target})), particles
 
-    def _clearings(self) -> Iterator[tuple[Footprint, list[Push]]]:
-        if isinstance(self._goal, Clear):
-            footprint = Footprint(self._target, None, self._goal.margin + _MARGIN, self._others)
-            self._check_clearable(footprint)
-            for depth in range(1, _MAX_DEPTH + 1):
-                if (pushes := self._means_end.clear(footprint, depth)) is not None:
-                    yield footprint, pushes
-            return
-        poses, scores = self._candidates()
-        # The picture is coarse, so a spot that is all but free in it may be free indeed.
-        nearly_free = poses[scores > 0.93][:: max(np.count_nonzero(scores > 0.9999) // 50, 1)][:60]
-        spots = [Footprint(self._target, pose, 0.0, self._others) for pose in nearly_free]
-        spots.sort(key=lambda spot: -spot.room(self._table, self._particles[:1]).min(initial=1.0))
-        for spot in spots[:8]:
-            if (nudged := self._nudged(spot, self._particles)).room(self._table, self._particles).min(initial=1.0) > 0:
-                yield nudged, []
+    def _round_target(self, goal: Clear) -> Iterator[_Clearing]:
+        """Yield ways to empty the margin round the target, at most one for each depth."""
+        footprint = Footprint(self._target, pose=None, margin=goal.margin + _TUNING.margin, others=self._others)
+        self._check_clearable(footprint)
+        for depth in range(1, _TUNING.max_depth + 1):
+            if (pushes := self._means_end.clear(footprint, depth)) is not None:
+                yield footprint, pushes
+
+    def _for_new_object(self) -> Iterator[_Clearing]:
+        """Yield places for the new object: first those that are free already, then those that pushes can empty."""
+        poses, scores = self._scored_poses()
+        for spot in self._free_spots(poses, scores):
+            yield spot, []
+
         self._check_pushable()
-        for _, depth in product(range(_PASSES), range(1, _MAX_DEPTH + 1)):
-            for pose in poses[sample_by_score(scores, _CANDIDATES, self._rng)]:
+        for _, depth in product(range(_TUNING.passes), range(1, _TUNING.max_depth + 1)):
+            for pose in poses[sample_by_score(scores, _TUNING.footprints_per_depth, self._rng)]:
                 self._selector.tick()
-                footprint = Footprint(self._target, pose, _MARGIN, self._others)
+                footprint = Footprint(self._target, pose, _TUNING.margin, self._others)
                 if pushes := self._means_end.clear(footprint, depth):
-                    yield self._nudged(replace(footprint, margin=0.0), pushes[-1].after), pushes
+                    yield self._nudged(pose, pushes[-1].after), pushes
 
-    def _candidates(self) -> tuple[Floats, Floats]:
+    def _scored_poses(self) -> tuple[Floats, Floats]:
+        """Return candidate poses for the new object and their free shares, or raise NoPlanError if there are none."""
         scene = self._scene
         movable = self._table.simulator.movable
         outlines = [item.footprint() for item in scene.objects] + [box.polygon for box in scene.fixtures]
-        loose, fixed = ([outlines[i] for i in self._others if movable[i] == kind] for kind in (True, False))
+        loose = [outlines[index] for index in self._others if movable[index]]
+        fixed = [outlines[index] for index in self._others if not movable[index]]
         poses, scores = score_footprints(self._surface, self._shape, loose, fixed)
         if not len(poses):
             if fixed and not loose:
                 self._check_pushable()
-            raise NoPlanError(
-                f"'{self._goal.target}' fits nowhere on '{self._surface.name}' among what cannot be moved"
-            )
+            name = self._goal.target
+            raise NoPlanError(f"'{name}' fits nowhere on '{self._surface.name}' among what cannot be moved")
         return poses, scores
 
+    def _free_spots(self, poses: Floats, scores: Floats) -> Iterator[Footprint]:
+        """Yield footprints near the best candidates that are free in every particle without any push."""
+        stride = max(np.count_nonzero(scores > _TUNING.wholly_free) // _TUNING.free_spots_kept, 1)
+        nearly_free = poses[scores > _TUNING.nearly_free][::stride][: _TUNING.spots_measured]
+
+        def likeliest_room(pose: Floats) -> float:
+            spot = Footprint(self._target, pose, 0.0, self._others)
+            return float(spot.room(self._table, self._particles[:1]).min(initial=1.0))
+
+        roomiest_first = sorted(nearly_free, key=lambda pose: -likeliest_room(pose))
+        for pose in roomiest_first[: _TUNING.spots_nudged]:
+            spot = self._nudged(pose, self._particles)
+            if spot.room(self._table, self._particles).min(initial=1.0) > 0:
+                yield spot
+
     def _check_pushable(self) -> None:
-        start = self._means_end.start
-        bodies = np.flatnonzero(self._table.simulator.movable).tolist()
-        traced_pushes = (traced for body in bodies for traced in self._table.traced_pushes(start, body))
+        """Raise NoPlanError if pushing is not allowed, or no push from the start moves anything."""
         if not self._settings.library.chain_pushes:
             raise NoPlanError(f"there is no free spot, and {chain_push_refusal()}")
-        if not any(len(s.track) > 1 and np.abs(s.track[-1] - s.track[0]).max() > 0.005 for s in traced_pushes):
+        bodies = np.flatnonzero(self._table.simulator.movable).tolist()
+        pushes = (traced for body in bodies for traced in self._table.traced_pushes(self._means_end.start, body))
+        if not any(_moves_something(traced) for traced in pushes):
             cause = "the pusher has no room, or the objects have nowhere to go" if bodies else "nothing is movable"
             raise NoPlanError(f"there is no free spot, and no push is possible on '{self._surface.name}': {cause}")
 
     def _check_clearable(self, footprint: Footprint) -> None:
+        """Raise NoPlanError if objects stand in the footprint and one is immovable, or no push is possible."""
         inside = footprint.others[footprint.room(self._table, self._particles[:1])[0] < 0]
         if names := [self._scene.objects[index].name for index in inside if not self._table.simulator.movable[index]]:
             raise NoPlanError(f"'{names[0]}' is within the margin, and is not movable", names)
         if len(inside):
             self._check_pushable()
 
-    def _nudged(self, footprint: Footprint, particles: Floats) -> Footprint:
-        """Moved to where it has the most room in every world, without leaving the surface."""
-        layout = self._layout
-        pose = footprint.pose
+    def _nudged(self, pose: Floats, particles: Floats) -> Footprint:
+        """Return the footprint near `pose` that has the most room in its worst particle, and stays on the surface."""
         outline = corners(self._shape.polygon) - self._shape.centre
-        moves = _NUDGES if self._shape.symmetry_angle else _NUDGES[_NUDGES[:, 2] == 0]
+        nudges = _NUDGES if self._shape.symmetry_angle else _NUDGES[_NUDGES[:, 2] == 0]
         distinct = particles if np.ptp(particles, axis=0).any() else particles[:1]
-        size = 0.008
-        for _ in count():
-            tried = pose + size * moves / (1, 1, self._shape.bounding_radius)
-            poses = floats(np.broadcast_to(distinct, (len(tried), *distinct.shape)))
-            poses[:, :, self._target] = tried[:, None]
-            room = gaps(
-                layout.outlines,
-                layout.bounding_radii,
-                poses.reshape(-1, *particles.shape[1:]),
-                self._target,
-                self._others,
-                0.03,
-            )
+        step = _TUNING.first_nudge
+        while step >= _TUNING.least_nudge:
+            tried = pose + step * nudges / (1, 1, self._shape.bounding_radius)
             inset = self._surface.inset(transform_points(tried[:, None], outline)).min(axis=1)
-            best = int(np.minimum(room.reshape(len(tried), -1).min(axis=1, initial=0.03), 10 * inset).argmax())
+            best = int(np.minimum(self._least_room(tried, distinct), _TUNING.inset_weight * inset).argmax())
             pose = tried[best]
-            size = size if best else size / 2
-            if size < 0.0004:
-                break
-        return replace(footprint, pose=pose)
+            if best == 0:
+                step /= 2
+        return Footprint(self._target, pose, 0.0, self._others)
 
-    def _successes(self, footprint: Footprint, pushes: list[Push], stream: Stream, number: int) -> int:
-        table, particles = self._draw(number, stream.generator(self._settings.seed))
-        alive = np.ones(number, bool)
+    def _least_room(self, poses: Floats, particles: Floats) -> Floats:
+        """Return for each of the target's `(poses, 3)` the gap in metres to the nearest body in any particle."""
+        layout = self._layout
+        placed = floats(np.broadcast_to(particles, (len(poses), *particles.shape)))
+        placed[:, :, self._target] = poses[:, None]
+        placed = placed.reshape(-1, *particles.shape[1:])
+        room = gaps(layout.outlines, layout.bounding_radii, placed, self._target, self._others, _TUNING.enough_room)
+        return room.reshape(len(poses), -1).min(axis=1, initial=_TUNING.enough_room)
+
+    def _count_successes(self, footprint: Footprint, pushes: list[CheckedPush], stream: Stream, count: int) -> int:
+        """Return in how many of `count` particles every push goes its whole length and the footprint ends empty."""
+        table, particles = self._draw(count, stream.generator(self._settings.seed))
+        alive = np.ones(count, bool)
         for push in pushes:
             poses, reached = table.replay(push.traced, push.stations, particles)
             alive &= reached == push.stations
             particles = table.simulator.blurred(particles, poses[:, -1])
-        return int((alive & (footprint.room(table, particles).min(axis=1, initial=1.0) >= 0)).sum())
+        empty = footprint.room(table, particles).min(axis=1, initial=1.0) >= 0
+        return int((alive & empty).sum())
 
-    def _assemble(self, footprint: Footprint, pushes: list[Push]) -> Plan | None:
+    def _build_plan(self, footprint: Footprint, pushes: list[CheckedPush]) -> Plan | None:
+        """Return the plan with a success probability of 0 for now, or None if the pusher cannot get to its pushes."""
         scene = self._scene
-        item = self._scene.objects[self._target]
-        pose = item.pose if footprint.pose is None else as_pose(compose(footprint.pose, (*-self._shape.centre, 0.0)))
+        item = scene.objects[self._target]
+        placement = None if footprint.pose is None else as_pose(compose(footprint.pose, (*-self._shape.centre, 0.0)))
+        pose = item.pose if placement is None else placement
         region = corners(item.footprint(pose).buffer(footprint.margin, quad_segs=4))
         steps = pusher_steps(self._table, self._particles, pushes, region, self._settings.speed) if pushes else []
         if steps is None:
             return None
+
         ends = self._layout.shape_poses(pushes[-1].after[0] if pushes else self._layout.nominal)
         final = {other.name: as_pose(end) for other, end in zip(scene.objects, ends, strict=True) if other.is_real}
         final[item.name] = pose
-        placement = None if footprint.pose is None else pose
-        plan = Plan("none", PUSHER_JOINTS, (), scene.poses, tuple(steps), 0.0, self._settings.seed)
-        return replace(plan, placement=placement, final_poses=final)
+        return Plan(
+            robot="none",
+            arm_joints=PUSHER_JOINTS,
+            hand_joints=(),
+            object_poses=scene.poses,
+            actions=tuple(steps),
+            success_probability=0.0,
+            seed=self._settings.seed,
+            placement=placement,
+            final_poses=final,
+        )
+
+
+def _moves_something(traced: TracedPush) -> bool:
+    track = traced.track
+    return len(track) > 1 and np.abs(track[-1] - track[0]).max() > _TUNING.least_motion
