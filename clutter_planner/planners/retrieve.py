@@ -1,6 +1,7 @@
 """Plans the pushes and grasps that get a target out of clutter."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,24 +20,56 @@ from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
-from .search.backward import BackwardSearch
+from .search.backward import BackwardSearch, with_risk_budget
 from .search.explain import check_start, explain
-from .search.forward import WORTH_A_TRY, Footprints, ForwardSearch, Node
+from .search.forward import WORTH_A_TRY, ForwardSearch, Node
+from .search.intrusion import Footprints
 from .search.occlusion import with_occlusion_hypotheses
 from .search.scheduler import SearchSlot, interleave
 from .settings import Settings
 
-_EFFORT_TO_FINISH = 20
-_MOST_SHOVING = 12_000
-_SHOVING_PARTICLES = 48
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How the searches share the selector's effort. The low-risk backward search starts at once, with a share of 1."""
+
+    forward_share: float = 1.5
+    """The forward search's share."""
+    forward_delay: int = 60
+    """The effort before the forward search starts, so that an easy scene is planned without it."""
+    forward_max_effort: int = 12_000
+    """The effort after which the forward search is dropped."""
+    forward_particles: int = 48
+    """The most particles in which the forward search traces its pushes."""
+    finishing_effort: int = 20
+    """The effort of the backward search that tries to finish the plan from each of the forward search's nodes."""
+    medium_risk_share: float = 0.4
+    """The medium-risk backward search's share."""
+    medium_risk_delay: int = 250
+    """The effort before it starts, so that safer plans come first."""
+    high_risk_share: float = 0.2
+    """The high-risk backward search's share."""
+    high_risk_delay: int = 800
+    """The effort before that last resort starts."""
+
+
+_TUNING = _Tuning()
 
 
 def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
-    """Plans the scene's `retrieve` goal.
+    """Plan the scene's `retrieve` goal: move what is in the way, then hold the target or stand it at the goal's `to`.
+
+    Args:
+        scene: The objects, their surfaces and the goal.
+        settings: How to plan; the defaults if None.
+        robot: The robot to plan for, in place of the one that the scene names.
+
+    Returns:
+        Timed motions that reach the goal, with their probability of success.
 
     Raises:
-        NoPlanError: with the reason, and the names of the objects that were in the way.
-        InputError: if the scene has no such goal, or its robot cannot be loaded.
+        NoPlanError: With the reason, and the names of the objects that were in the way.
+        InputError: If the scene has no such goal, or its robot cannot be loaded.
     """
     if not isinstance(scene.goal, Retrieve):
         raise InputError("goal: must be 'retrieve' with the name of the target")
@@ -48,6 +81,7 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
 
 
 def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
+    """Interleave a backward search for each risk budget with a forward search over chain pushes."""
     target = scene.index(wanted.target)
     layout = Layout(with_occlusion_hypotheses(scene))
     goal: Goal = Hold() if wanted.to is None else StandAt(wanted.to)
@@ -56,54 +90,61 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
         raise NoPlanError(f"'{wanted.target}' is marked as not movable")
     library = settings.library
     library.require(type(goal))
+
     particles = layout.draw(settings.samples, Stream.SEARCH.generator(settings.seed))
     root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)
     check_start(root, selector.start)
-    searches: list[BackwardSearch] = []
+    started: list[BackwardSearch] = []
 
-    def backwards(risk_budget: RiskBudget) -> Iterator[None]:
-        context = (
-            root
-            if risk_budget is LOW_RISK
-            else PlanningContext(layout, robot, particles, risk_budget, settings.pushing)
-        )
-        searches.append(search := BackwardSearch(context, library.actions, target, goal, selector.tick))
+    def backward(risk_budget: RiskBudget) -> Iterator[None]:
+        context = with_risk_budget(root, risk_budget)
+        search = BackwardSearch(context, library.actions, target, goal, selector.tick)
+        started.append(search)
         yield from selector.steps(context, search)
 
-    def forwards() -> Iterator[None]:
-        for node in _after_shoves(root, target, settings, selector) if library.chain_pushes else ():
-            if node:
-                has_room = node.intrusion < WORTH_A_TRY or wanted.to
-                actions = library.actions if has_room else library.among_neighbours
+    def forward() -> Iterator[None]:
+        if not library.chain_pushes:
+            return
+        for node in _after_pushes(root, target, settings, selector):
+            if node is not None:
+                use_all_actions = node.intrusion < WORTH_A_TRY or wanted.to is not None
+                actions = library.actions if use_all_actions else library.among_neighbours
                 search = BackwardSearch(node.context, actions, target, goal, selector.tick)
-                yield from selector.steps(root, search, node.choices, _EFFORT_TO_FINISH)
+                yield from selector.steps(root, search, node.choices, _TUNING.finishing_effort)
             yield
 
     plan = interleave(
         selector,
-        SearchSlot(backwards(LOW_RISK)),
-        SearchSlot(forwards(), share=1.5, wait=60, most=_MOST_SHOVING),
-        SearchSlot(backwards(MEDIUM_RISK), share=0.4, wait=250),
-        SearchSlot(backwards(HIGH_RISK), share=0.2, wait=800),
+        SearchSlot(backward(LOW_RISK)),
+        SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
+        SearchSlot(backward(MEDIUM_RISK), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
+        SearchSlot(backward(HIGH_RISK), _TUNING.high_risk_share, _TUNING.high_risk_delay),
     )
     if plan is None:
-        last = next((search for search in searches[::-1] if search.first_blockers is not None), searches[-1])
-        raise selector.refusal(explain(last, last.context, target, goal, selector.setbacks))
+        # The boldest search that found a move for the target knows best what stands in the way.
+        boldest = next((search for search in reversed(started) if search.first_blockers is not None), started[-1])
+        raise selector.refusal(explain(boldest, target, goal, selector.setbacks))
     return plan
 
 
-def _after_shoves(
+def _after_pushes(
     context: PlanningContext, target: int, settings: Settings, selector: MoveSelector
 ) -> Iterator[Node | None]:
-    """Arrangements with room for a grasp of the target, or nearly."""
+    """Yield the nodes of a forward search that clears room for a grasp of the target, and None for its pauses."""
     library = settings.library
-    extents, bottoms, costs = joined(part for grasp in library.grasps for part in grasp.footprints(context, target))
-    if len(extents) and context.layout.count > 1:
-        rng = Stream.SEARCH.generator(settings.seed, 1)
-        scene = context.scene
-        particles = context.particles[:_SHOVING_PARTICLES]
-        context = context.resampled(np.concatenate([context.layout.nominal[None], particles[1:]]))
-        simulator = PushSimulator(context.layout, scene.supports[target], len(particles), rng)
-        tallest = max(item.shape.height for item in scene.objects)
-        footprints = Footprints(extents[..., ::STRIDE], tallest, target, True, costs, bottoms)
-        yield from ForwardSearch(library.chain_pushes, context, simulator, footprints, None, selector.tick, rng).nodes()
+    scene = context.scene
+    layout = context.layout
+    grasps = joined(part for grasp in library.grasps for part in grasp.footprints(context, target))
+    if not len(grasps.extents) or layout.count <= 1:
+        return
+
+    tallest = max(item.shape.height for item in scene.objects)
+    footprints = Footprints(
+        grasps.extents[..., ::STRIDE], tallest, target, moves_along=True, costs=grasps.costs, bottoms=grasps.bottoms
+    )
+    particles = np.concatenate([layout.nominal[None], context.particles[1 : _TUNING.forward_particles]])
+    context = context.resampled(particles)
+    rng = Stream.SEARCH.generator(settings.seed, 1)
+    simulator = PushSimulator(layout, scene.supports[target], len(particles), rng)
+    search = ForwardSearch(library.chain_pushes, context, simulator, footprints, grip=None, tick=selector.tick, rng=rng)
+    yield from search.nodes()

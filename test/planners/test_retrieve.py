@@ -149,9 +149,9 @@ def test_the_estimate_comes_from_fresh_samples():
 
 
 def test_the_timeout_is_honoured(shelf):
-    crowd = [thing(f"o{i}_{j}", 0.68 + 0.1 * i, 0.1 * j - 0.4) for i in range(4) for j in range(9)]
+    clutter = [thing(f"o{i}_{j}", 0.68 + 0.1 * i, 0.1 * j - 0.4) for i in range(4) for j in range(9)]
     with pytest.raises(NoPlanError, match=r"timeout of 0\.5 s") as caught:
-        plan_retrieve(replace(shelf, objects=crowd, goal=Retrieve("o2_4")), Settings(timeout=0.5))
+        plan_retrieve(replace(shelf, objects=clutter, goal=Retrieve("o2_4")), Settings(timeout=0.5))
     assert caught.value.planning_time_s < 1.5
 
 
@@ -204,8 +204,8 @@ def test_bad_settings_are_named(bad):
 
 def test_two_hundred_objects_and_ten_thousand_samples_are_planned_for():
     spots = [(0.5 + 0.03 * i, side * (0.4 + 0.03 * j)) for i in range(20) for j in range(5) for side in (1, -1)]
-    crowd = [thing(f"o{i}", x, y, 0, Cylinder(0.008, 0.05), sigma=0.001) for i, (x, y) in enumerate(spots)]
-    assert len(plan_retrieve(table_with(thing("can", 0.8, 0), *crowd), Settings(timeout=60)).actions) == 1
+    clutter = [thing(f"o{i}", x, y, 0, Cylinder(0.008, 0.05), sigma=0.001) for i, (x, y) in enumerate(spots)]
+    assert len(plan_retrieve(table_with(thing("can", 0.8, 0), *clutter), Settings(timeout=60)).actions) == 1
     assert len(plan_retrieve(table_with(thing("can", 0.8, 0)), Settings(samples=10_000, timeout=60)).actions) == 1
 
 
