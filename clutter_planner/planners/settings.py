@@ -8,6 +8,7 @@ from ..actions.interface import Action
 from ..actions.library import Library, builtin_actions, default_actions
 from ..robot.motion.paths import PathPlanner
 from ..support.errors import InputError, suggest
+from ..support.released import keeps_released_names
 from ..world.scene.beliefs import MAX_SAMPLES
 
 PAPER_ACTIONS = ("push_grasp", "sweep", "pick_up")
@@ -16,6 +17,7 @@ BASELINES = {"static": ("push_grasp",), "pick_and_place": ("pick_up",)}
 """The papers' two baselines: these actions, and no pushing."""
 
 
+@keeps_released_names
 @dataclass(frozen=True)
 class Settings:
     """The choices that a user can make about how a scene is planned.
@@ -58,6 +60,11 @@ class Settings:
         if not (isinstance(value, kind) and low <= value <= high):  # type: ignore[operator]
             what = "a whole number" if kind is Integral else "a number"
             raise InputError(f"{name}: must be {what} from {low:g} to the limit of {high:,}, not {value}")
+
+    @property
+    def allows_chain_pushes(self) -> bool:
+        """Whether a plan may have objects push each other."""
+        return bool(self.library.chain_pushes)
 
     @property
     def library(self) -> Library:

@@ -46,6 +46,7 @@ MEMBERS: dict[str, dict[str, str]] = {
     "Preshape": {"holds": "fits"},
     "Push": {"posture": "preshape"},
     "Request": {"workspace": "context"},
+    "Settings": {"may_shove": "allows_chain_pushes"},
     "Shape": {"period": "symmetry_angle", "reach": "bounding_radius", "footing": "tipping_distance"},
     "follow_hand": {"posture": "preshape"},
 }

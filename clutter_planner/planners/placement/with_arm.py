@@ -101,7 +101,7 @@ class ArmPlacement:
             name = self._goal.target
             reason = f"no sequence of up to {MAX_PUSHES} pushes that the arm can make clears room for '{name}'"
         else:
-            if self._settings.library.chain_pushes:
+            if self._settings.allows_chain_pushes:
                 cause = "the hand has no room, or nothing is both movable and safe to push"
             else:
                 cause = chain_push_refusal()

@@ -205,7 +205,7 @@ class PusherPlacement:
 
     def _check_pushable(self) -> None:
         """Raise NoPlanError if pushing is not allowed, or no push from the start moves anything."""
-        if not self._settings.library.chain_pushes:
+        if not self._settings.allows_chain_pushes:
             raise NoPlanError(f"there is no free spot, and {chain_push_refusal()}")
         bodies = np.flatnonzero(self._table.simulator.movable).tolist()
         pushes = (traced for body in bodies for traced in self._table.traced_pushes(self._means_end.start, body))

@@ -97,6 +97,8 @@ class IntrusionMeter:
         """Return the movable objects that intrude most on the footprints `rows`, and neighbours of the worst."""
         layout = self._layout
         movable = self._movable
+        if not len(movable):
+            return []
         particles = particles[: _TUNING.blame_particles]
         rows = rows[: _TUNING.blame_footprints]
 

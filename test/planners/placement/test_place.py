@@ -3,7 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, thing
+from builders import CAN, L_OUTLINE, TABLE, TEA_BOX, table_with, thing
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -188,3 +188,9 @@ def test_an_object_that_the_hand_cannot_hold_and_bad_goals_are_named():
         Scene([TABLE], [], Place("new", CAN, 0.3, "tabel"))
     with pytest.raises(InputError, match=r"goal\.place\.from.*off every surface"):
         Scene([TABLE], [], Place("new", CAN, 0.3, source=(3, 3, 0)))
+
+
+def test_an_arm_that_is_blocked_by_fixed_objects_alone_says_so():
+    scene = table_with(thing("can", 0.8, 0.0), thing("post", 0.8, 0.085, movable=False))
+    with pytest.raises(NoPlanError, match="no push is possible"):
+        plan_clearing(scene, "can", margin=0.08)
