@@ -1,1 +1,1 @@
-"""Quasi-static pushing: limit surfaces, cones, contact, toppling and capture regions."""
+"""Quasi-static mechanics: planar pushing, capture regions, closing a grasp, and pushing within a grasp."""

@@ -9,36 +9,45 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.jit import inner_kernel, kernel
 from ..support.threads import in_parts
 from ..world.geometry.shapes import Shape
-from .pushing.contacts import GAP, NORMAL_PUSH, NX, NY, SHIFT_X, SHIFT_Y
+from .pushing.contacts import GAP, NORMAL_IMPULSE, NX, NY, SHIFT_X, SHIFT_Y
 from .pushing.rollouts import JAM_DEPTH, Physics, load_particle, store_particle
-from .pushing.solver import SolverState, gather_contacts, set_pusher, take_step, try_step
+from .pushing.solver import CONTACT_COUNT, SolverState, gather_contacts, set_pusher, take_step, try_step
 
 FINGER_STEP = 0.0035
+"""m. The farthest that a point of the hand's outline moves from one frame of `Fingers.path` to the next."""
 _LONGEST_JUMP = 14.0
+"""The most frames that fingers skip while they touch nothing, which bounds how far contacts must be looked for."""
 _STRIDE = 4
-
+"""The frames taken in one step while only one side pushes, to save solves on the long slide across a wide hand."""
+_TURNING_ALLOWANCE = 0.25
+"""The share of a finger's speed that counts as approach in any direction, since the fingers turn as they close."""
+_MAX_OTHER_LOAD = 0.2
+"""A stall is no grasp if other bodies bear more than this share of the impulse on the more loaded side's fingers."""
+_MIN_OPPOSING_LOAD = 0.05
+"""Both sides have stalled once the less loaded one bears more than this share of the other's impulse."""
 
 MAX_OFF_CENTRE = 0.025
 """m. An object that is pinched from above farther than this from its centre of mass swings in the fingers."""
 _MAX_ROUND_OFF_CENTRE = 0.015
-"""m. The same for a round object between uneven fingertips, as measured in MuJoCo."""
+"""m. The limit like `MAX_OFF_CENTRE` for a round object between uneven fingertips, as measured in MuJoCo."""
 _PARTICLES_FOR_A_THREAD = 48
-"""Fewer take less time than handing them to another thread."""
+"""The fewest particles given to a thread. Fewer take less time than handing them over."""
 
 
 class Fingers(NamedTuple):
     """How a hand's outline closes, in its own frame: x forward, y across the fingers."""
 
     path: Floats
-    """(frames, points, 2): the outline's points, no more than FINGER_STEP apart from frame to frame."""
+    """`(frames, points, 2)`, m: the outline's points from open to closed, at most `FINGER_STEP` apart per frame."""
     sides: Ints
-    """For each part: 1 on a left finger, -1 on a right one, else 0."""
+    """`(parts,)`: 1 for a part of the outline on a left finger, -1 on a right one, else 0."""
     grasp_line: float
-    """A grasp holds only if the object's centre is behind this x."""
+    """m. A grasp holds only if the object's centre is behind this x."""
 
 
 @inner_kernel
 def _aim_fingers(solver: SolverState, fingers: Fingers, frame: int, stalled_side: int) -> None:
+    """Set the pusher's shifts so that the next step takes it to `frame`, except for the parts on `stalled_side`."""
     bodies = len(solver.poses)
     first = solver.first
     for part in range(len(fingers.sides)):
@@ -50,12 +59,12 @@ def _aim_fingers(solver: SolverState, fingers: Fingers, frame: int, stalled_side
 
 @inner_kernel
 def _one_side_pushes(solver: SolverState, sides: Ints, body: int) -> bool:
-    """Whether fingers of just one side push, and push that body alone."""
+    """Return whether the fingers of just one side push in the step last solved, and push `body` alone."""
     bodies = len(solver.poses)
     side = 0
-    for row in range(solver.tally[0]):
+    for row in range(solver.counts[CONTACT_COUNT]):
         part = solver.pairs[row, 1] - bodies
-        if solver.contacts[row, NORMAL_PUSH] > 0:
+        if solver.contacts[row, NORMAL_IMPULSE] > 0:
             if solver.pairs[row, 0] != body or part < 0 or sides[part] * side < 0:
                 return False
             side = sides[part] or side
@@ -64,14 +73,25 @@ def _one_side_pushes(solver: SolverState, sides: Ints, body: int) -> bool:
 
 @inner_kernel
 def close_fingers(solver: SolverState, fingers: Fingers, body: int, friction: float, body_friction: float) -> int:
-    """Closes each side until it stalls. Returns the frame at which both stall on `body` itself, or -1."""
+    """Close each side of the hand until it stalls, moving the bodies that the fingers push.
+
+    Args:
+        solver: The bodies, placed in the hand's planar frame, with the hand's outline as the pusher.
+        fingers: How that outline closes.
+        body: The index of the body to grasp.
+        friction: The friction coefficient between the hand and a body.
+        body_friction: The friction coefficient between two bodies.
+
+    Returns:
+        The frame at which both sides stall on `body` itself, with its centre behind the grasp line, or else -1.
+    """
     bodies = len(solver.poses)
     path = fingers.path
     sides = fingers.sides
     frame = 0
     stalled_side = 0
     touching = False
-    careful_until = 0
+    no_stride_until = 0
     set_pusher(solver, path[0], 0.0, 0.0)
     while frame < len(path) - 1:
         jump = 1.0
@@ -83,43 +103,46 @@ def close_fingers(solver: SolverState, fingers: Fingers, body: int, friction: fl
                 dx = contact[SHIFT_X]
                 dy = contact[SHIFT_Y]
                 # The fingers turn as they go, so what now moves past the object may soon move into it.
-                speed = max(dx * contact[NX] + dy * contact[NY], 0.0) + 0.25 * np.sqrt(dx * dx + dy * dy)
+                speed = max(dx * contact[NX] + dy * contact[NY], 0.0) + _TURNING_ALLOWANCE * np.sqrt(dx * dx + dy * dy)
                 jump = min(jump, contact[GAP] / speed) if speed > 1e-9 else jump
-        elif frame >= careful_until and frame + _STRIDE < len(path):
+        elif frame >= no_stride_until and frame + _STRIDE < len(path):
             # A wide hand slides the object a long way, with one side, before the other side meets it.
             _aim_fingers(solver, fingers, frame + _STRIDE, stalled_side)
-            left_over = try_step(solver, _STRIDE * FINGER_STEP / 2, friction, body_friction)
-            if left_over <= JAM_DEPTH and _one_side_pushes(solver, sides, body):
+            penetration = try_step(solver, _STRIDE * FINGER_STEP / 2, friction, body_friction)
+            if penetration <= JAM_DEPTH and _one_side_pushes(solver, sides, body):
                 take_step(solver)
                 frame += _STRIDE
                 continue
-            careful_until = frame + 2 * _STRIDE
+            no_stride_until = frame + 2 * _STRIDE
+
         frame = min(frame + max(int(jump), 1), len(path) - 1)
         _aim_fingers(solver, fingers, frame, stalled_side)
-        left_over = try_step(solver, FINGER_STEP / 2, friction, body_friction)
+        penetration = try_step(solver, FINGER_STEP / 2, friction, body_friction)
         take_step(solver)
         touching = False
-        for row in range(solver.tally[0]):
+        for row in range(solver.counts[CONTACT_COUNT]):
             part = solver.pairs[row, 1] - bodies
-            touching |= part >= 0 and sides[part] != 0 and solver.contacts[row, NORMAL_PUSH] > 0
-        if left_over <= JAM_DEPTH:
+            touching |= part >= 0 and sides[part] != 0 and solver.contacts[row, NORMAL_IMPULSE] > 0
+        if penetration <= JAM_DEPTH:
             continue
+
+        # The fingers have stalled. Which contacts bear the load tells a grasp from a jam.
         left = 0.0
         right = 0.0
         other = 0.0
-        for row in range(solver.tally[0]):
+        for row in range(solver.counts[CONTACT_COUNT]):
             a = solver.pairs[row, 0]
             b = solver.pairs[row, 1]
-            push = solver.contacts[row, NORMAL_PUSH]
+            impulse = solver.contacts[row, NORMAL_IMPULSE]
             if a != body or b < bodies:
-                other += push
+                other += impulse
             elif sides[b - bodies] > 0:
-                left += push
+                left += impulse
             elif sides[b - bodies] < 0:
-                right += push
-        if other > 0.2 * max(left, right):
+                right += impulse
+        if other > _MAX_OTHER_LOAD * max(left, right):
             return -1
-        if min(left, right) > 0.05 * max(left, right):
+        if min(left, right) > _MIN_OPPOSING_LOAD * max(left, right):
             return frame if solver.poses[body, 0] < fingers.grasp_line else -1
         if stalled_side == 0:
             stalled_side = 1 if left > right else -1  # Wedged against the palm: the other side goes on.
@@ -128,13 +151,15 @@ def close_fingers(solver: SolverState, fingers: Fingers, body: int, friction: fl
 
 @kernel
 def _close_in_particles(solver: SolverState, fingers: Fingers, body: int, poses: Floats, physics: Physics) -> Ints:
-    """`close_fingers` in every world, updating `poses`, which are in the hand's frame."""
-    held = np.zeros(len(poses), np.int64)
+    """Return the result of `close_fingers` in every particle, updating `poses`, which are in the hand's frame."""
+    frames = np.zeros(len(poses), np.int64)
     for particle in range(len(poses)):
         load_particle(solver, poses[particle], physics.ratios[particle])
-        held[particle] = close_fingers(solver, fingers, body, physics.pusher_friction[particle], physics.body_friction)
+        frames[particle] = close_fingers(
+            solver, fingers, body, physics.pusher_friction[particle], physics.body_friction
+        )
         store_particle(solver, poses[particle])
-    return held
+    return frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +167,7 @@ class GraspZone:
     """Where in a hand an object can be held. Poses are `(..., 3)`, of its centre of mass in the hand's planar frame."""
 
     fingers: Fingers
+    """How the hand closes."""
     pinches: bool = False
     """Whether the fingertips alone hold the object, as they do from above."""
     uneven: bool = False

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.arrays import Bools, Floats, floats
+from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel_digest
 from ...support.overhead import filling_cache
@@ -37,34 +37,73 @@ from .table import (
     push_bounds,
 )
 
-_DISC_OFFSET_STEP = 0.002
-_OFFSET_STEP = 0.006
-_YAW_STEP = np.radians(7.5)
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The resolution of the tables, and how they are computed and kept."""
+
+    offset_step: float = 0.006
+    """m. The spacing of a table's rows. Finer rows take longer to simulate."""
+    disc_offset_step: float = 0.002
+    """m. The spacing for a round object, whose table has a single yaw and so can afford more rows."""
+    yaw_step: float = np.radians(7.5)
+    """rad. The spacing of a table's columns. It divides a quarter turn, so they wrap round at the symmetry angle."""
+    least_ratio_share: float = 0.75
+    """The least limit-surface ratio, as a share of that of uniform pressure, for weight borne near the centre."""
+    height_overlap: float = 0.01
+    """m. How far an object must rise past the bottom of the hand's highest part for more height to change nothing."""
+    rows_for_a_thread: int = 4
+    """The fewest rows of a table that are worth another thread."""
+    max_in_memory: int = 200
+    """The number of regions at which those in memory are dropped, which bounds the memory of a long-lived process."""
+
+
+_TUNING = _Tuning()
+_in_memory: dict[str, "CaptureRegion"] = {}
 
 
 class Coverage(NamedTuple):
-    """One entry for each push. Travels count from the push frame's origin, and may be negative."""
+    """How well each of many pushes captures the samples of an object's pose. Every field is `(pushes,)`.
+
+    Travels count from the push frame's origin, and may be negative. For a push that is not `covered`, the other
+    fields describe only the samples tested before it was given up.
+    """
 
     covered: Bools
+    """Whether no more than the spare samples lie outside the region."""
     touch: Floats
+    """m. The travel at which the hand first touches any sample."""
     limit: Floats
+    """m. The least travel that grasps all samples in the region, or the greatest at which a sweep keeps them all."""
     wander: Floats
+    """m. The mean over the samples of how far the object strays from a straight ride in front of the hand."""
     missed: Floats
     """The share of samples outside the region."""
 
 
 @dataclass(frozen=True, eq=False)
 class CaptureRegion:
-    """Poses are those of the object's centre of mass, in the push frame."""
+    """The poses from which a straight push with one hand outline captures one shape.
+
+    Get one from `grasp_region` or `sweep_region`. Poses are `[x, y, yaw]` of the object's centre of mass in the push
+    frame, in m and rad.
+    """
 
     table: CaptureTable
+    """The simulated pushes from which the region is read."""
     grasps: bool
+    """Whether the push ends in a grasp. Otherwise it is a sweep."""
 
     def push_range(self, poses: ArrayLike) -> tuple[Floats, Floats]:
-        """For each pose, how far the hand travels before it touches, and the limit on the push.
+        """Return how far the hand travels before it touches each pose, and the limit on the push.
 
-        The limit is the least distance for a push-grasp (infinite outside the region), and the greatest
-        distance before the object may escape for a sweep (0 outside it).
+        Args:
+            poses: `(..., 3)`, in the push frame.
+
+        Returns:
+            Two arrays `(...)`, in m. The first is the travel to the touch, negative if the hand starts past it. The
+                second is the least distance for a push-grasp (infinite outside the region), or the greatest distance
+                before the object may escape for a sweep (0 outside it).
         """
         queries = floats(poses)
         touch, limit = push_bounds(self.table, queries.reshape(-1, 3), self.grasps)
@@ -72,32 +111,52 @@ class CaptureRegion:
         return touch.reshape(queries.shape[:-1]), limit.reshape(queries.shape[:-1])
 
     def cover(self, samples: Floats, frames: Floats, spare: int = 0) -> Coverage:
-        """Tries many pushes, each given by its push frame's pose, on the same samples."""
+        """Test many pushes against the same samples of the object's pose.
+
+        Args:
+            samples: `(samples, 3)`: poses of the object's centre of mass.
+            frames: `(pushes, 3)`: the pose of each push frame, in the frame of the samples.
+            spare: How many samples may lie outside the region of a push that counts as covering them.
+        """
         touch, limit, wander, misses = cover_samples(self.table, samples, floats(frames), self.grasps, spare).T
         return Coverage(misses <= spare, touch, limit, wander, misses / len(samples))
 
     def contains(self, poses: ArrayLike, distance: float) -> Bools:
+        """Return whether a push of `distance` m captures an object at each of the `(..., 3)` poses."""
         touch, limit = self.push_range(poses)
-        return (touch >= 0) & (limit <= distance if self.grasps else (limit >= distance) & (touch <= distance))
+        starts_clear = touch >= 0
+        if self.grasps:
+            return starts_clear & (limit <= distance)
+        return starts_clear & (limit >= distance) & (touch <= distance)
 
     def evolve(self, poses: Floats, travels: ArrayLike) -> Floats:
-        """The poses after each travel, (travels, poses, 3), in the frame where the push began.
+        """Predict where the push takes objects.
 
-        The poses take the frictions and pressures of the grid in turn, so the cloud shows that spread too.
+        The poses take the table's frictions and pressures in turn, so the result shows the scatter due to those too.
+
+        Args:
+            poses: `(poses, 3)`, in the push frame at the start.
+            travels: `(travels,)`: distances that the hand has moved, in m.
+
+        Returns:
+            `(travels, poses, 3)`, in the frame where the push began.
         """
         return follow_tracks(self.table, floats(poses), floats(travels))
 
     def boundary(self, distance: float, yaw: float = 0.0) -> list[Floats]:
-        """The region at one yaw, as polygons."""
+        """Return the region for a push of `distance` m and one yaw in rad, as `(corners, 2)` polygons."""
         table = self.table
         offsets = table.first_offset + table.offset_step * np.arange(0.5, table.touch.shape[0] - 1)
-        touch, limit = self.push_range(np.stack([0 * offsets + 1, offsets, 0 * offsets + yaw], axis=1))
+        # Probe from x = 1 m, well ahead of the hand, and turn the travels back into positions.
+        probes = np.stack([np.ones_like(offsets), offsets, np.zeros_like(offsets) + yaw], axis=1)
+        touch, limit = self.push_range(probes)
         near = 1 - touch
         far = 1 - limit + distance
         if not self.grasps:
             escapes_at = far
             far = near + distance
             near = np.maximum(near, escapes_at)
+
         inside = np.flatnonzero((far > near) & (touch < NEVER / 2))
         runs = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
         return [
@@ -108,90 +167,139 @@ class CaptureRegion:
 
 
 def grasp_region(shape: Shape, hand: Outlines, fingers: Fingers) -> CaptureRegion:
-    """For a push straight ahead followed by closing the fingers. Heights count from the surface."""
+    """Return the capture region of a push straight ahead followed by closing the fingers.
+
+    Regions are computed once, and cached in memory and on disk.
+
+    Args:
+        shape: The object's shape.
+        hand: The open hand's outlines in its own planar frame, with heights counted from the surface.
+        fingers: How that hand closes.
+    """
     return _region(shape, hand, fingers)
 
 
 def sweep_region(shape: Shape, hand: Outlines, direction: float) -> CaptureRegion:
-    """For a push at the angle `direction` to the hand's heading."""
-    return _region(shape, hand._replace(points=transform_points((0, 0, -direction), hand.points)), None)
+    """Return the region from which a sweep keeps an object in front of the hand.
 
+    Regions are computed once, and cached in memory and on disk.
 
-_in_memory: dict[str, CaptureRegion] = {}
-_MAX_IN_MEMORY = 200
+    Args:
+        shape: The object's shape.
+        hand: The hand's outlines in its own planar frame, with heights counted from the surface.
+        direction: The angle from the hand's heading to the push, anticlockwise in rad.
+    """
+    in_push_frame = hand._replace(points=transform_points((0, 0, -direction), hand.points))
+    return _region(shape, in_push_frame, fingers=None)
 
 
 def forget_regions() -> None:
-    """Frees the memory of those in use. The disk keeps them."""
+    """Drop the regions cached in memory. Those on disk stay."""
     _in_memory.clear()
 
 
 @functools.cache
 def _code_key() -> str:
+    """Return a digest of the code that computes tables, so that a change to it makes cached ones stale."""
     return kernel_digest(sys.modules[__name__])
 
 
 def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureRegion:
+    """Fetch a region from memory or from disk, or else compute it. Without `fingers` it is that of a sweep."""
     # Objects that differ only in how far they stand above the hand share a table.
-    height = min(shape.height, float(hand.heights[:, 0].max()) + 0.01)
+    height = min(shape.height, float(hand.heights[:, 0].max()) + _TUNING.height_overlap)
     key = digest(_code_key(), shape.core, shape.symmetry_angle, pressure_ratios(shape), height, tuple(hand), fingers)
     if (region := _in_memory.get(key)) is None:
-        arrays = cached_arrays("capture_regions", key, lambda: _compute(shape, height, hand, fingers))
-        scalars = (float(value) for value in arrays["grid"])
-        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], arrays["wander"], *scalars)
-        if len(_in_memory) >= _MAX_IN_MEMORY:
+        arrays = cached_arrays("capture_regions", key, lambda: _compute_table(shape, height, hand, fingers))
+        grid = (float(value) for value in arrays["grid"])
+        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], arrays["wander"], *grid)
+        if len(_in_memory) >= _TUNING.max_in_memory:
             forget_regions()
-        region = _in_memory[key] = CaptureRegion(table, fingers is not None)
+        region = CaptureRegion(table, grasps=fingers is not None)
+        _in_memory[key] = region
     return region
 
 
-def _compute(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
-    counts = np.diff(hand.first)
-    touching = np.repeat(hand.heights[:, 0] < height, counts)
-    across = hand.points[touching, 1]
-    radii = np.repeat(hand.radii, counts)[touching]
-    span = floats([(across - radii).min(initial=0.0), (across + radii).max(initial=0.0)])
-    step = _OFFSET_STEP if shape.symmetry_angle else _DISC_OFFSET_STEP
-    first = np.floor(span[0] / step) - 1
-    last = np.ceil(span[1] / step) + 1
-    yaws = round(shape.symmetry_angle / _YAW_STEP) or 1
-    uniform, rim = pressure_ratios(shape)
-    frictions = GRASP_FRICTIONS if fingers else SWEEP_FRICTIONS
-    extremes = [(friction, ratio) for friction in frictions for ratio in (0.75 * uniform, rim)]
-    physics = floats([*extremes, (sum(frictions) / 2, uniform)])
-    cells = (int(last - first) + 1, yaws)
-    grid = (float(first * step), step, _YAW_STEP)
-    tracks = np.zeros((*cells, len(physics), STATIONS, 3), np.int16)
-    table = CaptureTable(np.full(cells, -NEVER), np.full(cells, -NEVER), tracks, np.zeros(cells), *grid)
+def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
+    """Simulate every cell of a table for an object `height` m tall, and return the arrays to cache."""
+    span = _hand_span(hand, height)
+    physics = _physics_cases(shape, SWEEP_FRICTIONS if fingers is None else GRASP_FRICTIONS)
+    table = _empty_table(shape, span, len(physics))
     body = pack_outlines([shape.core], [(0.0, height)])
-    still = Fingers(hand.points[None].copy(), np.zeros(len(counts), np.int64), 0.0)
-
-    rows = iter(range(cells[0]))
+    closing = fingers or Fingers(hand.points[None].copy(), np.zeros(len(hand.radii), np.int64), grasp_line=0.0)
+    rows = iter(range(len(table.touch)))
 
     def fill(_: slice) -> None:
-        """Rows differ much in cost, so each thread takes the next that is left."""
-        solver = make_solver_state(body, hand, [1.0])
+        """Fill rows until none is left. Rows differ much in cost, so threads share one queue and ignore their slice."""
+        solver = make_solver_state(body, hand, weights=[1.0])
         for row in rows:
-            fill_row(table, solver, fingers or still, physics, span, row)
+            fill_row(table, solver, closing, physics, span, row)
 
     with filling_cache("Computing capture regions (once for each shape)"):
-        fill_row(
-            table, make_solver_state(body, hand, [1.0]), fingers or still, physics, span, next(rows)
-        )  # It may compile.
-        in_parts(fill, cells[0], 4)
-        midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-        turning = np.ptp(midway[..., 2], axis=2) * shape.bounding_radius * bool(shape.symmetry_angle) / 2
-        wander = np.abs(midway[..., 1]).max(axis=2) + turning
+        # The first row may compile the kernel, so it runs before any other thread starts.
+        fill_row(table, make_solver_state(body, hand, weights=[1.0]), closing, physics, span, next(rows))
+        in_parts(fill, len(table.touch), _TUNING.rows_for_a_thread)
+        wander = _wander(shape, table.tracks)
     return {
         "touch": table.touch,
         "limit": table.limit,
-        "tracks": tracks,
+        "tracks": table.tracks,
         "wander": wander,
-        "grid": floats(grid),
+        "grid": floats((table.first_offset, table.offset_step, table.yaw_step)),
     }
 
 
+def _hand_span(hand: Outlines, height: float) -> Floats:
+    """Return the least and greatest y, in m, of the parts of the hand low enough to touch an object this tall."""
+    point_counts = np.diff(hand.first)
+    touching = np.repeat(hand.heights[:, 0] < height, point_counts)
+    across = hand.points[touching, 1]
+    radii = np.repeat(hand.radii, point_counts)[touching]
+    return floats([(across - radii).min(initial=0.0), (across + radii).max(initial=0.0)])
+
+
+def _physics_cases(shape: Shape, frictions: tuple[float, float]) -> Floats:
+    """Return `(5, 2)` pairs of finger friction and limit-surface ratio: the four extremes, and one between them."""
+    uniform, rim = pressure_ratios(shape)
+    ratios = (_TUNING.least_ratio_share * uniform, rim)
+    extremes = [(friction, ratio) for friction in frictions for ratio in ratios]
+    return floats([*extremes, (sum(frictions) / 2, uniform)])
+
+
+def _empty_table(shape: Shape, span: Floats, cases: int) -> CaptureTable:
+    """Return a table with every cell outside the region, whose rows reach past both ends of the hand's span."""
+    step = _TUNING.offset_step if shape.symmetry_angle else _TUNING.disc_offset_step
+    first = np.floor(span[0] / step) - 1
+    last = np.ceil(span[1] / step) + 1
+    yaws = round(shape.symmetry_angle / _TUNING.yaw_step) or 1
+    cells = (int(last - first) + 1, yaws)
+    return CaptureTable(
+        touch=np.full(cells, -NEVER),
+        limit=np.full(cells, -NEVER),
+        tracks=np.zeros((*cells, cases, STATIONS, 3), np.int16),
+        wander=np.zeros(cells),
+        first_offset=float(first * step),
+        offset_step=step,
+        yaw_step=_TUNING.yaw_step,
+    )
+
+
+def _wander(shape: Shape, tracks: Ints) -> Floats:
+    """Return how far, in m, the object of each cell strays by the middle of the longest push.
+
+    That is its greatest sideways drift in any case, plus half the arc by which the cases disagree on its yaw.
+    """
+    midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
+    drift = np.abs(midway[..., 1]).max(axis=2)
+    if not shape.symmetry_angle:
+        return drift
+    return drift + np.ptp(midway[..., 2], axis=2) * shape.bounding_radius / 2
+
+
 def load_table_kernels() -> None:
-    """A warm cache of regions would leave the kernels that fill it to be loaded by the first new shape."""
+    """Load or compile the kernels that fill a table, by computing a tiny one.
+
+    With a warm cache of regions they would otherwise be loaded only when the first new shape is met.
+    """
     tip = pack_outlines([(np.zeros((1, 2)), 0.005)], [(0.0, 1.0)])
-    _compute(Cylinder(0.01, 0.1), 0.1, tip, None)
+    _compute_table(Cylinder(0.01, 0.1), 0.1, tip, fingers=None)

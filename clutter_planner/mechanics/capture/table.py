@@ -1,4 +1,8 @@
-"""The kernels that fill and read a capture region's table."""
+"""The kernels that fill and read a capture region's table.
+
+Poses are those of the object's centre of mass in the push frame, which the `region` module describes. A case is one
+pair of a finger friction and a limit-surface ratio.
+"""
 
 from typing import NamedTuple
 
@@ -8,55 +12,101 @@ from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, inner_kernel, kernel
 from ..grasping import Fingers, close_fingers
 from ..pushing.contacts import GAP
-from ..pushing.solver import SolverState, gather_contacts, glide, set_body, set_pusher
+from ..pushing.solver import SolverState, advance_pusher, gather_contacts, set_body, set_pusher
 
 NEVER = 1e3
+"""m. Stands for an infinite distance, since kernels use fast maths and must not meet infinity."""
 STATION = 0.02
+"""m. The hand's travel between two stations, at which an object's track is stored. Tracks are interpolated between."""
 STATIONS = 26
+"""The stations of a track, the first touch included. Their number sets `MAX_PUSH`."""
 MAX_PUSH = STATION * (STATIONS - 1)
-"""The longest push after the first touch."""
+"""m. The longest push after the first touch that a table describes."""
+TRACK_UNIT = 2e-4
+"""m or rad. The unit of the tracks, which are stored as 16-bit integers to keep tables small."""
+_MAX_TRACK = 6.5
+"""m or rad. Tracks are clipped to this, so that they fit 16 bits."""
 
 _STEPS_PER_STATION = 5
+"""The poses simulated for each station, so that a grasp or an escape is located more finely than tracks are stored."""
 _STEP = STATION / _STEPS_PER_STATION
-TRACK_UNIT = 2e-4
-_GRASP_DEPTH = 0.008
-_RETRY_DEPTH = 0.012
-_ENDINGS = 12
-_SAME_ENDING = 0.006
+"""m. The hand's travel between two poses of a push's history, and the solver's fine step."""
+_APPROACH_START = 0.3
+"""m. The x of the object's near side where the search for the first touch starts, ahead of the hand."""
+_APPROACH_END = -0.5
+"""m. The x of the object's centre at which that search ends, since the hand has passed it."""
+_APPROACH_STEP = 0.08
+"""m. The longest step of that search, which bounds how far contacts must be looked for."""
+_TOUCHING_GAP = 2e-4
+"""m. A narrower gap counts as the first touch, so that the search ends."""
+_RESTING_SLIP = 0.004
+"""m per m of travel. An object that slips less against the hand rides along, and the push need not be simulated on."""
 _EDGE_MARGIN = 0.006
+"""m. An object whose centre comes this near either side of the hand's span counts as lost."""
+
+_GRASP_DEPTH = 0.008
+"""m. The margin by which an object's centre must be behind the grasp line before closing the fingers is tried."""
+_RETRY_DEPTH = 0.012
+"""m. How far an object must move after a failed grasp before another is tried, since closing is expensive."""
+_AT_END = 0.001
+"""m. A pose this near the last of a push is taken to be grasped as that one is."""
+_ENDINGS = 12
+"""The final poses whose grasp results are kept for each case of a row. Most pushes end in one of a few."""
+_SAME_ENDING = 0.006
+"""m. Final poses that differ by less share one grasp result."""
 
 
 class CaptureTable(NamedTuple):
-    """Cells over (sideways offset, yaw). A push of distance d meets a pose at x when d = x - touch."""
+    """The results of simulated pushes, with a row for each sideways offset and a column for each yaw.
+
+    A hand meets an object that starts at x after a travel of `x - touch`, and reaches the limit after `x - limit`.
+    """
 
     touch: Floats
-    """The object's x at the first touch."""
+    """`(offsets, yaws)`, m: the object's x at the first touch, or `-NEVER` if the hand passes it by."""
     limit: Floats
-    """Likewise, where a grasp is first sure, or where a sweep may lose the object. -NEVER outside."""
+    """`(offsets, yaws)`, m: `touch` less the further travel until a grasp is sure, or a sweep may lose the object.
+
+    Cells outside the region hold `-NEVER`.
+    """
     tracks: Ints
-    """(offsets, yaws, physics, stations, 3): how the object has moved at each station after the touch."""
+    """`(offsets, yaws, cases, STATIONS, 3)`: the object's displacement over the surface, in `TRACK_UNIT`."""
     wander: Floats
-    """How far the object strays from a straight ride in front of the hand."""
+    """`(offsets, yaws)`, m: how far the object strays from a straight ride in front of the hand."""
     first_offset: float
+    """m. The y of the first row."""
     offset_step: float
+    """m. The spacing of the rows."""
     yaw_step: float
+    """rad. The spacing of the columns, which start at 0 and wrap round at the shape's symmetry angle."""
 
 
 @kernel
 def fill_row(
     table: CaptureTable, solver: SolverState, fingers: Fingers, physics: Floats, span: Floats, row: int
 ) -> None:
-    """Fingers with a single frame do not close, and make this a sweep."""
+    """Simulate the pushes at one sideways offset, for every yaw and case.
+
+    Args:
+        table: The table whose `touch`, `limit` and `tracks` are filled. The first two must start as `-NEVER`.
+        solver: The object as the only body, with the hand as the pusher.
+        fingers: How the hand closes. Fingers with a single frame do not close, and make this a sweep.
+        physics: `(cases, 2)`: each case's finger friction coefficient, and its limit-surface ratio in m.
+        span: The least and greatest y, in m, of the parts of the hand that can touch the object.
+        row: The index of the offset.
+    """
     grasps = len(fingers.path) > 1
     history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
     offset = table.first_offset + row * table.offset_step
-    period = table.yaw_step * table.touch.shape[1]
+    symmetry_angle = table.yaw_step * table.touch.shape[1]
     endings = np.full((len(physics), _ENDINGS, 4), NEVER)
     for column in range(table.touch.shape[1]):
         touch = _first_touch(solver, fingers.path[0], offset, column * table.yaw_step)
         table.touch[row, column] = touch
         if touch <= -NEVER or not span[0] < offset < span[1]:
             continue
+
+        # The travel since the touch that suits every case: the longest for a grasp, the shortest for a sweep.
         worst = -NEVER if grasps else MAX_PUSH
         for case in range(len(physics)):
             friction = physics[case, 0]
@@ -67,11 +117,15 @@ def fill_row(
                 for axis in range(3):
                     moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
                     moved += station * STATION if axis == 0 else 0.0
-                    table.tracks[row, column, case, station, axis] = round(min(max(moved, -6.5), 6.5) / TRACK_UNIT)
+                    table.tracks[row, column, case, station, axis] = round(
+                        min(max(moved, -_MAX_TRACK), _MAX_TRACK) / TRACK_UNIT
+                    )
             if not grasps:
                 worst = min(worst, held_for)
                 continue
-            if held_for >= MAX_PUSH and _ends_in_grasp(solver, fingers, friction, history[-1], period, endings[case]):
+            if held_for >= MAX_PUSH and _ends_in_grasp(
+                solver, fingers, friction, history[-1], symmetry_angle, endings[case]
+            ):
                 worst = max(worst, _grasp_travel(solver, fingers, friction, history, worst))
             else:
                 worst = NEVER
@@ -83,14 +137,15 @@ def fill_row(
 
 @inner_kernel
 def _first_touch(solver: SolverState, hand: Floats, offset: float, yaw: float) -> float:
+    """Return the x at which an object that comes from ahead first touches the hand, or `-NEVER` if it passes."""
     set_pusher(solver, hand, 0.0, 0.0)
-    x = 0.3 + solver.circles[0, 2]
-    while x > -0.5:
+    x = _APPROACH_START + solver.circles[0, 2]
+    while x > _APPROACH_END:
         set_body(solver, 0, x, offset, yaw)
-        gap = 0.08
+        gap = _APPROACH_STEP
         for row in range(gather_contacts(solver, gap, 0.0, 0.0)):
             gap = min(gap, solver.contacts[row, GAP])
-        if gap < 2e-4:
+        if gap < _TOUCHING_GAP:
             return x
         x -= gap
     return -NEVER
@@ -98,7 +153,10 @@ def _first_touch(solver: SolverState, hand: Floats, offset: float, yaw: float) -
 
 @inner_kernel
 def _record_push(solver: SolverState, hand: Floats, friction: float, span: Floats, history: Floats) -> float:
-    """Fills `history` with the object's poses relative to the hand, and returns how long it stayed in front."""
+    """Fill `history` with the object's pose relative to the hand after each `_STEP` of a push.
+
+    Return the travel in m for which the object stayed in front of the hand, which is `MAX_PUSH` if it never left.
+    """
     set_pusher(solver, hand, 0.0, 0.0)
     pose = solver.poses[0]
     travel = 0.0
@@ -111,18 +169,19 @@ def _record_push(solver: SolverState, hand: Floats, friction: float, span: Float
         x = pose[0] - travel
         y = pose[1]
         yaw = pose[2]
-        taken, wanted, _ = glide(solver, 1.0, 0.0, wanted, 1.0, _STEP, (friction, 0.0))
+        taken, wanted, _ = advance_pusher(solver, 1.0, 0.0, wanted, 1.0, _STEP, (friction, 0.0))
         dx = pose[0] - travel - taken - x
         dy = pose[1] - y
-        turn = pose[2] - yaw
+        rotation = pose[2] - yaw
         lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
-        resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(turn) < 0.004 * taken
+        resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(rotation) < _RESTING_SLIP * taken
         while filled < len(history) and (resting or filled * _STEP < travel + taken + 1e-9):
             share = min((filled * _STEP - travel) / taken, 1.0)
             history[filled, 0] = x + share * dx
             history[filled, 1] = y + share * dy
-            history[filled, 2] = yaw + share * turn
+            history[filled, 2] = yaw + share * rotation
             if not span[0] + _EDGE_MARGIN < history[filled, 1] < span[1] - _EDGE_MARGIN:
+                # The object is lost, and stands still as the hand goes on.
                 for i in range(filled + 1, len(history)):
                     history[i, 0] = history[i - 1, 0] - _STEP
                     history[i, 1] = history[i - 1, 1]
@@ -135,15 +194,20 @@ def _record_push(solver: SolverState, hand: Floats, friction: float, span: Float
 
 @inner_kernel
 def _closes_on(solver: SolverState, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
+    """Return whether an object at this pose is deep enough in the hand, and the fingers close on it."""
     set_body(solver, 0, x, y, yaw)
     return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(solver, fingers, 0, friction, 0.0) >= 0
 
 
 @inner_kernel
 def _ends_in_grasp(
-    solver: SolverState, fingers: Fingers, friction: float, pose: Floats, period: float, known: Floats
+    solver: SolverState, fingers: Fingers, friction: float, pose: Floats, symmetry_angle: float, known: Floats
 ) -> bool:
-    """Most pushes end in one of a few poses against the palm, so `known` keeps those with their verdicts."""
+    """Return whether the fingers close on the object at the final pose of a push.
+
+    Most pushes end in one of a few poses against the palm, so `known` keeps rows of x, y, yaw and the result. Its
+    unused rows hold `NEVER`.
+    """
     lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
     for i in range(len(known)):
         if known[i, 0] >= NEVER:
@@ -151,51 +215,52 @@ def _ends_in_grasp(
             known[i, 1] = pose[1]
             known[i, 2] = pose[2]
             known[i, 3] = _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
-        turn = abs((pose[2] - known[i, 2] + period / 2) % period - period / 2)
-        if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * turn < _SAME_ENDING:
+        rotation = abs((pose[2] - known[i, 2] + symmetry_angle / 2) % symmetry_angle - symmetry_angle / 2)
+        if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * rotation < _SAME_ENDING:
             return known[i, 3] > 0
     return _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
 
 
 @inner_kernel
 def _grasp_travel(solver: SolverState, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
-    """The travel since the touch (negative before it) from which on the fingers close on the object.
+    """Return the travel in m since the touch (negative before it) from which on the fingers close on the object.
 
-    Deeper in the hand is safer, and the end of the push is known to do. So it tries the shallowest pose, then
-    ever deeper ones. There is no need to look before `least`.
+    Deeper in the hand is safer, and the end of the push is known to succeed. So the shallowest pose is tried first,
+    then ever deeper ones. Travels under `least` are skipped, since another case needs that much anyway.
     """
     last = len(history) - 1
     line = fingers.grasp_line - _GRASP_DEPTH
     x = min(line, history[0, 0] - least)
-    while x > history[0, 0]:
+    while x > history[0, 0]:  # Between the fingers, before the hand touches it.
         if _closes_on(solver, fingers, friction, x, history[0, 1], history[0, 2]):
             return history[0, 0] - x
         x -= _RETRY_DEPTH
+
     i = last
     failed = -1
     while i > 0 and history[i - 1, 0] <= line and (i - 1) * _STEP >= least:
         i -= 1
     while i < last:
-        if failed < 0 or _difference(solver, history, i, failed) > _RETRY_DEPTH:
+        if failed < 0 or _pose_distance(solver, history, i, failed) > _RETRY_DEPTH:
             if _closes_on(solver, fingers, friction, history[i, 0], history[i, 1], history[i, 2]):
                 break
             failed = i
-        elif _difference(solver, history, i, last) < 0.001:
+        elif _pose_distance(solver, history, i, last) < _AT_END:
             break
         i += 1
     return i * _STEP
 
 
 @inner_kernel
-def _difference(solver: SolverState, history: Floats, i: int, j: int) -> float:
-    """Roughly how far the outline has moved. A disc that rolls on the spot has not."""
-    turn = solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] > 1 else 0.0
-    return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + turn
+def _pose_distance(solver: SolverState, history: Floats, i: int, j: int) -> float:
+    """Return roughly how far the outline moves, in m, between two poses of `history`. A disc's spin does not count."""
+    rotation = solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] > 1 else 0.0
+    return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + rotation
 
 
 @inlined
 def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) -> tuple[float, float, float]:
-    """The travel to the first touch and to the limit, each the worst of four cells, and the wander."""
+    """Return in m a pose's travel to the first touch and to the limit, the worst of four cells, and its wander."""
     rows, columns = table.touch.shape
     row = int(np.floor((y - table.first_offset) / table.offset_step))
     if not 0 <= row < rows - 1:
@@ -214,6 +279,10 @@ def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) 
 
 @kernel
 def push_bounds(table: CaptureTable, poses: Floats, grasps: bool) -> tuple[Floats, Floats]:
+    """Return the travels in m to the first touch and to the limit, for each of the `(poses, 3)` in the push frame.
+
+    A travel that does not exist, such as the limit outside the region, is about `NEVER`.
+    """
     touch = np.empty(len(poses))
     limit = np.empty(len(poses))
     for i in range(len(poses)):
@@ -223,9 +292,18 @@ def push_bounds(table: CaptureTable, poses: Floats, grasps: bool) -> tuple[Float
 
 @kernel
 def cover_samples(table: CaptureTable, samples: Floats, frames: Floats, grasps: bool, spare: int) -> Floats:
-    """For each push frame: the first touch, the limit that suits all samples, their mean wander, and misses.
+    """Test many pushes against the same samples of an object's pose.
 
-    A push gives up as soon as more than `spare` samples lie outside the region.
+    Args:
+        table: The region's table.
+        samples: `(samples, 3)`: poses of the object's centre of mass.
+        frames: `(pushes, 3)`: the pose of each push frame, in the frame of the samples.
+        grasps: Whether the table is that of a push-grasp, and not of a sweep.
+        spare: How many samples may lie outside the region. A push is given up as soon as more do.
+
+    Returns:
+        `(pushes, 4)`: the travel to the first touch, the limit that suits all samples inside the region, and the mean
+            wander, all in m; then the number of samples found outside.
     """
     result = np.empty((len(frames), 4))
     for row in range(len(frames)):
@@ -239,9 +317,9 @@ def cover_samples(table: CaptureTable, samples: Floats, frames: Floats, grasps: 
             dx = samples[i, 0] - frames[row, 0]
             dy = samples[i, 1] - frames[row, 1]
             yaw = samples[i, 2] - frames[row, 2]
-            touch, limit, strays = _look_up(table, cos * dx + sin * dy, cos * dy - sin * dx, yaw, grasps)
+            touch, limit, own_wander = _look_up(table, cos * dx + sin * dy, cos * dy - sin * dx, yaw, grasps)
             first = min(first, touch)
-            wander = wander + strays / len(samples)
+            wander = wander + own_wander / len(samples)
             if limit < NEVER / 2:
                 worst = max(worst, limit) if grasps else min(worst, limit)
                 continue
@@ -257,15 +335,19 @@ def cover_samples(table: CaptureTable, samples: Floats, frames: Floats, grasps: 
 
 @kernel
 def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats:
+    """Return `(travels, poses, 3)`: where objects that start at `poses` are after each travel of the hand, in m.
+
+    Tracks are interpolated between four cells and two stations. The poses take the table's cases in turn.
+    """
     rows = table.tracks.shape[0]
     columns = table.tracks.shape[1]
     cases = table.tracks.shape[2]
     moved = np.empty((len(travels), len(poses), 3))
     for i in range(len(poses)):
-        across = min(max((poses[i, 1] - table.first_offset) / table.offset_step, 0.0), rows - 1.000001)
-        turned = poses[i, 2] / table.yaw_step
-        row = int(across)
-        column = int(np.floor(turned))
+        row_position = min(max((poses[i, 1] - table.first_offset) / table.offset_step, 0.0), rows - 1.000001)
+        column_position = poses[i, 2] / table.yaw_step
+        row = int(row_position)
+        column = int(np.floor(column_position))
         for t in range(len(travels)):
             moved[t, i, 0] = poses[i, 0]
             moved[t, i, 1] = poses[i, 1]
@@ -273,14 +355,14 @@ def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats
         for corner in range(4):
             r = row + corner // 2
             c = column + corner % 2
-            weight = TRACK_UNIT * (1 - abs(across - r)) * (1 - abs(turned - c))
+            weight = TRACK_UNIT * (1 - abs(row_position - r)) * (1 - abs(column_position - c))
             track = table.tracks[r, c % columns, i % cases]
             touch = table.touch[r, c % columns]
             for t in range(len(travels)):
-                since = min(max((travels[t] - poses[i, 0] + touch) / STATION, 0.0), STATIONS - 1.000001)
-                station = int(since)
+                station_position = min(max((travels[t] - poses[i, 0] + touch) / STATION, 0.0), STATIONS - 1.000001)
+                station = int(station_position)
                 for axis in range(3):
                     before = float(track[station, axis])
                     after = float(track[station + 1, axis])
-                    moved[t, i, axis] += weight * (before + (since - station) * (after - before))
+                    moved[t, i, axis] += weight * (before + (station_position - station) * (after - before))
     return moved

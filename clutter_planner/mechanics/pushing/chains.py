@@ -1,4 +1,4 @@
-"""Straight pushes in which objects push each other, followed until one does something that it must not."""
+"""Chain pushing: straight pushes in which objects push their neighbours, followed until a body breaks a rule."""
 
 from typing import NamedTuple
 
@@ -6,38 +6,44 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
 from ...support.jit import inner_kernel, kernel
-from .contacts import NORMAL_PUSH
+from .contacts import NORMAL_IMPULSE
 from .rollouts import Physics, load_particle
-from .solver import SolverState, glide, set_pusher
+from .solver import CONTACT_COUNT, SolverState, advance_pusher, set_pusher
 
 STATION = 0.006
+"""m. The pusher's travel between two stations, at which poses are recorded. Push lengths are multiples of it."""
 
 
 class Rules(NamedTuple):
-    """One entry for each body. Those that must stay still need a weight too, for their contacts to be found."""
+    """What a chain push may do to each body.
+
+    A body that must stay still needs a weight in the solver too, for its contacts to be found.
+    """
 
     direct: Bools
-    """Whether the pusher may push it when the push is meant for it."""
+    """`(bodies,)`: whether the pusher may push the body when the push is aimed at it."""
     indirect: Bools
-    """Whether other bodies may push it. The pusher may then, by the way, if `direct` holds too."""
+    """`(bodies,)`: whether other bodies may push it. If `direct` holds too, so may a pusher aimed at another body."""
     bounds: Floats
-    """The least x and y, then the greatest, that it may be pushed to."""
+    """`(bodies, 4)`, m: the least x and y, then the greatest, that the body may be pushed to."""
     whole: bool
-    """Whether the bounds hold for all of its outline, or only for its centre."""
+    """Whether the bounds hold for all of a body's outline, or only for its centre."""
 
 
 class Traces(NamedTuple):
+    """The course of a batch of chain pushes, with a row for each push or each particle."""
+
     poses: Floats
-    """(pushes, stations + 1, bodies, 3). After the last good station they stay as they were there."""
+    """`(rows, stations + 1, bodies, 3)`: the poses at each station. Those past `reached` repeat the poses there."""
     reached: Ints
-    """The last good station."""
+    """`(rows,)`: the last station at which no rule was broken."""
     blockers: Ints
-    """The body that ended the push, or -1."""
+    """`(rows,)`: the body that ended the push, or -1."""
 
 
 @inner_kernel
 def _excess(solver: SolverState, rules: Rules, body: int) -> float:
-    """How far past its bounds the body is."""
+    """Return how far past its bounds a body is, in m; negative within them."""
     x = solver.poses[body, 0]
     y = solver.poses[body, 1]
     bounds = rules.bounds[body]
@@ -51,25 +57,27 @@ def _excess(solver: SolverState, rules: Rules, body: int) -> float:
 
 
 @inner_kernel
-def _offender(solver: SolverState, rules: Rules, aim: int, allowed: Floats) -> int:
+def _rule_breaker(solver: SolverState, rules: Rules, aim: int, allowed_excess: Floats) -> int:
+    """Return a body that the last step pushed against the rules or too far past its bounds, or -1."""
     bodies = len(solver.poses)
-    for row in range(solver.tally[0]):
+    for row in range(solver.counts[CONTACT_COUNT]):
         a = solver.pairs[row, 0]
         b = solver.pairs[row, 1]
-        if solver.contacts[row, NORMAL_PUSH] <= 0.0:
+        if solver.contacts[row, NORMAL_IMPULSE] <= 0.0:
             continue
         if (a != aim and not rules.indirect[a]) or (b >= bodies and not rules.direct[a]):
             return a
         if b < bodies and b != aim and not rules.indirect[b]:
             return b
     for body in range(bodies):
-        if solver.awake[body] and _excess(solver, rules, body) > allowed[body]:
+        if solver.awake[body] and _excess(solver, rules, body) > allowed_excess[body]:
             return body
     return -1
 
 
 @inner_kernel
-def _blend(before: Floats, after: Floats, share: float, poses: Floats) -> None:
+def _interpolate(before: Floats, after: Floats, share: float, poses: Floats) -> None:
+    """Write into `poses` those a `share` of the way from `before` to `after`. A share of 0 copies `before`."""
     for body in range(len(poses)):
         for axis in range(3):
             poses[body, axis] = before[body, axis] + share * (after[body, axis] - before[body, axis])
@@ -82,19 +90,33 @@ def trace_pushes(
     headings: Floats,
     aims: Ints,
     stations: int,
-    fine: float,
+    fine_step: float,
     particles: Floats,
     physics: Physics,
     rules: Rules,
 ) -> Traces:
-    """Moves a pusher's points along a unit heading, meaning to push one body.
+    """Simulate chain pushes, each until it breaks a rule or reaches its last station.
 
-    Either there is one push and many worlds, or many pushes and one world.
+    Either there is one push and many particles, or many pushes and one particle.
+
+    Args:
+        solver: The bodies and the pusher, used as working memory.
+        pushers: `(pushes, points, 2)`: the pusher's points at the start of each push, in m.
+        headings: `(pushes, 2)`: the unit direction of each push.
+        aims: `(pushes,)`: the body that each push is aimed at.
+        stations: The length of the pushes, in multiples of `STATION`.
+        fine_step: The solver's fine step, in m.
+        particles: `(particles, bodies, 3)`: the poses at the start, in the frame of `pushers`.
+        physics: The frictions and pressures of each particle.
+        rules: What the pushes may do to each body.
+
+    Returns:
+        The poses along the way, with a row for each push or for each particle, whichever are more.
     """
     count = max(len(pushers), len(particles))
     bodies = particles.shape[1]
     poses = np.empty((count, stations + 1, bodies, 3))
-    allowed = np.empty(bodies)
+    allowed_excess = np.empty(bodies)
     reached = np.full(count, stations)
     blockers = np.full(count, -1)
     before = np.empty((bodies, 3))
@@ -103,25 +125,29 @@ def trace_pushes(
         particle = row % len(particles)
         load_particle(solver, particles[particle], physics.ratios[particle])
         set_pusher(solver, pushers[push], 0.0, 0.0)
-        for body in range(bodies):
-            allowed[body] = max(_excess(solver, rules, body), 0.0) + 1e-6
-        _blend(solver.poses, solver.poses, 0.0, poses[row, 0])
+        for body in range(bodies):  # A body that starts out of bounds may stay there, but go no farther.
+            allowed_excess[body] = max(_excess(solver, rules, body), 0.0) + 1e-6
+        _interpolate(solver.poses, solver.poses, 0.0, poses[row, 0])
+
         travel = 0.0
         wanted = STATION
         station = 1
         frictions = (physics.pusher_friction[particle], physics.body_friction)
         while station <= stations:
-            _blend(solver.poses, solver.poses, 0.0, before)
-            room = stations * STATION - travel
-            taken, wanted, _ = glide(solver, headings[push, 0], headings[push, 1], wanted, room, fine, frictions)
-            blockers[row] = _offender(solver, rules, aims[push], allowed)
+            _interpolate(solver.poses, solver.poses, 0.0, before)
+            remaining = stations * STATION - travel
+            taken, wanted, _ = advance_pusher(
+                solver, headings[push, 0], headings[push, 1], wanted, remaining, fine_step, frictions
+            )
+            blockers[row] = _rule_breaker(solver, rules, aims[push], allowed_excess)
             if blockers[row] >= 0:
                 reached[row] = station - 1
                 break
             while station <= stations and station * STATION < travel + taken + 1e-9:
-                _blend(before, solver.poses, (station * STATION - travel) / taken, poses[row, station])
+                _interpolate(before, solver.poses, (station * STATION - travel) / taken, poses[row, station])
                 station += 1
             travel += taken
+
         for later in range(station, stations + 1):
-            _blend(poses[row, later - 1], poses[row, later - 1], 0.0, poses[row, later])
+            _interpolate(poses[row, later - 1], poses[row, later - 1], 0.0, poses[row, later])
     return Traces(poses, reached, blockers)

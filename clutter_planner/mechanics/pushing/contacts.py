@@ -1,15 +1,20 @@
-"""Finds the contacts between two rounded polygons in the plane."""
+"""Contact detection between two rounded polygons in the plane, and the layout of the contact table."""
 
 import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.jit import inlined
 
-# Columns of the contact table. The normal points from body B into body A, and the shift is how far a
-# driven B moves at the contact during the step.
-X, Y, NX, NY, GAP, SHIFT_X, SHIFT_Y, FRICTION, NORMAL_PUSH, TANGENT_PUSH = range(10)
+# Columns of the contact table, which has a row for each contact between an outline A and an outline B:
+#   X, Y                             the contact point on A's surface, in m
+#   NX, NY                           the unit normal, from B into A
+#   GAP                              the distance between the surfaces in m, negative if they overlap
+#   SHIFT_X, SHIFT_Y                 how far a driven B moves at the contact during the step, in m
+#   FRICTION                         the friction coefficient
+#   NORMAL_IMPULSE, TANGENT_IMPULSE  the solver's result: what B applies to A
+X, Y, NX, NY, GAP, SHIFT_X, SHIFT_Y, FRICTION, NORMAL_IMPULSE, TANGENT_IMPULSE = range(10)
 COLUMNS = 20
-"""The solver keeps its own figures in the rest."""
+"""The width of the contact table. The solver keeps its working values in the columns not named here."""
 
 
 @inlined
@@ -24,18 +29,33 @@ def find_contacts(
     contacts: Floats,
     count: int,
 ) -> int:
-    """Appends the contacts with a gap under `horizon`, and returns the new count."""
+    """Append the contacts between two outlines to the table, testing each one's corners against the other's edges.
+
+    Args:
+        points: `(points, 2)`: the corners of all outlines, in m.
+        shifts: `(points, 2)`: how far each corner is driven in the coming step, in m.
+        first: Outline i has the points from `first[i]` up to `first[i + 1]`.
+        radii: The radius by which each outline is rounded, in m.
+        a: The index of outline A.
+        b: The index of outline B.
+        horizon: The widest gap that counts as a contact, in m.
+        contacts: The contact table. Contacts that do not fit are left out.
+        count: The number of its rows already in use.
+
+    Returns:
+        The new number of rows in use.
+    """
     radius = radii[a] + radii[b]
     for swapped in range(2):
-        tips, body = (b, a) if swapped else (a, b)
-        low = first[body]
-        high = first[body + 1]
+        corners_of, edges_of = (b, a) if swapped else (a, b)
+        low = first[edges_of]
+        high = first[edges_of + 1]
         size = high - low
-        if size == 1 and swapped + first[tips + 1] - first[tips] > 1:
+        if size == 1 and swapped + first[corners_of + 1] - first[corners_of] > 1:
             continue  # The disc's centre against the other outline finds these.
-        for tip in range(first[tips], first[tips + 1]):
-            x = points[tip, 0]
-            y = points[tip, 1]
+        for corner in range(first[corners_of], first[corners_of + 1]):
+            x = points[corner, 0]
+            y = points[corner, 1]
             start = count
             nearest = 1e9
             buried = False
@@ -44,6 +64,7 @@ def find_contacts(
             before = high - 1
             for i in range(low, high):
                 after = i + 1 if i + 1 < high else low
+                # e is the edge that leaves corner i, f the edge that arrives there, and d the offset to (x, y).
                 ex = points[after, 0] - points[i, 0]
                 ey = points[after, 1] - points[i, 1]
                 dx = x - points[i, 0]
@@ -70,23 +91,28 @@ def find_contacts(
                     deepest = i
                     deepest_along = along
                 # A corner against a corner is found from both sides; once is enough.
-                repeat = swapped == 1 and along == 0.0 and first[tips + 1] - first[tips] > 1
+                repeat = swapped == 1 and along == 0.0 and first[corners_of + 1] - first[corners_of] > 1
                 if not behind and not repeat and squared < (radius + horizon) ** 2 and count < len(contacts):
-                    _record(points, shifts, tip, i, after, along, 1.0, swapped, radii[a], radius, contacts[count])
+                    _write_contact(
+                        points, shifts, corner, i, after, along, 1.0, swapped, radii[a], radius, contacts[count]
+                    )
                     count += 1
+            # A corner inside the other polygon keeps just one contact, which leads out by the shortest way.
             if buried and start < len(contacts):
                 after = deepest + 1 if deepest + 1 < high else low
                 row = contacts[start]
-                _record(points, shifts, tip, deepest, after, deepest_along, -1.0, swapped, radii[a], radius, row)
+                _write_contact(
+                    points, shifts, corner, deepest, after, deepest_along, -1.0, swapped, radii[a], radius, row
+                )
                 count = start + 1
     return count
 
 
 @inlined
-def _record(
+def _write_contact(
     points: Floats,
     shifts: Floats,
-    tip: int,
+    corner: int,
     i: int,
     after: int,
     along: float,
@@ -96,12 +122,17 @@ def _record(
     radius: float,
     row: Floats,
 ) -> None:
+    """Fill `row` with the contact of a corner with the point a share `along` of the way from point `i` to `after`.
+
+    `outside` is 1 if the corner lies outside the other polygon, and -1 if inside. `swapped` is 1 if the corner is
+    B's. `radius` is the sum of both outlines' radii.
+    """
     foot_x = points[i, 0] + along * (points[after, 0] - points[i, 0])
     foot_y = points[i, 1] + along * (points[after, 1] - points[i, 1])
-    dx = points[tip, 0] - foot_x
-    dy = points[tip, 1] - foot_y
+    dx = points[corner, 0] - foot_x
+    dy = points[corner, 1] - foot_y
     distance = np.sqrt(dx * dx + dy * dy)
-    if distance < 1e-12:
+    if distance < 1e-12:  # The offset has no direction, so take the edge's outward normal.
         dx = points[after, 1] - points[i, 1] + 1e-12
         dy = points[i, 0] - points[after, 0]
         outside = 1.0
@@ -112,10 +143,10 @@ def _record(
     if swapped:
         row[X] = foot_x - radius_a * row[NX]
         row[Y] = foot_y - radius_a * row[NY]
-        row[SHIFT_X] = shifts[tip, 0]
-        row[SHIFT_Y] = shifts[tip, 1]
+        row[SHIFT_X] = shifts[corner, 0]
+        row[SHIFT_Y] = shifts[corner, 1]
     else:
-        row[X] = points[tip, 0] - radius_a * row[NX]
-        row[Y] = points[tip, 1] - radius_a * row[NY]
+        row[X] = points[corner, 0] - radius_a * row[NX]
+        row[Y] = points[corner, 1] - radius_a * row[NY]
         row[SHIFT_X] = shifts[i, 0] + along * (shifts[after, 0] - shifts[i, 0])
         row[SHIFT_Y] = shifts[i, 1] + along * (shifts[after, 1] - shifts[i, 1])

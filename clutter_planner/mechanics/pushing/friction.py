@@ -9,18 +9,24 @@ from .limit_surface import pressure_ratios
 from .rollouts import Physics
 
 _MOST_FRICTION = round(FINGER_FRICTIONS[1] + 0.2, 6)
-"""A capture region holds a little beyond the roughest fingers, since its table is coarse."""
+"""The highest friction coefficient of a capture region: a little beyond the roughest fingers, as its table is coarse.
+"""
 GRASP_FRICTIONS = (0.3, _MOST_FRICTION)
 """The range of the fingers' effective friction in a push-grasp. A contact that also rocks the object, or bears some of
 its weight, has only part of its friction left for the plane."""
 SWEEP_FRICTIONS = (0.15, _MOST_FRICTION)
-"""The same in a sweep. It is lower, since over a long push the object's small hops let it creep along the hand."""
+"""The range of the fingers' effective friction in a sweep.
+
+It starts lower than in a push-grasp, since over a long push the object's small hops let it creep along the hand.
+"""
 
 
 def ratio_ranges(layout: Layout) -> Floats:
     """Return `(bodies, 2)`: each body's limit-surface ratio in metres, under uniform pressure and on its rim."""
     scene = layout.scene
-    return floats([pressure_ratios(item.shape) for item in scene.objects] + [(1.0, 1.0)] * len(scene.fixtures))
+    of_objects = [pressure_ratios(item.shape) for item in scene.objects]
+    of_fixtures = [(1.0, 1.0) for _ in scene.fixtures]  # They never move, so any positive ratio will do.
+    return floats(of_objects + of_fixtures)
 
 
 def draw_physics(layout: Layout, count: int, rng: np.random.Generator) -> Physics:

@@ -86,12 +86,12 @@ def test_a_tip_that_misses_or_leaves_moves_nothing():
 def test_the_result_does_not_depend_on_frames_or_winding(seed):
     rng = np.random.default_rng(seed)
     path = np.array([[-0.02, rng.uniform(0.01, 0.09)], [0.03, 0.05]])
-    world = rng.normal(size=3)
+    frame = rng.normal(size=3)
     own = rng.normal(size=3)
     plain = simulate_push(L_OUTLINE, (0, 0, 0), *path, tip_radius=0.005, friction=0.3)
     outline = relative(own, np.c_[L_OUTLINE, np.zeros(6)])[::-1, :2]
-    moved = simulate_push(outline, compose(world, own), *transform_points(world, path), tip_radius=0.005, friction=0.3)
-    assert moved == pytest.approx(compose(compose(world, plain), own), abs=1e-5)
+    moved = simulate_push(outline, compose(frame, own), *transform_points(frame, path), tip_radius=0.005, friction=0.3)
+    assert moved == pytest.approx(compose(compose(frame, plain), own), abs=1e-5)
 
 
 def test_a_tip_in_a_notch_touches_both_sides_and_carries_the_object():
@@ -118,7 +118,7 @@ def test_a_row_of_boxes_is_pushed_along_until_it_meets_a_wall(distance, jams):
     assert poses[0, 1, 0] == pytest.approx(0.298 if jams else 0.258, abs=0.003)
 
 
-def test_the_toppling_height_is_the_footing_over_the_highest_friction():
+def test_the_toppling_height_is_the_tipping_distance_over_the_highest_friction():
     assert highest_push(TEA_BOX, 0.35) == pytest.approx(0.035 / (0.35 * 1.3))
 
 
