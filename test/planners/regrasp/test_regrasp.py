@@ -28,31 +28,31 @@ from clutter_planner.world.scene.regrasp_task import Feature
 PUSHES = {"offset_low": 2, "offset_high": 1, "pivot": 1, "prism": 1, "t_shape": 2}
 
 
-def turn(angle):
+def rotation(angle):
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
 
 
 def assert_sound(task, regrasp):
     """The force balance written out anew, on the returned poses alone."""
-    most = 2 * task.grip.friction * task.grip.force
+    max_friction = 2 * task.grip.friction * task.grip.force
     ratio = 0.6 * task.grip.pad_radius
     weight = task.mass * 9.81
     here = np.array(task.start)
     for push in regrasp.pushes:
         pusher = next(feature for feature in task.pushers if feature.name == push.pusher)
         normal = task.normal(pusher)
-        forces = [normal + side * pusher.friction * turn(np.pi / 2) @ normal for side in (1, -1)]
+        forces = [normal + side * pusher.friction * rotation(np.pi / 2) @ normal for side in (1, -1)]
         cone = np.array([(*f, (p[0] * f[1] - p[1] * f[0]) / ratio) for p in (pusher.start, pusher.end) for f in forces])
         assert push.path[0] == pytest.approx(here, abs=1e-9)
         for a, b in pairwise(push.path):
-            pads = [-turn(-pose[2]) @ pose[:2] for pose in (a, b)]
+            pads = [-rotation(-pose[2]) @ pose[:2] for pose in (a, b)]
             slip = np.append(pads[0] - pads[1], ratio * (b[2] - a[2]))
-            fx, fz, torque = most * slip / np.linalg.norm(slip)
+            fx, fz, torque = max_friction * slip / np.linalg.norm(slip)
             for x, z in pads:
                 assert nnls(cone.T, np.array([fx, fz + weight, torque + (x * fz - z * fx) / ratio]))[1] < 1e-6
                 assert task.polygon.contains(shapely.Point(x, z))
         here = push.path[-1]
-        assert weight * np.hypot(1, pads[1][0] / ratio) < most
+        assert weight * np.hypot(1, pads[1][0] / ratio) < max_friction
     assert np.linalg.norm((here - task.goal)[:2]) <= 0.001 and abs(here[2] - task.goal[2]) <= np.radians(1)
 
 
