@@ -1,1 +1,1 @@
-"""Runs a plan on anything that satisfies the Driver protocol."""
+"""Execution of plans, in open or closed loop, on anything that satisfies the `Driver` protocol."""

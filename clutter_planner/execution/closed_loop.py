@@ -1,4 +1,4 @@
-"""Acts, looks, and goes on with the plan or makes another."""
+"""Closed-loop execution: run one action, observe the scene, then go on with the plan or make another."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,9 +8,11 @@ from ..support.errors import ExecutionError, NoPlanError
 from ..world.plan.plan import Plan, Step
 
 MAX_REPLANS = 8
+"""The default number of new plans that a closed loop may make before it gives up, so that it always ends."""
 MOST_REPLANS = 100
-"""The limit on that setting."""
-_LOOKS = 3
+"""The highest `max_replans` that the command and the ROS parameter accept."""
+_PLAN_ATTEMPTS = 3
+"""The observations, each with an attempt to plan, before a refusal part way through is final."""
 
 
 @dataclass
@@ -18,8 +20,11 @@ class Record:
     """What a closed loop has done so far."""
 
     actions: list[Step] = field(default_factory=list)
+    """The actions begun, in order, including any that failed."""
     replans: int = 0
+    """The number of new plans after the first. Going on with the rest of a plan does not count."""
     missed_grasps: int = 0
+    """The number of actions in which the fingers closed on nothing."""
 
 
 def run_closed_loop(
@@ -28,22 +33,37 @@ def run_closed_loop(
     max_replans: int = MAX_REPLANS,
     record: Record | None = None,
 ) -> Record:
-    """Runs the first action of each plan, until one that ends its plan has gone well.
+    """Run the first action of each plan and plan again, until an action that ends its plan has gone well.
+
+    A plan that only reveals hidden space does not end the loop. A plan without actions does.
 
     Args:
-        look_and_plan: plans in closed-loop mode on a fresh look, and may raise NoPlanError. It gets the plan whose
-            first action has just been done, if that went well, for `plan_goal` to keep the rest of it.
-        run: executes a plan, as `execute` does.
+        look_and_plan: Observes the scene and plans in closed-loop mode, and may raise `NoPlanError`. If the last
+            action went well it gets that action's plan, for `plan_goal` to keep the rest of it, and otherwise None.
+        run: Executes a plan, as `execute` does.
+        max_replans: How many new plans may be made after the first.
+        record: A record to fill in place, so that the caller has it even after an error.
+
+    Returns:
+        The record of what was done.
+
+    Raises:
+        ExecutionError: With the cause `gave_up` if more new plans are needed, or from `run` for any failure but a
+            missed grasp.
+        NoPlanError: If the first attempt to plan fails, or three in a row do later.
     """
     record = record or Record()
     plan = look_and_plan(None)
     while plan.actions:
-        record.actions.append(step := plan.actions[0])
+        step = plan.actions[0]
+        record.actions.append(step)
         went_well = _run_step(plan, step, run)
-        record.missed_grasps += not went_well
-        if went_well and len(plan.actions) == 1 and not plan.reveals:
+        if not went_well:
+            record.missed_grasps += 1
+        elif len(plan.actions) == 1 and not plan.reveals:
             break
-        plan = _insist(look_and_plan, plan if went_well else None)
+
+        plan = _plan_with_retries(look_and_plan, plan if went_well else None)
         if not plan.resumed:
             if record.replans == max_replans:
                 raise ExecutionError("gave_up", f"the goal is not reached after {max_replans} new plans")
@@ -51,17 +71,19 @@ def run_closed_loop(
     return record
 
 
-def _insist(look_and_plan: Callable[[Plan | None], Plan], previous: Plan | None) -> Plan:
-    """Part way through, a refusal may be down to the noise of one look."""
-    for _ in range(_LOOKS - 1):
+def _plan_with_retries(look_and_plan: Callable[[Plan | None], Plan], previous: Plan | None) -> Plan:
+    """Observe and plan up to `_PLAN_ATTEMPTS` times, since a refusal may be down to one observation's noise."""
+    for _ in range(_PLAN_ATTEMPTS - 1):
         with suppress(NoPlanError):
             return look_and_plan(previous)
     return look_and_plan(previous)
 
 
 def _run_step(plan: Plan, step: Step, run: Callable[[Plan], None]) -> bool:
-    """After a missed grasp the empty hand goes on along its way, which is known to be free and leads home."""
+    """Run one step of a plan, and return False if its grasp missed.
 
+    After a missed grasp the empty hand goes on along its way, which is known to be free and leads home.
+    """
     try:
         run(replace(plan, actions=(step,)))
     except ExecutionError as error:

@@ -8,11 +8,16 @@ from ..world.plan.trajectory import Trajectory
 
 
 class Driver(Protocol):
+    """The interface through which `execute` reads and moves the joints of a real or simulated robot."""
+
     def positions(self, joints: Sequence[str]) -> Floats:
-        """Where these joints are now."""
+        """Return the present positions of the named joints, in their order: rad, or m for a sliding joint."""
 
     def follow(self, joints: Sequence[str], trajectory: Trajectory) -> None:
-        """Returns once the trajectory has ended. Raises ExecutionError, with the robot stopped, if it cannot.
+        """Move the named joints along a trajectory with a column for each, and return once it has ended.
 
         Fingers that stall on an object are no error.
+
+        Raises:
+            ExecutionError: If the trajectory cannot be followed. The robot must be stopped by then.
         """

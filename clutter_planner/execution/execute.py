@@ -1,4 +1,4 @@
-"""Runs a plan motion by motion, and stops as soon as the robot is not where the plan takes it to be."""
+"""Open-loop execution: run a plan motion by motion, and stop as soon as the robot is not where the plan expects."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,9 @@ from ..world.plan.trajectory import Trajectory
 from .driver import Driver
 
 START_TOLERANCE = 0.02
+"""rad. How far any arm joint may be from the plan's start, since only paths from there were checked for collisions."""
 TRACKING_TOLERANCE = 0.05
+"""rad. How far any arm joint may be from the end of a motion before the arm counts as having failed to follow it."""
 
 
 def execute(
@@ -26,11 +28,27 @@ def execute(
     *,
     accept_risk: bool = False,
 ) -> None:
-    """Raises ExecutionError with the cause `too_risky`, `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`."""
+    """Run a plan on a robot, checking the arm's position and the hand's hold as motions end.
+
+    A plan without any arm motion is not run.
+
+    Args:
+        plan: The plan to run.
+        robot: The model of the robot that it is for.
+        driver: The real or simulated robot.
+        on_motion: Called with the step and the motion just before each motion starts.
+        accept_risk: Whether to run a plan that is marked `below_min_success`.
+
+    Raises:
+        ExecutionError: With the cause `too_risky`, `wrong_start`, `tracking_error`, `empty_grasp` or `dropped`, or
+            as raised by the driver.
+    """
     check_risk(plan, accept_risk)
-    if (first := next((motion for motion in plan.motions if motion.group == "arm"), None)) is None:
+    first = next((motion for motion in plan.motions if motion.group == "arm"), None)
+    if first is None:
         return
     _check_arm(robot, driver, first.trajectory.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
+
     for step in plan.actions:
         for motion in step.motions:
             if on_motion:
@@ -40,7 +58,7 @@ def execute(
                 where = f"the end of the {motion.kind} for '{step.object}'"
                 _check_arm(robot, driver, motion.trajectory.positions[-1], TRACKING_TOLERANCE, "tracking_error", where)
             else:
-                driver.follow(plan.hand_joints, _from_present(plan, robot, driver, motion.trajectory))
+                driver.follow(plan.hand_joints, _retime_fingers(plan, robot, driver, motion.trajectory))
             if motion.holding and hand_is_empty(robot, driver):
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
@@ -48,28 +66,32 @@ def execute(
 
 
 def check_risk(plan: Plan, accept_risk: bool) -> None:
+    """Raise `ExecutionError` (`too_risky`) for a plan marked `below_min_success`, unless the risk is accepted."""
     if plan.below_min_success and not accept_risk:
         rate = f"it succeeds only {plan.assurance:.0%} of the time, which is less than was asked for"
         raise ExecutionError("too_risky", f"the plan is marked below_min_success: {rate}; accept the risk to run it")
 
 
 def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
-    """The plan at `speed` times its pace, with no joint of the arm faster than `joint_speed`."""
+    """Return the plan at `speed` times its pace, with no joint of the arm faster than `joint_speed` rad/s."""
 
     def slow(motion: Motion) -> Motion:
         limit = joint_speed if motion.group == "arm" else np.inf
         return replace(motion, trajectory=motion.trajectory.slowed(speed, limit))
 
-    return replace(plan, actions=tuple(replace(step, motions=tuple(map(slow, step.motions))) for step in plan.actions))
+    steps = tuple(replace(step, motions=tuple(map(slow, step.motions))) for step in plan.actions)
+    return replace(plan, actions=steps)
 
 
 def open_hand(robot: Robot, driver: Driver) -> None:
+    """Open the fingers fully from wherever they are, letting go of anything that they hold."""
     joints = robot.description.hand.joints
     opened = robot.description.hand_positions(0.0)
     driver.follow(joints, time_fingers(robot.description, "open", driver.positions(joints), opened))
 
 
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
+    """Return whether every closing joint of the hand has gone so far that nothing can be between the fingers."""
     opened = robot.description.hand_positions(0.0)
     closed = robot.description.hand_positions(1.0)
     moving = opened != closed
@@ -78,6 +100,7 @@ def hand_is_empty(robot: Robot, driver: Driver) -> bool:
 
 
 def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:
+    """Raise `ExecutionError` with `cause` if any arm joint is more than `tolerance` rad from `expected`."""
     joints = robot.description.arm.joints
     limits = (robot.chain.lower, robot.chain.upper)
     # An arm that rests a hair past a limit may be pulled back to it by its controller.
@@ -86,13 +109,15 @@ def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float,
         raise ExecutionError(cause, f"{joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
 
 
-def _from_present(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
-    """Fingers stop wherever the object does, so each of their motions starts from where they are."""
-    if (
-        np.array_equal(planned.positions[0], robot.description.hand_positions(1.0))
-        and not np.ptp(planned.positions, axis=0).any()
-    ):
-        return planned  # It only keeps up the grip on an object that is in the hand already.
+def _retime_fingers(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
+    """Return a motion from where the fingers are to the planned goal, at about the planned pace.
+
+    Fingers stop wherever the object does, so the plan cannot know where their next motion starts.
+    """
+    starts_closed = np.array_equal(planned.positions[0], robot.description.hand_positions(1.0))
+    if starts_closed and not np.ptp(planned.positions, axis=0).any():
+        return planned  # This only keeps up the grip on an object that is in the hand already.
+
     present = driver.positions(plan.hand_joints)
     goal = planned.positions[-1]
     needed = full_speed_time(robot.description, present, goal)
