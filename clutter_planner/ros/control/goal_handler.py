@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sensor_msgs.msg import JointState
 
@@ -21,17 +21,15 @@ from ..common.threads import first_reply, wait_for
 from ..conversions.plans import plan_from
 from ..conversions.scenes import grasp_message, poses_message
 from ..conversions.status import NAMES
-
-if TYPE_CHECKING:
-    from ..nodes.executor import ExecutorNode
+from .goal_context import GoalContext
 
 _FEEDBACK_PERIOD = 0.2
 _REPLANS = 2
 
 
 class GoalHandler:
-    def __init__(self, node: "ExecutorNode", handle: Any, feedback_type: Any) -> None:
-        self._node = node
+    def __init__(self, context: GoalContext, handle: Any, feedback_type: Any) -> None:
+        self._context = context
         self._handle = handle
         self._feedback_type = feedback_type
         self._progress = Progress()
@@ -48,22 +46,22 @@ class GoalHandler:
     def retrieve(self, goal: Any, result: Any) -> None:
         self._needs_empty_hand()
         self._plan_and_run(
-            self._node.planner, lambda: PlanRetrieve.Request(target=goal.target, to=goal.to), goal, result
+            self._context.retrieve_planner, lambda: PlanRetrieve.Request(target=goal.target, to=goal.to), goal, result
         )
 
     def place(self, goal: Any, result: Any) -> None:
         def request() -> PlanPlace.Request:
-            node = self._node
+            context = self._context
             new = goal.object
             grasp = goal.grasp
-            if not new.shape.type and node.held and node.last_grasped and new.name in ("", node.held):
-                new = node.last_grasped[0]
-                grasp = grasp or node.last_grasped[1]
+            if not new.shape.type and context.held and context.last_grasped and new.name in ("", context.held):
+                new = context.last_grasped[0]
+                grasp = grasp or context.last_grasped[1]
             if not new.name:
                 raise InputError("object.name: is empty, and no earlier goal has left an object in the hand")
             return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
 
-        self._plan_and_run(self._node.placer, request, goal, result)
+        self._plan_and_run(self._context.place_planner, request, goal, result)
 
     def _plan_and_run(self, service: Any, request: Callable[[], Any], goal: Any, result: Any) -> None:
         def look_and_plan(previous: Plan | None) -> Plan:
@@ -79,73 +77,74 @@ class GoalHandler:
                     return plan
             raise ExecutionError("scene_changed", str(change))
 
-        goal.options.closed_loop |= self._node.config["closed_loop"]
+        goal.options.closed_loop |= self._context.config["closed_loop"]
         if not goal.options.closed_loop:
             return self._run(look_and_plan(None))
         record = Record()
         try:
-            run_closed_loop(look_and_plan, self._run, self._node.config["max_replans"], record)
+            run_closed_loop(look_and_plan, self._run, self._context.config["max_replans"], record)
         finally:
             result.executed_types = [step.type for step in record.actions]
             result.executed_objects = [step.object for step in record.actions]
             result.replans = record.replans
 
     def _needs_empty_hand(self) -> None:
-        node = self._node
-        if node.held and not hand_is_empty(node.robot, node.driver):
+        context = self._context
+        if context.held and not hand_is_empty(context.robot, context.driver):
             raise ExecutionError(
-                "hand_not_empty", f"the hand holds '{node.held}'; place it, or take it and call open_hand"
+                "hand_not_empty", f"the hand holds '{context.held}'; place it, or take it and call open_hand"
             )
-        node.held = None
+        context.held = None
 
     def _checked(self, message: Any) -> Plan:
         with within("plan."):
-            plan = plan_from(message, self._node.robot.description)
-            check_fits_robot(plan, self._node.robot)
-        return slowed(plan, self._node.config["speed"], self._node.config["max_joint_speed"])
+            plan = plan_from(message, self._context.robot.description)
+            check_fits_robot(plan, self._context.robot)
+        return slowed(plan, self._context.config["speed"], self._context.config["max_joint_speed"])
 
     def _check(self) -> None:
-        if self._handle.is_cancel_requested or self._node.stopping:
-            raise ExecutionError("canceled", "the executor is shutting down" if self._node.stopping else "canceled")
+        self._context.check_not_stopping()
+        if self._handle.is_cancel_requested:
+            raise ExecutionError("canceled", "canceled")
         if time.monotonic() > self._reported + _FEEDBACK_PERIOD:
             self._reported = time.monotonic()
             self._handle.publish_feedback(self._feedback_type(progress=self._progress))
 
     def _get_ready(self, phase: str) -> None:
-        node = self._node
-        config = self._node.config
+        context = self._context
+        config = self._context.config
         self._progress = Progress(phase=phase)
         self._reported = 0.0
         self._check()
-        node.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
+        context.driver.wait_until_ready(config["ready_timeout"], self._check, controllers=not config["dry_run"])
 
         def beliefs_are_fresh() -> bool:
             if age := config["max_beliefs_age"]:
-                return node.beliefs.seen_since(max(node.driver.joints.moved_at, node.now() - age))
-            return node.beliefs.message is not None
+                return context.beliefs.seen_since(max(context.driver.joints.moved_at, context.node.now() - age))
+            return context.beliefs.message is not None
 
-        earlier = node.beliefs.message
+        earlier = context.beliefs.message
         if not wait_for(beliefs_are_fresh, config["ready_timeout"], self._check):
-            if node.beliefs.message is not None and node.beliefs.message is not earlier:
-                raise ExecutionError("not_ready", f"beliefs arrive, but {node.beliefs.lateness()}")
-            lack = "nothing has been published on" if node.beliefs.message is None else "there is nothing recent on"
+            if context.beliefs.message is not None and context.beliefs.message is not earlier:
+                raise ExecutionError("not_ready", f"beliefs arrive, but {context.beliefs.lateness()}")
+            lack = "nothing has been published on" if context.beliefs.message is None else "there is nothing recent on"
             raise ExecutionError("not_ready", f"{lack} beliefs; is the camera's cloud reaching perception?")
 
     def _scene_change(self, plan: Plan) -> str | None:
-        return scene_change(plan, self._node.beliefs.scene(), self._node.config["scene_tolerance"])
+        return scene_change(plan, self._context.beliefs.scene(), self._context.config["scene_tolerance"])
 
     def _ask_planner(self, service: Any, request: Any, options: Any, result: Any) -> None:
-        node = self._node
-        joints = self._node.robot.description.arm.joints
+        context = self._context
+        joints = self._context.robot.description.arm.joints
         # An empty request is refused at once, which shows that the planner is listening.
         if not first_reply(
-            node, partial(service.call_async, type(request)()), node.config["ready_timeout"], self._check
+            context.node, partial(service.call_async, type(request)()), context.config["ready_timeout"], self._check
         ):
             raise ExecutionError("not_ready", f"there is no {service.srv_name} service; is the planner running?")
-        request.start = JointState(name=joints, position=node.driver.positions(joints).tolist())
-        request.scene = node.beliefs.latest()
+        request.start = JointState(name=joints, position=context.driver.positions(joints).tolist())
+        request.scene = context.beliefs.latest()
         request.options = options
-        if (reply := reply_of(node, service, request, options.timeout, self._check)) is None:
+        if (reply := reply_of(context.node, service, request, options.timeout, self._check)) is None:
             raise ExecutionError("not_ready", "the planner went away without answering")
         result.plan = reply.plan
         status = reply.status
@@ -157,24 +156,24 @@ class GoalHandler:
             raise ExecutionError(NAMES[status.code], status.reason)
 
     def _run(self, plan: Plan) -> None:
-        node = self._node
+        context = self._context
         done = 0.0
         current = None
-        node.check_may_move()
+        context.check_may_move()
         if not plan.motions[0].holding:
             self._needs_empty_hand()
-        seen = {item.name: item for item in node.beliefs.message.objects} if node.beliefs.message else {}
+        seen = {item.name: item for item in context.beliefs.message.objects} if context.beliefs.message else {}
 
         def on_motion(step: Step, motion: Motion) -> None:
             nonlocal done, current
             if motion.kind == "close" and step.held in seen:
-                node.last_grasped = None
+                context.last_grasped = None
             if step.leaves and motion is step.motions[-1]:
-                node.expected.publish(poses_message(step.leaves, step.outcomes))
+                context.expected_poses.publish(poses_message(step.leaves, step.outcomes))
             done = done + (current.trajectory.duration if current else 0.0)
             current = motion
             # Fingers that were stopped while closing or opening may still hold the object.
-            node.held = step.held if motion.holding or motion.kind == "open" else None
+            context.held = step.held if motion.holding or motion.kind == "open" else None
             names = {"action": step.type, "object": step.object, "motion": motion.kind}
             self._progress = Progress(
                 phase=Progress.MOVING, step=plan.actions.index(step), steps=len(plan.actions), **names
@@ -187,17 +186,19 @@ class GoalHandler:
                 plan.duration, 1e-9
             )
             self._check()
-            if current.holding and current.group == "arm" and hand_is_empty(node.robot, node.driver):
-                raise ExecutionError("dropped", f"'{node.held}' left the hand during the {current.kind}")
+            if current.holding and current.group == "arm" and hand_is_empty(context.robot, context.driver):
+                raise ExecutionError("dropped", f"'{context.held}' left the hand during the {current.kind}")
 
-        node.driver.watch = watch
+        context.driver.watch = watch
         try:
-            execute(plan, node.robot, node.driver, on_motion, accept_risk=True)  # The goal's own say was heard before.
+            execute(
+                plan, context.robot, context.driver, on_motion, accept_risk=True
+            )  # The goal's own say was heard before.
         except ExecutionError as error:
-            node.held = None if error.cause == "empty_grasp" else node.held
+            context.held = None if error.cause == "empty_grasp" else context.held
             raise
-        node.held = node.held if plan.motions[-1].holding else None
-        if node.held in seen:
-            node.last_grasped = (seen[node.held], grasp_message(plan.grasp))
-        elif not node.held:
-            node.last_grasped = None
+        context.held = context.held if plan.motions[-1].holding else None
+        if context.held in seen:
+            context.last_grasped = (seen[context.held], grasp_message(plan.grasp))
+        elif not context.held:
+            context.last_grasped = None

@@ -7,16 +7,12 @@ from rclpy.action import ActionServer, CancelResponse
 from std_srvs.srv import Trigger
 
 from clutter_planner.action import ExecutePlan, Place, Retrieve
-from clutter_planner.msg import Grasp, NamedPoses, Object, Status
-from clutter_planner.srv import PlanPlace, PlanRetrieve
+from clutter_planner.msg import Status
 
 from ...execution.execute import open_hand
-from ...robot.model import load_robot
-from ...support.errors import ExecutionError
-from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
 from ..common.threads import in_worker
-from ..control.driver import RosDriver
+from ..control.goal_context import GoalContext
 from ..control.goal_handler import GoalHandler
 from ..conversions.status import NAMES, status_of
 
@@ -24,16 +20,7 @@ from ..conversions.status import NAMES, status_of
 class ExecutorNode(Node):
     def __init__(self) -> None:
         super().__init__("executor")
-        self.robot = load_robot(self.config["robot"])
-        self.driver = RosDriver(self, self.robot)
-        self.beliefs = LatestBeliefs(self, live_only=self.config["max_beliefs_age"] > 0)
-        self.planner = self.create_client(PlanRetrieve, "plan_retrieve")
-        self.placer = self.create_client(PlanPlace, "plan_place")
-        self.expected = self.create_publisher(NamedPoses, "expected_poses", 10)
-        self.held: str | None = None
-        """The object in the hand. Only a plan that sets it down may start while there is one."""
-        self.last_grasped: tuple[Object, list[Grasp]] | None = None
-        self.stopping = False
+        self._goal_context = GoalContext(self)
         self._busy = False
         self._offer(ExecutePlan, "execute_plan", GoalHandler.execute_plan)
         self._offer(Retrieve, "retrieve", GoalHandler.retrieve)
@@ -41,18 +28,14 @@ class ExecutorNode(Node):
         self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
 
     def wind_down(self) -> bool:
-        self.stopping = True
+        self._goal_context.stopping = True
         return not self._busy
-
-    def check_may_move(self) -> None:
-        if self.config["dry_run"]:
-            raise ExecutionError("not_executed", "this is a dry run, so nothing has moved")
 
     def _offer(self, action: Any, name: str, work: Callable[[GoalHandler, Any, Any], None]) -> None:
         async def run(handle: Any) -> Any:
             result = action.Result()
             result.status = await self._alone(
-                lambda: work(GoalHandler(self, handle, action.Feedback), handle.request, result)
+                lambda: work(GoalHandler(self._goal_context, handle, action.Feedback), handle.request, result)
             )
             if result.status.code == Status.OK:
                 handle.succeed()
@@ -81,16 +64,14 @@ class ExecutorNode(Node):
         return Status()
 
     async def _open_hand(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        def check(_: float = 0.0) -> None:
-            if self.stopping:
-                raise ExecutionError("canceled", "the executor is shutting down")
+        context = self._goal_context
 
         def work() -> None:
-            self.check_may_move()
-            self.driver.wait_until_ready(self.config["ready_timeout"], check)
-            self.driver.watch = check
-            open_hand(self.robot, self.driver)
-            self.held = None
+            context.check_may_move()
+            context.driver.wait_until_ready(self.config["ready_timeout"], context.check_not_stopping)
+            context.driver.watch = lambda _: context.check_not_stopping()
+            open_hand(context.robot, context.driver)
+            context.held = None
 
         status = await self._alone(work)
         response.success = status.code == Status.OK
