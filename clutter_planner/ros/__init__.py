@@ -1,1 +1,1 @@
-"""The ROS 2 nodes. They convert and forward; everything that thinks is in the layers below."""
+"""The ROS 2 nodes and their client. They only convert and forward: the algorithms are in the layers below."""

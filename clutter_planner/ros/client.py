@@ -1,5 +1,6 @@
-"""One class that hides the actions and services."""
+"""A blocking Python client for the actions and services of the planner and the executor."""
 
+import math
 import threading
 import time
 import uuid
@@ -23,31 +24,61 @@ from ..world.scene.scene import Scene
 from .common.presence import Presence, reply_of
 from .common.threads import first_reply, on_spinner, wait_for
 from .conversions.scenes import grasp_message, pose_message, scene_message, shape_message
-from .conversions.status import NAMES
+from .conversions.status import STATUS_NAMES
 
 Feedback = Callable[[msg.Progress], None]
-_DISCOVERY_TIME = 5.0
-_FOREVER = float("inf")
+"""A callback for a goal's progress. It runs on the thread that made the call."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How long the client waits for the other nodes."""
+
+    discovery_time: float = 5.0
+    """Time (s) for DDS to find a server, after which it counts as not running."""
+    planner_reply_time: float = 10.0
+    """Time (s) for the planner to refuse an empty request, which shows that it is listening."""
+    goal_reply_time: float = 20.0
+    """Time (s) for the executor to accept a goal."""
+    silence_time: float = 5.0
+    """Time (s) without feedback after which the result is requested again, in case the request was lost."""
+    cancel_time: float = 5.0
+    """Time (s) that an interrupted call waits for the arm to stop."""
+    spin_period: float = 0.05
+    """Longest wait (s) of the spinning thread, which bounds how long `close` takes."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
 class Result:
+    """The outcome of a call to `Client`."""
+
     status: str
     """The name of a code in the Status message, such as "OK" or "NO_PLAN"."""
     reason: str = ""
+    """Why the call failed, for a person to read. Empty if it succeeded."""
     plan: msg.Plan | None = None
+    """The plan that was made, if any. With "NO_PLAN" it may be the best of those that were too risky."""
     executed: tuple[tuple[str, str], ...] = ()
     """In closed loop, the type and the object of each action that was begun."""
 
     @property
     def ok(self) -> bool:
+        """Return whether the call succeeded."""
         return self.status == "OK"
 
 
 class Client:
-    """Calls block until they are done. It spins a node of its own, so they are safe in your callbacks too."""
+    """A client of the planner and the executor, whose calls block until they are done.
+
+    It spins a node of its own on a thread of its own, so its calls are safe inside your callbacks too. Use it in a
+    `with` statement, or call `close`.
+    """
 
     def __init__(self, namespace: str = "") -> None:
+        """Connect to the nodes in a ROS namespace."""
         self._context = rclpy.Context()
         self._context.init(args=[])
         name = f"clutter_planner_client_{id(self):x}"
@@ -71,6 +102,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Stop the spinning thread and destroy the client's node."""
         self._closing.set()
         self._spinner.join()
         self._executor.shutdown()
@@ -78,93 +110,135 @@ class Client:
         self._context.try_shutdown()
 
     def wait_until_ready(self, timeout: float = 120.0) -> bool:
-        """Whether the planner and the executor are both up. On a first run they compile for a minute or two."""
+        """Wait up to `timeout` seconds for the planner and the executor, and return whether both are up.
+
+        On a first run they compile their kernels for a minute or two.
+        """
         return wait_for(lambda: self._planner.service_is_ready() and self._retrieve.server_is_ready(), timeout)
 
     def retrieve(
         self, target: str, to: Sequence[float] | None = None, on_feedback: Feedback | None = None, **options: Any
     ) -> Result:
-        """Plans and moves. `to` is `[x, y, yaw]`; `options` are the fields of PlanOptions."""
-        goal = Retrieve.Goal(target=target, to=_optional_pose(to), options=_options(options))
-        return self._act(self._retrieve, goal, on_feedback)
+        """Plan on the latest beliefs to retrieve an object, and execute the plan.
+
+        Args:
+            target: The name of the object.
+            to: Where to leave it, as `[x, y, yaw]` (m, rad) in the base frame. By default it stays in the hand.
+            on_feedback: Called with each Progress message.
+            **options: Fields of the PlanOptions message.
+        """
+        goal = Retrieve.Goal(target=target, to=_optional_pose(to), options=_options_message(options))
+        return self._run_goal(self._retrieve, goal, on_feedback)
 
     def place(
         self, new: str | goals.Place = "", surface: str = "", on_feedback: Feedback | None = None, **options: Any
     ) -> Result:
-        """Clears room and sets an object down.
+        """Clear room on a surface and set an object down there.
 
-        `new` is the name of one in view, or a description of the one in the hand. By default it is the one that the
-        last goal left in the hand.
+        Args:
+            new: The name of an object in view, or a description of the one in the hand. By default it is the one that
+                the last goal left in the hand.
+            surface: The name of the surface. Empty lets the planner choose.
+            on_feedback: Called with each Progress message.
+            **options: Fields of the PlanOptions message.
         """
-        goal = Place.Goal(surface=surface, options=_options(options))
+        goal = Place.Goal(surface=surface, options=_options_message(options))
         if isinstance(new, str):
             goal.object.name = new
         else:
             goal.object = msg.Object(name=new.name, shape=shape_message(new.shape), mass=float(new.mass))
             goal.grasp = grasp_message(new.grasp)
-        return self._act(self._place, goal, on_feedback)
+        return self._run_goal(self._place, goal, on_feedback)
 
     def plan(
         self, target: str, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any
     ) -> Result:
-        """Plans without moving, on the latest beliefs unless a scene is given."""
-        request = PlanRetrieve.Request(target=target, to=_optional_pose(to), options=_options(options))
-        request.scene = scene_message(scene) if scene else request.scene
+        """Plan to retrieve an object, without moving the robot.
+
+        Args:
+            target: The name of the object.
+            to: Where to leave it, as `[x, y, yaw]` (m, rad) in the base frame. By default it stays in the hand.
+            scene: The scene to plan on. By default the latest beliefs.
+            **options: Fields of the PlanOptions message.
+        """
+        request = PlanRetrieve.Request(target=target, to=_optional_pose(to), options=_options_message(options))
+        if scene:
+            request.scene = scene_message(scene)
+
+        # An empty request is refused at once, which shows that the planner is listening.
         listening = first_reply(
-            self.node, lambda: self._planner.call_async(PlanRetrieve.Request()), 2 * _DISCOVERY_TIME
+            self.node, lambda: self._planner.call_async(PlanRetrieve.Request()), _TUNING.planner_reply_time
         )
         reply = self._call(self._planner, request, request.options.timeout) if listening else None
-        return _result(reply) if reply else Result("NOT_READY", "the planner is not running")
+        return _result_from(reply) if reply else Result("NOT_READY", "the planner is not running")
 
     def execute(self, plan: msg.Plan, on_feedback: Feedback | None = None, accept_risk: bool = False) -> Result:
-        return self._act(self._execute, ExecutePlan.Goal(plan=plan, accept_risk=accept_risk), on_feedback)
+        """Execute a plan that was made earlier.
+
+        Args:
+            plan: The plan, as `Result.plan` gives it.
+            on_feedback: Called with each Progress message.
+            accept_risk: Run it even if it is marked `below_min_success`.
+        """
+        return self._run_goal(self._execute, ExecutePlan.Goal(plan=plan, accept_risk=accept_risk), on_feedback)
 
     def open_hand(self) -> Result:
-        """Lets go of whatever the hand holds, where it is."""
+        """Open the hand where it is, letting go of whatever it holds."""
         reply = self._call(self._open_hand, Trigger.Request())
         if reply is None:
             return Result("NOT_READY", "the executor is not running")
         return Result("OK" if reply.success else "NOT_READY", reply.message)
 
     def cancel(self) -> None:
-        """From any thread, or from `on_feedback`. The running call returns once the arm has stopped."""
+        """Cancel the running goal, whose call returns once the arm has stopped.
+
+        This may be called from any thread, and from `on_feedback`.
+        """
         self._cancelling.set()
 
     def _spin(self) -> None:
         while not self._closing.is_set():
-            self._executor.spin_once(0.05)
+            self._executor.spin_once(_TUNING.spin_period)
 
     def _call(self, service: Any, request: Any, timeout: float = 0.0) -> Any:
-        if not wait_for(service.service_is_ready, _DISCOVERY_TIME):
+        """Return a service's response, or None if the server is absent or goes away. See `reply_of` for `timeout`."""
+        if not wait_for(service.service_is_ready, _TUNING.discovery_time):
             return None
         return reply_of(self.node, service, request, timeout)
 
-    def _act(self, action: ActionClient, goal: Any, on_feedback: Feedback | None) -> Result:
+    def _run_goal(self, action: ActionClient, goal: Any, on_feedback: Feedback | None) -> Result:
+        """Send a goal to the executor and wait for its result."""
         self._cancelling.clear()
-        reports: list[Any] = []
-        if not wait_for(action.server_is_ready, _DISCOVERY_TIME):
+        pending_feedback: list[Any] = []
+        if not wait_for(action.server_is_ready, _TUNING.discovery_time):
             return Result("NOT_READY", "the executor is not running")
-        # The executor takes a goal once, however often it hears the same identifier.
+
+        # The executor takes a goal once, however often it hears the same identifier, so sending is safe to repeat.
         identifier = UUID(uuid=list(uuid.uuid4().bytes))
         sent = first_reply(
-            self.node, lambda: action.send_goal_async(goal, reports.append, identifier), 4 * _DISCOVERY_TIME
+            self.node,
+            lambda: action.send_goal_async(goal, pending_feedback.append, identifier),
+            _TUNING.goal_reply_time,
         )
         if sent is None:
             return Result("NOT_READY", "the executor did not answer")
-        return self._await(action, sent.result(), reports, on_feedback)
+        return self._await_result(action, sent.result(), pending_feedback, on_feedback)
 
-    def _await(self, action: ActionClient, handle: Any, reports: list[Any], on_feedback: Feedback | None) -> Result:
-        asked = [on_spinner(self.node, handle.get_result_async)]
+    def _await_result(
+        self, action: ActionClient, handle: Any, pending_feedback: list[Any], on_feedback: Feedback | None
+    ) -> Result:
+        """Wait for an accepted goal to end, passing on its feedback and any request to cancel."""
+        result_requests = [on_spinner(self.node, handle.get_result_async)]
         heard_at = time.monotonic()
         executor = Presence(action.server_is_ready)
 
         def answer() -> Any:
-            return next((outcome.result() for outcome in asked if outcome.done()), None)
+            return next((outcome.result() for outcome in result_requests if outcome.done()), None)
 
-        def attend() -> None:
+        def relay_feedback_and_cancel() -> None:
             nonlocal heard_at
-            while reports:
-                progress = reports.pop(0).feedback.progress
+            while pending_feedback:
+                progress = pending_feedback.pop(0).feedback.progress
                 heard_at = time.monotonic()
                 if on_feedback:
                     on_feedback(progress)
@@ -172,32 +246,38 @@ class Client:
                 self._cancelling.clear()
                 on_spinner(self.node, handle.cancel_goal_async)
             # The request may have been lost, or the executor replaced by one that knows nothing of it.
-            if time.monotonic() - heard_at > _DISCOVERY_TIME:
-                asked.append(on_spinner(self.node, handle.get_result_async))
+            if time.monotonic() - heard_at > _TUNING.silence_time:
+                result_requests.append(on_spinner(self.node, handle.get_result_async))
                 heard_at = time.monotonic()
 
         try:
-            wait_for(lambda: answer() or executor.is_lost(), _FOREVER, attend)
+            wait_for(lambda: answer() or executor.is_lost(), math.inf, relay_feedback_and_cancel)
         finally:
             if not answer():  # Ctrl-C, an error in on_feedback or a broken link: the arm must not go on unattended.
                 on_spinner(self.node, handle.cancel_goal_async)
-                wait_for(lambda: answer() or executor.is_lost(), _DISCOVERY_TIME)
+                wait_for(lambda: answer() or executor.is_lost(), _TUNING.cancel_time)
+
         # The result of an unknown goal is blank, and a blank status reads as OK.
         if (outcome := answer()) is None or outcome.status == GoalStatus.STATUS_UNKNOWN:
             return Result("NOT_READY", "the executor went away")
-        return _result(outcome.result)
+        return _result_from(outcome.result)
 
 
 def _optional_pose(pose: Sequence[float] | None) -> list[Any]:
     return [] if pose is None else [pose_message(pose)]
 
 
-def _options(options: dict[str, Any]) -> msg.PlanOptions:
-    decimals = ("timeout", "min_success", "speed")
-    return msg.PlanOptions(**{name: float(value) if name in decimals else value for name, value in options.items()})
+def _options_message(options: dict[str, Any]) -> msg.PlanOptions:
+    """Return a PlanOptions message. Its float fields refuse an int, so those are converted."""
+    float_fields = ("timeout", "min_success", "speed")
+    fields = {name: float(value) if name in float_fields else value for name, value in options.items()}
+    return msg.PlanOptions(**fields)
 
 
-def _result(reply: Any) -> Result:
+def _result_from(reply: Any) -> Result:
+    """Convert a service's response or an action's result, whichever of the optional fields it has."""
     plan = getattr(reply, "plan", None)
     executed = tuple(zip(getattr(reply, "executed_types", ()), getattr(reply, "executed_objects", ()), strict=True))
-    return Result(NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None, executed)
+    return Result(
+        STATUS_NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None, executed
+    )

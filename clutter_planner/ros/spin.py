@@ -5,6 +5,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib import import_module
 
 # The matrices are small, so BLAS's spare threads only spin, on cores that the other nodes need.
@@ -16,16 +17,41 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..support.errors import ClutterPlannerError
 from .common.node import Node
+from .launch.node_spec import START_FAILED
 
-_SHUTDOWN_TIME = 3.0
-_LAST_WORDS = 0.1
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The timing of a node's main loop and of its shutdown."""
+
+    spin_period: float = 0.1
+    """Longest wait (s) for a callback, which bounds how late a signal is noticed."""
+    shutdown_time: float = 3.0
+    """Time (s) that a node gets to wind down after a signal, as the executor does by stopping the arm."""
+    shutdown_spin_period: float = 0.02
+    """Longest wait (s) for a callback meanwhile, short so that the process ends promptly."""
+    flush_time: float = 0.1
+    """Time (s) of spinning after it has wound down: the result of a goal that has just ended is yet to be sent."""
+
+
+_TUNING = _Tuning()
 
 
 def main(name: str) -> int:
+    """Run the node of the module `nodes/NAME.py`, as `spin` does."""
     return spin(name, lambda: import_module(f".nodes.{name}", __package__).NODE())
 
 
 def spin(name: str, make_node: Callable[[], Node]) -> int:
+    """Create a node and spin it until SIGINT or SIGTERM, then wind it down and end the process with status 0.
+
+    Args:
+        name: The logger that reports a failure to start.
+        make_node: Creates the node. It is called once ROS is initialised.
+
+    Returns:
+        The exit status `START_FAILED`. The function returns only if the node cannot be created.
+    """
     # Until the node is up there is nothing to wind down. After that, rclpy's own handler would shut ROS down
     # before the executor could stop the arm.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -35,7 +61,8 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
         node = make_node()
     except ClutterPlannerError as error:
         rclpy.logging.get_logger(name).fatal(str(error))
-        return 2
+        return START_FAILED
+
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -43,12 +70,14 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
     executor.add_node(node)
     node.started()
     while not signals:
-        executor.spin_once(0.1)
-    deadline = time.monotonic() + _SHUTDOWN_TIME
+        executor.spin_once(_TUNING.spin_period)
+
+    deadline = time.monotonic() + _TUNING.shutdown_time
     while time.monotonic() < deadline:
-        if node.wind_down():  # The result of a goal that has just ended is yet to be sent.
-            deadline = min(deadline, time.monotonic() + _LAST_WORDS)
-        executor.spin_once(0.02)
+        if node.wind_down():
+            deadline = min(deadline, time.monotonic() + _TUNING.flush_time)
+        executor.spin_once(_TUNING.shutdown_spin_period)
+
     # Leaving the graph in good order tells the other nodes at once that this one has gone.
     node.destroy_node()
     rclpy.shutdown()

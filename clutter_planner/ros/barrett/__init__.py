@@ -1,1 +1,1 @@
-"""The WAM and the BarrettHand behind Barrett's own ROS 2 driver."""
+"""Drives the WAM and the BarrettHand through Barrett's own ROS 2 driver."""

@@ -1,4 +1,4 @@
-"""Where the camera is: from a parameter, or from TF."""
+"""Finds the camera's pose, from a parameter or from TF."""
 
 from typing import Any
 
@@ -12,6 +12,8 @@ from .parameters import parse_pose
 
 
 class CameraPose:
+    """The source of the camera's pose: the node's parameter `camera_pose`, or TF if that is empty."""
+
     def __init__(self, node: Node) -> None:
         self._base_frame = node.config["base_frame"]
         self._fixed = parse_pose(node.config["camera_pose"]) if node.config["camera_pose"] else None
@@ -21,17 +23,26 @@ class CameraPose:
             except ImportError:
                 raise MissingDependencyError("set the parameter camera_pose, or install ros-jazzy-tf2-ros-py") from None
             self._buffer = tf2_ros.Buffer()
-            self._failure = tf2_ros.TransformException
+            self._lookup_error = tf2_ros.TransformException
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
-    def of(self, header: Any) -> Floats:
-        """The pose of the cloud's camera. It is taken only while the arm is still, so the latest will do."""
+    def lookup(self, header: Any) -> Floats:
+        """Return the pose of a cloud's camera in the base frame, as a `(4, 4)` matrix.
+
+        Clouds are used only while the arm is still, so TF's latest transform will do.
+
+        Args:
+            header: The cloud's header, which names the camera's frame.
+
+        Raises:
+            InputError: TF does not know that frame.
+        """
         if self._fixed is not None:
             return self._fixed
         try:
             found = self._buffer.lookup_transform(self._base_frame, header.frame_id, Time()).transform
-        except self._failure as error:
+        except self._lookup_error as error:
             raise InputError(f"TF has no pose of '{header.frame_id}' in '{self._base_frame}': {error}") from None
-        place = found.translation
-        turn = found.rotation
-        return pose_matrix([place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w])
+        position = found.translation
+        rotation = found.rotation
+        return pose_matrix([position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w])

@@ -9,16 +9,30 @@ from ...world.scene.scene import Scene
 from ..conversions.scenes import scene_from
 from .node import LATCHED, Node, seconds
 
-_CLOCK_SKEW = 1.0
+_MAX_CLOCK_SKEW = 1.0
+"""How far (s) a stamp may be ahead of this node's clock, since the camera's clock may differ a little."""
 
 
 class LatestBeliefs:
+    """A subscriber that keeps the newest scene on `beliefs`, and forgets it when simulated time goes back.
+
+    Attributes:
+        message: The newest message, or None if there is none.
+    """
+
     def __init__(self, node: Node, live_only: bool = False) -> None:
-        """`live_only` leaves out the message latched before now, which may be of an earlier run of a simulation."""
+        """Subscribe to `beliefs`.
+
+        Args:
+            node: The node that subscribes. It must have the parameter `base_frame`.
+            live_only: Leave out the message latched before now, which may be of an earlier run of a simulation.
+        """
         self._node = node
         self.message: msg.Scene | None = None
-        self._seen_at = self._arrived_at = 0.0
-        node.create_subscription(msg.Scene, "beliefs", self._receive, QoSProfile(depth=1) if live_only else LATCHED)
+        self._seen_at = 0.0
+        self._arrived_at = 0.0
+        qos = QoSProfile(depth=1) if live_only else LATCHED
+        node.create_subscription(msg.Scene, "beliefs", self._receive, qos)
         node.on_restart(self._forget)
 
     def _receive(self, message: msg.Scene) -> None:
@@ -30,19 +44,25 @@ class LatestBeliefs:
         self.message = None
 
     def seen_since(self, time: float) -> bool:
-        """A stamp that was in the future when it came is by another clock, and does not come true with waiting."""
-        return self.message is not None and time <= self._seen_at <= self._arrived_at + _CLOCK_SKEW
+        """Return whether the newest beliefs were observed at the ROS time `time` (s) or later.
 
-    def lateness(self) -> str:
-        if (lead := self._seen_at - self._arrived_at) > _CLOCK_SKEW:
+        A stamp that was in the future when it arrived is by another clock, so it never counts, however long one waits.
+        """
+        return self.message is not None and time <= self._seen_at <= self._arrived_at + _MAX_CLOCK_SKEW
+
+    def explain_staleness(self) -> str:
+        """Return why the newest beliefs do not count as recent, with advice, for an error message."""
+        if (lead := self._seen_at - self._arrived_at) > _MAX_CLOCK_SKEW:
             return f"they are stamped {lead:.1f} s in the future; check the camera's clock and use_sim_time"
         advice = "check the camera's clock, or raise max_beliefs_age if perception is slow"
         return f"the newest are {self._node.now() - self._seen_at:.1f} s old; {advice}"
 
     def latest(self) -> msg.Scene:
+        """Return the newest message, or raise ExecutionError if there is none."""
         if (message := self.message) is None:
             raise ExecutionError("not_ready", "nothing has been published on beliefs yet")
         return message
 
     def scene(self) -> Scene:
+        """Return the newest message as a checked Scene, or raise ExecutionError if there is none."""
         return scene_from(self.latest(), self._node.config["base_frame"])

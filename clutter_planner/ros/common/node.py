@@ -1,7 +1,8 @@
-"""What the nodes share: parameters, time, warnings, and services that answer from worker threads."""
+"""The nodes' base class, with parameters, time, warnings, and services that answer from worker threads."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 import rclpy.node
@@ -19,13 +20,39 @@ from .parameters import PARAMETERS
 from .threads import in_worker
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_WORKERS = 8
-_MAX_WAITING = 200
-_WARNING_PERIOD = 10.0
+"""The QoS of a topic whose last message also reaches those who subscribe later."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The limits that keep a node responsive under load."""
+
+    workers: int = 8
+    """The number of worker threads, so that a long plan does not hold up other requests."""
+    max_requests: int = 200
+    """The most requests that may be running or waiting. More are answered with BUSY."""
+    queue_depth: int = 1000
+    """The depth of a service's queue. With the default of 10, a burst of requests would lose its oldest."""
+    warning_period: float = 10.0
+    """The least time (s) between warnings about bad input, which may come many times a second."""
+
+
+_TUNING = _Tuning()
 
 
 class Node(rclpy.node.Node):
+    """A ROS node with checked, read-only parameters and a pool of worker threads.
+
+    One thread spins the node, so callbacks must be short and hand long work to the pool.
+
+    Attributes:
+        config: The values of the node's parameters, by name.
+        pool: The worker threads.
+        concurrent: The callback group for coroutines, which lets others run while one awaits.
+    """
+
     def __init__(self, name: str) -> None:
+        """Declare the parameters that `PARAMETERS` lists for this name. A bad value raises InputError."""
         super().__init__(name)
         self.config: dict[str, Any] = {}
         for parameter in PARAMETERS[name]:
@@ -38,62 +65,81 @@ class Node(rclpy.node.Node):
             )
             given = self.declare_parameter(parameter.name, parameter.default, descriptor).value
             self.config[parameter.name] = parameter.checked(given)
-        self.pool = ThreadPoolExecutor(_WORKERS)
+        self.pool = ThreadPoolExecutor(_TUNING.workers)
         self.concurrent = ReentrantCallbackGroup()
-        self._requests = 0
+        self._open_requests = 0
         self._jump_handles: list[Any] = []
 
     def started(self) -> None:
-        """Called once the node has its executor."""
+        """Log that the node is ready. `spin` calls this once the node has its rclpy executor."""
         self.get_logger().info("Ready")
 
     def wind_down(self) -> bool:
-        """Called again and again after a signal, until it returns true."""
+        """Take a step towards shutting down, and return whether the node may now end.
+
+        `spin` calls this repeatedly after a signal, and spins the node between the calls.
+        """
         return True
 
     def now(self) -> float:
+        """Return the ROS time (s), which is simulated time under `use_sim_time`."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def on_restart(self, forget: Callable[[], None]) -> None:
-        """Calls back when simulated time goes back, as it does when a simulation or a recording starts again."""
-        back = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1), on_clock_change=False)
-        self._jump_handles.append(self.get_clock().create_jump_callback(back, post_callback=lambda _: forget()))
+        """Have `forget` called whenever simulated time goes back, as when a simulation or a recording starts again."""
+        backwards = JumpThreshold(min_forward=None, min_backward=Duration(nanoseconds=-1), on_clock_change=False)
+        self._jump_handles.append(self.get_clock().create_jump_callback(backwards, post_callback=lambda _: forget()))
 
-    def complain(self, message: str) -> None:
-        """For bad input on a topic, which may come many times a second."""
-        self.get_logger().warning(message, throttle_duration_sec=_WARNING_PERIOD)
+    def warn_throttled(self, message: str) -> None:
+        """Log a warning, unless this node has just logged one this way. Use it for bad input that may repeat."""
+        self.get_logger().warning(message, throttle_duration_sec=_TUNING.warning_period)
 
     def guarded(self, what: str, work: Callable[[], None]) -> None:
+        """Run `work`, and turn any exception into a throttled warning so that the node goes on.
+
+        Args:
+            what: The input that is being handled, as the warning names it, such as "a cloud".
+            work: Handles the input.
+        """
         try:
             work()
         except InputError as error:
-            self.complain(f"Ignoring {what}: {error}")
+            self.warn_throttled(f"Ignoring {what}: {error}")
         except Exception as error:
-            self.complain(f"Failed on {what}: {error!r}")
+            self.warn_throttled(f"Failed on {what}: {error!r}")
 
     def serve(self, service_type: Any, name: str, fill: Callable[[Any, Any], None]) -> None:
-        """`fill(request, response)` runs on a worker. Whatever it raises becomes the response's status."""
+        """Offer a service whose requests are answered on worker threads.
+
+        Args:
+            service_type: The service's type, whose response must have a `status`.
+            name: The service's name.
+            fill: Called as `fill(request, response)` on a worker. Whatever it raises becomes the response's status.
+        """
 
         async def answer(request: Any, response: Any) -> Any:
-            if self._requests >= _MAX_WAITING:
-                response.status = Status(code=Status.BUSY, reason=f"{_MAX_WAITING} requests are already waiting")
+            if self._open_requests >= _TUNING.max_requests:
+                response.status = Status(
+                    code=Status.BUSY, reason=f"{_TUNING.max_requests} requests are already waiting"
+                )
                 return response
-            self._requests += 1
+            self._open_requests += 1
             try:
                 await in_worker(self, self.pool, lambda: fill(request, response))
             except Exception as error:
                 response.status = status_of(error, self.get_logger())
-            self._requests -= 1
+            self._open_requests -= 1
             return response
 
-        # With the default depth of 10, a burst of requests would lose its oldest.
-        qos = QoSProfile(depth=5 * _MAX_WAITING)
+        qos = QoSProfile(depth=_TUNING.queue_depth)
         self.create_service(service_type, name, answer, qos_profile=qos, callback_group=self.concurrent)
 
 
 def seconds(stamp: Any) -> float:
+    """Return a Time or Duration message in seconds."""
     return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def set_seconds(stamp: Any, value: float) -> None:
+    """Set a Time or Duration message to `value` seconds, in place."""
     stamp.sec, stamp.nanosec = divmod(round(value * 1e9), 10**9)

@@ -12,17 +12,27 @@ from ...support.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Parameter:
+    """The declaration of one ROS parameter."""
+
     name: str
     default: Any
+    """The value if none is given. Its type is the parameter's type."""
     description: str
     limits: tuple[float, float] | None = None
+    """The lowest and the highest value that a number may have."""
     choices: tuple[str, ...] = ()
+    """The values that a text may have. Empty allows any."""
 
     @property
     def constraint(self) -> str:
-        return "from {:g} to {:g}".format(*self.limits) if self.limits else ", ".join(self.choices)
+        """Return the limits or the choices in words, or "" if there are none."""
+        if self.limits:
+            lowest, highest = self.limits
+            return f"from {lowest:g} to {highest:g}"
+        return ", ".join(self.choices)
 
     def checked(self, value: Any) -> Any:
+        """Return the value, as a float if an int is given for one. Raise InputError if it is not allowed."""
         kind = type(self.default)
         if kind is float and type(value) is int:
             value = float(value)
@@ -37,6 +47,11 @@ class Parameter:
 
 
 def parse_pose(text: str) -> Floats:
+    """Return the `(4, 4)` matrix of the parameter `camera_pose`, or raise InputError.
+
+    Args:
+        text: "x y z roll pitch yaw" (m, rad) or "x y z qx qy qz qw". Commas and square brackets are allowed.
+    """
     try:
         numbers = [float(word) for word in text.strip("[] ").replace(",", " ").split()]
     except ValueError:
@@ -45,17 +60,20 @@ def parse_pose(text: str) -> Floats:
 
 
 BARRETT_JOINT_SPEED = 0.8
-"""A margin under the 1 rad/s at which the WAM's safety system trips by default."""
+"""The WAM's joint speed limit (rad/s): a margin under the 1 rad/s at which its safety system trips by default."""
+
+MAX_TIMEOUT = 600.0
+"""The longest planning time (s) that a parameter or a request may ask for, which bounds how long a worker is taken."""
 
 _ROBOT = Parameter("robot", "wam_barrett", "A built-in robot's name, or the path of a robot file.")
 _BASE_FRAME = Parameter("base_frame", "world", "The frame of the robot's base, which scenes are in.")
-_POSE = "The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'."
+_CAMERA_POSE_HELP = "The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'."
 
 PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "perception": (
         _ROBOT,
         _BASE_FRAME,
-        Parameter("camera_pose", "", f"{_POSE} Empty to take it from TF."),
+        Parameter("camera_pose", "", f"{_CAMERA_POSE_HELP} Empty to take it from TF."),
         Parameter("cloud_axes", "optical", "The axes of the cloud's points.", choices=("optical", "body", "base")),
         Parameter("catalogue", "", "A catalogue of known objects, or a scene to take them from."),
         Parameter("surface_friction", 0.35, "Between the objects and the surface.", (0.01, 3)),
@@ -78,7 +96,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("actions", ["push_grasp", "sweep", "pick_up", "top_grasp", "shove"], "The actions allowed."),
         Parameter("samples", 64, "Poses drawn for each object.", (1, 20_000)),
         Parameter("seed", 0, "The same seed and scene give the same plan.", (0, 2**31)),
-        Parameter("timeout", 10.0, "Seconds of planning.", (0.001, 600)),
+        Parameter("timeout", 10.0, "Seconds of planning.", (0.001, MAX_TIMEOUT)),
         Parameter("min_success", 0.8, "No plan less likely than this to succeed is returned.", (0, 0.995)),
         Parameter("speed", 1.0, "Scales every motion's speed.", (0.01, 1)),
         Parameter(
@@ -122,9 +140,10 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter(
             "trial", 0, "Which world to draw from the scene's beliefs; -1 for the scene as written.", (-1, 2**31)
         ),
-        Parameter("camera_pose", "", f"{_POSE} Empty for one that suits the scene."),
+        Parameter("camera_pose", "", f"{_CAMERA_POSE_HELP} Empty for one that suits the scene."),
         Parameter("camera_noise", 1.0, "Scales the depth noise, where 1 is a Kinect's.", (0, 10)),
         Parameter("camera_rate", 2.0, "Clouds a second.", (0.01, 30)),
         Parameter("real_time_factor", 1.0, "Simulated seconds a second, at most.", (0.01, 20)),
     ),
 }
+"""The parameters of each node, by the node's name."""

@@ -1,1 +1,1 @@
-"""Moving a robot through its ROS controllers, and standing in for such controllers."""
+"""Moves a robot through its ROS controllers, and provides such controllers for a robot that has none."""

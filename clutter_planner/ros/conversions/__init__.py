@@ -1,1 +1,1 @@
-"""Messages to and from the types of the library."""
+"""Converts ROS messages to and from the types of the library."""

@@ -1,6 +1,7 @@
-"""RViz markers of beliefs and plans."""
+"""Draws beliefs and plans as RViz markers."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import Point
@@ -13,82 +14,154 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.polygons import coarsen, corners, merged
 from ...world.geometry.poses import transform_points
 from ...world.plan.plan import Plan
+from ...world.scene.objects import SceneObject
 from ...world.scene.scene import Scene, with_new_object
 
-_SAMPLES_SHOWN = 8
-_WOOD = (0.8, 0.65, 0.45)
-_BLUE = (0.2, 0.55, 0.9)
-_GREEN = (0.15, 0.7, 0.3)
-_PURPLE = (0.6, 0.35, 0.9)
-_ORANGE = (1, 0.55, 0)
+_Colour = tuple[float, float, float]
 
 
-def _marker(space: str, kind: int, colour: tuple[float, ...], alpha: float = 1.0) -> Marker:
+@dataclass(frozen=True)
+class _Style:
+    """How the markers look. Colours are red, green and blue, from 0 to 1."""
+
+    fixture_colour: _Colour = (0.8, 0.65, 0.45)
+    """Wood, for surfaces and obstacles."""
+    fixture_alpha: float = 0.35
+    """The opacity of fixtures, low so that the objects in a shelf show."""
+    object_colour: _Colour = (0.2, 0.55, 0.9)
+    """Blue, for objects and their pose samples."""
+    capture_colour: _Colour = (0.15, 0.7, 0.3)
+    """Green, for capture regions."""
+    region_colour: _Colour = (0.6, 0.35, 0.9)
+    """Purple, for unseen space and negative goal regions."""
+    path_colour: _Colour = (1, 0.55, 0)
+    """Orange, for the hand's path."""
+    label_colour: _Colour = (1, 1, 1)
+    """White, for the objects' names."""
+    line_width: float = 0.002
+    """The width (m) of a line, unless it has one of its own below."""
+    sample_width: float = 0.0007
+    """The width (m) of a pose sample's outline, thin because several overlap."""
+    capture_width: float = 0.003
+    """The width (m) of a capture region's outline."""
+    path_width: float = 0.004
+    """The width (m) of the hand's path."""
+    label_size: float = 0.025
+    """The height (m) of a name's letters."""
+    label_lift: float = 0.03
+    """How far (m) a name floats above its object."""
+    belief_lift: float = 0.002
+    """How far (m) samples and unseen space lie above their surface, so that it does not hide them."""
+    plan_lift: float = 0.003
+    """How far (m) a plan's regions lie above their surface, which puts them over the samples."""
+    samples_shown: int = 8
+    """The number of pose samples drawn for each object."""
+    outline_tolerance: float = 0.001
+    """How far (m) an outline is simplified at least, to keep the message small."""
+    outline_corners: int = 16
+    """The most corners that an outline keeps."""
+    path_stride: int = 6
+    """The hand's path is drawn through one waypoint in this many, and through the last."""
+
+
+_STYLE = _Style()
+
+
+def _marker(namespace: str, kind: int, colour: _Colour, alpha: float = 1.0) -> Marker:
     red, green, blue = map(float, colour)
-    return Marker(ns=space, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=alpha))
+    return Marker(ns=namespace, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=alpha))
 
 
-def _lines(space: str, colour: tuple[float, ...], strips: Iterable[Floats], width: float = 0.002) -> list[Marker]:
-    marker = _marker(space, Marker.LINE_LIST, colour)
+def _lines(namespace: str, colour: _Colour, strips: Iterable[Floats], width: float = _STYLE.line_width) -> list[Marker]:
+    """Return one marker that draws all the polylines, each of shape `(points, 3)`, or none if there is no line."""
+    marker = _marker(namespace, Marker.LINE_LIST, colour)
     marker.scale.x = width
+    # A line list takes both ends of every line, so each inner point comes twice.
     ends = [np.repeat(strip, 2, axis=0)[1:-1] for strip in strips]
     marker.points = [Point(x=x, y=y, z=z) for strip in ends for x, y, z in strip.tolist()]
     return [marker] if marker.points else []
 
 
 def _ring(outline: Floats, height: float) -> Floats:
+    """Return an outline `(corners, 2)` as a closed polyline `(corners + 1, 3)` at this height."""
     return np.column_stack([np.vstack([outline, outline[:1]]), np.full(len(outline) + 1, height)])
 
 
+def _label(item: SceneObject, top: float) -> Marker:
+    label = _marker("names", Marker.TEXT_VIEW_FACING, _STYLE.label_colour)
+    label.text = item.name
+    label.scale.z = _STYLE.label_size
+    label.pose.position.x, label.pose.position.y = item.pose[:2]
+    label.pose.position.z = top + _STYLE.label_lift
+    return label
+
+
+def _hand_path(robot: Robot, positions: Floats) -> Floats:
+    """Return points `(points, 3)` in the base frame that the hand passes, for arm positions `(waypoints, joints)`."""
+    shown = floats(np.vstack([positions[:: _STYLE.path_stride], positions[-1:]]))
+    return path_frames(robot.chain, shown)[:, -1, :, 3]
+
+
 def belief_markers(scene: Scene) -> list[Marker]:
-    """Each object as a wire frame, with a few of its samples on the surface."""
+    """Return markers of the fixtures, the unseen space, and each object as a wire frame with a few pose samples."""
     markers = []
-    strips = []
-    samples = []
-    rng = np.random.default_rng(0)
     for box in scene.fixtures:
-        markers.append(marker := _marker("fixtures", Marker.CUBE, _WOOD, 0.35))
+        marker = _marker("fixtures", Marker.CUBE, _STYLE.fixture_colour, _STYLE.fixture_alpha)
         marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = map(float, box.center)
         marker.scale.x, marker.scale.y, marker.scale.z = map(float, box.size)
+        markers.append(marker)
+
+    wires = []
+    samples = []
+    rng = np.random.default_rng(0)
     for index, item in enumerate(scene.objects):
-        outline = corners(coarsen(item.shape.polygon, 0.001, 16))
+        outline = corners(coarsen(item.shape.polygon, _STYLE.outline_tolerance, _STYLE.outline_corners))
         bottom, top = scene.heights(index)
-        low, high = (_ring(transform_points(item.pose, outline), z) for z in (bottom, top))
-        strips += [low, high, *np.stack([low, high], axis=1)]
-        poses = item.belief.draw(item.pose, _SAMPLES_SHOWN, rng)
-        samples += [_ring(transform_points(pose, outline), bottom + 0.002) for pose in poses]
-        markers.append(label := _marker("names", Marker.TEXT_VIEW_FACING, (1, 1, 1)))
-        label.text = item.name
-        label.scale.z = 0.025
-        label.pose.position.x, label.pose.position.y = item.pose[:2]
-        label.pose.position.z = top + 0.03
-    unseen = [_ring(corners(space.polygon), scene.surface_of(space).height + 0.002) for space in scene.unseen]
-    markers += _lines("unseen", _PURPLE, unseen)
-    return markers + _lines("objects", _BLUE, strips) + _lines("beliefs", _BLUE, samples, 0.0007)
+        footprint = transform_points(item.pose, outline)
+        bottom_ring = _ring(footprint, bottom)
+        top_ring = _ring(footprint, top)
+        uprights = np.stack([bottom_ring, top_ring], axis=1)
+        wires += [bottom_ring, top_ring, *uprights]
+        poses = item.belief.draw(item.pose, _STYLE.samples_shown, rng)
+        samples += [_ring(transform_points(pose, outline), bottom + _STYLE.belief_lift) for pose in poses]
+        markers.append(_label(item, top))
+
+    unseen = [
+        _ring(corners(space.polygon), scene.surface_of(space).height + _STYLE.belief_lift) for space in scene.unseen
+    ]
+    return [
+        *markers,
+        *_lines("unseen", _STYLE.region_colour, unseen),
+        *_lines("objects", _STYLE.object_colour, wires),
+        *_lines("beliefs", _STYLE.object_colour, samples, _STYLE.sample_width),
+    ]
 
 
 def plan_markers(scene: Scene, plan: Plan, robot: Robot) -> list[Marker]:
-    """The capture regions, the negative goal regions and the path of the hand."""
+    """Return markers of a plan's capture regions, its negative goal regions and the path of the hand."""
     scene = with_new_object(scene)
     capture = []
     vacate = []
     for step in plan.actions:
-        height = scene.supports[scene.index(step.object)].height + 0.003
+        height = scene.supports[scene.index(step.object)].height + _STYLE.plan_lift
         capture += [_ring(outline, height) for outline in step.sketch.capture_region]
         vacate += [_ring(outline, height) for outline in merged(step.sketch.negative_goal_region)]
     if plan.placement:
-        vacate.append(_ring(corners(scene.objects[-1].footprint(plan.placement)), scene.heights(-1)[0] + 0.003))
-    arm = [motion.trajectory.positions for motion in plan.motions if motion.group == "arm"]
-    paths = [path_frames(robot.chain, floats(np.vstack([path[::6], path[-1:]])))[:, -1, :, 3] for path in arm]
+        # The object to be placed is the scene's last.
+        footprint = corners(scene.objects[-1].footprint(plan.placement))
+        bottom, _ = scene.heights(-1)
+        vacate.append(_ring(footprint, bottom + _STYLE.plan_lift))
+
+    paths = [_hand_path(robot, motion.trajectory.positions) for motion in plan.motions if motion.group == "arm"]
     return [
-        *_lines("capture_regions", _GREEN, capture, 0.003),
-        *_lines("negative_goal_regions", _PURPLE, vacate),
-        *_lines("plan", _ORANGE, paths, 0.004),
+        *_lines("capture_regions", _STYLE.capture_colour, capture, _STYLE.capture_width),
+        *_lines("negative_goal_regions", _STYLE.region_colour, vacate),
+        *_lines("plan", _STYLE.path_colour, paths, _STYLE.path_width),
     ]
 
 
 def replacing_all(markers: list[Marker], frame: str) -> list[Marker]:
-    """Numbered, and led by an order to delete whatever was shown before."""
+    """Return the markers, numbered and put in `frame`, after one that deletes whatever was shown before."""
     markers = [Marker(action=Marker.DELETEALL), *markers]
     for number, marker in enumerate(markers):
         marker.id = number

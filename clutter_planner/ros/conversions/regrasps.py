@@ -1,4 +1,4 @@
-"""Answers `plan_regrasp`."""
+"""Answers the service `plan_regrasp`."""
 
 import numpy as np
 
@@ -6,17 +6,16 @@ from clutter_planner import msg
 from clutter_planner.srv import PlanRegrasp
 
 from ...planners.regrasp.planner import RegraspSettings, plan_regrasp
-from ...support.errors import InputError
 from ...world.io.regrasp_file import TASK_VERSION, task_from_data
-from .scenes import pose_from, pose_message
+from .scenes import check_whole_points, pose_from, pose_message
 
 
 def answer_regrasp(request: PlanRegrasp.Request, response: PlanRegrasp.Response) -> None:
-    if len(request.outline) % 2:
-        raise InputError(f"outline: {len(request.outline)} values are not a whole number of points")
+    """Plan the request's in-hand regrasp and fill in the response. The request is checked as a task file is."""
+    check_whole_points(request.outline)
     pushers = [
-        {"name": p.name, "from": p.start.tolist(), "to": p.end.tolist(), "friction": p.friction}
-        for p in request.pushers
+        {"name": pusher.name, "from": pusher.start.tolist(), "to": pusher.end.tolist(), "friction": pusher.friction}
+        for pusher in request.pushers
     ]
     task = {
         "version": TASK_VERSION,
@@ -33,7 +32,10 @@ def answer_regrasp(request: PlanRegrasp.Request, response: PlanRegrasp.Response)
         gravity_free=request.gravity_free,
         aligned_only=request.aligned_only,
     )
+
     regrasp = plan_regrasp(task_from_data(task), settings)
-    response.pushes = [msg.InHandPush(pusher=p.pusher, path=list(map(pose_message, p.path))) for p in regrasp.pushes]
+    response.pushes = [
+        msg.InHandPush(pusher=push.pusher, path=list(map(pose_message, push.path))) for push in regrasp.pushes
+    ]
     response.margin = regrasp.margin
     response.planning_time = regrasp.planning_time_s

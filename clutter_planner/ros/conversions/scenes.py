@@ -1,7 +1,10 @@
-"""Scenes to and from messages. What comes in goes through the same checks as a scene file."""
+"""Converts scenes and their parts to and from messages.
+
+What comes in goes through the same checks as a scene file, and raises InputError if it fails them.
+"""
 
 import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,18 +28,28 @@ from ...world.scene.surfaces import Obstacle, Surface
 from ...world.scene.unseen import MAX_UNSEEN, Unseen
 
 _MAX_OUTCOMES = 1000
+"""The most outcomes that one message may hold, which bounds the work that it can cause."""
+
+
+def check_whole_points(outline: Sequence[float]) -> None:
+    """Raise InputError unless a flat outline `[x0, y0, x1, y1, ...]` has a y for each x."""
+    if len(outline) % 2:
+        raise InputError(f"outline: {len(outline)} values are not a whole number of points")
 
 
 def pose_from(pose: Pose2D) -> Pose:
+    """Return a Pose2D as `(x, y, yaw)` (m, rad), unchecked."""
     return (pose.x, pose.y, pose.theta)
 
 
 def pose_message(pose: Any) -> Pose2D:
+    """Return any sequence `(x, y, yaw)` (m, rad) as a Pose2D."""
     x, y, theta = as_pose(pose)
     return Pose2D(x=x, y=y, theta=theta)
 
 
 def poses_from(named: msg.NamedPoses) -> dict[str, Pose]:
+    """Return the checked poses of a NamedPoses message, by object name."""
     if len(named.names) != len(named.poses):
         raise InputError("poses: there must be one for each name")
     return {
@@ -45,6 +58,7 @@ def poses_from(named: msg.NamedPoses) -> dict[str, Pose]:
 
 
 def outcomes_from(named: msg.NamedPoses) -> dict[str, Floats]:
+    """Return the checked outcomes of a NamedPoses message: for each name, poses of shape `(outcomes, 3)`."""
     if not named.outcomes:
         return {}
     if not named.names or len(named.outcomes) % (3 * len(named.names)):
@@ -56,6 +70,12 @@ def outcomes_from(named: msg.NamedPoses) -> dict[str, Floats]:
 
 
 def poses_message(poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> msg.NamedPoses:
+    """Return a step's expected poses as a message.
+
+    Args:
+        poses: Each object's `(x, y, yaw)`, by name.
+        outcomes: For the same names, poses of shape `(outcomes, 3)`. One row of each is one way that the step may end.
+    """
     named = msg.NamedPoses(names=list(poses), poses=[pose_message(pose) for pose in poses.values()])
     if outcomes and poses:
         named.outcomes = array.array("d", np.stack([outcomes[name] for name in poses], axis=1).tobytes())
@@ -63,15 +83,18 @@ def poses_message(poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | No
 
 
 def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:
+    """Return the grasp in an optional message field, which is a list of at most one, or None if it is empty."""
     with within("grasp."):
         return Grasp(pose_from(grasp[0].pose), grasp[0].pitch) if grasp else None
 
 
 def grasp_message(grasp: Grasp | None) -> list[msg.Grasp]:
+    """Return a grasp as an optional message field: a list of one message, or an empty list for None."""
     return [msg.Grasp(pose=pose_message(grasp.pose), pitch=float(grasp.pitch))] if grasp else []
 
 
 def shape_from(shape: SolidPrimitive) -> Shape:
+    """Return a BOX, CYLINDER or PRISM primitive as a Shape. Any other type raises InputError."""
     sizes = list(shape.dimensions)
     counts = {SolidPrimitive.BOX: 3, SolidPrimitive.CYLINDER: 2, SolidPrimitive.PRISM: 1}
     if shape.type not in counts:
@@ -83,10 +106,13 @@ def shape_from(shape: SolidPrimitive) -> Shape:
             return Box(as_pose(sizes))
         if shape.type == SolidPrimitive.CYLINDER:
             return Cylinder(sizes[SolidPrimitive.CYLINDER_RADIUS], sizes[SolidPrimitive.CYLINDER_HEIGHT])
-        return Prism(tuple((round(point.x, 7), round(point.y, 7)) for point in shape.polygon.points), sizes[0])
+        # The corners come as float32, whose last digits are noise.
+        outline = tuple((round(point.x, 7), round(point.y, 7)) for point in shape.polygon.points)
+        return Prism(outline, sizes[0])
 
 
 def shape_message(shape: Shape) -> SolidPrimitive:
+    """Return a Shape as a primitive. A mesh becomes the prism of its silhouette."""
     if isinstance(shape, Box):
         return SolidPrimitive(type=SolidPrimitive.BOX, dimensions=list(shape.size))
     if isinstance(shape, Cylinder):
@@ -97,65 +123,78 @@ def shape_message(shape: Shape) -> SolidPrimitive:
 
 
 def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
+    """Return a Scene message as a checked Scene without a goal.
+
+    Args:
+        scene: The message.
+        base_frame: The frame that its header must name, if it names one. Nothing is transformed.
+    """
     if scene.header.frame_id not in ("", base_frame):
         raise InputError(f"header.frame_id: must be '{base_frame}', not '{scene.header.frame_id}'")
-    for field, limit in (
-        ("surfaces", MAX_FIXTURES),
-        ("obstacles", MAX_FIXTURES),
-        ("objects", MAX_OBJECTS),
-        ("unseen", MAX_UNSEEN),
-    ):
+    limits = {"surfaces": MAX_FIXTURES, "obstacles": MAX_FIXTURES, "objects": MAX_OBJECTS, "unseen": MAX_UNSEEN}
+    for field, limit in limits.items():
         if len(getattr(scene, field)) > limit:
             raise InputError(f"{field}: more than the limit of {limit} entries")
+
     surfaces = []
-    obstacles = []
-    objects = []
     for index, top in enumerate(scene.surfaces):
         with within(f"surfaces[{index}] ({top.name})."):
             surfaces.append(Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction))
+    obstacles = []
     for index, box in enumerate(scene.obstacles):
         with within(f"obstacles[{index}] ({box.name})."):
             obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+    objects = []
     for index, item in enumerate(scene.objects):
         with within(f"objects[{index}] ({item.name})."):
-            flags = (item.graspable, item.movable, item.indirectly_pushable, item.surface or None)
-            objects.append(
-                SceneObject(item.name, shape_from(item.shape), item.mass, pose_from(item.pose), _belief(item), *flags)
-            )
+            objects.append(_object_from(item))
     unseen = []
     for index, space in enumerate(scene.unseen):
         with within(f"unseen[{index}]."):
-            if len(space.outline) % 2:
-                raise InputError(f"outline: {len(space.outline)} values are not a whole number of points")
-            outline = tuple(zip(space.outline[::2], space.outline[1::2], strict=True))
-            unseen.append(Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None))
+            unseen.append(_unseen_from(space))
+
     if len(scene.missing_names) != len(scene.missing_heights):
         raise InputError("missing_heights: there must be one for each of missing_names")
     stacks = [stack.names for stack in scene.stacks]
-    missing = zip(scene.missing_names, scene.missing_heights, strict=True)
-    return Scene(surfaces, objects, None, obstacles, stacks=stacks, unseen=unseen, missing=dict(missing))
+    missing = dict(zip(scene.missing_names, scene.missing_heights, strict=True))
+    return Scene(surfaces, objects, obstacles=obstacles, stacks=stacks, unseen=unseen, missing=missing)
 
 
-def _belief(item: msg.Object) -> Belief:
+def _object_from(item: msg.Object) -> SceneObject:
+    return SceneObject(
+        name=item.name,
+        shape=shape_from(item.shape),
+        mass=item.mass,
+        pose=pose_from(item.pose),
+        belief=_belief_from(item),
+        graspable=item.graspable,
+        movable=item.movable,
+        indirectly_pushable=item.indirectly_pushable,
+        surface=item.surface or None,
+    )
+
+
+def _unseen_from(space: msg.Unseen) -> Unseen:
+    check_whole_points(space.outline)
+    outline = tuple(zip(space.outline[::2], space.outline[1::2], strict=True))
+    return Unseen(outline, space.height, space.behind, space.occupancy, space.surface or None)
+
+
+def _belief_from(item: msg.Object) -> Belief:
+    """Return the object's samples if it has any, and otherwise the Gaussian of its covariance."""
     if len(item.samples) % 3:
         raise InputError(f"samples: {len(item.samples)} values are not a whole number of poses")
     return Samples(np.reshape(item.samples, (-1, 3))) if item.samples else Gaussian(item.covariance.reshape(3, 3))
 
 
 def scene_message(scene: Scene) -> msg.Scene:
-    """A mesh goes as the prism of its silhouette."""
+    """Return a Scene as a message with an empty header. A mesh becomes the prism of its silhouette.
+
+    The message has no place for the scene's goal, robot, start or camera.
+    """
     return msg.Scene(
-        surfaces=[
-            msg.Surface(
-                name=s.name,
-                center=_floats(s.center),
-                size=_floats(s.size),
-                height=float(s.height),
-                friction=float(s.friction),
-            )
-            for s in scene.surfaces
-        ],
-        obstacles=[msg.Obstacle(name=b.name, center=_floats(b.center), size=_floats(b.size)) for b in scene.obstacles],
+        surfaces=[_surface_message(surface) for surface in scene.surfaces],
+        obstacles=[_obstacle_message(box) for box in scene.obstacles],
         objects=[_object_message(item) for item in scene.objects],
         stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
         unseen=[_unseen_message(space) for space in scene.unseen],
@@ -164,13 +203,31 @@ def scene_message(scene: Scene) -> msg.Scene:
     )
 
 
+def _surface_message(surface: Surface) -> msg.Surface:
+    return msg.Surface(
+        name=surface.name,
+        center=_flat(surface.center),
+        size=_flat(surface.size),
+        height=float(surface.height),
+        friction=float(surface.friction),
+    )
+
+
+def _obstacle_message(box: Obstacle) -> msg.Obstacle:
+    return msg.Obstacle(name=box.name, center=_flat(box.center), size=_flat(box.size))
+
+
 def _unseen_message(space: Unseen) -> msg.Unseen:
-    outline = _floats(space.outline).tolist()
-    sizes = {"height": float(space.height), "occupancy": float(space.occupancy)}
-    return msg.Unseen(outline=outline, behind=space.behind, surface=space.surface or "", **sizes)
+    return msg.Unseen(
+        outline=_flat(space.outline).tolist(),
+        height=float(space.height),
+        behind=space.behind,
+        occupancy=float(space.occupancy),
+        surface=space.surface or "",
+    )
 
 
-def _floats(values: Any) -> Any:
+def _flat(values: Any) -> Any:
     return np.array(values, dtype=float).ravel()
 
 
@@ -188,5 +245,5 @@ def _object_message(item: SceneObject) -> msg.Object:
     if isinstance(item.belief, Samples):
         message.samples = array.array("d", item.belief.poses.tobytes())
     else:
-        message.covariance = _floats(item.belief.covariance)
+        message.covariance = _flat(item.belief.covariance)
     return message

@@ -7,11 +7,16 @@ from clutter_planner.msg import Status
 
 from ...support.errors import ExecutionError, InputError, NoPlanError
 
-NAMES = {getattr(Status, name): name for name in dir(type(Status)) if name.isupper() and "__" not in name}
+STATUS_NAMES = {getattr(Status, name): name for name in dir(type(Status)) if name.isupper() and "__" not in name}
+"""The name of each code of the Status message, such as "OK" for 0."""
 
 
 def status_of(error: Exception, logger: Any) -> Status:
-    """An ExecutionError's cause is the name of its code."""
+    """Return the Status that reports an error.
+
+    An ExecutionError's cause is the name of its code. An error that is not the library's own becomes INTERNAL_ERROR,
+    and its traceback goes to `logger`.
+    """
     reason = str(error).encode(errors="replace").decode()
     if isinstance(error, InputError):
         return Status(code=Status.BAD_REQUEST, reason=reason)

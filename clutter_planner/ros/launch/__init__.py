@@ -1,1 +1,1 @@
-"""Which nodes make up each launch, and the two ways to start them."""
+"""Defines which nodes make up each launch, and starts them with `ros2 launch` or with our own launcher."""

@@ -12,13 +12,20 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ...support.errors import InputError, MissingDependencyError
-from .node_spec import Graph, NodeSpec
+from .node_spec import START_FAILED, Graph, NodeSpec
 
 _STOP_TIME = 8.0
+"""Time (s) that processes get to end after SIGINT before they are killed. It is more than a node takes to wind down."""
+_POLL_PERIOD = 0.1
+"""Time (s) between looks at the processes, which bounds how late an exit or a signal is noticed."""
 _PR_SET_PDEATHSIG = 1
+"""Linux's number for the `prctl` option that signals a process when its parent dies."""
+_INTERRUPTED = 128 + signal.SIGINT
+"""The exit status by which a shell reports Ctrl-C."""
 
 
 def require_ros() -> None:
+    """Raise MissingDependencyError, with advice, unless ROS 2 and this package's built messages can be imported."""
     for module in ("rclpy", "clutter_planner.msg", "control_msgs"):
         if importlib.util.find_spec(module) is None:
             raise MissingDependencyError(
@@ -28,25 +35,31 @@ def require_ros() -> None:
 
 
 def node_command(graph: Graph, spec: NodeSpec) -> list[str]:
-    if spec.package == "clutter_planner":
+    """Return the command line that runs one node of a graph, with its namespace and parameters."""
+    if spec.is_ours:
         command = [sys.executable, "-m", "clutter_planner.ros.spin", spec.name]
     else:
         command = [str(spec.executable()), *spec.arguments]
     command += ["--ros-args", "-r", f"__ns:={graph.namespace}"]
-    for file in graph.parameter_files if spec.package == "clutter_planner" else ():
-        command += ["--params-file", file]
+    if spec.is_ours:
+        for file in graph.parameter_files:
+            command += ["--params-file", file]
     for name, value in spec.parameters.items():
         command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     return command
 
 
 def _die_with_parent() -> None:
+    """Have Linux send this process SIGTERM when its parent dies, so that a killed launcher leaves no node behind."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def start(command: Sequence[str], environment: Mapping[str, str] | None = None) -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C reaches the launcher alone and it can stop things in order."""
+    """Start a process with these extra environment variables, or raise InputError if it cannot be run.
+
+    It gets a session of its own, so that Ctrl-C reaches the launcher alone, which can then stop things in order.
+    """
     try:
         return subprocess.Popen(
             command, env={**os.environ, **(environment or {})}, start_new_session=True, preexec_fn=_die_with_parent
@@ -56,6 +69,7 @@ def start(command: Sequence[str], environment: Mapping[str, str] | None = None) 
 
 
 def stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
+    """Send SIGINT to the processes, wait for them to end, and kill those that take too long."""
     for process in processes:
         process.send_signal(signal.SIGINT)
     deadline = time.monotonic() + _STOP_TIME
@@ -67,28 +81,45 @@ def stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
 
 
 def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
-    """Runs until a signal, or until the command `then` ends, whose exit status it returns."""
+    """Run a graph until a signal comes or a process that it needs ends, and then stop every process.
+
+    Args:
+        graph: What to start.
+        then: A command to start beside the nodes. The launch ends when it does.
+
+    Returns:
+        The exit status of the process that ended the launch, or 0 after a signal. If `then` is cut short, it is never
+        0.
+    """
     commands = {spec.name: node_command(graph, spec) for spec in graph.nodes}
+    if then:
+        commands["command"] = list(then)
     once = {spec.name for spec in graph.nodes if spec.once}
     essential = {"command", *(program.name for program in graph.programs if program.essential)}
+
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
+
     running: dict[str, subprocess.Popen[bytes]] = {}
     try:
         for program in graph.programs:
             running[program.name] = start(program.command, program.environment)
-        for name, command in (commands | ({"command": list(then)} if then else {})).items():
+        for name, command in commands.items():
             running[name] = start(command)
+
         while not signals:
-            time.sleep(0.1)
-            for name in [name for name, process in running.items() if process.poll() is not None]:
+            time.sleep(_POLL_PERIOD)
+            ended = [name for name, process in running.items() if process.poll() is not None]
+            for name in ended:
                 status = running.pop(name).returncode
-                if name in essential or status == 2 or (name in once and status) or not running:
-                    return status if name == "command" else status or int(bool(then))
+                failed_to_start = status == START_FAILED or (name in once and status != 0)
+                if name in essential or failed_to_start or not running:
+                    cuts_command_short = bool(then) and name != "command"
+                    return 1 if cuts_command_short and status == 0 else status
                 if name not in once:
                     print(f"{name} has ended with status {status}; the other nodes go on", file=sys.stderr)
-        return 130 if then else 0
+        return _INTERRUPTED if then else 0
     finally:
         # The executor goes first, while its controllers can still hear it cancel.
         stop([running.pop(name) for name in ("command", "executor") if name in running])

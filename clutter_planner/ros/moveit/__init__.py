@@ -1,1 +1,1 @@
-"""MoveIt as the planner of free motions."""
+"""Uses MoveIt to plan the arm's free motions."""

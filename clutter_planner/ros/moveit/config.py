@@ -1,6 +1,5 @@
-"""MoveIt's parameters for a robot: from a configuration folder, with whatever it lacks derived from the robot."""
+"""Builds MoveIt's parameters for a robot from a configuration folder, deriving whatever that lacks from the robot."""
 
-import os
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -14,25 +13,37 @@ from ...sim.xml import add, to_text
 from ...support.document import read_document
 from ...support.errors import InputError
 from ...support.files import read_text, share_folder
+from ..common.ament import ament_prefixes
 
 HAND_LINK = "clutter_planner_hand"
 """A link added at our own hand frame, in which the held object and its upward direction are given."""
-_SHIPPED = "wam_barrett"
+_SHIPPED_ROBOT = "wam_barrett"
+"""The robot that the SRDF and the limits in config/moveit describe."""
 _MAX_SRDF_BYTES = 8 << 20
+"""The largest SRDF that is read (8 MiB), so that a wrong file cannot fill the memory."""
 
 
 def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
-    """`source` is a folder or a package laid out as the Setup Assistant writes it; empty for the built-in one."""
+    """Return the ROS parameters with which `moveit_py` plans for a robot.
+
+    Args:
+        robot: The robot, which gives the URDF and whatever the configuration lacks.
+        source: A folder or a package laid out as the Setup Assistant writes it. Empty for the built-in configuration.
+
+    Raises:
+        InputError: `source` holds no SRDF, or one of its files cannot be read.
+    """
     shipped = share_folder() / "config" / "moveit"
     folder = _find_folder(source) if source else shipped
-    fits = bool(source) or robot.description.name == _SHIPPED
+    folder_fits = bool(source) or robot.description.name == _SHIPPED_ROBOT
 
     def settings(name: str, default: Any = None) -> Any:
-        if fits and (folder / name).is_file():
+        if folder_fits and (folder / name).is_file():
             return read_document(folder / name) or {}
         return default or read_document(shipped / name)
 
-    srdf = read_text(next(iter(sorted(folder.glob("*.srdf")))), _MAX_SRDF_BYTES) if fits else derive_srdf(robot)
+    srdf = read_text(min(folder.glob("*.srdf")), _MAX_SRDF_BYTES) if folder_fits else derive_srdf(robot)
+
     # A Setup Assistant's file lists only planners and groups, and leaves the pipeline itself to MoveIt's defaults.
     ompl = read_document(shipped / "ompl_planning.yaml") | settings("ompl_planning.yaml")
     limits = settings("joint_limits.yaml", {"joint_limits": {}})
@@ -40,6 +51,7 @@ def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
         given = limits.setdefault("joint_limits", {}).setdefault(name, {})
         if not given.get("has_acceleration_limits"):
             given |= own  # Without them, timing a path fails with the code 99999.
+
     # kinematics.yaml is left out. Goals are in joint space, and with a solver OMPL would draw every upright state
     # by IK, which is far slower than rejecting the others.
     parameters = {
@@ -53,14 +65,14 @@ def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
 
 
 def _for_ros(section: dict[str, Any]) -> dict[str, Any]:
-    """ROS refuses a parameter file with an empty entry, or with the aliases that a shared list would become."""
+    """Return a copy without empty entries or shared lists. ROS refuses those, and the YAML aliases that they make."""
     copies = {key: _for_ros(each) if isinstance(each, dict) else copy(each) for key, each in section.items()}
     return {key: each for key, each in copies.items() if each not in (None, {}, [])}
 
 
 def _find_folder(source: str) -> Path:
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    for place in (Path(source), *(Path(prefix, "share", source) for prefix in prefixes)):
+    """Return the folder with an SRDF that a path or a package's name stands for: itself, or its `config`."""
+    for place in (Path(source), *(Path(prefix, "share", source) for prefix in ament_prefixes())):
         for folder in (place, place / "config"):
             if folder.is_dir() and any(folder.glob("*.srdf")):
                 return folder
@@ -68,9 +80,11 @@ def _find_folder(source: str) -> Path:
 
 
 def derive_srdf(robot: Robot) -> str:
+    """Return an SRDF for the robot: the groups "arm" and "hand", its home, and the link pairs not to check."""
     description = robot.description
     root = ElementTree.Element("robot", name=ElementTree.fromstring(description.urdf.text).get("name", "robot"))
-    add(add(root, "group", name="arm"), "chain", base_link=description.urdf.root, tip_link=description.hand.frame)
+    arm = add(root, "group", name="arm")
+    add(arm, "chain", base_link=description.urdf.root, tip_link=description.hand.frame)
     hand = add(root, "group", name="hand")
     for name in description.hand.joints:
         add(hand, "joint", name=name)
@@ -84,6 +98,7 @@ def derive_srdf(robot: Robot) -> str:
 
 
 def derive_limits(robot: Robot) -> dict[str, dict[str, Any]]:
+    """Return the arm's limits on speed (rad/s) and acceleration (rad/s^2), as `joint_limits.yaml` lists them."""
     description = robot.description
     return {
         name: {
@@ -97,6 +112,7 @@ def derive_limits(robot: Robot) -> dict[str, dict[str, Any]]:
 
 
 def _with_hand_link(robot: Robot) -> str:
+    """Return the robot's URDF with `HAND_LINK` added."""
     description = robot.description
     root = ElementTree.fromstring(description.urdf.text)
     add(root, "link", name=HAND_LINK)

@@ -14,10 +14,12 @@ from ..common.node import Node
 from ..common.threads import in_worker
 from ..control.goal_context import GoalContext
 from ..control.goal_handler import GoalHandler
-from ..conversions.status import NAMES, status_of
+from ..conversions.status import STATUS_NAMES, status_of
 
 
 class ExecutorNode(Node):
+    """The node that moves the robot. It runs one goal at a time, each in a `GoalHandler` on a worker thread."""
+
     def __init__(self) -> None:
         super().__init__("executor")
         self._goal_context = GoalContext(self)
@@ -28,22 +30,24 @@ class ExecutorNode(Node):
         self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
 
     def wind_down(self) -> bool:
+        """Cancel the running goal, which stops the arm, and return whether that goal has ended."""
         self._goal_context.stopping = True
         return not self._busy
 
     def _offer(self, action: Any, name: str, work: Callable[[GoalHandler, Any, Any], None]) -> None:
+        """Serve an action by calling `work(handler, goal, result)` with a new handler for each goal."""
+
         async def run(handle: Any) -> Any:
             result = action.Result()
-            result.status = await self._alone(
-                lambda: work(GoalHandler(self._goal_context, handle, action.Feedback), handle.request, result)
-            )
+            handler = GoalHandler(self._goal_context, handle, action.Feedback)
+            result.status = await self._run_exclusively(lambda: work(handler, handle.request, result))
             if result.status.code == Status.OK:
                 handle.succeed()
             elif handle.is_cancel_requested and result.status.code == Status.CANCELED:
                 handle.canceled()
             else:
                 handle.abort()
-            self.get_logger().info(f"{name}: {NAMES[result.status.code]} {result.status.reason}")
+            self.get_logger().info(f"{name}: {STATUS_NAMES[result.status.code]} {result.status.reason}")
             return result
 
         # Every goal is accepted, since a rejection could not say why.
@@ -51,7 +55,8 @@ class ExecutorNode(Node):
             self, action, name, run, callback_group=self.concurrent, cancel_callback=lambda _: CancelResponse.ACCEPT
         )
 
-    async def _alone(self, work: Callable[[], None]) -> Status:
+    async def _run_exclusively(self, work: Callable[[], None]) -> Status:
+        """Run `work` on a worker and return how it ended, or return BUSY at once if other work is running."""
         if self._busy:
             return Status(code=Status.BUSY, reason="another goal is running")
         self._busy = True
@@ -73,7 +78,7 @@ class ExecutorNode(Node):
             open_hand(context.robot, context.driver)
             context.held = None
 
-        status = await self._alone(work)
+        status = await self._run_exclusively(work)
         response.success = status.code == Status.OK
         response.message = status.reason
         return response

@@ -20,6 +20,7 @@ from ...world.scene.goals import Place, Retrieve
 from ...world.scene.scene import Scene, aiming_at
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import LATCHED, Node
+from ..common.parameters import MAX_TIMEOUT
 from ..control.joint_states import JointStates, positions_in
 from ..conversions.markers import belief_markers, plan_markers, replacing_all
 from ..conversions.plans import plan_message
@@ -28,10 +29,14 @@ from ..conversions.scenes import grasp_from, pose_from, scene_from, shape_from
 from ..moveit.planner import MoveItPlanner, has_moveit
 
 _OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
-MAX_TIMEOUT = 600.0
+"""The settings that are both parameters of the node and fields of a request's PlanOptions."""
+_DRAW_PERIOD = 0.5
+"""Time (s) between looks for something new to draw. It matches perception's default rate."""
 
 
 class RearrangementPlanner(Node):
+    """The node that answers planning requests, several at once, and draws the beliefs and its last plan for RViz."""
+
     def __init__(self) -> None:
         super().__init__("rearrangement_planner")
         self._robot = load_robot(self.config["robot"])
@@ -43,29 +48,35 @@ class RearrangementPlanner(Node):
         self._last_plan: tuple[Scene, Plan] | None = None
         self._drawn: tuple[object, object] = (None, None)
         self._drawing = threading.Lock()
+
         self.get_logger().info("Warming up")
         warm_up(self._robot)
-        self._no_moveit = ""
+        self._moveit_failure = ""
         self._defaults = replace(self._defaults, goto_planner=self._start_moveit())
-        self.create_timer(0.5, lambda: self.pool.submit(self._draw), clock=Clock())
+
+        self.create_timer(_DRAW_PERIOD, lambda: self.pool.submit(self._draw), clock=Clock())
         self.serve(PlanRetrieve, "plan_retrieve", self._retrieve)
         self.serve(PlanPushGrasp, "plan_push_grasp", self._push_grasp)
         self.serve(PlanPlace, "plan_place", self._place)
         self.serve(PlanRegrasp, "plan_regrasp", answer_regrasp)
 
     def _start_moveit(self) -> MoveItPlanner | None:
+        """Return MoveIt's planner, or None if the built-in one is to plan the free motions.
+
+        If MoveIt fails to start, that is an error only where the user asked for it or gave a configuration.
+        """
         choice = self.config["goto_planner"]
-        own = self.config["moveit_config"]
-        if choice == "builtin" or (choice == "auto" and not own and not has_moveit()):
+        moveit_config = self.config["moveit_config"]
+        if choice == "builtin" or (choice == "auto" and not moveit_config and not has_moveit()):
             self.get_logger().info("The built-in planner plans the GoTo motions")
             return None
         try:
-            planner = MoveItPlanner(self._robot, own, self.config["moveit_time"])
+            planner = MoveItPlanner(self._robot, moveit_config, self.config["moveit_time"])
         except InputError as error:
-            if choice == "moveit" or own:
+            if choice == "moveit" or moveit_config:
                 raise
-            self._no_moveit = f"every path is built-in: {error}"
-            self.get_logger().warning(self._no_moveit)
+            self._moveit_failure = f"every path is built-in: {error}"
+            self.get_logger().warning(self._moveit_failure)
             return None
         self.get_logger().info("MoveIt plans the GoTo motions")
         return planner
@@ -85,11 +96,13 @@ class RearrangementPlanner(Node):
         self._plan(replace(scene, goal=Retrieve(request.target)), settings, response)
 
     def _place(self, request: PlanPlace.Request, response: PlanPlace.Response) -> None:
+        """Plan to place an object: from where it stands if it is in the scene, and otherwise from the hand."""
         settings = self._settings(request.options)
         new = request.object
         surface = request.surface or None
         scene = self._scene(request, "object.name", new.name)
         grasp = grasp_from(request.grasp)
+
         if new.name in scene.poses:
             seen = scene.objects[scene.index(new.name)]
             if not (seen.movable and seen.graspable):
@@ -98,26 +111,36 @@ class RearrangementPlanner(Node):
         else:
             with within(f"object: '{new.name}' is not in the scene, so it must be described: "):
                 goal = Place(new.name, shape_from(new.shape), new.mass, surface, grasp=grasp)
+
         rest = [item for item in scene.objects if item.name != new.name]
         unseen = [replace(space, behind="") if space.behind == new.name else space for space in scene.unseen]
         self._plan(replace(scene, objects=rest, unseen=unseen, goal=goal), settings, response, request.resume)
 
     def _settings(self, options: msg.PlanOptions) -> Settings:
+        """Return the node's default settings, overridden by each option that is not zero, empty or false."""
         with within("options."):
             if options.timeout > MAX_TIMEOUT:
                 raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
-            names = (*_OPTIONS, "closed_loop", "accept_risk")
-            return replace(self._defaults, **{name: value for name in names if (value := getattr(options, name))})
+            values = {name: getattr(options, name) for name in (*_OPTIONS, "closed_loop", "accept_risk")}
+            return replace(self._defaults, **{name: value for name, value in values.items() if value})
 
     def _scene(self, request: Any, field: str, name: str) -> Scene:
+        """Return the request's scene, or the latest beliefs if it has none, with the arm's start.
+
+        Args:
+            request: Any of the requests that have a `scene` and a `start`.
+            field: The request's field that names the object, for the error message.
+            name: That field's value, which must not be empty.
+        """
         if not name:
             raise InputError(f"{field}: is empty")
         given = bool(request.scene.surfaces or request.scene.objects)
         with within("scene."):
             scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
-        return replace(scene, start=self._start(request.start, given))
+        return replace(scene, start=self._start_positions(request.start, may_be_home=given))
 
     def _plan(self, scene: Scene, settings: Settings, response: Any, resume: bool = False) -> None:
+        """Plan into the response. On NoPlanError, fill in the blockers and the best plan found, and raise it again."""
         previous = self._last_plan[1] if resume and self._last_plan else None
         try:
             self._answer(scene, plan_goal(scene, settings, robot=self._robot, previous=previous), response)
@@ -128,17 +151,24 @@ class RearrangementPlanner(Node):
             raise
 
     def _answer(self, scene: Scene, plan: Plan, response: Any) -> None:
-        if self._no_moveit:
-            plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._no_moveit,))
+        """Put a plan in the response, and keep it to draw and to resume."""
+        if self._moveit_failure:
+            plan = replace(plan, goto_planner=MoveItPlanner.name, goto_fallbacks=(self._moveit_failure,))
         for fallback in plan.goto_fallbacks:
             self.get_logger().warning(f"Not from MoveIt: {fallback}")
         response.plan = plan_message(plan)
         self._last_plan = (scene, plan)
 
-    def _start(self, start: Any, may_be_home: bool) -> list[float] | None:
+    def _start_positions(self, start: Any, may_be_home: bool) -> list[float] | None:
+        """Return the arm's start (rad): the request's, or else the latest joint states.
+
+        With neither, the result is None, for the robot's home, if `may_be_home` allows that. Otherwise it raises.
+        """
         joints = self._robot.description.arm.joints
         if not start.name:
-            return None if may_be_home and not self._joints.has(joints) else self._joints.positions(joints).tolist()
+            if may_be_home and not self._joints.has(joints):
+                return None
+            return self._joints.positions(joints).tolist()
         with within("start."):
             positions = positions_in(start)
         if missing := [name for name in joints if name not in positions]:
@@ -146,6 +176,7 @@ class RearrangementPlanner(Node):
         return [positions[name] for name in joints]
 
     def _draw(self) -> None:
+        """Publish the markers if they have changed, someone subscribes, and no other worker is at it."""
         beliefs = self._beliefs.message
         last = self._last_plan
         unchanged = beliefs is self._drawn[0] and last is self._drawn[1]
@@ -156,8 +187,12 @@ class RearrangementPlanner(Node):
         self._drawing.release()
 
     def _publish_markers(self, last: tuple[Scene, Plan] | None) -> None:
-        markers = belief_markers(last[0] if last and self._beliefs.message is None else self._beliefs.scene())
-        markers += plan_markers(*last, self._robot) if last else []
+        """Publish the latest beliefs, or the last plan's scene if there are none, and the last plan."""
+        scene = last[0] if last and self._beliefs.message is None else self._beliefs.scene()
+        markers = belief_markers(scene)
+        if last:
+            planned_scene, plan = last
+            markers += plan_markers(planned_scene, plan, self._robot)
         self._markers.publish(MarkerArray(markers=replacing_all(markers, self.config["base_frame"])))
 
 

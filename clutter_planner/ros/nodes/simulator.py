@@ -30,11 +30,13 @@ from ..control.controller_server import ControllerServer
 from ..conversions.clouds import cloud_message
 
 CAMERA_FRAME = "camera_optical_frame"
+"""The frame of the clouds."""
 _PERIOD = 0.02
+"""Wall time (s) between batches of physics steps, and so between joint states and checks of the goals."""
 
 
 class _Servos:
-    """Some of the world's joints, as a controller's plant."""
+    """Some of the MuJoCo world's joints, as the `Plant` of a trajectory controller."""
 
     def __init__(self, world: World, joints: Sequence[str]) -> None:
         self._world = world
@@ -42,50 +44,66 @@ class _Servos:
         self._following: tuple[Trajectory, float] | None = None
 
     def time(self) -> float:
+        """Return the simulated time (s)."""
         return float(self._world.data.time)
 
     def positions(self) -> Floats:
+        """Return the joints' simulated positions."""
         return self._world.positions(self._joints)
 
     def admit(self, trajectory: Trajectory) -> Trajectory:
+        """Return the trajectory as it is, since a simulated robot may try anything."""
         return trajectory
 
     def begin(self, trajectory: Trajectory, stamp: float) -> float:
+        """Follow the trajectory within its effort limit, from `stamp` (s) or from now if 0. Return the start."""
         self._world.limit_effort(self._joints, trajectory.effort)
         self._following = (trajectory, stamp or self.time())
         return self._following[1]
 
     def hold(self) -> None:
+        """Drop the trajectory, and make the present positions the servos' set points."""
         self._following = None
         self._world.data.ctrl[self._world.servos(self._joints)] = self.positions()
 
     def fault(self) -> str:
+        """Return "", since simulated servos do not fail."""
         return ""
 
     def at_rest(self) -> bool:
+        """Return True, so that a goal's tolerances alone decide when it is reached."""
         return True
 
     def steer(self, times: Floats, controls: Floats) -> None:
-        """Fills in these joints' columns of the controls for the coming steps."""
+        """Fill in these joints' columns of `controls`, shape `(steps, actuators)`, for the coming steps' times (s)."""
         if self._following:
-            self._world.steer(self._joints, self._following[0], times - self._following[1], controls)
+            trajectory, began = self._following
+            self._world.steer(self._joints, trajectory, times - began, controls)
 
 
 class SimulatorNode(Node):
+    """The node that simulates a scene, and offers its robot's controllers, joint states, clouds and clock.
+
+    Attributes:
+        world: The MuJoCo simulation.
+        controllers: The trajectory controllers of the arm and the hand.
+    """
+
     def __init__(self) -> None:
         super().__init__("simulator")
         config = self.config
         scene = load_scene(config["scene"])
         robot = load_robot(config["robot"])
-        self.world = World(
-            scene, robot, nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, 0, config["trial"])
-        )
+        truth = nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, seed=0, trial=config["trial"])
+        self.world = World(scene, robot, truth)
         pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))
-        self._camera = DepthCamera(pose, max(config["trial"], 0), config["camera_noise"])
+        self._camera = DepthCamera(pose, seed=max(config["trial"], 0), noise=config["camera_noise"])
+
         self._joints = [joint.name for joint in robot.description.urdf.joints.values() if joint.kind != "fixed"]
         groups = {"arm_controller": robot.description.arm.joints, "hand_controller": robot.description.hand.joints}
         self._servos = {name: _Servos(self.world, joints) for name, joints in groups.items()}
         self.controllers = [ControllerServer(self, name, self._servos[name], groups[name]) for name in groups]
+
         self._clock_publisher = self.create_publisher(ClockMessage, "/clock", QoSProfile(depth=1))
         self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
         self._points = self.create_publisher(PointCloud2, "points", QoSProfile(depth=1))
@@ -102,11 +120,13 @@ class SimulatorNode(Node):
         return response
 
     def _tick(self) -> None:
+        """Advance the physics by one period and publish the result, unless paused. Goals are supervised either way."""
         if not self._paused:
             steps = max(round(_PERIOD * self.config["real_time_factor"] / TIMESTEP), 1)
             controls = np.tile(self.world.data.ctrl, (steps, 1))
+            times = self.world.data.time + TIMESTEP * np.arange(1, steps + 1)
             for servos in self._servos.values():
-                servos.steer(self.world.data.time + TIMESTEP * np.arange(1, steps + 1), controls)
+                servos.steer(times, controls)
             self.world.step(controls)
             self.publish_state()
             self._take_picture()
@@ -114,36 +134,39 @@ class SimulatorNode(Node):
             controller.supervise()
 
     def publish_state(self) -> None:
+        """Publish the simulated time on `/clock`, and the joint states."""
         clock = ClockMessage()
         set_seconds(clock.clock, self.world.data.time)
         self._clock_publisher.publish(clock)
-        self.publish_joints(
-            JointState(name=self._joints, position=self.world.positions(self._joints).tolist()), clock.clock
-        )
+        state = JointState(name=self._joints, position=self.world.positions(self._joints).tolist())
+        self.publish_joints(state, clock.clock)
 
     def publish_joints(self, state: JointState, stamp: Any) -> None:
+        """Add the stamp and the joints' velocities to a joint state, and publish it."""
         state.header.stamp = stamp
         state.velocity = [float(self.world.data.joint(name).qvel[0]) for name in state.name]
         self._states.publish(state)
 
     def _take_picture(self) -> None:
+        """Have a worker render a cloud if one is due, from a copy of the state so that the physics can go on."""
         if time.monotonic() < self._next_picture or (self._picture and not self._picture.done()):
             return
         self._next_picture = time.monotonic() + 1 / self.config["camera_rate"]
-        frozen = copy.copy(self.world)
-        frozen.data = copy.copy(self.world.data)
+        snapshot = copy.copy(self.world)
+        snapshot.data = copy.copy(self.world.data)
 
         stamp = self.world.data.time if self.get_parameter("use_sim_time").value else self.now()
 
-        def develop() -> None:
-            cloud = cloud_message(self._camera.capture(frozen), WIDTH)
+        def render_and_publish() -> None:
+            cloud = cloud_message(self._camera.capture(snapshot), WIDTH)
             cloud.header.frame_id = CAMERA_FRAME
             set_seconds(cloud.header.stamp, stamp)
             self._points.publish(cloud)
 
-        self._picture = self.pool.submit(self.guarded, "a picture", develop)
+        self._picture = self.pool.submit(self.guarded, "a picture", render_and_publish)
 
     def _broadcast_camera(self, pose: Floats) -> None:
+        """Publish the camera's optical frame, `(4, 4)` in the base frame, on `/tf_static` if TF is installed."""
         try:
             from geometry_msgs.msg import TransformStamped
             from tf2_msgs.msg import TFMessage
@@ -153,10 +176,10 @@ class SimulatorNode(Node):
         quaternion = np.empty(4)
         link.header.frame_id = self.config["base_frame"]
         mujoco.mju_mat2Quat(quaternion, pose[:3, :3].flatten())
-        place = link.transform.translation
-        turn = link.transform.rotation
-        place.x, place.y, place.z = pose[:3, 3].tolist()
-        turn.w, turn.x, turn.y, turn.z = quaternion.tolist()
+        translation = link.transform.translation
+        rotation = link.transform.rotation
+        translation.x, translation.y, translation.z = pose[:3, 3].tolist()
+        rotation.w, rotation.x, rotation.y, rotation.z = quaternion.tolist()
         self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
 
 

@@ -14,9 +14,11 @@ from ..conversions.scenes import scene_from, scene_message
 
 
 class UncertaintyNode(Node):
+    """The node that turns each detected scene into beliefs: pose samples, widened for the camera's calibration."""
+
     def __init__(self) -> None:
         super().__init__("uncertainty")
-        self._sampled(scene_message(load_scene("table")))
+        self._sampled(scene_message(load_scene("table")))  # Compiles the kernels before the first detections come.
         self._beliefs = self.create_publisher(msg.Scene, "beliefs", LATCHED)
         self.create_subscription(msg.Scene, "detections", self._receive, QoSProfile(depth=1))
 
@@ -24,12 +26,16 @@ class UncertaintyNode(Node):
         self.guarded("detections", lambda: self._beliefs.publish(self._sampled(detections)))
 
     def _sampled(self, detections: msg.Scene) -> msg.Scene:
-        """Poses that leave every object on its surface and clear of the others. Given samples are kept."""
+        """Return the detections with particles that leave every object on its surface and clear of the others.
+
+        An object that comes with samples keeps them.
+        """
         config = self.config
         scene = widened(scene_from(detections, config["base_frame"]), config["position_sigma"], config["yaw_sigma"])
         layout = Layout(scene)
         beliefs = scene_message(scene)
-        poses = layout.shape_poses(layout.draw(config["samples"], Stream.BELIEFS.generator(config["seed"])))
+        rng = Stream.BELIEFS.generator(config["seed"])
+        poses = layout.shape_poses(layout.draw(config["samples"], rng))  # (particles, objects, 3)
         for index, item in enumerate(beliefs.objects):
             item.samples = item.samples or array.array("d", poses[:, index].tobytes())
         beliefs.header.stamp = detections.header.stamp
