@@ -4,4 +4,5 @@ from clutter_planner.ros.launch.description import describe
 
 
 def generate_launch_description():
+    """Return the description that `ros2 launch` runs."""
     return describe("planning")

@@ -15,20 +15,28 @@ from clutter_planner.ros.conversions.scenes import shape_from
 from clutter_planner.world.geometry.poses import wrap_angle
 
 
-def describe(sightings: list) -> str:
-    poses = np.array([(each.pose.x, each.pose.y, each.pose.theta) for each in sightings])
-    period = shape_from(sightings[0].shape).symmetry_angle  # 0 for a round object, whose yaw means nothing.
-    turns = wrap_angle(poses[:, 2] - poses[0, 2], period) if period else np.zeros(len(poses))
-    reported = np.sqrt(np.mean([np.reshape(each.covariance, (3, 3)).diagonal() for each in sightings], axis=0))
+def describe(detections: list) -> str:
+    """Return a line with one object's mean position, and the standard deviations measured and reported for it."""
+    poses = np.array([(each.pose.x, each.pose.y, each.pose.theta) for each in detections])
     x, y = poses[:, :2].mean(axis=0)
+    variances = [np.reshape(each.covariance, (3, 3)).diagonal() for each in detections]
+    reported_x, reported_y, reported_yaw = np.sqrt(np.mean(variances, axis=0))
     scatter_x, scatter_y = 1000 * poses[:, :2].std(axis=0)
+
+    symmetry_angle = shape_from(detections[0].shape).symmetry_angle
+    if symmetry_angle:
+        scatter_yaw = wrap_angle(poses[:, 2] - poses[0, 2], symmetry_angle).std()
+    else:  # The yaw of a round object means nothing.
+        scatter_yaw = 0.0
+        reported_yaw = 0.0
     return (
-        f"seen {len(poses)} times at {x:.4f} {y:.4f}; scatter {scatter_x:.1f} {scatter_y:.1f} mm {turns.std():.3f} rad;"
-        f" reported {1000 * reported[0]:.1f} {1000 * reported[1]:.1f} mm {reported[2] if period else 0:.3f} rad"
+        f"seen {len(poses)} times at {x:.4f} {y:.4f}; scatter {scatter_x:.1f} {scatter_y:.1f} mm {scatter_yaw:.3f} rad;"
+        f" reported {1000 * reported_x:.1f} {1000 * reported_y:.1f} mm {reported_yaw:.3f} rad"
     )
 
 
 def main() -> int:
+    """Collect frames from `detections`, print a line for each object, and return 1 if there is no object."""
     rclpy.init()
     node = rclpy.create_node("measure_noise")
     scenes = []
@@ -38,15 +46,16 @@ def main() -> int:
     while len(scenes) < frames and time.monotonic() < deadline:
         rclpy.spin_once(node, timeout_sec=0.1)
     rclpy.shutdown()
-    sightings = defaultdict(list)
-    for item in (item for scene in scenes for item in scene.objects):
-        sightings[item.name].append(item)
-    print(
-        f"{len(scenes)} frames on detections" + ("" if sightings else ", and no object; is perception getting clouds?")
-    )
-    for name, own in sorted(sightings.items()):
-        print(f"{name}: {describe(own)}")
-    return 0 if sightings else 1
+
+    by_name = defaultdict(list)
+    for scene in scenes:
+        for item in scene.objects:
+            by_name[item.name].append(item)
+    advice = "" if by_name else ", and no object; is perception getting clouds?"
+    print(f"{len(scenes)} frames on detections{advice}")
+    for name, detections in sorted(by_name.items()):
+        print(f"{name}: {describe(detections)}")
+    return 0 if by_name else 1
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from clutter_planner.ros.client import Client
 
 
 def main():
+    """Retrieve the parameter `target`, cancel after `patience` seconds, and return 0 if it succeeded."""
     rclpy.init()
     node = rclpy.create_node("fetcher")
     target = node.declare_parameter("target", "can").value
