@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from clutter_planner.simulation.plan.trajectory import Trajectory
+from clutter_planner.simulation.scene.viewpoint import default_camera_pose
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionClient
 from sensor_msgs.msg import JointState
@@ -22,8 +24,6 @@ from clutter_planner.ros.common.threads import first_reply, on_spinner, wait_for
 from clutter_planner.ros.conversions.plans import trajectory_message
 from clutter_planner.ros.launch.graph import make_graph
 from clutter_planner.ros.launch.launcher import node_command
-from clutter_planner.world.plan.trajectory import Trajectory
-from clutter_planner.world.scene.viewpoint import default_camera_pose
 
 MOCKS = Path(sys.prefix, "ros", "mocks")
 pytestmark = pytest.mark.skipif(not MOCKS.is_dir(), reason="the mock driver's interfaces are built by 'make test'")
@@ -39,11 +39,14 @@ class Cell:
         camera = " ".join(map(str, default_camera_pose(load_scene("can"))))
         arguments |= {"namespace": rig.namespace, "scene": "can", "camera_pose": camera, "goto_planner": "builtin"}
         graph = make_graph("robot", {"driver": "barrett"} | arguments)
-        world = make_graph("simulator", {"scene": "can"})
+        simulation = make_graph("simulator", {"scene": "can"})
         paths = {"PYTHONPATH": next(MOCKS.glob("**/wam_msgs/__init__.py")).parents[1], "LD_LIBRARY_PATH": MOCKS / "lib"}
         environment = {name: f"{os.environ.get(name, '')}{os.pathsep}{path}" for name, path in paths.items()}
-        mock = replace(world.nodes[-1], parameters={"scene": "can"})
-        words = node_command(replace(world, namespace="/mock"), mock)[4:] + ["-r", f"points:={rig.namespace}/points"]
+        mock = replace(simulation.nodes[-1], parameters={"scene": "can"})
+        words = node_command(replace(simulation, namespace="/mock"), mock)[4:] + [
+            "-r",
+            f"points:={rig.namespace}/points",
+        ]
         commands = {spec.name: node_command(graph, spec) for spec in graph.nodes if spec.name in names or not names}
         if "barrett_bridge" in commands:  # The mock shares two cores with everything else.
             commands["barrett_bridge"] += ["-p", "state_timeout:=1.0", "-p", "rate:=100.0", "-p", "max_error:=0.3"]

@@ -1,4 +1,4 @@
-"""The whole graph over real DDS. The planner and its kin stay up; each test gets a new world."""
+"""The whole graph over real DDS. The planning nodes stay up; each test gets a new simulation."""
 
 import json
 import signal

@@ -131,9 +131,9 @@ def test_users_own_detections_become_beliefs_and_bad_ones_one_warning(desk):
 
 
 def test_a_long_plan_blocks_nothing_else(desk, shelf):
-    crowd = table_with(*(thing(f"o{i}_{j}", 0.6 + 0.09 * i, 0.09 * j - 0.3) for i in range(5) for j in range(7)))
+    packed = table_with(*(thing(f"o{i}_{j}", 0.6 + 0.09 * i, 0.09 * j - 0.3) for i in range(5) for j in range(7)))
     with ThreadPoolExecutor() as pool:
-        long = pool.submit(desk.client.plan, "o2_3", scene=crowd, timeout=8, min_success=0.99)
+        long = pool.submit(desk.client.plan, "o2_3", scene=packed, timeout=8, min_success=0.99)
         time.sleep(0.5)
         assert desk.client.plan("can", scene=load_scene("can")).ok and not long.done()
 
