@@ -46,8 +46,8 @@
     robot: "wam_barrett"
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
-    # The actions allowed.
-    actions: ["push_grasp", "sweep", "pick_up", "top_grasp", "shove"]
+    # The actions allowed, by name, or all of them.
+    actions: ["all"]
     # Poses drawn for each object. From 1 to 20000.
     samples: 64
     # The same seed and scene give the same plan. From 0 to 2.14748e+09.

@@ -1,5 +1,5 @@
 # A field left at zero or empty takes the planner's parameter of the same name.
-# From push_grasp, sweep, pick_up, top_grasp and shove.
+# Names of actions, such as push_grasp and sweep, or all.
 string[] actions
 # Poses drawn for each object.
 uint32 samples

@@ -8,6 +8,7 @@ from ...perception.cloud.points import pose_matrix
 from ...perception.pipeline import CALIBRATION
 from ...support.arrays import Floats
 from ...support.errors import InputError, suggest
+from ...world.scene.surfaces import USUAL_FRICTION
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("camera_pose", "", f"{_CAMERA_POSE_HELP} Empty to take it from TF."),
         Parameter("cloud_axes", "optical", "The axes of the cloud's points.", choices=("optical", "body", "base")),
         Parameter("catalogue", "", "A catalogue of known objects, or a scene to take them from."),
-        Parameter("surface_friction", 0.35, "Between the objects and the surface.", (0.01, 3)),
+        Parameter("surface_friction", USUAL_FRICTION, "Between the objects and the surface.", (0.01, 3)),
         Parameter("unseen", True, "Report the space that the camera has never seen, for the planner to mind."),
         Parameter("max_rate", 2.0, "The most clouds to process a second.", (0.01, 100)),
     ),
@@ -93,7 +94,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "rearrangement_planner": (
         _ROBOT,
         _BASE_FRAME,
-        Parameter("actions", ["push_grasp", "sweep", "pick_up", "top_grasp", "shove"], "The actions allowed."),
+        Parameter("actions", ["all"], "The actions allowed, by name, or all of them."),
         Parameter("samples", 64, "Poses drawn for each object.", (1, 20_000)),
         Parameter("seed", 0, "The same seed and scene give the same plan.", (0, 2**31)),
         Parameter("timeout", 10.0, "Seconds of planning.", (0.001, MAX_TIMEOUT)),
