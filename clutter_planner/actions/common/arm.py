@@ -1,4 +1,4 @@
-"""Puts the arm behind a hand's straight moves, and finds the space that it takes."""
+"""Finds arm paths for a hand's straight moves, and the space that the arm sweeps along them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,16 +17,35 @@ from ..interface import IMPOSSIBLE, Request
 
 RETREAT = 0.02
 """m. How far the hand backs away from an object that it has pushed or set down, before it moves freely."""
-_BAND = 0.04
-_VOLUME_STRIDE = 6
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How finely the arm's swept volume is found, and when an arm configuration is good enough."""
+
+    slice_thickness: float = 0.04
+    """m. Each level slice of the arm becomes one convex piece, so thinner slices fit more tightly and take longer."""
+    waypoint_stride: int = 6
+    """The volume is taken at every so many waypoints. The hull of each slice fills in between them."""
+    surface_surround: float = 0.1
+    """m. The arm counts this far beyond the edge of a surface too, since objects may overhang it."""
+    acceptable_cost: float = 0.1
+    """Actions. No more IK solutions are tried once the arm adds less than this to the hand's own cost."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
 class ArmMotion:
+    """The arm's paths for a sequence of straight moves of the hand."""
+
     paths: list[Floats]
+    """One `(waypoints, joints)` path for each straight move."""
     volume: Volume
+    """What the arm, without the hand, sweeps at the heights of the objects."""
     risks: Floats
-    """Those of the hand and the arm together."""
+    """`(objects + 1,)`: the risks of the hand and the arm together."""
 
 
 @keeps_released_names
@@ -41,40 +60,69 @@ def follow_hand(
     near: Floats | None = None,
     above: float = 0.0,
 ) -> ArmMotion | None:
-    """One path for each of the hand's `shifts` from `pose`, with the elbow where it disturbs the least.
+    """Find arm paths that take the hand along straight lines, with the elbow where it disturbs the least.
 
-    The arm keeps clear of `object_ends`, the object's own volumes at the start and at the end.
-    With `near`, configurations close to that one are tried first. The hand starts `above` its height.
+    Args:
+        request: Gives the planning context, and the cost of touching each object.
+        preshape: How the hand is held.
+        pose: The `[x, y, yaw]` of the preshape's frame at the start, in the base frame.
+        surface_height: Of the surface under the hand, in metres in the base frame.
+        shifts: The hand's moves, one after the other, each `(dx, dy, dz)` in metres in the base frame.
+        hand_risks: `(objects + 1,)` risks of the hand's own motion, to which the arm's are added.
+        object_ends: The volumes of what is moved, at the start and at the end. The arm keeps clear of them then.
+        near: An arm configuration. Those close to it are tried first.
+        above: The metres above the preshape's own height at which the hand starts.
+
+    Returns:
+        The cheapest motion found, or None if each is out of reach or hits something that it must not.
     """
     context = request.context
-    chain = request.context.robot.chain
     seeds = context.robot.reach(preshape, surface_height).seeds(pose)
     if near is not None:
-        seeds = seeds[np.argsort(np.abs(seeds - near)[:, 1:].sum(axis=1), kind="stable")]
-    starts, solved = solve_ik(chain, preshape.hand_pose(pose, surface_height + above), seeds)
-    floor = float(request.cost(hand_risks))
+        distances = np.abs(seeds - near)[:, 1:].sum(axis=1)
+        seeds = seeds[np.argsort(distances, kind="stable")]
+    starts, solved = solve_ik(context.robot.chain, preshape.hand_pose(pose, surface_height + above), seeds)
+
+    hand_cost = float(request.cost(hand_risks))
+    object_before, object_after = object_ends
     best = None
     best_cost = IMPOSSIBLE
     for start in starts[solved]:
-        paths = _lines(context.bare_checker(preshape.closure), start, shifts)
+        paths = _follow_lines(context.bare_checker(preshape.closure), start, shifts)
         if paths is None:
             continue
         whole = np.concatenate(paths)
-        ends = zip((whole[:1], whole[-1:]), object_ends, strict=True)
-        if any(_arm_meets(context, q, own) for q, own in ends):
+        if _arm_meets(context, whole[:1], object_before) or _arm_meets(context, whole[-1:], object_after):
             continue
-        volume = arm_volume(context, np.concatenate([whole[::_VOLUME_STRIDE], whole[-1:]]))
-        risks = np.maximum(hand_risks, np.append(context.risks(volume)[0, :-1], 0.0))
+
+        volume = arm_volume(context, np.concatenate([whole[:: _TUNING.waypoint_stride], whole[-1:]]))
+        # The checker has tested the fixtures already, and more exactly than the volume could.
+        arm_risks = np.append(context.risks(volume)[0, :-1], 0.0)
+        risks = np.maximum(hand_risks, arm_risks)
         cost = float(request.cost(risks))
         if cost < best_cost:
             best = ArmMotion(paths, volume, risks)
             best_cost = cost
-        if cost < floor + 0.1:
+        if cost < hand_cost + _TUNING.acceptable_cost:
             break
     return best
 
 
-def _lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -> list[Floats] | None:
+def arm_volume(context: PlanningContext, path: Floats) -> Volume:
+    """Return what the arm, without the hand, sweeps along `(waypoints, joints)` at the heights of the objects.
+
+    The volume has one convex hull for each level slice.
+    """
+    checker = context.remember(("checker", "clutter heights"), lambda: _clutter_checker(context))
+    spheres = spheres_near(checker, path, path.shape[1])
+    if not len(spheres):
+        return EMPTY
+    top = float(checker.obstacles.boxes[:, 5].max())
+    return sliced_volume(spheres, _TUNING.slice_thickness, top)
+
+
+def _follow_lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -> list[Floats] | None:
+    """Return a path for each shift in turn, or None if one is out of reach or has a waypoint in collision."""
     paths = []
     for shift in shifts:
         path, complete = follow_line(checker.chain, start, floats(shift))
@@ -85,25 +133,20 @@ def _lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -
     return paths
 
 
-def _arm_meets(context: PlanningContext, q: Floats, own: Volume) -> bool:
-    if not len(own.owner):
+def _arm_meets(context: PlanningContext, path: Floats, objects: Volume) -> bool:
+    """Return whether the arm is more likely to touch these objects than the risk budget allows."""
+    if not len(objects.owner):
         return False
-    risk = contact_risks(arm_volume(context, q), own, context.fixed_column).max()
+    risk = contact_risks(arm_volume(context, path), objects, context.fixed_column).max()
     return bool(risk > context.risk_budget.blocking_risk)
 
 
-def arm_volume(context: PlanningContext, path: Floats) -> Volume:
-    """What the arm, without the hand, sweeps at the objects' heights: a hull for each level slice."""
-    checker = context.remember(("checker", "clutter heights"), lambda: _clutter_checker(context))
-    spheres = spheres_near(checker, path, path.shape[1])
-    return sliced_volume(spheres, _BAND, float(checker.obstacles.boxes[:, 5].max())) if len(spheres) else EMPTY
-
-
 def _clutter_checker(context: PlanningContext) -> Checker:
+    """Return a checker whose obstacles are the layers in which objects can be: one over each surface."""
     scene = context.scene
     robot = context.robot
     tallest = max(item.shape.height for item in scene.objects)
     slabs = context.fixtures.select(slice(len(scene.surfaces)))
     heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces]
-    layers = make_volume(slabs.mean + 0.1, heights)
+    layers = make_volume(slabs.mean + _TUNING.surface_surround, heights)
     return make_checker(robot.chain, robot.collision_models.empty_handed(robot.rest_closure), obstacles_from(layers))

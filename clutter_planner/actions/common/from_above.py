@@ -8,37 +8,46 @@ from ...world.geometry.volumes import Volume
 from ...world.scene.objects import SceneObject
 from ..context import PlanningContext
 
-HEADROOM = 0.025
-"""Above the object's top, where the descent begins."""
+_HEADROOM = 0.025
+"""m. The descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
 _CARRY_ROOM = 0.03
+"""m. The spare height under a ceiling that it takes to carry an object over the others."""
 
 
-def shaft(context: PlanningContext, preshape: TopPreshape, surface_height: float, index: int) -> Volume:
-    """The hand and the space above it, up to where it is over every object."""
+def descent_volume(context: PlanningContext, preshape: TopPreshape, surface_height: float, index: int) -> Volume:
+    """Return the hand round an object, with the space above it up to where it is over every object on the surface.
+
+    The outlines are in the preshape's frame, and the heights in the base frame.
+    """
     hand = preshape.volume.raised(surface_height)
-    heights = hand.heights + (0.0, descent(preshape, context.scene.objects[index]))
-    heights[:, 1] = np.maximum(heights[:, 1], _tallest(context, surface_height))
+    heights = hand.heights + (0.0, descent_height(preshape, context.scene.objects[index]))
+    heights[:, 1] = np.maximum(heights[:, 1], _highest_top(context, surface_height))
     return hand._replace(heights=heights)
 
 
-def descent(preshape: TopPreshape, item: SceneObject) -> float:
-    return item.shape.height + HEADROOM - preshape.lowest
-
-
-def _tallest(context: PlanningContext, surface_height: float) -> float:
-    heights = context.layout.outlines.heights[: context.layout.count]
-    return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))
+def descent_height(preshape: TopPreshape, item: SceneObject) -> float:
+    """Return the metres that the hand comes straight down, from just above the object to where it grasps."""
+    return item.shape.height + _HEADROOM - preshape.lowest
 
 
 def way_out(context: PlanningContext, index: int) -> Floats | None:
-    """Under a ceiling too low to lift it over the rest, the shift that takes the object out from under it."""
+    """Return the `[dx, dy]` in metres that takes an object out from under a low ceiling, such as the next shelf.
+
+    The result is None if there is room to lift the object over the rest.
+    """
 
     def find() -> Floats | None:
         scene = context.scene
-        bottom, top = context.scene.heights(index)
-        point = (*context.samples(index)[:, :2].mean(axis=0), top)
-        needed = _tallest(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
+        bottom, top = scene.heights(index)
+        point = (*context.mean_position(index), top)
+        needed = _highest_top(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
         ceiling = scene.ceiling_over(point)
         return scene.way_out(point) if ceiling and ceiling.bounds[0, 2] < needed else None
 
     return context.remember(("way out", index), find)
+
+
+def _highest_top(context: PlanningContext, surface_height: float) -> float:
+    """Return the top of the tallest object that stands at this height, in metres in the base frame."""
+    heights = context.layout.outlines.heights[: context.layout.count]
+    return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))

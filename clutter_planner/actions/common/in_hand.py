@@ -1,6 +1,6 @@
 """An object that is in the hand before a plan starts: how it sits there, and the hand's outline with it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,79 +21,125 @@ from ...world.scene.scene import Scene
 from ..grip import Grip
 from .grasps import close_on, grasp_refusal, top_grasp_refusal
 
-_SLOP = (0.001, 0.001, 0.01)
-_SAMPLES = 24
-_STEEP_ROOM = 0.02
-# While it pushes, the hand carries its object this far above the surface.
-_CARRY_HEIGHT = 0.006
+
+@dataclass(frozen=True)
+class _Tuning:
+    """What is assumed of an object that the planner did not grasp itself."""
+
+    pose_deviations: tuple[float, float, float] = (0.001, 0.001, 0.01)
+    """m, m and rad. Standard deviations of its pose in the hand, which is never quite as given."""
+    samples: int = 24
+    """How many poses are drawn for the fingers to close on."""
+    top_finger_room: float = 0.02
+    """m. How much wider than the object a hand from above opens, to let go of it."""
+    carry_height: float = 0.006
+    """m. While it pushes, the hand carries its object this far above the surface, so that it does not drag."""
+
+
+_TUNING = _Tuning()
 
 
 def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -> Grip:
+    """Work out the grip on an object that the hand holds already.
+
+    Args:
+        scene: The scene that lists the object.
+        robot: Whose hand it is.
+        index: The object.
+        grasp: How it is held. Without one it lies against the palm of a level hand, or, if a level hand cannot hold
+            it, between the fingertips of a hand from above.
+
+    Returns:
+        The grip once the fingers have closed on it.
+
+    Raises:
+        NoPlanError: If the hand cannot hold the object like that.
+    """
     item = scene.objects[index]
-    pitch = grasp.pitch if grasp else 0.0
-    from_above = pitch > min(TOP_PITCHES) / 2 or (grasp is None and grasp_refusal(robot, item) is not None)
-    if refusal := (top_grasp_refusal if from_above else grasp_refusal)(robot, item):
+    if grasp:
+        pitch = grasp.pitch
+        from_above = pitch > min(TOP_PITCHES) / 2
+    else:
+        from_above = grasp_refusal(robot, item) is not None
+        pitch = np.pi / 2 if from_above else 0.0
+
+    if refusal := top_grasp_refusal(robot, item) if from_above else grasp_refusal(robot, item):
         raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
-    fitting = _top_preshapes(robot, item.shape) if from_above else [p for p in robot.hand.grasps if p.fits(item.shape)]
+    if from_above:
+        fitting = _top_preshapes(robot, item.shape)
+    else:
+        fitting = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
     if not fitting:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingertips do not fit round it")
-    preshape = min(
-        fitting[::-1], key=lambda preshape: abs(preshape.pitch - (pitch if grasp else from_above * np.pi / 2))
-    )
-    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _against_palm(scene, index, preshape)
-    poses = pose + np.random.default_rng(0).normal(0.0, _SLOP, (_SAMPLES, 3))
+    # Reversed, so that the widest preshape of the nearest pitch wins.
+    preshape = min(fitting[::-1], key=lambda preshape: abs(preshape.pitch - pitch))
+
+    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _default_pose(item.shape, preshape)
+    poses = pose + np.random.default_rng(0).normal(0.0, _TUNING.pose_deviations, (_TUNING.samples, 3))
     grip, _ = close_on(robot, item.shape, index, preshape, poses)
     if grip is None:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
     return grip
 
 
-def _top_preshapes(robot: Robot, shape: Shape) -> list[Preshape]:
-    preshapes: list[Preshape] = []
-    for grasps in robot.top_hand.grasps(shape):
-        if (number := int(np.searchsorted(grasps.apertures, shape.width + _STEEP_ROOM))) < len(grasps.apertures):
-            preshapes.append(grasps.preshape(number, grasps.aim(shape.width)))
-    return preshapes
-
-
-def _against_palm(scene: Scene, index: int, preshape: Preshape) -> Floats:
-    shape = scene.objects[index].shape
-    yaws = np.radians(np.arange(180))
-    turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
-    best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
-    low = turned[best].min(axis=0)
-    high = turned[best].max(axis=0)
-    x = preshape.zone.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + 2 * _SLOP[0]
-    return floats([x, -(low[1] + high[1]) / 2, yaws[best]])
-
-
 def pose_in_hand(scene: Scene, grip: Grip, q: Floats) -> Floats:
-    """The held object's own frame, 4 x 4, with the arm at `q`."""
+    """Return the 4 x 4 pose of the held object's own frame in the base frame, with the arm at `q`."""
     x, y, yaw = compose(mean_pose(grip.poses), (*-scene.objects[grip.index].shape.centre, 0.0))
-    level = rotation((0, 0, 1), yaw)
-    level[:3, 3] = (x, y, -grip.preshape.height)
-    return np.vstack([hand_pose(grip.robot.chain, q), (0, 0, 0, 1)]) @ rotation((0, 1, 0), -grip.preshape.pitch) @ level
+    in_level_hand = rotation((0, 0, 1), yaw)
+    in_level_hand[:3, 3] = (x, y, -grip.preshape.height)
+    hand = np.vstack([hand_pose(grip.robot.chain, q), (0, 0, 0, 1)])
+    return hand @ rotation((0, 1, 0), -grip.preshape.pitch) @ in_level_hand
 
 
 def loaded_preshape(scene: Scene, grip: Grip) -> Preshape:
-    """The closed hand and what it holds, as one pusher."""
+    """Return the closed hand and the object in it as one rigid pusher, held just above the surface."""
     preshape = grip.preshape
     shape = scene.objects[grip.index].shape
-    path = preshape.fingers.path
     hand = preshape.outline
-    fingers = path[round((grip.closure - preshape.closure) / (1 - preshape.closure) * (len(path) - 1))]
-    core = transform_points(mean_pose(grip.poses), shape.core[0])
+    raised_by = _TUNING.carry_height
+
+    path = preshape.fingers.path
+    closed_share = (grip.closure - preshape.closure) / (1 - preshape.closure)
+    hand_points = path[round(closed_share * (len(path) - 1))]
+    core, radius = shape.core
+    object_points = transform_points(mean_pose(grip.poses), core)
     outline = Outlines(
-        floats(np.vstack([fingers, core])),
-        np.append(hand.first, hand.first[-1] + len(core)),
-        np.append(hand.radii, shape.core[1]),
-        np.vstack([hand.heights, (0.0, shape.height)]) + _CARRY_HEIGHT,
+        floats(np.vstack([hand_points, object_points])),
+        np.append(hand.first, hand.first[-1] + len(object_points)),
+        np.append(hand.radii, radius),
+        np.vstack([hand.heights, (0.0, shape.height)]) + raised_by,
     )
     return replace(
         preshape,
         closure=grip.closure,
-        height=preshape.height + _CARRY_HEIGHT,
+        height=preshape.height + raised_by,
         outline=outline,
         fingers=Fingers(outline.points[None].copy(), np.zeros(len(outline.radii), np.int64), 0.0),
-        push_heights={turn: height + _CARRY_HEIGHT for turn, height in preshape.push_heights.items()},
+        push_heights={direction: height + raised_by for direction, height in preshape.push_heights.items()},
     )
+
+
+def _top_preshapes(robot: Robot, shape: Shape) -> list[Preshape]:
+    """Return, for each pitch from above, the narrowest preshape that has room round the shape."""
+    preshapes: list[Preshape] = []
+    for family in robot.top_hand.grasps(shape):
+        number = int(np.searchsorted(family.apertures, shape.width + _TUNING.top_finger_room))
+        if number < len(family.apertures):
+            preshapes.append(family.preshape(number, family.aim(shape.width)))
+    return preshapes
+
+
+def _default_pose(shape: Shape, preshape: Preshape) -> Floats:
+    """Return the pose, in the preshape's frame, that centres the shape's narrowest side between the fingers.
+
+    It lies against the palm of a level hand, and at the fingertips of one from above.
+    """
+    yaws = np.radians(np.arange(180))
+    turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
+    # Rounding lets the first of equally narrow yaws win.
+    best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
+    low = turned[best].min(axis=0)
+    high = turned[best].max(axis=0)
+    palm_gap = 2 * _TUNING.pose_deviations[0]
+    x = preshape.zone.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + palm_gap
+    return floats([x, -(low[1] + high[1]) / 2, yaws[best]])

@@ -1,26 +1,15 @@
-"""Finds where a held object can be stood, with room for the fingers to open and the hand to leave."""
+"""Sets a held object down, with room for the fingers to open and the hand to leave."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...mechanics.pushing.edges import set_down_margin
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
-from ...world.geometry.volumes import (
-    DIRECTIONS,
-    EMPTY,
-    HEADING_COUNT,
-    HEADING_STEP,
-    Volume,
-    contact_risks,
-    make_volume,
-    uncertain_volume,
-    union,
-)
+from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
 from ...world.scene.success import stands_at
 from ...world.scene.surfaces import Surface
 from ..context import BRUSH, PlanningContext
@@ -28,242 +17,242 @@ from ..grip import Grip
 from ..interface import IMPOSSIBLE, RISK_COST, Move, Request, StandAt, StandOn, Vacate
 from ..segments import Open, Push, Segment, Transit, Travel
 from .arm import RETREAT, follow_hand
-from .from_above import descent, shaft
+from .from_above import descent_height, descent_volume
+from .grasp_footprints import in_front_of_palm, with_forearm
 from .grasps import LIFT
-
-_SPARE_ROOM = 0.007
-"""m. A blocker may go anywhere, so it is kept this much farther from the edge than it need be."""
-_GRID = 0.03
-_MAX_GRID = 80
-_HEADING_STRIDE = 3
-_SPOTS_AT_ONCE = 40
-_MAX_SPOTS = 250
-_ARM_TRIES = 6
-_FOREARM = 0.04
-_FINGER_ROOM = 0.006
-# Let go just above the surface, since pressing the object into it could tip it or stall the arm.
-_DROP = 0.001
-_SLOPS = np.random.default_rng(0).standard_normal((60, 3))
+from .headings import QUARTER_TURN, planar_poses, turned_pieces
+from .spots import Spots, surface_grid
 
 
-@dataclass(frozen=True, eq=False)
-class Spots:
-    """Places on one surface for the object's centre, the best first."""
+@dataclass(frozen=True)
+class _Tuning:
+    """Which ways to set an object down are tried, and what they cost."""
 
-    surface: Surface
-    centres: Floats
-
-
-def free_spots(request: Request) -> list[Spots]:
-    """Where the object alone would fit. Whether the hand does depends on the grasp."""
-    context = request.context
-    goal = request.goal
-    shape = context.scene.objects[request.index].shape
-    scene = context.scene
-    if isinstance(goal, StandAt):
-        surface = scene.destination() or scene.supports[request.index]
-        centre = transform_points(goal.pose, shape.centre)
-        return [Spots(surface, centre[None])] if _is_usable(request, surface, centre, goal.pose[2]) else []
-    if isinstance(goal, StandOn):
-        centres = _grid(context, request.index, goal.surface)
-        top = goal.surface.height
-        disc = make_volume(np.full(HEADING_COUNT, shape.width / 2), (top, top + shape.height))
-        risks = request.relevant(context.risks(disc, np.zeros(len(centres)), centres)).max(axis=1)
-        centres = centres[risks <= context.risk_budget.blocking_risk]
-        return [Spots(goal.surface, centres[:: len(centres) // _MAX_SPOTS + 1])] if len(centres) else []
-    assert isinstance(goal, Vacate)
-    origin = context.layout.nominal[request.index, :2]
-    groups = []
-    for surface in sorted(scene.surfaces, key=lambda top: top is not scene.supports[request.index]):
-        # On a large surface only the part near the object is of any use.
-        steps = _GRID * np.arange(-_MAX_GRID // 2, _MAX_GRID // 2 + 1)
-        centres = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + origin
-        centres = centres[surface.inset(centres) > set_down_margin(shape) + _SPARE_ROOM]
-        disc = make_volume(
-            np.full(HEADING_COUNT, shape.width / 2), (surface.height, surface.height + shape.height), 0.004
-        )
-        upright = np.zeros(len(centres))
-        risks = request.relevant(context.risks(disc, upright, centres)).max(axis=1)
-        risks += contact_risks(disc, goal.region.owned_by(0), 1, upright, centres)[:, 0]
-        # A spot far from the object leaves the room nearby to others that can only be pushed.
-        scores = RISK_COST * risks + np.abs(np.linalg.norm(centres - origin, axis=1) - 0.45)
-        order = np.argsort(scores, kind="stable")
-        centres = centres[order[risks[order] <= context.risk_budget.blocking_risk]]
-        groups += [Spots(surface, centres[i : i + _SPOTS_AT_ONCE]) for i in range(0, len(centres), _SPOTS_AT_ONCE)]
-    return groups
+    heading_stride: int = 3
+    """Heading steps between the hand's headings at a spot, where the goal leaves the object's yaw open."""
+    arm_tries: int = 6
+    """For how many poses of the hand an arm motion is sought, in all. That is the expensive part."""
+    arm_tries_per_group: int = 3
+    """How many of those go to one group of spots, so that a second group gets its chance."""
+    arm_tries_on_surface: int = 18
+    """Takes the place of both for a `StandOn` goal, whose spots are one large group."""
+    deviations: float = 2.0
+    """Room is left for the held object grown by so many standard deviations."""
+    finger_room: float = 0.006
+    """m. The gap between that and each fingertip, as the open hand backs away."""
+    forearm_length: float = 0.04
+    """m behind the wrist that should be free too, for the foot of the forearm."""
+    forearm_cost: float = 0.2
+    """Actions, for an object that is sure to stand there. Only the arm's own motion shows whether it is in the way."""
+    askew_cost: float = 0.02
+    """Actions per rad from the line out of the base. A hand that points along it has the most room to move."""
+    intrusion_per_action: float = 0.1
+    """m. Turns that cost into the unit of the forward search."""
+    drop: float = 0.001
+    """m. The object is let go just above the surface, since pressing it down could tip it or stall the arm."""
+    release_samples: int = 60
+    """How many releases are drawn to estimate the chance of missing a goal pose."""
 
 
-def _is_usable(request: Request, surface: Surface, centre: Floats, yaw: float) -> bool:
-    """Whether the hand can get to a goal pose at all, and nothing that must stay is standing on it."""
-    context = request.context
-    robot = request.context.robot
-    shape = context.scene.objects[request.index].shape
-    heights = floats([surface.height] * 2)
-    there = uncertain_volume(shape.core, floats([[[*centre, yaw]]]), heights + (0.0, shape.height))
-    hands = np.column_stack([np.tile(centre, (HEADING_COUNT, 1)), np.arange(HEADING_COUNT) * HEADING_STEP])
-    in_reach = any(robot.reach(preshape, surface.height).reachable(hands).any() for preshape in robot.hand.fists)
-    return in_reach and request.cost(context.risks(there))[0] < IMPOSSIBLE
+_TUNING = _Tuning()
+_RELEASE_NOISE = np.random.default_rng(0).standard_normal((_TUNING.release_samples, 3))
+"""Standard normal errors of x, y and yaw. They are the same for every set-down, so that its cost is repeatable."""
 
 
-def set_down(request: Request, grip: Grip, spots: list[Spots], near: Floats | None) -> Iterator[Move]:
-    """Ways to carry the held object to one of the spots and leave it there, with the arm `near` if it can be."""
-    if (release := _release_preshape(request.context, grip)) is None:
+def set_down(request: Request, grip: Grip, spots: list[Spots], near: Floats | None = None) -> Iterator[Move]:
+    """Find ways to carry a held object to a spot and leave it there.
+
+    Args:
+        request: The object, and a `StandAt`, `StandOn` or `Vacate` goal.
+        grip: How the object sits in the hand.
+        spots: Where it may go, from `free_spots`.
+        near: An arm configuration. Those close to it are tried first.
+
+    Yields:
+        Moves that begin with the object in the hand, group by group, and within a group the most promising first.
+    """
+    release = _release_preshape(request.context, grip)
+    if release is None:
         return
-    tries = _ARM_TRIES * (3 if isinstance(request.goal, StandOn) else 1)
+    on_surface = isinstance(request.goal, StandOn)
+    tries_left = _TUNING.arm_tries_on_surface if on_surface else _TUNING.arm_tries
     for group in spots:
-        turns, origins, costs, risks = _placements(request, grip, release, group)
-        most = tries if isinstance(request.goal, StandOn) else _ARM_TRIES // 2
-        for row in np.argsort(costs, kind="stable")[: min(np.count_nonzero(costs < IMPOSSIBLE), most)]:
-            pose = floats([*origins[row], turns[row] * HEADING_STEP])
-            if (move := _lower(request, grip, near, release, group.surface, pose, risks[row])) is not None:
+        headings, origins, costs, risks = _placements(request, grip, release, group)
+        allowed = tries_left if on_surface else _TUNING.arm_tries_per_group
+        count = min(np.count_nonzero(costs < IMPOSSIBLE), allowed)
+        for row in np.argsort(costs, kind="stable")[:count]:
+            pose = floats([*origins[row], headings[row] * HEADING_STEP])
+            if (move := _work_out(request, grip, near, release, group.surface, pose, risks[row])) is not None:
                 yield move
-            if (tries := tries - 1) == 0:
+            tries_left -= 1
+            if tries_left == 0:
                 return
 
 
 def release_footprints(context: PlanningContext, grip: Grip, surface: Surface) -> tuple[Floats, Floats]:
-    """The extents of each reachable way to set the object down on the surface, were it empty, and a cost for each.
+    """Find the room that each reachable way to set a held object down on a surface needs, were that empty.
 
-    Each has two convex pieces: the object with the fingers, and the wrist with the foot of the forearm.
+    Each footprint has two convex pieces: the object with the fingers, and the wrist with the foot of the forearm.
+    A hand from above has no second piece, and repeats the first.
+
+    Returns:
+        `(footprints, 2, HEADING_COUNT)` support functions in metres in the base frame, and `(footprints,)` handicaps
+            in metres of intrusion.
     """
-    if (release := _release_preshape(context, grip)) is None:
+    release = _release_preshape(context, grip)
+    if release is None:
         return np.zeros((0, 2, HEADING_COUNT)), np.zeros(0)
-    centres = _grid(context, grip.index, surface)
-    turns, origins = _hand_poses(
-        context, grip, release, Spots(surface, centres), np.arange(0, HEADING_COUNT, _HEADING_STRIDE)
-    )
+
+    spots = Spots(surface, surface_grid(context, grip.index, surface))
+    headings, origins = _hand_poses(context, grip, release, spots, np.arange(0, HEADING_COUNT, _TUNING.heading_stride))
     whole = union(_local_volumes(context, grip, release, surface.height))
-    clear = (
-        contact_risks(whole, context.fixtures.owned_by(0), 1, turns, origins)[:, 0] < context.risk_budget.blocking_risk
-    )
-    turns = turns[clear]
+    fixture_risks = contact_risks(whole, context.fixtures.owned_by(0), 1, headings, origins)[:, 0]
+    clear = fixture_risks < context.risk_budget.blocking_risk
+    headings = headings[clear]
     origins = origins[clear]
-    extents = whole.mean + 2 * whole.spread
+
+    extents = whole.mean + _TUNING.deviations * whole.spread
     if isinstance(release, TopPreshape):
-        extents = np.tile(
-            extents[whole.heights[:, 0] < surface.height + context.scene.objects[grip.index].shape.height].max(axis=0),
-            (2, 1),
-        )
-        return _placed(extents, turns, origins), 0.1 * _askew_costs(turns, origins)
-    in_front = extents[:, 0] > release.palm + 0.001
-    rear = extents[~in_front].max(axis=0) + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)
-    return _placed(np.stack([extents[in_front].max(axis=0), rear]), turns, origins), 0.1 * _askew_costs(turns, origins)
-
-
-def _placed(pieces: Floats, turns: Ints, origins: Floats) -> Floats:
-    return (
-        pieces[:, (np.arange(HEADING_COUNT) - turns[:, None]) % HEADING_COUNT].swapaxes(0, 1)
-        + (origins @ DIRECTIONS.T)[:, None]
-    )
-
-
-def _grid(context: PlanningContext, index: int, surface: Surface) -> Floats:
-    """Centres at which the object stands well on the surface, from edge to edge, as far as an arm could reach."""
-    inset = set_down_margin(context.scene.objects[index].shape)
-    reach = _GRID * _MAX_GRID / 2 + 0.5
-    lows, highs = (surface.slab.bounds[:, :2] + [[inset], [-inset]]).clip(-reach, reach)
-    axes = [
-        np.linspace(low, high, max(int((high - low) / _GRID) + 2, 0)) for low, high in zip(lows, highs, strict=True)
-    ]
-    centres = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    return centres[surface.inset(centres) > inset - 1e-6]
-
-
-def _hand_poses(
-    context: PlanningContext, grip: Grip, release: Preshape, spots: Spots, headings: Ints
-) -> tuple[Ints, Floats]:
-    turns = np.tile(headings, len(spots.centres))
-    offsets = transform_points(np.outer(turns * HEADING_STEP, (0, 0, 1)), mean_pose(grip.poses))
-    origins = np.repeat(spots.centres, len(headings), axis=0) - offsets
-    reach = context.robot.reach(release, spots.surface.height)
-    keep = reach.reachable(np.column_stack([origins, turns * HEADING_STEP]))
-    keep &= reach.reachable(np.column_stack([origins - 2 * RETREAT * DIRECTIONS[turns], turns * HEADING_STEP]))
-    return turns[keep], origins[keep]
-
-
-def _askew_costs(turns: Ints, origins: Floats) -> Floats:
-    """A hand that points away from the base has the most room to move."""
-    return 0.02 * np.abs(wrap_angle(turns * HEADING_STEP - np.arctan2(origins[:, 1], origins[:, 0])))
+        object_top = surface.height + context.scene.objects[grip.index].shape.height
+        pieces = np.tile(extents[whole.heights[:, 0] < object_top].max(axis=0), (2, 1))
+    else:
+        in_front = in_front_of_palm(release, extents)
+        wrist = with_forearm(extents[~in_front].max(axis=0), _TUNING.forearm_length)
+        pieces = np.stack([extents[in_front].max(axis=0), wrist])
+    placed = turned_pieces(pieces, headings) + (origins @ DIRECTIONS.T)[:, None]
+    return placed, _TUNING.intrusion_per_action * _askew_costs(headings, origins)
 
 
 def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
-    """The narrowest whose fingertips pass the object as the hand backs away."""
-    sideways = (grip.volume.mean + 2 * grip.volume.spread)[:, [HEADING_COUNT // 4, 3 * HEADING_COUNT // 4]].max()
+    """Return the narrowest preshape whose fingertips pass the object as the hand backs away, if there is one."""
     if isinstance(grip.preshape, TopPreshape):
         return grip.preshape
-    preshapes = [p for p in context.robot.hand.grasps if p.pitch == grip.preshape.pitch]
-    return next((p for p in preshapes if p.aperture / 2 > sideways + _FINGER_ROOM and p.closure < grip.closure), None)
+    extents = grip.volume.mean + _TUNING.deviations * grip.volume.spread
+    half_gap = extents[:, [QUARTER_TURN, 3 * QUARTER_TURN]].max() + _TUNING.finger_room
+    for preshape in context.robot.hand.grasps:
+        opens = preshape.pitch == grip.preshape.pitch and preshape.closure < grip.closure
+        if opens and preshape.aperture / 2 > half_gap:
+            return preshape
+    return None
 
 
 def _local_volumes(context: PlanningContext, grip: Grip, release: Preshape, height: float) -> tuple[Volume, Volume]:
-    """The object, and the hand as it opens and backs away, in the posture's frame."""
+    """Return the object, and the hand as it opens and leaves, in the preshape's frame on a surface at `height`."""
+    held = grip.volume.raised(height)
     if isinstance(release, TopPreshape):
-        return grip.volume.raised(height), shaft(context, release, height, grip.index)
+        return held, descent_volume(context, release, height, grip.index)
     hand = union([release.closing_volume, release.volume.swept((-RETREAT, 0.0))])
-    return grip.volume.raised(height), hand.raised(height)
+    return held, hand.raised(height)
+
+
+def _hand_poses(
+    context: PlanningContext, grip: Grip, release: Preshape, spots: Spots, tried: Ints
+) -> tuple[Ints, Floats]:
+    """Return the hand's heading indices and positions that put the object on a spot, at each of the `tried` headings.
+
+    Only those are kept that the arm reaches with room to back away.
+    """
+    headings = np.tile(tried, len(spots.centres))
+    hand_to_object = transform_points(np.outer(headings * HEADING_STEP, (0, 0, 1)), mean_pose(grip.poses))
+    origins = np.repeat(spots.centres, len(tried), axis=0) - hand_to_object
+    reach = context.robot.reach(release, spots.surface.height)
+    keep = reach.reachable(planar_poses(origins, headings))
+    keep &= reach.reachable(planar_poses(origins - 2 * RETREAT * DIRECTIONS[headings], headings))
+    return headings[keep], origins[keep]
+
+
+def _goal_headings(request: Request, grip: Grip) -> Ints:
+    """Return the hand's heading indices to try: for a goal pose, those that give the object its yaw."""
+    goal = request.goal
+    if not isinstance(goal, StandAt):
+        return np.arange(0, HEADING_COUNT, _TUNING.heading_stride)
+    headings = np.arange(HEADING_COUNT)
+    symmetry_angle = request.context.scene.objects[request.index].shape.symmetry_angle
+    if not symmetry_angle:
+        return headings
+    yaw_errors = wrap_angle(headings * HEADING_STEP + mean_pose(grip.poses)[2] - goal.pose[2], symmetry_angle)
+    return headings[np.abs(yaw_errors) <= HEADING_STEP]
 
 
 def _placements(request: Request, grip: Grip, release: Preshape, spots: Spots) -> tuple[Ints, Floats, Floats, Floats]:
+    """Return the heading indices, positions, costs and risk table of the hand's poses for a group of spots."""
     context = request.context
     goal = request.goal
-    in_hand = mean_pose(grip.poses)
-    period = context.scene.objects[request.index].shape.symmetry_angle
-    headings = np.arange(0, HEADING_COUNT, _HEADING_STRIDE)
-    if isinstance(goal, StandAt):
-        headings = np.arange(HEADING_COUNT)
-        if period:
-            headings = headings[
-                np.abs(wrap_angle(headings * HEADING_STEP + in_hand[2] - goal.pose[2], period)) <= HEADING_STEP
-            ]
-    turns, origins = _hand_poses(context, grip, release, spots, headings)
+    blocking_risk = context.risk_budget.blocking_risk
+    headings, origins = _hand_poses(context, grip, release, spots, _goal_headings(request, grip))
     held, hand = _local_volumes(context, grip, release, spots.surface.height)
-    risks = context.risks(union([held, hand]), turns, origins)
+    risks = context.risks(union([held, hand]), headings, origins)
     costs = request.cost(risks)
+
+    # Only a goal pose is worth moving other objects for. Any other goal takes a spot that is free.
     if isinstance(goal, Vacate):
-        left_in = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1, turns, origins)[:, 0]
-        crowded = np.maximum(request.relevant(risks).max(axis=1), left_in) > context.risk_budget.blocking_risk
-        costs = np.where(crowded, IMPOSSIBLE, costs + RISK_COST * left_in)
+        in_region = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1, headings, origins)[:, 0]
+        taken = np.maximum(request.relevant(risks).max(axis=1), in_region) > blocking_risk
+        costs = np.where(taken, IMPOSSIBLE, costs + RISK_COST * in_region)
     elif isinstance(goal, StandOn):
-        costs = np.where(request.relevant(risks).max(axis=1) > context.risk_budget.blocking_risk, IMPOSSIBLE, costs)
-    if isinstance(goal, StandOn) and not isinstance(release, TopPreshape):
-        forearm = hand.swept((-_FOREARM, 0.0)).select(np.flatnonzero(hand.mean[:, 0] <= release.palm + 0.001))
-        rows = np.flatnonzero(costs < IMPOSSIBLE)
-        costs[rows] += 0.2 * request.relevant(context.risks(forearm, turns[rows], origins[rows])).max(axis=1)
-    return turns, origins, costs + _askew_costs(turns, origins), risks
+        costs = np.where(request.relevant(risks).max(axis=1) > blocking_risk, IMPOSSIBLE, costs)
+        if not isinstance(release, TopPreshape):
+            wrist = np.flatnonzero(~in_front_of_palm(release, hand.mean))
+            forearm = hand.swept((-_TUNING.forearm_length, 0.0)).select(wrist)
+            rows = np.flatnonzero(costs < IMPOSSIBLE)
+            forearm_risks = request.relevant(context.risks(forearm, headings[rows], origins[rows]))
+            costs[rows] += _TUNING.forearm_cost * forearm_risks.max(axis=1)
+    return headings, origins, costs + _askew_costs(headings, origins), risks
 
 
-def _lower(
+def _askew_costs(headings: Ints, origins: Floats) -> Floats:
+    """Return the cost, in actions, of how far each hand points aside from the line out of the base."""
+    bearings = np.arctan2(origins[:, 1], origins[:, 0])
+    return _TUNING.askew_cost * np.abs(wrap_angle(headings * HEADING_STEP - bearings))
+
+
+def _work_out(
     request: Request, grip: Grip, near: Floats | None, release: Preshape, surface: Surface, pose: Floats, risks: Floats
 ) -> Move | None:
+    """Return the move that lowers the object, opens the hand at `pose` and leaves, or None if the arm cannot."""
     context = request.context
     goal = request.goal
-    turn = round(pose[2] / HEADING_STEP)
+    heading = round(pose[2] / HEADING_STEP)
     height = surface.height
     if isinstance(goal, StandOn):  # The arm may not count on anything being moved for it, either.
-        request = replace(request, avoid=frozenset(range(context.fixed_column)))
-    back = -RETREAT * DIRECTIONS[turn]
-    held, hand = (volume.placed(turn, pose[:2]) for volume in _local_volumes(context, grip, release, height))
-    rise = descent(release, context.scene.objects[grip.index]) if isinstance(release, TopPreshape) else 0.0
-    shifts = [(0.0, 0.0, _DROP - LIFT), (0.0, 0.0, rise) if rise else (*back, 0.0)]
-    arm = follow_hand(request, release, pose, height, shifts, risks, (EMPTY, EMPTY), near, LIFT)
+        request = replace(request, avoid=context.all_objects)
+
+    # A hand from above leaves upwards, and a level one backwards.
+    rise = descent_height(release, context.scene.objects[grip.index]) if isinstance(release, TopPreshape) else 0.0
+    back = -RETREAT * DIRECTIONS[heading]
+    shifts = [(0.0, 0.0, _TUNING.drop - LIFT), (0.0, 0.0, rise) if rise else (*back, 0.0)]
+    arm = follow_hand(request, release, pose, height, shifts, risks, near=near, above=LIFT)
     if arm is None:
         return None
-    miss = 0.0
-    if isinstance(goal, StandAt):
-        shape = context.scene.objects[request.index].shape
-        slop = _SLOPS * grip.preshape.release_spread(shape)
-        poses = compose(compose(pose, np.resize(grip.poses, slop.shape) + slop), (*-shape.centre, 0.0))
-        miss = 1 - stands_at(shape, poses, goal.pose).mean()
-    elif isinstance(goal, Vacate):
-        miss = contact_risks(held.with_give(BRUSH), goal.region.owned_by(0), 1)[0, 0]
-    segments: tuple[Segment, ...] = (
-        Transit(arm.paths[0][0], grip.closure, grip),
-        Travel("lower", arm.paths[0], grip.closure, grip),
+
+    lower, leave = arm.paths
+    segments: list[Segment] = [
+        Transit(lower[0], grip.closure, grip),
+        Travel("lower", lower, grip.closure, grip),
         Open(grip, release, pose, height),
-        Travel("lift", arm.paths[1], release.closure, leaving=True)
-        if rise
-        else Push("retreat", arm.paths[1], release, pose, back, height),
+    ]
+    if rise:
+        segments.append(Travel("lift", leave, release.closure, leaving=True))
+    else:
+        segments.append(Push("retreat", leave, release, pose, back, height))
+    if not isinstance(goal, Vacate):
         # A plan ends with the arm out of the clutter, where it hides nothing from the camera.
-        *([] if isinstance(goal, Vacate) else [Transit(None, release.closure)]),
-    )
-    return Move(segments, union([held, hand, arm.volume]), arm.risks, held.with_give(BRUSH), RISK_COST * miss)
+        segments.append(Transit(q=None, closure=release.closure))
+
+    held, hand = (volume.placed(heading, pose[:2]) for volume in _local_volumes(context, grip, release, height))
+    ends = held.with_give(BRUSH)
+    extra_cost = RISK_COST * _miss_risk(request, grip, pose, ends)
+    return Move(tuple(segments), union([held, hand, arm.volume]), arm.risks, ends, extra_cost)
+
+
+def _miss_risk(request: Request, grip: Grip, pose: Floats, ends: Volume) -> float:
+    """Return the chance that the object, let go from the hand's `pose` to stand in `ends`, misses the goal."""
+    goal = request.goal
+    if isinstance(goal, StandAt):
+        shape = request.context.scene.objects[request.index].shape
+        errors = _RELEASE_NOISE * grip.preshape.release_spread(shape)
+        centres = compose(pose, np.resize(grip.poses, errors.shape) + errors)
+        return 1 - stands_at(shape, compose(centres, (*-shape.centre, 0.0)), goal.pose).mean()
+    if isinstance(goal, Vacate):
+        return contact_risks(ends, goal.region.owned_by(0), 1)[0, 0]
+    return 0.0

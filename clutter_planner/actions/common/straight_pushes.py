@@ -1,7 +1,7 @@
-"""Straight pushes as batches of candidates: what push-grasps and sweeps have in common."""
+"""Straight pushes of one object, as batches of candidates: what push-grasps and sweeps have in common."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,64 +14,100 @@ from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance
 from ..context import BRUSH, PlanningContext
 from ..interface import cheapest_first
+from .headings import QUARTER_TURN, planar_poses
 
-MAX_FOLLOWED = 128
-"""Samples beyond these count for the capture region, but add nothing to the shape of a swept volume."""
-
-_START_SPREADS = 3.2
-_START_MARGIN = 0.005
 _EVERY_DIRECTION = np.arange(HEADING_COUNT)
-_PROBES = np.array([-0.25, -0.17, -0.1, -0.03])
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Where a straight push starts, and how many samples follow it."""
+
+    followed_samples: int = 128
+    """Samples beyond these count for the capture region, but add nothing to the shape of a swept volume."""
+    start_deviations: float = 3.2
+    """The hand starts clear of the object grown by so many standard deviations, so as not to come down on it."""
+    start_margin: float = 0.005
+    """m. The gap that it leaves besides."""
+    reach_probes: tuple[float, ...] = (-0.25, -0.17, -0.1, -0.03)
+    """m along a direction from the object's centre. The direction is dropped if the arm reaches none of them."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True, eq=False)
 class StraightPushes:
-    """Candidates that share a posture and an angle between heading and travel. Arrays have one row each."""
+    """Candidate pushes that share a preshape and the side of the hand that leads. Arrays have one row for each."""
 
     preshape: Preshape
-    turn: int
+    relative_direction: int
+    """Heading steps from where the hand points to where it travels."""
     region: CaptureRegion
     surface_height: float
+    """m, in the base frame."""
     directions: Ints
+    """`(pushes,)` heading indices of the travel."""
     starts: Floats
+    """`(pushes, 2)` positions of the preshape's frame at the start, in metres in the base frame."""
     coverage: Coverage
-    """Travels count from the start."""
+    """How the capture region covers the object's samples. Its travels count from the start."""
 
     @property
     def headings(self) -> Ints:
-        return (self.directions - self.turn) % HEADING_COUNT
+        """The `(pushes,)` heading indices at which the hand points."""
+        return (self.directions - self.relative_direction) % HEADING_COUNT
 
     def select(self, rows: Ints | Bools) -> "StraightPushes":
+        """Return the pushes that these row numbers or this mask pick."""
         coverage = Coverage(*[column[rows] for column in self.coverage])
-        shared = (self.preshape, self.turn, self.region, self.surface_height)
-        return StraightPushes(*shared, self.directions[rows], self.starts[rows], coverage)
+        return replace(self, directions=self.directions[rows], starts=self.starts[rows], coverage=coverage)
 
     def pose(self, row: int, travel: float = 0.0) -> Floats:
+        """Return the `[x, y, yaw]` of the preshape's frame in the base frame, `travel` metres into one push."""
         return floats([*(self.starts[row] + self.shift(row, travel)), self.headings[row] * HEADING_STEP])
 
     def shift(self, row: int, travel: float) -> Floats:
+        """Return the `[dx, dy]` of `travel` metres along one push."""
         return DIRECTIONS[self.directions[row]] * travel
 
-    def hand(self, brushing: bool) -> Volume:
-        """A hand that comes down on an object does harm at once; one that brushes past it does not."""
+    def hand(self, *, brushing: bool) -> Volume:
+        """Return the hand's volume at the surface's height, in the preshape's frame.
+
+        A hand that comes down on an object does harm at once. One that is `brushing` past may go `BRUSH` deep.
+        """
         return self.preshape.volume.raised(self.surface_height).with_give(BRUSH if brushing else 0.0)
 
     def hand_volumes(self, row: int, travel: float) -> list[Volume]:
-        place = (int(self.headings[row]), self.starts[row])
+        """Return the hand at the start of one push, and what it sweeps over `travel` metres, in the base frame."""
+        heading = int(self.headings[row])
+        start = self.starts[row]
         return [
-            self.hand(False).placed(*place),
-            self.hand(True).placed(*place).swept(self.shift(row, travel)),
+            self.hand(brushing=False).placed(heading, start),
+            self.hand(brushing=True).placed(heading, start).swept(self.shift(row, travel)),
         ]
 
     def evolve(self, row: int, samples: Floats, travels: Floats) -> Floats:
-        frame = self._frame(row)
-        return compose(frame, self.region.evolve(relative(frame, samples[:MAX_FOLLOWED]), travels))
+        """Predict where one push takes the object.
+
+        Args:
+            row: The push.
+            samples: `(samples, 3)` poses of the object before it, in the base frame. Only the first are followed.
+            travels: The hand's distances from the start, in metres.
+
+        Returns:
+            `(travels, followed samples, 3)` poses in the base frame.
+        """
+        frame = self._push_frame(row)
+        return compose(frame, self.region.evolve(relative(frame, samples[: _TUNING.followed_samples]), travels))
 
     def drawn_region(self, row: int, travel: float, yaw: float) -> list[Floats]:
-        frame = self._frame(row)
+        """Return the capture region of one push, for an object at `yaw` rad, as polygons in the base frame."""
+        frame = self._push_frame(row)
         return [transform_points(frame, outline) for outline in self.region.boundary(travel, yaw - frame[2])]
 
-    def _frame(self, row: int) -> Floats:
+    def _push_frame(self, row: int) -> Floats:
+        """Return the pose of the capture region's frame: at the start, with x along the travel."""
         return floats([*self.starts[row], self.directions[row] * HEADING_STEP])
 
 
@@ -79,56 +115,78 @@ def find_straight_pushes(
     context: PlanningContext,
     index: int,
     preshape: Preshape,
-    turn: int,
+    relative_direction: int,
     region: CaptureRegion,
     offsets: Floats,
-    tried: Ints = _EVERY_DIRECTION,
+    directions: Ints = _EVERY_DIRECTION,
 ) -> StraightPushes:
-    """Every direction and sideways offset whose capture region holds the object's samples.
+    """Find every direction and sideways offset whose capture region holds the object's samples.
 
-    Each starts as near to the object as the hand can be put without touching it.
+    Args:
+        context: The scene and the robot.
+        index: The object to push.
+        preshape: How the hand is held.
+        relative_direction: Heading steps from where the hand points to where it travels.
+        region: The capture region of that preshape and relative direction, for this object.
+        offsets: The metres by which the object's centre may lie to the left of the hand's line.
+        directions: The heading indices of travel to try.
+
+    Returns:
+        The pushes whose start the arm reaches. Each starts as near to the object as the hand can without touching it.
     """
-    samples = context.samples(index)
     height = context.scene.supports[index].height
-    centre = samples[:, :2].mean(axis=0)
-    probes = np.empty((len(_PROBES), len(tried), 3))
+    centre = context.mean_position(index)
+
     # Most directions are out of the arm's reach, wherever along them the hand starts.
-    probes[..., :2] = centre + DIRECTIONS[tried] * _PROBES[:, None, None]
-    probes[..., 2] = (tried - turn) * HEADING_STEP
-    tried = tried[context.robot.reach(preshape, height).reachable(probes).any(axis=0)]
-    directions = tried.repeat(len(offsets))
-    origins = centre + (DIRECTIONS[(tried + HEADING_COUNT // 4) % HEADING_COUNT, None] * -offsets[:, None]).reshape(
-        -1, 2
+    distances = floats(_TUNING.reach_probes)
+    probes = np.empty((len(distances), len(directions), 3))
+    probes[..., :2] = centre + DIRECTIONS[directions] * distances[:, None, None]
+    probes[..., 2] = (directions - relative_direction) * HEADING_STEP
+    directions = directions[context.robot.reach(preshape, height).reachable(probes).any(axis=0)]
+
+    leftward = DIRECTIONS[(directions + QUARTER_TURN) % HEADING_COUNT, None]
+    origins = centre + (leftward * -offsets[:, None]).reshape(-1, 2)
+    directions = directions.repeat(len(offsets))
+    coverage = region.cover(context.samples(index), planar_poses(origins, directions), context.spare_samples)
+    pushes = StraightPushes(preshape, relative_direction, region, height, directions, origins, coverage)
+
+    pushes = _started_at_object(pushes.select(coverage.covered), context.objects[index])
+    return pushes.select(reachable(context, pushes, np.zeros(len(pushes.starts))))
+
+
+def _started_at_object(pushes: StraightPushes, own: Volume) -> StraightPushes:
+    """Slide each start along its line, to just short of the object's volume `own`."""
+    coverage = pushes.coverage
+    hand = pushes.hand(brushing=False)
+    margin = _TUNING.start_margin
+    advance = free_advance(
+        hand, own, pushes.headings, pushes.starts, pushes.directions, _TUNING.start_deviations, margin
     )
-    coverage = region.cover(samples, np.column_stack([origins, directions * HEADING_STEP]), context.spare_samples)
-    pushes = StraightPushes(preshape, turn, region, height, directions, origins, coverage).select(coverage.covered)
-    hand = pushes.hand(False)
-    own = context.objects[index]
-    advance = free_advance(hand, own, pushes.headings, pushes.starts, pushes.directions, _START_SPREADS, _START_MARGIN)
-    # Within a hollow or between two modes there may be room that the table, which comes from afar, lacks.
-    advance = np.minimum(advance, pushes.coverage.touch - _START_MARGIN)
-    if region.grasps:
-        advance = np.minimum(advance, pushes.coverage.limit)
+    # Within a hollow or between two modes there may be room that the capture table, which comes from afar, lacks.
+    advance = np.minimum(advance, coverage.touch - margin)
+    if pushes.region.grasps:
+        advance = np.minimum(advance, coverage.limit)
+
     starts = pushes.starts + advance[:, None] * DIRECTIONS[pushes.directions]
-    coverage = pushes.coverage._replace(touch=pushes.coverage.touch - advance, limit=pushes.coverage.limit - advance)
-    pushes = StraightPushes(preshape, turn, region, height, pushes.directions, starts, coverage)
-    return pushes.select(reachable(context, pushes, np.zeros(len(starts))))
+    coverage = coverage._replace(touch=coverage.touch - advance, limit=coverage.limit - advance)
+    return replace(pushes, starts=starts, coverage=coverage)
 
 
 def reachable(context: PlanningContext, pushes: StraightPushes, travels: Floats) -> Bools:
-    places = pushes.starts + travels[:, None] * DIRECTIONS[pushes.directions]
+    """Return, for each push, whether the reach map has the hand's pose after its entry of `travels` metres."""
+    positions = pushes.starts + travels[:, None] * DIRECTIONS[pushes.directions]
     reach = context.robot.reach(pushes.preshape, pushes.surface_height)
-    return reach.reachable(np.column_stack([places, pushes.headings * HEADING_STEP]))
+    return reach.reachable(planar_poses(positions, pushes.headings))
 
 
-def push_refusal(context: PlanningContext, index: int, preshape: Preshape, turn: int) -> str | None:
-    """Why this posture may not push the object, if it may not."""
+def push_refusal(context: PlanningContext, index: int, preshape: Preshape, relative_direction: int) -> str | None:
+    """Return why a preshape may not push an object at so many heading steps from its front, or None if it may."""
     shape = context.scene.objects[index].shape
-    height = preshape.push_heights[turn]
+    height = preshape.push_heights[relative_direction]
     limit = highest_push(shape, context.scene.supports[index].friction)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
-    return height_refusal(shape, preshape.least_height(turn))
+    return height_refusal(shape, preshape.least_height(relative_direction))
 
 
 def height_refusal(shape: Shape, least_height: float) -> str | None:
@@ -139,4 +197,5 @@ def height_refusal(shape: Shape, least_height: float) -> str | None:
 
 
 def in_order(batches: Sequence[StraightPushes], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
+    """Yield `(cost, batch, row)` for each possible push, in the order that `cheapest_first` gives."""
     return cheapest_first([pushes.directions for pushes in batches], costs)
