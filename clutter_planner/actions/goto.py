@@ -35,55 +35,57 @@ from .grip import Grip
 from .interface import Move, Option, Reach, Request
 from .segments import Reshape, Segment, Travel
 
-MAX_TILT = 0.6
-"""How far a held object may lean, in radians."""
-
-_SPREADS = 3.0
-_MARGIN = 0.006
-_ITERATIONS = 500
-_GONE = 10.0
-_OUTSIDE = 0.1
+_VANISH = 10.0
+"""m. An obstacle that is shrunk by this much is gone."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Surroundings:
-    context: PlanningContext
-    obstacles: Obstacles
-    """The objects as they are at this step, grown by their uncertainty."""
-    grip: Grip | None
-    is_first: bool
-    imagined: Bools
-    """Which of the obstacles may not exist at all."""
+@dataclass(frozen=True)
+class _Tuning:
+    """How far a transit keeps from the objects, and how it gets out from among them."""
 
-    def model(self, closure: float) -> CollisionModel:
-        return self.grip.collision_model if self.grip else self.context.robot.collision_models.empty_handed(closure)
+    object_deviations: float = 3.0
+    """Objects grow by so many standard deviations, so that a free path is free in nearly every particle."""
+    object_margin: float = 0.006
+    """m. They grow by this besides, on every side."""
+    height_give: float = 0.002
+    """m. How much more than that margin an object's top and bottom may give way, to free an end of the path."""
+    clearance_slack: float = 0.0005
+    """m. A path needs this much less clearance than its ends have, so that the ends themselves pass."""
+    max_tilt: float = 0.6
+    """rad. How far a held object may lean."""
+    tilt_slack: float = 0.1
+    """One that leans at the plan's start may lean further, until the cosine of its tilt is less by this."""
+    iterations: int = 500
+    """Of one RRT-Connect search. Two short searches succeed more often than one long one."""
+    closure_step: float = 0.08
+    """The most that the closure changes between the collision checks of moving fingers."""
+    nearby: float = 0.6
+    """m. The hand rises over the objects whose centres are this near, seen from above."""
+    bare_surface_room: float = 0.03
+    """m. Where there are none, it rises as if over an object this tall."""
+    hand_drop: float = 0.09
+    """m. The grasp centre rises this far above the objects, for the hand that hangs below it."""
+    load_room: float = 0.025
+    """m. The bottom of a held object rises at least this far above them."""
+    max_rise: float = 0.4
+    """m. The longest straight line upwards."""
+    retreats: tuple[float, ...] = (0.0, 0.05, 0.12)
+    """m. How far the hand backs away before it rises, in the order tried."""
+    retreat_gain: float = 0.03
+    """m. How much higher a retreat must let the hand get, to be worth making."""
+    enough_rise: float = 0.7
+    """The share of the wanted rise at which no longer retreat is tried."""
+    downward_sine: float = 0.5
+    """A hand points down once the sine of its pitch is this much."""
+    past_ceiling: float = 0.1
+    """m. How far beyond the edge of a ceiling, such as the next shelf, the hand backs out."""
+    min_exit_waypoints: int = 4
+    """A line out from under a ceiling is left out if it has fewer waypoints."""
+    spare_waypoints: int = 2
+    """A blocked line stops so many waypoints short, which leaves room to go on from there."""
 
-    def checker(self, closure: float, *ends: Floats) -> Checker:
-        """Objects are shrunk as far as it takes to free the ends, whose risk the action has weighed.
 
-        Fixtures never are. Only the arm's given start may overlap itself, as a folded one does.
-        """
-        chain = self.context.robot.chain
-        model = self.model(closure)
-        fixed = self.context.fixed_obstacles
-        to_objects, in_pairs = clearances(make_checker(chain, model, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
-        shrink = np.where(self.imagined & (to_objects < 0), _GONE, SQUEEZED_CLEARANCE - to_objects)[:, None]
-        extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
-        # Heights are certain, so they have only their margin to give.
-        inward = np.minimum(shrink, [1, 1, _MARGIN + 0.002, 1, 1, _MARGIN + 0.002]) * [-1, -1, -1, 1, 1, 1]
-        boxes = np.concatenate([self.obstacles.boxes - inward, fixed.boxes])
-        if self.is_first:
-            model = model._replace(
-                pair_slack=np.minimum(SQUEEZED_CLEARANCE - in_pairs, MAX_SELF_OVERLAP + SQUEEZED_CLEARANCE)
-            )
-        upright = None
-        if self.grip:  # An object that is handed over on its side may stay so until it has been turned.
-            given = min(hand_pose(chain, q)[2, :3] @ self.grip.up for q in ends) if self.is_first else 1.0
-            upright = floats([*self.grip.up, min(np.cos(MAX_TILT), given - 0.1)])
-        checker = make_checker(chain, model, Obstacles(extents, boxes), upright)
-        to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
-        room = min(to_all.min(), (in_pairs + model.pair_slack).min(initial=1.0)) - 0.0005
-        return checker._replace(required_clearance=max(float(room), MIN_CLEARANCE))
+_TUNING = _Tuning()
 
 
 class GoTo(BaseAction):
@@ -94,94 +96,178 @@ class GoTo(BaseAction):
     thread_safe = True
 
     def options(self, request: Request) -> Iterator[Option]:
-        if isinstance(request.goal, Reach):
-            goal = request.goal
-            objects = request.goal.objects
-            # Plans that share two actions share the way between them too.
-            key = digest(goal.start, goal.closure, goal.transit.q, goal.transit.closure, objects.mean, objects.spread)
-            work_out = partial(_work_out, request.context, goal)
-            yield Option(0.0, partial(request.context.remember, ("goto", key, goal.seed, goal.transit.grip), work_out))
+        """Yield one option for a `Reach` goal. Working it out plans the path."""
+        goal = request.goal
+        if not isinstance(goal, Reach):
+            return
+        # Plans that share two actions share the way between them too.
+        transit = goal.transit
+        query = digest(goal.start, goal.closure, transit.q, transit.closure, goal.objects.mean, goal.objects.spread)
+        key = ("goto", query, goal.seed, transit.grip)
+        yield Option(0.0, partial(request.context.remember, key, partial(_work_out, request.context, goal)))
 
 
 ACTION = GoTo()
 
 
+@dataclass(frozen=True, eq=False)
+class _Surroundings:
+    """What one transit must avoid, and what it carries."""
+
+    context: PlanningContext
+    obstacles: Obstacles
+    """The objects as they are at this step, grown by their uncertainty."""
+    grip: Grip | None
+    is_first: bool
+    """Whether the transit begins at the arm's given start, which the planner did not choose."""
+    hypothetical: Bools
+    """Which of the obstacles may not exist at all."""
+
+    def model(self, closure: float) -> CollisionModel:
+        """Return the robot's collision model with its load, or else with the fingers at `closure`."""
+        return self.grip.collision_model if self.grip else self.context.robot.collision_models.empty_handed(closure)
+
+    def checker(self, closure: float, *ends: Floats) -> Checker:
+        """Return a checker for a path from or between the configurations `ends`.
+
+        Objects are shrunk as far as it takes to free the ends, whose risk the action has weighed. Fixtures never are.
+        Only the arm's given start may overlap itself, as a folded one does.
+        """
+        chain = self.context.robot.chain
+        model = self.model(closure)
+        to_objects, in_pairs = clearances(make_checker(chain, model, self.obstacles), floats(ends), SQUEEZED_CLEARANCE)
+        if self.is_first:
+            slack = np.minimum(SQUEEZED_CLEARANCE - in_pairs, MAX_SELF_OVERLAP + SQUEEZED_CLEARANCE)
+            model = model._replace(pair_slack=slack)
+        checker = make_checker(chain, model, self._shrunk_obstacles(to_objects), self._tilt_limit(ends))
+
+        to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
+        room = min(to_all.min(), (in_pairs + model.pair_slack).min(initial=1.0)) - _TUNING.clearance_slack
+        return checker._replace(required_clearance=max(float(room), MIN_CLEARANCE))
+
+    def _shrunk_obstacles(self, to_objects: Floats) -> Obstacles:
+        """Return the objects, each shrunk by what its clearance in `to_objects` lacks, and then the fixtures."""
+        # Nothing unseen stands where the robot is.
+        disproved = self.hypothetical & (to_objects < 0)
+        shrink = np.where(disproved, _VANISH, SQUEEZED_CLEARANCE - to_objects)[:, None]
+        # Heights are certain, so they have only their margin to give.
+        most_z = _TUNING.object_margin + _TUNING.height_give
+        box_shrink = np.minimum(shrink, [1, 1, most_z, 1, 1, most_z]) * [-1, -1, -1, 1, 1, 1]
+
+        fixed = self.context.fixed_obstacles
+        extents = np.concatenate([self.obstacles.extents - shrink, fixed.extents])
+        boxes = np.concatenate([self.obstacles.boxes - box_shrink, fixed.boxes])
+        return Obstacles(extents, boxes)
+
+    def _tilt_limit(self, ends: tuple[Floats, ...]) -> Floats | None:
+        """Return the held object's vertical in the hand's frame and the least cosine of its tilt, if there is one."""
+        if self.grip is None:
+            return None
+        # An object that is handed over on its side may stay so until it has been turned.
+        chain = self.context.robot.chain
+        given = min(hand_pose(chain, q)[2, :3] @ self.grip.up for q in ends) if self.is_first else 1.0
+        return floats([*self.grip.up, min(np.cos(_TUNING.max_tilt), given - _TUNING.tilt_slack)])
+
+
 def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
+    """Back out of the clutter at both ends and join them, or return None if no path is found."""
     transit = goal.transit
-    obstacles = obstacles_from(goal.objects, _SPREADS, _MARGIN)
-    is_first = np.array_equal(goal.start, context.robot.start_configuration(context.scene.start))
-    around = _Surroundings(context, obstacles, transit.grip, is_first, context.layout.presence[goal.objects.owner] < 1)
-    out = _back_out(around, goal.start, goal.closure)
-    ends = [transit.q] if transit.q is not None else _carry_poses(around, out[-1][-1])
-    entries = [[end[None]] if transit.q is None else _back_out(around, end, transit.closure) for end in ends]
-    # Two short searches succeed more often than one long one.
-    for attempt, (iterations, choices) in enumerate(
-        ((0, entries), (_ITERATIONS, entries[:1]), (_ITERATIONS, entries[-1:]))
-    ):
-        for into in choices:
-            middle = _join(
-                around, out[-1][-1], goal.closure, into[-1][-1], transit.closure, goal.seed + attempt, iterations
-            )
+    around = _Surroundings(
+        context,
+        obstacles_from(goal.objects, _TUNING.object_deviations, _TUNING.object_margin),
+        transit.grip,
+        is_first=np.array_equal(goal.start, context.robot.start_configuration(context.scene.start)),
+        hypothetical=context.layout.presence[goal.objects.owner] < 1,
+    )
+    departure = _back_out(around, goal.start, goal.closure)
+    start = departure[-1][-1]
+    if transit.q is None:
+        arrivals = [[end[None]] for end in _home_configurations(around, start)]
+    else:
+        arrivals = [_back_out(around, transit.q, transit.closure)]
+
+    # Every end is tried without growing a tree, and then the nearest and the farthest with a search each.
+    attempts = ((0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:]))
+    for attempt, (iterations, tried) in enumerate(attempts):
+        for arrival in tried:
+            end = arrival[-1][-1]
+            middle = _join(around, start, goal.closure, end, transit.closure, goal.seed + attempt, iterations)
             if middle is not None:
-                leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in out[1:]]
-                enter = [Travel("goto", floats(path[::-1]), transit.closure, transit.grip) for path in into[:0:-1]]
+                leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in departure[1:]]
+                inward = [floats(path[::-1]) for path in reversed(arrival[1:])]
+                enter = [Travel("goto", path, transit.closure, transit.grip) for path in inward]
                 return Move((*leave, *middle, *enter), EMPTY, np.zeros(context.fixed_column + 1))
     return None
 
 
 def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
-    """`q` alone, then the straight lines, if any, that take the hand towards the open."""
+    """Return a path of `q` alone, then the straight lines, if any, that take the hand up and out into the open."""
     checker = around.checker(closure, q)
-    chain = around.context.robot.chain
     lines = _rise(around, checker, q)
-    hand = hand_pose(chain, lines[-1][-1])
-    if (outward := around.context.scene.way_out(hand[:, 3], _OUTSIDE)) is not None:
-        path = _free_line(checker, lines[-1][-1], floats([*outward, 0.0]))
-        lines += [path] * (len(path) > 3)
+    risen = lines[-1][-1]
+    position = hand_pose(around.context.robot.chain, risen)[:, 3]
+    if (outward := around.context.scene.way_out(position, _TUNING.past_ceiling)) is not None:
+        path = _free_line(checker, risen, floats([*outward, 0.0]))
+        if len(path) >= _TUNING.min_exit_waypoints:
+            lines.append(path)
     return lines
 
 
-def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
-    path = follow_line(checker.chain, start, shift)[0]
-    free = free_waypoints(checker, path)
-    # Stopping short of whatever ended the line leaves room to go on from there.
-    return path if free == len(path) else path[: max(free - 2, 1)]
-
-
 def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
-    scene = around.context.scene
+    """Return a path of `q` alone, then the lines that lift the hand over the objects, backing away first if need be."""
     chain = around.context.robot.chain
     hand = hand_pose(chain, q)
-    near = (
-        np.linalg.norm(around.obstacles.boxes[:, :2] + around.obstacles.boxes[:, 3:5] - 2 * hand[:2, 3], axis=1) < 1.2
-    )
-    below = max((top.height for top in scene.surfaces if top.height < hand[2, 3]), default=-1e3)
-    hanging = max(around.grip.preshape.height + 0.025, 0.09) if around.grip else 0.09
-    rise = min(around.obstacles.boxes[near, 5].max(initial=below + 0.03) + hanging - hand[2, 3], 0.4)
-    if rise < 2 * LINE_STEP:
+    wanted = _wanted_rise(around, hand[:, 3])
+    if wanted < 2 * LINE_STEP:
         return [q[None]]
-    # A steep hand has no way back of its own, so it makes for the base.
-    back = -hand[:, 0 if hand[2, 0] > -0.5 else 3] * (1, 1, 0)
+
+    # A hand that points down has no way back of its own, so it makes for the base.
+    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else hand[:, 3]
+    back = -forward * (1, 1, 0)
     back = back / (np.linalg.norm(back) + 1e-9)
-    up = floats([0, 0, rise])
+    up = floats([0, 0, wanted])
+
     best = [q[None]]
     best_rise = 0.0
-    for retreat in (0.0, 0.05, 0.12):
+    for retreat in _TUNING.retreats:
         lines = [q[None]]
-        for shift in (retreat * back, up)[retreat == 0 :]:
+        shifts = [retreat * back, up] if retreat else [up]
+        for shift in shifts:
             if len(path := _free_line(checker, lines[-1][-1], shift)) > 1:
                 lines.append(path)
         risen = hand_pose(chain, lines[-1][-1])[2, 3] - hand[2, 3]
-        if risen > best_rise + 0.03 or (retreat == 0 and risen > 0):
+        if risen > best_rise + _TUNING.retreat_gain or (retreat == 0 and risen > 0):
             best = lines
             best_rise = risen
-        if risen > 0.7 * rise:
+        if risen > _TUNING.enough_rise * wanted:
             break
     return best
 
 
-def _carry_poses(around: _Surroundings, q: Floats) -> list[Floats]:
-    """Configurations with the hand at home, or near it, and the object upright; the nearest to `q` first."""
+def _wanted_rise(around: _Surroundings, position: Floats) -> float:
+    """Return the metres that a hand at `[x, y, z]` should rise, for it and its load to be over the objects nearby."""
+    boxes = around.obstacles.boxes
+    twice_distances = np.linalg.norm(boxes[:, :2] + boxes[:, 3:5] - 2 * position[:2], axis=1)
+    nearby = twice_distances < 2 * _TUNING.nearby
+    surfaces = around.context.scene.surfaces
+    floor = max((surface.height for surface in surfaces if surface.height < position[2]), default=-1e3)
+    clutter_top = boxes[nearby, 5].max(initial=floor + _TUNING.bare_surface_room)
+
+    drop = _TUNING.hand_drop
+    if around.grip:
+        drop = max(around.grip.preshape.height + _TUNING.load_room, drop)
+    return min(clutter_top + drop - position[2], _TUNING.max_rise)
+
+
+def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
+    """Return the path that moves the hand straight by `shift`, as far as that is free and within reach."""
+    path, _ = follow_line(checker.chain, start, shift)
+    free = free_waypoints(checker, path)
+    return path if free == len(path) else path[: max(free - _TUNING.spare_waypoints, 1)]
+
+
+def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
+    """Return configurations with the hand at home, or near it with the object upright; the nearest to `q` first."""
     robot = around.context.robot
     if around.grip is None:
         return [robot.home]
@@ -194,38 +280,38 @@ def _carry_poses(around: _Surroundings, q: Floats) -> list[Floats]:
 def _join(
     around: _Surroundings, start: Floats, before: float, end: Floats, after: float, seed: int, iterations: int
 ) -> list[Segment] | None:
-    """The fingers move at whichever end has room for it, or else at home."""
+    """Plan from `start` with the fingers at the closure `before`, to `end` with them at `after`; None if that fails.
 
-    def travel(a: Floats, b: Floats, closure: float) -> list[Segment] | None:
-        checker = around.checker(closure, a, b)
-        if not (is_free(checker, a) and is_free(checker, b)):
+    The fingers move at whichever end has room for it, or else at home.
+    """
+
+    def travel(origin: Floats, target: Floats, closure: float) -> list[Segment] | None:
+        checker = around.checker(closure, origin, target)
+        if not (is_free(checker, origin) and is_free(checker, target)):
             return None
-        query = PathQuery(a, b, checker, closure, around.grip.hull if around.grip else None, seed)
+        query = PathQuery(origin, target, checker, closure, around.grip.hull if around.grip else None, seed)
         try:
             return [Travel("goto", RrtConnect(iterations).plan(query), closure, around.grip, query=query)]
         except NoPlanError:
             return None
 
-    def can_reshape(q: Floats) -> bool:
-        checker = around.checker(before if q is start else after, q)
-        closures = (
-            np.round(np.linspace(before, after, int(abs(after - before) / 0.08) + 2) * CLOSURE_STEPS) / CLOSURE_STEPS
-        )
-        bodies = [around.model(float(c))._replace(pair_slack=checker.model.pair_slack) for c in closures]
-        return all(waypoints_are_free(checker._replace(model=model), q[None]) for model in bodies)
+    def can_reshape(q: Floats, closure_there: float) -> bool:
+        checker = around.checker(closure_there, q)
+        count = int(abs(after - before) / _TUNING.closure_step) + 2
+        closures = np.round(np.linspace(before, after, count) * CLOSURE_STEPS) / CLOSURE_STEPS
+        models = [around.model(float(closure))._replace(pair_slack=checker.model.pair_slack) for closure in closures]
+        return all(waypoints_are_free(checker._replace(model=model), q[None]) for model in models)
 
     if around.grip or before == after:
         return travel(start, end, after)
-    if can_reshape(end) and (segments := travel(start, end, before)):
+    if can_reshape(end, after) and (segments := travel(start, end, before)):
         return [*segments, Reshape(after)]
-    if can_reshape(start) and (segments := travel(start, end, after)):
+    if can_reshape(start, before) and (segments := travel(start, end, after)):
         return [Reshape(after), *segments]
+
     home = around.context.robot.home
-    if (
-        iterations
-        and can_reshape(home)
-        and (first := travel(start, home, before))
-        and (second := travel(home, end, after))
-    ):
+    if not iterations or not can_reshape(home, after):
+        return None
+    if (first := travel(start, home, before)) and (second := travel(home, end, after)):
         return [*first, Reshape(after), *second]
     return None

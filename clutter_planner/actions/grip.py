@@ -18,35 +18,46 @@ from ..world.geometry.volumes import Volume, make_volume
 @keeps_released_names
 @dataclass(frozen=True, eq=False)
 class Grip:
-    """An object in the hand. Poses and volume are in the posture's frame."""
+    """An object in the hand, with the uncertainty of how it sits there."""
 
     robot: Robot
     index: int
+    """The object's number in the scene."""
     preshape: Preshape
+    """The open hand that closed on it."""
     closure: float
-    """Where the fingers stall."""
+    """Where the fingers stall, from 0 for open to 1 for shut."""
     poses: Floats
+    """`(samples, 3)` poses `[x, y, yaw]` of its centre of mass, in the preshape's frame."""
     volume: Volume
-
-    @cached_property
-    def _prism(self) -> tuple[Floats, Floats]:
-        """The outline that it is likely to be within, and its bottom and top about the grasp centre."""
-        likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
-        return likely.rings(stride=2)[0], likely.heights[0] - self.preshape.height
+    """The space that it takes, in the preshape's frame."""
 
     @cached_property
     def collision_model(self) -> CollisionModel:
-        spheres = cover_prism(self._prism[0], *self._prism[1])
-        spheres[:, :3] = transform(rotation((0, 1, 0), -self.preshape.pitch), spheres[:, :3])
+        """The robot's collision model with the fingers stalled and spheres round the object."""
+        outline, (bottom, top) = self._prism
+        spheres = cover_prism(outline, bottom, top)
+        spheres[:, :3] = self._to_hand_frame(spheres[:, :3])
         return self.robot.collision_models.holding(self.closure, spheres)
 
     @cached_property
     def hull(self) -> Floats:
-        """Points round the object, in the hand's frame."""
-        rings = [np.pad(self._prism[0], ((0, 0), (0, 1)), constant_values=z) for z in self._prism[1]]
-        return transform(rotation((0, 1, 0), -self.preshape.pitch), np.vstack(rings))
+        """The `(points, 3)` corners of a prism round the object, in metres in the hand's frame."""
+        outline, heights = self._prism
+        rings = [np.pad(outline, ((0, 0), (0, 1)), constant_values=z) for z in heights]
+        return self._to_hand_frame(np.vstack(rings))
 
     @property
     def up(self) -> Floats:
-        """The object's vertical, in the hand's frame."""
+        """The object's vertical, as a unit vector in the hand's frame."""
         return floats([-np.sin(self.preshape.pitch), 0.0, np.cos(self.preshape.pitch)])
+
+    @cached_property
+    def _prism(self) -> tuple[Floats, Floats]:
+        """The object's outline grown by one standard deviation, and its bottom and top about the grasp centre."""
+        likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
+        return likely.rings(stride=2)[0], likely.heights[0] - self.preshape.height
+
+    def _to_hand_frame(self, points: Floats) -> Floats:
+        """Turn `(points, 3)` from the level frame at the grasp centre into the hand's, which is pitched."""
+        return transform(rotation((0, 1, 0), -self.preshape.pitch), points)

@@ -11,13 +11,14 @@ import numpy as np
 from ..world.geometry.volumes import union
 from .base import BaseAction, GraspAction
 from .common.grasps import grip_of
-from .common.placing import Spots, free_spots, set_down
+from .common.placing import set_down
+from .common.spots import Spots, free_spots
 from .context import SET_DOWN
 from .interface import Action, Hold, Move, Option, Request, StandAt, StandOn, Vacate, not_yet
 from .push_grasp import PushGrasp
 
-# It takes the arm longer than a sweep, so at equal risk the sweep goes first.
 _CARRY_COST = 0.15
+"""Actions. Carrying takes the arm longer than a sweep, so at equal risk the sweep goes first."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class PickUp(BaseAction):
         elif isinstance(request.goal, StandAt | StandOn | Vacate):
             yield Option(_CARRY_COST, not_yet)
             spots = None
-            for grasp in heapq.merge(*(way.grasps(request) for way in self.grasps), key=lambda option: option.cost):
+            by_action = [action.grasps(request) for action in self.grasps]
+            for grasp in heapq.merge(*by_action, key=lambda option: option.cost):
                 if grasp.work_out is not_yet:
                     yield Option(grasp.cost + _CARRY_COST, not_yet)
                     continue
@@ -64,14 +66,17 @@ ACTION = PickUp()
 
 
 def _work_out(request: Request, grasp: Option, spots: list[Spots]) -> Move | None:
+    """Join a grasp to the first set-down that works from it, or return None if either fails."""
     lifted = grasp.work_out()
     if lifted is None:
         return None
     lifted_to, _ = lifted.segments[-1].end_state(request.context.robot.home, 0.0)
+
     # Objects that the grasp has moved out of the way are out of the set-down's too.
     after = replace(request, gone=request.gone | request.in_the_way(lifted.risks))
-    after = replace(after, avoid=frozenset(range(request.context.fixed_column))) if lifted.also_moves else after
-    if (down := next(set_down(after, grip_of(lifted), spots, lifted_to), None)) is None:
+    if lifted.also_moves:  # A ploughing grasp is simulated with nothing moved before it.
+        after = replace(after, avoid=request.context.all_objects)
+    if (down := next(set_down(after, grip_of(lifted), spots, near=lifted_to), None)) is None:
         return None
     return replace(
         lifted,

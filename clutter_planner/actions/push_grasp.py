@@ -14,20 +14,17 @@ from ..mechanics.capture.table import STATION
 from ..robot.gripper.preshapes import Preshape
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
-from ..world.geometry.volumes import (
-    DIRECTIONS,
-    HEADING_COUNT,
-    Volume,
-    union,
-)
+from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, union
 from .base import ChainPushAction, GraspAction
 from .common.arm import follow_hand
-from .common.grasp_footprints import GraspFootprints, needed_apertures, reachable_footprints
-from .common.grasps import (
-    LIFT,
-    close_on,
-    grasp_refusal,
+from .common.grasp_footprints import (
+    GraspFootprints,
+    in_front_of_palm,
+    needed_apertures,
+    reachable_footprints,
+    with_forearm,
 )
+from .common.grasps import LIFT, close_on, grasp_refusal
 from .common.plough import lane_footprints, plough_options
 from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
@@ -35,18 +32,44 @@ from .context import BRUSH, GRASPED, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Action, Hold, Move, Option, Request, StandAt, in_tiers
 from .segments import Close, Push, Transit, Travel
 
-# An object pinched short of the palm may slide the rest of the way as it is lifted, and sag as it does.
-_PINCH_COST = 0.35
-_NARROW = 3
-_WIDE_DELAY = 0.3
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which push-grasps are tried, what they cost, and how much room is cleared for one."""
+
+    narrow_preshapes: int = 3
+    """How many of the narrowest preshapes that capture the object are offered at once."""
+    wide_delay: float = 0.3
+    """Actions above the best of those at which the wider preshapes, each with a capture region to compute, join in."""
+    offset_share: float = 0.45
+    """The object's centre lies at most this share of the aperture to either side, and so between the fingers."""
+    tail_deviations: float = 0.5
+    """The samples do not reach into the tails of the belief, so a push goes on by so many standard deviations."""
+    min_travel: float = 0.005
+    """m. The shortest push."""
+    min_pinch_saving: float = 0.015
+    """m. A grasp that stops short of the palm is offered too, where it saves this much travel."""
+    pinch_cost: float = 0.35
+    """Actions. An object pinched short of the palm may slide the rest of the way as it is lifted, and sag."""
+    contact_cost: float = 1.0
+    """Actions per metre of travel against the object. Less contact means less that can go wrong."""
+    travel_cost: float = 0.5
+    """Actions per metre of all travel."""
+    aperture_cost: float = 0.5
+    """Actions per metre of aperture. A narrow hand leaves more room for other objects."""
+    stations_per_piece: float = 1.5
+    """The object's swept volume has a piece at least every so many stations of the capture table."""
+    run_up: float = 0.03
+    """m. The approach is this much longer than the fingers. A footprint covers its second half."""
+    palm_gap: float = 0.015
+    """m between the palm and the object, in a footprint."""
+    forearm_length: float = 0.08
+    """m of forearm behind the wrist that a footprint covers."""
+    forearm_rise: float = 0.04
+    """m above the grasp centre. Objects that are lower may stand under that forearm."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Batch:
-    pushes: StraightPushes
-    travels: Floats
-    risks: Floats
-    preference: Floats
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
@@ -62,7 +85,7 @@ class PushGrasp(GraspAction):
 
     def grasps(self, request: Request) -> Iterator[Option]:
         """Yield the clean and the ploughing grasps together, the cheapest first."""
-        clean = grasp_options(request) if self.clean else ()
+        clean = _clean_options(request) if self.clean else ()
         # What ploughing does to the neighbours is known only when nothing is planned after it.
         ploughing = plough_options(request) if self.ploughs and isinstance(request.goal, Hold | StandAt) else ()
         return heapq.merge(clean, ploughing, key=lambda option: option.cost)
@@ -73,10 +96,12 @@ class PushGrasp(GraspAction):
         if grasp_refusal(context.robot, item):
             return []
         headings, apertures = needed_apertures(context, index)
-        preshapes = [preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)]
-        preshapes = [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
+        preshapes = _at_first_pitch([preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)])
         numbers = np.searchsorted([preshape.aperture for preshape in preshapes], apertures).clip(max=len(preshapes) - 1)
-        clean = [_footprints_of(context, index, preshapes[n], headings[numbers == n]) for n in np.unique(numbers)]
+        clean = [
+            _clean_footprints(context, index, preshapes[number], headings[numbers == number])
+            for number in np.unique(numbers)
+        ]
         return [*clean, lane_footprints(context, index, preshapes[0], headings)]
 
     def beside(self, others: Sequence[Action]) -> Self:
@@ -91,104 +116,144 @@ class PushGrasp(GraspAction):
 ACTION = PushGrasp()
 
 
-def grasp_options(request: Request) -> Iterator[Option]:
-    """Moves that end with the object just off the surface, those that disturb the fewest others first."""
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Candidate push-grasps that share a preshape. Arrays have one row for each."""
+
+    pushes: StraightPushes
+    travels: Floats
+    """m. How far the hand goes before it closes."""
+    risks: Floats
+    """The risk table of the hand alone."""
+    extra_costs: Floats
+    """Actions, for everything but those risks."""
+
+
+class _Tiers:
+    """The push-grasps of one object: those of the narrowest preshapes that capture it, and on demand the wider ones."""
+
+    def __init__(self, context: PlanningContext, index: int) -> None:
+        """Find the narrow batches. If there are none, note why in the context's refusals."""
+        self.narrow: list[_Batch] = []
+        self._batches: Iterator[_Batch] = iter(())
+        item = context.scene.objects[index]
+        refusals = context.refusals[index]
+        context.grasps_tried[index].add(GRASPED)
+        if refusal := grasp_refusal(context.robot, item):
+            refusals[GRASPED] = refusal
+            return
+
+        fitting = [preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)]
+        pushers = [preshape for preshape in fitting if not push_refusal(context, index, preshape, 0)]
+        pushing = context.may_push and bool(pushers)
+        preshapes = _at_first_pitch(pushers if pushing else fitting)
+        batches = (_batch(context, index, preshape, pushing) for preshape in preshapes)
+        self._batches = (batch for batch in batches if len(batch.travels))
+        self.narrow = list(islice(self._batches, _TUNING.narrow_preshapes))
+
+        if not self.narrow:
+            cause = "no push-grasp" if pushing else "no grasp without pushing"
+            refusal = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
+            if context.may_push and not pushers:
+                refusal += f", and {push_refusal(context, index, fitting[-1], 0)}"
+            refusals[GRASPED] = refusal
+
+    @cached_property
+    def wide(self) -> list[_Batch]:
+        """The batches of the remaining preshapes."""
+        return list(self._batches)
+
+
+def _clean_options(request: Request) -> Iterator[Option]:
+    """Yield push-grasps that end with the object just off the surface, the cheapest first."""
     context = request.context
     index = request.index
     tiers = context.remember(("grasps", index), lambda: _Tiers(context, index))
 
     def options(batches: list[_Batch]) -> Iterator[Option]:
-        costs = [request.cost(batch.risks) + batch.preference for batch in batches]
+        costs = [request.cost(batch.risks) + batch.extra_costs for batch in batches]
         for cost, number, row in in_order([batch.pushes for batch in batches], costs):
             yield Option(cost, partial(_work_out, request, batches[number], row))
 
-    yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _WIDE_DELAY)
+    yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _TUNING.wide_delay)
 
 
-class _Tiers:
-    """The narrowest hands that capture the object, and on demand the wider ones."""
-
-    def __init__(self, context: PlanningContext, index: int) -> None:
-        self.narrow: list[_Batch] = []
-        self._batches: Iterator[_Batch] = iter(())
-        item = context.scene.objects[index]
-        robot = context.robot
-        refusals = context.refusals[index]
-        context.grasps_tried[index].add(GRASPED)
-        if refusal := grasp_refusal(robot, item):
-            refusals[GRASPED] = refusal
-            return
-        tall_enough = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
-        pushers = [preshape for preshape in tall_enough if not push_refusal(context, index, preshape, 0)]
-        pushing = context.may_push and bool(pushers)
-        usable = pushers if pushing else tall_enough
-        made = (_batch(context, index, preshape, pushing) for preshape in usable if preshape.pitch == usable[0].pitch)
-        self._batches = (batch for batch in made if len(batch.travels))
-        self.narrow = list(islice(self._batches, _NARROW))
-        if not self.narrow:
-            cause = "no push-grasp" if pushing else "no grasp without pushing"
-            refusals[GRASPED] = (
-                f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
-            )
-            if context.may_push and not pushers:
-                refusals[GRASPED] += f", and {push_refusal(context, index, tall_enough[-1], 0)}"
-
-    @cached_property
-    def wide(self) -> list[_Batch]:
-        return list(self._batches)
+def _at_first_pitch(preshapes: list[Preshape]) -> list[Preshape]:
+    """Keep the preshapes that have the pitch of the first. The hand lists its level ones before its tipped ones."""
+    return [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
 
 
 def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bool) -> _Batch:
+    """Return the grasps of one preshape that capture the object, within reach and clear of the fixtures."""
     region = grasp_region(context.scene.objects[index].shape, preshape.outline, preshape.fingers)
-    offsets = np.linspace(-0.45, 0.45, context.risk_budget.offsets) * preshape.aperture
+    offsets = np.linspace(-_TUNING.offset_share, _TUNING.offset_share, context.risk_budget.offsets) * preshape.aperture
     pushes = find_straight_pushes(context, index, preshape, 0, region, offsets)
-    touch = pushes.coverage.touch
-    needed = pushes.coverage.limit
-    # The samples do not reach into the tails of the belief, so push a little farther than they need.
-    scatter = context.samples(index)[:, :2].std(axis=0).max()
-    shallow = np.maximum(needed + 0.5 * scatter, 0.005)
-    if pushing:
-        seated = np.maximum(shallow, _travel_to_palm(context, index, pushes))
-        rows = np.concatenate([np.arange(len(seated)), np.flatnonzero(seated > shallow + 0.015)])
-        travels = np.concatenate([seated, shallow[rows[len(seated) :]]])
-        pinch_costs = np.where(np.arange(len(rows)) < len(seated), 0.0, _PINCH_COST)
-    else:
-        travels = np.minimum(shallow, touch)
-        rows = np.arange(len(touch))
-        pinch_costs = np.zeros(len(touch))
+    rows, travels, pinch_costs = _travels(context, index, pushes, pushing)
     pushes = pushes.select(rows)
+
     keep = (travels >= pushes.coverage.limit) & reachable(context, pushes, travels)
     pushes = pushes.select(keep)
     travels = travels[keep]
     pinch_costs = pinch_costs[keep]
+
     shifts = travels[:, None] * DIRECTIONS[pushes.directions]
     risks = np.maximum(
-        context.risks(pushes.hand(False), pushes.headings, pushes.starts),
-        context.risks(pushes.hand(True), pushes.headings, pushes.starts, shifts),
+        context.risks(pushes.hand(brushing=False), pushes.headings, pushes.starts),
+        context.risks(pushes.hand(brushing=True), pushes.headings, pushes.starts, shifts),
     )
-    # Less contact means less that can go wrong, and a narrow hand leaves more room for other objects.
-    contact = np.maximum(travels - pushes.coverage.touch, 0.0)
-    preference = contact + 0.5 * travels + 0.5 * preshape.aperture + RISK_COST * pushes.coverage.missed + pinch_costs
+    extra_costs = (
+        _TUNING.contact_cost * np.maximum(travels - pushes.coverage.touch, 0.0)
+        + _TUNING.travel_cost * travels
+        + _TUNING.aperture_cost * preshape.aperture
+        + RISK_COST * pushes.coverage.missed
+        + pinch_costs
+    )
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
-    return _Batch(pushes.select(keep), travels[keep], risks[keep], preference[keep])
+    return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep])
+
+
+def _travels(
+    context: PlanningContext, index: int, pushes: StraightPushes, pushing: bool
+) -> tuple[Ints, Floats, Floats]:
+    """Return the row in `pushes`, the travel in metres and the pinch cost of each grasp to try.
+
+    With `pushing` each push goes on until the object is seated against the palm, and some are listed again as a pinch
+    that stops once it is captured. Without, each stops before it touches the object.
+    """
+    coverage = pushes.coverage
+    rows = np.arange(len(coverage.touch))
+    deviation = context.samples(index)[:, :2].std(axis=0).max()
+    captured = np.maximum(coverage.limit + _TUNING.tail_deviations * deviation, _TUNING.min_travel)
+    if not pushing:
+        return rows, np.minimum(captured, coverage.touch), np.zeros(len(rows))
+
+    seated = np.maximum(captured, _travel_to_palm(context, index, pushes))
+    pinches = np.flatnonzero(seated > captured + _TUNING.min_pinch_saving)
+    travels = np.concatenate([seated, captured[pinches]])
+    pinch_costs = np.concatenate([np.zeros(len(rows)), np.full(len(pinches), _TUNING.pinch_cost)])
+    return np.concatenate([rows, pinches]), travels, pinch_costs
 
 
 def _travel_to_palm(context: PlanningContext, index: int, pushes: StraightPushes) -> Floats:
-    """How far the hand goes until its palm has met the object at most of its poses."""
+    """Return the metres that each push goes until the palm has met the object at most of its poses."""
     own = context.objects[index]
-    palm = pushes.preshape.palm
-    rear = -(own.mean - own.spread)[:, (pushes.directions + HEADING_COUNT // 2) % HEADING_COUNT].max(axis=0)
-    return rear - palm - (pushes.starts * DIRECTIONS[pushes.directions]).sum(axis=1)
+    backwards = (pushes.directions + HEADING_COUNT // 2) % HEADING_COUNT
+    near_side = -(own.mean - own.spread)[:, backwards].max(axis=0)
+    return near_side - pushes.preshape.palm - (pushes.starts * DIRECTIONS[pushes.directions]).sum(axis=1)
 
 
 def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
+    """Turn one candidate into a move, or return None if the push, the arm or the grasp fails."""
     context = request.context
     index = request.index
-    pushes = batch.pushes
-    planar = context.remember(("push-grasp", batch, row), lambda: _in_the_plane(context, index, batch, row))
-    if planar is None or request.cost(planar[1]) >= IMPOSSIBLE:
+    predicted = context.remember(("push-grasp", batch, row), lambda: _predict_push(context, index, batch, row))
+    if predicted is None:
         return None
-    volume, risks, arrivals = planar
+    volume, risks, arrivals = predicted
+    if request.cost(risks) >= IMPOSSIBLE:
+        return None
+
+    pushes = batch.pushes
     preshape = pushes.preshape
     height = pushes.surface_height
     travel = float(batch.travels[row])
@@ -198,56 +263,62 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
     if arm is None:
         return None
+
     closing = partial(close_on, context.robot, context.scene.objects[index].shape, index, preshape, arrivals)
-    grip, dropped = context.remember(("grip", batch, row), closing)
+    grip, slipped = context.remember(("grip", batch, row), closing)
     # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
     if grip is None or not stays_on_surface(context, index, compose(end, grip.poses)[None]).all():
         return None
+
+    advance, lift = arm.paths
     segments = (
-        Transit(arm.paths[0][0], preshape.closure),
-        Push("push", arm.paths[0], preshape, start, shift, height),
+        Transit(advance[0], preshape.closure),
+        Push("push", advance, preshape, start, shift, height),
         Close(grip, end, height),
-        Travel("lift", arm.paths[1], grip.closure, grip, leaving=True),
+        Travel("lift", lift, grip.closure, grip, leaving=True),
     )
-    drawn = partial(pushes.drawn_region, row, travel, context.layout.nominal[index, 2])
-    extra = batch.preference[row] + RISK_COST * dropped
-    return Move(segments, union([volume, arm.volume]), arm.risks, None, extra, drawn)
+    return Move(
+        segments,
+        union([volume, arm.volume]),
+        arm.risks,
+        extra_cost=batch.extra_costs[row] + RISK_COST * slipped,
+        capture_region=partial(pushes.drawn_region, row, travel, context.layout.nominal[index, 2]),
+    )
 
 
-def _in_the_plane(
+def _predict_push(
     context: PlanningContext, index: int, batch: _Batch, row: int
 ) -> tuple[Volume, Floats, Floats] | None:
-    """The space that hand and object sweep, its risks, and the poses in the hand as the push ends."""
+    """Return the space that hand and object sweep, its risks, and the object's poses in the hand as the push ends.
+
+    The result is None if the push takes the object too near an edge.
+    """
     pushes = batch.pushes
     travel = float(batch.travels[row])
-    first = min(pushes.coverage.touch[row], travel)
-    travels = np.linspace(first, travel, int((travel - first) / STATION / 1.5) + 2)
-    poses = pushes.evolve(row, context.samples(index), travels)
+    first_touch = min(pushes.coverage.touch[row], travel)
+    count = int((travel - first_touch) / STATION / _TUNING.stations_per_piece) + 2
+    poses = pushes.evolve(row, context.samples(index), np.linspace(first_touch, travel, count))
     if not stays_on_surface(context, index, poses).all():
         return None
+
     end = pushes.pose(row, travel)
     closing = pushes.preshape.closing_volume.raised(pushes.surface_height).with_give(BRUSH)
     parts = [*pushes.hand_volumes(row, travel), closing.placed(int(pushes.headings[row]), end[:2])]
-    if travel > first:
+    if travel > first_touch:
         parts.append(context.moving_volume(index, poses[1:]))
     volume = union(parts)
     # Its own place is taken too: nothing that moves earlier may be left leaning on it.
     return union([volume, context.objects[index]]), context.risks(volume)[0], relative(end, poses[-1])
 
 
-_RUN_UP = 0.03
-_FOREARM = 0.08
-_FOREARM_RISE = 0.04
-
-
-def _footprints_of(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> GraspFootprints:
-    shape = context.scene.objects[index].shape
-    run_up = preshape.volume.mean[:, 0].max() - preshape.palm + _RUN_UP
-    hand = union([preshape.closing_volume, preshape.volume.swept((-0.5 * run_up, 0.0))])
-    in_front = hand.mean[:, 0] > preshape.palm + 0.001
-    rear = hand.mean[~in_front].max(axis=0)
-    pieces = np.stack([hand.mean[in_front].max(axis=0), rear, rear + np.maximum(-_FOREARM * DIRECTIONS[:, 0], 0.0)])
-    bottoms = floats([0.0, 0.0, preshape.height + _FOREARM_RISE])
-    return reachable_footprints(
-        context, index, preshape, hand, pieces, bottoms, preshape.palm + shape.width / 2 + 0.015, headings
-    )
+def _clean_footprints(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> GraspFootprints:
+    """Return the room for one preshape's fingers, wrist and forearm at each reachable heading."""
+    approach = preshape.volume.mean[:, 0].max() - preshape.palm + _TUNING.run_up
+    hand = union([preshape.closing_volume, preshape.volume.swept((-0.5 * approach, 0.0))])
+    in_front = in_front_of_palm(preshape, hand.mean)
+    fingers = hand.mean[in_front].max(axis=0)
+    wrist = hand.mean[~in_front].max(axis=0)
+    pieces = np.stack([fingers, wrist, with_forearm(wrist, _TUNING.forearm_length)])
+    bottoms = floats([0.0, 0.0, preshape.height + _TUNING.forearm_rise])
+    ahead = preshape.palm + context.scene.objects[index].shape.width / 2 + _TUNING.palm_gap
+    return reachable_footprints(context, index, preshape, hand, pieces, bottoms, ahead, headings)

@@ -1,31 +1,45 @@
-"""The shove: a straight push of the hand into a crowd, in which objects push each other.
+"""The shove: a straight push of the hand into dense clutter, in which objects push each other.
 
-No capture region describes that, so a shove is simulated: first in the likeliest world, then in all of them.
+No capture region describes that, so a shove is simulated: first in the likeliest particle, then in all of them.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..mechanics.pushing.chains import STATION
 from ..robot.gripper.top_preshapes import TopPreshape
 from ..support.arrays import floats
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, union
+from ..world.geometry.volumes import HEADING_COUNT, union
 from .base import ChainPushAction
 from .common.arm import RETREAT, follow_hand
-from .common.chain_pushes import ChainPushes, PushTool, free_starts, stirred
+from .common.chain_pushes import ChainPushes, PushTool, free_starts, line_origins, make_tool, pushable, stirred
 from .common.grasps import LIFT
+from .common.headings import side_extents
 from .common.in_hand import loaded_preshape
 from .common.push_simulator import PushSimulator
-from .common.straight_pushes import push_refusal
 from .context import PlanningContext
 from .grip import Grip
 from .interface import Hold, Move, Request
 from .segments import Push, Segment, Transit, Travel
 
-_TURNS = (0, 15, -15, 18, -18)
-_DIRECTION_STRIDE = 3
-_OFFSETS = (-0.035, 0.0, 0.035)
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which shoves are tried."""
+
+    relative_directions: tuple[int, ...] = (0, 15, -15, 18, -18)
+    """Heading steps: the hand's front and its sides. Each must be among `SWEEP_HEADINGS`, to have a push height."""
+    direction_stride: int = 3
+    """Heading steps between the directions of travel."""
+    offsets: tuple[float, ...] = (-0.035, 0.0, 0.035)
+    """m. The sideways offsets of the hand from the object that are tried in each direction."""
+    max_centring: float = 0.03
+    """m. The most that the hand moves aside so that the middle of its breadth goes for the object."""
+
+
+_TUNING = _Tuning()
 
 
 class Shove(ChainPushAction):
@@ -35,40 +49,23 @@ class Shove(ChainPushAction):
     order = 50
 
     def tools(self, context: PlanningContext, simulator: PushSimulator, grip: Grip | None) -> Iterator[PushTool]:
-        """For each angle, the posture that may push the most of the crowd without toppling it."""
+        """Yield, for each side of the hand, the preshape that may push the most objects without toppling them."""
         if grip and isinstance(grip.preshape, TopPreshape):
             return  # What hangs from the fingertips would swing.
         preshapes = [loaded_preshape(context.scene, grip)] if grip else context.robot.hand.fists
-        for turn in _TURNS:
-            allowed = [
-                np.array(
-                    [free and not push_refusal(context, i, preshape, turn) for i, free in enumerate(simulator.movable)]
-                )
-                for preshape in preshapes
-            ]
+        for relative_direction in _TUNING.relative_directions:
+            allowed = [pushable(context, simulator, preshape, relative_direction) for preshape in preshapes]
             best = int(np.argmax(np.sum(allowed, axis=1)))
             if allowed[best].any():
-                preshape = preshapes[best]
-                hand = preshapes[best].volume.raised(simulator.surface.height)
-                yield PushTool(
-                    preshape,
-                    turn,
-                    simulator.solver(preshape.outline),
-                    simulator.rules(False, allowed[best]),
-                    hand,
-                    grip,
-                )
+                yield make_tool(simulator, preshapes[best], relative_direction, allowed[best], grip)
 
     def pushes(self, context: PlanningContext, simulator: PushSimulator, tool: PushTool, aim: int) -> ChainPushes:
-        """Shoves towards one object from every side, each starting as near to it as the hand has room."""
-        directions = np.repeat(np.arange(0, HEADING_COUNT, _DIRECTION_STRIDE), len(_OFFSETS))
-        along = DIRECTIONS[directions]
-        # The middle of the hand's breadth goes for the object.
-        left, right = tool.hand.mean[
-            :, [(tool.turn + HEADING_COUNT // 4) % HEADING_COUNT, (tool.turn - HEADING_COUNT // 4) % HEADING_COUNT]
-        ].max(axis=0)
-        offsets = np.resize(_OFFSETS, len(directions)) + np.clip((left - right) / 2, -0.03, 0.03)
-        origins = context.samples(aim)[:, :2].mean(axis=0) - offsets[:, None] * along[:, ::-1] * [-1, 1]
+        """Return shoves towards the object `aim` from every side, each starting as near to it as the hand has room."""
+        directions = np.repeat(np.arange(0, HEADING_COUNT, _TUNING.direction_stride), len(_TUNING.offsets))
+        left, right = side_extents(tool.hand, tool.relative_direction)
+        middle = np.clip((left - right) / 2, -_TUNING.max_centring, _TUNING.max_centring)
+        offsets = np.resize(_TUNING.offsets, len(directions)) + middle
+        origins = line_origins(context.mean_position(aim), directions, offsets)
         return free_starts(context, simulator, tool, aim, directions, origins)
 
     def move(
@@ -79,38 +76,49 @@ class Shove(ChainPushAction):
         push: ChainPushes,
         stations: int,
     ) -> Move | None:
-        """Puts the arm behind one shove. The forearm must pass over everything, before and after."""
+        """Return one shove of `stations` steps as a move; None if it moves nothing or the arm cannot follow it.
+
+        The forearm must pass over everything, where it stands both `before` and `after` the shove.
+        """
         tool = push.tool
+        preshape = tool.preshape
+        grip = tool.grip
         index = int(push.aims[0])
         height = simulator.surface.height
         start = push.poses[0]
-        along = push.along[0]
-        shift = stations * STATION * along
-        back = -RETREAT * along
-        rise = LIFT - (tool.preshape.height - tool.grip.preshape.height) if tool.grip else 0.0
+        shift = stations * STATION * push.along[0]
+        back = -RETREAT * push.along[0]
         shifts = [(*shift, 0.0), (*back, 0.0)]
-        shifts = [(0.0, 0.0, -rise), *shifts, (0.0, 0.0, rise)] if tool.grip else shifts
+        rise = 0.0
+        if grip:
+            # A held object comes and goes at the height of a lift, and pushes from just above the surface.
+            rise = LIFT - (preshape.height - grip.preshape.height)
+            shifts = [(0.0, 0.0, -rise), *shifts, (0.0, 0.0, rise)]
+
+        # The simulation has accounted for the hand. The arm behind it may touch nothing.
         moved = stirred(before.particles, after.particles)
-        everyone = frozenset(range(before.fixed_column))
-        request = Request(before, index, Hold(), everyone, frozenset(moved))
-        ends = (union([before.objects[i] for i in moved]), union([after.objects[i] for i in moved]))
-        nothing = np.zeros(before.fixed_column + 1)
-        arm = follow_hand(request, tool.preshape, start, height, shifts, nothing, ends, above=rise)
+        no_risks = np.zeros(before.fixed_column + 1)
+        request = Request(before, index, Hold(), avoid=before.all_objects, gone=frozenset(moved))
+        ends = (union([before.objects[other] for other in moved]), union([after.objects[other] for other in moved]))
+        arm = follow_hand(request, preshape, start, height, shifts, no_risks, ends, above=rise)
         if arm is None or not moved:
             return None
-        advance, retreat = arm.paths[1:3] if tool.grip else arm.paths
+
+        advance, retreat = arm.paths[1:3] if grip else arm.paths
         segments: list[Segment] = [
-            Push("push", advance, tool.preshape, start, shift, height, tool.grip),
-            Push("retreat", retreat, tool.preshape, start + (*shift, 0.0), back, height, tool.grip),
+            Push("push", advance, preshape, start, shift, height, grip),
+            Push("retreat", retreat, preshape, start + (*shift, 0.0), back, height, grip),
         ]
-        if tool.grip:
-            down = (arm.paths[0], tool.grip.closure, tool.grip)
-            up = (arm.paths[-1], tool.grip.closure, tool.grip)
-            segments = [Travel("lower", *down), *segments, Travel("lift", *up, leaving=True)]
-        swept = tool.hand.placed(int(push.directions[0] - tool.turn), floats(start[:2])).swept(shift)
+        if grip:
+            lower = Travel("lower", arm.paths[0], grip.closure, grip)
+            lift = Travel("lift", arm.paths[-1], grip.closure, grip, leaving=True)
+            segments = [lower, *segments, lift]
+        transit = Transit(arm.paths[0][0], preshape.closure, grip)
+
+        heading = int(push.directions[0] - tool.relative_direction)
+        volume = union([tool.hand.placed(heading, floats(start[:2])).swept(shift), arm.volume])
         others = {other: after.objects[other] for other in moved if other != index}
-        first = Transit(arm.paths[0][0], tool.preshape.closure, tool.grip)
-        return Move((first, *segments), union([swept, arm.volume]), nothing, after.objects[index], also_moves=others)
+        return Move((transit, *segments), volume, no_risks, after.objects[index], also_moves=others)
 
 
 ACTION = Shove()

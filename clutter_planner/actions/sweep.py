@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,25 +16,48 @@ from ..support.arrays import Floats, Ints
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
 from .base import BaseAction
 from .common.arm import RETREAT, follow_hand
+from .common.headings import QUARTER_TURN, side_extents
 from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
 from .common.surface_edge import stays_on_surface
 from .context import SWEPT, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
 from .segments import Push, Transit
 
-_OFFSET_STEP = 0.02
-_LIKELY_TURNS = (0, 18, -18)
-_LATER_DELAY = 0.3
-_MAX_WANDER = 0.04
-_BEYOND_THE_GUESS = 0.13
-_WANDER_COST = 6.0
 _DISTANCES = np.arange(STATION, MAX_PUSH, STATION)
+"""m. The distances by which an object may be swept: the stations of the capture table."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Batch:
-    pushes: StraightPushes
-    start_risks: Floats
+@dataclass(frozen=True)
+class _Tuning:
+    """Which sweeps are tried, and what they cost."""
+
+    likely_relative_directions: tuple[int, ...] = (0, QUARTER_TURN, -QUARTER_TURN)
+    """Heading steps. Sweeps with the hand's front, or with its side square to the travel, are offered first."""
+    likely_stride: int = 2
+    """Heading steps between the directions of those."""
+    later_delay: float = 0.3
+    """Actions above the best likely sweep at which all the others join in."""
+    offset_step: float = 0.02
+    """m between the sideways offsets that are tried, across the hand's breadth."""
+    cradle_share: float = 0.9
+    """A hand that opens less than this share of the object's width cradles it, or touches it twice."""
+    aperture_tolerance: float = 0.01
+    """m. Preshapes this near to the chosen aperture, at any pitch, may stand in for each other."""
+    min_stations: int = 2
+    """A sweep must keep hold of the object for more than so many stations."""
+    max_wander: float = 0.04
+    """m. How far the object may slide sideways or swing along the hand."""
+    wander_cost: float = 6.0
+    """Actions per metre of that, since it makes the object's end less certain."""
+    travel_cost: float = 0.5
+    """Actions per metre of travel, when sweeps are compared."""
+    stopping_cost: float = 2.0
+    """Actions per metre of travel, when one sweep's end is chosen. It goes on while the risk falls by more."""
+    beyond_estimate: float = 0.13
+    """m. How much farther than a straight slide would need the push is followed, since the object turns and wanders."""
+
+
+_TUNING = _Tuning()
 
 
 class Sweep(BaseAction):
@@ -44,150 +68,233 @@ class Sweep(BaseAction):
     order = 20
 
     def options(self, request: Request) -> Iterator[Option]:
+        """Yield sweeps for a `Vacate` goal, each costed as if the object slid straight, the cheapest first."""
         context = request.context
         index = request.index
         if not isinstance(request.goal, Vacate) or not context.may_push:
             return
         region = request.goal.region
-        slide = cache(partial(_slide_out, request, request.goal.region))
+        slides = cache(partial(_slide_out, request, region))
 
         def options(likely: bool) -> Iterator[Option]:
             batches = context.remember(("sweeps", index, likely), lambda: _candidates(context, index, likely))
-            costs = [_estimate(request, batch, *slide()) for batch in batches]
+            costs = [_estimate(request, batch, slides()) for batch in batches]
             for cost, number, row in in_order([batch.pushes for batch in batches], costs):
-                guess = slide()[0][batches[number].pushes.directions[row]]
-                yield Option(cost, partial(_work_out, request, region, batches[number], row, guess))
+                pushes = batches[number].pushes
+                distance = slides().distances[pushes.directions[row]]
+                yield Option(cost, partial(_work_out, request, region, pushes, row, distance))
 
-        yield from in_tiers(options(True), partial(options, False), _LATER_DELAY)
+        yield from in_tiers(options(likely=True), partial(options, likely=False), _TUNING.later_delay)
 
 
 ACTION = Sweep()
 
 
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Candidate sweeps that share a preshape and the side of the hand that leads."""
+
+    pushes: StraightPushes
+    start_risks: Floats
+    """The risk table of the hand at each start."""
+
+
+class _Slides(NamedTuple):
+    """How the object would leave the negative goal region in each direction, if it slid without turning."""
+
+    distances: Floats
+    """`(HEADING_COUNT,)` metres, infinite where it would leave the surface first."""
+    risks: Floats
+    """The risk table of the object on its way."""
+
+
+class _Stop(NamedTuple):
+    """Where one sweep ends."""
+
+    travel: float
+    """m. How far the hand goes."""
+    swept: Volume
+    """The object at every station up to there."""
+    ends: Volume
+    """The object at the end."""
+    region_risk: float
+    """The chance that it is still in the negative goal region."""
+
+
 def _candidates(context: PlanningContext, index: int, likely: bool) -> list[_Batch]:
-    """The likely ones are every other direction, with the hand's side square to it or its front. Or else the rest."""
-    hand = context.robot.hand
-    shape = context.scene.objects[index].shape
+    """Return the likely sweeps of an object, or else all the rest. If neither has any, note why in the refusals."""
     batches = []
     refusal = None
-    even = np.arange(HEADING_COUNT) % 2 == 0
-    # The side of a fist, or the front of a hand open just enough to cradle the object or touch it twice.
-    cradle = max((p.aperture for p in hand.grasps if p.aperture < 0.9 * shape.width), default=0.0)
-    ways = [(hand.fists, turn) for turn in SWEEP_HEADINGS if turn]
-    ways.append((tuple(p for p in hand.grasps if abs(p.aperture - max(cradle, hand.grasps[0].aperture)) < 0.01), 0))
-    for preshapes, turn in ways:
-        directions = np.flatnonzero((even & (turn in _LIKELY_TURNS)) == likely)
-        for preshape in preshapes if len(directions) else ():
-            if (refusal := push_refusal(context, index, preshape, turn)) is None:
-                batches.append(_batch(context, index, preshape, turn, directions))
+    on_stride = np.arange(HEADING_COUNT) % _TUNING.likely_stride == 0
+    for preshapes, relative_direction in _hand_sides(context, index):
+        is_likely = on_stride & (relative_direction in _TUNING.likely_relative_directions)
+        directions = np.flatnonzero(is_likely == likely)
+        if not len(directions):
+            continue
+        for preshape in preshapes:
+            if (refusal := push_refusal(context, index, preshape, relative_direction)) is None:
+                batches.append(_batch(context, index, preshape, relative_direction, directions))
                 break
+
     usable = [batch for batch in batches if len(batch.start_risks)]
-    if not (likely or usable or context.remember(("sweeps", index, True), list)):
-        context.refusals[index][SWEPT] = (
-            "the arm cannot reach a sweep that keeps hold of it" if batches else str(refusal)
-        )
+    likely_key = ("sweeps", index, True)
+    if not likely and not usable and not context.remember(likely_key, list):
+        reason = "the arm cannot reach a sweep that keeps hold of it" if batches else str(refusal)
+        context.refusals[index][SWEPT] = reason
     return usable
 
 
-def _batch(context: PlanningContext, index: int, preshape: Preshape, turn: int, directions: Ints) -> _Batch:
-    region = sweep_region(context.scene.objects[index].shape, preshape.outline, turn * HEADING_STEP)
-    left, right = preshape.volume.mean[
-        :, [(turn + HEADING_COUNT // 4) % HEADING_COUNT, (turn - HEADING_COUNT // 4) % HEADING_COUNT]
-    ].max(axis=0)
-    offsets = np.arange(-right + _OFFSET_STEP, left, _OFFSET_STEP)
-    pushes = find_straight_pushes(
-        context, index, preshape, turn, region, offsets - offsets[np.abs(offsets).argmin()], directions
+def _hand_sides(context: PlanningContext, index: int) -> list[tuple[tuple[Preshape, ...], int]]:
+    """Return each relative direction to sweep at, after the preshapes that could do it, the preferred first.
+
+    They are the sides of a fist, and the front of a hand that is open just enough to cradle the object.
+    """
+    hand = context.robot.hand
+    widest_cradle = _TUNING.cradle_share * context.scene.objects[index].shape.width
+    aperture = max((preshape.aperture for preshape in hand.grasps if preshape.aperture < widest_cradle), default=0.0)
+    aperture = max(aperture, hand.grasps[0].aperture)
+    cradles = tuple(
+        preshape for preshape in hand.grasps if abs(preshape.aperture - aperture) < _TUNING.aperture_tolerance
     )
+    sides = [(hand.fists, relative_direction) for relative_direction in SWEEP_HEADINGS if relative_direction]
+    return [*sides, (cradles, 0)]
+
+
+def _batch(
+    context: PlanningContext, index: int, preshape: Preshape, relative_direction: int, directions: Ints
+) -> _Batch:
+    """Return the sweeps with one side of a preshape that keep hold of the object and start clear of the fixtures."""
+    region = sweep_region(context.scene.objects[index].shape, preshape.outline, relative_direction * HEADING_STEP)
+    left, right = side_extents(preshape.volume, relative_direction)
+    offsets = np.arange(-right + _TUNING.offset_step, left, _TUNING.offset_step)
+    # One of the lines goes through the object's centre.
+    offsets = offsets - offsets[np.abs(offsets).argmin()]
+    pushes = find_straight_pushes(context, index, preshape, relative_direction, region, offsets, directions)
+
     coverage = pushes.coverage
-    pushes = pushes.select((coverage.limit > coverage.touch + 2 * STATION) & (coverage.wander < _MAX_WANDER))
-    risks = context.risks(pushes.hand(False), pushes.headings, pushes.starts)
+    keeps_hold = coverage.limit > coverage.touch + _TUNING.min_stations * STATION
+    pushes = pushes.select(keeps_hold & (coverage.wander < _TUNING.max_wander))
+    risks = context.risks(pushes.hand(brushing=False), pushes.headings, pushes.starts)
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
     return _Batch(pushes.select(keep), risks[keep])
 
 
-def _slide_out(request: Request, region: Volume) -> tuple[Floats, Floats]:
-    """For each direction, how far the object must go to leave the region if it slides without turning.
-
-    That is infinite where it would leave the surface first. Also returns the risks on the way.
-    """
+def _slide_out(request: Request, region: Volume) -> _Slides:
+    """Find how far the object must slide in each direction to leave the region, and the risks on the way."""
     context = request.context
     index = request.index
     own = context.objects[index]
     surface = context.scene.supports[index]
-    centre = context.samples(index)[:, :2].mean(axis=0)
+    centre = context.mean_position(index)
     shifts = DIRECTIONS[:, None] * _DISTANCES[:, None]
     margin = push_margin(context.scene.objects[index].shape, surface.inset(centre))
-    out = surface.inset(centre + shifts) > margin
-    risks = contact_risks(own, region.owned_by(0), 1, np.zeros(out.sum()), shifts[out])
-    out[out] = risks[:, 0] <= context.risk_budget.blocking_risk
-    distances = np.where(out.any(axis=1), _DISTANCES[out.argmax(axis=1)], np.inf)
-    slides = DIRECTIONS * np.where(out.any(axis=1), distances, 0.0)[:, None]
-    return distances, context.risks(own, np.zeros(HEADING_COUNT), 0 * slides, slides)
+    on_surface = surface.inset(centre + shifts) > margin
+
+    region_risks = contact_risks(own, region.owned_by(0), 1, np.zeros(on_surface.sum()), shifts[on_surface])[:, 0]
+    outside = np.zeros_like(on_surface)
+    outside[on_surface] = region_risks <= context.risk_budget.blocking_risk
+    can_leave = outside.any(axis=1)
+    distances = np.where(can_leave, _DISTANCES[outside.argmax(axis=1)], np.inf)
+
+    slides = DIRECTIONS * np.where(can_leave, distances, 0.0)[:, None]
+    return _Slides(distances, context.risks(own, np.zeros(HEADING_COUNT), np.zeros_like(slides), slides))
 
 
-def _estimate(request: Request, batch: _Batch, distances: Floats, slide_risks: Floats) -> Floats:
+def _estimate(request: Request, batch: _Batch, slides: _Slides) -> Floats:
+    """Return the cost of each sweep in a batch, in actions, if the object slid straight ahead of the hand."""
     context = request.context
     pushes = batch.pushes
-    travels = pushes.coverage.touch + distances[pushes.directions]
+    travels = pushes.coverage.touch + slides.distances[pushes.directions]
     rows = np.flatnonzero(travels < pushes.coverage.limit)
     rows = rows[reachable(context, pushes.select(rows), travels[rows])]
-    risks = np.maximum(batch.start_risks[rows], slide_risks[pushes.directions[rows]])
+
+    # The risks that are known already rule out many, before those of the moving hand are computed.
+    risks = np.maximum(batch.start_risks[rows], slides.risks[pushes.directions[rows]])
     possible = request.cost(risks) < IMPOSSIBLE
     rows = rows[possible]
-    risks = risks[possible]
     shifts = travels[rows, None] * DIRECTIONS[pushes.directions[rows]]
-    risks = np.maximum(risks, context.risks(pushes.hand(True), pushes.headings[rows], pushes.starts[rows], shifts))
+    hand_risks = context.risks(pushes.hand(brushing=True), pushes.headings[rows], pushes.starts[rows], shifts)
+    risks = np.maximum(risks[possible], hand_risks)
+
     costs = np.full(len(travels), IMPOSSIBLE)
-    costs[rows] = request.cost(risks) + _preference(pushes, travels)[rows]
+    costs[rows] = request.cost(risks) + _extra_costs(pushes, travels)[rows]
     return costs
 
 
-def _preference(pushes: StraightPushes, travels: Floats | float) -> Floats:
-    return 0.5 * travels + _WANDER_COST * pushes.coverage.wander + RISK_COST * pushes.coverage.missed
+def _extra_costs(pushes: StraightPushes, travels: Floats | float) -> Floats:
+    """Return the cost of each sweep, in actions, apart from what it may hit."""
+    coverage = pushes.coverage
+    return _TUNING.travel_cost * travels + _TUNING.wander_cost * coverage.wander + RISK_COST * coverage.missed
 
 
-def _work_out(request: Request, region: Volume, batch: _Batch, row: int, guess: float) -> Move | None:
+def _find_stop(request: Request, region: Volume, pushes: StraightPushes, row: int, distance: float) -> _Stop | None:
+    """Follow the object's samples along one sweep, to a little beyond the estimated `distance`, and choose its end.
+
+    The result is None if the object nowhere stands both outside the region and well on the surface.
+    """
     context = request.context
     index = request.index
-    pushes = batch.pushes
-    travels = pushes.coverage.touch[row] + _DISTANCES[guess + _BEYOND_THE_GUESS > _DISTANCES]
+    travels = pushes.coverage.touch[row] + _DISTANCES[distance + _TUNING.beyond_estimate > _DISTANCES]
     travels = travels[travels <= pushes.coverage.limit[row]]
     poses = pushes.evolve(row, context.samples(index), travels)
+    # The sweep must stop before the first station that is too near an edge.
     count = int(np.cumprod(stays_on_surface(context, index, poses)).sum())
     if count == 0:
         return None
-    stations = context.moving_volume(index, poses[:count])
-    station = np.arange(len(stations.owner)) % count
+
+    volume = context.moving_volume(index, poses[:count])
+    station_of_piece = np.arange(len(volume.owner)) % count
     before = context.samples(index)[: poses.shape[1]]
-    reach = context.scene.objects[index].shape.bounding_radius
-    error = model_error(before, poses[:count], reach)[..., 0].mean(axis=1)
-    stations = stations._replace(spread=np.hypot(stations.spread, error[station, None]))
-    left_in = contact_risks(region, stations._replace(owner=station), count)[0]
-    # Going on a little is worth it while that makes the risk fall.
-    costs = np.where(left_in > context.risk_budget.blocking_risk, IMPOSSIBLE, RISK_COST * left_in + 2 * travels[:count])
+    bounding_radius = context.scene.objects[index].shape.bounding_radius
+    errors = model_error(before, poses[:count], bounding_radius)[..., 0].mean(axis=1)
+    volume = volume._replace(spread=np.hypot(volume.spread, errors[station_of_piece, None]))
+
+    region_risks = contact_risks(region, volume._replace(owner=station_of_piece), count)[0]
+    costs = RISK_COST * region_risks + _TUNING.stopping_cost * travels[:count]
+    costs = np.where(region_risks > context.risk_budget.blocking_risk, IMPOSSIBLE, costs)
     last = int(costs.argmin())
     if costs[last] >= IMPOSSIBLE:
         return None
-    travel = float(travels[last])
-    ends = stations.select(np.flatnonzero(station == last))
-    volume = union([*pushes.hand_volumes(row, travel), stations.select(np.flatnonzero(station <= last))])
+    return _Stop(
+        travel=float(travels[last]),
+        swept=volume.select(np.flatnonzero(station_of_piece <= last)),
+        ends=volume.select(np.flatnonzero(station_of_piece == last)),
+        region_risk=region_risks[last],
+    )
+
+
+def _work_out(request: Request, region: Volume, pushes: StraightPushes, row: int, distance: float) -> Move | None:
+    """Turn one candidate into a move, or return None if it cannot clear the region or the arm cannot follow it."""
+    context = request.context
+    index = request.index
+    if (stop := _find_stop(request, region, pushes, row, distance)) is None:
+        return None
+    volume = union([*pushes.hand_volumes(row, stop.travel), stop.swept])
     risks = context.risks(volume)[0]
     if request.cost(risks) >= IMPOSSIBLE:
         return None
+
     preshape = pushes.preshape
     height = pushes.surface_height
     start = pushes.pose(row)
-    shift = pushes.shift(row, travel)
+    shift = pushes.shift(row, stop.travel)
     back = pushes.shift(row, -RETREAT)
     own = context.objects[index]
-    arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (*back, 0.0)], risks, (own, ends))
+    arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (*back, 0.0)], risks, (own, stop.ends))
     if arm is None:
         return None
+
+    advance, retreat = arm.paths
     segments = (
-        Transit(arm.paths[0][0], preshape.closure),
-        Push("push", arm.paths[0], preshape, start, shift, height),
-        Push("retreat", arm.paths[1], preshape, pushes.pose(row, travel), back, height),
+        Transit(advance[0], preshape.closure),
+        Push("push", advance, preshape, start, shift, height),
+        Push("retreat", retreat, preshape, pushes.pose(row, stop.travel), back, height),
     )
-    drawn = partial(pushes.drawn_region, row, travel, context.layout.nominal[index, 2])
-    extra = _preference(pushes, travel)[row] + RISK_COST * left_in[last]
-    return Move(segments, union([volume, own, arm.volume]), arm.risks, ends, extra, drawn)
+    return Move(
+        segments,
+        union([volume, own, arm.volume]),
+        arm.risks,
+        stop.ends,
+        extra_cost=_extra_costs(pushes, stop.travel)[row] + RISK_COST * stop.region_risk,
+        capture_region=partial(pushes.drawn_region, row, stop.travel, context.layout.nominal[index, 2]),
+    )

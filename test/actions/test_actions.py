@@ -16,7 +16,8 @@ from clutter_planner.world.scene.layout import Layout
 
 def context_for(robot, *objects):
     layout = Layout(table_with(*objects))
-    return PlanningContext(layout, robot, layout.draw(64, np.random.default_rng(0)), RiskBudget(0.03, 0.0, 11), True)
+    particles = layout.draw(64, np.random.default_rng(0))
+    return PlanningContext(layout, robot, particles, RiskBudget(0.03, 0.0, 11), may_push=True)
 
 
 def best_move(action, request):
@@ -40,7 +41,7 @@ def test_a_ring_of_objects_is_penetrated_unless_it_is_to_be_avoided(robot):
     context = context_for(robot, thing("can", 0.8, 0), *ring)
     request = Request(context, 0, Hold())
     assert request.in_the_way(best_move(PushGrasp(), request).risks)
-    assert best_move(PushGrasp(), Request(context, 0, Hold(), frozenset(range(1, 7)))) is None
+    assert best_move(PushGrasp(), Request(context, 0, Hold(), avoid=frozenset(range(1, 7)))) is None
 
 
 @pytest.mark.parametrize("action", [Sweep(), PickUp()])
