@@ -1,1 +1,1 @@
-"""The MuJoCo world, and trials of a plan in it."""
+"""Physics simulation of a scene in MuJoCo or Gazebo, and trials of a plan in it."""

@@ -1,5 +1,6 @@
 """A robot's URDF with what Gazebo and gz_ros2_control need added, and the parameters of its controllers."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,12 +14,24 @@ from ...support.files import share_folder
 from ..xml import add, spell, to_text
 from .sdf import nest
 
-# The share of its error that a joint makes up in one period of the controllers.
-_POSITION_GAIN = 0.5
-_SPEED_ROOM = 100.0
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The settings that keep Gazebo's joints on their commanded paths."""
+
+    position_gain: float = 0.5
+    """The share of its error that a joint makes up in one period of the controllers."""
+    speed_limit_factor: float = 100.0
+    """How many times a speed limit is raised. In DART, a joint at its top speed runs on, far off its path."""
+    limit_slack: float = 0.005
+    """The share of a joint's range added at each end. DART's servo loses hold of a joint that reaches a limit."""
+
+
+_TUNING = _Tuning()
 
 
 def controller_parameters(robot: Robot) -> dict[str, Any]:
+    """Return the contents of a ros2_control parameter file, with the robot's joints given to its two controllers."""
     parameters: dict[str, Any] = read_document(share_folder() / "config" / "gazebo" / "controllers.yaml")
     for group, section in (("arm", robot.description.arm), ("hand", robot.description.hand)):
         parameters[f"/**/{group}_controller"]["ros__parameters"]["joints"] = list(section.joints)
@@ -26,32 +39,34 @@ def controller_parameters(robot: Robot) -> dict[str, Any]:
 
 
 def gazebo_urdf(robot: Robot, start: Floats, finger_friction: float, controllers: Path, namespace: str = "/") -> str:
-    description = robot.description
+    """Return the robot's URDF, fixed to the world and driven by gz_ros2_control in place of any plugins of its own.
+
+    Args:
+        robot: The robot.
+        start: The arm's first configuration `(joints,)` (rad or m). The fingers start at rest.
+        finger_friction: The coefficient of friction of every link.
+        controllers: The file that holds `controller_parameters`.
+        namespace: The ROS namespace of the controllers.
+    """
     urdf = robot.description.urdf
     root = ElementTree.fromstring(urdf.text)
     for foreign in [*root.findall("ros2_control"), *root.findall("gazebo[plugin]")]:
         root.remove(foreign)
+
     if urdf.root != "world":  # Gazebo holds still only what is joined to a link of that name.
         add(root, "link", name="world")
         mount = add(root, "joint", name="clutter_planner_mount", type="fixed")
         add(mount, "parent", link="world")
         add(mount, "child", link=urdf.root)
-    given = dict(zip(description.arm.joints, start.clip(robot.chain.lower, robot.chain.upper), strict=True))
-    given |= dict(zip(description.hand.joints, description.hand_positions(robot.rest_closure), strict=True))
-    control = add(root, "ros2_control", name="GazeboSimSystem", type="system")
-    nest(control, "hardware", {"plugin": "gz_ros2_control/GazeboSimSystem"})
-    for element in root.findall("joint"):
-        joint = urdf.joints.get(element.attrib["name"])
-        if joint and joint.kind != "fixed":
-            offset = _fold_mimic_offset(element, joint)
-            _loosen_limits(element)
-            _add_interfaces(control, joint, urdf.position(joint, given) - offset)
+
+    _add_control(root, robot, start)
     for name, link in urdf.links.items():
         if link.solids:
             nest(root, "gazebo", {"mu1": finger_friction, "mu2": finger_friction}, reference=name)
+
     settings = {
         "parameters": str(controllers),
-        "position_proportional_gain": _POSITION_GAIN,
+        "position_proportional_gain": _TUNING.position_gain,
         "ros": {"namespace": namespace},
     }
     plugin = {"filename": "gz_ros2_control-system", "name": "gz_ros2_control::GazeboSimROS2ControlPlugin"}
@@ -59,18 +74,40 @@ def gazebo_urdf(robot: Robot, start: Floats, finger_friction: float, controllers
     return '<?xml version="1.0"?>\n' + to_text(root)
 
 
+def _add_control(root: ElementTree.Element, robot: Robot, start: Floats) -> None:
+    """Add the `ros2_control` element, and adapt each moving joint to being driven through it."""
+    description = robot.description
+    urdf = description.urdf
+    positions = dict(zip(description.arm.joints, start.clip(robot.chain.lower, robot.chain.upper), strict=True))
+    positions |= dict(zip(description.hand.joints, description.hand_positions(robot.rest_closure), strict=True))
+
+    control = add(root, "ros2_control", name="GazeboSimSystem", type="system")
+    nest(control, "hardware", {"plugin": "gz_ros2_control/GazeboSimSystem"})
+    for element in root.findall("joint"):
+        joint = urdf.joints.get(element.attrib["name"])
+        if joint and joint.kind != "fixed":
+            offset = _fold_mimic_offset(element, joint)
+            _loosen_limits(element)
+            _add_interfaces(control, joint, urdf.position(joint, positions) - offset)
+
+
 def _add_interfaces(control: ElementTree.Element, joint: Joint, position: float) -> None:
-    """A follower takes no command. gz_ros2_control servos it to where its leader is, within its own effort."""
+    """Declare a joint's command and state interfaces, and the position at which it starts.
+
+    A mimic joint takes no command: gz_ros2_control servos it to where its leader is, within its own effort.
+    """
     element = add(control, "joint", name=joint.name)
     if not joint.mimic:
         add(element, "command_interface", name="position")
-    nest(add(element, "state_interface", name="position"), "param", position, name="initial_value")
+    state = add(element, "state_interface", name="position")
+    nest(state, "param", position, name="initial_value")
     add(element, "state_interface", name="velocity")
 
 
 def _fold_mimic_offset(element: ElementTree.Element, joint: Joint) -> float:
-    """gz_ros2_control ignores a mimic's offset, so it goes into the joint's origin and limits."""
-    if not joint.mimic or not (offset := joint.mimic[2]):
+    """Move a mimic joint's offset, which gz_ros2_control ignores, into its origin and limits. Return the offset."""
+    offset = joint.mimic[2] if joint.mimic else 0.0
+    if not offset:
         return 0.0
     for origin in element.findall("origin"):
         element.remove(origin)
@@ -84,11 +121,11 @@ def _fold_mimic_offset(element: ElementTree.Element, joint: Joint) -> float:
 
 
 def _loosen_limits(element: ElementTree.Element) -> None:
-    """DART's servo loses hold of a joint that reaches a limit. One at its top speed runs on, far off its path."""
+    """Widen a joint's limits of speed and position, so that a planned motion never reaches them."""
     for limit in element.findall("limit[@velocity]"):
-        limit.set("velocity", spell(_SPEED_ROOM * float(limit.attrib["velocity"])))
+        limit.set("velocity", spell(_TUNING.speed_limit_factor * float(limit.attrib["velocity"])))
     for limit in element.findall("limit[@lower][@upper]"):
         lower = float(limit.attrib["lower"])
         upper = float(limit.attrib["upper"])
-        slack = 0.005 * (upper - lower)
+        slack = _TUNING.limit_slack * (upper - lower)
         limit.attrib |= {"lower": spell(lower - slack), "upper": spell(upper + slack)}

@@ -1,6 +1,7 @@
 """Writes a scene as a world for Gazebo Harmonic. The robot is spawned into it from its own description."""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
@@ -15,7 +16,7 @@ from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Obstacle
 from ...world.scene.viewpoint import default_camera_pose
-from ..colours import FIXTURE_COLOUR, object_colour
+from ..colours import FIXTURE_COLOUR, LIGHT_DIRECTION, SKY_COLOUR, object_colour
 from ..mujoco.depth_camera import FIELD_OF_VIEW, HEIGHT, MAX_RANGE, WIDTH
 from ..solids import box_cover, inertia
 from ..truth import Truth, nominal_truth, simulated
@@ -24,30 +25,57 @@ from ..xml import spell, to_text
 WORLD_NAME = "clutter"
 CAMERA_TOPIC = "camera"
 TIMESTEP = 0.004
-# Naming any system turns off Gazebo's defaults, so those are named too.
+"""The length of one step of Gazebo's physics (s)."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The friction, the floor and the camera of a Gazebo world."""
+
+    object_friction: float = 3.0
+    """An object's own coefficient of friction.
+
+    Of two bodies in contact, the lower friction counts. This is high so that the surface sets the friction under
+    an object, and the robot that on its fingers.
+    """
+    slab_angles: tuple[float, ...] = (np.radians(30), np.radians(60))
+    """The yaw (rad) of the friction axes of a surface's extra slabs.
+
+    DART limits friction along two axes separately, which steers a pushed object along one of them. So a surface is
+    several slabs in one place, which share the load, each with its axes turned further.
+    """
+    floor_drop: float = 0.75
+    """How far the middle of the floor, which catches what falls, lies under the base and the lowest fixture (m)."""
+    lowest_floor: float = -20
+    """The least height of the floor's middle (m)."""
+    floor_size: tuple[float, float, float] = (10, 10, 0.1)
+    """The size of the floor's box (m), which extends far beyond an arm's reach."""
+    depth_sigma: float = 0.0015
+    """The standard deviation of the camera's depths (m), which is the same at every range."""
+    min_range: float = 0.05
+    """The camera's near clipping distance (m)."""
+
+
+_TUNING = _Tuning()
 _SYSTEMS = {
     "physics": "Physics",
     "user-commands": "UserCommands",
     "scene-broadcaster": "SceneBroadcaster",
     "sensors": "Sensors",
 }
+"""Each system plugin's file and class. Naming any system turns off Gazebo's defaults, so those are named too."""
 _OPTICAL_FROM_BODY = floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
-_DEPTH_NOISE = 0.0015
-# Of two bodies in contact, the lower friction counts. So the surface sets the friction under an object, and
-# the robot that on its fingers.
-_OBJECT_FRICTION = 3.0
-# DART limits friction along two axes separately, which steers a pushed object along one of them. So a surface is
-# several slabs in one place, which share the load, each with its axes turned further.
-_FRICTION_TURNS = np.radians([30, 60])
-# Over all directions, two such limits resist 4 / pi times as much as one.
+"""The rotation from a camera's body axes (x forward, z up) to its optical axes (z forward, y down)."""
 _FRICTION_SCALE = np.pi / 4
-# These masks share no bit. An object of many boxes meets one slab only, or its contacts would stall the solver.
-_MANY_BOXES = 1
-_TURNED_SLAB = 2
+"""Corrects a surface's friction: over all directions, limits on two axes resist 4 / pi times as much as one."""
+_MANY_BOXES_MASK = 1
+"""The collision mask of an object of many boxes. It meets one slab only, or its contacts would stall the solver."""
+_EXTRA_SLAB_MASK = 2
+"""The collision mask of a surface's extra slabs, which shares no bit with `_MANY_BOXES_MASK`."""
 
 
 def nest(parent: Element, tag: str, content: Any = None, **attributes: str) -> Element:
-    """A dictionary becomes children, and anything else text."""
+    """Append a child element and return it. A dictionary as `content` becomes its children, and anything else text."""
     element = SubElement(parent, tag, attributes)
     if isinstance(content, dict):
         for key, value in content.items():
@@ -58,85 +86,127 @@ def nest(parent: Element, tag: str, content: Any = None, **attributes: str) -> E
 
 
 def model_name(kind: str, index: int, name: str) -> str:
-    """Gazebo builds scopes and topics from names, so only letters and digits of the scene's are kept."""
+    """Return the name of the Gazebo model of one of a scene's parts.
+
+    Gazebo builds scopes and topics from names, so only the ASCII letters and digits of the scene's name are kept.
+
+    Args:
+        kind: `object`, `surface` or `obstacle`.
+        index: The part's index among the scene's parts of that kind, which keeps the name unique.
+        name: The part's name in the scene.
+    """
     return f"{kind}_{index}_{re.sub(r'[^A-Za-z0-9]+', '_', name)}"
 
 
 def camera_body_pose(optical: Floats) -> Floats:
-    """x, y, z, roll, pitch, yaw of the frame with x forward and z up, which Gazebo's points are in."""
+    """Return the pose of a camera's body frame (x forward, z up), which is the frame of Gazebo's points.
+
+    Args:
+        optical: The camera's optical frame in the base frame, `(4, 4)`.
+
+    Returns:
+        x, y, z (m) and roll, pitch, yaw (rad) in the base frame.
+    """
     return np.append(optical[:3, 3], euler_angles(optical[:3, :3] @ _OPTICAL_FROM_BODY))
 
 
 def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | None = None) -> str:
-    """`camera_pose` is the optical frame, 4 x 4; by default one that suits the scene."""
+    """Return the SDF text of a world with a scene's fixtures, its standing objects and a depth camera.
+
+    Args:
+        scene: The scene.
+        truth: The true poses, masses and frictions; by default those that the scene states.
+        camera_pose: The optical frame in the base frame, `(4, 4)`; by default one that suits the scene.
+    """
     truth = truth or nominal_truth(scene)
     scene = simulated(scene)
     root = Element("sdf", version="1.9")
     world = nest(root, "world", name=WORLD_NAME)
+    _add_settings(world)
+
+    for index, (surface, friction) in enumerate(zip(scene.surfaces, truth.surface_frictions, strict=True)):
+        _add_surface(world, model_name("surface", index, surface.name), surface.slab, _FRICTION_SCALE * friction)
+    for index, box in enumerate(scene.obstacles):
+        _add_fixture(world, model_name("obstacle", index, box.name), box, OBJECT_FRICTION)
+    _add_floor(world, scene)
+    for index, item in enumerate(scene.objects):
+        if item.standing:
+            _add_object(world, scene, truth, index)
+
+    _add_camera(world, pose_matrix(default_camera_pose(scene)) if camera_pose is None else camera_pose)
+    return '<?xml version="1.0"?>\n' + to_text(root)
+
+
+def _add_settings(world: Element) -> None:
+    """Add the physics engine, the system plugins and the lighting."""
     # DART's own collision checker gives a cylinder on a table one point of contact, on which it never rests.
     physics = {"max_step_size": TIMESTEP, "real_time_factor": 1, "dart": {"collision_detector": "ode"}}
     nest(world, "physics", physics, name="default", type="dart")
     for file, system in _SYSTEMS.items():
         nest(world, "plugin", filename=f"gz-sim-{file}-system", name=f"gz::sim::systems::{system}")
-    nest(world, "scene", {"ambient": (0.6, 0.6, 0.6, 1), "background": (0.93, 0.94, 0.96, 1), "shadows": "false"})
-    nest(world, "light", {"direction": (0.3, 0.35, -1), "diffuse": (0.6, 0.6, 0.6, 1)}, name="sun", type="directional")
-    for index, (surface, friction) in enumerate(zip(scene.surfaces, truth.surface_frictions, strict=True)):
-        _add_surface(world, model_name("surface", index, surface.name), surface.slab, _FRICTION_SCALE * friction)
-    for index, box in enumerate(scene.obstacles):
-        _add_fixture(world, model_name("obstacle", index, box.name), box, OBJECT_FRICTION)
-    lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
-    _add_fixture(world, "floor", Obstacle("floor", (0, 0, max(lowest - 0.75, -20)), (10, 10, 0.1)), 1.0, seen=False)
-    for index in range(len(scene.objects)):
-        if scene.objects[index].standing:
-            _add_object(world, scene, truth, index)
-    _add_camera(world, pose_matrix(default_camera_pose(scene)) if camera_pose is None else camera_pose)
-    return '<?xml version="1.0"?>\n' + to_text(root)
+    grey = (0.6, 0.6, 0.6, 1)
+    nest(world, "scene", {"ambient": grey, "background": SKY_COLOUR, "shadows": "false"})
+    nest(world, "light", {"direction": LIGHT_DIRECTION, "diffuse": grey}, name="sun", type="directional")
 
 
 def _add_solid(link: Element, pose: ArrayLike, geometry: dict, friction: float, colour: ArrayLike | None) -> Element:
-    """Returns the collision's `surface`."""
+    """Add a collision to a link, and a visual unless `colour` is None. Return the collision's `surface` element."""
     name = f"solid_{len(link.findall('collision'))}"
     shape = {"pose": pose, "geometry": geometry}
-    surface = nest(nest(link, "collision", shape, name=name), "surface")
+    collision = nest(link, "collision", shape, name=name)
+    surface = nest(collision, "surface")
     nest(surface, "friction", {"ode": {"mu": friction, "mu2": friction}})
     if colour is not None:
         nest(link, "visual", shape | {"material": {"ambient": colour, "diffuse": colour}}, name=f"{name}_look")
     return surface
 
 
-def _add_fixture(world: Element, name: str, box: Obstacle, friction: float, seen: bool = True) -> Element:
+def _add_fixture(world: Element, name: str, box: Obstacle, friction: float, visible: bool = True) -> Element:
+    """Add a static box, and return its link."""
     model = nest(world, "model", {"static": "true", "pose": (*box.center, 0, 0, 0)}, name=name)
     link = nest(model, "link", name="body")
-    _add_solid(link, np.zeros(6), {"box": {"size": box.size}}, friction, FIXTURE_COLOUR if seen else None)
+    _add_solid(link, np.zeros(6), {"box": {"size": box.size}}, friction, FIXTURE_COLOUR if visible else None)
     return link
 
 
+def _add_floor(world: Element, scene: Scene) -> None:
+    lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
+    height = max(lowest - _TUNING.floor_drop, _TUNING.lowest_floor)
+    _add_fixture(world, "floor", Obstacle("floor", (0, 0, height), _TUNING.floor_size), friction=1.0, visible=False)
+
+
 def _add_surface(world: Element, name: str, slab: Obstacle, friction: float) -> None:
+    """Add a support surface as one visible slab, and extra slabs in the same place whose friction axes are turned."""
     link = _add_fixture(world, name, slab, friction)
-    for turn in _FRICTION_TURNS:
-        surface = _add_solid(link, np.zeros(6), {"box": {"size": slab.size}}, friction, None)
-        nest(surface.findall("friction/ode")[0], "fdir1", (np.cos(turn), np.sin(turn), 0))
-        nest(surface, "contact", {"collide_bitmask": _TURNED_SLAB})
+    for angle in _TUNING.slab_angles:
+        surface = _add_solid(link, np.zeros(6), {"box": {"size": slab.size}}, friction, colour=None)
+        nest(surface.findall("friction/ode")[0], "fdir1", (np.cos(angle), np.sin(angle), 0))
+        nest(surface, "contact", {"collide_bitmask": _EXTRA_SLAB_MASK})
 
 
 def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
+    """Add one of the scene's objects as a free model that stands on its surface."""
     item = scene.objects[index]
-    mass = truth.masses[index]
     x, y, yaw = truth.poses[index]
     pose = (x, y, scene.supports[index].height, 0, 0, yaw)
-    link = nest(nest(world, "model", {"pose": pose}, name=model_name("object", index, item.name)), "link", name="body")
+    model = nest(world, "model", {"pose": pose}, name=model_name("object", index, item.name))
+    link = nest(model, "link", name="body")
+
+    mass = truth.masses[index]
     tensor = inertia(item.shape, mass)
     moments = {f"i{'xyz'[row]}{'xyz'[column]}": tensor[row, column] for row in range(3) for column in range(row, 3)}
     centre = (*item.shape.centre, item.shape.height / 2, 0, 0, 0)
     nest(link, "inertial", {"pose": centre, "mass": mass, "inertia": moments})
+
     geometries = _geometries(item.shape)
-    for place, geometry in geometries:
-        surface = _add_solid(link, place, geometry, _OBJECT_FRICTION, object_colour(scene, index))
+    for solid_pose, geometry in geometries:
+        surface = _add_solid(link, solid_pose, geometry, _TUNING.object_friction, object_colour(scene, index))
         if len(geometries) > 1:
-            nest(surface, "contact", {"collide_bitmask": _MANY_BOXES})
+            nest(surface, "contact", {"collide_bitmask": _MANY_BOXES_MASK})
 
 
 def _geometries(shape: Shape) -> list[tuple[tuple[float, ...], dict]]:
+    """Return the pose in the shape's frame and the SDF geometry of each primitive that the shape is made of."""
     middle = (0, 0, shape.height / 2, 0, 0, 0)
     if isinstance(shape, Cylinder):
         return [(middle, {"cylinder": {"radius": shape.radius, "length": shape.height}})]
@@ -150,12 +220,14 @@ def _geometries(shape: Shape) -> list[tuple[tuple[float, ...], dict]]:
 
 
 def _add_camera(world: Element, optical: Floats) -> None:
+    """Add a fixed RGB-D camera with the image size, field of view and range of the MuJoCo one."""
     model = nest(world, "model", {"static": "true", "pose": camera_body_pose(optical)}, name="camera")
+    link = nest(model, "link", name="body")
     camera = {
         "horizontal_fov": FIELD_OF_VIEW,
         "image": {"width": WIDTH, "height": HEIGHT},
-        "clip": {"near": 0.05, "far": MAX_RANGE},
-        "noise": {"type": "gaussian", "mean": 0, "stddev": _DEPTH_NOISE},
+        "clip": {"near": _TUNING.min_range, "far": MAX_RANGE},
+        "noise": {"type": "gaussian", "mean": 0, "stddev": _TUNING.depth_sigma},
     }
     sensor = {"topic": CAMERA_TOPIC, "update_rate": 1, "always_on": "true", "camera": camera}
-    nest(nest(model, "link", name="body"), "sensor", sensor, name="rgbd", type="rgbd_camera")
+    nest(link, "sensor", sensor, name="rgbd", type="rgbd_camera")

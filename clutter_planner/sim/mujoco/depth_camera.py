@@ -1,4 +1,6 @@
-"""A depth camera in the simulated world. It casts rays, so it needs no OpenGL."""
+"""A depth camera in the simulated world, which casts rays and so needs no OpenGL."""
+
+from dataclasses import dataclass
 
 import mujoco
 import numpy as np
@@ -7,30 +9,57 @@ from ...support.arrays import Floats
 from .world import World
 
 WIDTH = 400
+"""The image's default width in pixels. Each pixel costs a ray."""
 HEIGHT = 300
+"""The image's default height in pixels, for an aspect of 4:3."""
 FIELD_OF_VIEW = np.radians(100)
+"""The horizontal field of view (rad), which is wide so that a near camera takes in a whole surface."""
 MAX_RANGE = 3.0
-_DROPOUT = 0.005
+"""The greatest depth that is measured (m)."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """A Kinect's noise: lost pixels, and a Gaussian error in depth that grows with the square of the depth."""
+
+    dropout: float = 0.005
+    """The share of pixels that are lost at random."""
+    least_sigma: float = 0.0012
+    """The standard deviation of a depth (m) at `best_depth`."""
+    sigma_growth: float = 0.0019
+    """What the standard deviation gains for each square metre of distance from `best_depth` (1/m)."""
+    best_depth: float = 0.4
+    """The depth (m) at which the noise is least."""
+
+
+_TUNING = _Tuning()
 
 
 class DepthCamera:
+    """A fixed pinhole camera that measures a noisy point cloud of a MuJoCo world.
+
+    Args:
+        pose: The optical frame in the base frame, `(4, 4)`.
+        seed: The seed of the noise.
+        noise: The noise as a multiple of a Kinect's; 0 gives exact depths.
+        size: The image's width and height in pixels.
+    """
+
     def __init__(
         self, pose: Floats, seed: int = 0, noise: float = 1.0, size: tuple[int, int] = (WIDTH, HEIGHT)
     ) -> None:
-        """`pose` is the optical frame in the base frame, 4 x 4. `noise` scales that of a Kinect."""
         width, height = size
-        focal = width / 2 / np.tan(FIELD_OF_VIEW / 2)
+        focal_length = width / 2 / np.tan(FIELD_OF_VIEW / 2)
         rows, columns = np.indices((height, width)).reshape(2, -1)
-        self._rays = (
-            np.column_stack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(len(rows), focal)]) / focal
-        )
+        pixels = np.column_stack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(len(rows), focal_length)])
+        self._rays = pixels / focal_length  # Each has z = 1, so a distance in units of its length is a depth.
         self._origin = pose[:3, 3].copy()
         self._directions = (self._rays @ pose[:3, :3].T).ravel()
         self._rng = np.random.default_rng(seed)
         self._noise = noise
 
     def capture(self, world: World) -> Floats:
-        """Points in the optical frame, row by row; NaN where nothing was measured."""
+        """Return a cloud `(pixels, 3)` in the optical frame (m), row by row, with NaN where nothing was measured."""
         count = len(self._rays)
         geoms = np.empty(count, np.int32)
         depths = np.empty(count)
@@ -39,15 +68,18 @@ class DepthCamera:
             world.data,
             self._origin,
             self._directions,
-            None,
-            True,
-            -1,
+            None,  # Geoms of every group,
+            True,  # static ones too,
+            -1,  # and no body left out.
             geoms,
             depths,
-            None,
+            None,  # No normals.
             count,
-            2 * MAX_RANGE,
+            2 * MAX_RANGE,  # The cutoff is a distance, which exceeds the depth off the optical axis.
         )
-        lost = (geoms < 0) | (depths > MAX_RANGE) | (self._rng.random(count) < _DROPOUT * self._noise)
-        depths += self._noise * (0.0012 + 0.0019 * (depths - 0.4) ** 2) * self._rng.standard_normal(count)
+
+        dropped = self._rng.random(count) < _TUNING.dropout * self._noise
+        lost = (geoms < 0) | (depths > MAX_RANGE) | dropped
+        sigmas = _TUNING.least_sigma + _TUNING.sigma_growth * (depths - _TUNING.best_depth) ** 2
+        depths += self._noise * sigmas * self._rng.standard_normal(count)
         return self._rays * np.where(lost, np.nan, depths)[:, None]

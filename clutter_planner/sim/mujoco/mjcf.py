@@ -1,8 +1,6 @@
-"""Writes a scene and its robot as a MuJoCo model."""
+"""Writes a scene and its robot as a MuJoCo model (MJCF)."""
 
 from xml.etree.ElementTree import Element
-
-import numpy as np
 
 from ...actions.common.in_hand import pose_in_hand, starting_grip
 from ...robot.model import Robot
@@ -15,17 +13,32 @@ from ..colours import FIXTURE_COLOUR, object_colour
 from ..solids import convex_solids, inertia
 from ..truth import Truth, nominal_truth, simulated
 from ..xml import add, to_text
-from .mjcf_base import add_inertia, empty_model, mjcf_pose
+from .mjcf_base import add_inertia, empty_model, mjcf_pose, yaw_quaternion
 from .mjcf_robot import add_robot, add_start
 from .pusher import add_pusher
 
+_FLOOR_DROP = 0.7
+"""How far the invisible floor, which catches what falls, lies under the base and the lowest fixture (m)."""
+_OBSTACLE_COLOUR = (*FIXTURE_COLOUR[:3], 0.25)
+"""Obstacles are translucent, so that a shelf's walls do not hide what is in it."""
+
 
 def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, closure: float | None = None) -> str:
-    """Bodies are named `object:`, `surface:` or `obstacle:` and the scene's name; links keep their own."""
+    """Return the MJCF text of a scene and its robot.
+
+    A body's name is `object:`, `surface:`, `obstacle:` or `link:`, followed by its name in the scene or the URDF.
+
+    Args:
+        scene: The scene. An object that is to be placed, and stands nowhere, starts in the robot's hand.
+        robot: The robot, or None for the free pusher.
+        truth: The true poses, masses and frictions; by default those that the scene states.
+        closure: Where the fingers of an empty hand start, from 0 (open) to 1 (closed); by default at rest.
+    """
     truth = truth or nominal_truth(scene)
     scene = simulated(scene)
     root, world, assets = empty_model()
     _add_fixtures(world, scene, truth)
+
     poses = [_object_pose(scene, truth, index) for index in range(len(scene.objects))]
     grip = None
     if robot is not None and isinstance(scene.goal, Stand) and not scene.objects[-1].standing:
@@ -34,78 +47,59 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
         closure = grip.closure
     for index, pose in enumerate(poses):
         _add_object(world, assets, scene, truth, index, pose)
+
     if robot is None:
         add_pusher(root, world, truth.finger_friction, scene)
     else:
         add_robot(root, world, assets, robot, truth.finger_friction)
-        add_start(
-            root,
-            robot,
-            robot.start_configuration(scene.start),
-            poses,
-            robot.rest_closure if closure is None else closure,
-            grip is not None,
-        )
+        start = robot.start_configuration(scene.start)
+        closure = robot.rest_closure if closure is None else closure
+        add_start(root, robot, start, poses, closure, holding=grip is not None)
     return to_text(root)
 
 
 def _object_pose(scene: Scene, truth: Truth, index: int) -> dict[str, Floats]:
+    """Return the `pos` and `quat` attributes of an object that stands on its surface."""
     x, y, yaw = truth.poses[index]
-    return {
-        "pos": floats([x, y, scene.supports[index].height]),
-        "quat": floats([np.cos(yaw / 2), 0, 0, np.sin(yaw / 2)]),
-    }
+    return {"pos": floats([x, y, scene.supports[index].height]), "quat": yaw_quaternion(yaw)}
 
 
 def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
-    # Of two geoms in contact, the one of higher priority sets the friction.
+    """Add the surfaces, the obstacles and the floor."""
     for surface, friction in zip(scene.surfaces, truth.surface_frictions, strict=True):
         body = add(world, "body", name=f"surface:{surface.name}", pos=surface.slab.center)
-        add(
-            body,
-            "geom",
-            type="box",
-            size=floats(surface.slab.size) / 2,
-            friction=friction,
-            priority=1,
-            rgba=FIXTURE_COLOUR,
-        )
+        half_size = floats(surface.slab.size) / 2
+        # Of two geoms in contact, the one of higher priority sets the friction.
+        add(body, "geom", type="box", size=half_size, friction=friction, priority=1, rgba=FIXTURE_COLOUR)
+
     for box in scene.obstacles:
         body = add(world, "body", name=f"obstacle:{box.name}", pos=box.center)
-        add(
-            body,
-            "geom",
-            type="box",
-            size=floats(box.size) / 2,
-            friction=OBJECT_FRICTION,
-            rgba=(*FIXTURE_COLOUR[:3], 0.25),
-        )
+        add(body, "geom", type="box", size=floats(box.size) / 2, friction=OBJECT_FRICTION, rgba=_OBSTACLE_COLOUR)
+
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
-    add(
-        add(world, "body", name="floor", pos=(0, 0, lowest - 0.7)),
-        "geom",
-        type="plane",
-        size=(0, 0, 1),
-        rgba=(0, 0, 0, 0),
-    )
+    floor = add(world, "body", name="floor", pos=(0, 0, lowest - _FLOOR_DROP))
+    add(floor, "geom", type="plane", size=(0, 0, 1), rgba=(0, 0, 0, 0))
 
 
 def _add_object(
     world: Element, assets: Element, scene: Scene, truth: Truth, index: int, pose: dict[str, Floats]
 ) -> None:
+    """Add one of the scene's objects as a free body: a cylinder, a box, or convex meshes."""
     item = scene.objects[index]
     mass = truth.masses[index]
     shape = item.shape
     body = add(world, "body", name=f"object:{item.name}", **pose)
     add(body, "freejoint")
     add_inertia(body, mass, floats([*shape.centre, shape.height / 2]), inertia(shape, mass))
-    look = {"friction": OBJECT_FRICTION, "rgba": object_colour(scene, index)}
+
+    material = {"friction": OBJECT_FRICTION, "rgba": object_colour(scene, index)}
     middle = (0, 0, shape.height / 2)
     if isinstance(shape, Cylinder):
-        add(body, "geom", type="cylinder", size=(shape.radius, shape.height / 2), pos=middle, **look)
+        add(body, "geom", type="cylinder", size=(shape.radius, shape.height / 2), pos=middle, **material)
     elif isinstance(shape, Box):
-        add(body, "geom", type="box", size=floats(shape.size) / 2, pos=middle, **look)
+        add(body, "geom", type="box", size=floats(shape.size) / 2, pos=middle, **material)
     else:
         for number, points in enumerate(convex_solids(shape)):
-            add(assets, "mesh", name=f"object_{index}_{number}", vertex=points)
-            add(body, "geom", type="mesh", mesh=f"object_{index}_{number}", **look)
+            mesh_name = f"object_{index}_{number}"
+            add(assets, "mesh", name=mesh_name, vertex=points)
+            add(body, "geom", type="mesh", mesh=mesh_name, **material)

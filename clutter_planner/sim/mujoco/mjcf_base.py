@@ -1,4 +1,4 @@
-"""What every MuJoCo model here starts from."""
+"""The solver settings, lighting and small helpers that every MuJoCo model here is built from."""
 
 from xml.etree.ElementTree import Element
 
@@ -6,13 +6,21 @@ import mujoco
 import numpy as np
 
 from ...support.arrays import Floats, floats
+from ..colours import LIGHT_DIRECTION, SKY_COLOUR
 from ..xml import add
 
 TIMESTEP = 0.002
+"""The length of one step of physics (s), which is MuJoCo's default."""
+SERVO_LAG = 0.02
+"""A position servo's damping over its stiffness (s): how far it would trail a set point that moves steadily."""
 
 
 def empty_model() -> tuple[Element, Element, Element]:
-    """The root, its world body and its assets."""
+    """Start an MJCF model that has its solver settings and lighting, and no bodies.
+
+    Returns:
+        The root element, its `worldbody` and its `asset` element.
+    """
     root = Element("mujoco", model="clutter_planner")
     add(
         root,
@@ -25,40 +33,44 @@ def empty_model() -> tuple[Element, Element, Element]:
     )
     # With the default pyramidal cone a pushed object drifts sideways by millimetres.
     add(root, "option", timestep=TIMESTEP, cone="elliptic", impratio=10, integrator="implicitfast")
-    add(add(root, "default"), "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001))
+    defaults = add(root, "default")
+    add(defaults, "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001))
+
     visual = add(root, "visual")
     add(visual, "global", offwidth=1280, offheight=960)
     add(visual, "headlight", ambient=(0.45, 0.45, 0.45), diffuse=(0.45, 0.45, 0.45), specular=(0, 0, 0))
     add(visual, "quality", shadowsize=1024, offsamples=0)
+
     assets = add(root, "asset")
+    sky = SKY_COLOUR[:3]
+    add(assets, "texture", type="skybox", builtin="flat", rgb1=sky, rgb2=sky, width=8, height=8)
+
     world = add(root, "worldbody")
-    add(
-        assets,
-        "texture",
-        type="skybox",
-        builtin="flat",
-        rgb1=(0.93, 0.94, 0.96),
-        rgb2=(0.93, 0.94, 0.96),
-        width=8,
-        height=8,
-    )
-    add(
-        world,
-        "light",
-        pos=(0, -1, 3),
-        dir=(0.3, 0.35, -1),
-        directional="true",
-        diffuse=(0.35, 0.35, 0.35),
-        castshadow="false",
-    )
+    grey = (0.35, 0.35, 0.35)
+    add(world, "light", pos=(0, -1, 3), dir=LIGHT_DIRECTION, directional="true", diffuse=grey, castshadow="false")
     return root, world, assets
 
 
 def mjcf_pose(matrix: Floats) -> dict[str, Floats]:
+    """Return a transform `(4, 4)` as MJCF's attributes `pos` (m) and `quat` (w, x, y, z)."""
     quaternion = np.empty(4)
     mujoco.mju_mat2Quat(quaternion, floats(matrix[:3, :3]).ravel())
     return {"pos": matrix[:3, 3], "quat": quaternion}
 
 
+def yaw_quaternion(yaw: float) -> Floats:
+    """Return the quaternion (w, x, y, z) of a rotation by `yaw` (rad) about z."""
+    return floats([np.cos(yaw / 2), 0, 0, np.sin(yaw / 2)])
+
+
 def add_inertia(body: Element, mass: float, centre: Floats, tensor: Floats) -> None:
-    add(body, "inertial", pos=centre, mass=mass, fullinertia=tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
+    """Give a body its mass properties.
+
+    Args:
+        body: The `body` element.
+        mass: The mass (kg).
+        centre: The centre of mass `(3,)` in the body's frame (m).
+        tensor: The inertia `(3, 3)` about the centre of mass, in the body's axes (kg m²).
+    """
+    entries = tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]  # xx, yy, zz, xy, xz, yz
+    add(body, "inertial", pos=centre, mass=mass, fullinertia=entries)

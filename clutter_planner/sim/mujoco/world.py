@@ -1,4 +1,4 @@
-"""A scene and its robot in MuJoCo."""
+"""The running MuJoCo simulation of a scene and its robot."""
 
 import mujoco
 import numpy as np
@@ -9,32 +9,49 @@ from ...world.geometry.poses import Pose
 from ...world.scene.scene import Scene
 from ..truth import Truth, simulated
 from .mjcf import world_xml
+from .mjcf_base import yaw_quaternion
 from .servos import Servos
 
 
 class World(Servos):
+    """A scene and its robot in MuJoCo, on which a plan can be executed.
+
+    Args:
+        scene: The scene. An object that is to be placed, and stands nowhere, starts gripped in the hand.
+        robot: The robot, or None for the free pusher.
+        truth: The true poses, masses and frictions.
+        closure: Where the fingers of an empty hand start, from 0 (open) to 1 (closed); by default at rest.
+    """
+
     def __init__(self, scene: Scene, robot: Robot | None, truth: Truth, closure: float | None = None) -> None:
-        """The fingers start at `closure`, or else at rest. Without a robot there is the free pusher."""
         self.scene = simulated(scene)
         self.robot = robot
         super().__init__(world_xml(self.scene, robot, truth, closure))
-        self.moved_by_hand: list[int] = []
         objects = self.scene.objects
+        self.moved_by_hand: list[int] = []
+        """The indices of the objects that `move_by_hand` has moved, until the referee takes note of them."""
         self.object_bodies = np.array([self.model.body(f"object:{item.name}").id for item in objects], int)
-        self.sights = np.concatenate([box.bounds for box in scene.fixtures])
+        """`(objects,)`: MuJoCo's body id of each of the scene's objects."""
+        self.framing_points = np.concatenate([box.bounds for box in scene.fixtures])
         if objects and not objects[-1].standing:
             self.hand_over(self.object_bodies[-1])
 
     def move_by_hand(self, name: str, pose: Pose) -> None:
-        """Someone picks the object up and stands it elsewhere on its surface, which is no fault of the robot's."""
+        """Stand an object elsewhere on its surface, as a person would. The referee does not blame the robot for it.
+
+        Args:
+            name: The object's name.
+            pose: Its new x, y (m) and yaw (rad) in the base frame.
+        """
         index = self.scene.index(name)
         joint = self.data.joint(self.model.body_jntadr[self.object_bodies[index]])
-        joint.qpos = (*pose[:2], self.scene.supports[index].height, np.cos(pose[2] / 2), 0, 0, np.sin(pose[2] / 2))
+        joint.qpos = (*pose[:2], self.scene.supports[index].height, *yaw_quaternion(pose[2]))
         joint.qvel = 0.0
         mujoco.mj_forward(self.model, self.data)
         self.moved_by_hand.append(index)
 
     def object_poses(self) -> Floats:
-        """Each object's planar pose."""
-        frames = self.data.xmat[self.object_bodies]
-        return np.column_stack([self.data.xpos[self.object_bodies, :2], np.arctan2(frames[:, 3], frames[:, 0])])
+        """Return the objects' true poses `(objects, 3)`: x, y (m) and yaw (rad) in the base frame."""
+        rotations = self.data.xmat[self.object_bodies]  # Each is a 3 x 3 matrix, row by row.
+        yaws = np.arctan2(rotations[:, 3], rotations[:, 0])
+        return np.column_stack([self.data.xpos[self.object_bodies, :2], yaws])

@@ -1,4 +1,4 @@
-"""Runs a scene's goal in physics in closed loop: it looks again after each action."""
+"""Pursues a scene's goal in physics in closed loop, looking again after each action."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,16 +15,18 @@ from ...world.scene.layout import Stream
 from ...world.scene.scene import Scene
 from ..mujoco.world import World
 from ..truth import Truth, draw_truth
-from .open_loop import TrialResult, final_poses
-from .referee import Referee
+from .open_loop import TrialResult, final_poses, start_trial
 from .sensors import SENSORS, Camera, Detector, Sensor
 
 
 @dataclass(frozen=True)
 class LoopResult(TrialResult):
+    """The outcome of a closed-loop trial, with what was done and planned on the way."""
+
     record: Record
+    """The actions that were run, and the counts of replans and missed grasps."""
     planning_times: tuple[float, ...]
-    """Of each plan, made or kept."""
+    """The planning time of each plan (s), whether it was made anew or kept from the one before."""
 
 
 def run_closed_loop_trial(
@@ -40,9 +42,26 @@ def run_closed_loop_trial(
     first_plan: Plan | None = None,
     observe: Callable[[World], None] | None = None,
 ) -> LoopResult:
-    """Plans and executes. The detector starts from the scene's own beliefs, and the camera from its first cloud.
+    """Plan and execute a scene's goal in MuJoCo one action at a time, looking again after each, and judge the run.
 
-    `first_plan` spares planning anew for each trial with the detector; it must be a closed-loop plan.
+    Args:
+        scene: The scene, with its goal.
+        settings: The planner's settings. `closed_loop` is turned on.
+        trial: The trial's number, which with the seed decides the true state and the sensor's noise.
+        sensor: `detector` reports noisy poses, and its first plan is made from the scene's own beliefs. `camera`
+            runs perception on a depth camera's cloud, for the first plan too.
+        max_replans: How many new plans may be made after the first.
+        seed: The seed of the true state and the sensor's noise; by default that of the settings.
+        robot: The robot; by default the scene's.
+        truth: A true state to run in, in place of a drawn one.
+        first_plan: A closed-loop plan for the scene, which spares each trial with the detector its first planning.
+        observe: A function that is called with the world a hundred times a simulated second.
+
+    Returns:
+        The outcome. A failure, or finding no plan, is reported there and not raised.
+
+    Raises:
+        InputError: If the sensor is unknown, or does not suit the scene.
     """
     check_sensor(scene, sensor)
     settings = replace(settings or Settings(), closed_loop=True)
@@ -50,23 +69,21 @@ def run_closed_loop_trial(
     seed = settings.seed if seed is None else seed
     world = World(scene, robot, truth or draw_truth(scene, seed, trial))
     rng = Stream.SENSOR.generator(seed, trial)
-    eyes: Sensor = Camera(world, scene, rng) if sensor == "camera" else Detector(world, rng)
-    if observe:
-        world.observers.append(lambda: observe(world))
-    world.wait(0.2)
-    referee = Referee(world, sensor == "camera")
+    device: Sensor = Camera(world, scene, rng) if sensor == "camera" else Detector(world, rng)
+    referee = start_trial(world, observe, by_place=sensor == "camera")
+
     record = Record()
-    plans = list[Plan]()
-    done: Step | None = None
+    plans: list[Plan] = []
+    step_since_look: Step | None = None
 
     def look_and_plan(previous: Plan | None) -> Plan:
-        nonlocal done
+        nonlocal step_since_look
         if not plans and sensor == "detector":
             plan = first_plan or plan_goal(scene, settings, robot=robot)
         else:
-            since = done
-            done = None
-            seen = eyes.look(since)
+            done = step_since_look
+            step_since_look = None  # A look may fail and be repeated, and must be told of the action only once.
+            seen = device.look(done)
             seen = replace(seen, start=world.positions(robot.description.arm.joints).tolist())
             plan = plan_goal(seen, replace(settings, seed=settings.seed + len(plans)), robot=robot, previous=previous)
         plans.append(plan)
@@ -74,8 +91,8 @@ def run_closed_loop_trial(
         return plan
 
     def run(plan: Plan) -> None:
-        nonlocal done
-        done = plan.actions[0]
+        nonlocal step_since_look
+        step_since_look = plan.actions[0]
         execute(plan, robot, world, referee.on_motion, accept_risk=settings.accept_risk)
 
     cause = None
@@ -89,11 +106,13 @@ def run_closed_loop_trial(
     except NoPlanError as error:
         cause = "no_plan"
         detail = error.reason
-    times = tuple(plan.planning_time_s for plan in plans)
-    return LoopResult(cause, detail, float(world.data.time), final_poses(world), record, times)
+
+    planning_times = tuple(plan.planning_time_s for plan in plans)
+    return LoopResult(cause, detail, float(world.data.time), final_poses(world), record, planning_times)
 
 
 def check_sensor(scene: Scene, sensor: str) -> None:
+    """Raise InputError unless a closed loop can run on the scene with the sensor of that name."""
     if sensor not in SENSORS:
         raise InputError(f"sensor: there is no '{sensor}'; {suggest(sensor, SENSORS)}")
     if scene.robot == "none":

@@ -1,4 +1,4 @@
-"""Runs a plan in physics, in a world drawn from the scene's beliefs."""
+"""Runs a whole plan in physics without looking again, in a true state drawn from the scene's beliefs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,18 +13,26 @@ from ..mujoco.world import World
 from ..truth import Truth, draw_truth
 from .referee import Referee
 
+_START_TIME = 0.2
+"""How long the objects settle on their surfaces before the referee notes where they stand (s)."""
+
 
 @dataclass(frozen=True)
 class TrialResult:
+    """The outcome of one run in physics."""
+
     cause: str | None
-    """None for a success. The causes are listed in docs/concepts.md."""
+    """The kind of failure, or None for a success. The causes are listed in docs/concepts.md."""
     detail: str
+    """The failure in words; empty for a success."""
     duration: float
-    """Simulated seconds."""
+    """The simulated time until the trial ended (s)."""
     final_poses: dict[str, Pose]
+    """Each object's true x, y (m) and yaw (rad) in the base frame as the trial ended, by name."""
 
     @property
     def success(self) -> bool:
+        """Whether the goal was reached with no rule broken."""
         return self.cause is None
 
 
@@ -39,20 +47,31 @@ def run_trial(
     observe: Callable[[World], None] | None = None,
     by_place: bool = False,
 ) -> TrialResult:
-    """Trial number `trial` of the seed (the plan's, by default), or a run in the given `truth`.
+    """Execute a plan in MuJoCo, and judge the run by the true state.
 
-    `observe` is called with the world a hundred times a simulated second. With `by_place` the plan was made from
-    perception, whose names stand for whatever is nearest to their poses.
+    Args:
+        scene: The scene, with its goal.
+        plan: The plan. It is run even if it is less likely to succeed than was asked.
+        trial: The trial's number, which with the seed decides the true poses, masses and frictions.
+        seed: The seed of the true state; by default the plan's.
+        robot: The robot; by default the scene's.
+        truth: A true state to run in, in place of a drawn one.
+        observe: A function that is called with the world a hundred times a simulated second.
+        by_place: Whether the plan was made from perception, so that each of its names stands for whichever object
+            is nearest to that name's pose.
+
+    Returns:
+        The outcome. A failure is reported there and not raised.
     """
-    robot = robot or (None if scene.robot == "none" else load_robot(scene.robot))
-    world = World(scene, robot, truth or draw_truth(scene, plan.seed if seed is None else seed, trial))
+    if robot is None and scene.robot != "none":
+        robot = load_robot(scene.robot)
+    seed = plan.seed if seed is None else seed
+    world = World(scene, robot, truth or draw_truth(scene, seed, trial))
     if robot is None and plan.motions:
         world.put(plan.arm_joints, plan.motions[0].trajectory.positions[0])
-    if observe:
-        world.observers.append(lambda: observe(world))
-    world.wait(0.2)
-    referee = Referee(world, by_place)
+    referee = start_trial(world, observe, by_place)
     referee.admit(plan)
+
     cause = None
     detail = ""
     try:
@@ -68,5 +87,14 @@ def run_trial(
     return TrialResult(cause, detail, float(world.data.time), final_poses(world))
 
 
+def start_trial(world: World, observe: Callable[[World], None] | None, by_place: bool) -> Referee:
+    """Attach `observe` to a world, let the objects settle, and return a referee that watches from then on."""
+    if observe:
+        world.observers.append(lambda: observe(world))
+    world.wait(_START_TIME)
+    return Referee(world, by_place)
+
+
 def final_poses(world: World) -> dict[str, Pose]:
+    """Return each object's present true x, y (m) and yaw (rad) in the base frame, by name."""
     return {item.name: as_pose(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)}

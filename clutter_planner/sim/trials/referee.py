@@ -1,8 +1,11 @@
 """Watches a simulated run and judges it by the true state."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import shapely
 
+from ...support.arrays import Bools
 from ...support.errors import ExecutionError
 from ...world.geometry.poses import Pose, transform_points
 from ...world.plan.plan import Motion, Plan, Step
@@ -11,142 +14,214 @@ from ...world.scene.scene import with_new_object
 from ...world.scene.success import GOAL_DISTANCE, HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 from ..mujoco.world import World
 
-_TOPPLED = np.cos(np.radians(45))
-_STANDING = np.cos(np.radians(5))
-_FALLEN = 0.05
-_MAX_SLIP = 0.01
-_SETTLING_TIME = 0.5
-_ROBOT = 1
-_FIXTURE = 2
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The thresholds of the rules that only a physics trial applies. The planner shares the others."""
+
+    toppled_tilt: float = np.radians(45)
+    """An object that is not held and leans further than this (rad), at any time, has toppled."""
+    standing_tilt: float = np.radians(5)
+    """An object that leans further than this (rad) at the end is not left standing."""
+    fall_depth: float = 0.05
+    """An object whose centre of mass is this far under its surface (m) has fallen off."""
+    max_slip: float = 0.01
+    """How far a retrieved object may move while it is held still (m)."""
+    settling_time: float = 0.5
+    """How long objects may come to rest before a goal other than a retrieval is judged (s)."""
+    height_tolerance: float = 0.005
+    """An object whose underside is within this (m) of a surface's height stands on that surface."""
+
+
+_TUNING = _Tuning()
+ROBOT_ROLE = 1
+"""The role of a geom of the robot. An object's is 0, so the sum of two roles tells what kinds are in contact."""
+FIXTURE_ROLE = 2
+"""The role of a geom that the robot must not touch."""
 
 
 class Referee:
-    """Raises ExecutionError at the first broken rule."""
+    """An observer of a world that raises ExecutionError at the first broken rule.
+
+    The robot must touch no fixture, no object may fall or topple, and a bystander (an object that no plan moves) must
+    stay within 1 cm of where it stands as the referee is made.
+
+    Args:
+        world: The world to watch after every tick.
+        by_place: Whether plans are made from perception, so that each of their names stands for whichever object is
+            nearest to that name's pose.
+    """
 
     def __init__(self, world: World, by_place: bool = False) -> None:
-        """With `by_place`, a plan's names come from perception, and stand for whatever is nearest to their poses."""
         self._by_place = by_place
         self._world = world
         scene = world.scene
         model = world.model
-        self._names = [item.name for item in scene.objects]
-        self._body_names = [model.body(body).name.partition(":") for body in range(model.nbody)]
-        kinds = np.array([kind for kind, _, _ in self._body_names])
+
+        prefixed_names = [model.body(body).name.partition(":") for body in range(model.nbody)]
+        self._body_names = [name for _, _, name in prefixed_names]
+        kinds = np.array([kind for kind, _, _ in prefixed_names])
+        body_roles = np.zeros(model.nbody, int)
         # The base is bolted to whatever it stands on, so only links that move count as the robot.
-        roles = _ROBOT * ((kinds == "link") & (model.body_weldid > 0)) + _FIXTURE * np.isin(
-            kinds, ("surface", "obstacle")
-        )
-        self._roles = roles[model.geom_bodyid]
+        body_roles[(kinds == "link") & (model.body_weldid > 0)] = ROBOT_ROLE
+        body_roles[np.isin(kinds, ("surface", "obstacle"))] = FIXTURE_ROLE
+        self._geom_roles = body_roles[model.geom_bodyid]
+
+        self._names = [item.name for item in scene.objects]
         self._bystanders = np.ones(len(self._names), bool)
-        self._start = world.data.xipos[world.object_bodies].copy()
-        self._floors = np.array([top.height for top in scene.supports]) - _FALLEN
+        self._start_centres = world.data.xipos[world.object_bodies].copy()
+        self._fallen_heights = np.array([surface.height for surface in scene.supports]) - _TUNING.fall_depth
         self._held = next((index for index, item in enumerate(scene.objects) if not item.standing), None)
         self._placement: Pose | None = None
-        self._aliases: dict[str, int] = {}
+        self._indices: dict[str, int] = {}  # The object that each of the plan's names stands for.
         world.observers.append(self._watch)
 
     def admit(self, plan: Plan) -> None:
-        """Its objects may move from now on."""
+        """Exempt the objects that a plan moves from the 1 cm bystander rule, and let them go to any surface."""
         poses = self._world.object_poses()
-        self._aliases = {name: index for index, name in enumerate(self._names)}
+        self._indices = {name: index for index, name in enumerate(self._names)}
         for name, pose in plan.object_poses.items():
             nearest = int(np.linalg.norm(poses[:, :2] - pose[:2], axis=1).argmin())
-            self._aliases[name] = nearest if self._by_place else self._aliases.get(name, nearest)
-        moved = [self._aliases[name] for name in plan.moved if name in self._aliases]
+            if self._by_place or name not in self._indices:
+                self._indices[name] = nearest
+
+        moved = [self._indices[name] for name in plan.moved if name in self._indices]
+        lowest_surface = min(surface.height for surface in self._world.scene.surfaces)
         self._bystanders[moved] = False
+        self._fallen_heights[moved] = lowest_surface - _TUNING.fall_depth
         self._placement = plan.placement
-        self._floors[moved] = min(surface.height for surface in self._world.scene.surfaces) - _FALLEN
 
     def on_motion(self, step: Step, motion: Motion) -> None:
-        self._held = (
-            self._aliases[step.held] if motion.holding and (motion.group == "arm" or self._held is not None) else None
-        )
+        """Note which object is in the hand during the motion that is about to run. Pass this to `execute`."""
+        # While the fingers close on an object it is not held yet, and may still topple.
+        is_held = motion.holding and (motion.group == "arm" or self._held is not None)
+        self._held = self._indices[step.held] if is_held else None
+
+    def judge_end(self) -> None:
+        """Simulate a while longer, and raise ExecutionError unless the goal is reached and the objects stand."""
+        goal = self._world.scene.goal
+        if isinstance(goal, Retrieve):
+            self._judge_retrieval(goal)
+            return
+
+        self._world.wait(_TUNING.settling_time)
+        self._forbid(self._leaning(_TUNING.standing_tilt), "toppled", "is left leaning")
+        if isinstance(goal, Stand):
+            self._judge_standing(goal)
+        elif isinstance(goal, Clear):
+            self._judge_clearing(goal)
+        elif isinstance(goal, Place):
+            self._judge_room_made()
 
     def _watch(self) -> None:
-        data = self._world.data
+        """Apply the rules that hold throughout a run."""
+        self._forbid_robot_collision()
+
         bodies = self._world.object_bodies
-        pairs = data.contact.geom
-        if (touching := self._roles[pairs].sum(axis=1) == _ROBOT + _FIXTURE).any():
-            geoms = sorted(pairs[touching.argmax()], key=lambda geom: self._roles[geom])
-            link, fixture = (self._body_names[self._world.model.geom_bodyid[geom]][2] for geom in geoms)
-            raise ExecutionError("robot_collision", f"{link} touched '{fixture}'")
-        centres = data.xipos[bodies]
-        fallen = centres[:, 2] < self._floors
-        leaning = data.xmat[bodies, 8] < _TOPPLED
+        centres = self._world.data.xipos[bodies]
+        fallen = centres[:, 2] < self._fallen_heights
+        toppled = self._leaning(_TUNING.toppled_tilt)
         if self._held is not None:
-            leaning[self._held] = False
-            fallen[self._held] = fallen[self._held] and _ROBOT not in self._touching(bodies[self._held])
+            toppled[self._held] = False
+            fallen[self._held] = fallen[self._held] and ROBOT_ROLE not in self._roles_touching(bodies[self._held])
         self._forbid(fallen, "fell", "fell off its surface")
-        self._forbid(leaning, "toppled", "toppled")
+        self._forbid(toppled, "toppled", "toppled")
+
         while self._world.moved_by_hand:
             index = self._world.moved_by_hand.pop()
-            self._start[index] = centres[index]
-        moved = np.hypot(*(centres - self._start)[:, :2].T) > MAX_BYSTANDER_SHIFT
+            self._start_centres[index] = centres[index]
+        shifts = centres - self._start_centres
+        moved = np.hypot(shifts[:, 0], shifts[:, 1]) > MAX_BYSTANDER_SHIFT
         self._forbid(moved & self._bystanders, "disturbed", "is not in the plan and moved more than 1 cm")
 
-    def _forbid(self, broken: np.ndarray, cause: str, what: str) -> None:
+    def _forbid_robot_collision(self) -> None:
+        pairs = self._world.data.contact.geom
+        colliding = self._geom_roles[pairs].sum(axis=1) == ROBOT_ROLE + FIXTURE_ROLE
+        if colliding.any():
+            geoms = sorted(pairs[colliding.argmax()], key=lambda geom: self._geom_roles[geom])
+            link, fixture = (self._body_names[self._world.model.geom_bodyid[geom]] for geom in geoms)
+            raise ExecutionError("robot_collision", f"{link} touched '{fixture}'")
+
+    def _forbid(self, broken: Bools, cause: str, what: str) -> None:
+        """Raise ExecutionError for the first object that the mask `broken` marks, if there is one."""
         if broken.any():
             raise ExecutionError(cause, f"'{self._names[broken.argmax()]}' {what}")
 
-    def judge_end(self) -> None:
-        world = self._world
-        goal = self._world.scene.goal
-        if isinstance(goal, Retrieve):
-            return self._judge_retrieval()
-        world.wait(_SETTLING_TIME)
-        self._forbid(world.data.xmat[world.object_bodies, 8] < _STANDING, "toppled", "is left leaning")
-        if isinstance(goal, Stand):
-            return self._judge_standing(goal)
-        outlines = [item.footprint(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)]
-        if isinstance(goal, Clear):
-            target = world.scene.index(goal.target)
-            near = shapely.distance(outlines[target], outlines) < goal.margin
-            self._forbid(near & np.isin(range(len(near)), neighbours(world.scene, target)), "not_clear", "is too near")
-        elif isinstance(goal, Place):
-            whole = with_new_object(world.scene)
-            inside = shapely.intersects(whole.objects[-1].footprint(self._placement), outlines)
-            inside &= np.isin(range(len(inside)), neighbours(whole, len(outlines)))
-            self._forbid(inside, "not_clear", "is in the new object's footprint")
+    def _judge_clearing(self, goal: Clear) -> None:
+        """Require the goal's margin between the target and every other object on its surface."""
+        scene = self._world.scene
+        footprints = self._footprints()
+        target = scene.index(goal.target)
+        near = shapely.distance(footprints[target], footprints) < goal.margin
+        same_surface = np.isin(range(len(footprints)), neighbours(scene, target))
+        self._forbid(near & same_surface, "not_clear", "is too near")
+
+    def _judge_room_made(self) -> None:
+        """Require that the free pusher has emptied the footprint of the new object, which is not simulated."""
+        footprints = self._footprints()
+        whole = with_new_object(self._world.scene)
+        inside = shapely.intersects(whole.objects[-1].footprint(self._placement), footprints)
+        same_surface = np.isin(range(len(footprints)), neighbours(whole, len(footprints)))
+        self._forbid(inside & same_surface, "not_clear", "is in the new object's footprint")
 
     def _judge_standing(self, goal: Stand) -> None:
+        """Require that the placed object stands released on its surface, near where the plan meant it to."""
         world = self._world
-        target = self._world.scene.index(goal.target)
+        target = world.scene.index(goal.target)
         body = world.object_bodies[target]
         pose = world.object_poses()[target]
-        shape = world.scene.objects[target].shape
-        off = np.diff(transform_points([pose, self._placement or pose], shape.centre), axis=0)
-        on_it = abs(world.data.xpos[body, 2] - world.scene.surface(goal.surface, "surface").height) < 0.005
-        if not on_it or _ROBOT in self._touching(body) or np.linalg.norm(off) > GOAL_DISTANCE:
+        centres = transform_points([pose, self._placement or pose], world.scene.objects[target].shape.centre)
+        distance = np.linalg.norm(np.diff(centres, axis=0))
+        on_surface = self._is_at_height(body, world.scene.surface(goal.surface, "surface").height)
+        if not on_surface or ROBOT_ROLE in self._roles_touching(body) or distance > GOAL_DISTANCE:
             raise ExecutionError("misplaced", f"'{goal.target}' is at {np.round(pose, 3).tolist()}")
 
-    def _judge_retrieval(self) -> None:
+    def _judge_retrieval(self, goal: Retrieve) -> None:
+        """Require that the target stands at its destination, or without one stays in the hand, out of the clutter."""
         world = self._world
-        scene = self._world.scene
-        assert isinstance(scene.goal, Retrieve)
-        target = scene.index(scene.goal.target)
+        scene = world.scene
+        name = goal.target
+        target = scene.index(name)
         body = world.object_bodies[target]
-        name = scene.goal.target
         if self._held not in (None, target):
             raise ExecutionError("wrong_object", f"'{self._names[self._held]}' was taken for '{name}'")
+
         before = world.data.xipos[body].copy()
         world.wait(HOLD_TIME)
-        leaning = world.data.xmat[world.object_bodies, 8] < _STANDING
-        leaning[target] &= scene.goal.to is not None
+        leaning = self._leaning(_TUNING.standing_tilt)
+        if goal.to is None:
+            leaning[target] = False  # It may lean in the hand.
         self._forbid(leaning, "toppled", "is left leaning")
-        touched = self._touching(body)
-        if scene.goal.to is not None:
+
+        touching = self._roles_touching(body)
+        if goal.to is not None:
             pose = world.object_poses()[target]
             destination = scene.destination()
             assert destination is not None
-            on_it = abs(world.data.xpos[body, 2] - destination.height) < 0.005
-            if not (on_it and stands_at(scene.objects[target].shape, pose, scene.goal.to)):
+            on_surface = self._is_at_height(body, destination.height)
+            if not (on_surface and stands_at(scene.objects[target].shape, pose, goal.to)):
                 raise ExecutionError("misplaced", f"'{name}' stands at {np.round(pose, 3).tolist()}")
-        elif _ROBOT not in touched or np.linalg.norm(world.data.xipos[body] - before) > _MAX_SLIP:
+        elif ROBOT_ROLE not in touching or np.linalg.norm(world.data.xipos[body] - before) > _TUNING.max_slip:
             raise ExecutionError("dropped", f"'{name}' did not stay in the hand")
-        elif touched != {_ROBOT} or not is_withdrawn(scene, target, world.data.xipos[body]):
+        elif touching != {ROBOT_ROLE} or not is_withdrawn(scene, target, world.data.xipos[body]):
             raise ExecutionError("not_withdrawn", f"'{name}' is still in the clutter")
 
-    def _touching(self, body: int) -> set[int]:
+    def _leaning(self, tilt: float) -> Bools:
+        """Return which objects lean further than `tilt` (rad) from upright."""
+        cosines = self._world.data.xmat[self._world.object_bodies, 8]  # The z of each body's own z axis.
+        return cosines < np.cos(tilt)
+
+    def _is_at_height(self, body: int, height: float) -> bool:
+        """Return whether an object's origin, which is on its underside, is at a surface's height."""
+        return abs(self._world.data.xpos[body, 2] - height) < _TUNING.height_tolerance
+
+    def _footprints(self) -> list[shapely.Polygon]:
+        world = self._world
+        return [item.footprint(pose) for item, pose in zip(world.scene.objects, world.object_poses(), strict=True)]
+
+    def _roles_touching(self, body: int) -> set[int]:
+        """Return the roles of the geoms that are in contact with a body."""
         pairs = self._world.data.contact.geom
-        own = self._world.model.geom_bodyid[pairs] == body
-        return set(self._roles[pairs[own[:, ::-1]]].tolist())
+        is_own = self._world.model.geom_bodyid[pairs] == body
+        partners = pairs[is_own[:, ::-1]]
+        return set(self._geom_roles[partners].tolist())

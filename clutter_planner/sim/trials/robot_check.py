@@ -8,8 +8,9 @@ import numpy as np
 from ...execution.execute import TRACKING_TOLERANCE, hand_is_empty
 from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
+from ...robot.description.urdf import Joint, Urdf
 from ...robot.model import Robot
-from ...support.arrays import Floats, floats
+from ...support.arrays import Bools, Floats, floats
 from ...support.errors import InputError
 from ...world.geometry.shapes import Cylinder
 from ...world.geometry.volumes import EMPTY, HEADING_COUNT, HEADING_STEP
@@ -19,108 +20,174 @@ from ...world.scene.surfaces import Surface
 from ..mujoco.world import World
 from ..truth import nominal_truth
 
-_CELL = 0.025
-_MIN_AREA = 0.02
-_MIN_APERTURE = 0.02
-_CAN = Cylinder(0.02, 0.1)
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How finely a robot's reach is mapped, and what counts as a fault."""
+
+    cell_size: float = 0.025
+    """The spacing of the grid on which reach is mapped (m)."""
+    grid_margin: float = 0.1
+    """How far the grid extends beyond the hand's greatest distance from the first joint (m)."""
+    heading_stride: int = 2
+    """Only one in this many heading indices is tried, to save time."""
+    min_area: float = 0.02
+    """A reachable area smaller than this (m²) is too small to work in."""
+    min_aperture: float = 0.02
+    """A hand that opens less than this (m) is too narrow to grasp with."""
+    max_bare_length: float = 0.08
+    """A link without collision geometry passes as a mere connector if its joints are within this (m)."""
+    crushing_force: float = 300
+    """A sliding finger joint's effort above this (N) would crush what it holds."""
+    crushing_torque: float = 30
+    """A turning finger joint's effort above this (N m) would crush what it holds."""
+    finger_time: float = 2.0
+    """How long the fingers are given to close, or to open, in physics (s)."""
+    settling_time: float = 0.5
+    """How long the fingers may then catch up before they are judged (s)."""
+
+
+_TUNING = _Tuning()
+_PROBE_SHAPE = Cylinder(0.02, 0.1)
+"""The slim can, 4 cm wide and 10 cm tall, for which grasps from above are mapped."""
 
 
 @dataclass(frozen=True, eq=False)
 class RobotReport:
+    """What `check_robot` found: faults in the description, figures derived from it, and a map of the reach."""
+
     problems: list[str]
+    """Faults that must be mended before the robot is used."""
     warnings: list[str]
+    """Oddities and limits that may be intended."""
     facts: dict[str, float]
+    """Derived figures by name. A name ends in its unit, unless it is a count."""
     cells: Floats
-    """A grid of places on the surface."""
+    """`(rows, columns, 2)`: a grid of x and y on the surface, in the base frame (m)."""
     push_angles: Floats
-    """For each, the span of headings, in radians, in which the level hand can be put there."""
-    from_above: Floats
-    """Whether a steep hand can be."""
+    """`(rows, columns)`: the total span of the headings (rad) in which the level hand can be put at each cell."""
+    from_above: Bools
+    """`(rows, columns)`: whether the hand can be put at each cell for a grasp from above."""
 
 
 def check_robot(robot: Robot, height: float) -> RobotReport:
-    """For a surface at that height in the base frame. Raises InputError where the hand cannot be derived at all."""
+    """Check a robot's description, and map where its hand can push and grasp on a surface.
+
+    Args:
+        robot: The robot.
+        height: The surface's height in the base frame (m).
+
+    Raises:
+        InputError: If the hand's preshapes cannot be derived at all.
+    """
     hand = robot.hand
-    reach = float(robot.collision_models.empty_handed(robot.rest_closure).levers[-1, 0]) + 0.1
-    cells = np.stack(np.meshgrid(*[np.arange(-reach, reach, _CELL)] * 2), axis=-1)
-    poses = np.stack(
-        [np.dstack([cells, np.full(cells.shape[:2], turn * HEADING_STEP)]) for turn in range(0, HEADING_COUNT, 2)]
-    )
-    level = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
-    steep = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(_CAN)]
-    above = np.any([np.zeros(poses.shape[:3], bool), *(robot.reach(p, height).reachable(poses) for p in steep)], (0, 1))
+    cells, poses = _pose_grid(robot)
+    can_push = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
+    top_preshapes = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(_PROBE_SHAPE)]
+    from_above = np.zeros(cells.shape[:2], bool)
+    for top_preshape in top_preshapes:
+        from_above |= robot.reach(top_preshape, height).reachable(poses).any(axis=0)
+
     facts = {
         "spheres": sum(map(len, robot.collision_models.link_spheres.values())),
-        "self_collision_pairs": len(robot.collision_models.link_pairs(True)),
+        "self_collision_pairs": len(robot.collision_models.link_pairs(can_hit=True)),
         "aperture_m": max(preshape.aperture for preshape in hand.grasps),
         "shortest_pushed_m": min(preshape.least_height() for preshape in hand.grasps),
-        "push_area_m2": float(level.any(axis=0).sum() * _CELL**2),
-        "top_grasp_area_m2": float(above.sum() * _CELL**2),
+        "push_area_m2": float(can_push.any(axis=0).sum() * _TUNING.cell_size**2),
+        "top_grasp_area_m2": float(from_above.sum() * _TUNING.cell_size**2),
     }
     problems = [*_static_problems(robot, facts, height), *_problems_in_physics(robot)]
-    return RobotReport(problems, list(_warnings(robot, facts)), facts, cells, level.mean(axis=0) * 2 * np.pi, above)
+    push_angles = can_push.mean(axis=0) * 2 * np.pi
+    return RobotReport(problems, list(_warnings(robot, facts)), facts, cells, push_angles, from_above)
+
+
+def _pose_grid(robot: Robot) -> tuple[Floats, Floats]:
+    """Return cells `(rows, columns, 2)` over the arm's reach, and hand poses `(headings, rows, columns, 3)` on them."""
+    model = robot.collision_models.empty_handed(robot.rest_closure)
+    radius = float(model.levers[-1, 0]) + _TUNING.grid_margin
+    coordinates = np.arange(-radius, radius, _TUNING.cell_size)
+    cells = np.stack(np.meshgrid(coordinates, coordinates), axis=-1)
+    headings = [index * HEADING_STEP for index in range(0, HEADING_COUNT, _TUNING.heading_stride)]
+    poses = np.stack([np.dstack([cells, np.full(cells.shape[:2], heading)]) for heading in headings])
+    return cells, poses
 
 
 def _static_problems(robot: Robot, facts: dict[str, float], height: float) -> Iterator[str]:
-    body = robot.collision_models.empty_handed(robot.rest_closure)
-    if not is_free(make_checker(robot.chain, body, obstacles_from(EMPTY)), robot.home):
+    """Yield the faults that show in the geometry alone."""
+    model = robot.collision_models.empty_handed(robot.rest_closure)
+    if not is_free(make_checker(robot.chain, model, obstacles_from(EMPTY)), robot.home):
         yield "arm.home: the arm collides with itself there"
-    yield from (
-        f"arm.home: '{a}' overlaps '{b}' there, so that pair is never checked"
-        for a, b in robot.collision_models.masked_at_home
-    )
-    if facts["aperture_m"] < _MIN_APERTURE:
+    for first, second in robot.collision_models.masked_at_home:
+        yield f"arm.home: '{first}' overlaps '{second}' there, so that pair is never checked"
+
+    if facts["aperture_m"] < _TUNING.min_aperture:
         yield f"hand.open: the fingertips are only {facts['aperture_m'] * 1000:.0f} mm apart"
-    if robot.hand.grasps[0].fingers.grasp_line < robot.hand.grasps[0].palm:
+    preshape = robot.hand.grasps[0]
+    if preshape.fingers.grasp_line < preshape.palm:
         yield "hand.approach: the fingers do not reach beyond the palm in that direction"
-    if max(facts["push_area_m2"], facts["top_grasp_area_m2"]) < _MIN_AREA:
+    if max(facts["push_area_m2"], facts["top_grasp_area_m2"]) < _TUNING.min_area:
         yield f"the hand reaches next to nothing of a surface at a height of {height:g} m"
 
 
 def _warnings(robot: Robot, facts: dict[str, float]) -> Iterator[str]:
+    """Yield the oddities and limits of a description that do not stop the robot from being used."""
     description = robot.description
-    urdf = robot.description.urdf
-    for joint in (joint for joint in urdf.joints.values() if joint.kind != "fixed"):
-        rigid = [
-            name for name in urdf.links if [j for j in urdf.joints_above(name) if j.kind != "fixed"][-1:] == [joint]
-        ]
-        onward = [j.origin[:3, 3] for j in urdf.joints.values() if j.parent in rigid]
-        if (
-            not any(urdf.links[name].solids for name in rigid)
-            and np.linalg.norm([*onward, np.zeros(3)], axis=1).max() > 0.08
-        ):
-            yield f"link '{joint.child}': has no collision geometry, so nothing keeps it off obstacles"
-        if not any(urdf.links[name].mass > 0 for name in rigid):
-            yield f"link '{joint.child}': has no mass, so the simulator gives it next to none"
+    urdf = description.urdf
+    for joint in urdf.joints.values():
+        if joint.kind == "fixed":
+            continue
+        yield from _link_warnings(urdf, joint)
         if not joint.mimic and joint.name not in (*description.arm.joints, *description.hand.joints):
             yield f"joint '{joint.name}': is in neither the arm nor the hand, and is taken to stay at 0"
+
     for name in description.hand.joints:
         joint = urdf.joints[name]
-        if joint.effort > (300 if joint.kind == "prismatic" else 30):
+        crushing_effort = _TUNING.crushing_force if joint.kind == "prismatic" else _TUNING.crushing_torque
+        if joint.effort > crushing_effort:
             yield f"joint '{name}': an effort of {joint.effort:g} would crush what it holds; set hand.effort"
-    if facts["push_area_m2"] < _MIN_AREA:
+
+    if facts["push_area_m2"] < _TUNING.min_area:
         yield "the arm cannot hold its hand level near this surface, so it can only grasp from above"
     if not np.allclose(np.abs(robot.chain.origins[0, 2, 2]), 1, atol=1e-3):
         yield "the first joint is not upright, so reach is not mapped and planning is slower"
 
 
+def _link_warnings(urdf: Urdf, joint: Joint) -> Iterator[str]:
+    """Yield what is missing from the rigid body that a moving joint carries: its child and the links fixed to it."""
+    rigid_body = []
+    for name in urdf.links:
+        moving_joints = [above for above in urdf.joints_above(name) if above.kind != "fixed"]
+        if moving_joints[-1:] == [joint]:
+            rigid_body.append(name)
+
+    offsets = [onward.origin[:3, 3] for onward in urdf.joints.values() if onward.parent in rigid_body]
+    length = np.linalg.norm([*offsets, np.zeros(3)], axis=1).max()
+    if not any(urdf.links[name].solids for name in rigid_body) and length > _TUNING.max_bare_length:
+        yield f"link '{joint.child}': has no collision geometry, so nothing keeps it off obstacles"
+    if not any(urdf.links[name].mass > 0 for name in rigid_body):
+        yield f"link '{joint.child}': has no mass, so the simulator gives it next to none"
+
+
 def _problems_in_physics(robot: Robot) -> Iterator[str]:
-    """Far from any furniture, the arm holds its home while the fingers close and open."""
+    """Yield the faults that show when, far from any furniture, the arm holds its home and the hand closes and opens."""
     description = robot.description
-    scene = Scene([Surface("far", (10.0, 10.0), (0.1, 0.1), -1.0)], [])
+    scene = Scene([Surface("far", center=(10.0, 10.0), size=(0.1, 0.1), height=-1.0)], [])
     try:
-        world = World(scene, robot, nominal_truth(scene), 0.0)
+        world = World(scene, robot, nominal_truth(scene), closure=0.0)
     except InputError as error:
         yield str(error)
         return
+
     joints = description.hand.joints
-    for closure, word in ((1.0, "close"), (0.0, "open")):
+    for closure, verb in ((1.0, "close"), (0.0, "open")):
         ends = floats([world.positions(joints), description.hand_positions(closure)])
-        world.follow(joints, Trajectory(floats([0.0, 2.0]), ends, 0 * ends))
-        world.wait(0.5)
-        if hand_is_empty(robot, world) != bool(closure):
-            yield f"hand.joints: the fingers do not {word} in physics; check their efforts, limits and mimics"
+        world.follow(joints, Trajectory(floats([0.0, _TUNING.finger_time]), ends, velocities=0 * ends))
+        world.wait(_TUNING.settling_time)
+        is_closed = hand_is_empty(robot, world)
+        if is_closed != (verb == "close"):
+            yield f"hand.joints: the fingers do not {verb} in physics; check their efforts, limits and mimics"
+
     sag = np.abs(world.positions(description.arm.joints) - robot.home)
-    if not sag.max() < TRACKING_TOLERANCE:
+    if not sag.max() < TRACKING_TOLERANCE:  # Written so that NaN fails too.
         name = description.arm.joints[sag.argmax()]
         yield f"joint '{name}': cannot hold the arm at home; check its effort and the links' masses"

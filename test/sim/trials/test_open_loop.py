@@ -56,11 +56,11 @@ def test_a_world_left_alone_stays_at_rest(robot):
 
 
 def test_a_grasp_holds_for_ten_seconds_with_the_fingers_coupled(lone_plan, robot):
-    worlds = []
+    observed = []
     truth = replace(nominal_truth(LONE), finger_friction=0.5)
-    assert run_trial(LONE, lone_plan, truth=truth, observe=worlds.append).success
-    world = worlds[0]
-    body = worlds[0].object_bodies[0]
+    assert run_trial(LONE, lone_plan, truth=truth, observe=observed.append).success
+    world = observed[0]
+    body = world.object_bodies[0]
     height = world.data.xpos[body, 2]
     world.wait(10.0)
     inner, outer = (world.positions([f"bhand_finger_{n}_{part}joint" for n in (1, 2, 3)]) for part in ("", "tip_"))
