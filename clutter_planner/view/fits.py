@@ -1,10 +1,10 @@
-"""Shows what perception made of a cloud."""
+"""Plots what perception made of a cloud."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
@@ -12,52 +12,71 @@ from ..perception.cloud.points import to_optical
 from ..perception.pipeline import Perception
 from ..robot.description.solids import transform
 from ..support.arrays import Floats
-from ..support.files import replacing
 from ..world.scene.beliefs import Gaussian
-from .plot import check_plot_path
+from ..world.scene.objects import SceneObject
+from ..world.scene.scene import Scene
+from .figures import OBSTACLE_COLOUR, SURFACE_COLOUR, check_plot_path, label_object, save_figure
+
+_MAX_POINTS = 60_000
+"""A larger cloud is thinned to at most this many points, so that it is quick to draw."""
+_MARGIN = 0.12
+"""How much of the surface the top view shows round the objects (m)."""
+_CHI_SQUARED_95 = 5.99
+"""The squared Mahalanobis distance within which 95 % of a two-dimensional Gaussian lies."""
+_UNLABELLED_COLOUR = (0.88, 0.88, 0.88, 1.0)
+"""Light grey, for the points of no object."""
 
 
 def plot_fits(points: Floats, found: Perception, path: Path, axes: str = "optical") -> None:
-    """The labels as the camera sees them, and the fitted outlines from above with their 95 % regions."""
+    """Plot the labelled cloud as the camera sees it, and the fitted outlines from above with their 95 % regions.
+
+    Args:
+        points: The cloud `(points, 3)` that perception was given (m).
+        found: What perception found in it.
+        path: The image file to write.
+        axes: The cloud's frame, as perception was told: `optical`, `body` or `base`.
+    """
     check_plot_path(path)
     optical, rows = to_optical(points, axes, found.camera)
-    stride = len(rows) // 60_000 + 1
+    stride = len(rows) // _MAX_POINTS + 1
     optical = optical[::stride]
     labels = found.labels[rows[::stride]]
-    scene = found.scene
-    colours = np.where(labels[:, None] > 0, colormaps["tab10"]((labels - 1) % 10), (0.88, 0.88, 0.88, 1.0))
+    labelled = labels > 0
+    colours = np.where(labelled[:, None], colormaps["tab10"]((labels - 1) % 10), _UNLABELLED_COLOUR)
+
     figure = Figure(figsize=(12, 5.5), layout="constrained")
-    view, top = figure.subplots(1, 2, subplot_kw={"aspect": "equal"})
-    view.scatter(
-        optical[:, 0] / optical[:, 2], -optical[:, 1] / optical[:, 2], 2, colours, linewidths=0, rasterized=True
-    )
-    view.set(xticks=[], yticks=[], title="from the camera")
-    top.set(xlabel="y (m)", ylabel="x (m)", title="from above")
-    top.fill(*scene.surfaces[0].slab.polygon.exterior.xy[::-1], color="#f3ead9", zorder=0)
-    x, y, _ = transform(found.camera, optical[labels > 0]).T
-    top.scatter(y, x, 2, colours[labels > 0], linewidths=0, rasterized=True)
+    camera_view, top_view = figure.subplots(1, 2, subplot_kw={"aspect": "equal"})
+    right = optical[:, 0] / optical[:, 2]
+    up = -optical[:, 1] / optical[:, 2]
+    camera_view.scatter(right, up, s=2, c=colours, linewidths=0, rasterized=True)
+    camera_view.set(xticks=[], yticks=[], title="from the camera")
+    _draw_top_view(top_view, found.scene, transform(found.camera, optical[labelled]), colours[labelled])
+    save_figure(figure, path)
+
+
+def _draw_top_view(axes: Axes, scene: Scene, points: Floats, colours: Floats) -> None:
+    """Draw a scene and its objects' points with x up the page and y to the left, so every pair is given as y, x."""
+    axes.set(xlabel="y (m)", ylabel="x (m)", title="from above")
+    axes.fill(*scene.surfaces[0].slab.polygon.exterior.xy[::-1], color=SURFACE_COLOUR, zorder=0)
+    x, y, _ = points.T
+    axes.scatter(y, x, s=2, c=colours, linewidths=0, rasterized=True)
     for box in scene.obstacles:
-        top.plot(*box.polygon.exterior.xy[::-1], "--", color="#8d6e4c", linewidth=0.8)
+        axes.plot(*box.polygon.exterior.xy[::-1], "--", color=OBSTACLE_COLOUR, linewidth=0.8)
     for item in scene.objects:
-        top.plot(*item.footprint().exterior.xy[::-1], color="black", linewidth=1)
-        label = item.name + " (stack)" * bool(scene.stack_of(item.name))
-        top.annotate(label, item.pose[1::-1], (0, 5), textcoords="offset points", ha="center", size=7, parse_math=False)
-        if isinstance(item.belief, Gaussian):
-            variances, directions = np.linalg.eigh(item.belief.covariance[1::-1, 1::-1])
-            width, height = 2 * np.sqrt(5.99 * variances)
-            top.add_patch(
-                Ellipse(
-                    item.pose[1::-1],
-                    width,
-                    height,
-                    angle=np.degrees(np.arctan2(*directions[::-1, 0])),
-                    color="black",
-                    alpha=0.4,
-                )
-            )
-    if len(x):
-        top.set(xlim=(y.min() - 0.12, y.max() + 0.12), ylim=(x.min() - 0.12, x.max() + 0.12))
-    top.invert_xaxis()
-    with replacing(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, dpi=100)
+        _draw_object(axes, item, f"{item.name} (stack)" if scene.stack_of(item.name) else item.name)
+
+    if len(points):
+        axes.set(xlim=(y.min() - _MARGIN, y.max() + _MARGIN), ylim=(x.min() - _MARGIN, x.max() + _MARGIN))
+    axes.invert_xaxis()
+
+
+def _draw_object(axes: Axes, item: SceneObject, label: str) -> None:
+    """Draw an object's outline and label in the top view, and the 95 % region of its position if that is Gaussian."""
+    position = (item.pose[1], item.pose[0])
+    axes.plot(*item.footprint().exterior.xy[::-1], color="black", linewidth=1)
+    label_object(axes, label, position, rise=5)
+    if isinstance(item.belief, Gaussian):
+        variances, directions = np.linalg.eigh(item.belief.covariance[1::-1, 1::-1])
+        width, height = 2 * np.sqrt(_CHI_SQUARED_95 * variances)
+        angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
+        axes.add_patch(Ellipse(position, width, height, angle=angle, color="black", alpha=0.4))

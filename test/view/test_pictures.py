@@ -30,8 +30,8 @@ def test_the_video_shows_the_can_going_up(tmp_path):
     except MissingDependencyError as error:
         pytest.skip(str(error))
     scene = load_scene("can")
-    with recording(tmp_path / "run.gif") as camera:
-        run_trial(scene, plan_retrieve(scene), observe=camera)
+    with recording(tmp_path / "run.gif") as recorder:
+        run_trial(scene, plan_retrieve(scene), observe=recorder)
     film = Image.open(tmp_path / "run.gif")
     rows = []
     for frame in (0, film.n_frames - 1):
