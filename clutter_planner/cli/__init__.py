@@ -1,1 +1,1 @@
-"""The clutter-planner command."""
+"""The `clutter-planner` command. Each subcommand is the module of its name, whose `run` returns a `Report`."""

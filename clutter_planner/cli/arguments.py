@@ -1,4 +1,4 @@
-"""The command line's grammar. It imports nothing heavy, so that --help is quick."""
+"""The command line's grammar. This module imports nothing heavy, so that `--help` is quick."""
 
 import argparse
 from pathlib import Path
@@ -9,11 +9,15 @@ from ..support.errors import InputError
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are reported like any other bad input, in one line or as JSON."""
+
     def error(self, message: str) -> NoReturn:
+        """Raise InputError, where argparse would print the usage and exit."""
         raise InputError(f"{message} (see '{self.prog} --help')")
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of `clutter-planner` and all its subcommands."""
     parser = _Parser(
         prog="clutter-planner",
         description="Plan pushes and grasps that let a robot arm work in clutter.",
@@ -23,6 +27,7 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, scene: bool = True) -> argparse.ArgumentParser:
+        """Add a subcommand with the options that all have, and with a SCENE argument if `scene`."""
         sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if scene:
             sub.add_argument("scene", metavar="SCENE", help="a scene file, or the name of a bundled scene")
@@ -31,48 +36,70 @@ def make_parser() -> argparse.ArgumentParser:
         return sub
 
     _add_planning(command("plan", "plan the scene's goal"))
-    run = command("run", "plan, then execute in physics")
-    _add_planning(run)
-    run.add_argument("--plan", type=Path, metavar="PLAN", help="execute this saved plan instead of planning")
-    run.add_argument("--trials", type=int, default=1, metavar="N", help="worlds to draw and run in (default 1)")
-    run.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
-    run.add_argument("--view", action="store_true", help="watch the trials in a window")
-    run.add_argument("--backend", metavar="B", help="for the trials: serial, local, dask[:ADDRESS] or ray[:ADDRESS]")
-    run.add_argument("--keep", type=Path, metavar="DIR", help="keep each trial's result here, and skip those it has")
-    run.add_argument("--sensor", choices=("detector", "camera"), help="what a closed loop sees by (default detector)")
-    run.add_argument("--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)")
-    check = command("check-robot", "report what is wrong with a robot's description", scene=False)
-    check.add_argument("robot", metavar="ROBOT", help="a robot file, or a built-in robot's name")
-    check.add_argument("--height", type=float, default=0.15, metavar="M", help="of the surface (default 0.15)")
-    check.add_argument("--plot", type=Path, metavar="PNG", help="draw where the arm can push, and the hand's outline")
+    _add_run(command("run", "plan, then execute in physics"))
+    _add_check_robot(command("check-robot", "report what is wrong with a robot's description", scene=False))
     _add_regrasp(command("regrasp", "plan an in-hand regrasp", scene=False))
-    export = command("export", "print the robot or the world, for other tools")
-    export.add_argument(
+    _add_export(command("export", "print the robot or the world, for other tools"))
+    _add_perceive(command("perceive", "turn a point cloud into a scene", scene=False))
+    _add_launch(command("launch", "start the ROS nodes, where there is no ros2 launch", scene=False))
+    _add_retrieve(command("retrieve", "have the running ROS nodes retrieve an object", scene=False))
+    _add_place(command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False))
+    command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
+    return parser
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    _add_planning(parser)
+    parser.add_argument("--plan", type=Path, metavar="PLAN", help="execute this saved plan instead of planning")
+    parser.add_argument("--trials", type=int, default=1, metavar="N", help="worlds to draw and run in (default 1)")
+    parser.add_argument("--video", type=Path, metavar="FILE", help="record the first trial (.mp4, .webm or .gif)")
+    parser.add_argument("--view", action="store_true", help="watch the trials in a window")
+    parser.add_argument("--backend", metavar="B", help="for the trials: serial, local, dask[:ADDRESS] or ray[:ADDRESS]")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep each trial's result here, and skip those it has")
+    parser.add_argument(
+        "--sensor", choices=("detector", "camera"), help="what a closed loop sees by (default detector)"
+    )
+    parser.add_argument(
+        "--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)"
+    )
+
+
+def _add_check_robot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("robot", metavar="ROBOT", help="a robot file, or a built-in robot's name")
+    parser.add_argument("--height", type=float, default=0.15, metavar="M", help="of the surface (default 0.15)")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw where the arm can push, and the hand's outline")
+
+
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--format",
         required=True,
         choices=("urdf", "mjcf", "sdf"),
         help="urdf: the robot; mjcf: robot and world for MuJoCo; sdf: the world for Gazebo",
     )
-    export.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
-    _add_perceive(command("perceive", "turn a point cloud into a scene", scene=False))
-    launch = command("launch", "start the ROS nodes, where there is no ros2 launch", scene=False)
-    launch.add_argument("launch", choices=("simulator", "gazebo", "robot", "planning"))
-    launch.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for the launch file")
-    launch.epilog = "A command after -- is run beside the nodes, and they stop when it ends."
-    retrieve = command("retrieve", "have the running ROS nodes retrieve an object", scene=False)
-    retrieve.add_argument("target", metavar="NAME")
-    retrieve.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
-    retrieve.add_argument("--namespace", default="", help="that of the nodes")
-    _add_risk_and_feedback(retrieve)
-    place = command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False)
-    which = place.add_mutually_exclusive_group()
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
+
+
+def _add_launch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("launch", choices=("simulator", "gazebo", "robot", "planning"))
+    parser.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for the launch file")
+    parser.epilog = "A command after -- is run beside the nodes, and they stop when it ends."
+
+
+def _add_retrieve(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("target", metavar="NAME")
+    parser.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
+    parser.add_argument("--namespace", default="", help="that of the nodes")
+    _add_risk_and_feedback(parser)
+
+
+def _add_place(parser: argparse.ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group()
     which.add_argument("target", nargs="?", metavar="NAME", help="an object in view; by default the one in the hand")
     which.add_argument("--scene", metavar="SCENE", help="the hand holds the new object of this scene's goal")
-    place.add_argument("--surface", default="", metavar="NAME", help="where it is to go")
-    place.add_argument("--namespace", default="", help="that of the nodes")
-    _add_risk_and_feedback(place)
-    command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
-    return parser
+    parser.add_argument("--surface", default="", metavar="NAME", help="where it is to go")
+    parser.add_argument("--namespace", default="", help="that of the nodes")
+    _add_risk_and_feedback(parser)
 
 
 def _add_regrasp(parser: argparse.ArgumentParser) -> None:
@@ -102,6 +129,7 @@ def _add_perceive(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
+    """Add the options that planning here and planning in the ROS nodes both take."""
     parser.add_argument("--min-success", type=float, metavar="P", help="take no less likely plan (default 0.8)")
     parser.add_argument("--accept-risk", action="store_true", help="take the best plan found even if it is less likely")
     parser.add_argument(
@@ -110,6 +138,7 @@ def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_planning(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `plan` and `run` share."""
     parser.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
     parser.add_argument("--robot", metavar="ROBOT", help="use this robot, whatever the scene's")
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")

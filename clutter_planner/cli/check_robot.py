@@ -1,11 +1,11 @@
-"""clutter-planner check-robot"""
+"""The subcommand `clutter-planner check-robot`, which reports what is wrong with a robot's description."""
 
 from argparse import Namespace
 
 from ..robot.model import load_robot
 from ..sim.trials.robot_check import check_robot
 from ..support.schema import within
-from ..view.plot import check_plot_path
+from ..view.figures import check_plot_path
 from ..view.reach_plot import plot_reach
 from ..world.checks import check_metres, finite
 from .outputs import check_outputs
@@ -17,15 +17,21 @@ It can push on {push_area_m2:.2f} m² of the surface, and grasp from above on {t
 
 
 def run(options: Namespace) -> Report:
+    """Check the robot, and plot its reach if asked. A problem fails the command, and a warning does not."""
     check_metres("--height", finite("--height", options.height, ()))
     check_outputs([options.robot], [options.plot])
     if options.plot:
         check_plot_path(options.plot)
+
     robot = load_robot(options.robot)
     with within(f"{options.robot}: "):
         found = check_robot(robot, options.height)
-    lines = [_FACTS.format(**found.facts), *(f"Warning: {text}" for text in found.warnings)]
-    lines += [f"Problem: {text}" for text in found.problems] or ["No problems found."]
+
+    lines = [_FACTS.format(**found.facts)]
+    lines += [f"Warning: {text}" for text in found.warnings]
+    lines += [f"Problem: {text}" for text in found.problems]
+    if not found.problems:
+        lines.append("No problems found.")
     if options.plot:
         plot_reach(robot, found, options.height, options.plot)
         lines.append(f"Wrote {options.plot}")

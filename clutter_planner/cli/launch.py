@@ -1,4 +1,4 @@
-"""clutter-planner launch"""
+"""The subcommand `clutter-planner launch`, which starts the ROS nodes where there is no `ros2 launch`."""
 
 from argparse import Namespace
 
@@ -9,10 +9,12 @@ from .report import Report
 
 
 def run(options: Namespace) -> Report:
+    """Run a launch file's nodes, and any command given after `--`, then exit with their status and no report."""
     for word in options.arguments:
         if ":=" not in word:
             raise InputError(f"a launch argument has the form name:=value, which '{word}' has not")
-    graph = make_graph(options.launch, dict(word.split(":=", 1) for word in options.arguments))
+    arguments = dict(word.split(":=", 1) for word in options.arguments)
+    graph = make_graph(options.launch, arguments)
     require_ros()
     check_installed(graph)
     raise SystemExit(run_graph(graph, options.then))

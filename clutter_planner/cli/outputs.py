@@ -7,7 +7,12 @@ from ..support.files import check_writable
 
 
 def check_outputs(inputs: list[str | Path | None], outputs: list[Path | None]) -> None:
-    """Each can be written, and none would replace an input or another output."""
+    """Raise InputError unless each output can be written without replacing an input or another output.
+
+    Args:
+        inputs: What the command reads. None, and names that are not files, are skipped.
+        outputs: What the command will write. None is skipped.
+    """
     taken = [Path(path).resolve() for path in inputs if path and Path(path).is_file()]
     for path in filter(None, outputs):
         check_writable(path)

@@ -1,6 +1,8 @@
-"""clutter-planner place"""
+"""The subcommand `clutter-planner place`, which has the running ROS nodes set an object down."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
 
 from ..support.errors import InputError
 from ..world.io.scene_file import load_scene
@@ -10,11 +12,15 @@ from .retrieve import plan_options, send_goal
 
 
 def run(options: Namespace) -> Report:
-    new: str | Place = options.target or ""
+    """Place a named object in view, the new object of a scene's goal, or else whatever is in the hand."""
+    item: str | Place = options.target or ""
     if options.scene:
-        if not isinstance(goal := load_scene(options.scene).goal, Place):
+        goal = load_scene(options.scene).goal
+        if not isinstance(goal, Place):
             raise InputError(f"{options.scene}: goal: must be 'place' with the new object's name, shape and mass")
-        new = goal
-    return send_goal(
-        options, lambda client, show: client.place(new, options.surface, show, **plan_options(options)), "Placed it."
-    )
+        item = goal
+
+    def send(client: Any, show_progress: Callable[[Any], None]) -> Any:
+        return client.place(item, options.surface, show_progress, **plan_options(options))
+
+    return send_goal(options, send, "Placed it.")

@@ -1,8 +1,9 @@
-"""clutter-planner plan"""
+"""The subcommand `clutter-planner plan`, and the planning that `clutter-planner run` shares with it."""
 
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 from ..planners.goal import plan_goal
 from ..planners.settings import BASELINES, Settings
@@ -18,8 +19,12 @@ from ..world.scene.scene import Scene, aiming_at
 from .outputs import check_outputs
 from .report import Report, times
 
+_SETTINGS = ("actions", "samples", "seed", "timeout", "min_success", "speed", "accept_risk", "closed_loop")
+"""The options that set the field of `Settings` of the same name."""
+
 
 def run(options: Namespace) -> Report:
+    """Plan the scene's goal, and write the plan and its plot if asked."""
     check_outputs([options.scene], [options.output, options.plot])
     scene, settings = prepare(options)
     plan, report = make_plan(scene, settings, options)
@@ -28,45 +33,41 @@ def run(options: Namespace) -> Report:
 
 
 def prepare(options: Namespace) -> tuple[Scene, Settings]:
-    names = ("actions", "samples", "seed", "timeout", "min_success", "speed", "accept_risk", "closed_loop")
-    given = {name: value for name in names if (value := getattr(options, name)) is not None}
+    """Return the scene, with any robot or target that the options give, and the settings. Check the plot's path."""
+    given = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
     if options.baseline:
         given |= {"actions": BASELINES[options.baseline], "pushing": False}
     with within("--"):
         settings = Settings(**given)
+
     scene = load_scene(options.scene)
     scene = replace(scene, robot=options.robot or scene.robot)
     if options.target:
         goal = Retrieve(options.target)
         with within("--target: "):
             scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
+
     if options.plot:
-        from ..view.plot import check_plot_path
+        from ..view.figures import check_plot_path
 
         check_plot_path(options.plot)
     return scene, settings
 
 
 def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
+    """Plan the scene's goal. Return the plan and its report, or None and a report of why there is no plan."""
     try:
         with path_planner(scene, options) as planner, within(f"{options.scene}: "):
             plan = plan_goal(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
-        fields = times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
-        lines = [f"No plan: {error.reason}"]
-        if error.best_plan:
-            best = describe(error.best_plan)
-            fields["best_plan"] = best.fields
-            lines += [
-                "The best plan found, which --accept-risk takes:",
-                *best.lines[: len(error.best_plan.actions) + 1],
-            ]
-        return None, Report("no_plan", error.reason, fields, lines)
+        return None, _describe_failure(error)
     return plan, describe(plan)
 
 
 def path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[PathPlanner | None]:
-    if (options.goto_planner or ("moveit" if options.moveit_config else "builtin")) == "builtin":
+    """Return a context whose value plans the arm's free motions: MoveIt's planner, or None for the built-in one."""
+    default = "moveit" if options.moveit_config else "builtin"
+    if (options.goto_planner or default) == "builtin":
         return nullcontext()
     from ..ros.moveit.planner import MoveItPlanner
 
@@ -74,34 +75,12 @@ def path_planner(scene: Scene, options: Namespace) -> AbstractContextManager[Pat
 
 
 def describe(plan: Plan) -> Report:
-    actions = [
-        {"type": step.type, "object": step.object} | ({"also_moves": step.also_moves} if step.also_moves else {})
-        for step in plan.actions
-    ]
-    fields = times(plan) | {"actions": actions, "success_probability": plan.success_probability}
-    lines = [
-        f"{number}. {step.type} {step.object}" + (f" (and {', '.join(step.also_moves)})" if step.also_moves else "")
-        for number, step in enumerate(plan.actions, 1)
-    ] or ["No push is needed."]
-    fields |= {"final_poses": plan.final_poses}
-    if plan.placement:
-        fields |= {"placement": plan.placement, "pushes_searched": plan.pushes_searched}
-        lines.append("The new object goes at ({:.3f}, {:.3f}), turned by {:.2f} rad.".format(*plan.placement))
-    lines.append(f"Success probability {plan.success_probability:.1%}; takes {plan.duration:.0f} s.")
-    fields |= {"below_min_success": plan.below_min_success}
-    lines += ["That is less than was asked for."] * plan.below_min_success
-    if plan.first_action_probability is not None:
-        fields |= {"first_action_probability": plan.first_action_probability, "reveals": plan.reveals}
-    lines += ["This only clears the view. Look again, and then plan the retrieval."] * plan.reveals
-    fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
-    lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
-    if plan.planning_time_s:
-        one_off = f"{plan.compile_time_s:.1f} s compiling or loading kernels, {plan.cache_time_s:.1f} s filling caches"
-        lines.append(f"Planned in {plan.planning_time_s:.2f} s (besides {one_off}).")
-    return Report("ok", "", fields | {"execution_time_s": plan.duration}, lines)
+    """Return the report of a plan, whose text begins with one line for each action."""
+    return Report(fields=_plan_fields(plan), lines=_plan_lines(plan))
 
 
 def write_outputs(scene: Scene, plan: Plan | None, report: Report, options: Namespace) -> None:
+    """Save the plan and the plot that the options ask for, and say so in the report. No plan plots the scene."""
     if options.output and plan:
         save_plan(plan, options.output)
         report.lines.append(f"Wrote {options.output}")
@@ -110,3 +89,56 @@ def write_outputs(scene: Scene, plan: Plan | None, report: Report, options: Name
 
         plot_plan(scene, plan, options.plot)
         report.lines.append(f"Wrote {options.plot}")
+
+
+def _describe_failure(error: NoPlanError) -> Report:
+    fields = times(error) | {"actions": [], "success_probability": 0.0, "blockers": list(error.blockers)}
+    lines = [f"No plan: {error.reason}"]
+    if error.best_plan:
+        best = describe(error.best_plan)
+        fields["best_plan"] = best.fields
+        lines.append("The best plan found, which --accept-risk takes:")
+        lines += best.lines[: len(error.best_plan.actions) + 1]
+    return Report("no_plan", error.reason, fields, lines)
+
+
+def _plan_fields(plan: Plan) -> dict[str, Any]:
+    actions = []
+    for step in plan.actions:
+        action: dict[str, Any] = {"type": step.type, "object": step.object}
+        if step.also_moves:
+            action["also_moves"] = step.also_moves
+        actions.append(action)
+
+    fields = times(plan)
+    fields |= {"actions": actions, "success_probability": plan.success_probability, "final_poses": plan.final_poses}
+    if plan.placement:
+        fields |= {"placement": plan.placement, "pushes_searched": plan.pushes_searched}
+    fields["below_min_success"] = plan.below_min_success
+    if plan.first_action_probability is not None:
+        fields |= {"first_action_probability": plan.first_action_probability, "reveals": plan.reveals}
+    fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
+    fields["execution_time_s"] = plan.duration
+    return fields
+
+
+def _plan_lines(plan: Plan) -> list[str]:
+    lines = []
+    for number, step in enumerate(plan.actions, 1):
+        others = f" (and {', '.join(step.also_moves)})" if step.also_moves else ""
+        lines.append(f"{number}. {step.type} {step.object}{others}")
+    if not plan.actions:
+        lines.append("No push is needed.")
+    if plan.placement:
+        lines.append("The new object goes at ({:.3f}, {:.3f}), turned by {:.2f} rad.".format(*plan.placement))
+
+    lines.append(f"Success probability {plan.success_probability:.1%}; takes {plan.duration:.0f} s.")
+    if plan.below_min_success:
+        lines.append("That is less than was asked for.")
+    if plan.reveals:
+        lines.append("This only clears the view. Look again, and then plan the retrieval.")
+    lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
+    if plan.planning_time_s:
+        one_off = f"{plan.compile_time_s:.1f} s compiling or loading kernels, {plan.cache_time_s:.1f} s filling caches"
+        lines.append(f"Planned in {plan.planning_time_s:.2f} s (besides {one_off}).")
+    return lines

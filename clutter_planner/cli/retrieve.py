@@ -1,4 +1,4 @@
-"""clutter-planner retrieve"""
+"""The subcommand `clutter-planner retrieve`, and the sending of a goal to the ROS nodes, which `place` shares."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -8,43 +8,59 @@ from ..ros.launch.launcher import require_ros
 from ..support.overhead import progress
 from .report import Report
 
-_START_TIME = 600.0
+_START_TIMEOUT = 600.0
+"""How long to wait for the nodes (s), which may compile their kernels as they first start."""
+_STATUSES = {"OK": "ok", "NO_PLAN": "no_plan", "BAD_REQUEST": "bad_input"}
+"""The report's status for each status of the nodes. Any other counts as `failed`."""
 
 
 def run(options: Namespace) -> Report:
-    return send_goal(
-        options,
-        lambda client, show: client.retrieve(options.target, options.to, show, **plan_options(options)),
-        f"Retrieved {options.target}.",
-    )
+    """Have the running ROS nodes retrieve the target, and stand it at `--to` if that is given."""
+
+    def send(client: Any, show_progress: Callable[[Any], None]) -> Any:
+        return client.retrieve(options.target, options.to, show_progress, **plan_options(options))
+
+    return send_goal(options, send, f"Retrieved {options.target}.")
 
 
 def plan_options(options: Namespace) -> dict[str, Any]:
+    """Return the planning options that are set and not zero, as keywords for the ROS client."""
     return {name: value for name in ("min_success", "accept_risk", "closed_loop") if (value := getattr(options, name))}
 
 
-def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], done: str) -> Report:
+def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], success_line: str) -> Report:
+    """Wait for the ROS nodes, send them a goal, and report how it ended.
+
+    Args:
+        options: The command's options, for the nodes' namespace.
+        send: A function that takes the `Client` and a callback for progress, sends the goal and returns its `Result`.
+        success_line: The report's last line if the goal is reached.
+    """
     require_ros()
     from ..ros.client import Client
 
-    def show(report: Any) -> None:
-        step = f" {report.step + 1} of {report.steps}: {report.action} {report.object}" if report.steps else ""
-        progress.info("%s%s", report.phase.capitalize(), step)
-
     with Client(options.namespace) as client:
         progress.info("Waiting for the planner and the executor")
-        client.wait_until_ready(_START_TIME)
-        result = send(client, show)
-    done_or_planned = result.executed or [
-        (step.type, step.object) for step in (result.plan.actions if result.plan else ())
-    ]
-    actions = [{"type": kind, "object": name} for kind, name in done_or_planned]
-    lines = ["{}. {type} {object}".format(number, **action) for number, action in enumerate(actions, 1)]
-    lines += [f"Not from MoveIt: {fallback}" for fallback in result.plan.goto_fallbacks] if result.plan else []
-    lines.append(done if result.ok else f"{result.status}: {result.reason}")
-    status = {"OK": "ok", "NO_PLAN": "no_plan", "BAD_REQUEST": "bad_input"}.get(result.status, "failed")
-    fields: dict[str, Any] = {"actions": actions}
-    if result.plan:
-        fields |= {"success_probability": result.plan.success_probability, "planning_time_s": result.plan.planning_time}
-        fields |= {"goto_planner": result.plan.goto_planner, "goto_fallbacks": list(result.plan.goto_fallbacks)}
-    return Report(status, result.reason, fields, lines)
+        client.wait_until_ready(_START_TIMEOUT)
+        result = send(client, _show_progress)
+    return _describe(result, success_line)
+
+
+def _show_progress(message: Any) -> None:
+    step = f" {message.step + 1} of {message.steps}: {message.action} {message.object}" if message.steps else ""
+    progress.info("%s%s", message.phase.capitalize(), step)
+
+
+def _describe(result: Any, success_line: str) -> Report:
+    """Return the report of the client's result, with the actions that were executed, or if none, those planned."""
+    plan = result.plan
+    planned = [(step.type, step.object) for step in plan.actions] if plan else []
+    actions = result.executed or planned
+    fields: dict[str, Any] = {"actions": [{"type": kind, "object": name} for kind, name in actions]}
+    lines = [f"{number}. {kind} {name}" for number, (kind, name) in enumerate(actions, 1)]
+    if plan:
+        fields |= {"success_probability": plan.success_probability, "planning_time_s": plan.planning_time}
+        fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
+        lines += [f"Not from MoveIt: {fallback}" for fallback in plan.goto_fallbacks]
+    lines.append(success_line if result.ok else f"{result.status}: {result.reason}")
+    return Report(_STATUSES.get(result.status, "failed"), result.reason, fields, lines)

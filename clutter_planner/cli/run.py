@@ -1,4 +1,4 @@
-"""clutter-planner run"""
+"""The subcommand `clutter-planner run`, which plans and then executes in physics."""
 
 from argparse import Namespace
 from collections import Counter
@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 from .. import __version__
 from ..execution.checks import check_fits_robot, scene_change
@@ -32,17 +34,21 @@ from .plan import describe, make_plan, path_planner, prepare, write_outputs
 from .report import Report
 
 MAX_TRIALS = 10_000
-_WORTH_WORKERS = 4
+"""The limit on `--trials`, which bounds how long one command can run."""
+_MIN_PARALLEL_TRIALS = 4
+"""Fewer trials than this run in this process by default, since a worker takes seconds to start."""
+
+
+class _LoopOptions(NamedTuple):
+    """The options that only a closed-loop trial uses, with their defaults filled in."""
+
+    sensor: str
+    max_replans: int
 
 
 def run(options: Namespace) -> Report:
-    if not 1 <= options.trials <= MAX_TRIALS:
-        raise InputError(f"--trials: must be from 1 to the limit of {MAX_TRIALS:,}, not {options.trials}")
-    check_outputs([options.scene, options.plan], [options.output, options.plot, options.video])
-    with within("--"):
-        check_backend(options.backend or "local")
-    if options.keep and options.keep.exists() and not options.keep.is_dir():
-        raise InputError(f"--keep: {options.keep} is not a folder")
+    """Make or load a plan, run its trials in MuJoCo, and report them. Any failed trial fails the command."""
+    _check_trial_options(options)
     scene, settings = prepare(options)
     with within(f"{options.scene}: "):
         robot = None if scene.robot == "none" else load_robot(scene.robot)
@@ -51,36 +57,63 @@ def run(options: Namespace) -> Report:
     if options.view:
         check_window()
     _check_loop_options(scene, settings, options)
+
     if options.sensor == "camera":
         plan = None  # Each trial plans from its own first cloud.
         report = Report()
+    elif options.plan:
+        plan = _load_saved_plan(scene, robot, options)
+        report = describe(plan)
     else:
-        plan, report = _saved_plan(scene, robot, options) if options.plan else make_plan(scene, settings, options)
+        plan, report = make_plan(scene, settings, options)
     write_outputs(scene, plan, report, options)
+
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
     if plan or options.sensor == "camera":
         with path_planner(scene, options) if settings.closed_loop else nullcontext() as planner:
-            _add_results(report, _trials(scene, plan, replace(settings, goto_planner=planner), options))
-        report.lines += [f"Wrote {options.video}"] if options.video else []
+            results = _run_trials(scene, plan, replace(settings, goto_planner=planner), options)
+        _add_results(report, results)
+        if options.video:
+            report.lines.append(f"Wrote {options.video}")
     return report
 
 
+def _check_trial_options(options: Namespace) -> None:
+    """Raise InputError for the bad options that show without the scene."""
+    if not 1 <= options.trials <= MAX_TRIALS:
+        raise InputError(f"--trials: must be from 1 to the limit of {MAX_TRIALS:,}, not {options.trials}")
+    check_outputs([options.scene, options.plan], [options.output, options.plot, options.video])
+    with within("--"):
+        check_backend(options.backend or "local")
+    if options.keep and options.keep.exists() and not options.keep.is_dir():
+        raise InputError(f"--keep: {options.keep} is not a folder")
+
+
+def _loop_options(options: Namespace) -> _LoopOptions:
+    max_replans = MAX_REPLANS if options.max_replans is None else options.max_replans
+    return _LoopOptions(options.sensor or "detector", max_replans)
+
+
 def _check_loop_options(scene: Scene, settings: Settings, options: Namespace) -> None:
+    """Raise InputError unless the goal can be run, and the options suit the choice of open or closed loop."""
     if isinstance(scene.goal, Find):
         raise InputError(f"{options.scene}: goal: 'find' cannot be run, since the hidden target is not in the scene")
     if not settings.closed_loop:
         if options.sensor or options.max_replans is not None:
             raise InputError("--sensor and --max-replans: need --closed-loop")
         return
+
     if options.plan or (options.output and options.sensor == "camera"):
         raise InputError(f"--closed-loop: makes plans as it goes, so it takes no {'--plan' if options.plan else '-o'}")
-    if not 0 <= (options.max_replans or 0) <= MOST_REPLANS:
+    loop = _loop_options(options)
+    if not 0 <= loop.max_replans <= MOST_REPLANS:
         raise InputError(f"--max-replans: must be from 0 to the limit of {MOST_REPLANS}, not {options.max_replans}")
     with within(f"{options.scene}: "):
-        check_sensor(scene, options.sensor or "detector")
+        check_sensor(scene, loop.sensor)
 
 
-def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[Plan, Report]:
+def _load_saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> Plan:
+    """Load the plan of `--plan`, and raise InputError unless it suits this scene, this robot and the risk accepted."""
     plan = load_plan(options.plan)
     with within(f"{options.plan}: "):
         check_fits_robot(plan, robot)
@@ -90,47 +123,71 @@ def _saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> tuple[
             raise InputError(f"object_poses: {change}")
         if isinstance(scene.goal, Place) != (plan.placement is not None) or scene.goal is None:
             raise InputError("placement: the plan is for another kind of goal than the scene's")
-    return plan, describe(plan)
+    return plan
 
 
-def _trials(scene: Scene, plan: Plan | None, settings: Settings, options: Namespace) -> list[TrialResult]:
-    """Those that are watched or filmed run here, and the rest wherever the back end has room."""
-    loop = (options.sensor or "detector", MAX_REPLANS if options.max_replans is None else options.max_replans)
-    watched = options.trials if options.view else int(bool(options.video))
-    results = []
-    for number in range(watched):
-        filming = options.video and number == 0
-        progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
-        with ExitStack() as stack:
-            observers = [stack.enter_context(recording(options.video))] if filming else []
-            observers += [stack.enter_context(viewing())] if options.view else []
-            results.append(_trial(scene, plan, settings, options.seed, loop, number, observers))
-    # A worker takes seconds to start, and cannot share this process's MoveIt.
-    alone = options.trials - watched < _WORTH_WORKERS
-    backend = "serial" if settings.goto_planner else options.backend or ("serial" if alone else "local")
+def _run_trials(scene: Scene, plan: Plan | None, settings: Settings, options: Namespace) -> list[TrialResult]:
+    """Run every trial: those that are watched or filmed in this process, and the rest on the back end."""
+    watched = 0
+    if options.view:
+        watched = options.trials
+    elif options.video:
+        watched = 1
+    results = [_run_watched_trial(scene, plan, settings, options, number) for number in range(watched)]
+
+    remaining = range(watched, options.trials)
+    backend = _choose_backend(settings, options, len(remaining))
     # What a closed-loop plan keeps for checking its rest cannot be sent, so each worker plans the same anew.
-    first = None if settings.closed_loop and backend != "serial" else plan
-    work = partial(_trial, scene, first, settings, options.seed, loop)
+    sent_plan = None if settings.closed_loop and backend != "serial" else plan
+    work = partial(_run_trial, scene, sent_plan, settings, options.seed, _loop_options(options))
+    store = _results_folder(scene, plan, settings, options)
+    return results + sweep(work, remaining, "Trials", backend, store, by_number=True)
+
+
+def _choose_backend(settings: Settings, options: Namespace, trials: int) -> str:
+    if settings.goto_planner:
+        return "serial"  # A worker cannot share this process's MoveIt.
+    return options.backend or ("serial" if trials < _MIN_PARALLEL_TRIALS else "local")
+
+
+def _results_folder(scene: Scene, plan: Plan | None, settings: Settings, options: Namespace) -> Path | None:
+    """Return the folder under `--keep` that is named for all that decides a trial, or None without that option."""
     identity = (
         scene_to_data(scene),
-        plan and plan_to_text(plan),
+        plan_to_text(plan) if plan else None,
         repr(replace(settings, goto_planner=None)),
         options.seed,
-        loop,
+        _loop_options(options),
     )
-    store = options.keep / digest(__version__, *identity) if options.keep else None
-    return results + sweep(work, range(watched, options.trials), "Trials", backend, store, by_number=True)
+    return options.keep / digest(__version__, *identity) if options.keep else None
 
 
-def _trial(
+def _run_watched_trial(
+    scene: Scene, plan: Plan | None, settings: Settings, options: Namespace, number: int
+) -> TrialResult:
+    """Run a trial in the window of `--view`, and film it for `--video` if it is the first."""
+    filming = options.video and number == 0
+    progress.info("Running trial %d of %d%s", number + 1, options.trials, ", and filming it" if filming else "")
+    with ExitStack() as stack:
+        observers = []
+        if filming:
+            observers.append(stack.enter_context(recording(options.video)))
+        if options.view:
+            observers.append(stack.enter_context(viewing()))
+        return _run_trial(scene, plan, settings, options.seed, _loop_options(options), number, observers)
+
+
+def _run_trial(
     scene: Scene,
     plan: Plan | None,
     settings: Settings,
     seed: int | None,
-    loop: tuple[str, int],
+    loop: _LoopOptions,
     number: int,
     observers: Sequence[Callable[[World], None]] = (),
 ) -> TrialResult:
+    """Run one trial, in open or closed loop as the settings say. Workers call this too."""
+
     def observe(world: World) -> None:
         for observer in observers:
             observer(world)
@@ -138,11 +195,12 @@ def _trial(
     if plan and not settings.closed_loop:
         return run_trial(scene, plan, number, seed=seed, observe=observe)
     return run_closed_loop_trial(
-        scene, settings, number, sensor=loop[0], max_replans=loop[1], first_plan=plan, observe=observe
+        scene, settings, number, sensor=loop.sensor, max_replans=loop.max_replans, first_plan=plan, observe=observe
     )
 
 
 def _add_results(report: Report, results: list[TrialResult]) -> None:
+    """Add the trials' failures, and what each closed loop did, to the report. Trials are numbered from 1 there."""
     failures = [
         {"trial": number, "cause": result.cause, "detail": result.detail}
         for number, result in enumerate(results, 1)
@@ -151,17 +209,17 @@ def _add_results(report: Report, results: list[TrialResult]) -> None:
     successes = len(results) - len(failures)
     report.fields |= {"trials": len(results), "successes": successes, "failures": failures}
     report.lines += ["Trial {trial} failed, {cause}: {detail}".format(**failure) for failure in failures]
-    if records := [result.record for result in results if isinstance(result, LoopResult)]:
-        done = [[{"type": step.type, "object": step.object} for step in record.actions] for record in records]
-        report.fields |= {"executed": done, "replans": [record.replans for record in records]}
-        report.lines += [
-            f"Trial {number}: " + ", ".join("{type} {object}".format(**step) for step in steps)
-            for number, steps in enumerate(done, 1)
-        ]
+
+    records = [result.record for result in results if isinstance(result, LoopResult)]
+    if records:
+        executed = [[{"type": step.type, "object": step.object} for step in record.actions] for record in records]
+        report.fields |= {"executed": executed, "replans": [record.replans for record in records]}
+    for number, record in enumerate(records, 1):
+        actions = ", ".join(f"{step.type} {step.object}" for step in record.actions)
+        report.lines.append(f"Trial {number}: {actions}")
+
     report.lines.append(f"{successes} of {len(results)} trials succeeded in physics.")
     if failures:
-        causes = Counter(failure["cause"] for failure in failures)
+        causes = Counter(failure["cause"] for failure in failures).most_common()
         report.status = "failed"
-        report.reason = ", ".join(
-            f"{cause} ({count} of {len(results)} trials)" for cause, count in causes.most_common()
-        )
+        report.reason = ", ".join(f"{cause} ({count} of {len(results)} trials)" for cause, count in causes)
