@@ -21,32 +21,49 @@ CATALOGUE_VERSION = 1
 
 @dataclass(frozen=True)
 class KnownObject:
+    """An object that perception may recognise by its shape, with what a cloud cannot tell about it."""
+
     name: str
     shape: Shape
     mass: float
+    """In kg."""
     graspable: bool = True
+    """Whether the robot may grasp the object."""
     movable: bool = True
+    """Whether the robot may move the object at all."""
     near: Pose | None = None
-    """Roughly where it stands. This only decides which of several look-alikes gets the name."""
+    """A rough x, y (m) and yaw (rad) in the base frame, which only decides which look-alike gets the name."""
 
 
 class _Entry(SolidSection):
+    """The schema of one object in a catalogue file."""
+
     graspable: bool = True
     movable: bool = True
     near: Triple | None = None
 
 
 class _Catalogue(Section):
+    """The schema of a catalogue file."""
+
     version: int
     objects: Annotated[list[_Entry], Field(max_length=MAX_OBJECTS)]
 
 
 def catalogue_of(scene: Scene) -> tuple[KnownObject, ...]:
+    """Return a scene's objects as a catalogue, each expected near its pose in the scene."""
     return tuple(KnownObject(o.name, o.shape, o.mass, o.graspable, o.movable, o.pose) for o in scene.objects)
 
 
 def load_catalogue(source: str | os.PathLike[str]) -> tuple[KnownObject, ...]:
-    """Reads a catalogue file, or takes the objects of a scene file or a bundled scene."""
+    """Read a catalogue of known objects.
+
+    Args:
+        source: A catalogue file; or a scene file or a bundled scene's name, whose objects are taken.
+
+    Raises:
+        InputError: If the file cannot be read or is not valid.
+    """
     path = Path(source)
     data = {"surfaces": ()} if str(source) in example_scenes() and not path.is_file() else read_document(path)
     if isinstance(data, dict) and "surfaces" in data:

@@ -37,17 +37,25 @@ _LEAST_WALL = 0.28
 
 @dataclass(frozen=True, eq=False)
 class Perception:
+    """What perception found in one cloud: the scene, and which points belong to which object."""
+
     scene: Scene
+    """The surface, the obstacles, the objects and the unseen spaces, with no goal."""
     names: tuple[str, ...]
-    """Of every object, those on top of others too."""
+    """The name of every object, including those that stand on top of others."""
     labels: Ints
-    """For each input point, 1 plus its object's index in `names`, or 0."""
+    """`(points,)`: for each input point, 1 plus its object's index in `names`, or 0 if it is of no object."""
     camera: Floats
-    """The optical frame in the scene's, 4 x 4."""
+    """The camera's optical frame in the scene's frame, `(4, 4)`, corrected so that the surface is level."""
 
 
 class Perceiver:
-    """Keep one for a stream of clouds, so that names stay the same."""
+    """Turns point clouds into scenes. Keep one for a stream of clouds, so that objects keep their names.
+
+    Args:
+        catalogue: Known objects, whose names, shapes and masses are given to what matches them.
+        friction: The coefficient of friction to give the surface, which a cloud does not show.
+    """
 
     def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = USUAL_FRICTION) -> None:
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
@@ -55,13 +63,29 @@ class Perceiver:
         self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
-        """Takes the `leaves` and `outcomes` of the step just done, so that look-alikes keep their names."""
+        """Say where the step just done should have left its objects, so that look-alikes keep their names.
+
+        Args:
+            poses: The step's `leaves`: each moved object's expected x, y (m) and yaw (rad), by name.
+            outcomes: The step's `outcomes`: samples `(samples, 3)` of those poses, where objects push each other.
+        """
         self._tracker.expect(poses, outcomes or {})
 
     def perceive(
         self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
     ) -> Perception:
-        """`camera` is the optical frame in the base frame. Raises InputError for a cloud that cannot be used."""
+        """Find the scene in the next cloud.
+
+        Args:
+            points: The cloud `(points, 3)` (m). NaN marks a missing point.
+            camera: The optical frame in the base frame, `(4, 4)`. Without it, the scene's origin is on the surface
+                under the camera, which looks along x.
+            axes: The cloud's frame: `optical` (z forward, y down), `body` (x forward, z up) or the robot's `base`.
+            robot: The robot as it stands, whose points and whatever it holds are left out.
+
+        Raises:
+            InputError: If the cloud cannot be used.
+        """
         optical, rows = to_optical(points, axes, camera)
         voxels = voxelise(optical)
         camera = guess_camera(voxels) if camera is None else camera
@@ -93,16 +117,27 @@ def perceive(
     catalogue: Sequence[KnownObject] = (),
     axes: str = "optical",
 ) -> Perception:
-    """Finds the scene in one cloud of N x 3 points, in metres. NaN marks a missing point.
+    """Find the scene in one point cloud.
 
-    `camera_pose` is the camera's optical frame in the robot's base frame: x, y, z, then roll, pitch, yaw or a
-    quaternion. Without it, the scene's origin is on the surface under the camera, which looks along x.
+    Args:
+        points: The cloud `(points, 3)` (m). NaN marks a missing point.
+        camera_pose: The camera's optical frame in the robot's base frame: x, y, z (m), then roll, pitch, yaw (rad)
+            or a quaternion x, y, z, w. Without it, the scene's origin is on the surface under the camera, which looks
+            along x.
+        catalogue: Known objects, whose names, shapes and masses are given to what matches them.
+        axes: The cloud's frame: `optical` (z forward, y down), `body` (x forward, z up) or the robot's `base`.
+
+    Returns:
+        The scene, and a label for each point.
+
+    Raises:
+        InputError: If the cloud or the camera's pose cannot be used.
     """
     return Perceiver(catalogue).perceive(points, None if camera_pose is None else pose_matrix(camera_pose), axes)
 
 
 def warm_up(robot: Robot) -> None:
-    """Loads Open3D, the kernels and the robot's spheres, by looking down on a made-up table with a block on it."""
+    """Load Open3D, the kernels and the robot's spheres, by looking down on a made-up table with a block on it."""
     x, y = np.mgrid[-0.2:0.2:0.005, -0.2:0.2:0.005].reshape(2, -1)
     depths = np.where(np.maximum(np.abs(x), np.abs(y)) < 0.04, 0.9, 1.0)
     points = np.column_stack([x, y, np.ones_like(x)]) * depths[:, None]

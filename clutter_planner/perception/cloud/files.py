@@ -20,7 +20,14 @@ _ENDS = {".pcd": rb"^DATA\s+(\w+)\s*?\n", ".ply": rb"^end_header\s*?\n"}
 
 
 def read_cloud(path: Path) -> Floats:
-    """Every point of the file, in order, those that are NaN too."""
+    """Read a PCD or PLY file.
+
+    Returns:
+        Every point `(points, 3)` in the file's own order, frame and units, including those that are NaN.
+
+    Raises:
+        InputError: If the file has another suffix, cannot be read, or is empty, damaged or too large.
+    """
     suffix = path.suffix.lower()
     if suffix not in _COUNTS:
         raise InputError(f"{path}: a cloud's name must end in .pcd or .ply")
