@@ -1,4 +1,4 @@
-"""The robot file: which joints of a URDF are the arm and the hand, and how they are used."""
+"""The robot file, which says which joints of a URDF are the arm and the hand, and how they are used."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,35 +19,59 @@ from .resources import resolve
 from .urdf import Urdf, load_urdf
 
 ROBOT_VERSION = 1
+"""The newest version of the robot file format that this release reads."""
 _DEFAULT_ACCELERATION = 2.0
+"""rad/s². Each joint's limit where the robot file gives none, since a URDF has no acceleration limits."""
 _Positive = Annotated[Number, Field(gt=0)]
+"""A finite number above zero."""
 
 
 class ArmSection(Section):
+    """The `arm` section of a robot file."""
+
     joints: list[str] = Field(default_factory=list)
+    """The moving joints from the base to the hand, in order. Filled in from the URDF if left out."""
     home: list[Number]
+    """The configuration in which plans start by default, and near which a retrieved object is brought."""
     accelerations: list[_Positive] = Field(default_factory=list)
+    """Each joint's limit, in rad/s² (m/s² for a prismatic joint)."""
 
 
 class PadsSection(Section):
+    """The `hand.pads` section of a robot file: the two round finger pads that regrasping needs."""
+
     links: Annotated[list[str], Field(min_length=2, max_length=2)]
     radius: _Positive
+    """The radius of each pad, in metres."""
 
 
 class HandSection(Section):
+    """The `hand` section of a robot file."""
+
     frame: str
+    """The link in whose frame `offset`, `approach` and `closing` are given."""
     offset: Triple = Field(default_factory=lambda: [0.0, 0.0, 0.0])
+    """The grasp centre, in metres."""
     approach: Triple
+    """The direction out of the palm."""
     closing: Triple
+    """The direction of the line along which the fingers close, of either sign."""
     joints: Annotated[list[str], Field(min_length=1)]
+    """The driven joints. Mimic joints follow by themselves."""
     open: list[Number]
+    """The joints' positions at closure 0, in rad or m."""
     closed: list[Number]
+    """The joints' positions at closure 1, in rad or m."""
     effort: _Positive | None = None
+    """The driven joints' effort limit in N m or N, in place of the URDF's."""
     sweep_closure: Annotated[Number, Field(ge=0, le=1)] = 1.0
+    """The closure of the fist that sweeps."""
     pads: PadsSection | None = None
 
 
 class _RobotFile(Section):
+    """The top level of a robot file, whose keys docs/robot.md describes."""
+
     version: int
     urdf: str
     xacro_args: dict[str, str] = Field(default_factory=dict)
@@ -59,19 +83,24 @@ class _RobotFile(Section):
 
 @dataclass(frozen=True, eq=False)
 class Description:
+    """A checked robot file together with its URDF."""
+
     name: str
+    """The robot file's name without its suffix."""
     urdf: Urdf
     payload: float
+    """The mass of the heaviest object to lift, in kg."""
     arm: ArmSection
     hand: HandSection
 
     @cached_property
     def key(self) -> str:
-        """Changes with anything that the derived geometry depends on."""
+        """A digest for cache keys, which changes with anything that the derived geometry depends on."""
         return digest(self.urdf.text, self.solid_sizes, self.arm.model_dump_json(), self.hand.model_dump_json())
 
     @property
     def solid_sizes(self) -> list[Floats]:
+        """The `size` of every collision solid. Cache keys need these, since the URDF's text only names its meshes."""
         return [solid.size for link in self.urdf.links.values() for solid in link.solids]
 
     @cached_property
@@ -84,72 +113,105 @@ class Description:
 
     @cached_property
     def hand_links(self) -> list[str]:
-        """Every link that the last arm joint carries."""
+        """The names of all links that the last arm joint carries."""
         return [link for link, carrier in self.carriers.items() if carrier == len(self.arm.joints)]
 
     def hand_positions(self, closure: float) -> Floats:
-        """The hand's joints from open (0) to closed (1)."""
+        """Return the positions of the hand's driven joints at a closure from 0 (open) to 1 (closed)."""
         return (1 - closure) * floats(self.hand.open) + closure * floats(self.hand.closed)
 
     def link_frames(self, closure: float = 0.0, arm: Floats | None = None) -> dict[str, Floats]:
+        """Return every link's `(4, 4)` pose in the base frame.
+
+        Args:
+            closure: The finger closure, from 0 (open) to 1 (closed).
+            arm: The arm's configuration, `(joints,)`. None puts every joint at zero.
+        """
         positions = dict(zip(self.hand.joints, self.hand_positions(closure), strict=True))
         if arm is not None:
             positions |= dict(zip(self.arm.joints, arm, strict=True))
         return self.urdf.link_frames(positions)
 
     def hand_frame(self, link_frames: dict[str, Floats]) -> Floats:
-        """The frame that planning uses: at the grasp centre, x out of the palm, y across the fingers."""
-        x, y = (floats(axis) / np.linalg.norm(axis) for axis in (self.hand.approach, self.hand.closing))
-        axes = np.eye(4)
-        axes[:3] = np.stack([x, y, np.cross(x, y), self.hand.offset], axis=1)
-        return link_frames[self.hand.frame] @ axes
+        """Return the `(4, 4)` pose of the hand frame, given the poses of the links.
+
+        This is the frame that planning uses: at the grasp centre, with x out of the palm and y across the fingers.
+        """
+        x = floats(self.hand.approach) / np.linalg.norm(self.hand.approach)
+        y = floats(self.hand.closing) / np.linalg.norm(self.hand.closing)
+        in_link = np.eye(4)
+        in_link[:3] = np.stack([x, y, np.cross(x, y), self.hand.offset], axis=1)
+        return link_frames[self.hand.frame] @ in_link
 
 
 def builtin_robots() -> dict[str, Path]:
-    """The examples among them take their URDFs from packages that may not be installed."""
-    return {path.stem: path for path in sorted((share_folder() / "config" / "robots").glob("*.yaml"))} | examples(
-        "robots"
-    )
+    """Return the robot file of each built-in robot, by name.
+
+    The examples among them take their URDFs from packages that may not be installed.
+    """
+    files = sorted((share_folder() / "config" / "robots").glob("*.yaml"))
+    return {path.stem: path for path in files} | examples("robots")
 
 
 def load_description(source: str, xacro_args: dict[str, str] | None = None) -> Description:
+    """Read and check a robot file and its URDF.
+
+    Args:
+        source: The name of a built-in robot, or the path of a robot file.
+        xacro_args: Arguments for xacro, which override those in the file.
+
+    Raises:
+        InputError: If a file cannot be read or used. The message names the field at fault.
+    """
     robots = builtin_robots()
     if source not in robots and not source.lower().endswith(ROBOT_FILE_SUFFIXES):
         raise InputError(f"robot: '{source}' is not a built-in robot or a robot file; {suggest(source, robots)}")
     path = robots.get(source, Path(source))
     with within("robot: "):
         data = read_document(path)
+
     with within(f"{path}: "):
         check_version(data, ROBOT_VERSION, "robot file")
         file = validate(_RobotFile, data)
         packages = {name: path.parent / folder for name, folder in file.packages.items()}
         with within("urdf: "):
-            source_file = resolve(file.urdf, path.parent, packages)
-        urdf = load_urdf(source_file, file.xacro_args | (xacro_args or {}), packages)
+            urdf_path = resolve(file.urdf, path.parent, packages)
+        urdf = load_urdf(urdf_path, file.xacro_args | (xacro_args or {}), packages)
         if file.hand.effort:
             urdf = urdf.with_effort(file.hand.joints, file.hand.effort)
-        _check(file, urdf)
+
+        _check_links(file.hand, urdf)
+        _complete_arm(file.arm, file.hand, urdf)
+        _check_joints(file.arm, file.hand, urdf)
+        _check_joint_values(file.arm, file.hand, urdf)
+        _check_hand_geometry(file.hand)
     return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand))
 
 
 def _right_way_up(description: Description) -> Description:
-    """Either sign of `closing` names the same line. With the hand upright at home, the wrist is spared a half turn."""
+    """Give `hand.closing` the sign that has the hand frame upright at home, which spares the wrist a half turn.
+
+    Either sign names the same line.
+    """
     frame = description.hand_frame(description.link_frames(0.0, floats(description.arm.home)))
     outward = frame[:3, 3] * (1, 1, 0) / (np.hypot(*frame[:2, 3]) + 1e-9)
-    if frame[:3, 2] @ (outward + (0, 0, 2)) >= 0:
+    # A hand that points straight down has a level z axis, which should then point away from the base.
+    wanted_z = outward + (0, 0, 2)
+    if frame[:3, 2] @ wanted_z >= 0:
         return description
-    return replace(
-        description, hand=description.hand.model_copy(update={"closing": [-x for x in description.hand.closing]})
-    )
+    flipped = description.hand.model_copy(update={"closing": [-x for x in description.hand.closing]})
+    return replace(description, hand=flipped)
 
 
-def _check(file: _RobotFile, urdf: Urdf) -> None:
-    arm = file.arm
-    hand = file.hand
+def _check_links(hand: HandSection, urdf: Urdf) -> None:
     if hand.frame not in urdf.links:
         raise InputError(f"hand.frame: no link is named '{hand.frame}'; {suggest(hand.frame, urdf.links)}")
     for link in set(hand.pads.links if hand.pads else ()) - set(urdf.links):
         raise InputError(f"hand.pads.links: no link is named '{link}'; {suggest(link, urdf.links)}")
+
+
+def _complete_arm(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
+    """Fill in the arm's default joints and accelerations, and check that its joints lead from the base to the hand."""
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
     if not 6 <= len(moving) <= 12:
         raise InputError(f"hand.frame: has {len(moving)} joints between it and the base, and an arm needs 6 to 12")
@@ -157,16 +219,24 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
     arm.accelerations = arm.accelerations or [_DEFAULT_ACCELERATION] * len(moving)
     if moving != arm.joints:
         raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")
-    free = [joint.name for joint in urdf.joints.values() if joint.kind != "fixed" and not joint.mimic]
+
+
+def _check_joints(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
+    """Check that every named joint is driven and has limits, and that the hand's joints lie beyond the arm's."""
+    driven = [joint.name for joint in urdf.joints.values() if joint.kind != "fixed" and not joint.mimic]
     for field, names in (("arm.joints", arm.joints), ("hand.joints", hand.joints)):
         for name in names:
-            if name not in free:
-                raise InputError(f"{field}: '{name}' is not a driven joint of the URDF; {suggest(name, free)}")
+            if name not in driven:
+                raise InputError(f"{field}: '{name}' is not a driven joint of the URDF; {suggest(name, driven)}")
             if urdf.joints[name].velocity <= 0 or urdf.joints[name].effort <= 0:
                 raise InputError(f"{field}: '{name}' needs a velocity and an effort limit in the URDF")
     for name in hand.joints:
         if urdf.joints[arm.joints[-1]] not in urdf.joints_above(urdf.joints[name].parent):
             raise InputError(f"hand.joints: '{name}' is not beyond the arm's last joint")
+
+
+def _check_joint_values(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
+    """Check that each list has one value for each joint, and that positions are within the joints' limits."""
     for field, values, names in (
         ("arm.accelerations", arm.accelerations, arm.joints),
         ("arm.home", arm.home, arm.joints),
@@ -178,6 +248,9 @@ def _check(file: _RobotFile, urdf: Urdf) -> None:
         for value, name in zip(values, names, strict=True):
             if field != "arm.accelerations" and not urdf.joints[name].lower <= value <= urdf.joints[name].upper:
                 raise InputError(f"{field}: {value:g} is outside the limits of '{name}'")
+
+
+def _check_hand_geometry(hand: HandSection) -> None:
     if max(map(abs, hand.offset)) > 1:
         raise InputError("hand.offset: is over 1 m and looks like millimetres; use metres")
     if hand.open == hand.closed:

@@ -1,4 +1,4 @@
-"""The convex solids that a robot's links are made of."""
+"""The convex solids that a robot's links are made of, and the rigid transforms that place them."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -7,67 +7,87 @@ import numpy as np
 
 from ...support.arrays import Floats, floats
 
-_RING = 32
+_CIRCLE_POINTS = 32
+"""The corners of the polygon that stands for a circle: enough to come within half a percent of its radius."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solid:
+    """One convex piece of a link's collision geometry."""
+
     kind: str
-    """box, cylinder, sphere or mesh."""
+    """`box`, `cylinder`, `sphere` or `mesh`."""
     size: Floats
-    """A box's sides, a cylinder's radius and length, a sphere's radius, or a mesh's vertices."""
+    """In metres: a box's sides, a cylinder's radius and length, a sphere's radius, or a mesh's `(vertices, 3)`."""
     origin: Floats
-    """4 x 4, from the solid's frame to its link's."""
+    """`(4, 4)`: the solid's pose in its link's frame."""
     colour: tuple[float, ...] = (0.7, 0.7, 0.7, 1.0)
+    """Red, green, blue and alpha, each from 0 to 1."""
 
     def hull_points(self) -> Floats:
-        """Points in the link's frame whose convex hull is the solid, to within half a percent."""
-        angles = np.arange(_RING) * 2 * np.pi / _RING
-        ring = np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
+        """Return `(points, 3)` in the link's frame whose convex hull is the solid, to within half a percent."""
+        angles = np.arange(_CIRCLE_POINTS) * 2 * np.pi / _CIRCLE_POINTS
+        circle = np.stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)], axis=1)
         if self.kind == "box":
             points = floats(list(product((-0.5, 0.5), repeat=3))) * self.size
         elif self.kind == "cylinder":
-            points = np.concatenate([ring * self.size[0] + (0, 0, end * self.size[1]) for end in (-0.5, 0.5)])
+            radius, length = self.size
+            points = np.concatenate([circle * radius + (0, 0, end * length) for end in (-0.5, 0.5)])
         elif self.kind == "sphere":
-            latitudes = np.linspace(-np.pi / 2, np.pi / 2, _RING // 2 + 1)
-            points = np.concatenate([ring * np.cos(a) + (0, 0, np.sin(a)) for a in latitudes]) * self.size[0]
+            latitudes = np.linspace(-np.pi / 2, np.pi / 2, _CIRCLE_POINTS // 2 + 1)
+            parallels = [circle * np.cos(latitude) + (0, 0, np.sin(latitude)) for latitude in latitudes]
+            points = np.concatenate(parallels) * self.size[0]
         else:
             points = self.size
         return transform(self.origin, points)
 
     def surface_points(self, spacing: float) -> Floats:
-        """Points over the surface, about `spacing` apart, with every edge and corner among them."""
+        """Return `(points, 3)` in the link's frame, about `spacing` (m) apart over the surface, edges and corners."""
         from scipy.spatial import ConvexHull  # Slow to import, and needed only to fill a cache.
 
         hull = ConvexHull(self.hull_points())
         patches = []
         for triangle in hull.points[hull.simplices]:
-            count = int(np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max() / spacing * 2) + 1
-            i, j = np.triu_indices(count + 1)
-            patches.append(np.stack([i, j - i, count - j], axis=1) @ triangle / count)
+            longest_side = np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max()
+            divisions = int(longest_side / spacing * 2) + 1
+            i, j = np.triu_indices(divisions + 1)
+            barycentric = np.stack([i, j - i, divisions - j], axis=1)
+            patches.append(barycentric @ triangle / divisions)
         points = np.concatenate([hull.points, *patches])
-        # Keeping the outermost point of each cell keeps the edges sharp.
-        points = points[np.argsort(-np.linalg.norm(points - points.mean(axis=0), axis=1), kind="stable")]
-        cells = np.floor((points - points.min(axis=0)) / spacing).astype(np.int64) @ (1 << 40, 1 << 20, 1)
-        return points[np.unique(cells, return_index=True)[1]]
+
+        # Thin to one point a voxel. Keeping the outermost keeps the edges sharp.
+        distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
+        points = points[np.argsort(-distances, kind="stable")]
+        voxels = np.floor((points - points.min(axis=0)) / spacing).astype(np.int64)
+        voxel_keys = voxels @ (1 << 40, 1 << 20, 1)
+        _, outermost = np.unique(voxel_keys, return_index=True)
+        return points[outermost]
 
 
 def transform(matrix: Floats, points: Floats) -> Floats:
+    """Apply a rigid transform, `(4, 4)` or `(3, 4)`, to points of shape `(..., 3)`."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def euler_angles(matrix: Floats) -> Floats:
-    """Roll, pitch and yaw about fixed axes, as URDF and SDF spell a rotation."""
-    level = np.hypot(matrix[0, 0], matrix[1, 0])
-    yaw = np.arctan2(matrix[1, 0], matrix[0, 0]) if level > 1e-9 else 0.0
-    rest = rotation((0, 0, 1), -yaw)[:3, :3] @ matrix[:3, :3]
-    return floats([np.arctan2(-rest[1, 2], rest[1, 1]), np.arctan2(-matrix[2, 0], level), yaw])
+    """Return a transform's roll, pitch and yaw (rad) about fixed axes, which is how URDF and SDF give a rotation."""
+    cos_pitch = np.hypot(matrix[0, 0], matrix[1, 0])
+    yaw = np.arctan2(matrix[1, 0], matrix[0, 0]) if cos_pitch > 1e-9 else 0.0
+    without_yaw = rotation((0, 0, 1), -yaw)[:3, :3] @ matrix[:3, :3]
+    roll = np.arctan2(-without_yaw[1, 2], without_yaw[1, 1])
+    pitch = np.arctan2(-matrix[2, 0], cos_pitch)
+    return floats([roll, pitch, yaw])
 
 
 def rotation(axis: Floats | tuple[float, float, float], angle: float) -> Floats:
-    """4 x 4, about a unit axis."""
+    """Return the `(4, 4)` transform that rotates by `angle` (rad) about a unit axis through the origin."""
     x, y, z = axis
     cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     matrix = np.eye(4)
     matrix[:3, :3] += np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
     return matrix
+
+
+def yaw_pitch_rotation(yaw: float, pitch: float) -> Floats:
+    """Return the `(4, 4)` rotation whose x axis has the heading `yaw` and points down by `pitch` (rad), unrolled."""
+    return rotation((0, 0, 1), yaw) @ rotation((0, 1, 0), pitch)
