@@ -1,4 +1,7 @@
-"""How near a robot's spheres are to prisms and to each other, at given configurations."""
+"""Distances from a robot's spheres to obstacles and to each other, at given configurations.
+
+A gap, or clearance, is a signed distance in metres: negative where two things overlap.
+"""
 
 from typing import NamedTuple
 
@@ -10,136 +13,186 @@ from ...world.geometry.volumes import COS, HEADING_COUNT, SIN, Volume
 from ..kinematics.chain import Chain, forward
 
 SQUEEZED_CLEARANCE = 0.004
-"""What the two ends of a path should have, for a search to get away from them."""
+"""m. The clearance that the two ends of a path should have, for a search to get away from them."""
 MAX_SELF_OVERLAP = 0.035
 """m. How deep the spheres of two links may overlap where a plan starts, as those of a folded arm do."""
 FAR = 1e3
-_QUARTER = HEADING_COUNT // 4
-# A larger clearance need only be bounded from below, which spares most of the descent into a tree.
+"""Stands for infinity, which kernels compiled with fast maths must not use."""
 EXACT_WITHIN = 0.01
+"""m. A larger clearance need only be bounded from below, which spares most of the descent into a sphere tree."""
+EXACT_WITHIN_RADII = 0.3
+"""The share of a bounding sphere's radius that is added to `EXACT_WITHIN`, since a larger sphere is a looser bound."""
+
+_QUARTER = HEADING_COUNT // 4
+"""The number of heading indices in a right angle."""
+_BOX_TOLERANCE = 0.001
+"""m. A prism that comes this near to the corners of its bounding box is checked as that box, which is cheaper."""
+_REQUIRED_CLEARANCE = SQUEEZED_CLEARANCE - 0.0005
+"""m. What the quick tests ask for by default: a little less than the ends of a path have, so that those pass."""
+_ANY_TILT = (0, 0, 1, -2)
+"""The `Checker.upright` that every orientation meets, since no cosine is below -1."""
+_STACK_SIZE = 256
+"""Rows in the stack of a descent, which needs one for each level of the two trees that it compares."""
 _USUAL_SPHERES = 2500
+"""The rows that `spheres_near` allocates at first. A longer result takes a second pass."""
 
 
 class CollisionModel(NamedTuple):
-    """A robot with its fingers fixed and perhaps an object in them: rigid groups, each a tree of spheres."""
+    """A robot with its fingers fixed and perhaps an object in them, as rigid groups that are each a tree of spheres."""
 
     spheres: Floats
-    """x, y, z in the group's frame, radius, and how far a leaf may bulge out of the true shape."""
+    """`(spheres, 5)` in metres: x, y, z in the group's frame, radius, and how far a leaf may bulge out of the solid."""
     steps: Ints
-    """From each sphere to its first child; 0 for a leaf."""
+    """`(spheres,)`: the index offset from each sphere to its first child, which the second follows; 0 for a leaf."""
     roots: Ints
+    """`(groups,)`: the index of each group's root sphere. The rest of its tree comes straight after."""
     frames: Ints
-    """The chain frame that each group moves with."""
+    """`(groups,)`: the chain frame that each group moves with."""
     levers: Floats
-    """(groups, joints): the farthest that any point of the group moves for a unit move of the joint."""
+    """`(groups, joints)`: the farthest that any point of the group moves for a unit move of the joint, in metres."""
     pairs: Ints
-    """Groups to check against each other; the first is the nearer to the base."""
+    """`(pairs, 2)`: the groups to check against each other; the first is the nearer to the base."""
     pair_slack: Floats
-    """The overlap allowed to each pair."""
+    """`(pairs,)`: the overlap allowed to each pair, in metres."""
+
+
+def group_trees(model: CollisionModel) -> list[tuple[Floats, Ints]]:
+    """Return each group's part of `model.spheres` and of `model.steps`."""
+    ends = [*model.roots[1:], len(model.steps)]
+    return [(model.spheres[start:end], model.steps[start:end]) for start, end in zip(model.roots, ends, strict=True)]
 
 
 class Obstacles(NamedTuple):
+    """Upright convex prisms that the robot must avoid, in the base frame."""
+
     extents: Floats
-    """Support functions, as in a Volume."""
+    """`(obstacles, HEADING_COUNT)`: the support function of each outline in metres, as in a `Volume`."""
     boxes: Floats
-    """The lowest corner and the highest."""
+    """`(obstacles, 6)`: x, y, z of the lowest corner of each bounding box, then of the highest."""
 
 
 def obstacles_from(volume: Volume, spreads: float = 0.0, margins: Floats | float = 0.0) -> Obstacles:
-    """Each piece grown by that many standard deviations, and by its margin on every side."""
+    """Turn each piece of an uncertain volume into an obstacle.
+
+    Args:
+        volume: The pieces, in the base frame.
+        spreads: By how many standard deviations each outline is grown.
+        margins: How far the pieces are grown on every side, in metres: one value for all, or `(pieces,)`.
+    """
     margin = np.zeros((len(volume.owner), 1)) + np.reshape(margins, (-1, 1))
     extents = volume.mean + spreads * volume.spread + margin
     boxes = np.empty((len(extents), 6))
-    boxes[:, :2] = -extents[:, HEADING_COUNT // 2 :: _QUARTER]
-    boxes[:, 3:5] = extents[:, : HEADING_COUNT // 2 : _QUARTER]
-    boxes[:, 2::3] = volume.heights + margin * (-1.0, 1.0)
+    boxes[:, :2] = -extents[:, [2 * _QUARTER, 3 * _QUARTER]]
+    boxes[:, 3:5] = extents[:, [0, _QUARTER]]
+    boxes[:, [2, 5]] = volume.heights + margin * (-1.0, 1.0)
     return Obstacles(floats(extents), boxes)
 
 
 class Checker(NamedTuple):
-    """Everything that a check needs, with its working arrays. Not to be shared between threads."""
+    """Everything that a collision check needs. Checks write to its working arrays, so threads must not share one."""
 
     chain: Chain
     model: CollisionModel
     obstacles: Obstacles
     upright: Floats
-    """A direction in the hand's frame, and the least that it must point upwards: -1 allows any tilt."""
+    """`(4,)`: a unit vector in the hand frame, then the least cosine of its tilt from vertical; -1 or less for any."""
     required_clearance: float
-    """The clearance that the quick tests ask for, so that what they pass is likely to be certified."""
+    """m. The clearance that the quick tests ask for, so that what they pass is likely to be certified."""
     frames: Floats
+    """`(joints + 2, 3, 4)`: the chain's frames at the configuration being checked."""
     stack: Ints
+    """The spheres, or pairs of spheres, that a descent into the trees has still to visit."""
     speeds: Floats
+    """`(groups, joints + 2)`: the farthest that each group moves over the present edge, seen from each frame (m)."""
     q: Floats
+    """`(joints,)`: the configuration being checked along an edge."""
     clear_until: Floats
-    """(groups, obstacles + 1): how far along the present edge each is known to be clear; the last is their least."""
+    """`(groups, obstacles + 1)`: how far along the present edge each is known to be clear; the last is their least."""
     pair_clear_until: Floats
+    """`(pairs,)`: how far along the present edge each pair of groups is known to be clear."""
 
 
 def make_checker(chain: Chain, model: CollisionModel, obstacles: Obstacles, upright: Floats | None = None) -> Checker:
+    """Return a checker for a collision model among obstacles, with working arrays of its own.
+
+    Args:
+        chain: The arm's kinematics.
+        model: The robot's spheres, with those of any held object.
+        obstacles: What the robot must avoid.
+        upright: The limit on the hand's tilt, as in `Checker.upright`. None allows any tilt.
+    """
     joints = len(chain.lower)
     groups = len(model.frames)
     return Checker(
-        chain,
-        model,
-        obstacles,
-        floats([0, 0, 1, -2] if upright is None else upright),
-        SQUEEZED_CLEARANCE - 0.0005,
-        np.empty((joints + 2, 3, 4)),
-        np.empty((256, 2), np.int64),
-        np.ones((groups, joints + 2)),
-        np.empty(joints),
-        np.empty((groups, len(obstacles.boxes) + 1)),
-        np.empty(len(model.pairs)),
+        chain=chain,
+        model=model,
+        obstacles=obstacles,
+        upright=floats(_ANY_TILT if upright is None else upright),
+        required_clearance=_REQUIRED_CLEARANCE,
+        frames=np.empty((joints + 2, 3, 4)),
+        stack=np.empty((_STACK_SIZE, 2), np.int64),
+        speeds=np.ones((groups, joints + 2)),
+        q=np.empty(joints),
+        clear_until=np.empty((groups, len(obstacles.boxes) + 1)),
+        pair_clear_until=np.empty(len(model.pairs)),
     )
 
 
 @inlined
-def sphere_centre(frames: Floats, f: int, spheres: Floats, i: int) -> tuple[float, float, float]:
+def sphere_centre(frames: Floats, frame: int, spheres: Floats, i: int) -> tuple[float, float, float]:
+    """Return the centre of sphere `i` in the base frame, given that it moves with `frames[frame]`."""
     x = spheres[i, 0]
     y = spheres[i, 1]
     z = spheres[i, 2]
     return (
-        frames[f, 0, 0] * x + frames[f, 0, 1] * y + frames[f, 0, 2] * z + frames[f, 0, 3],
-        frames[f, 1, 0] * x + frames[f, 1, 1] * y + frames[f, 1, 2] * z + frames[f, 1, 3],
-        frames[f, 2, 0] * x + frames[f, 2, 1] * y + frames[f, 2, 2] * z + frames[f, 2, 3],
+        frames[frame, 0, 0] * x + frames[frame, 0, 1] * y + frames[frame, 0, 2] * z + frames[frame, 0, 3],
+        frames[frame, 1, 0] * x + frames[frame, 1, 1] * y + frames[frame, 1, 2] * z + frames[frame, 1, 3],
+        frames[frame, 2, 0] * x + frames[frame, 2, 1] * y + frames[frame, 2, 2] * z + frames[frame, 2, 3],
     )
 
 
 @inlined
 def box_gap(boxes: Floats, i: int, x: float, y: float, z: float) -> float:
+    """Return the distance (m) from a point to the bounding box of obstacle `i`; negative inside."""
     dx = max(boxes[i, 0] - x, x - boxes[i, 3])
     dy = max(boxes[i, 1] - y, y - boxes[i, 4])
     dz = max(boxes[i, 2] - z, z - boxes[i, 5])
-    deepest = max(dx, dy, dz)
-    return deepest if deepest <= 0 else np.sqrt(max(dx, 0.0) ** 2 + max(dy, 0.0) ** 2 + max(dz, 0.0) ** 2)
+    largest = max(dx, dy, dz)
+    return largest if largest <= 0 else np.sqrt(max(dx, 0.0) ** 2 + max(dy, 0.0) ** 2 + max(dz, 0.0) ** 2)
 
 
 @inlined
 def _is_box(extents: Floats, i: int) -> bool:
-    """Whether the prism fills its bounding box, to a millimetre."""
+    """Return whether prism `i` fills its bounding box, by comparing how far the two extend along each diagonal."""
     for k in range(0, HEADING_COUNT, _QUARTER):
-        if (extents[i, k] + extents[i, (k + _QUARTER) % HEADING_COUNT]) * 0.5**0.5 > extents[
-            i, k + _QUARTER // 2
-        ] + 0.001:
+        box_extent = (extents[i, k] + extents[i, (k + _QUARTER) % HEADING_COUNT]) * 0.5**0.5
+        if box_extent > extents[i, k + _QUARTER // 2] + _BOX_TOLERANCE:
             return False
     return True
 
 
 @inlined
 def _prism_gap(extents: Floats, boxes: Floats, i: int, x: float, y: float, z: float) -> float:
-    """A lower bound on the distance from a point, tight to a thousandth; negative inside."""
+    """Return a lower bound on the distance (m) from a point to prism `i`, tight to a thousandth; negative inside."""
     side = -FAR
     for k in range(HEADING_COUNT):
         side = max(side, x * COS[k] + y * SIN[k] - extents[i, k])
-    level = max(boxes[i, 2] - z, z - boxes[i, 5])
-    return np.sqrt(side * side + level * level) if side > 0 and level > 0 else max(side, level)
+    vertical = max(boxes[i, 2] - z, z - boxes[i, 5])
+    return np.sqrt(side * side + vertical * vertical) if side > 0 and vertical > 0 else max(side, vertical)
 
 
 @inlined
 def obstacle_gap(checker: Checker, group: int, obstacle: int, enough: float, stop: float, care: float) -> float:
-    """A group's clearance, or `enough` if it is more. The search ends at the first one under `stop`.
+    """Return the clearance (m) between a group of spheres and an obstacle, up to `enough`.
 
-    With no `care` it looks only as closely as it takes to tell that, and the clearance may be much understated.
+    Args:
+        checker: The model and the obstacles, with `frames` filled in for the configuration.
+        group: The index of the group.
+        obstacle: The index of the obstacle.
+        enough: The clearance beyond which the exact value does not matter.
+        stop: The search ends at the first clearance found below this.
+        care: A factor from 0 to 1 on the range within which the result is exact. With 0 the search goes only as
+            deep as it takes to compare the clearance with `stop`, and the result may be much understated.
     """
     spheres = checker.model.spheres
     steps = checker.model.steps
@@ -148,6 +201,7 @@ def obstacle_gap(checker: Checker, group: int, obstacle: int, enough: float, sto
     stack[0, 0] = checker.model.roots[group]
     size = 1
     is_box = _is_box(extents, obstacle)
+
     while size > 0 and enough >= stop:
         size -= 1
         i = stack[size, 0]
@@ -155,7 +209,10 @@ def obstacle_gap(checker: Checker, group: int, obstacle: int, enough: float, sto
         gap = box_gap(boxes, obstacle, x, y, z) - spheres[i, 3]
         if gap < enough and not is_box:
             gap = _prism_gap(extents, boxes, obstacle, x, y, z) - spheres[i, 3]
-        if gap < enough and (steps[i] == 0 or gap > max(stop, 0.0) + care * (EXACT_WITHIN + 0.3 * spheres[i, 3])):
+        # A leaf gives the answer, and so does a bounding sphere that is far enough away.
+        if gap < enough and (
+            steps[i] == 0 or gap > max(stop, 0.0) + care * (EXACT_WITHIN + EXACT_WITHIN_RADII * spheres[i, 3])
+        ):
             enough = gap
         elif gap < enough:
             stack[size, 0] = i + steps[i]
@@ -166,6 +223,7 @@ def obstacle_gap(checker: Checker, group: int, obstacle: int, enough: float, sto
 
 @inlined
 def pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float, care: float) -> float:
+    """Return the clearance (m) between groups `a` and `b`, up to `enough`. See `obstacle_gap` for the arguments."""
     model = checker.model
     stack = checker.stack
     spheres = model.spheres
@@ -173,6 +231,7 @@ def pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float, care:
     stack[0, 0] = model.roots[a]
     stack[0, 1] = model.roots[b]
     size = 1
+
     while size > 0 and enough >= stop:
         size -= 1
         i = stack[size, 0]
@@ -182,11 +241,13 @@ def pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float, care:
         gap = np.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (az - bz) ** 2) - spheres[i, 3] - spheres[j, 3]
         if gap >= enough:
             continue
-        if steps[i] + steps[j] == 0 or gap > max(stop, 0.0) + care * (
-            EXACT_WITHIN + 0.3 * (spheres[i, 3] + spheres[j, 3])
+        # Two leaves give the answer, and so do bounding spheres that are far enough apart.
+        if steps[i] + steps[j] == 0 or (
+            gap > max(stop, 0.0) + care * (EXACT_WITHIN + EXACT_WITHIN_RADII * (spheres[i, 3] + spheres[j, 3]))
         ):
             enough = gap
             continue
+        # Descend into the larger sphere, unless it is a leaf.
         split_first = steps[j] == 0 or (steps[i] != 0 and spheres[i, 3] > spheres[j, 3])
         for child in range(2):
             stack[size, 0] = i + steps[i] + child if split_first else i
@@ -197,7 +258,17 @@ def pair_gap(checker: Checker, a: int, b: int, enough: float, stop: float, care:
 
 @kernel
 def clearances(checker: Checker, path: Floats, enough: float) -> tuple[Floats, Floats]:
-    """The least clearance over the configurations, up to `enough`, to each obstacle and within each pair."""
+    """Return the least clearances over some configurations. Beyond `EXACT_WITHIN` they are lower bounds.
+
+    Args:
+        checker: The robot and the obstacles.
+        path: `(configurations, joints)`. What lies between the configurations is not checked.
+        enough: The largest clearance to report, in metres.
+
+    Returns:
+        The clearance (m) of the robot's moving links to each obstacle, `(obstacles,)`.
+        The clearance (m) within each of the model's pairs, `(pairs,)`, with no allowance for `pair_slack`.
+    """
     model = checker.model
     to_obstacles = np.full(len(checker.obstacles.boxes), enough)
     in_pairs = np.full(len(model.pairs), enough)
@@ -214,7 +285,7 @@ def clearances(checker: Checker, path: Floats, enough: float) -> tuple[Floats, F
 
 @inner_kernel
 def _list_spheres(checker: Checker, path: Floats, last_frame: int, rows: Floats) -> int:
-    """Fills as many rows as there are, and returns how many it needs."""
+    """Write as much of the result of `spheres_near` as fits into `rows`, and return how many rows all of it needs."""
     model = checker.model
     stack = checker.stack
     extents, boxes = checker.obstacles
@@ -227,6 +298,7 @@ def _list_spheres(checker: Checker, path: Floats, last_frame: int, rows: Floats)
             root = model.roots[group]
             root_x, root_y, root_z = sphere_centre(checker.frames, model.frames[group], model.spheres, root)
             for obstacle in range(len(boxes)):
+                # The stack starts empty unless the root sphere touches the obstacle's box.
                 stack[0, 0] = root
                 size = int(box_gap(boxes, obstacle, root_x, root_y, root_z) <= model.spheres[root, 3])
                 while size > 0:
@@ -256,11 +328,20 @@ def _list_spheres(checker: Checker, path: Floats, last_frame: int, rows: Floats)
 
 
 def spheres_near(checker: Checker, path: Floats, last_frame: int) -> Floats:
-    """The leaves on frames up to `last_frame` that touch an obstacle at any waypoint.
+    """List the robot's leaf spheres that touch an obstacle, once for each waypoint and obstacle.
 
-    A row holds a sphere's five columns in the base frame, then the obstacle's index.
+    Args:
+        checker: The robot and the obstacles.
+        path: `(waypoints, joints)`.
+        last_frame: The last chain frame whose spheres count: `joints` for the arm alone, one more for the hand too.
+            The base never counts.
+
+    Returns:
+        `(touches, 6)`: x, y, z in the base frame, radius and bulge, all in metres, then the obstacle's index.
     """
     rows = np.empty((_USUAL_SPHERES, 6))
-    if (count := _list_spheres(checker, path, last_frame, rows)) > len(rows):
-        _list_spheres(checker, path, last_frame, rows := np.empty((count, 6)))
+    count = _list_spheres(checker, path, last_frame, rows)
+    if count > len(rows):
+        rows = np.empty((count, 6))
+        _list_spheres(checker, path, last_frame, rows)
     return rows[:count]

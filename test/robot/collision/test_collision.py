@@ -18,10 +18,10 @@ from clutter_planner.world.scene.scene import Scene
 from clutter_planner.world.scene.surfaces import Obstacle
 
 
-def checker_among(robot, boxes, body=None):
+def checker_among(robot, boxes, model=None):
     volume = make_volume([support(corners(box.polygon)) for box in boxes], [box.bounds[:, 2] for box in boxes])
-    body = body or robot.collision_models.empty_handed(robot.rest_closure)
-    return make_checker(robot.chain, body, obstacles_from(volume))
+    model = model or robot.collision_models.empty_handed(robot.rest_closure)
+    return make_checker(robot.chain, model, obstacles_from(volume))
 
 
 def test_what_is_called_free_is_free_in_mujoco(robot, shelf):
