@@ -1,5 +1,6 @@
-"""Where an arm brings an object that it has retrieved."""
+"""Finds the configuration to which an arm brings an object that it has retrieved."""
 
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -8,27 +9,60 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.volumes import EMPTY
 from ..collision.clearance import CollisionModel, make_checker, obstacles_from
 from ..collision.edges import is_free
-from ..description.solids import rotation
+from ..description.solids import yaw_pitch_rotation
 from .chain import Chain, hand_pose
 from .ik import solve_ik
 
-_LIMIT_ROOM = 0.08
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The numbers that bound the search for a carrying configuration."""
+
+    outward_range: tuple[float, float] = (-0.1, 0.41)
+    """m. The shifts tried for the hand, from its place at home, away from the base. The end is excluded."""
+    upward_range: tuple[float, float] = (-0.6, 0.11)
+    """m. The shifts tried for the hand upwards. The end is excluded."""
+    shift_step: float = 0.05
+    """m. The spacing of the shifts in both directions."""
+    random_seeds: int = 7
+    """From how many random configurations near home IK starts, besides home itself."""
+    seed_deviation: float = 0.5
+    """rad. The standard deviation of each joint of those from home."""
+    limit_room: float = 0.08
+    """rad. How far every joint must stay from its limits."""
+    max_from_home: float = 2.0
+    """rad. No joint may be this far from home, so that the arm stays in a similar configuration."""
+
+
+_TUNING = _Tuning()
 
 
 def carrying_pose(chain: Chain, model: CollisionModel, home: Floats, pitch: float) -> Floats:
-    """The hand at that pitch, pointing away from the base, as near as it gets to where it is at home."""
-    place = hand_pose(chain, home)[:, 3]
-    rng = np.random.default_rng(0)
-    bearing = np.arctan2(place[1], place[0])
+    """Find a configuration with the hand at a pitch, pointing away from the base, as near its home position as it gets.
+
+    Args:
+        chain: The arm's kinematics.
+        model: The robot's spheres, for self-collision.
+        home: The home configuration, `(joints,)`.
+        pitch: How far the hand points down from level, in radians.
+
+    Returns:
+        The configuration, `(joints,)`, or `home` if none is found.
+    """
+    home_position = hand_pose(chain, home)[:, 3]
+    bearing = np.arctan2(home_position[1], home_position[0])
     checker = make_checker(chain, model, obstacles_from(EMPTY))
-    seeds = np.vstack([home, home + rng.normal(0.0, 0.5, (7, len(home)))])
-    shifts = product(np.arange(-0.1, 0.41, 0.05), np.arange(-0.6, 0.11, 0.05))
-    for out, up in sorted(shifts, key=lambda shift: np.hypot(*shift)):
-        target = (rotation((0, 0, 1), bearing) @ rotation((0, 1, 0), pitch))[:3]
-        target[:, 3] = place + (out * np.cos(bearing), out * np.sin(bearing), up)
+    rng = np.random.default_rng(0)
+    seeds = np.vstack([home, home + rng.normal(0.0, _TUNING.seed_deviation, (_TUNING.random_seeds, len(home)))])
+    outward_shifts = np.arange(*_TUNING.outward_range, _TUNING.shift_step)
+    upward_shifts = np.arange(*_TUNING.upward_range, _TUNING.shift_step)
+
+    for out, up in sorted(product(outward_shifts, upward_shifts), key=lambda shift: np.hypot(*shift)):
+        target = yaw_pitch_rotation(bearing, pitch)[:3]
+        target[:, 3] = home_position + (out * np.cos(bearing), out * np.sin(bearing), up)
         solutions, solved = solve_ik(chain, floats(target), floats(seeds))
         for q in sorted(solutions[solved], key=lambda q: float(np.abs(q - home).sum())):
             room = np.minimum(q - chain.lower, chain.upper - q).min()
-            if room > _LIMIT_ROOM and np.abs(q - home).max() < 2.0 and is_free(checker, q):
+            if room > _TUNING.limit_room and np.abs(q - home).max() < _TUNING.max_from_home and is_free(checker, q):
                 return floats(q)
     return home

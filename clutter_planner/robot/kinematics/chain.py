@@ -10,23 +10,35 @@ from ..description.robot_file import Description
 
 
 class Chain(NamedTuple):
-    """Frame 0 is the base, frame i moves with joint i about or along its own z, and the last is the hand."""
+    """The kinematics and limits of a serial arm, as arrays that kernels can read.
+
+    Frame 0 is the base. Frame i moves with the ith joint, counted from 1, about or along its own z. The last is the
+    hand frame: at the grasp centre, with x out of the palm and y across the fingers.
+    """
 
     origins: Floats
-    """(joints + 1, 3, 4): each frame in the one before, at zero."""
+    """`(joints + 1, 3, 4)`: the pose of each frame in the one before, with its joint at zero."""
     sliding: Bools
+    """`(joints,)`: whether each joint is prismatic. Such a joint has m in place of rad, here and in configurations."""
     lower: Floats
+    """`(joints,)`: the lower position limits, in rad."""
     upper: Floats
+    """`(joints,)`: the upper position limits, in rad."""
     max_speeds: Floats
+    """`(joints,)`: the speed limits, in rad/s."""
     max_accelerations: Floats
+    """`(joints,)`: the acceleration limits, in rad/s²."""
 
 
 def chain_frames_at_zero(description: Description) -> list[Floats]:
+    """Return the `(4, 4)` pose of each of the chain's frames in the base frame, with every arm joint at zero."""
     links = description.link_frames()
     frames = [np.eye(4)]
     for name in description.arm.joints:
         joint = description.urdf.joints[name]
-        across = np.cross(np.eye(3)[(np.abs(joint.axis).argmax() + 2) % 3], joint.axis)
+        # Turn the child link's frame so that z is the joint's axis. Any x at right angles to that will do.
+        other_axis = np.eye(3)[(np.abs(joint.axis).argmax() + 2) % 3]
+        across = np.cross(other_axis, joint.axis)
         across /= np.linalg.norm(across)
         align = np.eye(4)
         align[:3, :3] = np.stack([across, np.cross(joint.axis, across), joint.axis], axis=1)
@@ -35,24 +47,26 @@ def chain_frames_at_zero(description: Description) -> list[Floats]:
 
 
 def make_chain(description: Description) -> Chain:
+    """Return the chain of a robot's arm, from its base to its hand frame."""
     frames = np.array(chain_frames_at_zero(description))
     joints = [description.urdf.joints[name] for name in description.arm.joints]
     return Chain(
-        floats((np.linalg.inv(frames[:-1]) @ frames[1:])[:, :3]),
-        np.array([joint.kind == "prismatic" for joint in joints]),
-        floats([joint.lower for joint in joints]),
-        floats([joint.upper for joint in joints]),
-        floats([joint.velocity for joint in joints]),
-        floats(description.arm.accelerations),
+        origins=floats((np.linalg.inv(frames[:-1]) @ frames[1:])[:, :3]),
+        sliding=np.array([joint.kind == "prismatic" for joint in joints]),
+        lower=floats([joint.lower for joint in joints]),
+        upper=floats([joint.upper for joint in joints]),
+        max_speeds=floats([joint.velocity for joint in joints]),
+        max_accelerations=floats(description.arm.accelerations),
     )
 
 
 @inner_kernel
 def forward(chain: Chain, q: Floats, frames: Floats) -> None:
-    """Fills `frames` (joints + 2, 3, 4)."""
+    """Fill `frames`, `(joints + 2, 3, 4)`, with the pose of each frame in the base frame at configuration `q`."""
     for row in range(3):
         for column in range(4):
             frames[0, row, column] = 1.0 if row == column else 0.0
+
     for i in range(len(q) + 1):
         cos = 1.0
         sin = 0.0
@@ -63,6 +77,8 @@ def forward(chain: Chain, q: Floats, frames: Floats) -> None:
             else:
                 cos = np.cos(q[i])
                 sin = np.sin(q[i])
+
+        # The next frame is this one, times the fixed origin, times the joint's motion about or along z.
         origin = chain.origins[i]
         for row in range(3):
             a = frames[i, row, 0]
@@ -80,7 +96,14 @@ def forward(chain: Chain, q: Floats, frames: Floats) -> None:
 
 @inner_kernel
 def fill_jacobian(chain: Chain, frames: Floats, jacobian: Floats) -> None:
-    """The hand's linear then angular velocity in the base frame, for unit speed of each joint."""
+    """Fill in the geometric Jacobian of the hand frame.
+
+    Args:
+        chain: The arm's kinematics.
+        frames: The frames at the configuration, as `forward` leaves them.
+        jacobian: `(6, joints)`. Receives the hand's linear, then angular, velocity in the base frame for unit speed
+            of each joint.
+    """
     hand = frames[-1]
     for joint in range(len(chain.sliding)):
         frame = frames[joint + 1]
@@ -91,14 +114,14 @@ def fill_jacobian(chain: Chain, frames: Floats, jacobian: Floats) -> None:
                 jacobian[row, joint] = frame[row, 2]
                 jacobian[row + 3, joint] = 0.0
             else:
-                swing = frame[b, 2] * (hand[c, 3] - frame[c, 3]) - frame[c, 2] * (hand[b, 3] - frame[b, 3])
-                jacobian[row, joint] = swing
+                linear = frame[b, 2] * (hand[c, 3] - frame[c, 3]) - frame[c, 2] * (hand[b, 3] - frame[b, 3])
+                jacobian[row, joint] = linear
                 jacobian[row + 3, joint] = frame[row, 2]
 
 
 @kernel
 def path_frames(chain: Chain, path: Floats) -> Floats:
-    """Every frame at every configuration: (configurations, joints + 2, 3, 4)."""
+    """Return every frame's pose in the base frame, `(waypoints, joints + 2, 3, 4)`, along `(waypoints, joints)`."""
     frames = np.empty((len(path), path.shape[1] + 2, 3, 4))
     for i in range(len(path)):
         forward(chain, path[i], frames[i])
@@ -106,5 +129,5 @@ def path_frames(chain: Chain, path: Floats) -> Floats:
 
 
 def hand_pose(chain: Chain, q: Floats) -> Floats:
-    """3 x 4, in the base frame."""
+    """Return the `(3, 4)` pose of the hand frame in the base frame, at configuration `q`."""
     return path_frames(chain, floats(q)[None])[0, -1]
