@@ -13,6 +13,11 @@ _NEAR_ACCELERATION = 0.4
 
 
 def contact_limits(kind: str, surface_friction: float) -> tuple[float, float]:
-    """Return the hand's speed (m/s) and acceleration (m/s²) against an object. An unknown kind counts as a push."""
+    """Return the limits on the hand's speed (m/s) and acceleration (m/s²) against an object.
+
+    Args:
+        kind: A key of `NEAR_SPEEDS`. Any other kind counts as a push.
+        surface_friction: The friction coefficient of the surface. A slippery one lowers the limits.
+    """
     share = quasi_static_share(surface_friction)
     return NEAR_SPEEDS.get(kind, PUSH_SPEED) * share, _NEAR_ACCELERATION * share**2
