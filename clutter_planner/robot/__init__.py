@@ -1,1 +1,1 @@
-"""A robot from its URDF: kinematics, hand, collision, arm motion and timing."""
+"""Everything that planning derives from a robot's URDF: kinematics, gripper, collision checks, paths and timing."""

@@ -1,4 +1,4 @@
-"""A robot, ready for planning."""
+"""The `Robot` that planning works with, and the loading of one by name or from a robot file."""
 
 import functools
 from collections.abc import Sequence
@@ -10,19 +10,29 @@ from ..support.arrays import Floats, floats
 from ..support.errors import InputError
 from .collision.builder import CollisionModelBuilder
 from .description.robot_file import Description, load_description
-from .gripper.preshapes import Hand, Preshape, make_hand
+from .gripper.preshapes import Hand, Preshape
 from .gripper.top_preshapes import TopHand, TopPreshape
+from .gripper.tracing import make_hand
 from .kinematics.carrying import carrying_pose
 from .kinematics.chain import make_chain
 from .kinematics.reach import ReachMap
 from .kinematics.wrist import usual_wrist_drop
 
 LIMIT_TOLERANCE = 0.05
-"""How far past a limit a joint may be reported. Real arms rest a little past theirs."""
+"""rad (m for a prismatic joint). How far past a limit a joint may be reported: real arms rest a little past theirs."""
 _HEIGHT_STEP = 0.03
+"""m. The hand's height is rounded to a multiple of this, so that nearby heights share one reach map."""
 
 
 class Robot:
+    """An arm with its hand, and the models that planning derives from them. The expensive ones are built on first use.
+
+    Attributes:
+        description: The robot file and its URDF.
+        chain: The arm's kinematics and joint limits.
+        home: The arm's home configuration, `(joints,)`.
+    """
+
     def __init__(self, description: Description) -> None:
         self.description = description
         self.chain = make_chain(description)
@@ -32,10 +42,13 @@ class Robot:
 
     @cached_property
     def collision_models(self) -> CollisionModelBuilder:
+        """The builder of the robot's collision models, for any finger closure and held object."""
         return CollisionModelBuilder(self.description, self.chain)
 
     @cached_property
     def hand(self) -> Hand:
+        """The preshapes in which the hand pushes and grasps from the side."""
+
         def wrist_drop(pitch: float) -> float:
             return usual_wrist_drop(self.chain, self.collision_models.empty_handed(1.0), pitch)
 
@@ -43,51 +56,72 @@ class Robot:
 
     @cached_property
     def top_hand(self) -> TopHand:
+        """The preshapes in which the hand grasps from above."""
         return TopHand(self.description, self.collision_models.link_spheres)
 
     @property
     def rest_closure(self) -> float:
-        """How the fingers are taken to be when a plan starts."""
+        """The finger closure assumed at the start of a plan, from 0 (open) to 1 (closed): that of the fist."""
         return self.hand.fists[0].closure
 
     def reach(self, preshape: Preshape, surface_height: float) -> ReachMap:
-        steps = 2 if isinstance(preshape, TopPreshape) else 1  # Each object gives a steep hand a height of its own.
-        key = (steps * round((surface_height + preshape.height) / _HEIGHT_STEP / steps), preshape.pitch)
+        """Return the map of where the hand can be put in this preshape, over a surface at that base-frame z (m)."""
+        # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
+        coarseness = 2 if isinstance(preshape, TopPreshape) else 1
+        level = coarseness * round((surface_height + preshape.height) / _HEIGHT_STEP / coarseness)
+        key = (level, preshape.pitch)
         if key not in self._reach_maps:
             model = self.collision_models.empty_handed(self.rest_closure)
-            self._reach_maps[key] = ReachMap(self.chain, model, self.home, key[0] * _HEIGHT_STEP, preshape.pitch)
+            self._reach_maps[key] = ReachMap(self.chain, model, self.home, level * _HEIGHT_STEP, preshape.pitch)
         return self._reach_maps[key]
 
     def carrying(self, pitch: float) -> Floats:
-        """Home, or as near to it as the arm gets with an object upright in a hand at that pitch."""
+        """Return a configuration as near home as the arm gets with an object upright in a hand at that pitch (rad)."""
         if pitch not in self._carrying:
             model = self.collision_models.empty_handed(self.rest_closure)
             self._carrying[pitch] = carrying_pose(self.chain, model, self.home, pitch)
         return self._carrying[pitch]
 
     def start_configuration(self, start: Sequence[float] | None) -> Floats:
-        """A scene's `start`, checked against the joints, or else home."""
+        """Return a scene's `start` as a configuration, `(joints,)`, or home if it is None.
+
+        Raises:
+            InputError: If the number of values is wrong, or one is more than `LIMIT_TOLERANCE` outside its limits.
+        """
         if start is None:
             return self.home.copy()
         joints = self.description.arm.joints
         if len(start) != len(joints):
             raise InputError(f"start: has {len(start)} values for the {len(joints)} joints of the arm")
+
         q = floats(start)
-        for index in np.flatnonzero(np.abs(q - q.clip(self.chain.lower, self.chain.upper)) > LIMIT_TOLERANCE):
+        excess = np.abs(q - q.clip(self.chain.lower, self.chain.upper))
+        for index in np.flatnonzero(excess > LIMIT_TOLERANCE):
             limits = f"{self.chain.lower[index]:g} to {self.chain.upper[index]:g}"
             raise InputError(f"start: {joints[index]} is at {q[index]:g}, outside its limits of {limits}")
         return q
 
 
 _last_read: dict[tuple[str, str, float], Robot] = {}
+"""The robot last read from a file, kept so that an unchanged file reuses its derived models."""
 
 
 def load_robot(source: str = "wam_barrett") -> Robot:
-    """A built-in robot by name, or the one in a robot file. Files are read anew, so edits take effect."""
+    """Load a built-in robot, or the robot that a robot file describes.
+
+    A file is read anew on every call, so edits take effect.
+
+    Args:
+        source: The name of a built-in robot, or the path of a robot file.
+
+    Raises:
+        InputError: If there is no such robot, or its description cannot be used.
+    """
     if source == "none":
         raise InputError("robot: 'none' has no arm; name a robot, such as wam_barrett")
     if "." not in source:
         return _builtin(source)
+
     description = load_description(source)
     key = (description.name, description.key, description.payload)
     if key not in _last_read:

@@ -44,7 +44,7 @@ def test_the_pandas_kinematics_are_pybullets():
     pybullet.disconnect(client)
 
 
-def test_packages_are_found_by_name_above_the_file_and_in_a_context(tmp_path, monkeypatch):
+def test_packages_are_found_by_name_above_the_file_and_in_a_ros_workspace(tmp_path, monkeypatch):
     for folder in ("given", "src/arm", "install/share/arm"):
         (tmp_path / folder / "meshes").mkdir(parents=True)
         (tmp_path / folder / "meshes" / "a.stl").touch()

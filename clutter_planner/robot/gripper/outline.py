@@ -1,4 +1,7 @@
-"""Derives from the URDF what the hand looks like from above, and how low it pushes."""
+"""Derives from the URDF what the hand looks like from above, and how low it pushes.
+
+The level frame has its origin at the grasp centre, x along the hand's heading and z up, whatever the hand's pitch.
+"""
 
 from dataclasses import dataclass
 
@@ -10,91 +13,162 @@ from ...world.geometry.polygons import corners
 from ..description.robot_file import Description
 from ..description.solids import rotation, transform
 
-_FIT = 0.0007
-_CELL = 0.004
-# An object may lean this far off a high part of the hand before a low part takes over the push.
-_HARMLESS_LEAN = np.tan(np.radians(8))
+MIN_FINGER_TRAVEL = 1e-3
+"""m. A piece of the hand that moves farther than this as the hand closes belongs to a finger, and not to the palm."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The numbers that govern the fit of the outline and the search for the push height."""
+
+    fit_tolerance: float = 0.0007
+    """m. How far a simpler shape may miss the true outline and still stand for it."""
+    spine_inset: float = 0.97
+    """The share of its inscribed radius by which an outline is shrunk to leave a sliver along a capsule's axis."""
+    cell: float = 0.004
+    """m. The side of a cell of the grid on which the hand is seen from the front, and so the push height's step."""
+    harmless_lean: float = np.tan(np.radians(8))
+    """The slope by which an object may lean off a high part of the hand before a low part takes over the push."""
+    neighbour_strips: int = 3
+    """How many strips of that grid, on each side of the one that it touches, can catch a leaning object."""
+    flush_tolerance: float = 0.001
+    """m. A part of the hand that is set back by no more than this counts as level with the foremost."""
+
+
+_TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
 class Part:
-    """A convex rounded polygon that moves with one link."""
+    """A piece of the hand's outline from above: a convex rounded polygon that moves with one link."""
 
     link: str
     points: Floats
-    """In the link's frame."""
+    """`(points, 3)`: the polygon's corners in the link's frame. One makes a disc, and two a capsule."""
     radius: float
+    """How far the outline extends beyond the polygon, in metres."""
     hull: Floats
-    """The solid's own points in the link's frame, for its bottom and top."""
+    """`(points, 3)`: the solid's own points in the link's frame, which give its bottom and top."""
 
 
 def level_frames(description: Description, closure: float, pitch: float) -> dict[str, Floats]:
-    """The hand's links about the grasp centre, with x along the heading and z up."""
+    """Return each hand link's `(4, 4)` pose in the level frame, at a closure (0 to 1) and a downward pitch (rad)."""
     links = description.link_frames(closure)
     to_level = rotation((0, 1, 0), pitch) @ np.linalg.inv(description.hand_frame(links))
     return {name: to_level @ links[name] for name in description.hand_links}
 
 
+def hand_spheres(description: Description, link_spheres: dict[str, Floats]) -> dict[str, Floats]:
+    """Return those of the links' collision spheres that belong to the hand, by link."""
+    return {link: link_spheres[link] for link in description.hand_links if link in link_spheres}
+
+
+def lowest_point(spheres: dict[str, Floats], poses: list[dict[str, Floats]]) -> float:
+    """Return the lowest z (m) that the hand's collision spheres reach in the level frame.
+
+    Args:
+        spheres: The result of `hand_spheres`.
+        poses: The result of `level_frames` at each closure that counts.
+    """
+    return min(
+        (transform(frames[link], rows[:, :3])[:, 2] - rows[:, 3]).min()
+        for frames in poses
+        for link, rows in spheres.items()
+    )
+
+
 def find_parts(description: Description, pitch: float) -> list[Part]:
-    """As few parts as give the outline at every closure."""
-    frames = level_frames(description, 0.5, pitch)
+    """Return as few parts as give the hand's outline at every closure, for a downward pitch (rad)."""
+    half_closed = level_frames(description, 0.5, pitch)
     parts = []
-    for link, frame in frames.items():
+    for link, frame in half_closed.items():
         hulls = [solid.hull_points() for solid in description.urdf.links[link].solids]
-        shadows = [shapely.multipoints(transform(frame, hull)[:, :2]).convex_hull for hull in hulls]
+        shadows = [_shadow(frame, hull) for hull in hulls]
         if len(hulls) > 1:
+            # Solids that look convex together make one part.
             whole = shapely.union_all(shadows)
-            if whole.buffer(_FIT).contains(whole.convex_hull):
+            if whole.buffer(_TUNING.fit_tolerance).contains(whole.convex_hull):
                 hulls = [np.concatenate(hulls)]
                 shadows = [whole.convex_hull]
+
         for hull, shadow in zip(hulls, shadows, strict=True):
             core, radius = _rounded_fit(shadow)
-            middle = np.full((len(core), 1), transform(frame, hull)[:, 2].mean())
-            parts.append(Part(link, transform(np.linalg.inv(frame), np.hstack([core, middle])), radius, hull))
-    return _drop_hidden(parts, [level_frames(description, closure, pitch) for closure in (0.0, 0.5, 1.0)])
+            mid_height = np.full((len(core), 1), transform(frame, hull)[:, 2].mean())
+            points = transform(np.linalg.inv(frame), np.hstack([core, mid_height]))
+            parts.append(Part(link, points, radius, hull))
+    return _drop_hidden(parts, description, pitch)
+
+
+def _shadow(frame: Floats, points: Floats) -> shapely.Polygon:
+    """Return the convex hull, seen from above, of a link's points when the link is at `frame`."""
+    return shapely.multipoints(transform(frame, points)[:, :2]).convex_hull
 
 
 def _rounded_fit(shadow: shapely.Polygon) -> tuple[Floats, float]:
-    """A disc or capsule if one fits, else a polygon with a thin skin."""
+    """Return the corners and radius of a disc or capsule that fits the shadow, or else of a thinly rounded polygon."""
+    tolerance = _TUNING.fit_tolerance
+    # Shapely gives the circle as a line from its centre to its rim.
     circle = shapely.maximum_inscribed_circle(shadow, 1e-5)
-    spine = corners(shadow.buffer(-0.97 * circle.length))
+    radius = circle.length
+    centre = floats(circle.coords[:1])
+
+    spine = corners(shadow.buffer(-_TUNING.spine_inset * radius))
     apart = np.linalg.norm(spine[:, None] - spine, axis=-1)
     ends = spine[list(np.unravel_index(apart.argmax(), apart.shape))]
-    disc = floats(circle.coords[:1])
-    if shapely.Point(disc[0]).buffer(circle.length + _FIT).contains(shadow):
-        return disc, circle.length
-    if shapely.LineString(ends).buffer(circle.length + _FIT).contains(shadow):
-        return ends, circle.length
-    outline = shadow.simplify(_FIT)
-    return corners(outline.buffer(-_FIT / 2, join_style="mitre")), _FIT / 2
+
+    if shapely.Point(centre[0]).buffer(radius + tolerance).contains(shadow):
+        return centre, radius
+    if shapely.LineString(ends).buffer(radius + tolerance).contains(shadow):
+        return ends, radius
+    outline = shadow.simplify(tolerance)
+    return corners(outline.buffer(-tolerance / 2, join_style="mitre")), tolerance / 2
 
 
-def _drop_hidden(parts: list[Part], poses: list[dict[str, Floats]]) -> list[Part]:
-    """A part straight above another never touches first."""
+def _drop_hidden(parts: list[Part], description: Description, pitch: float) -> list[Part]:
+    """Drop each part that is straight above another, open, half closed and closed, since it never touches first."""
+    poses = [level_frames(description, closure, pitch) for closure in (0.0, 0.5, 1.0)]
+    half_closed = poses[1]
 
-    def shadow(part: Part, frames: dict[str, Floats]) -> shapely.Polygon:
-        return shapely.multipoints(transform(frames[part.link], part.points)[:, :2]).convex_hull.buffer(part.radius)
+    def bottom(part: Part) -> float:
+        return round(transform(half_closed[part.link], part.hull)[:, 2].min(), 6)
+
+    def outline(part: Part, frames: dict[str, Floats]) -> shapely.Polygon:
+        return _shadow(frames[part.link], part.points).buffer(part.radius)
+
+    def hides(low: Part, high: Part) -> bool:
+        return all(
+            outline(low, frames).buffer(_TUNING.fit_tolerance).contains(outline(high, frames)) for frames in poses
+        )
 
     kept: list[Part] = []
-    for part in sorted(parts, key=lambda part: round(transform(poses[1][part.link], part.hull)[:, 2].min(), 6)):
-        if not any(all(shadow(low, f).buffer(_FIT).contains(shadow(part, f)) for f in poses) for low in kept):
+    for part in sorted(parts, key=bottom):
+        if not any(hides(low, part) for low in kept):
             kept.append(part)
     return kept
 
 
 def lowest_push(surface: Floats, direction: float) -> float:
-    """The height above the grasp centre that a push in `direction` acts at, wherever on the hand it lands.
+    """Return the height (m) above the grasp centre at which a push acts, wherever on the hand it lands.
 
-    `surface` holds points on the hand, in the level frame. Seen from the front, each upright strip of
-    the hand has its own lowest point that is not set back too far from those above it.
+    Seen from the front, each upright strip of the hand has its own lowest point that is not set back too far from
+    those above it. The result is the highest of these.
+
+    Args:
+        surface: `(points, 3)` on the hand, in the level frame.
+        direction: The direction of the push from the hand's heading, in radians.
     """
     points = transform(rotation((0, 0, 1), -direction), surface)
-    cells = np.floor((points[:, 1:] - points[:, 1:].min(axis=0)) / _CELL).astype(int)
+    cells = np.floor((points[:, 1:] - points[:, 1:].min(axis=0)) / _TUNING.cell).astype(int)
+    # (strips, levels): how far forward the hand reaches towards a leaning object; -1 m where there is no hand.
     front = np.full(cells.max(axis=0) + 1, -1.0)
-    np.maximum.at(front, (cells[:, 0], cells[:, 1]), points[:, 0] - _HARMLESS_LEAN * points[:, 2])
-    # Nothing touches one strip alone: an object is wider than that, and its neighbours catch it.
-    padded = np.pad(front, ((3, 3), (0, 0)), constant_values=-1.0)
-    beside = np.max([padded[shift : shift + len(front)] for shift in range(7)], axis=0)
-    takes_over = np.maximum.accumulate(beside, axis=1) >= front.max(axis=1, keepdims=True) - 0.001
+    np.maximum.at(front, (cells[:, 0], cells[:, 1]), points[:, 0] - _TUNING.harmless_lean * points[:, 2])
+
+    # An object is wider than one strip, so the neighbouring strips catch it too.
+    neighbours = _TUNING.neighbour_strips
+    padded = np.pad(front, ((neighbours, neighbours), (0, 0)), constant_values=-1.0)
+    widened = np.max([padded[shift : shift + len(front)] for shift in range(2 * neighbours + 1)], axis=0)
+
+    foremost = front.max(axis=1, keepdims=True)
+    takes_over = np.maximum.accumulate(widened, axis=1) >= foremost - _TUNING.flush_tolerance
     level = takes_over.all(axis=0).argmax()
-    return float(points[:, 2].min() + (level + 0.5) * _CELL)
+    return float(points[:, 2].min() + (level + 0.5) * _TUNING.cell)

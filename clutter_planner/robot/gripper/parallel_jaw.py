@@ -1,4 +1,4 @@
-"""What regrasping needs of a hand: two round pads that close along one line, with a force that can be set."""
+"""The parallel-jaw gripper that regrasping needs: two round pads that close along one line with a settable force."""
 
 from dataclasses import replace
 
@@ -16,6 +16,17 @@ _MAX_CLOSURE = EMPTY_CLOSURE - 0.01
 
 
 class ParallelJaw:
+    """A robot's hand seen as a parallel-jaw gripper, in terms of object thickness and grip force.
+
+    Attributes:
+        robot: The robot whose hand this is.
+        pads: The links and the radius of the two pads.
+        max_force: The most that each pad can press with, in newtons.
+
+    Raises:
+        InputError: If the hand has no pads, or is not driven by exactly one prismatic joint.
+    """
+
     def __init__(self, robot: Robot) -> None:
         description = robot.description
         self.robot = robot
@@ -31,33 +42,44 @@ class ParallelJaw:
 
     @property
     def palm(self) -> float:
-        """The palm's place along the hand's x, which is behind the pads."""
+        """The x (m) of the front of the palm in the hand frame, which is behind the pads."""
         return self.robot.hand.grasps[0].palm
 
     def closure(self, thickness: float) -> float:
+        """Return the closure, from 0 (open) to 1 (closed), at which the pads are `thickness` (m) apart."""
         return 1 - thickness / self._opening
 
     def effort(self, force: float) -> float:
-        """One joint drives both fingers."""
+        """Return the joint effort (N) that presses each pad with `force` (N). One joint drives both fingers."""
         return 2 * force
 
     def check(self, task: RegraspTask) -> None:
+        """Check that this gripper can hold the task's object with the task's grip.
+
+        Raises:
+            InputError: If the task's pad radius is more than 2 % off the gripper's.
+            NoPlanError: If the grip is too strong for the gripper, or the object too thick or too thin.
+        """
         name = self.robot.description.name
         if not np.isclose(task.grip.pad_radius, self.pads.radius, rtol=0.02):
             raise InputError(f"grip.pad_radius: the pads of '{name}' have a radius of {self.pads.radius:g} m")
         if task.grip.force > self.max_force:
             raise NoPlanError(f"the grip of {task.grip.force:g} N is over the {self.max_force:g} N that '{name}' has")
         if not 0 <= self.closure(task.thickness) <= _MAX_CLOSURE:
-            span = f"{(1 - _MAX_CLOSURE) * self._opening * 1000:.0f} to {self._opening * 1000:.0f} mm"
+            thinnest = (1 - _MAX_CLOSURE) * self._opening
+            span = f"{thinnest * 1000:.0f} to {self._opening * 1000:.0f} mm"
             raise NoPlanError(f"the object is {task.thickness * 1000:g} mm thick, and '{name}' holds {span}")
 
 
 def gripper_for(task: RegraspTask) -> Robot:
-    """The built-in gripper, with the task's pads."""
+    """Return the built-in parallel-jaw robot, with pads of the radius that the task gives."""
     robot = load_robot(DEFAULT_GRIPPER)
     radius = task.grip.pad_radius
-    if ParallelJaw(robot).pads.radius == radius:
+    pads = ParallelJaw(robot).pads
+    if pads.radius == radius:
         return robot
+
     description = load_description(DEFAULT_GRIPPER, {"pad_radius": str(radius)})
-    pads = ParallelJaw(robot).pads.model_copy(update={"radius": radius})
-    return Robot(replace(description, hand=description.hand.model_copy(update={"pads": pads})))
+    resized = pads.model_copy(update={"radius": radius})
+    hand = description.hand.model_copy(update={"pads": resized})
+    return Robot(replace(description, hand=hand))

@@ -1,4 +1,4 @@
-"""How long the fingers take to move."""
+"""Times the motions of the fingers."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from ..description.robot_file import Description
 
 SPEED_SHARES = {"shape": 0.8, "open": 0.5, "close": 0.4}
 """The share of the joints' speed limits for each kind of finger motion. Those that touch an object are slower."""
-_SHORTEST = 0.1
+_MIN_DURATION = 0.1
 """s. A controller needs a few cycles even for fingers that are already there."""
 
 
@@ -27,11 +27,11 @@ def time_fingers(
         description: The robot, for its joints' speed limits.
         kind: `shape`, `open` or `close`.
         start: The hand's joint positions before, `(hand joints,)`.
-        end: Those after.
+        end: The hand's joint positions after.
         speed: A factor of up to 1 that slows the move.
         at_least: The shortest duration wanted, in seconds.
     """
     # A cubic from rest to rest peaks at 1.5 times its mean speed.
     duration = 1.5 * full_speed_time(description, start, end) / (SPEED_SHARES[kind] * speed)
     positions = floats([start, end])
-    return Trajectory(floats([0.0, max(duration, at_least, _SHORTEST)]), positions, np.zeros_like(positions))
+    return Trajectory(floats([0.0, max(duration, at_least, _MIN_DURATION)]), positions, np.zeros_like(positions))

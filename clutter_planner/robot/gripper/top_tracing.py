@@ -1,0 +1,232 @@
+"""Traces how the fingers of a hand that points down close round the top of an object.
+
+Lengths are in metres, and positions are in the level frame: at the grasp centre, with x along the heading and z up.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mechanics.grasping import FINGER_STEP
+from ...support.arrays import Bools, Floats, Ints, floats
+from ...support.cache import Arrays
+from ...support.overhead import filling_cache
+from ...world.geometry.volumes import support
+from ..description.robot_file import Description
+from ..description.solids import transform
+from .outline import MIN_FINGER_TRAVEL, level_frames, lowest_point
+
+MIN_DEPTH = 0.012
+"""m. How far the fingertips must come down beside an object to hold it."""
+TOP_CLOSURES = np.linspace(0.0, 1.0, 121)
+"""The closures at which the hand is traced. A finger's path takes every nth, to move by up to `FINGER_STEP`."""
+OUTLINE_RADIUS = 0.0005
+"""m. The rounding of the fingers' outlines and of the hand's slices."""
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The numbers that govern how deep a grasp from above goes, and how finely the hand is traced."""
+
+    wanted_depth: float = 0.035
+    """m. How far the fingertips come down beside an object, where the palm and the surface leave room."""
+    palm_room: float = 0.012
+    """m. The gap kept between the palm and the object's top."""
+    min_finger_overlap: float = 0.004
+    """m. A finger link counts only where it reaches this far below the object's top, and always with this much."""
+    contact_band: float = 0.004
+    """m. What is within this distance of a finger's innermost point is taken to touch the object."""
+    min_rectangle_side: float = 1e-4
+    """m. Added to the sides of a finger's rectangle, so that a single point of contact still gives it an area."""
+    min_closing_gap: float = 0.01
+    """m. The fingers must be low enough at gaps wider than this, or the pitch has no preshapes."""
+    min_aperture: float = 0.02
+    """m. The apertures aimed at for the preshapes run from the widest down to this."""
+    aperture_step: float = 0.008
+    """m. The difference between neighbouring apertures."""
+    surface_spacing: float = 0.003
+    """m. The spacing of the points that stand for the hand's surface."""
+    slice_levels: tuple[float, ...] = (0.0, 0.015, 0.03, 0.05, 0.07, 0.1, 0.14, 1.0)
+    """m above the bottom of a side's fingers, or of the palm. The slices are thinnest low down, among the objects."""
+    slice_overlap: float = 0.003
+    """m. How far a slice extends above its highest point, to close the gap to the next."""
+
+
+_TUNING = _Tuning()
+
+
+class TopTracer:
+    """Traces one robot's hand at any pitch, to make the tables from which top preshapes are built.
+
+    Args:
+        description: The robot.
+        spheres: The collision spheres of each link of the hand, in the link's frame.
+    """
+
+    def __init__(self, description: Description, spheres: dict[str, Floats]) -> None:
+        self._description = description
+        self._spheres = spheres
+
+    def trace(self, pitch: float, max_depth: float) -> Arrays:
+        """Trace the hand through all of `TOP_CLOSURES`.
+
+        Args:
+            pitch: How far the hand points down from level, in radians.
+            max_depth: The most that the object's top may be above the hand's lowest point.
+
+        Returns:
+            The z of the object's top as `top`, and of the hand's lowest point as `bottom`. If the fingers can grasp:
+
+                - `frames`, `(closures, 4 * finger links, 2)`: the corners of a rectangle round each finger link.
+                - `stride`: how many closures apart the frames of a finger's path may be.
+                - `sides`, `(finger links,)`: 1 on the left and -1 on the right.
+                - `chosen`, `(preshapes,)`: the index of each preshape's closure, from narrow to wide.
+                - `apertures`, `aims` and `depths`, each `(preshapes,)`: the gap between the fingers, the x at which
+                  they touch, and how far the highest fingertip is below the object's top.
+                - `extents`, `spans` and `owners`: each slice's support function, bottom and top, and preshape.
+        """
+        with filling_cache(f"Tracing the hand of {self._description.name}"):
+            poses = [level_frames(self._description, closure, pitch) for closure in TOP_CLOSURES]
+            # For each link, (closures, points, 3).
+            clouds = {
+                link: np.stack([transform(pose[link], points) for pose in poses])
+                for link, points in self._surface_points.items()
+            }
+            sides = {link: _side_of(cloud) for link, cloud in clouds.items()}
+            lows = {link: cloud[..., 2].min() for link, cloud in clouds.items()}
+            tips = [link for link in clouds if sides[link] and not self._has_moving_child(link)]
+
+            # The hand comes down as far as wanted, unless its palm nears the object or its fingers the surface.
+            highest_tip = max(lows[link] for link in tips)
+            palm = min(low for link, low in lows.items() if not sides[link])
+            bottom = lowest_point(self._spheres, poses)
+            top = min(highest_tip + _TUNING.wanted_depth, palm - _TUNING.palm_room, bottom + max_depth)
+            table = {"top": np.array(top), "bottom": np.array(bottom)}
+
+            # A tipped hand has some fingertips higher than others, and holds nothing firmly without them.
+            if highest_tip < top - MIN_DEPTH / 2:
+                fingers = [link for link in clouds if sides[link] and lows[link] < top - _TUNING.min_finger_overlap]
+                table |= _trace_closing([clouds[link] for link in fingers], [sides[link] for link in fingers], top)
+            if "chosen" not in table:
+                return table
+
+            tip_heights = [clouds[link][table["chosen"], :, 2].min(axis=1) for link in tips]
+            table["depths"] = top - np.max(tip_heights, axis=0)
+            return table | _slice_hand(clouds, sides, table["chosen"])
+
+    @cached_property
+    def _surface_points(self) -> dict[str, Floats]:
+        links = self._description.urdf.links
+        return {
+            link: np.concatenate([solid.surface_points(_TUNING.surface_spacing) for solid in links[link].solids])
+            for link in self._spheres
+        }
+
+    def _has_moving_child(self, link: str) -> bool:
+        return any(joint.parent == link and joint.kind != "fixed" for joint in self._description.urdf.joints.values())
+
+
+def _side_of(cloud: Floats) -> int:
+    """Return 1 for a link of a left finger, -1 for one of a right finger, and 0 for a link that does not close."""
+    moves = np.abs(cloud - cloud[0]).max() > MIN_FINGER_TRAVEL
+    return int(np.sign(cloud[0, :, 1].mean())) if moves else 0
+
+
+class _FingerTrace(NamedTuple):
+    """What one finger link has below the object's top, at each closure."""
+
+    rectangles: Floats
+    """`(closures, 4, 2)`: corners that span all of it in y, and the part that touches the object in x."""
+    half_gaps: Floats
+    """`(closures,)`: how far its innermost point is from the hand's middle plane."""
+    contact_x: Floats
+    """`(closures,)`: the middle of the part that touches."""
+    low_enough: Bools
+    """`(closures,)`: whether the link reaches far enough below the top to count."""
+
+
+def _trace_finger(cloud: Floats, side: int, top: float) -> _FingerTrace:
+    """Trace one finger link, given its surface as `(closures, points, 3)` and the z of the object's top."""
+    x = cloud[..., 0]
+    y = cloud[..., 1]
+    z = cloud[..., 2]
+    lowest = z.min(axis=1)
+    below = z <= np.maximum(top, lowest + _TUNING.min_finger_overlap)[:, None]
+    y_min = np.where(below, y, np.inf).min(axis=1) + OUTLINE_RADIUS
+    y_max = np.where(below, y, -np.inf).max(axis=1) - OUTLINE_RADIUS
+
+    # A slanting finger touches with its innermost part alone.
+    from_middle = np.where(below, side * y, np.inf)
+    half_gaps = from_middle.min(axis=1)
+    touching = from_middle < half_gaps[:, None] + _TUNING.contact_band
+    x_min = np.where(touching, x, np.inf).min(axis=1)
+    x_max = np.where(touching, x, -np.inf).max(axis=1)
+
+    x_end = x_max + _TUNING.min_rectangle_side
+    y_end = y_max + _TUNING.min_rectangle_side
+    corners = floats([[x_min, y_min], [x_end, y_min], [x_end, y_end], [x_min, y_end]])
+    return _FingerTrace(
+        rectangles=corners.transpose(2, 0, 1),
+        half_gaps=half_gaps,
+        contact_x=(x_min + x_max) / 2,
+        low_enough=lowest < top - _TUNING.min_finger_overlap,
+    )
+
+
+def _trace_closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays:
+    """Trace the finger links as they close, and choose the preshapes. The result is empty if they cannot grasp."""
+    fingers = [_trace_finger(cloud, side, top) for cloud, side in zip(clouds, sides, strict=True)]
+    path = np.concatenate([finger.rectangles for finger in fingers], axis=1)
+    half_gaps = floats([finger.half_gaps for finger in fingers])
+    contact_x = floats([finger.contact_x for finger in fingers])
+    low_enough = np.array([finger.low_enough for finger in fingers])
+
+    left = (np.array(sides) > 0)[:, None]
+    right = ~left
+    left_gaps = np.min(half_gaps, axis=0, where=left, initial=1)
+    right_gaps = np.min(half_gaps, axis=0, where=right, initial=1)
+    gaps = left_gaps + right_gaps
+
+    usable = np.flatnonzero(np.any(low_enough, axis=0, where=left) & np.any(low_enough, axis=0, where=right))
+    usable = usable[(usable <= gaps.argmin()) & (gaps[usable] > _TUNING.min_closing_gap)]
+    if len(usable) < 2:
+        return {}
+
+    # Every wider closure will do too: fingers that start above the top still come down as they close.
+    last = usable[-1]
+    usable_gaps = gaps[: last + 1]
+    wanted = np.arange(usable_gaps.max(), _TUNING.min_aperture, -_TUNING.aperture_step)
+    chosen = np.unique(np.abs(usable_gaps - wanted[:, None]).argmin(axis=1))[::-1]
+
+    # The object is met midway between where the innermost links of the two sides touch.
+    innermost = half_gaps < np.where(left, left_gaps, right_gaps) + _TUNING.contact_band
+    aims = sum(np.mean(contact_x, axis=0, where=innermost & side) for side in (left, right)) / 2
+
+    largest_move = np.abs(np.diff(path[..., 1], axis=0))[:last].max()
+    return {
+        "frames": path,
+        "stride": np.array(max(int(FINGER_STEP / largest_move), 1)),
+        "sides": np.array(sides, np.int64),
+        "chosen": chosen,
+        "apertures": gaps[chosen],
+        "aims": floats(aims)[chosen],
+    }
+
+
+def _slice_hand(clouds: dict[str, Floats], sides: dict[str, int], chosen: Ints) -> Arrays:
+    """Cut the left fingers, the right fingers and the palm into level convex slices, at each chosen closure."""
+    extents = []
+    spans = []
+    owners = []
+    for number, frame in enumerate(chosen):
+        for side in (1, -1, 0):
+            points = np.concatenate([cloud[frame] for link, cloud in clouds.items() if sides[link] == side])
+            bands = np.searchsorted(_TUNING.slice_levels, points[:, 2] - points[:, 2].min(), side="right")
+            for band in np.unique(bands):
+                within = points[bands == band]
+                extents.append(support(within[:, :2], OUTLINE_RADIUS))
+                spans.append((within[:, 2].min(), within[:, 2].max() + _TUNING.slice_overlap))
+                owners.append(number)
+    return {"extents": floats(extents), "spans": floats(spans), "owners": np.array(owners)}
