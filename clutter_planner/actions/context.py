@@ -71,7 +71,7 @@ class PlanningContext:
         """`(particles, bodies, 3)`: sampled arrangements of the objects, then the fixtures."""
         self.risk_budget = risk_budget
         self.may_push = may_push
-        self.fixed_column = layout.count
+        self.fixture_column = layout.count
         """The fixtures' column in a risk table, which is also the number of objects."""
         self.likeliest = layout.nominal
         """`(bodies, 3)`: the likeliest arrangement."""
@@ -90,7 +90,7 @@ class PlanningContext:
         """The volume of each object where it stands."""
         boxes = self.scene.fixtures
         extents = [support(corners(box.polygon)) for box in boxes]
-        self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixed_column)
+        self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixture_column)
         """One piece for each fixture, the surfaces first."""
         self.everything = union([*self.objects, self.fixtures])
         """The objects and the fixtures as one volume."""
@@ -144,7 +144,7 @@ class PlanningContext:
     @property
     def all_objects(self) -> frozenset[int]:
         """The number of every object, for a request that may disturb none."""
-        return frozenset(range(self.fixed_column))
+        return frozenset(range(self.fixture_column))
 
     @property
     def spare_samples(self) -> int:
@@ -167,7 +167,7 @@ class PlanningContext:
         Returns:
             The risk table, `(placements, objects + 1)`.
         """
-        return contact_risks(body, self.everything, self.fixed_column + 1, headings, origins, shifts) * self._presence
+        return contact_risks(body, self.everything, self.fixture_column + 1, headings, origins, shifts) * self._presence
 
     def bare_checker(self, closure: float) -> Checker:
         """Return a checker of the empty-handed robot, with fingers at `closure`, against itself and the fixtures."""

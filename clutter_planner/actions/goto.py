@@ -196,7 +196,7 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
                 leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in departure[1:]]
                 inward = [floats(path[::-1]) for path in reversed(arrival[1:])]
                 enter = [Travel("goto", path, transit.closure, transit.grip) for path in inward]
-                return Move((*leave, *middle, *enter), EMPTY, np.zeros(context.fixed_column + 1))
+                return Move((*leave, *middle, *enter), EMPTY, np.zeros(context.fixture_column + 1))
     return None
 
 

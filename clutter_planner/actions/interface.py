@@ -114,8 +114,8 @@ class Request:
     @cached_property
     def _prices(self) -> tuple[Floats, Floats]:
         """For each column of a risk table, the cost of its being in the way, and that of a unit of lesser risk."""
-        prices = np.outer([1.0, RISK_COST], np.ones(self.context.fixed_column + 1))
-        prices[0, [self.context.fixed_column, *self.avoid]] = IMPOSSIBLE
+        prices = np.outer([1.0, RISK_COST], np.ones(self.context.fixture_column + 1))
+        prices[0, [self.context.fixture_column, *self.avoid]] = IMPOSSIBLE
         prices[:, [self.index, *self.gone]] = 0.0
         return prices[0], prices[1]
 

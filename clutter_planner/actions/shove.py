@@ -14,7 +14,7 @@ from ..support.arrays import floats
 from ..world.geometry.volumes import HEADING_COUNT, union
 from .base import ChainPushAction
 from .common.arm import RETREAT, follow_hand
-from .common.chain_pushes import ChainPushes, PushTool, free_starts, line_origins, make_tool, pushable, stirred
+from .common.chain_pushes import ChainPushes, PushTool, free_starts, line_origins, make_tool, moved_bodies, pushable
 from .common.grasps import LIFT
 from .common.headings import side_extents
 from .common.in_hand import loaded_preshape
@@ -96,8 +96,8 @@ class Shove(ChainPushAction):
             shifts = [(0.0, 0.0, -rise), *shifts, (0.0, 0.0, rise)]
 
         # The simulation has accounted for the hand. The arm behind it may touch nothing.
-        moved = stirred(before.particles, after.particles)
-        no_risks = np.zeros(before.fixed_column + 1)
+        moved = moved_bodies(before.particles, after.particles)
+        no_risks = np.zeros(before.fixture_column + 1)
         request = Request(before, index, Hold(), avoid=before.all_objects, gone=frozenset(moved))
         ends = (union([before.objects[other] for other in moved]), union([after.objects[other] for other in moved]))
         arm = follow_hand(request, preshape, start, height, shifts, no_risks, ends, above=rise)

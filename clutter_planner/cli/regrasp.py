@@ -22,6 +22,10 @@ _SETTINGS = ("propagation", "seed", "timeout", "min_friction", "gravity_free", "
 def run(options: Namespace) -> Report:
     """Plan the task's regrasp, and execute, film or plot it if asked."""
     check_outputs([options.task], [options.plot, options.video])
+    if options.plot:
+        from ..view.figures import check_plot_path  # Matplotlib is slow to import.
+
+        check_plot_path(options.plot)
     given = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
     with within("--"):
         settings = RegraspSettings(**given)

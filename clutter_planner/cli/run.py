@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .. import __version__
 from ..execution.checks import check_fits_robot, scene_change
-from ..execution.closed_loop import MAX_REPLANS, MOST_REPLANS
+from ..execution.closed_loop import MAX_REPLANS, REPLANS_LIMIT
 from ..planners.settings import Settings
 from ..robot.model import Robot, load_robot
 from ..sim.mujoco.world import World
@@ -106,8 +106,8 @@ def _check_loop_options(scene: Scene, settings: Settings, options: Namespace) ->
     if options.plan or (options.output and options.sensor == "camera"):
         raise InputError(f"--closed-loop: makes plans as it goes, so it takes no {'--plan' if options.plan else '-o'}")
     loop = _loop_options(options)
-    if not 0 <= loop.max_replans <= MOST_REPLANS:
-        raise InputError(f"--max-replans: must be from 0 to the limit of {MOST_REPLANS}, not {options.max_replans}")
+    if not 0 <= loop.max_replans <= REPLANS_LIMIT:
+        raise InputError(f"--max-replans: must be from 0 to the limit of {REPLANS_LIMIT}, not {options.max_replans}")
     with within(f"{options.scene}: "):
         check_sensor(scene, loop.sensor)
 

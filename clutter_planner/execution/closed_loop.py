@@ -9,7 +9,7 @@ from ..world.plan.plan import Plan, Step
 
 MAX_REPLANS = 8
 """The default number of new plans that a closed loop may make before it gives up, so that it always ends."""
-MOST_REPLANS = 100
+REPLANS_LIMIT = 100
 """The highest `max_replans` that the command and the ROS parameter accept."""
 _PLAN_ATTEMPTS = 3
 """The observations, each with an attempt to plan, before a refusal part way through is final."""

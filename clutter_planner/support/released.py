@@ -42,7 +42,7 @@ MEMBERS: dict[str, dict[str, str]] = {
     "Grip": {"posture": "preshape", "body": "collision_model"},
     "Move": {"legs": "segments"},
     "Open": {"posture": "preshape"},
-    "PlanningContext": {"caution": "risk_budget", "worlds": "particles"},
+    "PlanningContext": {"caution": "risk_budget", "worlds": "particles", "fixed_column": "fixture_column"},
     "Preshape": {"holds": "fits"},
     "Push": {"posture": "preshape"},
     "Request": {"workspace": "context"},

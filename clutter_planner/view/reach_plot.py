@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from ..robot.model import Robot
 from ..sim.trials.robot_check import RobotReport
-from ..support.files import replacing
 from ..world.geometry.polygons import merged
-from .figures import BLUE, DPI, RED
+from .figures import BLUE, RED, save_figure
 
 
 def plot_reach(robot: Robot, report: RobotReport, height: float, path: Path) -> None:
@@ -37,8 +36,7 @@ def plot_reach(robot: Robot, report: RobotReport, height: float, path: Path) -> 
 
     _draw_hand(hand_axes, robot)
     figure.suptitle(robot.description.name, parse_math=False)
-    with replacing(path) as scratch:
-        figure.savefig(scratch, dpi=DPI)
+    save_figure(figure, path)
 
 
 def _draw_hand(axes: Axes, robot: Robot) -> None:

@@ -137,7 +137,7 @@ def _arm_meets(context: PlanningContext, path: Floats, objects: Volume) -> bool:
     """Return whether the arm is more likely to touch these objects than the risk budget allows."""
     if not len(objects.owner):
         return False
-    risk = contact_risks(arm_volume(context, path), objects, context.fixed_column).max()
+    risk = contact_risks(arm_volume(context, path), objects, context.fixture_column).max()
     return bool(risk > context.risk_budget.blocking_risk)
 
 

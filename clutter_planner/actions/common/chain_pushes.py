@@ -164,7 +164,7 @@ def free_starts(
     return ChainPushes(tool, np.full(len(rows), aim), directions[rows], starts[rows, free[rows].argmax(axis=1)])
 
 
-def stirred(before: Floats, after: Floats) -> list[int]:
+def moved_bodies(before: Floats, after: Floats) -> list[int]:
     """Return the bodies that have moved, in any particle, between two `(particles, bodies, 3)` arrays of poses."""
     distances = np.abs(after - before)[..., :2].max(axis=(0, 2))
     return list(np.flatnonzero(distances > _TUNING.moved_distance).tolist())

@@ -19,7 +19,7 @@ from ..context import PlanningContext
 from ..interface import RISK_COST, Hold, Move, Option, Request, not_yet
 from ..segments import Close, Push, Transit, Travel
 from .arm import follow_hand
-from .chain_pushes import ChainPushes, free_starts, line_origins, make_tool, pushable, stirred
+from .chain_pushes import ChainPushes, free_starts, line_origins, make_tool, moved_bodies, pushable
 from .grasp_footprints import PIECES, UNUSED, GraspFootprints, reachable_footprints
 from .grasps import LIFT, close_on, grasp_refusal
 from .headings import planar_poses
@@ -242,12 +242,12 @@ def _work_out(
     if grip is None:
         return None
 
-    moved = [other for other in stirred(particles, outcome.after_closing) if other != index]
+    moved = [other for other in moved_bodies(particles, outcome.after_closing) if other != index]
     others = {other: context.standing_at(other, outcome.after_closing[outcome.held, other]) for other in moved}
     start = push.poses[0]
     shift = outcome.stations * STATION * push.along[0]
     # The simulation has accounted for the hand. The arm behind it may touch nothing.
-    no_risks = np.zeros(context.fixed_column + 1)
+    no_risks = np.zeros(context.fixture_column + 1)
     request = Request(context, index, Hold(), avoid=context.all_objects, gone=frozenset(moved))
     ends = (union([context.objects[other] for other in moved]), union(list(others.values())))
     arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], no_risks, ends)

@@ -74,7 +74,7 @@ class PushSimulator:
         self._physics.ratios[0] = ratio_ranges(layout).mean(axis=1)
         self._physics.pusher_friction[0] = np.mean(FINGER_FRICTIONS)
 
-    def between(self, bottom: float, top: float, but: int = -1) -> Ints:
+    def bodies_between(self, bottom: float, top: float, but: int = -1) -> Ints:
         """Return the standing bodies, except `but`, that reach into this range of metres above the surface."""
         scene = self.layout.scene
         heights = self.layout.outlines.heights - self.surface.height
@@ -179,7 +179,7 @@ class PushSimulator:
         after[:, forbidden] = particles[:, forbidden]
         return stall_frames, after
 
-    def blurred(self, before: Floats, after: Floats) -> Floats:
+    def with_model_error(self, before: Floats, after: Floats) -> Floats:
         """Return the `(particles, bodies, 3)` poses after a push, with noise for what the planar model leaves out.
 
         The noise grows with how far each body has moved since `before`. Particle 0 gets none.

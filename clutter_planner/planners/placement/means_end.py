@@ -214,7 +214,7 @@ class MeansEndSearch:
                 stations = self._best_station(footprint, poses[:, : reached_by_all + 1], count)
             if stations < 1 or reached.min() < stations:
                 return None
-            particles = table.simulator.blurred(particles, poses[:, stations])
+            particles = table.simulator.with_model_error(particles, poses[:, stations])
             pushes.append(CheckedPush(traced, stations, particles))
         return pushes if len(self._inside(footprint, particles)) < count else None
 

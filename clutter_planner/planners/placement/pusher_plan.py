@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ...actions.common.chain_pushes import stirred
+from ...actions.common.chain_pushes import moved_bodies
 from ...mechanics.pushing.chains import STATION
 from ...mechanics.pushing.toppling import quasi_static_share
 from ...robot.gripper.free_pusher import PUSHER, PUSHER_HEIGHTS, PUSHER_SIZE, glide
@@ -121,7 +121,7 @@ def _step(
         hands=tuple((transform_points(q[_PLANAR], PUSHER.points),) for q in (line.start, line.end)),
         negative_goal_region=(region,),
     )
-    also_moves = tuple(names[index] for index in stirred(particles, push.after) if index != body)
+    also_moves = tuple(names[index] for index in moved_bodies(particles, push.after) if index != body)
     return Step("push", names[body], motions, as_pose(after[0, body]), sketch, also_moves)
 
 
@@ -129,7 +129,7 @@ def _cruising_height(table: Tabletop) -> float:
     """Return the z at which the pusher travels: over every object and obstacle, but under a ceiling if there is one."""
     surface = table.simulator.surface
     heights = table.layout.outlines.heights
-    present = table.simulator.between(0.0, np.inf)
+    present = table.simulator.bodies_between(0.0, np.inf)
     over_everything = float(heights[present, 1].max() + _TUNING.headroom)
     if ceiling := table.layout.scene.ceiling_over((*surface.center, surface.height + PUSHER_HEIGHTS[1])):
         return min(over_everything, float(ceiling.bounds[0, 2] - PUSHER_SIZE[2] - _TUNING.ceiling_gap))

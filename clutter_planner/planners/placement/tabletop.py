@@ -81,7 +81,7 @@ class Tabletop:
         self._replay_rules = simulator.rules(whole=False)
         self._outlines = _with_pusher(self.layout.outlines)
         self._bounding_radii = outline_radii(self._outlines)
-        self._at_pusher_height = simulator.between(*PUSHER_HEIGHTS)
+        self._at_pusher_height = simulator.bodies_between(*PUSHER_HEIGHTS)
         self._rims: dict[int, Floats] = {}
 
     def traced_pushes(self, state: Arrangement, body: int) -> list[TracedPush]:

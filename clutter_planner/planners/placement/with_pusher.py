@@ -113,7 +113,7 @@ class PusherPlacement:
 
         self._rng = Stream.SEARCH.generator(settings.seed)
         self._table, self._particles = self._draw(_TUNING.search_particles, self._rng)
-        self._others = self._table.simulator.between(0.0, self._shape.height, but=self._target)
+        self._others = self._table.simulator.bodies_between(0.0, self._shape.height, but=self._target)
         if isinstance(self._goal, Clear):  # Fixtures may stand within its margin.
             self._others = self._others[self._others < self._layout.count]
         check_timeout = partial(self._selector.tick, effort=0)
@@ -252,7 +252,7 @@ class PusherPlacement:
         for push in pushes:
             poses, reached = table.replay(push.traced, push.stations, particles)
             alive &= reached == push.stations
-            particles = table.simulator.blurred(particles, poses[:, -1])
+            particles = table.simulator.with_model_error(particles, poses[:, -1])
         empty = footprint.room(table, particles).min(axis=1, initial=1.0) >= 0
         return int((alive & empty).sum())
 

@@ -39,10 +39,10 @@ def check_start(context: PlanningContext, start: Floats) -> None:
     robot = context.robot
     scene = context.scene
     volume = union([*context.objects, context.fixtures])
-    names = [scene.objects[owner].name for owner in volume.owner if owner < context.fixed_column]
+    names = [scene.objects[owner].name for owner in volume.owner if owner < context.fixture_column]
     names += [box.name for box in scene.fixtures]
 
-    margins = np.where(volume.owner < context.fixed_column, -_TUNING.max_start_overlap, _TUNING.fixture_margin)
+    margins = np.where(volume.owner < context.fixture_column, -_TUNING.max_start_overlap, _TUNING.fixture_margin)
     # Nothing hidden stands where the arm is, so occlusion hypotheses are shrunk away.
     margins[context.layout.presence[volume.owner] < 1] = -1.0
     model = robot.collision_models.empty_handed(robot.rest_closure)

@@ -243,7 +243,7 @@ class ForwardSearch:
         if not np.isfinite(scores[best]) or scores[best] > node.intrusion + _TUNING.push_cost:
             return None
 
-        after = before.rearranged(simulator.blurred(before.particles, poses[:, lengths[best]]))
+        after = before.rearranged(simulator.with_model_error(before.particles, poses[:, lengths[best]]))
         action = self._action_of[push.tool]
         move = action.move(before, after, simulator, push, int(lengths[best]))
         if move is None:

@@ -74,7 +74,7 @@ class IntrusionMeter:
         self._anchor = footprints.owner if footprints.moves_along else -1
         self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
 
-        present = simulator.between(0.0, footprints.height, but=footprints.owner)
+        present = simulator.bodies_between(0.0, footprints.height, but=footprints.owner)
         fixed_weights = _TUNING.fixed_weight * layout.presence[present] ** 2
         self._weights = np.zeros(len(simulator.movable))
         self._weights[present] = np.where(simulator.movable[present], 1.0, fixed_weights)

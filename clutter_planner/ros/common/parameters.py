@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...execution.closed_loop import MAX_REPLANS, MOST_REPLANS
+from ...execution.closed_loop import MAX_REPLANS, REPLANS_LIMIT
 from ...perception.cloud.points import pose_matrix
 from ...perception.pipeline import CALIBRATION
 from ...support.arrays import Floats
@@ -123,7 +123,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
         Parameter("speed", 1.0, "Slows every plan by this factor, whoever made it.", (0.01, 1)),
         Parameter("max_joint_speed", 100.0, "A faster motion of the arm is slowed to this (rad/s).", (0.01, 100)),
         Parameter("closed_loop", False, "Run every retrieve and place goal in closed loop, whatever it asks."),
-        Parameter("max_replans", MAX_REPLANS, "New plans that a closed loop may make.", (0, MOST_REPLANS)),
+        Parameter("max_replans", MAX_REPLANS, "New plans that a closed loop may make.", (0, REPLANS_LIMIT)),
         Parameter("dry_run", False, "Plan and show, and never move."),
     ),
     "barrett_bridge": (
