@@ -103,6 +103,7 @@ class _ReleasedModules:
     """The last resort of `import`: it makes a stand-in for a released module whose file has moved."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Return the spec of a stand-in if `name` is a released module, and None for any other."""
         if name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in MODULES:
             return ModuleSpec(name, self)  # type: ignore[arg-type]
         return None
@@ -111,6 +112,7 @@ class _ReleasedModules:
         """An ordinary module will do."""
 
     def exec_module(self, module: ModuleType) -> None:
+        """Have the stand-in look its names up where they are now."""
         vars(module)["__getattr__"] = released_attributes(module.__name__)
 
 
