@@ -10,8 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from clutter_planner.simulation.plan.trajectory import Trajectory
-from clutter_planner.simulation.scene.viewpoint import default_camera_pose
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionClient
 from sensor_msgs.msg import JointState
@@ -24,6 +22,8 @@ from clutter_planner.ros.common.threads import first_reply, on_spinner, wait_for
 from clutter_planner.ros.conversions.plans import trajectory_message
 from clutter_planner.ros.launch.graph import make_graph
 from clutter_planner.ros.launch.launcher import node_command
+from clutter_planner.world.plan.trajectory import Trajectory
+from clutter_planner.world.scene.viewpoint import default_camera_pose
 
 MOCKS = Path(sys.prefix, "ros", "mocks")
 pytestmark = pytest.mark.skipif(not MOCKS.is_dir(), reason="the mock driver's interfaces are built by 'make test'")
