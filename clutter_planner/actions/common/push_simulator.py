@@ -8,7 +8,7 @@ import numpy as np
 from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
 from ...mechanics.pushing.edges import push_margin
-from ...mechanics.pushing.friction import GRASP_FRICTIONS, draw_physics, ratio_ranges, with_rocking
+from ...mechanics.pushing.friction import GRASP_FRICTIONS, draw_physics, ratio_ranges
 from ...mechanics.pushing.rollouts import model_error
 from ...mechanics.pushing.solver import SolverState, make_solver_state
 from ...robot.gripper.preshapes import Preshape
@@ -70,7 +70,8 @@ class PushSimulator:
         self._edges = floats(surface.slab.bounds[:, :2]).ravel()
         self._margins = floats([push_margin(item.shape) for item in scene.objects] + [0.0] * fixture_count)
 
-        self._physics = with_rocking(draw_physics(layout, count, rng), GRASP_FRICTIONS[0], rng)
+        # A search has few particles, so they are spread evenly over the range that the rollouts will draw from.
+        self._physics = draw_physics(layout, count, rng, least=GRASP_FRICTIONS[0])
         self._physics.ratios[0] = ratio_ranges(layout).mean(axis=1)
         self._physics.pusher_friction[0] = np.mean(FINGER_FRICTIONS)
 

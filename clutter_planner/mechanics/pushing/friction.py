@@ -29,11 +29,11 @@ def ratio_ranges(layout: Layout) -> Floats:
     return floats(of_objects + of_fixtures)
 
 
-def draw_physics(layout: Layout, count: int, rng: np.random.Generator) -> Physics:
-    """Draw the pressure under each body, and the fingers' friction, for `count` particles."""
+def draw_physics(layout: Layout, count: int, rng: np.random.Generator, least: float = FINGER_FRICTIONS[0]) -> Physics:
+    """Draw the pressure under each body, and the fingers' friction from `least` up, for `count` particles."""
     low, high = ratio_ranges(layout).T
     ratios = rng.uniform(low, high, (count, len(low)))
-    return Physics(ratios, rng.uniform(*FINGER_FRICTIONS, count), OBJECT_FRICTION)
+    return Physics(ratios, rng.uniform(least, FINGER_FRICTIONS[1], count), OBJECT_FRICTION)
 
 
 def with_rocking(physics: Physics, least: float, rng: np.random.Generator) -> Physics:
