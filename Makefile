@@ -19,7 +19,7 @@ $(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
 	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
 	touch $@
 
-$(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py)
+$(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py scripts/*/*/*)
 	scripts/build-ros
 	touch $@
 
@@ -30,7 +30,7 @@ demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
-$(VENV)/test-tools: $(VENV)/built scripts/system-packages
+$(VENV)/test-tools: $(VENV)/built scripts/system-packages $(shell find test/ros -name '*.msg' -o -name '*.srv' -o -name '*.action')
 	PYTHON=$(PYTHON) scripts/system-packages gazebo
 	scripts/build-ros mocks
 	touch $@

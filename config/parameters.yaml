@@ -22,6 +22,8 @@
 
 /**/uncertainty:
   ros__parameters:
+    # A built-in robot's name, or the path of a robot file.
+    robot: "wam_barrett"
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
     # Poses drawn for each object. From 1 to 20000.
@@ -102,6 +104,8 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
+    # The frame of the robot's base, which scenes are in.
+    base_frame: "world"
     # Positions sent to the driver each second. From 50 to 1000.
     rate: 500.0
     # A faster trajectory is slowed to this (rad/s). From 0.01 to 3.

@@ -125,6 +125,7 @@ def _add_perceive(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--camera-pose", nargs="+", type=float, metavar="N", help=pose)
     parser.add_argument("--axes", default="optical", choices=("optical", "body", "base"), help="of the cloud's points")
     parser.add_argument("--catalogue", metavar="FILE", help="known objects, or a scene to take them from")
+    parser.add_argument("--cell", type=Path, metavar="FILE", help="surfaces and obstacles that always count")
     parser.add_argument("--target", metavar="NAME", help="give the scene the goal of retrieving this object")
 
 
@@ -141,6 +142,7 @@ def _add_planning(parser: argparse.ArgumentParser) -> None:
     """Add the options that `plan` and `run` share."""
     parser.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
     parser.add_argument("--robot", metavar="ROBOT", help="use this robot, whatever the scene's")
+    parser.add_argument("--cell", type=Path, metavar="FILE", help="surfaces and obstacles that always count")
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw each step from above")
     which = parser.add_mutually_exclusive_group()

@@ -1,5 +1,6 @@
 """The robot file, which says which joints of a URDF are the arm and the hand, and how they are used."""
 
+import dataclasses
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from ...support.errors import InputError, suggest
 from ...support.files import examples, share_folder
 from ...support.schema import Number, Section, Triple, check_version, validate, within
 from ...world.io.scene_file import ROBOT_FILE_SUFFIXES
+from .driver_section import DriverSection
 from .resources import resolve
 from .urdf import Urdf, load_urdf
 
@@ -79,6 +81,7 @@ class _RobotFile(Section):
     payload: _Positive
     arm: ArmSection
     hand: HandSection
+    driver: DriverSection = Field(default_factory=DriverSection)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,7 @@ class Description:
     """The mass of the heaviest object to lift, in kg."""
     arm: ArmSection
     hand: HandSection
+    driver: DriverSection = dataclasses.field(default_factory=DriverSection)
 
     @cached_property
     def key(self) -> str:
@@ -185,7 +189,7 @@ def load_description(source: str, xacro_args: dict[str, str] | None = None) -> D
         _check_joints(file.arm, file.hand, urdf)
         _check_joint_values(file.arm, file.hand, urdf)
         _check_hand_geometry(file.hand)
-    return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand))
+    return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand, file.driver))
 
 
 def _right_way_up(description: Description) -> Description:

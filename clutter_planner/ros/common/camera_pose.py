@@ -8,7 +8,7 @@ from ...perception.cloud.points import pose_matrix
 from ...support.arrays import Floats
 from ...support.errors import InputError, MissingDependencyError
 from .node import Node
-from .parameters import parse_pose
+from .parameters.declaration import parse_pose
 
 
 class CameraPose:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import rclpy.node
@@ -14,8 +15,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from clutter_planner.msg import Status
 
+from ...robot.model import Robot, load_robot
 from ...support.errors import InputError
 from ..conversions.status import status_of
+from .frames import Frames
 from .parameters import PARAMETERS
 from .threads import in_worker
 
@@ -69,6 +72,16 @@ class Node(rclpy.node.Node):
         self.concurrent = ReentrantCallbackGroup()
         self._open_requests = 0
         self._jump_handles: list[Any] = []
+
+    @cached_property
+    def robot(self) -> Robot:
+        """The robot that the parameter `robot` names."""
+        return load_robot(self.config["robot"])
+
+    @cached_property
+    def frames(self) -> Frames:
+        """The frames that messages may arrive in, relative to the base frame."""
+        return Frames(self.config["base_frame"])
 
     def started(self) -> None:
         """Log that the node is ready. `spin` calls this once the node has its rclpy executor."""

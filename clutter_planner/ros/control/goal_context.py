@@ -3,7 +3,6 @@
 from clutter_planner.msg import Grasp, NamedPoses, Object
 from clutter_planner.srv import PlanPlace, PlanRetrieve
 
-from ...robot.model import load_robot
 from ...support.errors import ExecutionError
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
@@ -34,7 +33,7 @@ class GoalContext:
         """Load the robot, and create the subscriptions, clients and publisher on a node with the executor's config."""
         self.node = node
         self.config = node.config
-        self.robot = load_robot(self.config["robot"])
+        self.robot = node.robot
         self.driver = RosDriver(node, self.robot)
         self.beliefs = LatestBeliefs(node, live_only=self.config["max_beliefs_age"] > 0)
         self.retrieve_planner = node.create_client(PlanRetrieve, "plan_retrieve")

@@ -15,7 +15,8 @@ from ...support.files import share_folder
 from ...world.io.scene_file import load_scene
 from ...world.scene.scene import Scene
 from ...world.scene.viewpoint import default_camera_pose
-from ..common.parameters import BARRETT_JOINT_SPEED, PARAMETERS, parse_pose
+from ..common.parameters import PARAMETERS
+from ..common.parameters.declaration import BARRETT_JOINT_SPEED, parse_pose
 from .arguments import ARGUMENTS
 from .node_spec import Graph, NodeSpec, scratch_folder
 

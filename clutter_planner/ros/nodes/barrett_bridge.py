@@ -8,7 +8,6 @@ from rclpy.clock import Clock
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
-from ...robot.model import load_robot
 from ...support.errors import InputError
 from ..barrett.arm import BarrettArm
 from ..barrett.hand import BarrettHand
@@ -39,7 +38,7 @@ class BarrettBridge(Node):
     def __init__(self) -> None:
         super().__init__("barrett_bridge")
         types = driver_types()
-        robot = load_robot(self.config["robot"])
+        robot = self.robot
         arm = robot.description.arm.joints
         hand = robot.description.hand.joints
         if (len(arm), len(hand)) != (len(ARM_JOINTS), len(HAND_JOINTS)):

@@ -8,7 +8,6 @@ from clutter_planner.srv import GetCaptureRegion
 from ...mechanics.capture.region import grasp_region, load_table_kernels, sweep_region
 from ...mechanics.capture.table import MAX_PUSH
 from ...robot.gripper.preshapes import SWEEP_HEADINGS
-from ...robot.model import load_robot
 from ...support.errors import InputError, suggest
 from ...support.schema import within
 from ...world.checks import check_metres, check_pose, finite
@@ -30,7 +29,7 @@ class CaptureRegionServer(Node):
 
     def __init__(self) -> None:
         super().__init__("capture_region_server")
-        self._hand = load_robot(self.config["robot"]).hand
+        self._hand = self.robot.hand
         self._beliefs = LatestBeliefs(self)
         # The kernels are compiled before the service is offered, so that no request waits for that.
         warm_up = GetCaptureRegion.Request(shape=shape_message(Cylinder(radius=0.03, height=0.1)))

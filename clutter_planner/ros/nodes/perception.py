@@ -14,7 +14,6 @@ from clutter_planner import msg
 from ...perception.catalogue import load_catalogue
 from ...perception.cloud.self_filter import RobotShape
 from ...perception.pipeline import Perceiver, warm_up
-from ...robot.model import load_robot
 from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...world.geometry.poses import Pose
@@ -53,7 +52,7 @@ class PerceptionNode(Node):
         if config["cloud_axes"] == "base" and not config["camera_pose"]:
             raise InputError("parameter camera_pose: is needed for a cloud in the base frame")
         self._camera = CameraPose(self)
-        self._robot = load_robot(config["robot"])
+        self._robot = self.robot
         self._catalogue = load_catalogue(config["catalogue"]) if config["catalogue"] else ()
         self._start_afresh()
         self.on_restart(self._start_afresh)

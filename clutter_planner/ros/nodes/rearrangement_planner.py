@@ -12,7 +12,6 @@ from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetri
 
 from ...planners.goal import plan_goal, warm_up
 from ...planners.settings import Settings
-from ...robot.model import load_robot
 from ...support.errors import InputError, NoPlanError
 from ...support.schema import within
 from ...world.plan.plan import Plan
@@ -20,7 +19,7 @@ from ...world.scene.goals import Place, Retrieve
 from ...world.scene.scene import Scene, aiming_at
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import LATCHED, Node
-from ..common.parameters import MAX_TIMEOUT
+from ..common.parameters.declaration import MAX_TIMEOUT
 from ..control.joint_states import JointStates, positions_in
 from ..conversions.markers import belief_markers, plan_markers, replacing_all
 from ..conversions.plans import plan_message
@@ -39,7 +38,7 @@ class RearrangementPlanner(Node):
 
     def __init__(self) -> None:
         super().__init__("rearrangement_planner")
-        self._robot = load_robot(self.config["robot"])
+        self._robot = self.robot
         with within("parameter "):
             self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
         self._beliefs = LatestBeliefs(self)

@@ -15,7 +15,6 @@ from sensor_msgs.msg import JointState, PointCloud2
 from std_srvs.srv import SetBool
 
 from ...perception.cloud.points import pose_matrix
-from ...robot.model import load_robot
 from ...sim.mujoco.depth_camera import WIDTH, DepthCamera
 from ...sim.mujoco.mjcf_base import TIMESTEP
 from ...sim.mujoco.world import World
@@ -25,7 +24,7 @@ from ...world.io.scene_file import load_scene
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.viewpoint import default_camera_pose
 from ..common.node import LATCHED, Node, set_seconds
-from ..common.parameters import parse_pose
+from ..common.parameters.declaration import parse_pose
 from ..control.controller_server import ControllerServer
 from ..conversions.clouds import cloud_message
 
@@ -93,7 +92,7 @@ class SimulatorNode(Node):
         super().__init__("simulator")
         config = self.config
         scene = load_scene(config["scene"])
-        robot = load_robot(config["robot"])
+        robot = self.robot
         truth = nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, seed=0, trial=config["trial"])
         self.world = World(scene, robot, truth)
         pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))

@@ -1,0 +1,72 @@
+"""How a node's parameter is declared and checked, and those that several nodes have."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ....perception.cloud.points import pose_matrix
+from ....support.arrays import Floats
+from ....support.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The declaration of one ROS parameter."""
+
+    name: str
+    default: Any
+    """The value if none is given. Its type is the parameter's type."""
+    description: str
+    limits: tuple[float, float] | None = None
+    """The lowest and the highest value that a number may have."""
+    choices: tuple[str, ...] = ()
+    """The values that a text may have. Empty allows any."""
+
+    @property
+    def constraint(self) -> str:
+        """Return the limits or the choices in words, or "" if there are none."""
+        if self.limits:
+            lowest, highest = self.limits
+            return f"from {lowest:g} to {highest:g}"
+        return ", ".join(self.choices)
+
+    def checked(self, value: Any) -> Any:
+        """Return the value, as a float if an int is given for one. Raise InputError if it is not allowed."""
+        kind = type(self.default)
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is not kind:
+            wanted = {float: "a number", int: "a whole number", str: "text", bool: "true or false", list: "a list"}
+            raise InputError(f"parameter {self.name}: must be {wanted[kind]}, not {value!r}")
+        if self.limits and not self.limits[0] <= value <= self.limits[1]:
+            raise InputError(f"parameter {self.name}: must be {self.constraint}, not {value}")
+        if self.choices and value not in self.choices:
+            raise InputError(f"parameter {self.name}: there is no '{value}'; {suggest(value, self.choices)}")
+        return value
+
+
+def parse_pose(text: str) -> Floats:
+    """Return the `(4, 4)` matrix of the parameter `camera_pose`, or raise InputError.
+
+    Args:
+        text: "x y z roll pitch yaw" (m, rad) or "x y z qx qy qz qw". Commas and square brackets are allowed.
+    """
+    try:
+        numbers = [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"parameter camera_pose: must be numbers with spaces between them, not '{text}'") from None
+    return pose_matrix(numbers, "parameter camera_pose")
+
+
+BARRETT_JOINT_SPEED = 0.8
+"""The WAM's joint speed limit (rad/s): a margin under the 1 rad/s at which its safety system trips by default."""
+
+MAX_TIMEOUT = 600.0
+"""The longest planning time (s) that a parameter or a request may ask for, which bounds how long a worker is taken."""
+
+ROBOT = Parameter("robot", "wam_barrett", "A built-in robot's name, or the path of a robot file.")
+BASE_FRAME = Parameter("base_frame", "world", "The frame of the robot's base, which scenes are in.")
+CAMERA_POSE_HELP = "The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'."
+
+CELL = Parameter("cell", "", "A cell file, whose surfaces and obstacles always count.")
+COMMON = (ROBOT, BASE_FRAME)
+"""The parameters that every node has."""
