@@ -6,7 +6,7 @@ foreach(package ament_cmake ament_cmake_python rosidl_default_generators ${MESSA
   find_package(${package} REQUIRED)
 endforeach()
 
-file(GLOB INTERFACES CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg srv/*.srv action/*.action)
+include(scripts/interfaces.cmake)
 rosidl_generate_interfaces(${PROJECT_NAME} ${INTERFACES} DEPENDENCIES ${MESSAGE_DEPENDENCIES})
 
 # The generator has already installed a Python package of this name, so the source goes in beside its msg, srv

@@ -19,7 +19,7 @@ $(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
 	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
 	touch $@
 
-$(VENV)/built: $(VENV)/wheels CMakeLists.txt package.xml $(wildcard msg/* srv/* action/* launch/*.py scripts/*/*/*)
+$(VENV)/built: $(VENV)/wheels CMakeLists.txt scripts/interfaces.cmake package.xml $(wildcard msg/* srv/* action/* launch/*.py scripts/*/*/*)
 	scripts/build-ros
 	touch $@
 

@@ -29,6 +29,6 @@ plugins:
 nav:
   - Overview: index.md
   - Planning: [concepts.md, closed-loop.md, placement.md, regrasp.md, perception.md]
-  - Using it: [command.md, python-api.md, ros.md, moveit-gazebo.md, hardware.md, robot.md]
+  - Using it: [command.md, python-api.md, ros.md, distributions.md, moveit-gazebo.md, hardware.md, robot.md]
   - Reference: [reference.md, scene-format.md, plan-format.md, benchmarks.md]
   - Developing: [architecture.md, contributing.md]

@@ -4,7 +4,6 @@ import array
 from collections.abc import Sequence
 
 import numpy as np
-from geometry_msgs.msg import Pose2D
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from clutter_planner import msg
@@ -18,6 +17,7 @@ from ...world.io.plan_file import checked_trajectory
 from ...world.plan.plan import Motion, Plan, Step
 from ...world.plan.trajectory import Trajectory
 from ..common.node import seconds, set_seconds
+from .pose2d import Pose2D
 from .scenes import grasp_from, grasp_message, outcomes_from, pose_from, pose_message, poses_from, poses_message
 
 

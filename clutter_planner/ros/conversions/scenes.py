@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point32, Pose2D
+from geometry_msgs.msg import Point32
 from shape_msgs.msg import SolidPrimitive
 
 from clutter_planner import msg
@@ -26,6 +26,7 @@ from ...world.scene.objects import SceneObject
 from ...world.scene.scene import MAX_FIXTURES, MAX_OBJECTS, Scene
 from ...world.scene.surfaces import Obstacle, Surface
 from ...world.scene.unseen import MAX_UNSEEN, Unseen
+from .pose2d import Pose2D
 
 _MAX_OUTCOMES = 1000
 """The most outcomes that one message may hold, which bounds the work that it can cause."""
