@@ -1,5 +1,6 @@
 """Runs one node as a process: `python -m clutter_planner.ros.spin NAME --ros-args ...`."""
 
+import faulthandler
 import os
 import signal
 import sys
@@ -32,6 +33,8 @@ class _Tuning:
     """Longest wait (s) for a callback meanwhile, short so that the process ends promptly."""
     flush_time: float = 0.1
     """Time (s) of spinning after it has wound down: the result of a goal that has just ended is yet to be sent."""
+    leaving_time: float = 3.0
+    """Time (s) that leaving the graph may take. It usually takes a few milliseconds."""
 
 
 _TUNING = _Tuning()
@@ -43,7 +46,9 @@ def main(name: str) -> int:
 
 
 def spin(name: str, make_node: Callable[[], Node]) -> int:
-    """Create a node and spin it until SIGINT or SIGTERM, then wind it down and end the process with status 0.
+    """Create a node and spin it until SIGINT or SIGTERM, then wind it down and end the process.
+
+    The status is 0, or 1 if the node had to be given up on as it left the graph.
 
     Args:
         name: The logger that reports a failure to start.
@@ -78,6 +83,8 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
             deadline = min(deadline, time.monotonic() + _TUNING.flush_time)
         executor.spin_once(_TUNING.shutdown_spin_period)
 
+    # DDS can deadlock below while it holds the interpreter's lock, so the watchdog must be one that needs no Python.
+    faulthandler.dump_traceback_later(_TUNING.leaving_time, exit=True, file=os.open(os.devnull, os.O_WRONLY))
     # Leaving the graph in good order tells the other nodes at once that this one has gone.
     node.destroy_node()
     rclpy.shutdown()
