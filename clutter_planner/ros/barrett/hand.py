@@ -15,6 +15,7 @@ from ...support.arrays import Floats, floats
 from ...support.errors import InputError
 from ...world.plan.trajectory import Trajectory
 from ..common.node import Node
+from ..common.presence import Presence
 from ..control.plant import position_at
 from .interfaces import FINGERS_SERVICE, HAND_JOINTS, SPREAD_SERVICE, DriverTypes
 from .state import DriverState
@@ -45,6 +46,7 @@ class BarrettHand:
         self._joints = [robot.description.urdf.joints[name] for name in robot.description.hand.joints]
         self._fingers = node.create_client(types.fingers, FINGERS_SERVICE)
         self._spread = node.create_client(types.spread, SPREAD_SERVICE)
+        self._seen: dict[str, Presence] = {}
         self._following: tuple[Trajectory, float] | None = None
         # Infinity differs from every position, so the first set point is sent and the first reading counts as motion.
         self._sent = np.full(len(HAND_JOINTS), np.inf)
@@ -85,8 +87,17 @@ class BarrettHand:
 
     def fault(self) -> str:
         """Return what is missing of the driver's readings and services, or "" if nothing is."""
-        absent = [client.srv_name for client in (self._fingers, self._spread) if not client.service_is_ready()]
+        absent = self._absent_services()
         return self._state.fault(HAND_JOINTS) or (f"the driver does not offer {absent[0]}" if absent else "")
+
+    def _absent_services(self) -> list[str]:
+        """Return the services that have never been seen, or have been unready for longer than DDS's own lapses."""
+        for client in (self._fingers, self._spread):
+            if client.srv_name not in self._seen and client.service_is_ready():
+                self._seen[client.srv_name] = Presence(client.service_is_ready)
+        return [
+            name for name in (FINGERS_SERVICE, SPREAD_SERVICE) if name not in self._seen or self._seen[name].is_lost()
+        ]
 
     def at_rest(self) -> bool:
         """Return whether the last set point has gone out and the fingers have stopped, there or on an object."""
@@ -97,6 +108,7 @@ class BarrettHand:
 
     def _advance(self) -> None:
         """Send the next set point, if a trajectory has begun."""
+        self._absent_services()  # Keeps the watch on the services up to date between goals too.
         if self._following is None:
             return
         trajectory, began = self._following

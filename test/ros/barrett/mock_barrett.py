@@ -37,11 +37,17 @@ class MockDriver(SimulatorNode):
         self.create_subscription(RTJointPositions, "/wam/RTJointPositionCMD", self.on_command, 100)
         self.create_service(SetBool, "/wam/holdJointPosition", self.on_hold)
         self.create_service(FingerPosition, "/bhand/moveToFingerPositions", self.on_fingers)
-        self.create_service(SpreadPosition, "/bhand/moveToSpreadPosition", self.on_spread)
-        for name in ("record", "mute", "weaken"):
+        self.offer()
+        for name in ("record", "mute", "weaken", "withdraw", "offer"):
             self.create_service(
                 Trigger, f"/mock/{name}", lambda _, r, n=name: Trigger.Response(message=getattr(self, n)() or "")
             )
+
+    def offer(self):
+        self.spread_service = self.create_service(SpreadPosition, "/bhand/moveToSpreadPosition", self.on_spread)
+
+    def withdraw(self):
+        self.destroy_service(self.spread_service)
 
     def set_arm(self, positions):
         self.world.data.ctrl[self.world.servos(self.arm)] = positions

@@ -106,6 +106,21 @@ def test_names_are_mapped_a_fast_trajectory_is_slowed_and_the_hand_is_waited_for
     assert bridge.record()["hand"] == pytest.approx([0.3, 0.1, 0.2, 0.4], abs=0.05)
 
 
+def test_a_service_that_is_unready_for_a_moment_stops_nothing_and_one_that_is_gone_does(bridge):
+    withdraw = bridge.rig.service(Trigger, "/mock/withdraw")
+    offer = bridge.rig.service(Trigger, "/mock/offer")
+    opening = bridge.send("hand_controller", HAND, bridge.states[-1].position[7:], [0, 0.2, 0.2, 0.2], 3.0)
+    withdraw()
+    time.sleep(0.4)
+    offer()
+    assert bridge.outcome(opening).error_code == 0
+    assert bridge.record()["hand"] == pytest.approx([0, 0.2, 0.2, 0.2], abs=0.05)
+
+    closing = bridge.send("hand_controller", HAND, [0, 0.2, 0.2, 0.2], [0, 1.2, 1.2, 1.2], 20.0)
+    withdraw()
+    assert "does not offer /bhand/moveToSpreadPosition" in bridge.outcome(closing).error_string
+
+
 def test_a_jump_a_limit_and_foreign_joints_are_rejected_and_a_cancel_holds(bridge):
     for joints, start, end in ((ARM, HOME + 0.3, HOME), (ARM, HOME, HOME + 3), (["q1"], [0.0], [0.1])):
         assert not bridge.send("arm_controller", joints, start, end, 9).accepted
