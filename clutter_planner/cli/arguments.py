@@ -38,6 +38,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_planning(command("plan", "plan the scene's goal"))
     _add_run(command("run", "plan, then execute in physics"))
     _add_check_robot(command("check-robot", "report what is wrong with a robot's description", scene=False))
+    _add_check_setup(command("check-setup", "check a running set-up without moving", scene=False))
     _add_regrasp(command("regrasp", "plan an in-hand regrasp", scene=False))
     _add_export(command("export", "print the robot or the world, for other tools"))
     _add_perceive(command("perceive", "turn a point cloud into a scene", scene=False))
@@ -68,6 +69,11 @@ def _add_check_robot(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("robot", metavar="ROBOT", help="a robot file, or a built-in robot's name")
     parser.add_argument("--height", type=float, default=0.15, metavar="M", help="of the surface (default 0.15)")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw where the arm can push, and the hand's outline")
+
+
+def _add_check_setup(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--namespace", default="", help="that of the nodes")
+    parser.add_argument("--timeout", type=float, default=10.0, metavar="S", help="seconds to wait (default 10)")
 
 
 def _add_export(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,14 @@
 """The `Robot` that planning works with, and the loading of one by name or from a robot file."""
 
 import functools
+import threading
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..support.arrays import Floats, floats
+from ..support.cache import digest
 from ..support.errors import InputError
 from .collision.builder import CollisionModelBuilder
 from .description.robot_file import Description, load_description
@@ -102,32 +104,38 @@ class Robot:
         return q
 
 
-_last_read: dict[tuple[str, str, float], Robot] = {}
-"""The robot last read from a file, kept so that an unchanged file reuses its derived models."""
+_MAX_KEPT = 4
+"""How many robots from files are kept, with their derived models."""
+_kept: dict[str, Robot] = {}
+"""The robots last read, oldest first, by a digest of all that describes them."""
+_kept_lock = threading.Lock()
 
 
-def load_robot(source: str = "wam_barrett") -> Robot:
+def load_robot(source: str = "wam_barrett", urdf_text: str | None = None) -> Robot:
     """Load a built-in robot, or the robot that a robot file describes.
 
-    A file is read anew on every call, so edits take effect.
+    A file is read anew on every call, so edits take effect. The same contents give the same `Robot`.
 
     Args:
         source: The name of a built-in robot, or the path of a robot file.
+        urdf_text: A running robot's `robot_description`, to use in place of the file's `urdf`.
 
     Raises:
         InputError: If there is no such robot, or its description cannot be used.
     """
     if source == "none":
         raise InputError("robot: 'none' has no arm; name a robot, such as wam_barrett")
-    if "." not in source:
+    if "." not in source and urdf_text is None:
         return _builtin(source)
 
-    description = load_description(source)
-    key = (description.name, description.key, description.payload)
-    if key not in _last_read:
-        _last_read.clear()
-        _last_read[key] = Robot(description)
-    return _last_read[key]
+    description = load_description(source, urdf_text=urdf_text)
+    key = digest(description.name, description.key, description.payload, description.driver.model_dump_json())
+    with _kept_lock:
+        robot = _kept.pop(key, None) or Robot(description)
+        _kept[key] = robot
+        if len(_kept) > _MAX_KEPT:
+            del _kept[next(iter(_kept))]
+    return robot
 
 
 @functools.cache

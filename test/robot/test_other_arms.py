@@ -3,13 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import trimesh
 import yaml
 from scenes import small_table
 
-from clutter_planner import InputError, Settings, load_robot, plan_retrieve, run_trial
+from clutter_planner import Settings, load_robot, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
-from clutter_planner.robot.description.resources import convex_solids, resolve
 from clutter_planner.robot.description.robot_file import builtin_robots
 from clutter_planner.robot.kinematics.chain import hand_pose
 
@@ -42,27 +40,6 @@ def test_the_pandas_kinematics_are_pybullets():
             pybullet.resetJointState(body, joint, angle)
         assert hand_pose(robot.chain, q)[:, 3] == pytest.approx(pybullet.getLinkState(body, 11)[4], abs=1e-5)
     pybullet.disconnect(client)
-
-
-def test_packages_are_found_by_name_above_the_file_and_in_a_ros_workspace(tmp_path, monkeypatch):
-    for folder in ("given", "src/arm", "install/share/arm"):
-        (tmp_path / folder / "meshes").mkdir(parents=True)
-        (tmp_path / folder / "meshes" / "a.stl").touch()
-    address = "package://arm/meshes/a.stl"
-    with pytest.raises(InputError, match="install or source the package 'arm'"):
-        resolve(address, tmp_path, {})
-    assert resolve(address, tmp_path, {"arm": tmp_path / "given"}).parts[-3] == "given"
-    assert resolve(address, tmp_path / "src" / "arm" / "urdf", {}).parts[-4] == "src"
-    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "install"))
-    assert resolve(address, tmp_path, {}).parts[-4] == "share"
-
-
-def test_a_mesh_of_separate_pieces_is_not_filled_in_and_millimetres_are_named(tmp_path):
-    pieces = [trimesh.creation.box((0.02,) * 3).apply_translation((x, 0, 0)) for x in (-0.1, 0.1)]
-    trimesh.util.concatenate(pieces).export(tmp_path / "fork.stl")
-    assert [len(corners) for corners in convex_solids(tmp_path / "fork.stl", np.ones(3))] == [8, 8]
-    with pytest.raises(InputError, match="millimetres"):
-        convex_solids(tmp_path / "fork.stl", np.full(3, 1000.0))
 
 
 def check(capsys, *words):

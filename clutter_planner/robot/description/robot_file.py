@@ -1,13 +1,14 @@
 """The robot file, which says which joints of a URDF are the arm and the hand, and how they are used."""
 
 import dataclasses
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...support.arrays import Floats, floats
 from ...support.cache import digest
@@ -17,8 +18,9 @@ from ...support.files import examples, share_folder
 from ...support.schema import Number, Section, Triple, check_version, validate, within
 from ...world.io.scene_file import ROBOT_FILE_SUFFIXES
 from .driver_section import DriverSection
-from .resources import resolve
-from .urdf import Urdf, load_urdf
+from .expansion import MAX_XML_BYTES, read_xml
+from .packages import Packages
+from .urdf import Urdf, parse_urdf
 
 ROBOT_VERSION = 1
 """The newest version of the robot file format that this release reads."""
@@ -26,6 +28,8 @@ _DEFAULT_ACCELERATION = 2.0
 """rad/s². Each joint's limit where the robot file gives none, since a URDF has no acceleration limits."""
 _Positive = Annotated[Number, Field(gt=0)]
 """A finite number above zero."""
+XacroValue = Annotated[str, BeforeValidator(lambda value: str(value).lower() if isinstance(value, bool) else value)]
+"""The value of a xacro argument, which YAML may have read as a flag or a number."""
 
 
 class ArmSection(Section):
@@ -75,8 +79,8 @@ class _RobotFile(Section):
     """The top level of a robot file, whose keys docs/robot.md describes."""
 
     version: int
-    urdf: str
-    xacro_args: dict[str, str] = Field(default_factory=dict)
+    urdf: str | None = None
+    xacro_args: dict[str, XacroValue] = Field(default_factory=dict)
     packages: dict[str, str] = Field(default_factory=dict)
     payload: _Positive
     arm: ArmSection
@@ -106,6 +110,11 @@ class Description:
     def solid_sizes(self) -> list[Floats]:
         """The `size` of every collision solid. Cache keys need these, since the URDF's text only names its meshes."""
         return [solid.size for link in self.urdf.links.values() for solid in link.solids]
+
+    @cached_property
+    def continuous(self) -> tuple[bool, ...]:
+        """For each of the arm's joints, whether it turns without end."""
+        return tuple(self.urdf.joints[name].continuous for name in self.arm.joints)
 
     @cached_property
     def carriers(self) -> dict[str, int]:
@@ -157,12 +166,15 @@ def builtin_robots() -> dict[str, Path]:
     return {path.stem: path for path in files} | examples("robots")
 
 
-def load_description(source: str, xacro_args: dict[str, str] | None = None) -> Description:
+def load_description(
+    source: str, xacro_args: dict[str, str] | None = None, urdf_text: str | None = None
+) -> Description:
     """Read and check a robot file and its URDF.
 
     Args:
         source: The name of a built-in robot, or the path of a robot file.
         xacro_args: Arguments for xacro, which override those in the file.
+        urdf_text: A running robot's `robot_description`, to use in place of the file's `urdf`.
 
     Raises:
         InputError: If a file cannot be read or used. The message names the field at fault.
@@ -177,10 +189,11 @@ def load_description(source: str, xacro_args: dict[str, str] | None = None) -> D
     with within(f"{path}: "):
         check_version(data, ROBOT_VERSION, "robot file")
         file = validate(_RobotFile, data)
-        packages = {name: path.parent / folder for name, folder in file.packages.items()}
-        with within("urdf: "):
-            urdf_path = resolve(file.urdf, path.parent, packages)
-        urdf = load_urdf(urdf_path, file.xacro_args | (xacro_args or {}), packages)
+        packages = Packages([path.parent], {name: path.parent / folder for name, folder in file.packages.items()})
+        if urdf_text is None:
+            urdf = _read_urdf(file, path.parent, packages, xacro_args or {})
+        else:
+            urdf = _take_urdf(file, path.parent, packages, urdf_text)
         if file.hand.effort:
             urdf = urdf.with_effort(file.hand.joints, file.hand.effort)
 
@@ -190,6 +203,29 @@ def load_description(source: str, xacro_args: dict[str, str] | None = None) -> D
         _check_joint_values(file.arm, file.hand, urdf)
         _check_hand_geometry(file.hand)
     return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand, file.driver))
+
+
+def _read_urdf(file: _RobotFile, folder: Path, packages: Packages, xacro_args: dict[str, str]) -> Urdf:
+    """Read the URDF that a robot file in `folder` names."""
+    if file.urdf is None:
+        raise InputError("urdf: missing; only the nodes can do without it, by reading a running robot's description")
+    with within("urdf: "):
+        path = packages.resolve(file.urdf, folder)
+    packages = packages.also_near(path.parent)
+    text = read_xml(path, file.xacro_args | xacro_args, packages)
+    with within(f"{path}: "):
+        return parse_urdf(text, path.parent, packages)
+
+
+def _take_urdf(file: _RobotFile, folder: Path, packages: Packages, text: str) -> Urdf:
+    """Parse a running robot's URDF. Its meshes are looked for as those of the file's own would be."""
+    with suppress(InputError):
+        if file.urdf and (path := packages.resolve(file.urdf, folder)).is_file():
+            folder = path.parent
+    with within("robot_description: "):
+        if len(text) > MAX_XML_BYTES:
+            raise InputError(f"is larger than the limit of {MAX_XML_BYTES >> 20} MB")
+        return parse_urdf(text, folder, packages.also_near(folder))
 
 
 def _right_way_up(description: Description) -> Description:

@@ -1,4 +1,4 @@
-"""Reads the links and joints of a URDF or xacro file."""
+"""Parses the links and joints of a URDF."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,13 +9,11 @@ import numpy as np
 
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError, suggest
-from ...support.files import read_text
 from ...support.schema import within
-from .resources import convex_solids, resolve
+from .meshes import convex_solids
+from .packages import Packages
 from .solids import Solid, rotation, yaw_pitch_rotation
 
-_MAX_URDF_BYTES = 8 << 20
-"""Bytes (8 MiB). A larger file is refused, so that a wrong path cannot fill the memory."""
 _JOINT_KINDS = ("fixed", "revolute", "continuous", "prismatic")
 
 
@@ -58,6 +56,8 @@ class Joint:
     """The viscous damping, in N m s/rad or N s/m."""
     mimic: tuple[str, float, float] | None = None
     """The joint that this one follows, the multiplier and the offset."""
+    continuous: bool = False
+    """Whether it turns without end, so that positions a whole turn apart are the same."""
 
     def transform(self, position: float) -> Floats:
         """Return the child link's `(4, 4)` pose in the parent's frame, with the joint at that position."""
@@ -119,38 +119,13 @@ class Urdf:
         return path[::-1]
 
 
-def load_urdf(path: Path, xacro_args: Mapping[str, str], packages: Mapping[str, Path] = {}) -> Urdf:
-    """Read a URDF file, or a xacro file that expands to one.
-
-    Args:
-        path: The file, which is taken for xacro if its name ends in `.xacro`.
-        xacro_args: The values of xacro's arguments.
-        packages: The folders of packages by name, for `package://` addresses.
-
-    Raises:
-        InputError: If the file cannot be read, expanded or parsed.
-    """
-    text = read_text(path, _MAX_URDF_BYTES)
-    with within(f"{path}: "):
-        if path.suffix == ".xacro":
-            import xacro
-
-            try:
-                document = xacro.process_file(str(path), mappings=dict(xacro_args))
-            except Exception as error:  # xacro passes on whatever its expressions raise.
-                raise InputError(f"xacro failed: {error}") from None
-            # Only the root element is kept, since xacro's banner holds the path of the source file.
-            text = '<?xml version="1.0"?>\n' + document.documentElement.toprettyxml(indent="  ")
-        return parse_urdf(text, path.parent, packages)
-
-
-def parse_urdf(text: str, folder: Path, packages: Mapping[str, Path] = {}) -> Urdf:
+def parse_urdf(text: str, folder: Path, packages: Packages | None = None) -> Urdf:
     """Parse the text of a URDF, and read the collision meshes that it names.
 
     Args:
         text: The XML.
         folder: Where the meshes' relative paths start.
-        packages: The folders of packages by name, for `package://` addresses.
+        packages: Where packages are looked for; by default around `folder` and on the search paths.
 
     Raises:
         InputError: If the XML, a link or a joint is faulty, or the links and joints do not form one tree.
@@ -160,6 +135,7 @@ def parse_urdf(text: str, folder: Path, packages: Mapping[str, Path] = {}) -> Ur
     except ElementTree.ParseError as error:
         raise InputError(f"not valid XML: {error}") from None
 
+    packages = packages or Packages([folder])
     for element in root.findall("link"):
         with within(f"link '{element.get('name')}': "):
             _resolve_meshes(element, folder, packages)
@@ -204,12 +180,12 @@ def _order_tree(links: Mapping[str, Link], joints: Sequence[Joint]) -> tuple[str
     return roots[0], ordered
 
 
-def _resolve_meshes(link: ElementTree.Element, folder: Path, packages: Mapping[str, Path]) -> None:
+def _resolve_meshes(link: ElementTree.Element, folder: Path, packages: Packages) -> None:
     """Rewrite the link's mesh filenames, in place, as absolute `file://` addresses."""
     for use in ("collision", "visual"):
         for mesh in link.findall(f"{use}/geometry/mesh"):
             try:
-                path = resolve(mesh.get("filename", ""), folder, packages)
+                path = packages.resolve(mesh.get("filename", ""), folder)
                 mesh.set("filename", f"file://{path.absolute()}")
             except InputError:
                 if use == "collision":  # Planning needs no visual mesh.
@@ -314,6 +290,7 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
         friction=_number(dynamics, "friction", default="0"),
         damping=_number(dynamics, "damping", default="0"),
         mimic=mimic,
+        continuous=kind == "continuous",
     )
 
 

@@ -1,24 +1,23 @@
-"""Finds the files that a robot description names, and reads its meshes as convex solids."""
+"""Reads the meshes of a robot description as convex solids."""
 
-import os
-from collections.abc import Iterator, Mapping
+import functools
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
 from ...support.arrays import Floats, floats
+from ...support.cache import digest
 from ...support.errors import InputError
-from ...world.geometry.shapes import read_mesh
-
-_SCHEME = "package://"
 
 
 @dataclass(frozen=True)
 class _Tuning:
     """The numbers that govern how a mesh becomes convex solids."""
 
+    max_file_bytes: int = 64 << 20
+    """Bytes (64 MiB). A larger mesh file is refused, so that it cannot fill the memory."""
     max_link_size: float = 3.0
     """m. A larger mesh is taken to be in millimetres by mistake."""
     max_pieces: int = 12
@@ -36,41 +35,6 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def resolve(name: str, folder: Path, packages: Mapping[str, Path]) -> Path:
-    """Return the path of a file that a robot file or URDF names.
-
-    Args:
-        name: A path, a `file://` address or a `package://` address.
-        folder: Where relative paths start, and where the search for a package starts.
-        packages: The folders of packages by name. A package listed here is looked for nowhere else.
-
-    Raises:
-        InputError: If a `package://` address leads to no file.
-    """
-    if not name.startswith(_SCHEME):
-        return folder / name.removeprefix("file://")
-    package, _, rest = name.removeprefix(_SCHEME).partition("/")
-    roots = [packages[package]] if package in packages else _package_folders(package, folder.resolve())
-    for root in roots:
-        if (root / rest).is_file():
-            return root / rest
-    raise InputError(
-        f"{name} cannot be found; install or source the package '{package}', or give its folder under 'packages'"
-    )
-
-
-def _package_folders(package: str, folder: Path) -> Iterator[Path]:
-    """Yield the places where a package may be: at or above `folder`, on ROS's search paths, and on Python's."""
-    for ancestor in (folder, *folder.parents):
-        yield ancestor if ancestor.name == package else ancestor / package
-    for variable, subfolder in (("AMENT_PREFIX_PATH", "share"), ("ROS_PACKAGE_PATH", "")):
-        roots = os.environ.get(variable, "").split(os.pathsep)
-        yield from (Path(root) / subfolder / package for root in roots if root)
-    # Finding a top-level Python package runs none of its code.
-    if package.isidentifier() and (found := find_spec(package)):
-        yield from map(Path, found.submodule_search_locations or ())
-
-
 def convex_solids(path: Path, scale: Floats) -> list[Floats]:
     """Read a mesh as its convex hull, or as the hulls of its separate pieces where those fit much more closely.
 
@@ -84,10 +48,53 @@ def convex_solids(path: Path, scale: Floats) -> list[Floats]:
     Raises:
         InputError: If the file cannot be read, or the mesh is so large that it looks like millimetres.
     """
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        raise InputError(f"the mesh {path} does not exist") from None
+    if not path.is_file():
+        raise InputError(f"the mesh {path} is not a file")
+    if status.st_size > _TUNING.max_file_bytes:
+        raise InputError(f"the mesh {path} is larger than the limit of {_TUNING.max_file_bytes >> 20} MB")
+    return [hull.copy() for hull in _hulls(path, digest(np.fromfile(path, np.uint8)), tuple(scale))]
+
+
+def _read(path: Path) -> tuple[Floats, Floats]:
+    """Return a mesh's `(vertices, 3)` points and `(triangles, 3)` indices.
+
+    As in ROS, a COLLADA file is scaled by its own unit, and its up axis is ignored.
+    """
+    import trimesh  # Slow to import, and not every robot has meshes.
+
+    try:
+        mesh = trimesh.load_mesh(path)
+        # Normals and textures make separate vertices of one point, which would make separate pieces of one solid.
+        mesh.merge_vertices(merge_tex=True, merge_norm=True)
+        vertices = floats(mesh.vertices) * (_collada_unit(path) if path.suffix.lower() == ".dae" else 1.0)
+        faces = np.array(mesh.faces)
+    except Exception as error:  # Each of trimesh's readers fails in its own way.
+        raise InputError(f"{path} cannot be read as a mesh: {error}") from None
+    if len(faces) == 0 or not np.isfinite(vertices).all():
+        raise InputError(f"{path} holds no triangles with finite corners")
+    return vertices, faces
+
+
+def _collada_unit(path: Path) -> float:
+    """Return the length (m) of a COLLADA file's unit."""
+    unit = ElementTree.parse(path).find("{*}asset/{*}unit")
+    metres = 1.0 if unit is None else float(unit.get("meter", "1").replace(",", "."))
+    if not metres > 0:
+        raise ValueError("its unit must be a positive length")
+    return metres
+
+
+@functools.lru_cache(maxsize=256)
+def _hulls(path: Path, _contents: str, scale: tuple[float, ...]) -> list[Floats]:
+    """Do the work of `convex_solids`, once for each digest of a file's contents."""
     from scipy.sparse import coo_matrix  # SciPy is slow to import.
     from scipy.sparse.csgraph import connected_components
 
-    vertices, faces = read_mesh(path)
+    vertices, faces = _read(path)
     vertices = vertices * scale
     size = np.ptp(vertices, axis=0).max()
     if size > _TUNING.max_link_size:
