@@ -1,7 +1,7 @@
 """Finds ROS packages, and the files that a description names in them, with or without ROS."""
 
 # The tests of os.path answer no where those of pathlib raise, as for a folder that is not ours to read.
-# ruff: noqa: PTH
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH118, PTH208
 
 import os
 from collections import deque
