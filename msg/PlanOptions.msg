@@ -14,3 +14,5 @@ float64 speed
 bool closed_loop
 # Take the best plan found even if it falls short of min_success.
 bool accept_risk
+# The names of fields that are meant even though they are zero, such as min_success or seed.
+string[] given

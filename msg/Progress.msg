@@ -10,3 +10,5 @@ string object
 string motion
 # Of the plan's duration, from 0 to 1.
 float64 fraction
+# The arm's controller has stopped its clock, as for a pause on the pendant. The goal waits, and can be cancelled.
+bool paused
