@@ -1,14 +1,13 @@
 """The robot file, which says which joints of a URDF are the arm and the hand, and how they are used."""
 
 import dataclasses
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from ...support.arrays import Floats, floats
 from ...support.cache import digest
@@ -17,19 +16,16 @@ from ...support.errors import InputError, suggest
 from ...support.files import examples, share_folder
 from ...support.schema import Number, Section, Triple, check_version, validate, within
 from ...world.io.scene_file import ROBOT_FILE_SUFFIXES
+from .assembly import Sources, assemble
 from .driver_section import DriverSection
-from .expansion import MAX_XML_BYTES, read_xml
-from .packages import Packages
-from .urdf import Urdf, parse_urdf
+from .inertia import with_sound_inertias
+from .limits import JointLimits, Positive, check_limited, narrowed, with_limits, within_soft_limits
+from .urdf import Urdf
 
 ROBOT_VERSION = 1
 """The newest version of the robot file format that this release reads."""
 _DEFAULT_ACCELERATION = 2.0
 """rad/s². Each joint's limit where the robot file gives none, since a URDF has no acceleration limits."""
-_Positive = Annotated[Number, Field(gt=0)]
-"""A finite number above zero."""
-XacroValue = Annotated[str, BeforeValidator(lambda value: str(value).lower() if isinstance(value, bool) else value)]
-"""The value of a xacro argument, which YAML may have read as a flag or a number."""
 
 
 class ArmSection(Section):
@@ -39,7 +35,7 @@ class ArmSection(Section):
     """The moving joints from the base to the hand, in order. Filled in from the URDF if left out."""
     home: list[Number]
     """The configuration in which plans start by default, and near which a retrieved object is brought."""
-    accelerations: list[_Positive] = Field(default_factory=list)
+    accelerations: list[Positive] = Field(default_factory=list)
     """Each joint's limit, in rad/s² (m/s² for a prismatic joint)."""
 
 
@@ -47,7 +43,7 @@ class PadsSection(Section):
     """The `hand.pads` section of a robot file: the two round finger pads that regrasping needs."""
 
     links: Annotated[list[str], Field(min_length=2, max_length=2)]
-    radius: _Positive
+    radius: Positive
     """The radius of each pad, in metres."""
 
 
@@ -68,23 +64,21 @@ class HandSection(Section):
     """The joints' positions at closure 0, in rad or m."""
     closed: list[Number]
     """The joints' positions at closure 1, in rad or m."""
-    effort: _Positive | None = None
+    effort: Positive | None = None
     """The driven joints' effort limit in N m or N, in place of the URDF's."""
     sweep_closure: Annotated[Number, Field(ge=0, le=1)] = 1.0
     """The closure of the fist that sweeps."""
     pads: PadsSection | None = None
 
 
-class _RobotFile(Section):
+class RobotFile(Sources):
     """The top level of a robot file, whose keys docs/robot.md describes."""
 
     version: int
-    urdf: str | None = None
-    xacro_args: dict[str, XacroValue] = Field(default_factory=dict)
-    packages: dict[str, str] = Field(default_factory=dict)
-    payload: _Positive
+    payload: Positive
     arm: ArmSection
     hand: HandSection
+    limits: dict[str, JointLimits] = Field(default_factory=dict)
     driver: DriverSection = Field(default_factory=DriverSection)
 
 
@@ -100,6 +94,8 @@ class Description:
     arm: ArmSection
     hand: HandSection
     driver: DriverSection = dataclasses.field(default_factory=DriverSection)
+    warnings: tuple[str, ...] = ()
+    """What was wrong with the URDF and has been made good, in words for a person."""
 
     @cached_property
     def key(self) -> str:
@@ -188,44 +184,50 @@ def load_description(
 
     with within(f"{path}: "):
         check_version(data, ROBOT_VERSION, "robot file")
-        file = validate(_RobotFile, data)
-        packages = Packages([path.parent], {name: path.parent / folder for name, folder in file.packages.items()})
-        if urdf_text is None:
-            urdf = _read_urdf(file, path.parent, packages, xacro_args or {})
-        else:
-            urdf = _take_urdf(file, path.parent, packages, urdf_text)
-        if file.hand.effort:
-            urdf = urdf.with_effort(file.hand.joints, file.hand.effort)
-
-        _check_links(file.hand, urdf)
-        _complete_arm(file.arm, file.hand, urdf)
-        _check_joints(file.arm, file.hand, urdf)
-        _check_joint_values(file.arm, file.hand, urdf)
-        _check_hand_geometry(file.hand)
-    return _right_way_up(Description(path.stem, urdf, file.payload, file.arm, file.hand, file.driver))
+        file = validate(RobotFile, data)
+        file.xacro_args |= xacro_args or {}
+        return describe(path.stem, file, assemble(file, path.parent, urdf_text))
 
 
-def _read_urdf(file: _RobotFile, folder: Path, packages: Packages, xacro_args: dict[str, str]) -> Urdf:
-    """Read the URDF that a robot file in `folder` names."""
-    if file.urdf is None:
-        raise InputError("urdf: missing; only the nodes can do without it, by reading a running robot's description")
-    with within("urdf: "):
-        path = packages.resolve(file.urdf, folder)
-    packages = packages.also_near(path.parent)
-    text = read_xml(path, file.xacro_args | xacro_args, packages)
-    with within(f"{path}: "):
-        return parse_urdf(text, path.parent, packages)
+def describe(name: str, file: RobotFile, urdf: Urdf) -> Description:
+    """Check a robot file against its assembled URDF, and fill in the file's defaults.
+
+    Raises:
+        InputError: If the two do not fit. The message names the field at fault.
+    """
+    _check_links(file.hand, urdf)
+    _complete_arm(file.arm, file.hand, urdf)
+    _check_joints(file.arm, file.hand, urdf)
+    urdf = _limited(file, urdf)
+    _check_joint_values(file.arm, file.hand, urdf)
+    _limit_accelerations(file.arm, file.limits)
+    _check_hand_geometry(file.hand)
+    urdf, warnings = with_sound_inertias(urdf)
+    return _right_way_up(Description(name, urdf, file.payload, file.arm, file.hand, file.driver, tuple(warnings)))
 
 
-def _take_urdf(file: _RobotFile, folder: Path, packages: Packages, text: str) -> Urdf:
-    """Parse a running robot's URDF. Its meshes are looked for as those of the file's own would be."""
-    with suppress(InputError):
-        if file.urdf and (path := packages.resolve(file.urdf, folder)).is_file():
-            folder = path.parent
-    with within("robot_description: "):
-        if len(text) > MAX_XML_BYTES:
-            raise InputError(f"is larger than the limit of {MAX_XML_BYTES >> 20} MB")
-        return parse_urdf(text, folder, packages.also_near(folder))
+def _limited(file: RobotFile, urdf: Urdf) -> Urdf:
+    """Return the URDF with the file's limits, and check that the arm's and the hand's joints then lack none."""
+    if file.hand.effort:
+        urdf = with_limits(urdf, {name: {"effort": file.hand.effort} for name in file.hand.joints})
+    urdf = narrowed(urdf, file.limits)
+    for field, names in (("arm.joints", file.arm.joints), ("hand.joints", file.hand.joints)):
+        with within(f"{field}: "):
+            for name in names:
+                check_limited(urdf.joints[name])
+    return within_soft_limits(urdf, file.arm.joints)
+
+
+def _limit_accelerations(arm: ArmSection, limits: dict[str, JointLimits]) -> None:
+    """Give each arm joint the lower of the accelerations under `arm` and under `limits`, or the default for none."""
+    given = {name: limit.acceleration for name, limit in limits.items() if limit.acceleration}
+    for name in sorted(set(given) - set(arm.joints)):
+        raise InputError(f"limits.{name}.acceleration: only the arm's joints have one")
+    if arm.accelerations:
+        listed = zip(arm.joints, arm.accelerations, strict=True)
+        arm.accelerations = [min(value, given.get(name, value)) for name, value in listed]
+    else:
+        arm.accelerations = [given.get(name, _DEFAULT_ACCELERATION) for name in arm.joints]
 
 
 def _right_way_up(description: Description) -> Description:
@@ -251,25 +253,24 @@ def _check_links(hand: HandSection, urdf: Urdf) -> None:
 
 
 def _complete_arm(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
-    """Fill in the arm's default joints and accelerations, and check that its joints lead from the base to the hand."""
+    """Fill in the arm's default joints, and check that its joints lead from the base to the hand."""
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
     if not 6 <= len(moving) <= 12:
         raise InputError(f"hand.frame: has {len(moving)} joints between it and the base, and an arm needs 6 to 12")
     arm.joints = arm.joints or moving
-    arm.accelerations = arm.accelerations or [_DEFAULT_ACCELERATION] * len(moving)
     if moving != arm.joints:
         raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")
 
 
 def _check_joints(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
-    """Check that every named joint is driven and has limits, and that the hand's joints lie beyond the arm's."""
-    driven = [joint.name for joint in urdf.joints.values() if joint.kind != "fixed" and not joint.mimic]
+    """Check that every named joint is driven, and that the hand's joints lie beyond the arm's."""
+    driven = urdf.driven
     for field, names in (("arm.joints", arm.joints), ("hand.joints", hand.joints)):
         for name in names:
             if name not in driven:
                 raise InputError(f"{field}: '{name}' is not a driven joint of the URDF; {suggest(name, driven)}")
-            if urdf.joints[name].velocity <= 0 or urdf.joints[name].effort <= 0:
-                raise InputError(f"{field}: '{name}' needs a velocity and an effort limit in the URDF")
+    if len(set(hand.joints)) < len(hand.joints):
+        raise InputError("hand.joints: names a joint twice")
     for name in hand.joints:
         if urdf.joints[arm.joints[-1]] not in urdf.joints_above(urdf.joints[name].parent):
             raise InputError(f"hand.joints: '{name}' is not beyond the arm's last joint")
@@ -278,7 +279,7 @@ def _check_joints(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
 def _check_joint_values(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
     """Check that each list has one value for each joint, and that positions are within the joints' limits."""
     for field, values, names in (
-        ("arm.accelerations", arm.accelerations, arm.joints),
+        ("arm.accelerations", arm.accelerations or [_DEFAULT_ACCELERATION] * len(arm.joints), arm.joints),
         ("arm.home", arm.home, arm.joints),
         ("hand.open", hand.open, hand.joints),
         ("hand.closed", hand.closed, hand.joints),
@@ -286,8 +287,11 @@ def _check_joint_values(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
         if len(values) != len(names):
             raise InputError(f"{field}: has {len(values)} values for {len(names)} joints")
         for value, name in zip(values, names, strict=True):
-            if field != "arm.accelerations" and not urdf.joints[name].lower <= value <= urdf.joints[name].upper:
-                raise InputError(f"{field}: {value:g} is outside the limits of '{name}'")
+            joint = urdf.joints[name]
+            if field != "arm.accelerations" and not joint.lower <= value <= joint.upper:
+                raise InputError(
+                    f"{field}: {value:g} is outside the limits of '{name}', {joint.lower:g} to {joint.upper:g}"
+                )
 
 
 def _check_hand_geometry(hand: HandSection) -> None:

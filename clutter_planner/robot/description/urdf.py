@@ -1,11 +1,13 @@
 """Parses the links and joints of a URDF."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError, suggest
@@ -15,6 +17,8 @@ from .packages import Packages
 from .solids import Solid, rotation, yaw_pitch_rotation
 
 _JOINT_KINDS = ("fixed", "revolute", "continuous", "prismatic")
+_MAX_NAMES_SHOWN = 5
+"""The most links that a message lists."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +28,11 @@ class Link:
     name: str
     solids: tuple[Solid, ...]
     mass: float
-    """In kg; 0 if the URDF gives none."""
+    """In kg; 0 if the URDF gives none that is positive."""
     inertial_origin: Floats
     """`(4, 4)`: the pose of the inertial frame, which is at the centre of mass, in the link's frame."""
     inertia: Floats
-    """`(3, 3)`: the inertia tensor in the inertial frame, in kg m²."""
+    """`(3, 3)`: the inertia tensor in the inertial frame, in kg m². NaN where the URDF holds no number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ class Joint:
     damping: float = 0.0
     """The viscous damping, in N m s/rad or N s/m."""
     mimic: tuple[str, float, float] | None = None
-    """The joint that this one follows, the multiplier and the offset."""
+    """The driven joint that this one follows, be it through other mimic joints, the multiplier and the offset."""
     continuous: bool = False
     """Whether it turns without end, so that positions a whole turn apart are the same."""
 
@@ -98,16 +102,32 @@ class Urdf:
             return positions.get(leader, 0.0) * multiplier + offset
         return positions.get(joint.name, 0.0)
 
-    def with_effort(self, names: Sequence[str], effort: float) -> "Urdf":
-        """Return a copy in which the named joints have that effort limit (N m or N), in `text` as well."""
-        root = ElementTree.fromstring(self.text)
-        for element in root.findall("joint"):
-            if element.get("name") in names and (limit := element.find("limit")) is not None:
-                limit.set("effort", str(effort))
-        joints = {
-            name: replace(joint, effort=effort) if name in names else joint for name, joint in self.joints.items()
-        }
-        return replace(self, text=ElementTree.tostring(root, "unicode"), joints=joints)
+    @property
+    def driven(self) -> list[str]:
+        """The names of the joints that move and follow no other."""
+        return [joint.name for joint in self.joints.values() if joint.kind != "fixed" and not joint.mimic]
+
+    def travel(self, joint: Joint) -> tuple[float, float]:
+        """Return a joint's range. That of a mimic joint, often written carelessly, is widened to all its leader's."""
+        if not joint.mimic:
+            return joint.lower, joint.upper
+        leader = self.joints[joint.mimic[0]]
+        ends = [self.position(joint, {leader.name: end}) for end in (leader.lower, leader.upper)]
+        return min(joint.lower, *ends), max(joint.upper, *ends)
+
+    def rigid_bodies(self) -> dict[str, list[str]]:
+        """Return the groups of links that are fixed to each other, by the name of the link nearest the root."""
+        heads = {self.root: self.root}
+        for joint in self.joints.values():
+            heads[joint.child] = heads[joint.parent] if joint.kind == "fixed" else joint.child
+        bodies: dict[str, list[str]] = {}
+        for name, head in heads.items():
+            bodies.setdefault(head, []).append(name)
+        return bodies
+
+    def tree(self) -> ElementTree.Element:
+        """Return a new XML tree of `text`, which may be edited and given to `urdf_from_tree`."""
+        return ElementTree.fromstring(self.text)
 
     def joints_above(self, link: str) -> list[Joint]:
         """Return the joints between the root and a link, fixed ones included, starting at the root."""
@@ -131,37 +151,74 @@ def parse_urdf(text: str, folder: Path, packages: Packages | None = None) -> Urd
         InputError: If the XML, a link or a joint is faulty, or the links and joints do not form one tree.
     """
     try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
+        root = ElementTree.fromstring(text.lstrip("\ufeff \t\r\n"))
+    except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"not valid XML: {error}") from None
+    # Some makers give the file a default namespace, which ROS's parser takes no notice of.
+    namespace = root.tag[: root.tag.find("}") + 1]
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(namespace)
+    if root.find("link") is None:
+        raise InputError("holds no links; a file that only defines a xacro macro needs another that calls it")
 
     packages = packages or Packages([folder])
     for element in root.findall("link"):
         with within(f"link '{element.get('name')}': "):
             _resolve_meshes(element, folder, packages)
-    if root.find(".//mesh") is not None:
-        # With absolute paths, other tools find the meshes wherever the text goes.
-        text = ElementTree.tostring(root, "unicode")
+    return urdf_from_tree(root)
 
-    colours = {
-        material.get("name"): tuple(_numbers(material.find("color"), "rgba", 4))
-        for material in root.iter("material")
-        if material.find("color") is not None
-    }
+
+def urdf_from_tree(root: ElementTree.Element) -> Urdf:
+    """Return the URDF of an XML tree whose collision meshes have absolute paths.
+
+    Each mimic joint is made to follow a driven joint directly, in the tree too, since simulators follow no chains.
+
+    Raises:
+        InputError: If a link or a joint is faulty, or the links and joints do not form one tree.
+    """
+    colours = {material.get("name"): colour for material in root.iter("material") if (colour := _colour(material))}
     links = {}
     for element in root.findall("link"):
-        with within(f"link '{element.get('name')}': "):
-            links[element.get("name", "")] = _link(element, colours)
+        name = element.get("name", "")
+        with within(f"link '{name}': "):
+            if name in links:
+                raise InputError("is defined twice")
+            links[name] = _link(element, colours)
     joints = []
     for element in root.findall("joint"):
         with within(f"joint '{element.get('name')}': "):
             joints.append(_joint(element, links))
 
     root_link, ordered = _order_tree(links, joints)
-    for joint in joints:
-        if joint.mimic and joint.mimic[0] not in ordered:
-            raise InputError(f"joint '{joint.name}': mimics '{joint.mimic[0]}', which does not exist")
-    return Urdf(text, root_link, links, ordered)
+    followed = {name: _followed(joint, ordered) for name, joint in ordered.items() if joint.mimic}
+    for element in root.findall("joint"):
+        joint = ordered[element.get("name", "")]
+        if joint.mimic and followed[joint.name] != joint.mimic:
+            leader, multiplier, offset = followed[joint.name]
+            ordered[joint.name] = replace(joint, mimic=followed[joint.name])
+            for mimic in element.findall("mimic"):
+                mimic.attrib = {"joint": leader, "multiplier": xml_words(multiplier), "offset": xml_words(offset)}
+    return Urdf('<?xml version="1.0"?>\n' + ElementTree.tostring(root, "unicode"), root_link, links, ordered)
+
+
+def _followed(joint: Joint, joints: Mapping[str, Joint]) -> tuple[str, float, float]:
+    """Return the driven joint at the end of a mimic joint's chain, and the multiplier and offset over all of it."""
+    chain = [joint.name]
+    multiplier = 1.0
+    offset = 0.0
+    while joint.mimic:
+        leader, factor, shift = joint.mimic
+        if leader not in joints:
+            raise InputError(f"joint '{joint.name}': mimics '{leader}', which does not exist")
+        if joints[leader].kind == "fixed":
+            raise InputError(f"joint '{joint.name}': mimics '{leader}', which is fixed")
+        if leader in chain:
+            raise InputError(f"joint '{chain[0]}': its mimics go round in a circle: {', '.join([*chain, leader])}")
+        chain.append(leader)
+        offset += multiplier * shift
+        multiplier *= factor
+        joint = joints[leader]
+    return joint.name, multiplier, offset
 
 
 def _order_tree(links: Mapping[str, Link], joints: Sequence[Joint]) -> tuple[str, dict[str, Joint]]:
@@ -175,13 +232,14 @@ def _order_tree(links: Mapping[str, Link], joints: Sequence[Joint]) -> tuple[str
             below = {joint.name: joint for joint in joints if joint.parent == name}
             ordered |= below
             queue += [joint.child for joint in below.values()]
-    if not joints or len(ordered) != len(joints):
-        raise InputError("the links and joints do not form one tree with a name for each joint")
+    if len(roots) != 1 or len(ordered) != len(joints):
+        loose = f"; no joint carries {', '.join(roots[:_MAX_NAMES_SHOWN])}" if len(roots) > 1 else ""
+        raise InputError(f"the links and joints do not form one tree with a name for each joint{loose}")
     return roots[0], ordered
 
 
 def _resolve_meshes(link: ElementTree.Element, folder: Path, packages: Packages) -> None:
-    """Rewrite the link's mesh filenames, in place, as absolute `file://` addresses."""
+    """Rewrite the link's mesh filenames, in place, as absolute `file://` addresses that any other tool can open."""
     for use in ("collision", "visual"):
         for mesh in link.findall(f"{use}/geometry/mesh"):
             try:
@@ -205,8 +263,14 @@ def _numbers(element: ElementTree.Element | None, key: str, count: int, default:
     return values
 
 
-def _number(element: ElementTree.Element | None, key: str, default: str | None = None) -> float:
+def xml_number(element: ElementTree.Element | None, key: str, default: str | None = None) -> float:
+    """Parse an attribute as a finite number, or raise `InputError`. The text `default` stands in for a missing one."""
     return float(_numbers(element, key, 1, default)[0])
+
+
+def xml_words(numbers: ArrayLike) -> str:
+    """Return a number, or several, as the text of an attribute."""
+    return " ".join(str(float(number)) for number in np.ravel(numbers))
 
 
 def _origin(parent: ElementTree.Element | None) -> Floats:
@@ -218,20 +282,38 @@ def _origin(parent: ElementTree.Element | None) -> Floats:
     return matrix
 
 
+def _colour(material: ElementTree.Element) -> tuple[float, ...] | None:
+    """Return a material's own colour, made opaque, or None if it has none that can be read.
+
+    Some exporters write an alpha of 0 beside a mesh that has its own colours, and a solid has none to fall back on.
+    """
+    try:
+        return (*_numbers(material.find("color"), "rgba", 4)[:3].clip(0, 1).tolist(), 1.0)
+    except InputError:
+        return None
+
+
 def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float, ...]]) -> Link:
     """Parse a `<link>`. Its nth collision takes the colour of its nth visual material, or else of the last."""
-    visual_colours = [colours.get(material.get("name")) for material in element.findall("visual/material")]
+    materials = element.findall("visual/material")
+    visual_colours = [_colour(material) or colours.get(material.get("name")) for material in materials]
     solids = []
     for index, collision in enumerate(element.findall("collision")):
         kind, sizes = _geometry(collision.find("geometry/*"))
         colour = visual_colours[min(index, len(visual_colours) - 1)] if visual_colours else None
         solids += [Solid(kind, size, _origin(collision), colour or Solid.colour) for size in sizes]
 
-    tensor = element.find("inertial/inertia")
-    keys = (("ixx", "ixy", "ixz"), ("ixy", "iyy", "iyz"), ("ixz", "iyz", "izz"))
-    inertia = [[_number(tensor, key, default="0") for key in row] for row in keys]
-    mass = _number(element.find("inertial/mass"), "value", default="0")
-    return Link(element.get("name", ""), tuple(solids), mass, _origin(element.find("inertial")), floats(inertia))
+    # Planning needs none of this, so what cannot be read is left for the geometry to supply.
+    mass = 0.0
+    origin = np.eye(4)
+    inertia = np.full((3, 3), np.nan)
+    with suppress(InputError):
+        mass = max(xml_number(element.find("inertial/mass"), "value"), 0.0)
+        origin = _origin(element.find("inertial"))
+        tensor = element.find("inertial/inertia")
+        keys = (("ixx", "ixy", "ixz"), ("ixy", "iyy", "iyz"), ("ixz", "iyz", "izz"))
+        inertia = floats([[xml_number(tensor, key, default="0") for key in row] for row in keys])
+    return Link(element.get("name", ""), tuple(solids), mass, origin, inertia)
 
 
 def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
@@ -243,9 +325,9 @@ def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
         return "mesh", convex_solids(file, _numbers(shape, "scale", 3, default="1 1 1"))
 
     if shape.tag == "cylinder":
-        size = floats([_number(shape, "radius"), _number(shape, "length")])
+        size = floats([xml_number(shape, "radius"), xml_number(shape, "length")])
     elif shape.tag == "sphere":
-        size = floats([_number(shape, "radius")])
+        size = floats([xml_number(shape, "radius")])
     else:
         size = _numbers(shape, "size", 3)
     if size.min() <= 0:
@@ -268,8 +350,8 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
         raise InputError("the axis has no length")
 
     limit = element.find("limit")
-    lower = _number(limit, "lower", default="0")
-    upper = _number(limit, "upper", default="0")
+    lower = xml_number(limit, "lower", default="0")
+    upper = xml_number(limit, "upper", default="0")
     if kind == "continuous":
         lower = -2 * np.pi
         upper = 2 * np.pi
@@ -285,10 +367,10 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
         axis=axis / np.linalg.norm(axis),
         lower=lower,
         upper=upper,
-        velocity=_number(limit, "velocity", default="0"),
-        effort=_number(limit, "effort", default="0"),
-        friction=_number(dynamics, "friction", default="0"),
-        damping=_number(dynamics, "damping", default="0"),
+        velocity=xml_number(limit, "velocity", default="0"),
+        effort=xml_number(limit, "effort", default="0"),
+        friction=xml_number(dynamics, "friction", default="0"),
+        damping=xml_number(dynamics, "damping", default="0"),
         mimic=mimic,
         continuous=kind == "continuous",
     )
@@ -305,6 +387,6 @@ def _joined_link(end: ElementTree.Element | None, links: Mapping[str, Link]) -> 
 def _mimic(element: ElementTree.Element | None) -> tuple[str, float, float] | None:
     if element is None:
         return None
-    multiplier = _number(element, "multiplier", default="1")
-    offset = _number(element, "offset", default="0")
+    multiplier = xml_number(element, "multiplier", default="1")
+    offset = xml_number(element, "offset", default="0")
     return element.get("joint", ""), multiplier, offset

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ...robot.description.urdf import Joint, Link
+from ...robot.description.urdf import Joint, Link, Urdf
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ..xml import add
@@ -66,7 +66,7 @@ def add_robot(root: Element, world: Element, assets: Element, robot: Robot, fric
         bodies[joint.child] = body
         _add_link(body, assets, urdf.links[joint.child], friction)
         if joint.kind != "fixed":
-            _add_joint(body, actuators, couplings, joint, in_arm=joint.name in description.arm.joints)
+            _add_joint(body, actuators, couplings, urdf, joint, in_arm=joint.name in description.arm.joints)
 
     for first, second in robot.collision_models.link_pairs(can_hit=False):
         add(contacts, "exclude", body1=f"link:{first}", body2=f"link:{second}")
@@ -125,13 +125,22 @@ def _add_link(body: Element, assets: Element, link: Link, friction: float) -> No
             add(body, "geom", size=solid.size * _MJCF_SIZE_FACTORS[solid.kind], **common)
 
 
-def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joint, in_arm: bool) -> None:
+def _borne_effort(urdf: Urdf, joint: Joint) -> float:
+    """Return the most effort (N m or N) that a joint bears. A mimic joint bears no more than its leader gives."""
+    if not joint.mimic or not joint.mimic[1]:
+        return joint.effort
+    leader, multiplier, _ = joint.mimic
+    passed_on = urdf.joints[leader].effort / abs(multiplier)
+    return min(joint.effort, passed_on) if joint.effort > 0 else passed_on
+
+
+def _add_joint(body: Element, actuators: Element, couplings: Element, urdf: Urdf, joint: Joint, in_arm: bool) -> None:
     """Add a moving joint, with a servo, or with a coupling to its leader if it is a mimic joint."""
     sliding = joint.kind == "prismatic"
     saturation_error = _TUNING.arm_saturation_error if in_arm else _TUNING.hand_saturation_error
     if sliding:
         saturation_error *= _TUNING.metres_per_radian
-    stiffness = max(joint.effort, _TUNING.min_gain_effort) / saturation_error
+    stiffness = max(_borne_effort(urdf, joint), _TUNING.min_gain_effort) / saturation_error
     servo_damping = _TUNING.arm_damping if in_arm else _TUNING.hand_damping
     element = add(
         body,
@@ -139,7 +148,7 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, joint: Joi
         name=joint.name,
         type="slide" if sliding else "hinge",
         axis=joint.axis,
-        range=(joint.lower, joint.upper),
+        range=urdf.travel(joint),
         damping=joint.damping,
         frictionloss=joint.friction,
         # URDF has no word for the inertia of a geared motor, without which a saturated servo chatters.
