@@ -1,0 +1,20 @@
+# A UR16e with a Robotiq 2F-85, from ur_description and robotiq_description. The keys are described in docs/robot.md.
+version: 1
+urdf: ../../urdf/ur_2f85.urdf.xacro
+xacro_args: {ur_type: ur16e}   # also kinematics_params, for your arm's calibration, and mount_height
+payload: 5.0   # kg: the gripper's rating
+arm:
+  home: [0.0, -1.9, 1.5, -1.17, -1.57, 0.0]
+hand:
+  frame: robotiq_85_base_link
+  offset: [0, 0, 0.135]
+  approach: [0, 0, 1]
+  closing: [1, 0, 0]
+  joints: [robotiq_85_left_knuckle_joint]
+  open: [0.0]
+  closed: [0.7929]
+  effort: 8   # N m, for 70 to 100 N on each pad. The gripper has 20 to 235 N; the URDF's 50 N m would be twice its most.
+  sweep_closure: 0.5
+driver:
+  arm_controller: scaled_joint_trajectory_controller
+  hand_controller: robotiq_gripper_controller
