@@ -1,35 +1,48 @@
-"""The arguments of each launch. `ros2 launch` imports this module, so it must need none of our dependencies."""
+"""The arguments of each launch. `ros2 launch` imports this module, so it must need none of our dependencies.
+
+An argument that sets a parameter is empty by default. `ros2 launch` does not tell a default from a value that was
+given, and only the latter may override a `params_file`.
+"""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+from ...support.errors import InputError
 
 _CAMERA_POSE_HELP = "The camera's optical frame, as 'x y z roll pitch yaw'."
 _COMMON = {
     "namespace": ("", "The namespace of every node."),
     "robot": ("", "A built-in robot or a robot file. By default the scene's, or else wam_barrett."),
+    "cell": ("", "A cell file, whose surfaces and obstacles always count."),
     "catalogue": ("", "Known objects for perception. By default the scene's objects; 'none' for none."),
+    "speed": ("", "Slows every motion by this factor. By default 1."),
+    "dry_run": ("", "true to plan and show, and never move. By default false."),
     "goto_planner": ("", "moveit or builtin, for the arm's free motions. By default MoveIt where it is installed."),
     "moveit_config": ("", "Your own MoveIt configuration: a folder or a package's name."),
-    "params_file": ("", "Parameters that override config/parameters.yaml."),
+    "params_file": ("", "Your parameters. They override every default, and arguments override them."),
     "rviz": ("false", "Start RViz."),
 }
 _REAL = _COMMON | {
-    "use_sim_time": ("false", "Take the time from /clock."),
-    "scene": ("", "A scene whose robot and objects are the defaults for robot and catalogue."),
+    "use_sim_time": ("", "true to take the time from /clock. By default false."),
+    "scene": ("", "A scene that gives the defaults for robot, cell and catalogue."),
     "camera_pose": ("", f"{_CAMERA_POSE_HELP} By default from TF."),
+    "arm_controller": ("", "The arm's trajectory controller. By default the robot file's."),
+    "hand_controller": ("", "The gripper's controller. By default the robot file's."),
 }
 _SIMULATED = _COMMON | {
-    "use_sim_time": ("true", "Take the time from the simulator's /clock."),
-    "scene": ("shelf", "A bundled scene or a scene file."),
+    "use_sim_time": ("", "Take the time from the simulator's /clock. By default true."),
+    "scene": ("", "A bundled scene or a scene file. By default shelf."),
     "camera_pose": ("", f"{_CAMERA_POSE_HELP} By default one to suit the scene."),
 }
 _ROBOT_ONLY = {
     "driver": ("none", "barrett to start the bridge to Barrett's driver; none if the arm has its own controllers."),
-    "speed": ("0.25", "Slows every motion by this factor."),
-    "dry_run": ("false", "Plan and show, and never move."),
+    "speed": ("", "Slows every motion by this factor. By default 0.25."),
 }
 _GAZEBO_ONLY = {
     "rviz": ("auto", "Start RViz. By default, if there is a screen."),
     "gui": ("auto", "Open Gazebo's window. By default, if there is a screen."),
     "render_engine": ("ogre2", "Or ogre, which asks less of OpenGL but needs an X server, such as xvfb-run's."),
-    "trial": ("0", "Which world to draw from the scene's beliefs; -1 for the scene as written."),
+    "trial": ("", "Which world to draw from the scene's beliefs; -1 for the scene as written. By default 0."),
     "world": ("", "An SDF file to run in place of the scene's, such as an edited export."),
 }
 
@@ -40,3 +53,17 @@ ARGUMENTS = {
     "gazebo": _SIMULATED | _GAZEBO_ONLY,
 }
 """The arguments of each launch, as `ARGUMENTS[launch][name] = (default, description)`."""
+
+_SLIP = 0.85
+"""The likeness from which a name is taken for a slip of the pen: one wrong letter in seven."""
+
+
+def check_spelling(launch: str, configurations: Mapping[str, object]) -> None:
+    """Raise InputError if an argument was left empty while one of nearly its name was given, as `dryrun:=true`.
+
+    `ros2 launch` accepts any name. Not every unknown one can be refused, since it may be an including launch file's.
+    """
+    empty = [name for name in ARGUMENTS[launch] if not configurations.get(name)]
+    for name in sorted(configurations.keys() - ARGUMENTS[launch].keys()):
+        for meant in get_close_matches(name.lower(), empty, n=1, cutoff=_SLIP):
+            raise InputError(f"there is no launch argument '{name}'; did you mean '{meant}'?")

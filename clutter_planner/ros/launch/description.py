@@ -9,23 +9,27 @@ import subprocess
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from ...support.errors import InputError
-from .arguments import ARGUMENTS
+from .arguments import ARGUMENTS, check_spelling
 from .node_spec import START_FAILED, Graph, NodeSpec, Program, scratch_folder
 
 
 def describe(launch: str) -> LaunchDescription:
     """Return the description of a launch, by its name in `ARGUMENTS`, for a launch file to return."""
 
-    def actions(context: Any) -> list[ExecuteProcess]:
-        graph = _graph_from_subprocess(
-            launch, {name: context.launch_configurations[name] for name in ARGUMENTS[launch]}
-        )
-        return [*map(_program_action, graph.programs), *(_node_action(graph, spec) for spec in graph.nodes)]
+    def actions(context: Any) -> list[Any]:
+        configurations = context.launch_configurations
+        check_spelling(launch, configurations)
+        arguments = {name: configurations[name] for name in ARGUMENTS[launch]}
+        graph = _graph_from_subprocess(launch, arguments, configurations.get("global_params", []))
+        return [
+            *(LogInfo(msg=note) for note in graph.notes),
+            *map(_program_action, graph.programs),
+            *(_node_action(graph, spec) for spec in graph.nodes),
+        ]
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=text)
@@ -34,11 +38,12 @@ def describe(launch: str) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=actions)])
 
 
-def _graph_from_subprocess(launch: str, arguments: dict[str, str]) -> Graph:
+def _graph_from_subprocess(launch: str, arguments: dict[str, str], inherited: list[Any]) -> Graph:
     """Have `graph.py` make and check the graph in the `python3` on the path, and read its result."""
     folder = scratch_folder()
     # -P keeps a checkout in the current folder from standing in for the installed package.
-    command = ["python3", "-P", "-m", f"{__package__}.graph", launch, json.dumps(arguments), str(folder)]
+    command = ["python3", "-P", "-m", f"{__package__}.graph", launch, json.dumps(arguments)]
+    command += [json.dumps(inherited, default=str), str(folder)]
     made = subprocess.run(command, stderr=subprocess.PIPE, text=True)
     if made.returncode:
         reason = made.stderr.strip()
@@ -67,21 +72,27 @@ def _node_action(graph: Graph, spec: NodeSpec) -> Node:
         failed = event.returncode == START_FAILED or (spec.once and event.returncode)
         return _shutdown_if(context, f"{spec.name} could not start" if failed else "")
 
-    # Without a type, launch would read text as YAML.
-    typed = {name: ParameterValue(value, value_type=type(value)) for name, value in spec.parameters.items()}
-    parameters: list[Any] = list(graph.parameter_files) if spec.is_ours else []
-    if typed:
-        parameters.append(typed)
     return Node(
         package=spec.package,
         executable=spec.name,
         name=None if spec.once else spec.name,
         namespace=graph.namespace,
         arguments=spec.arguments,
-        parameters=parameters,
+        parameters=[_parameter_file(graph, spec)] if spec.parameters else [],
         output="screen",
         on_exit=on_exit,
     )
+
+
+def _parameter_file(graph: Graph, spec: NodeSpec) -> str:
+    """Write a node's parameters to a file, and return its path. Given them directly, launch would read text as YAML.
+
+    They are under the node's full name, which ROS applies after the wildcards of an including launch file.
+    """
+    path = scratch_folder() / f"{spec.name}.yaml"
+    section = {f"{graph.namespace.rstrip('/')}/{spec.name}": {"ros__parameters": spec.parameters}}
+    path.write_text(json.dumps(section, ensure_ascii=False), encoding="utf-8")
+    return str(path)
 
 
 def _shutdown_if(context: Any, reason: str) -> list[Shutdown]:

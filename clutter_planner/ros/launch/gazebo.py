@@ -71,14 +71,15 @@ def gazebo_nodes(scene: Scene, robot: Robot, truth: Truth, namespace: str, folde
     ]
 
 
-def camera_frame_node(camera_pose: Floats) -> NodeSpec:
+def camera_frame_node(camera_pose: Floats, base_frame: str) -> NodeSpec:
     """Return the node that puts the camera's frame on TF, so that RViz can place the cloud.
 
     Args:
         camera_pose: The camera's optical frame in the base frame, shape `(4, 4)`.
+        base_frame: The name of that frame.
     """
     flags = ("--x", "--y", "--z", "--roll", "--pitch", "--yaw", "--frame-id", "--child-frame-id")
-    values = (*(f"{value:.6f}" for value in camera_body_pose(camera_pose)), "world", CAMERA_FRAME)
+    values = (*(f"{value:.6f}" for value in camera_body_pose(camera_pose)), base_frame, CAMERA_FRAME)
     words = [word for pair in zip(flags, values, strict=True) for word in pair]
     return NodeSpec("static_transform_publisher", {}, "tf2_ros", words)
 

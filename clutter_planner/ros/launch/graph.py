@@ -16,100 +16,135 @@ from ...world.io.scene_file import load_scene
 from ...world.scene.scene import Scene
 from ...world.scene.viewpoint import default_camera_pose
 from ..common.parameters import PARAMETERS
-from ..common.parameters.declaration import BARRETT_JOINT_SPEED, parse_pose
+from ..common.parameters.declaration import BARRETT_JOINT_SPEED, ROBOT, parse_flag, parse_pose
 from .arguments import ARGUMENTS
+from .choices import Inherited, UserChoices
 from .node_spec import Graph, NodeSpec, scratch_folder
+from .params_file import declared
 
 PLANNING_NODES = ("perception", "uncertainty", "capture_region_server", "rearrangement_planner", "executor")
 """The nodes that every launch starts."""
+_SIMULATED = ("simulator", "gazebo")
+"""The launches that bring a world of their own."""
+_CAUTIOUS_SPEED = 0.25
+"""The share of its full speed at which the robot launch moves an arm, until the user says otherwise."""
+
+_Values = dict[str, dict[str, Any]]
+"""Parameters, by node and then by name."""
 
 
-def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None) -> Graph:
+def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None, inherited: Inherited = ()) -> Graph:
     """Return everything that a launch starts.
+
+    A parameter is taken from the arguments, or else the `params_file`, the launch's defaults or the node's.
 
     Args:
         launch: The launch's name in `ARGUMENTS`.
         given: The launch arguments that the user gave, as text.
         folder: Where generated files go. By default a temporary folder that lasts as long as this process.
+        inherited: The parameters that an including launch file has set for all its nodes.
 
     Raises:
-        InputError: An argument is unknown or bad, which is thus found before any node has started.
+        InputError: An argument or a parameter is unknown or bad, which is thus found before any node has started.
     """
     for name in given.keys() - ARGUMENTS[launch].keys():
         raise InputError(f"there is no launch argument '{name}'; {suggest(name, ARGUMENTS[launch])}")
-    arguments = {name: given.get(name, default) for name, (default, _) in ARGUMENTS[launch].items()}
+    arguments = {name: given.get(name) or default for name, (default, _) in ARGUMENTS[launch].items()}
     namespace = "/" + arguments["namespace"].strip("/")
     if not re.fullmatch(r"/|(/[A-Za-z_][A-Za-z0-9_]*)+", namespace):
         raise InputError(f"namespace: '{arguments['namespace']}' is not a valid ROS name")
 
-    simulated = launch in ("simulator", "gazebo")
-    scene = load_scene(arguments["scene"]) if arguments["scene"] or simulated else None
-    arguments["robot"] = arguments["robot"] or (scene.robot if scene else "")
-    robot = load_robot(arguments["robot"] or "wam_barrett")
-    if simulated and scene and not arguments["camera_pose"]:
-        arguments["camera_pose"] = " ".join(map(str, default_camera_pose(scene)))
-    files = [str(share_folder() / "config" / "parameters.yaml")]
-    if arguments["params_file"]:
-        files.append(str(_existing_file("params_file", arguments)))
+    names = _own_nodes(launch, arguments)
+    user = UserChoices(arguments, namespace, names, inherited)
+    if launch in _SIMULATED:
+        arguments["scene"] = user.value("scene", "simulator", default=declared("simulator")["scene"].default)
+    scene = load_scene(arguments["scene"]) if arguments["scene"] else None
+    own = _own_parameters(launch, names, user, arguments["scene"], scene)
+    robot = load_robot(own["executor"]["robot"])
 
-    clock = {"use_sim_time": _flag("use_sim_time", arguments)}
-    graph = Graph(namespace, files, _own_nodes(launch, arguments, clock))
+    graph = Graph(namespace, [NodeSpec(name, values) for name, values in own.items()], notes=user.notes)
     if launch == "gazebo" and scene:
-        graph = _with_gazebo(graph, scene, robot, arguments, folder or scratch_folder())
+        arguments["camera_pose"] = own["perception"]["camera_pose"]
+        trial = user.value("trial", "simulator", default=0)
+        graph = _with_gazebo(graph, scene, robot, trial, arguments, folder or scratch_folder())
     if _flag("rviz", arguments):
+        clock = {"use_sim_time": own["executor"]["use_sim_time"]}
         layout = str(share_folder() / "config" / "clutter_planner.rviz")
-        graph.nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", layout]))
-        if launch == "simulator" or arguments.get("driver") == "barrett":  # Other arms bring their own.
+        graph.nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", layout, "-f", robot.description.urdf.root]))
+        if launch == "simulator" or "barrett_bridge" in names:  # Other arms bring their own.
             shown = clock | {"robot_description": robot.description.urdf.text}
             graph.nodes.append(NodeSpec("robot_state_publisher", shown, "robot_state_publisher"))
     return graph
 
 
-def _own_nodes(launch: str, arguments: Mapping[str, str], clock: Mapping[str, bool]) -> list[NodeSpec]:
-    """Return this package's nodes for a launch, each with its checked parameters."""
-
-    def given(*names: str) -> dict[str, Any]:
-        """Return those of these arguments that are not empty, so that a params_file can set the others."""
-        return {name: arguments[name] for name in names if arguments[name]}
-
-    own: dict[str, dict[str, Any]] = {name: {**clock, **given("robot")} for name in PLANNING_NODES}
-    own["uncertainty"] = {**clock}
-    own["rearrangement_planner"] |= given("goto_planner", "moveit_config")
-    own["perception"] |= given("camera_pose")
-    if (catalogue := arguments["catalogue"] or arguments["scene"]) not in ("", "none"):
-        own["perception"]["catalogue"] = catalogue
-
+def _own_nodes(launch: str, arguments: Mapping[str, str]) -> list[str]:
+    """Return the names of this package's nodes in a launch."""
     if launch == "simulator":
-        own["simulator"] = {**clock, **given("robot", "scene", "camera_pose")}
-    elif launch == "gazebo":
-        own["perception"]["cloud_axes"] = "body"
+        return [*PLANNING_NODES, "simulator"]
+    if launch != "robot":
+        return [*PLANNING_NODES]
+    watchers = ["diagnostics"] if "diagnostics" in PARAMETERS else []
+    bridges = ["barrett_bridge"] if _choice("driver", arguments, ("none", "barrett")) == "barrett" else []
+    return [*watchers, *PLANNING_NODES, *bridges]
+
+
+def _own_parameters(launch: str, names: list[str], user: UserChoices, source: str, scene: Scene | None) -> _Values:
+    """Return the parameters of this package's nodes: the user's, over defaults that are derived from the user's.
+
+    Args:
+        launch: The launch's name.
+        names: The nodes.
+        user: What the user set.
+        source: The scene's name or path, or "".
+        scene: That scene.
+    """
+    timed = [name for name in ("executor", "perception", "simulator") if name in names]
+    common = {
+        "use_sim_time": user.value("use_sim_time", *timed, default=launch in _SIMULATED),
+        "robot": user.value("robot", *names, default=scene.robot if scene else ROBOT.default),
+    }
+    if scene:
+        common["catalogue"] = source
+    if scene and launch in _SIMULATED:
+        suitable = " ".join(map(str, default_camera_pose(scene)))
+        common["camera_pose"] = user.value("camera_pose", "simulator", "perception", default=suitable)
+        common["scene"] = source
+    elif scene:
+        common["cell"] = source
+
+    defaults = {name: dict(common) for name in names}
+    if launch == "gazebo":
+        defaults["perception"]["cloud_axes"] = "body"
         # Gazebo publishes /clock at every step, which costs a Python node a fifth of a core. These never read it.
         for name in ("uncertainty", "capture_region_server", "rearrangement_planner"):
-            own[name]["use_sim_time"] = False
+            defaults[name]["use_sim_time"] = False
     elif launch == "robot":
-        own["executor"] |= {"speed": _number("speed", arguments, float), "dry_run": _flag("dry_run", arguments)}
-        if _choice("driver", arguments, ("none", "barrett")) == "barrett":
-            own["barrett_bridge"] = given("robot") | {"dry_run": own["executor"]["dry_run"]}
-            own["executor"]["max_joint_speed"] = BARRETT_JOINT_SPEED
+        defaults["executor"]["speed"] = _CAUTIOUS_SPEED
+    if "barrett_bridge" in names:
+        limit = user.value("max_joint_speed", "barrett_bridge", default=BARRETT_JOINT_SPEED)
+        defaults["executor"]["max_joint_speed"] = limit
 
-    for name, values in own.items():
-        for parameter in PARAMETERS[name]:
-            parameter.checked(values.get(parameter.name, parameter.default))
-    return [NodeSpec(name, values) for name, values in own.items()]
+    own = {name: user.over(name, defaults[name]) for name in names if name != "diagnostics"}
+    if own["perception"].get("catalogue") == "none":
+        del own["perception"]["catalogue"]
+    if "diagnostics" in names:
+        own["diagnostics"] = user.over("diagnostics", own["perception"] | own["executor"])
+    return {name: own[name] for name in names}
 
 
-def _with_gazebo(graph: Graph, scene: Scene, robot: Robot, arguments: Mapping[str, str], folder: Path) -> Graph:
+def _with_gazebo(
+    graph: Graph, scene: Scene, robot: Robot, trial: int, arguments: Mapping[str, str], folder: Path
+) -> Graph:
     """Return the graph with Gazebo's programs and nodes added. Their files are written to `folder`."""
     from ...sim.truth import draw_truth, nominal_truth
     from .gazebo import camera_frame_node, gazebo_nodes, gazebo_programs, write_world
 
-    trial = _number("trial", arguments, int)
     camera = parse_pose(arguments["camera_pose"])
     truth = nominal_truth(scene) if trial < 0 else draw_truth(scene, seed=0, trial=trial)
     world = _existing_file("world", arguments) if arguments["world"] else write_world(scene, truth, camera, folder)
     nodes = [*graph.nodes, *gazebo_nodes(scene, robot, truth, graph.namespace, folder)]
     if _flag("rviz", arguments):
-        nodes.append(camera_frame_node(camera))
+        nodes.append(camera_frame_node(camera, robot.description.urdf.root))
     engine = _choice("render_engine", arguments, ("ogre2", "ogre"))
     return replace(graph, nodes=nodes, programs=gazebo_programs(world, _flag("gui", arguments), engine))
 
@@ -135,17 +170,7 @@ def _flag(name: str, arguments: Mapping[str, str]) -> bool:
     """Return a true-or-false argument. For a window, "auto" means true if there is a screen."""
     if arguments[name] == "auto" and name in ("rviz", "gui"):
         return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
-    if arguments[name].lower() not in ("true", "false", "1", "0"):
-        raise InputError(f"{name}: must be true or false, not '{arguments[name]}'")
-    return arguments[name].lower() in ("true", "1")
-
-
-def _number(name: str, arguments: Mapping[str, str], kind: type) -> Any:
-    try:
-        return kind(arguments[name])
-    except ValueError:
-        wanted = "a whole number" if kind is int else "a number"
-        raise InputError(f"{name}: must be {wanted}, not '{arguments[name]}'") from None
+    return parse_flag(name, arguments[name])
 
 
 def _choice(name: str, arguments: Mapping[str, str], choices: tuple[str, ...]) -> str:
@@ -160,16 +185,17 @@ def _existing_file(name: str, arguments: Mapping[str, str]) -> Path:
     return Path(arguments[name])
 
 
-def main(launch: str, given: str, folder: str) -> None:
+def main(launch: str, given: str, inherited: str, folder: str) -> None:
     """Make and check a graph, and write it to `graph.json` in `folder` for `ros2 launch`.
 
     Args:
         launch: The launch's name in `ARGUMENTS`.
         given: The launch arguments, as a JSON object.
+        inherited: The parameters that an including launch file has set, as a JSON list.
         folder: Where the graph and the other generated files go.
     """
     try:
-        graph = make_graph(launch, json.loads(given), Path(folder))
+        graph = make_graph(launch, json.loads(given), Path(folder), json.loads(inherited))
         check_installed(graph)
     except ClutterPlannerError as error:
         raise SystemExit(str(error)) from None

@@ -15,7 +15,7 @@ from ...support.errors import InputError, MissingDependencyError
 from .node_spec import START_FAILED, Graph, NodeSpec
 
 _STOP_TIME = 8.0
-"""Time (s) that processes get to end after SIGINT before they are killed. It is more than a node takes to wind down."""
+"""Time (s) that processes get to end after a signal before they are killed. A node takes less to wind down."""
 _POLL_PERIOD = 0.1
 """Time (s) between looks at the processes, which bounds how late an exit or a signal is noticed."""
 _PR_SET_PDEATHSIG = 1
@@ -41,9 +41,6 @@ def node_command(graph: Graph, spec: NodeSpec) -> list[str]:
     else:
         command = [str(spec.executable()), *spec.arguments]
     command += ["--ros-args", "-r", f"__ns:={graph.namespace}"]
-    if spec.is_ours:
-        for file in graph.parameter_files:
-            command += ["--params-file", file]
     for name, value in spec.parameters.items():
         command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     return command
@@ -68,16 +65,30 @@ def start(command: Sequence[str], environment: Mapping[str, str] | None = None) 
         raise InputError(f"{command[0]}: cannot be run: {error.strerror}") from None
 
 
-def stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
-    """Send SIGINT to the processes, wait for them to end, and kill those that take too long."""
+def stop(processes: Sequence["subprocess.Popen[bytes]"], number: int = signal.SIGINT) -> None:
+    """Signal the processes and wait for them to end. Kill those that take too long, and whatever they leave running."""
     for process in processes:
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
     deadline = time.monotonic() + _STOP_TIME
     for process in processes:
-        with suppress(subprocess.TimeoutExpired):
+        try:
             process.wait(max(deadline - time.monotonic(), 0.0))
-        process.kill()
-        process.wait()
+        except subprocess.TimeoutExpired:
+            print(f"process {process.pid} has not ended within {_STOP_TIME:g} s, and is killed", file=sys.stderr)
+            process.kill()
+            process.wait()
+        _end_children(process)
+
+
+def _end_children(process: "subprocess.Popen[bytes]") -> None:
+    """Kill what is left of the process group that `start` made for a process which has just ended."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+
+
+def _exit_status(process: "subprocess.Popen[bytes]") -> int:
+    """Return an ended process's status as a shell reports it, which is 128 plus the signal that ended it, if any."""
+    return process.returncode if process.returncode >= 0 else 128 - process.returncode
 
 
 def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
@@ -97,6 +108,9 @@ def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
     once = {spec.name for spec in graph.nodes if spec.once}
     essential = {"command", *(program.name for program in graph.programs if program.essential)}
 
+    for note in graph.notes:
+        print(note, file=sys.stderr)
+
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -112,7 +126,8 @@ def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
             time.sleep(_POLL_PERIOD)
             ended = [name for name, process in running.items() if process.poll() is not None]
             for name in ended:
-                status = running.pop(name).returncode
+                _end_children(running[name])
+                status = _exit_status(running.pop(name))
                 failed_to_start = status == START_FAILED or (name in once and status != 0)
                 if name in essential or failed_to_start or not running:
                     cuts_command_short = bool(then) and name != "command"
@@ -121,6 +136,9 @@ def run_graph(graph: Graph, then: Sequence[str] = ()) -> int:
                     print(f"{name} has ended with status {status}; the other nodes go on", file=sys.stderr)
         return _INTERRUPTED if then else 0
     finally:
-        # The executor goes first, while its controllers can still hear it cancel.
-        stop([running.pop(name) for name in ("command", "executor") if name in running])
+        # The executor goes first, while its controllers can still hear it cancel. Our nodes get SIGTERM, since SIGINT
+        # would make one that is still importing print a traceback.
+        ours = [spec.name for spec in graph.nodes if spec.is_ours]
+        for names, how in ((["executor"], signal.SIGTERM), (["command"], signal.SIGINT), (ours, signal.SIGTERM)):
+            stop([running.pop(name) for name in names if name in running], how)
         stop(list(running.values()))

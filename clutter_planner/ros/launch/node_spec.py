@@ -23,7 +23,7 @@ class NodeSpec:
     name: str
     """The name of the executable, and also of the node unless it runs `once`."""
     parameters: dict[str, Any]
-    """Its ROS parameters, which override those in the graph's files."""
+    """All its ROS parameters that are not left to its own defaults."""
     package: str = _OWN_PACKAGE
     arguments: list[str] = field(default_factory=list)
     """Its command-line arguments, other than ROS's own."""
@@ -32,7 +32,7 @@ class NodeSpec:
 
     @property
     def is_ours(self) -> bool:
-        """Return whether the node is one of this package's, which alone get the graph's parameter files."""
+        """Return whether the node is one of this package's."""
         return self.package == _OWN_PACKAGE
 
     def executable(self) -> Path:
@@ -61,10 +61,10 @@ class Graph:
 
     namespace: str
     """The absolute ROS namespace of every node."""
-    parameter_files: list[str]
-    """The YAML files of this package's nodes. A later one overrides an earlier one."""
     nodes: list[NodeSpec]
     programs: list[Program] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What to tell the user at the start, of values that have replaced others."""
 
 
 def scratch_folder() -> Path:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from rcl_interfaces.srv import GetParameters
 from rig import HASTE, START_TIME, launched, processes_of
 
 from clutter_planner import InputError
@@ -59,6 +60,31 @@ def test_a_bad_parameter_is_named_and_ends_the_launch(launcher, rig):
     with launched(launcher, "simulator", rig, f"params_file:={rig.folder / 'bad.yaml'}") as process:
         process.wait(60)
     assert "parameter position_sigma: must be from 0 to 0.5" in rig.log("launch") and not processes_of(rig.namespace)
+
+
+@pytest.mark.parametrize("launcher", ["own", WITH_ROS2])
+def test_running_nodes_have_the_users_values_and_not_the_launchs(launcher, rig):
+    (rig.folder / "mine.yaml").write_text(
+        "/**:\n  ros__parameters: {dry_run: yes, scene_tolerance: 0.5}\n"
+        f"{rig.namespace}:\n  executor:\n    ros__parameters: {{speed: 0.05, robot: wam_parallel, use_sim_time: on}}\n"
+    )
+    arguments = [f"params_file:={rig.folder / 'mine.yaml'}", "use_sim_time:=false", "camera_pose:=0 0 1 3.14 0 0"]
+    with launched(launcher, "robot", rig, *arguments):
+        assert wait_for(lambda: "executor]: Ready" in rig.log("launch"), START_TIME)
+        names = ["dry_run", "use_sim_time", "speed", "scene_tolerance", "robot"]
+        values = rig.service(GetParameters, "executor/get_parameters")(GetParameters.Request(names=names)).values
+    assert [value.bool_value for value in values[:2]] == [True, False]
+    assert [value.double_value for value in values[2:4]] == [0.05, 0.5] and values[4].string_value == "wam_parallel"
+    assert "use_sim_time is False from use_sim_time:=, over" in rig.log("launch")
+
+
+def test_ctrl_c_while_the_nodes_are_starting_is_quiet_and_leaves_no_grandchild(rig):
+    pid_file = rig.folder / "pid"
+    with launched("own", "planning", rig, "--", "sh", "-c", f"sleep 600 & echo $! > {pid_file}; exec sleep 600") as run:
+        assert wait_for(lambda: pid_file.exists() and pid_file.read_text(), START_TIME)
+    assert run.returncode == 130 and "Traceback" not in rig.log("launch") and not processes_of(rig.namespace)
+    command = Path("/proc", pid_file.read_text().strip(), "cmdline")
+    assert wait_for(lambda: not command.exists() or not command.read_bytes(), 10)
 
 
 def test_the_nodes_go_when_the_launcher_is_killed(rig):

@@ -7,6 +7,8 @@ from ....perception.cloud.points import pose_matrix
 from ....support.arrays import Floats
 from ....support.errors import InputError, suggest
 
+_KINDS = {float: "a number", int: "a whole number", str: "text", bool: "true or false", list: "a list"}
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -35,13 +37,35 @@ class Parameter:
         if kind is float and type(value) is int:
             value = float(value)
         if type(value) is not kind:
-            wanted = {float: "a number", int: "a whole number", str: "text", bool: "true or false", list: "a list"}
-            raise InputError(f"parameter {self.name}: must be {wanted[kind]}, not {value!r}")
+            raise InputError(f"parameter {self.name}: must be {_KINDS[kind]}, not {value!r}")
+        if kind is list and not (all(isinstance(entry, str) for entry in value) and (value or not self.default)):
+            raise InputError(f"parameter {self.name}: must be a list of one or more names, not {value!r}")
         if self.limits and not self.limits[0] <= value <= self.limits[1]:
             raise InputError(f"parameter {self.name}: must be {self.constraint}, not {value}")
         if self.choices and value not in self.choices:
             raise InputError(f"parameter {self.name}: there is no '{value}'; {suggest(value, self.choices)}")
         return value
+
+    def parsed(self, text: str) -> Any:
+        """Return the checked value of a launch argument. A list's entries are separated by commas."""
+        kind = type(self.default)
+        if kind is bool:
+            return parse_flag(self.name, text)
+        if kind is list:
+            return self.checked([word.strip("'\"") for word in text.strip("[]").replace(",", " ").split()])
+        try:
+            return self.checked(kind(text))
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{self.name}: must be {_KINDS[kind]}, not '{text}'") from None
+
+
+def parse_flag(name: str, text: str) -> bool:
+    """Return the true-or-false launch argument of this name, or raise InputError."""
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise InputError(f"{name}: must be true or false, not '{text}'")
+    return text.lower() in ("true", "1")
 
 
 def parse_pose(text: str) -> Floats:
