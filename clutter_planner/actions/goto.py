@@ -24,6 +24,8 @@ from ..robot.collision.edges import MIN_CLEARANCE, free_waypoints, is_free, wayp
 from ..robot.gripper.closure import CLOSURE_STEPS
 from ..robot.kinematics.chain import hand_pose
 from ..robot.kinematics.ik import LINE_STEP, follow_line, solve_ik
+from ..robot.kinematics.mount import mount_of
+from ..robot.kinematics.turns import nearest_equivalent
 from ..robot.motion.paths import PathQuery, RrtConnect
 from ..support.arrays import Bools, Floats, floats
 from ..support.cache import digest
@@ -222,7 +224,8 @@ def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
         return [q[None]]
 
     # A hand that points down has no way back of its own, so it makes for the base.
-    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else hand[:, 3]
+    from_base = hand[:, 3] - mount_of(chain, around.context.robot.home).position
+    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else from_base
     back = -forward * (1, 1, 0)
     back = back / (np.linalg.norm(back) + 1e-9)
     up = floats([0, 0, wanted])
@@ -270,8 +273,8 @@ def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
     """Return configurations with the hand at home, or near it with the object upright; the nearest to `q` first."""
     robot = around.context.robot
     if around.grip is None:
-        return [robot.home]
-    carrying = robot.carrying(around.grip.preshape.pitch)
+        return [nearest_equivalent(robot.chain, robot.home, q)]
+    carrying = nearest_equivalent(robot.chain, robot.carrying(around.grip.preshape.pitch), q)
     seeds = carrying + np.outer([0.0, 0.5, 1.0], q - carrying)
     solutions, solved = solve_ik(robot.chain, floats(hand_pose(robot.chain, carrying)), seeds)
     return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
@@ -309,7 +312,8 @@ def _join(
     if can_reshape(start, before) and (segments := travel(start, end, after)):
         return [Reshape(after), *segments]
 
-    home = around.context.robot.home
+    robot = around.context.robot
+    home = nearest_equivalent(robot.chain, robot.home, start)
     if not iterations or not can_reshape(home, after):
         return None
     if (first := travel(start, home, before)) and (second := travel(home, end, after)):

@@ -80,6 +80,10 @@ class Segment:
         """Return the segment with a path from another path planner, if any free path would do for it."""
         return self
 
+    def turned(self, turns: Floats) -> "Segment | None":
+        """Return the same motion with whole turns, `(joints,)` in rad, added to the joints; None if it cannot be."""
+        return None
+
     def hand_poses(self) -> list[HandPose]:
         """Return the places at which a plot of the plan draws the hand."""
         return []
@@ -98,6 +102,18 @@ class Transit(Segment):
     """From 0 for open to 1 for shut."""
     grip: Grip | None = None
     """The object that is carried, if any."""
+
+    def turned(self, turns: Floats) -> Segment:
+        """Add the turns to `q`."""
+        return self if self.q is None else replace(self, q=self.q + turns)
+
+
+class FingerSegment(Segment):
+    """A segment in which the fingers move while the arm keeps still."""
+
+    def turned(self, turns: Floats) -> Segment:
+        """Return the segment itself, which holds no configuration of the arm."""
+        return self
 
 
 class ArmSegment(Segment):
@@ -169,6 +185,10 @@ class Travel(ArmSegment):
         """Replace the path, unless it is a straight line of the hand that must stay as it is."""
         return self if self.query is None else replace(self, path=find_path(self.query))
 
+    def turned(self, turns: Floats) -> Segment:
+        """Add the turns to the path, which then answers no query."""
+        return replace(self, path=self.path + turns, query=None)
+
 
 @keeps_released_names
 @dataclass(frozen=True, eq=False)
@@ -204,6 +224,10 @@ class Push(ArmSegment):
         """Prove the path free for the robot."""
         return self._is_free(context, self.preshape.closure)
 
+    def turned(self, turns: Floats) -> Segment:
+        """Add the turns to the path."""
+        return replace(self, path=self.path + turns)
+
     def hand_poses(self) -> list[HandPose]:
         """Return both ends of a push, and nothing for a retreat."""
         end = self.pose + (*self.shift, 0.0)
@@ -218,7 +242,7 @@ def finger_motion(context: PlanningContext, kind: str, fingers: Floats, closure:
 
 
 @dataclass(frozen=True, eq=False)
-class Reshape(Segment):
+class Reshape(FingerSegment):
     """Move the fingers in free space."""
 
     closure: float
@@ -238,7 +262,7 @@ class Reshape(Segment):
 
 
 @dataclass(frozen=True, eq=False)
-class Close(Segment):
+class Close(FingerSegment):
     """Close the fingers until they stall on an object."""
 
     grip: Grip
@@ -268,7 +292,7 @@ class Close(Segment):
 
 @keeps_released_names
 @dataclass(frozen=True, eq=False)
-class Open(Segment):
+class Open(FingerSegment):
     """Let go of an object that stands on a surface."""
 
     grip: Grip

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..robot.gripper.preshapes import Preshape
-from ..robot.gripper.top_preshapes import TopPreshape
+from ..robot.gripper.top_preshapes import TopPreshape, TopPreshapes
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
@@ -70,7 +70,7 @@ class TopGrasp(GraspAction):
         headings, apertures = needed_apertures(context, index)
         found = []
         for family in context.robot.top_hand.grasps(item.shape):
-            numbers = np.searchsorted(family.apertures, apertures)
+            numbers = _preshape_numbers(family, apertures, square_headings(context, index)[1])
             aim = family.aim(item.shape.width)
             for number in np.unique(numbers[numbers < len(family.apertures)]).tolist():
                 preshape = family.preshape(number, aim)
@@ -118,7 +118,7 @@ def _candidates(context: PlanningContext, index: int) -> list[_Batch]:
     batches = []
     for family in context.robot.top_hand.grasps(item.shape):
         aim = family.aim(item.shape.width)
-        numbers = np.searchsorted(family.apertures, apertures)
+        numbers = _preshape_numbers(family, apertures, widths)
         origins = middles - aim * DIRECTIONS[headings]
         for number in np.unique(numbers[numbers < len(family.apertures)]).tolist():
             rows = (numbers == number).any(axis=0)
@@ -128,6 +128,15 @@ def _candidates(context: PlanningContext, index: int) -> list[_Batch]:
         cause = "that the arm can reach, clear of the fixtures, fits round every pose it may have"
         context.refusals[index][_GRASPED] = f"no grasp from above {cause}"
     return batches
+
+
+def _preshape_numbers(family: TopPreshapes, wanted: Floats, widths: Floats) -> Ints:
+    """Return the narrowest preshape with each wanted aperture (m), or the number of preshapes where none will do.
+
+    A hand that does not open so far tries its widest, if that goes round the object's width (m) at all.
+    """
+    least = widths + 2 * _TUNING.finger_room
+    return np.searchsorted(family.apertures, np.maximum(np.minimum(wanted, family.apertures[-1]), least))
 
 
 def _batch(

@@ -9,6 +9,7 @@ from ..support.arrays import Bools, Floats, Ints
 from ..support.jit import inner_kernel, kernel
 from ..support.threads import in_parts
 from ..world.geometry.shapes import Shape
+from ..world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS
 from .pushing.contacts import GAP, NORMAL_IMPULSE, NX, NY, SHIFT_X, SHIFT_Y
 from .pushing.rollouts import JAM_DEPTH, Physics, load_particle, store_particle
 from .pushing.solver import CONTACT_COUNT, SolverState, gather_contacts, set_pusher, take_step, try_step
@@ -32,6 +33,17 @@ _MAX_ROUND_OFF_CENTRE = 0.015
 """m. The limit like `MAX_OFF_CENTRE` for a round object between uneven fingertips, as measured in MuJoCo."""
 _PARTICLES_FOR_A_THREAD = 48
 """The fewest particles given to a thread. Fewer take less time than handing them over."""
+
+GRAVITY = 9.81
+"""m/s²."""
+CARRY_ACCELERATION = 1.5
+"""m/s². The most that a hand accelerates what it holds, which a grip must bear on top of gravity."""
+_GOLDEN_SHARE = (5**0.5 - 1) / 2
+"""Multiples of this, modulo 1, spread evenly however many are taken."""
+MISSES = -1
+"""The result of `try_grasp` where the fingers do not close on the object."""
+SLIPS = -2
+"""The result of `try_grasp` where they do, and the object's weight pulls it out of them."""
 
 
 class Fingers(NamedTuple):
@@ -194,7 +206,47 @@ class GraspZone:
         return poses[..., 0] < self.fingers.grasp_line
 
 
-def try_grasp(solver: SolverState, zone: GraspZone, shape: Shape, body: int, poses: Floats, physics: Physics) -> Ints:
+@dataclass(frozen=True, eq=False)
+class Load:
+    """An object's weight, and the grip that is to bear it by friction on two sides."""
+
+    mass: float
+    """kg, as the scene states it."""
+    squeeze: float
+    """N. The force with which each side of the hand presses."""
+
+    def is_borne(self, frictions: Floats) -> Bools:
+        """Return whether the object is held at each of the fingers' `(particles,)` friction coefficients.
+
+        The particles take true masses from all over the range of `MASS_FACTORS`.
+        """
+        factors = np.interp((0.5 + _GOLDEN_SHARE * np.arange(len(frictions))) % 1, (0, 1), MASS_FACTORS)
+        return 2 * frictions * self.squeeze >= factors * self.mass * (GRAVITY + CARRY_ACCELERATION)
+
+    @property
+    def usually_slips(self) -> bool:
+        """Whether the grip fails at the stated mass and the middle of the fingers' frictions."""
+        return not self.is_borne(np.mean(FINGER_FRICTIONS, keepdims=True))[0]
+
+    def __str__(self) -> str:
+        """Compare the grip with the weight, in words."""
+        low, high = FINGER_FRICTIONS
+        held = f"{2 * low * self.squeeze:.1f} to {2 * high * self.squeeze:.1f} N"
+        return (
+            f"it weighs {self.mass * GRAVITY:.1f} N, and a grip of {self.squeeze:.1f} N holds {held} "
+            f"at a friction of {low:g} to {high:g}"
+        )
+
+
+def try_grasp(
+    solver: SolverState,
+    zone: GraspZone,
+    shape: Shape,
+    body: int,
+    poses: Floats,
+    physics: Physics,
+    lift: tuple[Load, Floats] | None = None,
+) -> Ints:
     """Close the fingers on one body in every particle, and test whether the grasp holds.
 
     This is the planner's only grasp test: the actions, the chain pushes and the rollouts all call it.
@@ -206,9 +258,11 @@ def try_grasp(solver: SolverState, zone: GraspZone, shape: Shape, body: int, pos
         body: Its index among the solver's bodies.
         poses: `(particles, bodies, 3)` in the hand's planar frame. Updated to where the fingers leave the bodies.
         physics: The frictions and pressures of each particle.
+        lift: The load, and the fingers' whole friction coefficient in each particle, of which `physics` may have only
+            the part that acts in the plane. Without it the weight is not tested.
 
     Returns:
-        `(particles,)`: the frame of `zone.fingers.path` at which the fingers stall, or -1 where the grasp fails.
+        `(particles,)`: the frame of `zone.fingers.path` at which the fingers stall, or else `MISSES` or `SLIPS`.
     """
 
     def close(rows: slice) -> Ints:
@@ -216,4 +270,8 @@ def try_grasp(solver: SolverState, zone: GraspZone, shape: Shape, body: int, pos
 
     upright = zone.stays_planar(shape, poses[:, body])
     frames = np.concatenate(in_parts(close, len(poses), _PARTICLES_FOR_A_THREAD))
-    return np.where(upright & zone.can_lift(poses[:, body]), frames, -1)
+    frames = np.where(upright & zone.can_lift(poses[:, body]), frames, MISSES)
+    if lift is None:
+        return frames
+    load, frictions = lift
+    return np.where((frames == MISSES) | load.is_borne(frictions), frames, SLIPS)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...robot.gripper.preshapes import Preshape
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, contact_risks
 from ..context import PlanningContext
@@ -101,7 +102,8 @@ def reachable_footprints(
     along = along[keep]
 
     extents = turned_pieces(pieces, headings) - (ahead * along @ DIRECTIONS.T)[:, None] + _TUNING.clearance
-    askew = 1 - along @ centre / (np.linalg.norm(centre) + 1e-9)
+    outward = mount_of(context.robot.chain, context.robot.home).outward(centre)
+    askew = 1 - along @ outward / (np.linalg.norm(outward) + 1e-9)
     costs = _TUNING.askew_cost * askew * np.cos(preshape.pitch)
     return GraspFootprints(extents, np.tile(bottoms + height, (len(headings), 1)), costs)
 

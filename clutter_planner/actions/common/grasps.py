@@ -57,6 +57,8 @@ def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
         return f"its {item.mass:g} kg is over the payload of {robot.description.payload:g} kg"
     if not any(preshape.opens_round(item.shape) for preshape in robot.hand.grasps):
         return "it is wider than the hand opens"
+    if (load := robot.hand.load(item)).usually_slips:
+        return f"the grip is too weak: {load}"
     return None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
@@ -120,7 +121,7 @@ def release_footprints(context: PlanningContext, grip: Grip, surface: Surface) -
         wrist = with_forearm(extents[~in_front].max(axis=0), _TUNING.forearm_length)
         pieces = np.stack([extents[in_front].max(axis=0), wrist])
     placed = turned_pieces(pieces, headings) + (origins @ DIRECTIONS.T)[:, None]
-    return placed, _TUNING.intrusion_per_action * _askew_costs(headings, origins)
+    return placed, _TUNING.intrusion_per_action * _askew_costs(request.context, headings, origins)
 
 
 def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
@@ -197,12 +198,13 @@ def _placements(request: Request, grip: Grip, release: Preshape, spots: Spots) -
             rows = np.flatnonzero(costs < IMPOSSIBLE)
             forearm_risks = request.relevant(context.risks(forearm, headings[rows], origins[rows]))
             costs[rows] += _TUNING.forearm_cost * forearm_risks.max(axis=1)
-    return headings, origins, costs + _askew_costs(headings, origins), risks
+    return headings, origins, costs + _askew_costs(context, headings, origins), risks
 
 
-def _askew_costs(headings: Ints, origins: Floats) -> Floats:
+def _askew_costs(context: PlanningContext, headings: Ints, origins: Floats) -> Floats:
     """Return the cost, in actions, of how far each hand points aside from the line out of the base."""
-    bearings = np.arctan2(origins[:, 1], origins[:, 0])
+    outward = mount_of(context.robot.chain, context.robot.home).outward(origins)
+    bearings = np.arctan2(outward[:, 1], outward[:, 0])
     return _TUNING.askew_cost * np.abs(wrap_angle(headings * HEADING_STEP - bearings))
 
 

@@ -52,6 +52,10 @@ class _Tuning:
     """The least limit-surface ratio, as a share of that of uniform pressure, for weight borne near the centre."""
     height_overlap: float = 0.01
     """m. How far an object must rise past the bottom of the hand's highest part for more height to change nothing."""
+    grasp_depth: float = 0.008
+    """m. The margin by which an object's centre must be behind the grasp line before closing the fingers is tried."""
+    seating_slack: float = 0.003
+    """m. An object that is this near to the palm needs no such margin, since it can go no deeper."""
     rows_for_a_thread: int = 4
     """The fewest rows of a table that are worth another thread."""
     max_in_memory: int = 200
@@ -227,17 +231,18 @@ def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers
     table = _empty_table(shape, span, len(physics))
     body = pack_outlines([shape.core], [(0.0, height)])
     closing = fingers or Fingers(hand.points[None].copy(), np.zeros(len(hand.radii), np.int64), grasp_line=0.0)
+    line = _closing_line(shape, hand, closing)
     rows = iter(range(len(table.touch)))
 
     def fill(_: slice) -> None:
         """Fill rows until none is left. Rows differ much in cost, so threads share one queue and ignore their slice."""
         solver = make_solver_state(body, hand, weights=[1.0])
         for row in rows:
-            fill_row(table, solver, closing, physics, span, row)
+            fill_row(table, solver, closing, line, physics, span, row)
 
     with filling_cache("Computing capture regions (once for each shape)"):
         # The first row may compile the kernel, so it runs before any other thread starts.
-        fill_row(table, make_solver_state(body, hand, weights=[1.0]), closing, physics, span, next(rows))
+        fill_row(table, make_solver_state(body, hand, weights=[1.0]), closing, line, physics, span, next(rows))
         in_parts(fill, len(table.touch), _TUNING.rows_for_a_thread)
         wander = _wander(shape, table.tracks)
     return {
@@ -247,6 +252,15 @@ def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers
         "wander": wander,
         "grid": floats((table.first_offset, table.offset_step, table.yaw_step)),
     }
+
+
+def _closing_line(shape: Shape, hand: Outlines, fingers: Fingers) -> float:
+    """Return the x, in m, that an object's centre must be behind before the fingers are closed on it."""
+    point_counts = np.diff(hand.first)
+    fronts = hand.points[:, 0] + np.repeat(hand.radii, point_counts)
+    palm = fronts.max(where=np.repeat(fingers.sides == 0, point_counts), initial=-NEVER)
+    seated = palm + shape.width / 2 + _TUNING.seating_slack
+    return float(np.clip(seated, fingers.grasp_line - _TUNING.grasp_depth, fingers.grasp_line))
 
 
 def _hand_span(hand: Outlines, height: float) -> Floats:

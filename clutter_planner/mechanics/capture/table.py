@@ -44,8 +44,6 @@ _RESTING_SLIP = 0.004
 _EDGE_MARGIN = 0.006
 """m. An object whose centre comes this near either side of the hand's span counts as lost."""
 
-_GRASP_DEPTH = 0.008
-"""m. The margin by which an object's centre must be behind the grasp line before closing the fingers is tried."""
 _RETRY_DEPTH = 0.012
 """m. How far an object must move after a failed grasp before another is tried, since closing is expensive."""
 _AT_END = 0.001
@@ -83,7 +81,7 @@ class CaptureTable(NamedTuple):
 
 @kernel
 def fill_row(
-    table: CaptureTable, solver: SolverState, fingers: Fingers, physics: Floats, span: Floats, row: int
+    table: CaptureTable, solver: SolverState, fingers: Fingers, line: float, physics: Floats, span: Floats, row: int
 ) -> None:
     """Simulate the pushes at one sideways offset, for every yaw and case.
 
@@ -91,6 +89,7 @@ def fill_row(
         table: The table whose `touch`, `limit` and `tracks` are filled. The first two must start as `-NEVER`.
         solver: The object as the only body, with the hand as the pusher.
         fingers: How the hand closes. Fingers with a single frame do not close, and make this a sweep.
+        line: The x, in m, that the object's centre must be behind before closing the fingers is tried.
         physics: `(cases, 2)`: each case's finger friction coefficient, and its limit-surface ratio in m.
         span: The least and greatest y, in m, of the parts of the hand that can touch the object.
         row: The index of the offset.
@@ -124,9 +123,9 @@ def fill_row(
                 worst = min(worst, held_for)
                 continue
             if held_for >= MAX_PUSH and _ends_in_grasp(
-                solver, fingers, friction, history[-1], symmetry_angle, endings[case]
+                solver, fingers, line, friction, history[-1], symmetry_angle, endings[case]
             ):
-                worst = max(worst, _grasp_travel(solver, fingers, friction, history, worst))
+                worst = max(worst, _grasp_travel(solver, fingers, line, friction, history, worst))
             else:
                 worst = NEVER
             if worst >= NEVER:
@@ -194,14 +193,20 @@ def _record_push(solver: SolverState, hand: Floats, friction: float, span: Float
 
 @inner_kernel
 def _closes_on(solver: SolverState, fingers: Fingers, friction: float, x: float, y: float, yaw: float) -> bool:
-    """Return whether an object at this pose is deep enough in the hand, and the fingers close on it."""
+    """Return whether the fingers close on an object at this pose."""
     set_body(solver, 0, x, y, yaw)
-    return x < fingers.grasp_line - _GRASP_DEPTH + 1e-9 and close_fingers(solver, fingers, 0, friction, 0.0) >= 0
+    return close_fingers(solver, fingers, 0, friction, 0.0) >= 0
 
 
 @inner_kernel
 def _ends_in_grasp(
-    solver: SolverState, fingers: Fingers, friction: float, pose: Floats, symmetry_angle: float, known: Floats
+    solver: SolverState,
+    fingers: Fingers,
+    line: float,
+    friction: float,
+    pose: Floats,
+    symmetry_angle: float,
+    known: Floats,
 ) -> bool:
     """Return whether the fingers close on the object at the final pose of a push.
 
@@ -209,27 +214,29 @@ def _ends_in_grasp(
     unused rows hold `NEVER`.
     """
     lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
+    deep_enough = pose[0] < line + 1e-9
     for i in range(len(known)):
         if known[i, 0] >= NEVER:
             known[i, 0] = pose[0]
             known[i, 1] = pose[1]
             known[i, 2] = pose[2]
-            known[i, 3] = _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
+            known[i, 3] = deep_enough and _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
         rotation = abs((pose[2] - known[i, 2] + symmetry_angle / 2) % symmetry_angle - symmetry_angle / 2)
         if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * rotation < _SAME_ENDING:
             return known[i, 3] > 0
-    return _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
+    return deep_enough and _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
 
 
 @inner_kernel
-def _grasp_travel(solver: SolverState, fingers: Fingers, friction: float, history: Floats, least: float) -> float:
+def _grasp_travel(
+    solver: SolverState, fingers: Fingers, line: float, friction: float, history: Floats, least: float
+) -> float:
     """Return the travel in m since the touch (negative before it) from which on the fingers close on the object.
 
     Deeper in the hand is safer, and the end of the push is known to succeed. So the shallowest pose is tried first,
     then ever deeper ones. Travels under `least` are skipped, since another case needs that much anyway.
     """
     last = len(history) - 1
-    line = fingers.grasp_line - _GRASP_DEPTH
     x = min(line, history[0, 0] - least)
     while x > history[0, 0]:  # Between the fingers, before the hand touches it.
         if _closes_on(solver, fingers, friction, x, history[0, 1], history[0, 2]):

@@ -3,13 +3,18 @@
 import sys
 from collections.abc import Sequence
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
+
+import numpy as np
 
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.interface import Reach, Request
 from ...actions.library import Library
-from ...actions.segments import Segment, Transit
+from ...actions.segments import ArmSegment, Segment, Transit
+from ...robot.kinematics.chain import Chain
+from ...robot.kinematics.turns import can_wind, turns_towards
 from ...support.arrays import Floats
 from ...support.threads import in_parts
 from ...world.geometry.volumes import EMPTY, Volume, union
@@ -66,13 +71,16 @@ def plan_transits(
 
     path_seed = int(Stream.MOTION.generator(seed).integers(1 << 62))
     objects = list(context.objects)
+    winds = can_wind(context.robot.chain).any()
     q = start
     closure = held.closure if held else context.robot.rest_closure
     waiting: list[_WaitingTransit] = []
     expansions: _Expansions = [[] for _ in choices]
     for step, choice in enumerate(choices):
-        segments = _ending_at_home(context, choice, held) if via_home else choice.move.segments
-        for position, segment in enumerate(segments):
+        segments = list(_ending_at_home(context, choice, held) if via_home else choice.move.segments)
+        for position in range(len(segments)):
+            segments[position:] = _the_short_way(context.robot.chain, segments[position:], q)
+            segment = segments[position]
             expansions[step].append([segment])
             if not isinstance(segment, Transit):
                 q, closure = segment.end_state(q, closure)
@@ -87,8 +95,9 @@ def plan_transits(
             q = context.robot.home if segment.q is None else segment.q
             closure = segment.closure
 
-            # Only planning it tells how near to home an object can be carried, and the next step starts there.
-            if segment.q is None and segment.grip and step < len(choices) - 1:
+            # Only planning it tells how near to home an object can be carried, or how many turns from home a joint
+            # ends, and the next step starts there.
+            if segment.q is None and (segment.grip or winds) and step < len(choices) - 1:
                 _plan_waiting(library, waiting, expansions)
                 for part in expansions[step][position]:
                     q, closure = part.end_state(q, closure)
@@ -106,6 +115,20 @@ def _ending_at_home(context: PlanningContext, choice: Choice, held: Grip | None)
     if held and choice.index != held.index:
         return (*segments, Transit(q=None, closure=held.closure, grip=held))
     return (*segments, Transit(q=None, closure=context.robot.rest_closure))
+
+
+def _the_short_way(chain: Chain, segments: list[Segment], q: Floats) -> list[Segment]:
+    """Add whole turns to a leading transit, and to all up to the next, so that it is as short as can be from `q`."""
+    transit, *rest = segments
+    if not isinstance(transit, Transit) or transit.q is None:
+        return segments
+    run = list(takewhile(lambda segment: not isinstance(segment, Transit), rest))
+    paths = [segment.path for segment in run if isinstance(segment, ArmSegment)]
+    turns = turns_towards(chain, np.vstack([transit.q, *paths]), q)
+    if not turns.any():
+        return segments
+    turned = [moved for segment in (transit, *run) if (moved := segment.turned(turns))]
+    return [*turned, *rest[len(run) :]] if len(turned) > len(run) else segments
 
 
 def _objects_after(choice: Choice, objects: list[Volume]) -> list[Volume]:

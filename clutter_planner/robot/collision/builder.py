@@ -1,6 +1,7 @@
 """Builds a robot's collision models: its spheres, and the pairs of links that can hit each other."""
 
 import functools
+import sys
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest, source_digest
+from ...support.jit import kernel_digest
 from ...support.overhead import filling_cache
 from ...world.geometry.volumes import EMPTY
 from ..description import solids
 from ..description.robot_file import Description
 from ..description.solids import transform
+from ..kinematics import turns
 from ..kinematics.chain import Chain, chain_frames_at_zero
 from . import spheres
 from .clearance import SQUEEZED_CLEARANCE, CollisionModel, clearances, group_trees, make_checker, obstacles_from
@@ -71,7 +74,8 @@ class CollisionModelBuilder:
         # The spheres have a key of their own, so that a change of home or of the hand's settings need not refit them.
         code = source_digest(__file__, spheres.__file__, solids.__file__)
         self._covers_key = digest(description.urdf.text, description.solid_sizes, description.arm.joints, code)
-        arrays = cached_arrays("robots", digest(description.key, code), self._derive)
+        key = digest(description.key, tuple(chain), kernel_digest(sys.modules[__name__]))
+        arrays = cached_arrays("robots", key, self._derive)
 
         self.link_spheres = {name: arrays[f"spheres_{index}"] for index, name in enumerate(self._links)}
         self._can_hit = arrays["can_hit"]
@@ -201,10 +205,11 @@ class CollisionModelBuilder:
         model = self._assemble([build_tree(rows) for rows in leaves], frames, pairs=[(0, 1)])
 
         joints = [frames[0], frames[0] + 1]
+        lower, upper = turns.one_turn(chain, floats(description.arm.home))
         axes = []
         for joint in joints:
-            motion = (chain.upper[joint] - chain.lower[joint]) * model.levers[1, joint]
-            axes.append(np.linspace(chain.lower[joint], chain.upper[joint], int(motion / _TUNING.grid_motion) + 2))
+            motion = (upper[joint] - lower[joint]) * model.levers[1, joint]
+            axes.append(np.linspace(lower[joint], upper[joint], int(motion / _TUNING.grid_motion) + 2))
         grid = np.tile(floats(description.arm.home), (len(axes[0]) * len(axes[1]), 1))
         grid[:, joints] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
 
@@ -254,7 +259,8 @@ class CollisionModelBuilder:
         """Return `(links, links)`: the share of random configurations in which each two links overlap."""
         chain = self._chain
         rng = np.random.default_rng(0)
-        configurations = rng.uniform(chain.lower, chain.upper, (_TUNING.overlap_samples, len(chain.lower)))
+        bounds = turns.one_turn(chain, floats(self._description.arm.home))
+        configurations = rng.uniform(*bounds, (_TUNING.overlap_samples, len(chain.lower)))
         return np.mean([self._overlaps(covers, q) for q in configurations], axis=0)
 
     def _overlaps(self, covers: list[Floats], q: Floats) -> Bools:

@@ -6,13 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...mechanics.grasping import Fingers, GraspZone
+from ...mechanics.grasping import Fingers, GraspZone, Load
 from ...support.arrays import Floats, floats
 from ...support.released import keeps_released_names
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import HEADING_COUNT, Volume, make_volume, support
+from ...world.scene.objects import SceneObject
 from ..description.solids import yaw_pitch_rotation
+from .strength import Strength
 
 SURFACE_CLEARANCE = 0.006
 """m. The gap kept under the lowest point of the hand and wrist, so that they do not scrape the surface."""
@@ -131,6 +133,12 @@ class Hand:
     """The preshapes for grasping: the level ones first, and those of each pitch from narrow to wide."""
     fists: tuple[Preshape, ...]
     """The preshapes for sweeping: the level one, then the tipped one."""
+    strength: Strength
+    """How hard the fingertips squeeze, at any pitch."""
+
+    def load(self, item: SceneObject) -> Load:
+        """Return an object's weight with the grip that the hand has across its narrowest side."""
+        return Load(item.mass, self.strength.squeeze(item.shape.width))
 
     @cached_property
     def length(self) -> float:

@@ -1,16 +1,20 @@
 """The preshapes in which a hand, pointing straight down or tipped far forward, grasps an object from above."""
 
+import sys
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ...mechanics.grasping import MAX_OFF_CENTRE, Fingers, GraspZone
 from ...support.arrays import Floats, floats
-from ...support.cache import Arrays, cached_arrays, digest, source_digest
+from ...support.cache import Arrays, cached_arrays, digest
+from ...support.jit import kernel_digest
+from ...world.geometry import volumes
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import Volume, make_volume
+from ..description import robot_file, solids, urdf
 from ..description.robot_file import Description
 from . import outline, top_tracing
 from .outline import hand_spheres
@@ -158,8 +162,7 @@ class TopHand:
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         spheres = hand_spheres(description, link_spheres)
         self._tracer = TopTracer(description, spheres)
-        code = source_digest(__file__, top_tracing.__file__, outline.__file__)
-        self._key = digest(description.key, list(spheres.values()), code)
+        self._key = digest(description.key, list(spheres.values()), _code_key())
         self._tables: dict[tuple[float, int], Arrays] = {}
         self._grasps: dict[tuple[float, float], TopPreshapes | None] = {}
 
@@ -190,3 +193,10 @@ class TopHand:
             trace = partial(self._tracer.trace, pitch, depth_steps * _TUNING.depth_step)
             self._tables[key] = cached_arrays("robots", digest(self._key, pitch, depth_steps), trace)
         return self._tables[key]
+
+
+@cache
+def _code_key() -> str:
+    """Return a digest of the code that traces a hand from above, so that a change to it makes tables stale."""
+    modules = (sys.modules[__name__], top_tracing, outline, volumes, solids, urdf, robot_file)
+    return digest([kernel_digest(module) for module in modules])

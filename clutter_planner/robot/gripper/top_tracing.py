@@ -96,7 +96,7 @@ class TopTracer:
             }
             sides = {link: _side_of(cloud) for link, cloud in clouds.items()}
             lows = {link: cloud[..., 2].min() for link, cloud in clouds.items()}
-            tips = [link for link in clouds if sides[link] and not self._has_moving_child(link)]
+            tips = self._fingertips(clouds, sides, pitch)
 
             # The hand comes down as far as wanted, unless its palm nears the object or its fingers the surface.
             highest_tip = max(lows[link] for link in tips)
@@ -123,6 +123,17 @@ class TopTracer:
             link: np.concatenate([solid.surface_points(_TUNING.surface_spacing) for solid in links[link].solids])
             for link in self._spheres
         }
+
+    def _fingertips(self, clouds: dict[str, Floats], sides: dict[str, int], pitch: float) -> list[str]:
+        """Return the links at the ends of the fingers: the last of their chains that reach about as far as any.
+
+        A four-bar linkage is a tree in a URDF, so its inner knuckle is the last of a chain too, close by the palm.
+        """
+        approach = floats([np.cos(pitch), 0.0, -np.sin(pitch)])
+        reaches = {link: (cloud @ approach).max() for link, cloud in clouds.items() if sides[link]}
+        farthest = {side: max((x for link, x in reaches.items() if sides[link] == side), default=0) for side in (1, -1)}
+        near_end = [link for link, x in reaches.items() if x > farthest[sides[link]] - MIN_DEPTH]
+        return [link for link in near_end if not self._has_moving_child(link)] or near_end
 
     def _has_moving_child(self, link: str) -> bool:
         return any(joint.parent == link and joint.kind != "fixed" for joint in self._description.urdf.joints.values())

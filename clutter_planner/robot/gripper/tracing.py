@@ -1,25 +1,29 @@
 """Builds a hand's side preshapes by tracing its outline from above as its fingers close."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ...mechanics.grasping import FINGER_STEP, Fingers
 from ...support.arrays import Floats, Ints, floats
-from ...support.cache import Arrays, cached_arrays, digest, source_digest
+from ...support.cache import Arrays, cached_arrays, digest
 from ...support.errors import InputError
+from ...support.jit import kernel_digest
 from ...support.overhead import filling_cache
+from ...world.geometry import polygons
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.volumes import HEADING_STEP
-from ..description import solids
+from ..description import robot_file, solids, urdf
 from ..description.robot_file import Description
 from ..description.solids import transform
-from ..kinematics import wrist
+from ..kinematics import mount, reach_grid, turns, wrist
 from . import outline, preshapes
 from .outline import MIN_FINGER_TRAVEL, Part, find_parts, hand_spheres, level_frames, lowest_point, lowest_push
 from .preshapes import SURFACE_CLEARANCE, SWEEP_HEADINGS, Hand, Preshape
+from .strength import strength_of
 
 _CLOSURES = np.linspace(0.0, 1.0, 241)
 """The closures at which the outline is traced. A finger's path takes every nth, to move by up to `FINGER_STEP`."""
@@ -39,6 +43,8 @@ class _Tuning:
     """m. The hand is tipped far enough once its front is less than this above its lowest point."""
     fingertip_length: float = 0.012
     """m. How much of the end of a finger is its tip. A grasp holds only with the object's centre behind the tips."""
+    fingertip_share: float = 0.15
+    """The most of its length beyond the palm that a tip takes, so that a short finger has some left to grasp with."""
     surface_spacing: float = 0.002
     """m. The spacing of the points on the hand's surface from which the push heights are found."""
 
@@ -57,19 +63,40 @@ def make_hand(description: Description, link_spheres: dict[str, Floats], wrist_d
     Raises:
         InputError: If the fingers do not close from both sides, or open when they should close.
     """
-    code = source_digest(__file__, preshapes.__file__, outline.__file__, solids.__file__, wrist.__file__)
-    key = digest(description.key, list(link_spheres.values()), code)
+    key = digest(description.key, list(link_spheres.values()), _code_key())
     spheres = hand_spheres(description, link_spheres)
     tipped = cached_arrays("robots", digest(key, "tipped"), partial(_find_tipped_pitch, description, spheres))
 
     grasps = []
     fists = []
-    for pitch in (0.0, float(tipped["pitch"])):
-        table = cached_arrays("robots", digest(key, pitch), partial(_trace, description, spheres, pitch, wrist_drop))
+    tables = {
+        pitch: cached_arrays("robots", digest(key, pitch), partial(_trace, description, spheres, pitch, wrist_drop))
+        for pitch in (0.0, float(tipped["pitch"]))
+    }
+    for pitch, table in tables.items():
         *opened, fist = [_preshape(table, pitch, index) for index in range(len(table["chosen"]))]
         grasps += opened
         fists.append(fist)
-    return Hand(tuple(grasps), tuple(fists))
+    return Hand(tuple(grasps), tuple(fists), strength_of(description, _CLOSURES, tables[0.0]["apertures"]))
+
+
+@cache
+def _code_key() -> str:
+    """Return a digest of the code that traces a hand and measures its wrist, so that a change makes tables stale."""
+    modules = (
+        sys.modules[__name__],
+        preshapes,
+        outline,
+        polygons,
+        solids,
+        urdf,
+        robot_file,
+        wrist,
+        mount,
+        turns,
+        reach_grid,
+    )
+    return digest([kernel_digest(module) for module in modules])
 
 
 def _find_tipped_pitch(description: Description, spheres: dict[str, Floats]) -> Arrays:
@@ -202,4 +229,10 @@ def _measure_fingers(frames: Floats, first: Ints, radii: Floats) -> tuple[Ints, 
     apertures = half_gaps[0] + half_gaps[1]
     if apertures[-1] > apertures[0]:
         raise InputError("robot: hand.closed: the fingers are farther apart than at hand.open; are the two swapped?")
-    return sides, apertures, float(min(farthest_x)) - _TUNING.fingertip_length
+    reach = float(min(farthest_x))
+    palm = (frames[0, :, 0] + point_radii).max(where=point_sides == 0, initial=-1e3)
+    return (
+        sides,
+        apertures,
+        reach - float(np.clip(_TUNING.fingertip_share * (reach - palm), 0, _TUNING.fingertip_length)),
+    )

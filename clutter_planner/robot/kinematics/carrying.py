@@ -12,6 +12,8 @@ from ..collision.edges import is_free
 from ..description.solids import yaw_pitch_rotation
 from .chain import Chain, hand_pose
 from .ik import solve_ik
+from .mount import mount_of
+from .turns import nearest_equivalent
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def carrying_pose(chain: Chain, model: CollisionModel, home: Floats, pitch: floa
         The configuration, `(joints,)`, or `home` if none is found.
     """
     home_position = hand_pose(chain, home)[:, 3]
-    bearing = np.arctan2(home_position[1], home_position[0])
+    bearing = mount_of(chain, home).heading
     checker = make_checker(chain, model, obstacles_from(EMPTY))
     rng = np.random.default_rng(0)
     seeds = np.vstack([home, home + rng.normal(0.0, _TUNING.seed_deviation, (_TUNING.random_seeds, len(home)))])
@@ -61,7 +63,9 @@ def carrying_pose(chain: Chain, model: CollisionModel, home: Floats, pitch: floa
         target = yaw_pitch_rotation(bearing, pitch)[:3]
         target[:, 3] = home_position + (out * np.cos(bearing), out * np.sin(bearing), up)
         solutions, solved = solve_ik(chain, floats(target), floats(seeds))
-        for q in sorted(solutions[solved], key=lambda q: float(np.abs(q - home).sum())):
+        for q in sorted(
+            nearest_equivalent(chain, solutions[solved], home), key=lambda q: float(np.abs(q - home).sum())
+        ):
             room = np.minimum(q - chain.lower, chain.upper - q).min()
             if room > _TUNING.limit_room and np.abs(q - home).max() < _TUNING.max_from_home and is_free(checker, q):
                 return floats(q)

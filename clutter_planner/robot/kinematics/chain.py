@@ -8,6 +8,11 @@ from ...support.arrays import Bools, Floats, floats
 from ...support.jit import inner_kernel, kernel
 from ..description.robot_file import Description
 
+TURN = 2 * np.pi
+"""rad. One whole turn of a joint."""
+UNLIMITED = 1e5
+"""rad. Stands for the limits of a continuous joint, since kernels use fast maths and must not meet infinity."""
+
 
 class Chain(NamedTuple):
     """The kinematics and limits of a serial arm, as arrays that kernels can read.
@@ -21,9 +26,9 @@ class Chain(NamedTuple):
     sliding: Bools
     """`(joints,)`: whether each joint is prismatic. Such a joint has m in place of rad, here and in configurations."""
     lower: Floats
-    """`(joints,)`: the lower position limits, in rad."""
+    """`(joints,)`: the lower position limits, in rad; `-UNLIMITED` for a continuous joint."""
     upper: Floats
-    """`(joints,)`: the upper position limits, in rad."""
+    """`(joints,)`: the upper position limits, in rad; `UNLIMITED` for a continuous joint."""
     max_speeds: Floats
     """`(joints,)`: the speed limits, in rad/s."""
     max_accelerations: Floats
@@ -53,8 +58,8 @@ def make_chain(description: Description) -> Chain:
     return Chain(
         origins=floats((np.linalg.inv(frames[:-1]) @ frames[1:])[:, :3]),
         sliding=np.array([joint.kind == "prismatic" for joint in joints]),
-        lower=floats([joint.lower for joint in joints]),
-        upper=floats([joint.upper for joint in joints]),
+        lower=floats([-UNLIMITED if joint.continuous else joint.lower for joint in joints]),
+        upper=floats([UNLIMITED if joint.continuous else joint.upper for joint in joints]),
         max_speeds=floats([joint.velocity for joint in joints]),
         max_accelerations=floats(description.arm.accelerations),
     )

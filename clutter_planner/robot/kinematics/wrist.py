@@ -12,6 +12,9 @@ from ..collision.edges import is_free
 from ..description.solids import yaw_pitch_rotation
 from .chain import Chain, path_frames
 from .ik import solve_ik
+from .mount import mount_of
+from .reach_grid import shoulder_travel
+from .turns import one_turn
 
 
 @dataclass(frozen=True)
@@ -21,9 +24,9 @@ class _Tuning:
     wrist_joints: int = 3
     """The links on this many of the arm's last joints are the wrist, apart from those of the hand."""
     distance_shares: tuple[float, ...] = (0.4, 0.5, 0.6)
-    """The hand's distances in front of the base, as shares of the arm's stretched length."""
-    height_share: float = 0.1
-    """The hand's height above the base, as a share of that length."""
+    """The hand's distances in front of the arm, as shares of the arm's stretched length."""
+    depth_share: float = 0.15
+    """How far the hand is below the first turning joint, as a share of that length: about level with the arm's foot."""
     max_heading: float = 1.5
     """rad. The hand's headings reach this far to either side."""
     headings: int = 7
@@ -52,24 +55,27 @@ def _wrist_drops(chain: Chain, model: CollisionModel, configurations: Floats) ->
     return hand_heights - lowest
 
 
-def usual_wrist_drop(chain: Chain, model: CollisionModel, pitch: float) -> float:
+def usual_wrist_drop(chain: Chain, model: CollisionModel, pitch: float, home: Floats | None = None) -> float:
     """Return a drop (m) of the wrist below the grasp centre that the arm can keep within at most pushing poses.
 
     Args:
         chain: The arm's kinematics.
         model: The robot's spheres.
         pitch: How far the hand points down from level, in radians.
+        home: The home configuration, `(joints,)`, which tells where the arm faces. By default, mid-range.
     """
+    home = (chain.lower + chain.upper) / 2 if home is None else home
+    mount = mount_of(chain, home)
     rng = np.random.default_rng(0)
     checker = make_checker(chain, model, obstacles_from(EMPTY))
-    arm_length = model.levers[-1, 0]
+    _, arm_length = shoulder_travel(chain, home)
     headings = np.linspace(-_TUNING.max_heading, _TUNING.max_heading, _TUNING.headings)
 
     least_drops = []
     for share, heading in product(_TUNING.distance_shares, headings):
-        target = yaw_pitch_rotation(heading, pitch)[:3]
-        target[:, 3] = arm_length * np.array([share, 0.0, _TUNING.height_share])
-        seeds = rng.uniform(chain.lower, chain.upper, (_TUNING.restarts, len(chain.lower)))
+        target = yaw_pitch_rotation(mount.heading + heading, pitch)[:3]
+        target[:, 3] = (*mount.ahead(share * arm_length), mount.position[2] - _TUNING.depth_share * arm_length)
+        seeds = rng.uniform(*one_turn(chain, home), (_TUNING.restarts, len(chain.lower)))
         solutions, solved = solve_ik(chain, floats(target), seeds)
         if free := [q for q in solutions[solved] if is_free(checker, q)]:
             least_drops.append(_wrist_drops(chain, model, floats(free)).min())

@@ -9,7 +9,7 @@ from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, inner_kernel, kernel
 from ..collision.clearance import Checker
 from ..collision.edges import free_waypoints, sampled_fraction
-from ..kinematics.chain import forward
+from ..kinematics.chain import TURN, forward
 from ..kinematics.ik import WORK_ROWS, converge
 
 _SPACING = 0.03
@@ -121,6 +121,9 @@ def _sample(checker: Checker, around: Floats, state: Ints, work: Floats, sample:
         if kind < _NEAR_SHARE:
             low = max(low, around[joint] - _NEAR_RANGE)
             high = min(high, around[joint] + _NEAR_RANGE)
+        elif high - low > TURN and not chain.sliding[joint]:  # Half a turn either way holds every pose.
+            low = max(low, around[joint] - TURN / 2)
+            high = min(high, around[joint] + TURN / 2)
         sample[joint] = low + _random(state) * (high - low)
     if kind > _HAND_SHIFT_SHARE:
         return

@@ -1,10 +1,11 @@
 """How fast the hand may move in each kind of arm motion."""
 
+from ...mechanics.grasping import CARRY_ACCELERATION
 from ...mechanics.pushing.toppling import quasi_static_share
 
 PUSH_SPEED = 0.08
 """m/s. An object let go at this speed, on a surface of friction 0.25, slides on for 1.3 mm."""
-FREE_LIMITS = (0.6, 1.5)
+FREE_LIMITS = (0.6, CARRY_ACCELERATION)
 """The hand's speed in m/s and acceleration in m/s² where it touches nothing."""
 NEAR_SPEEDS = {"push": PUSH_SPEED, "retreat": 0.15, "lift": 0.1, "lower": 0.06}
 """m/s, for the kinds of motion that begin or end against an object."""
