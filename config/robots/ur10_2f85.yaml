@@ -18,3 +18,4 @@ hand:
 driver:
   arm_controller: scaled_joint_trajectory_controller
   hand_controller: robotiq_gripper_controller
+  grip_effort: 80   # N on each pad, which is what hand.effort stands for
