@@ -121,7 +121,7 @@ def release_footprints(context: PlanningContext, grip: Grip, surface: Surface) -
         wrist = with_forearm(extents[~in_front].max(axis=0), _TUNING.forearm_length)
         pieces = np.stack([extents[in_front].max(axis=0), wrist])
     placed = turned_pieces(pieces, headings) + (origins @ DIRECTIONS.T)[:, None]
-    return placed, _TUNING.intrusion_per_action * _askew_costs(request.context, headings, origins)
+    return placed, _TUNING.intrusion_per_action * _askew_costs(context, headings, origins)
 
 
 def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
