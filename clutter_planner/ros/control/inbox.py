@@ -3,9 +3,8 @@
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-
-from ..common.node import Node
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 
 class _NeverRun(ReentrantCallbackGroup):
@@ -22,10 +21,15 @@ class Inbox:
     Waking rclpy's executor for each message of a 1 kHz topic would take most of a core, and starve other callbacks.
     """
 
-    def __init__(self, node: Node, message_type: Any, topic: str, depth: int) -> None:
-        """Subscribe, and keep up to `depth` messages. Best effort hears reliable publishers too."""
+    def __init__(self, node: Node, message_type: Any, topic: str, depth: int, latched: bool = False) -> None:
+        """Subscribe, and keep up to `depth` messages.
+
+        Best effort hears reliable publishers too. With `latched` it is reliable, and gets what was latched before now.
+        """
         self._type = message_type
         qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        if latched:
+            qos = QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._depth = depth
         self.subscription = node.create_subscription(
             message_type, topic, lambda _: None, qos, callback_group=_NeverRun()
