@@ -18,7 +18,7 @@ from clutter_planner.support.sweeps import check_backend
 
 ROOT = Path(__file__).parents[1]
 SUITES = (
-    *("pushes", "capture", "grasp", "retrieve", "variety", "dense", "hidden", "arms", "calibration"),
+    *("pushes", "capture", "grasp", "retrieve", "variety", "dense", "hidden", "arms", "vendors", "calibration"),
     *("perception", "camera", "place", "fill_table", "regrasp", "motion_cone", "motion", "latency", "scaling"),
 )
 

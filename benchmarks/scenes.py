@@ -107,6 +107,22 @@ def small_table(robot: str, seed: int) -> Scene:
     return Scene([table], objects, Retrieve("target"), robot=robot)
 
 
+def lab_can(robot: str, height: float, boxed: bool, seed: tuple[int, int]) -> Scene:
+    """A drink can anywhere in front of the arm, alone or 1 to 4 cm behind a taller box that may not be grasped."""
+    rng = np.random.default_rng(seed)
+    table = Surface("table", (0.55, 0.0), (0.7, 1.1), height)
+    bearing = rng.uniform(-0.5, 0.5)
+    ray = np.array([np.cos(bearing), np.sin(bearing)])
+    distance = rng.uniform(0.52, 0.65)
+    can, mass = EVERYDAY["soda_can"]
+    objects = [SceneObject("can", can, mass, (*distance * ray, 0.0), BELIEF)]
+    if boxed:
+        box = Box(tuple(rng.uniform((0.09, 0.14, 0.15), (0.12, 0.2, 0.25)).round(3)))
+        centre = (distance - can.radius - rng.uniform(0.01, 0.04) - box.size[0] / 2) * ray
+        objects.append(SceneObject("box", box, 0.5, (*centre, bearing + rng.normal(0, 0.05)), BELIEF, graspable=False))
+    return Scene([table], objects, Retrieve("can"), robot=robot)
+
+
 def _scattered(objects: list, kinds: dict, area: shapely.Polygon, gap: float, rng: np.random.Generator) -> list:
     for name, (shape, mass) in kinds.items():
         while objects[-1].name != name:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..robot.gripper.preshapes import Preshape
 from ..robot.gripper.top_preshapes import TopPreshape, TopPreshapes
-from ..support.arrays import Floats, Ints, floats
+from ..support.arrays import Bools, Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
 from .base import GraspAction
@@ -40,6 +40,8 @@ class _Tuning:
     """An aperture is tried for each: wider by so many standard deviations a side. Narrow ones fit among neighbours."""
     finger_room: float = 0.003
     """m. The gap between each finger and the object besides."""
+    tight_cost: float = 1.5
+    """Actions, for a hand that cannot open even to the narrowest of those. Moving a neighbour first is safer."""
     layer_height: float = 0.04
     """m. A footprint's pieces are the hand below the object's top, the next layer this thick, and the rest."""
 
@@ -122,7 +124,9 @@ def _candidates(context: PlanningContext, index: int) -> list[_Batch]:
         origins = middles - aim * DIRECTIONS[headings]
         for number in np.unique(numbers[numbers < len(family.apertures)]).tolist():
             rows = (numbers == number).any(axis=0)
-            if batch := _batch(context, index, family.preshape(number, aim), headings[rows], origins[rows]):
+            preshape = family.preshape(number, aim)
+            tight = apertures[:, rows].min(axis=0) > preshape.aperture
+            if batch := _batch(context, index, preshape, headings[rows], origins[rows], tight):
                 batches.append(batch)
     if not batches:
         cause = "that the arm can reach, clear of the fixtures, fits round every pose it may have"
@@ -140,7 +144,7 @@ def _preshape_numbers(family: TopPreshapes, wanted: Floats, widths: Floats) -> I
 
 
 def _batch(
-    context: PlanningContext, index: int, preshape: TopPreshape, headings: Ints, origins: Floats
+    context: PlanningContext, index: int, preshape: TopPreshape, headings: Ints, origins: Floats, tight: Bools
 ) -> _Batch | None:
     """Keep the descents that are within reach and miss both the fixtures and the object; None if there are none."""
     height = context.scene.supports[index].height
@@ -149,6 +153,7 @@ def _batch(
         return None
     headings = headings[keep]
     origins = origins[keep]
+    tight = tight[keep]
 
     hand = descent_volume(context, preshape, height, index)
     risks = context.risks(hand, headings, origins)
@@ -163,7 +168,9 @@ def _batch(
     if not keep.any():
         return None
     landing_costs = _TUNING.landing_weight * RISK_COST * landing_risks
-    extra_costs = _TUNING.cost + landing_costs + _TUNING.pitch_cost * np.cos(preshape.pitch)
+    extra_costs = (
+        _TUNING.cost + landing_costs + _TUNING.pitch_cost * np.cos(preshape.pitch) + _TUNING.tight_cost * tight
+    )
     return _Batch(preshape, hand, headings[keep], origins[keep], risks[keep], extra_costs[keep])
 
 

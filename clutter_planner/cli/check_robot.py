@@ -13,6 +13,7 @@ from .report import Report
 
 _FACTS = """{spheres} collision spheres, and {self_collision_pairs} pairs of links checked against each other.
 The hand opens to {aperture_m:.3f} m, and pushes objects of {shortest_pushed_m:.3f} m or taller.
+Each side of it squeezes a can with {grip_force_n:.1f} N.
 It can push on {push_area_m2:.2f} m² of the surface, and grasp from above on {top_grasp_area_m2:.2f} m²."""
 
 
@@ -31,9 +32,9 @@ def run(options: Namespace) -> Report:
     lines += [f"Warning: {text}" for text in found.warnings]
     lines += [f"Problem: {text}" for text in found.problems]
     if not found.problems:
-        lines.append("No problems found.")
+        lines.append(f"Usable, but it cannot {found.cannot[0]}." if found.cannot else "No problems found.")
     if options.plot:
         plot_reach(robot, found, options.height, options.plot)
         lines.append(f"Wrote {options.plot}")
-    fields = found.facts | {"problems": found.problems, "warnings": found.warnings}
+    fields = found.facts | {"problems": found.problems, "warnings": found.warnings, "cannot": list(found.cannot)}
     return Report("failed" if found.problems else "ok", "; ".join(found.problems), fields, lines)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..robot.kinematics.mount import mount_of
 from ..robot.model import Robot
 from ..sim.trials.robot_check import RobotReport
 from ..world.geometry.polygons import merged
@@ -31,7 +32,7 @@ def plot_reach(robot: Robot, report: RobotReport, height: float, path: Path) -> 
     figure.colorbar(shades, label="headings in which it can push (degrees)")
     if report.from_above.any():
         reach_axes.contour(x, y, report.from_above, [0.5], colors=BLUE)
-    reach_axes.plot(0, 0, "ko")
+    reach_axes.plot(*mount_of(robot.chain, robot.home).position[:2], "ko")
     reach_axes.set_title(f"On a surface at {height:g} m; blue bounds the grasps from above")
 
     _draw_hand(hand_axes, robot)

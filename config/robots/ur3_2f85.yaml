@@ -1,7 +1,11 @@
 # A UR3 with a Robotiq 2F-85, from ur_description and robotiq_description. The keys are described in docs/robot.md.
 version: 1
-urdf: ../../urdf/ur_2f85.urdf.xacro
+urdf: ../../urdf/ur_with_coupling.urdf.xacro
 xacro_args: {ur_type: ur3}   # also kinematics_params, for your arm's calibration, and mount_height
+attach:
+  - urdf: package://robotiq_description/urdf/robotiq_2f_85_gripper.urdf.xacro
+    to: tool0
+    xyz: [0, 0, 0.011]   # the coupling's thickness
 payload: 2.0   # kg: the arm's 3, less the gripper and its coupling
 arm:
   home: [0.0, -1.9, 1.5, -1.17, -1.57, 0.0]

@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support.arrays import Bools, Floats, floats
+from ..grasping import GRAVITY as GRAVITY
 from ..pushing.cones import cone_faces, friction_cone, nearest_in_cone
 from ..pushing.limit_surface import LimitSurface
 
-GRAVITY = 9.81
-"""m/s². The acceleration of free fall."""
 PAD_RATIO = 0.6
 """A round pad's limit-surface ratio, as a share of its radius."""
 _TOLERANCE = 1e-9

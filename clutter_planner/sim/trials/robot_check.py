@@ -6,19 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...execution.execute import TRACKING_TOLERANCE, hand_is_empty
+from ...mechanics.grasping import Load
 from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.description.urdf import Joint, Urdf
+from ...robot.kinematics.reach_grid import shoulder_travel
 from ...robot.model import Robot
 from ...support.arrays import Bools, Floats, floats
 from ...support.errors import InputError
-from ...world.geometry.shapes import Cylinder
 from ...world.geometry.volumes import EMPTY, HEADING_COUNT, HEADING_STEP
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Surface
 from ..mujoco.world import World
 from ..truth import nominal_truth
+from .abilities import inabilities, probe_shape
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class _Tuning:
     cell_size: float = 0.025
     """The spacing of the grid on which reach is mapped (m)."""
     grid_margin: float = 0.1
-    """How far the grid extends beyond the hand's greatest distance from the first joint (m)."""
+    """How far the grid extends beyond the hand's greatest distance from the first turning joint (m)."""
     heading_stride: int = 2
     """Only one in this many heading indices is tried, to save time."""
     min_area: float = 0.02
@@ -48,8 +50,6 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
-_PROBE_SHAPE = Cylinder(0.02, 0.1)
-"""The slim can, 4 cm wide and 10 cm tall, for which grasps from above are mapped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,8 @@ class RobotReport:
     """`(rows, columns)`: the total span of the headings (rad) in which the level hand can be put at each cell."""
     from_above: Bools
     """`(rows, columns)`: whether the hand can be put at each cell for a grasp from above."""
+    cannot: tuple[str, ...] = ()
+    """Which of `push`, `push-grasp` and `grasp from above` the robot cannot do. A warning says why of each."""
 
 
 def check_robot(robot: Robot, height: float) -> RobotReport:
@@ -81,9 +83,10 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
         InputError: If the hand's preshapes cannot be derived at all.
     """
     hand = robot.hand
+    probe = probe_shape(robot)
     cells, poses = _pose_grid(robot)
     can_push = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
-    top_preshapes = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(_PROBE_SHAPE)]
+    top_preshapes = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(probe)]
     from_above = np.zeros(cells.shape[:2], bool)
     for top_preshape in top_preshapes:
         from_above |= robot.reach(top_preshape, height).reachable(poses).any(axis=0)
@@ -93,20 +96,26 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
         "self_collision_pairs": len(robot.collision_models.link_pairs(can_hit=True)),
         "aperture_m": max(preshape.aperture for preshape in hand.grasps),
         "shortest_pushed_m": min(preshape.least_height() for preshape in hand.grasps),
+        "grip_force_n": hand.strength.squeeze(probe.width),
         "push_area_m2": float(can_push.any(axis=0).sum() * _TUNING.cell_size**2),
         "top_grasp_area_m2": float(from_above.sum() * _TUNING.cell_size**2),
     }
     problems = [*_static_problems(robot, facts, height), *_problems_in_physics(robot)]
+    # Plans for a faulty description would only fail for the faults that are named already.
+    cannot = {} if problems else dict(inabilities(robot, height, cells[can_push.any(axis=0)], cells[from_above]))
+    if len(cannot) > 1:
+        problems.append(f"it can neither {' nor '.join(cannot)} on a surface at a height of {height:g} m")
+    warnings = [*_warnings(robot, probe.width), *(f"it cannot {what}: {why}" for what, why in cannot.items())]
     push_angles = can_push.mean(axis=0) * 2 * np.pi
-    return RobotReport(problems, list(_warnings(robot, facts)), facts, cells, push_angles, from_above)
+    return RobotReport(problems, warnings, facts, cells, push_angles, from_above, tuple(cannot))
 
 
 def _pose_grid(robot: Robot) -> tuple[Floats, Floats]:
     """Return cells `(rows, columns, 2)` over the arm's reach, and hand poses `(headings, rows, columns, 3)` on them."""
-    model = robot.collision_models.empty_handed(robot.rest_closure)
-    radius = float(model.levers[-1, 0]) + _TUNING.grid_margin
-    coordinates = np.arange(-radius, radius, _TUNING.cell_size)
-    cells = np.stack(np.meshgrid(coordinates, coordinates), axis=-1)
+    corners, length = shoulder_travel(robot.chain, robot.home)
+    radius = length + _TUNING.grid_margin
+    axes = [np.arange(ends.min() - radius, ends.max() + radius, _TUNING.cell_size) for ends in corners.T[:2]]
+    cells = np.stack(np.meshgrid(*axes), axis=-1)
     headings = [index * HEADING_STEP for index in range(0, HEADING_COUNT, _TUNING.heading_stride)]
     poses = np.stack([np.dstack([cells, np.full(cells.shape[:2], heading)]) for heading in headings])
     return cells, poses
@@ -129,9 +138,10 @@ def _static_problems(robot: Robot, facts: dict[str, float], height: float) -> It
         yield f"the hand reaches next to nothing of a surface at a height of {height:g} m"
 
 
-def _warnings(robot: Robot, facts: dict[str, float]) -> Iterator[str]:
-    """Yield the oddities and limits of a description that do not stop the robot from being used."""
+def _warnings(robot: Robot, width: float) -> Iterator[str]:
+    """Yield the oddities and limits that do not stop the robot from being used, on objects about `width` m wide."""
     description = robot.description
+    yield from description.warnings
     urdf = description.urdf
     for joint in urdf.joints.values():
         if joint.kind == "fixed":
@@ -146,26 +156,17 @@ def _warnings(robot: Robot, facts: dict[str, float]) -> Iterator[str]:
         if joint.effort > crushing_effort:
             yield f"joint '{name}': an effort of {joint.effort:g} would crush what it holds; set hand.effort"
 
-    if facts["push_area_m2"] < _TUNING.min_area:
-        yield "the arm cannot hold its hand level near this surface, so it can only grasp from above"
-    if not np.allclose(np.abs(robot.chain.origins[0, 2, 2]), 1, atol=1e-3):
-        yield "the first joint is not upright, so reach is not mapped and planning is slower"
+    if (load := Load(description.payload, robot.hand.strength.squeeze(width))).usually_slips:
+        yield f"payload: the grip is too weak for so heavy an object: {load}"
 
 
 def _link_warnings(urdf: Urdf, joint: Joint) -> Iterator[str]:
     """Yield what is missing from the rigid body that a moving joint carries: its child and the links fixed to it."""
-    rigid_body = []
-    for name in urdf.links:
-        moving_joints = [above for above in urdf.joints_above(name) if above.kind != "fixed"]
-        if moving_joints[-1:] == [joint]:
-            rigid_body.append(name)
-
+    rigid_body = urdf.rigid_bodies()[joint.child]
     offsets = [onward.origin[:3, 3] for onward in urdf.joints.values() if onward.parent in rigid_body]
     length = np.linalg.norm([*offsets, np.zeros(3)], axis=1).max()
     if not any(urdf.links[name].solids for name in rigid_body) and length > _TUNING.max_bare_length:
         yield f"link '{joint.child}': has no collision geometry, so nothing keeps it off obstacles"
-    if not any(urdf.links[name].mass > 0 for name in rigid_body):
-        yield f"link '{joint.child}': has no mass, so the simulator gives it next to none"
 
 
 def _problems_in_physics(robot: Robot) -> Iterator[str]:

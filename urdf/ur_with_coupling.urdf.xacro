@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
-<!-- A Universal Robots arm with a Robotiq 2F-85 on its flange, from the macros of ur_description and
-     robotiq_description. -->
-<robot xmlns:xacro="http://www.ros.org/wiki/xacro" name="ur_2f85">
+<!-- A Universal Robots arm with Robotiq's coupling on its flange, from the macros of ur_description and
+     robotiq_description. The robot files attach the gripper, so that it is added to a driver's description too. -->
+<robot xmlns:xacro="http://www.ros.org/wiki/xacro" name="ur">
   <xacro:arg name="ur_type" default="ur5e"/>
   <xacro:property name="config" value="$(find ur_description)/config/$(arg ur_type)"/>
   <!-- The arm's own calibration, as ur_calibration writes it. -->
@@ -11,7 +11,6 @@
 
   <xacro:include filename="$(find ur_description)/urdf/ur_macro.xacro"/>
   <xacro:include filename="$(find robotiq_description)/urdf/ur_to_robotiq_adapter.urdf.xacro"/>
-  <xacro:include filename="$(find robotiq_description)/urdf/robotiq_2f_85_macro.urdf.xacro"/>
 
   <link name="world"/>
   <xacro:ur_robot name="$(arg ur_type)" tf_prefix="" parent="world"
@@ -22,7 +21,4 @@
     <origin xyz="0 0 $(arg mount_height)"/>
   </xacro:ur_robot>
   <xacro:ur_to_robotiq prefix="" parent="tool0" child="gripper_mount_link"/>
-  <xacro:robotiq_gripper name="gripper" prefix="" parent="gripper_mount_link" include_ros2_control="false">
-    <origin/>
-  </xacro:robotiq_gripper>
 </robot>
