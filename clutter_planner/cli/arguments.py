@@ -37,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     _add_planning(command("plan", "plan the scene's goal"))
     _add_run(command("run", "plan, then execute in physics"))
+    _add_init_robot(command("init-robot", "write a first robot file from a URDF", scene=False))
     _add_check_robot(command("check-robot", "report what is wrong with a robot's description", scene=False))
     _add_check_setup(command("check-setup", "check a running set-up without moving", scene=False))
     _add_regrasp(command("regrasp", "plan an in-hand regrasp", scene=False))
@@ -63,6 +64,23 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)"
     )
+
+
+def _add_init_robot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("urdf", metavar="URDF", help="a URDF or xacro file, as a path or as package://")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="the robot file to write")
+    parser.add_argument("--force", action="store_true", help="replace that file if it exists")
+    parser.add_argument("--payload", type=float, metavar="KG", help="the heaviest object to lift (default 0.5)")
+    parser.add_argument("--palm", metavar="LINK", help="which hand, of a robot that has several")
+    parser.add_argument("--gripper", metavar="URDF", help="a gripper's own description, to bolt onto a bare arm")
+    parser.add_argument("--mount", metavar="LINK", help="where to bolt it (default the flange)")
+    parser.add_argument("--gripper-prefix", default="", metavar="TEXT", help="for its names, if the arm has the same")
+    for option, metavar, summary in (
+        ("--arg", "NAME:=VALUE", "arguments for xacro"),
+        ("--gripper-arg", "NAME:=VALUE", "arguments for the gripper's xacro"),
+        ("--package", "[NAME=]DIR", "a package's folder, or a source tree of packages"),
+    ):
+        parser.add_argument(option, action="append", default=[], metavar=metavar, help=f"{summary}; may be repeated")
 
 
 def _add_check_robot(parser: argparse.ArgumentParser) -> None:

@@ -1,5 +1,6 @@
 """Puts a robot's URDF together from what a robot file names: the arm's description, and parts bolted onto it."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -52,6 +53,10 @@ class Sources(Section):
     packages: dict[str, str] = Field(default_factory=dict)
     attach: list[Attachment] = Field(default_factory=list, max_length=_MAX_PARTS)
 
+    def package_folders(self, folder: Path) -> dict[str, Path]:
+        """Return `packages` as paths, for a robot file in `folder`."""
+        return {name: folder / os.path.expanduser(place) for name, place in self.packages.items()}  # noqa: PTH111
+
 
 def assemble(sources: Sources, folder: Path, urdf_text: str | None = None) -> Urdf:
     """Read a robot's URDF, and attach its parts.
@@ -64,7 +69,7 @@ def assemble(sources: Sources, folder: Path, urdf_text: str | None = None) -> Ur
     Raises:
         InputError: If a description cannot be found, read or joined to the rest.
     """
-    packages = Packages([folder], {name: folder / place for name, place in sources.packages.items()})
+    packages = Packages([folder], sources.package_folders(folder))
     if urdf_text is not None:
         urdf = _take(urdf_text, sources.urdf, folder, packages)
     elif sources.urdf is None:

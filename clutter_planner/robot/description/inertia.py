@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...support.arrays import Floats
-from .urdf import Link, Urdf, urdf_from_tree, xml_words
+from .urdf import Link, Urdf, listed_links, urdf_from_tree, xml_words
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,8 @@ def with_sound_inertias(urdf: Urdf) -> tuple[Urdf, list[str]]:
         (impossible, "the inertia is missing or is one that no body has, so the simulator takes it from the geometry"),
         (massless, "the mass is missing, so the simulator takes it and the inertia from the geometry"),
     )
-    warnings = [f"{_listed(names)}: {cause}" for names, cause in causes if names]
+    warnings = [f"{listed_links(names)}: {cause}" for names, cause in causes if names]
     return urdf_from_tree(root), warnings
-
-
-def _listed(names: list[str]) -> str:
-    return ("links " if len(names) > 1 else "link ") + ", ".join(f"'{name}'" for name in names)
 
 
 def _is_possible(tensor: Floats) -> bool:

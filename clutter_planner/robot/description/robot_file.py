@@ -21,9 +21,12 @@ from .driver_section import DriverSection
 from .inertia import with_sound_inertias
 from .limits import JointLimits, Positive, check_limited, narrowed, with_limits, within_soft_limits
 from .urdf import Urdf
+from .visuals import with_visuals_standing_in
 
 ROBOT_VERSION = 1
 """The newest version of the robot file format that this release reads."""
+ARM_JOINTS = range(6, 13)
+"""How many joints an arm may have."""
 _DEFAULT_ACCELERATION = 2.0
 """rad/s². Each joint's limit where the robot file gives none, since a URDF has no acceleration limits."""
 
@@ -96,6 +99,12 @@ class Description:
     driver: DriverSection = dataclasses.field(default_factory=DriverSection)
     warnings: tuple[str, ...] = ()
     """What was wrong with the URDF and has been made good, in words for a person."""
+    stated_accelerations: frozenset[str] = frozenset()
+    """The arm's joints whose acceleration limit is the robot file's, and not the default."""
+    xacro_args: dict[str, str] = dataclasses.field(default_factory=dict)
+    """The robot file's arguments for xacro, which an SRDF takes too."""
+    packages: dict[str, Path] = dataclasses.field(default_factory=dict)
+    """The folders that the robot file gives for packages, by name."""
 
     @cached_property
     def key(self) -> str:
@@ -186,11 +195,11 @@ def load_description(
         check_version(data, ROBOT_VERSION, "robot file")
         file = validate(RobotFile, data)
         file.xacro_args |= xacro_args or {}
-        return describe(path.stem, file, assemble(file, path.parent, urdf_text))
+        return describe(path, file, assemble(file, path.parent, urdf_text))
 
 
-def describe(name: str, file: RobotFile, urdf: Urdf) -> Description:
-    """Check a robot file against its assembled URDF, and fill in the file's defaults.
+def describe(path: Path, file: RobotFile, urdf: Urdf) -> Description:
+    """Check the robot file at `path` against its assembled URDF, and fill in the file's defaults.
 
     Raises:
         InputError: If the two do not fit. The message names the field at fault.
@@ -200,10 +209,23 @@ def describe(name: str, file: RobotFile, urdf: Urdf) -> Description:
     _check_joints(file.arm, file.hand, urdf)
     urdf = _limited(file, urdf)
     _check_joint_values(file.arm, file.hand, urdf)
-    _limit_accelerations(file.arm, file.limits)
+    stated = _limit_accelerations(file.arm, file.limits)
     _check_hand_geometry(file.hand)
-    urdf, warnings = with_sound_inertias(urdf)
-    return _right_way_up(Description(name, urdf, file.payload, file.arm, file.hand, file.driver, tuple(warnings)))
+    urdf, of_geometry = with_visuals_standing_in(urdf)
+    urdf, of_inertia = with_sound_inertias(urdf)
+    description = Description(
+        name=path.stem,
+        urdf=urdf,
+        payload=file.payload,
+        arm=file.arm,
+        hand=file.hand,
+        driver=file.driver,
+        warnings=(*of_geometry, *of_inertia),
+        stated_accelerations=frozenset(stated),
+        xacro_args=file.xacro_args,
+        packages=file.package_folders(path.parent),
+    )
+    return _right_way_up(description)
 
 
 def _limited(file: RobotFile, urdf: Urdf) -> Urdf:
@@ -218,16 +240,21 @@ def _limited(file: RobotFile, urdf: Urdf) -> Urdf:
     return within_soft_limits(urdf, file.arm.joints)
 
 
-def _limit_accelerations(arm: ArmSection, limits: dict[str, JointLimits]) -> None:
-    """Give each arm joint the lower of the accelerations under `arm` and under `limits`, or the default for none."""
+def _limit_accelerations(arm: ArmSection, limits: dict[str, JointLimits]) -> list[str]:
+    """Give each arm joint the lower of the accelerations under `arm` and under `limits`, or the default for none.
+
+    Returns:
+        The joints that did not get the default.
+    """
     given = {name: limit.acceleration for name, limit in limits.items() if limit.acceleration}
     for name in sorted(set(given) - set(arm.joints)):
         raise InputError(f"limits.{name}.acceleration: only the arm's joints have one")
     if arm.accelerations:
         listed = zip(arm.joints, arm.accelerations, strict=True)
         arm.accelerations = [min(value, given.get(name, value)) for name, value in listed]
-    else:
-        arm.accelerations = [given.get(name, _DEFAULT_ACCELERATION) for name in arm.joints]
+        return arm.joints
+    arm.accelerations = [given.get(name, _DEFAULT_ACCELERATION) for name in arm.joints]
+    return list(given)
 
 
 def _right_way_up(description: Description) -> Description:
@@ -255,8 +282,9 @@ def _check_links(hand: HandSection, urdf: Urdf) -> None:
 def _complete_arm(arm: ArmSection, hand: HandSection, urdf: Urdf) -> None:
     """Fill in the arm's default joints, and check that its joints lead from the base to the hand."""
     moving = [joint.name for joint in urdf.joints_above(hand.frame) if joint.kind != "fixed"]
-    if not 6 <= len(moving) <= 12:
-        raise InputError(f"hand.frame: has {len(moving)} joints between it and the base, and an arm needs 6 to 12")
+    if len(moving) not in ARM_JOINTS:
+        needed = f"{ARM_JOINTS[0]} to {ARM_JOINTS[-1]}"
+        raise InputError(f"hand.frame: has {len(moving)} joints between it and the base, and an arm needs {needed}")
     arm.joints = arm.joints or moving
     if moving != arm.joints:
         raise InputError(f"arm.joints: must be those from the base to '{hand.frame}', in order: {', '.join(moving)}")

@@ -115,6 +115,14 @@ class Urdf:
         ends = [self.position(joint, {leader.name: end}) for end in (leader.lower, leader.upper)]
         return min(joint.lower, *ends), max(joint.upper, *ends)
 
+    def borne_effort(self, joint: Joint) -> float:
+        """Return the most effort (N m or N) that a joint bears. A mimic joint bears no more than its leader gives."""
+        if not joint.mimic or not joint.mimic[1]:
+            return joint.effort
+        leader, multiplier, _ = joint.mimic
+        passed_on = self.joints[leader].effort / abs(multiplier)
+        return min(joint.effort, passed_on) if joint.effort > 0 else passed_on
+
     def rigid_bodies(self) -> dict[str, list[str]]:
         """Return the groups of links that are fixed to each other, by the name of the link nearest the root."""
         heads = {self.root: self.root}
@@ -299,9 +307,8 @@ def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float
     visual_colours = [_colour(material) or colours.get(material.get("name")) for material in materials]
     solids = []
     for index, collision in enumerate(element.findall("collision")):
-        kind, sizes = _geometry(collision.find("geometry/*"))
         colour = visual_colours[min(index, len(visual_colours) - 1)] if visual_colours else None
-        solids += [Solid(kind, size, _origin(collision), colour or Solid.colour) for size in sizes]
+        solids += [replace(solid, colour=colour or Solid.colour) for solid in shape_solids(collision)]
 
     # Planning needs none of this, so what cannot be read is left for the geometry to supply.
     mass = 0.0
@@ -316,12 +323,23 @@ def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float
     return Link(element.get("name", ""), tuple(solids), mass, origin, inertia)
 
 
+def shape_solids(element: ElementTree.Element) -> list[Solid]:
+    """Return the convex solids of a `<collision>` or a `<visual>`, or raise `InputError` if it cannot be read."""
+    kind, sizes = _geometry(element.find("geometry/*"))
+    return [Solid(kind, size, _origin(element)) for size in sizes]
+
+
+def listed_links(names: Sequence[str]) -> str:
+    """Return the start of a message about one link or several."""
+    return ("links " if len(names) > 1 else "link ") + ", ".join(f"'{name}'" for name in names)
+
+
 def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
     """Return a collision shape's kind, and the `Solid.size` of each convex piece. Only a mesh may have several."""
     if shape is None or shape.tag not in ("box", "cylinder", "sphere", "mesh"):
         raise InputError("a collision needs a box, cylinder, sphere or mesh")
     if shape.tag == "mesh":
-        file = Path(shape.attrib["filename"].removeprefix("file://"))
+        file = Path(shape.get("filename", "").removeprefix("file://"))
         return "mesh", convex_solids(file, _numbers(shape, "scale", 3, default="1 1 1"))
 
     if shape.tag == "cylinder":
@@ -330,6 +348,8 @@ def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
         size = floats([xml_number(shape, "radius")])
     else:
         size = _numbers(shape, "size", 3)
+    if not size.any():  # Makers mark a frame with a shape of no size.
+        return shape.tag, []
     if size.min() <= 0:
         raise InputError(f"the {shape.tag}'s size must be positive")
     return shape.tag, [size]

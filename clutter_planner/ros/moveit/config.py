@@ -3,24 +3,50 @@
 from copy import copy
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
 
+from ...robot.description.limits import with_limits
+from ...robot.description.packages import Packages
 from ...robot.description.solids import euler_angles
 from ...robot.model import Robot
 from ...sim.xml import add, to_text
 from ...support.document import read_document
 from ...support.errors import InputError
-from ...support.files import read_text, share_folder
-from ..common.ament import ament_prefixes
+from ...support.files import share_folder
+from ...support.schema import Number, validate, within
+from .srdf import SRDF_SUFFIXES, derive_srdf, read_srdf, srdf_files
 
 HAND_LINK = "clutter_planner_hand"
 """A link added at our own hand frame, in which the held object and its upward direction are given."""
 _SHIPPED_ROBOT = "wam_barrett"
 """The robot that the SRDF and the limits in config/moveit describe."""
-_MAX_SRDF_BYTES = 8 << 20
-"""The largest SRDF that is read (8 MiB), so that a wrong file cannot fill the memory."""
+
+
+class _JointLimits(BaseModel):
+    """A joint in `joint_limits.yaml`. Whole numbers become floats, since MoveIt aborts on a parameter's wrong type."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+    has_position_limits: bool = False
+    min_position: Number | None = None
+    max_position: Number | None = None
+    has_velocity_limits: bool = False
+    max_velocity: Number | None = None
+    has_acceleration_limits: bool = False
+    max_acceleration: Number | None = None
+    max_jerk: Number | None = None
+
+
+class _LimitsFile(BaseModel):
+    """The top level of `joint_limits.yaml`."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+    joint_limits: dict[str, _JointLimits] | None = Field(default_factory=dict)
+    default_velocity_scaling_factor: Number | None = None
+    default_acceleration_scaling_factor: Number | None = None
 
 
 def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
@@ -28,34 +54,34 @@ def moveit_parameters(robot: Robot, source: str = "") -> dict[str, Any]:
 
     Args:
         robot: The robot, which gives the URDF and whatever the configuration lacks.
-        source: A folder or a package laid out as the Setup Assistant writes it. Empty for the built-in configuration.
+        source: A folder or a package laid out as the Setup Assistant or a robot's maker writes it, or one SRDF file.
+            Empty for the built-in configuration.
 
     Raises:
-        InputError: `source` holds no SRDF, or one of its files cannot be read.
+        InputError: `source` holds neither an SRDF nor joint limits, or one of its files cannot be read.
     """
     shipped = share_folder() / "config" / "moveit"
-    folder = _find_folder(source) if source else shipped
-    folder_fits = bool(source) or robot.description.name == _SHIPPED_ROBOT
+    srdfs: list[Path] = []
+    folders = []
+    with within("moveit_config: "):
+        if source or robot.description.name == _SHIPPED_ROBOT:
+            srdfs, folder = _find_configuration(source or str(shipped), robot)
+            folders = [folder, folder / "config"]
+        srdf = read_srdf(robot, srdfs) if srdfs else derive_srdf(robot)
+        limits = _limits(robot, _files(folders, "*joint_limits.yaml"))
 
-    def settings(name: str, default: Any = None) -> Any:
-        if folder_fits and (folder / name).is_file():
-            return read_document(folder / name) or {}
-        return default or read_document(shipped / name)
-
-    srdf = read_text(min(folder.glob("*.srdf")), _MAX_SRDF_BYTES) if folder_fits else derive_srdf(robot)
-
-    # A Setup Assistant's file lists only planners and groups, and leaves the pipeline itself to MoveIt's defaults.
-    ompl = read_document(shipped / "ompl_planning.yaml") | settings("ompl_planning.yaml")
-    limits = settings("joint_limits.yaml", {"joint_limits": {}})
-    for name, own in derive_limits(robot).items():
-        given = limits.setdefault("joint_limits", {}).setdefault(name, {})
-        if not given.get("has_acceleration_limits"):
-            given |= own  # Without them, timing a path fails with the code 99999.
+        # A Setup Assistant's file lists only planners and groups, and leaves the pipeline itself to MoveIt's defaults.
+        ompl = read_document(shipped / "ompl_planning.yaml")
+        for path in _files(folders, "ompl_planning.yaml")[:1]:
+            own = read_document(path) or {}
+            if not isinstance(own, dict):
+                raise InputError(f"{path}: must be a mapping of keys to values")
+            ompl |= own
 
     # kinematics.yaml is left out. Goals are in joint space, and with a solver OMPL would draw every upright state
     # by IK, which is far slower than rejecting the others.
     parameters = {
-        "robot_description": _with_hand_link(robot),
+        "robot_description": _moveit_urdf(robot),
         "robot_description_semantic": srdf,
         "robot_description_planning": limits,
         "planning_pipelines": {"pipeline_names": ["ompl"]},
@@ -70,31 +96,59 @@ def _for_ros(section: dict[str, Any]) -> dict[str, Any]:
     return {key: each for key, each in copies.items() if each not in (None, {}, [])}
 
 
-def _find_folder(source: str) -> Path:
-    """Return the folder with an SRDF that a path or a package's name stands for: itself, or its `config`."""
-    for place in (Path(source), *(Path(prefix, "share", source) for prefix in ament_prefixes())):
-        for folder in (place, place / "config"):
-            if folder.is_dir() and any(folder.glob("*.srdf")):
-                return folder
-    raise InputError(f"moveit_config: '{source}' is not a folder or a package that holds an .srdf file")
+def _files(folders: list[Path], pattern: str) -> list[Path]:
+    """Return the files in the folders whose names match, those of each folder with the shortest names first."""
+    return [
+        path for folder in folders for path in sorted(folder.glob(pattern), key=lambda path: (len(path.name), path))
+    ]
 
 
-def derive_srdf(robot: Robot) -> str:
-    """Return an SRDF for the robot: the groups "arm" and "hand", its home, and the link pairs not to check."""
+def _find_configuration(source: str, robot: Robot) -> tuple[list[Path], Path]:
+    """Return the SRDF files and the folder that a path or a package's name stands for."""
+    path = Path(source)
+    if source.endswith(SRDF_SUFFIXES):
+        path = Packages([Path.cwd()], robot.description.packages).resolve(source, Path())
+        return [path], path.parent.parent if path.parent.name == "srdf" else path.parent
+
+    package = Packages([], robot.description.packages).folder(source)
+    for folder in filter(None, (path, package)):
+        if srdf_files(folder) or _files([folder, folder / "config"], "*joint_limits.yaml"):
+            return srdf_files(folder), folder
+    raise InputError(
+        f"'{source}' is not a folder or a package that holds an .srdf file, an .srdf.xacro or joint limits"
+    )
+
+
+def _limits(robot: Robot, files: list[Path]) -> dict[str, Any]:
+    """Return the first file that names a joint of the arm, completed from the robot and kept within its limits."""
     description = robot.description
-    root = ElementTree.Element("robot", name=ElementTree.fromstring(description.urdf.text).get("name", "robot"))
-    arm = add(root, "group", name="arm")
-    add(arm, "chain", base_link=description.urdf.root, tip_link=description.hand.frame)
-    hand = add(root, "group", name="hand")
-    for name in description.hand.joints:
-        add(hand, "joint", name=name)
-    home = add(root, "group_state", name="home", group="arm")
-    for name, value in zip(description.arm.joints, description.arm.home, strict=True):
-        add(home, "joint", name=name, value=value)
-    add(root, "end_effector", name="hand", parent_link=description.hand.frame, group="hand", parent_group="arm")
-    for first, second in robot.collision_models.link_pairs(can_hit=False):
-        add(root, "disable_collisions", link1=first, link2=second, reason="Adjacent")
-    return to_text(root)
+    chosen = _LimitsFile()
+    for path in files:
+        data = read_document(path) or {}
+        with within(f"{path}: "):
+            file = validate(_LimitsFile, data)
+        if set(file.joint_limits or ()) & set(description.arm.joints):
+            chosen = file
+            break
+
+    chosen.joint_limits = chosen.joint_limits or {}
+    for name, own in derive_limits(robot).items():
+        given = chosen.joint_limits.setdefault(name, _JointLimits())
+        joint = description.urdf.joints[name]
+        if given.has_position_limits and not joint.continuous:
+            given.min_position = joint.lower if given.min_position is None else max(given.min_position, joint.lower)
+            given.max_position = joint.upper if given.max_position is None else min(given.max_position, joint.upper)
+
+        speed = given.has_velocity_limits and given.max_velocity
+        given.has_velocity_limits = True
+        given.max_velocity = min(speed or np.inf, own["max_velocity"])
+
+        # Without a limit on acceleration, timing a path fails with the code 99999.
+        acceleration = given.has_acceleration_limits and given.max_acceleration
+        given.has_acceleration_limits = True
+        if not acceleration or name in description.stated_accelerations:
+            given.max_acceleration = min(acceleration or np.inf, own["max_acceleration"])
+    return chosen.model_dump(exclude_unset=True)
 
 
 def derive_limits(robot: Robot) -> dict[str, dict[str, Any]]:
@@ -111,13 +165,19 @@ def derive_limits(robot: Robot) -> dict[str, dict[str, Any]]:
     }
 
 
-def _with_hand_link(robot: Robot) -> str:
-    """Return the robot's URDF with `HAND_LINK` added."""
+def _moveit_urdf(robot: Robot) -> str:
+    """Return the robot's URDF with `HAND_LINK` added, and with the arm's continuous joints revolute over two turns.
+
+    MoveIt would wrap those joints' positions at ±π, and so put jumps in a path.
+    """
     description = robot.description
-    root = ElementTree.fromstring(description.urdf.text)
+    joints = [description.urdf.joints[name] for name in description.arm.joints]
+    ranges = {joint.name: {"lower": joint.lower, "upper": joint.upper} for joint in joints if joint.continuous}
+    root = with_limits(description.urdf, ranges).tree()
     add(root, "link", name=HAND_LINK)
     joint = add(root, "joint", name=f"{HAND_LINK}_joint", type="fixed")
     add(joint, "parent", link=description.hand.frame)
     add(joint, "child", link=HAND_LINK)
-    add(joint, "origin", rpy=euler_angles(description.hand_frame({description.hand.frame: np.eye(4)})))
+    pose = description.hand_frame({description.hand.frame: np.eye(4)})
+    add(joint, "origin", xyz=pose[:3, 3], rpy=euler_angles(pose))
     return to_text(root)

@@ -1,12 +1,13 @@
 """A robot's URDF with what Gazebo and gz_ros2_control need added, and the parameters of its controllers."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from ...robot.description.solids import euler_angles
-from ...robot.description.urdf import Joint
+from ...robot.description.urdf import Joint, Urdf
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ...support.document import read_document
@@ -49,7 +50,8 @@ def gazebo_urdf(robot: Robot, start: Floats, finger_friction: float, controllers
         namespace: The ROS namespace of the controllers.
     """
     urdf = robot.description.urdf
-    root = ElementTree.fromstring(urdf.text)
+    root = urdf.tree()
+    _make_visible(root)
     for foreign in [*root.findall("ros2_control"), *root.findall("gazebo[plugin]")]:
         root.remove(foreign)
 
@@ -86,7 +88,7 @@ def _add_control(root: ElementTree.Element, robot: Robot, start: Floats) -> None
     for element in root.findall("joint"):
         joint = urdf.joints.get(element.attrib["name"])
         if joint and joint.kind != "fixed":
-            offset = _fold_mimic_offset(element, joint)
+            offset = _fit_mimic(element, urdf, joint)
             _loosen_limits(element)
             _add_interfaces(control, joint, urdf.position(joint, positions) - offset)
 
@@ -104,20 +106,43 @@ def _add_interfaces(control: ElementTree.Element, joint: Joint, position: float)
     add(element, "state_interface", name="velocity")
 
 
-def _fold_mimic_offset(element: ElementTree.Element, joint: Joint) -> float:
-    """Move a mimic joint's offset, which gz_ros2_control ignores, into its origin and limits. Return the offset."""
-    offset = joint.mimic[2] if joint.mimic else 0.0
-    if not offset:
+def _fit_mimic(element: ElementTree.Element, urdf: Urdf, joint: Joint) -> float:
+    """Give a mimic joint limits that let it follow, since Gazebo drives it by itself, and return its offset.
+
+    The offset, which gz_ros2_control ignores, is moved into the joint's origin and limits.
+    """
+    if not joint.mimic:
         return 0.0
-    for origin in element.findall("origin"):
-        element.remove(origin)
-    moved = joint.transform(offset)
-    add(element, "origin", xyz=moved[:3, 3], rpy=euler_angles(moved))
-    for mimic in element.findall("mimic"):
-        mimic.set("offset", "0")
+    leader, multiplier, offset = joint.mimic
+    lower, upper = urdf.travel(joint)
+    speed = max(joint.velocity, urdf.joints[leader].velocity * abs(multiplier))
     for limit in element.findall("limit"):
-        limit.attrib |= {"lower": spell(joint.lower - offset), "upper": spell(joint.upper - offset)}
+        element.remove(limit)
+    add(element, "limit", lower=lower - offset, upper=upper - offset, velocity=speed, effort=urdf.borne_effort(joint))
+
+    if offset:
+        for origin in element.findall("origin"):
+            element.remove(origin)
+        moved = joint.transform(offset)
+        add(element, "origin", xyz=moved[:3, 3], rpy=euler_angles(moved))
+        for mimic in element.findall("mimic"):
+            mimic.set("offset", "0")
     return offset
+
+
+def _make_visible(root: ElementTree.Element) -> None:
+    """Make colours of no alpha opaque, and show a link by its collision geometry if a visual mesh is missing."""
+    for colour in root.iterfind(".//material/color[@rgba]"):
+        *rgb, alpha = colour.attrib["rgba"].split() or [""]
+        if alpha and not alpha.strip("0."):
+            colour.set("rgba", " ".join([*rgb, "1"]))
+    for link in root.findall("link"):
+        files = [mesh.get("filename", "") for mesh in link.findall("visual/geometry/mesh")]
+        if not all(Path(file.removeprefix("file://")).is_file() for file in files):
+            for visual in link.findall("visual"):
+                link.remove(visual)
+            for collision in link.findall("collision"):
+                add(link, "visual").extend(deepcopy(part) for part in collision if part.tag in ("origin", "geometry"))
 
 
 def _loosen_limits(element: ElementTree.Element) -> None:

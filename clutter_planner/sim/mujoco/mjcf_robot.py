@@ -125,22 +125,13 @@ def _add_link(body: Element, assets: Element, link: Link, friction: float) -> No
             add(body, "geom", size=solid.size * _MJCF_SIZE_FACTORS[solid.kind], **common)
 
 
-def _borne_effort(urdf: Urdf, joint: Joint) -> float:
-    """Return the most effort (N m or N) that a joint bears. A mimic joint bears no more than its leader gives."""
-    if not joint.mimic or not joint.mimic[1]:
-        return joint.effort
-    leader, multiplier, _ = joint.mimic
-    passed_on = urdf.joints[leader].effort / abs(multiplier)
-    return min(joint.effort, passed_on) if joint.effort > 0 else passed_on
-
-
 def _add_joint(body: Element, actuators: Element, couplings: Element, urdf: Urdf, joint: Joint, in_arm: bool) -> None:
     """Add a moving joint, with a servo, or with a coupling to its leader if it is a mimic joint."""
     sliding = joint.kind == "prismatic"
     saturation_error = _TUNING.arm_saturation_error if in_arm else _TUNING.hand_saturation_error
     if sliding:
         saturation_error *= _TUNING.metres_per_radian
-    stiffness = max(_borne_effort(urdf, joint), _TUNING.min_gain_effort) / saturation_error
+    stiffness = max(urdf.borne_effort(joint), _TUNING.min_gain_effort) / saturation_error
     servo_damping = _TUNING.arm_damping if in_arm else _TUNING.hand_damping
     element = add(
         body,

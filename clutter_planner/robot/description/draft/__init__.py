@@ -1,0 +1,1 @@
+"""Works out a first robot file from a URDF alone."""
