@@ -19,6 +19,8 @@ class _Tuning:
     """kg. The mass of a moving link without geometry, which Gazebo would drop if it had none."""
     bare_radius: float = 0.02
     """m. A link without geometry has the inertia of a ball this large."""
+    stray_centre: float = 0.1
+    """m. A centre of mass is misplaced if it is farther from the geometry than this, and than that is across."""
     rounding: float = 1e-3
     """The share by which one principal moment may exceed the sum of the others, as a flat plate's does when rounded."""
 
@@ -31,7 +33,7 @@ def with_sound_inertias(urdf: Urdf) -> tuple[Urdf, list[str]]:
 
     A link without mass is left so if it never moves, or if it is fixed to one that has mass.
     """
-    impossible = [name for name, link in urdf.links.items() if link.mass > 0 and not _is_possible(link.inertia)]
+    impossible = [name for name, link in urdf.links.items() if link.mass > 0 and not _is_sound(link)]
     massless = []
     for head, names in urdf.rigid_bodies().items():
         if head != urdf.root and not any(urdf.links[name].mass > 0 for name in names):
@@ -45,11 +47,25 @@ def with_sound_inertias(urdf: Urdf) -> tuple[Urdf, list[str]]:
             _write_inertial(element, *_from_geometry(urdf.links[element.attrib["name"]]))
 
     causes = (
-        (impossible, "the inertia is missing or is one that no body has, so the simulator takes it from the geometry"),
+        (impossible, "the inertia is missing or is one that no such body has, so the simulator takes it from the geometry"),
         (massless, "the mass is missing, so the simulator takes it and the inertia from the geometry"),
     )
     warnings = [f"{listed_links(names)}: {cause}" for names, cause in causes if names]
     return urdf_from_tree(root), warnings
+
+
+def _is_sound(link: Link) -> bool:
+    return _is_possible(link.inertia) and not _has_stray_centre(link)
+
+
+def _has_stray_centre(link: Link) -> bool:
+    """Return whether the centre of mass is far outside the link, as when it was exported in another frame."""
+    if not link.solids:
+        return False
+    points = np.concatenate([solid.hull_points() for solid in link.solids])
+    centre = link.inertial_origin[:3, 3]
+    outside = np.linalg.norm(centre - centre.clip(points.min(axis=0), points.max(axis=0)))
+    return bool(outside > max(np.linalg.norm(np.ptp(points, axis=0)), _TUNING.stray_centre))
 
 
 def _is_possible(tensor: Floats) -> bool:
@@ -61,7 +77,7 @@ def _is_possible(tensor: Floats) -> bool:
 
 
 def _from_geometry(link: Link) -> tuple[float, Floats, Floats]:
-    """Return a link's mass, centre of mass and `(3, 3)` inertia, were it uniform. A stated mass and centre are kept."""
+    """Return a link's mass, centre of mass and `(3, 3)` inertia, were it uniform. What is sound of it is kept."""
     has_mass = link.mass > 0
     stated_centre = link.inertial_origin[:3, 3]
     if not link.solids:
@@ -73,7 +89,8 @@ def _from_geometry(link: Link) -> tuple[float, Floats, Floats]:
     hulls = [trimesh.convex.convex_hull(solid.hull_points()) for solid in link.solids]
     body = sum(hulls[1:], hulls[0])
     mass = link.mass if has_mass else _TUNING.density * body.volume
-    return mass, stated_centre if has_mass else body.center_mass, body.moment_inertia * mass / body.mass
+    centre = stated_centre if has_mass and not _has_stray_centre(link) else body.center_mass
+    return mass, centre, body.moment_inertia * mass / body.mass
 
 
 def _write_inertial(link: ElementTree.Element, mass: float, centre: Floats, tensor: Floats) -> None:

@@ -1,7 +1,7 @@
 """Supplies and narrows the limits of a URDF's joints, in its text too, so that whatever reads it keeps to them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated
 from xml.etree import ElementTree
 
@@ -29,11 +29,16 @@ class JointLimits(Section):
     acceleration: Positive | None = None
     """In rad/s² or m/s². Only the arm's joints have one."""
     effort: Positive | None = None
-    """In N m or N."""
+    """In N m or N. That of an arm joint may be raised too, as only simulators read it."""
 
 
-def narrowed(urdf: Urdf, limits: Mapping[str, JointLimits]) -> Urdf:
+def narrowed(urdf: Urdf, limits: Mapping[str, JointLimits], arm: Collection[str]) -> Urdf:
     """Return the URDF with a robot file's `limits`. A continuous joint that is given a range becomes revolute.
+
+    Args:
+        urdf: The robot.
+        limits: The limits, by joint.
+        arm: The names of the arm's joints.
 
     Raises:
         InputError: If a name is not a driven joint's, or a limit is wider than the URDF's or leaves no room.
@@ -43,7 +48,7 @@ def narrowed(urdf: Urdf, limits: Mapping[str, JointLimits]) -> Urdf:
         if name not in urdf.driven:
             raise InputError(f"limits: '{name}' is not a driven joint of the URDF; {suggest(name, urdf.driven)}")
         with within(f"limits.{name}"):
-            changes[name] = _range(urdf.joints[name], given) | _rates(urdf.joints[name], given)
+            changes[name] = _range(urdf.joints[name], given) | _rates(urdf.joints[name], given, name in arm)
     return with_limits(urdf, changes)
 
 
@@ -74,10 +79,11 @@ def _range(joint: Joint, given: JointLimits) -> dict[str, float]:
     return {"lower": lower, "upper": upper}
 
 
-def _rates(joint: Joint, given: JointLimits) -> dict[str, float]:
+def _rates(joint: Joint, given: JointLimits, in_arm: bool) -> dict[str, float]:
     """Return those of the new `velocity` and `effort` that are given."""
     rates = {}
-    for field, value, own in (("velocity", given.velocity, joint.velocity), ("effort", given.effort, joint.effort)):
+    most_effort = math.inf if in_arm else joint.effort
+    for field, value, own in (("velocity", given.velocity, joint.velocity), ("effort", given.effort, most_effort)):
         if value is None:
             continue
         if 0 < own < value - _ROUNDING:

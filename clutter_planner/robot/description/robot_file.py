@@ -232,7 +232,7 @@ def _limited(file: RobotFile, urdf: Urdf) -> Urdf:
     """Return the URDF with the file's limits, and check that the arm's and the hand's joints then lack none."""
     if file.hand.effort:
         urdf = with_limits(urdf, {name: {"effort": file.hand.effort} for name in file.hand.joints})
-    urdf = narrowed(urdf, file.limits)
+    urdf = narrowed(urdf, file.limits, file.arm.joints)
     for field, names in (("arm.joints", file.arm.joints), ("hand.joints", file.hand.joints)):
         with within(f"{field}: "):
             for name in names:

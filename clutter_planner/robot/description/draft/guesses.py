@@ -27,6 +27,8 @@ class _Tuning:
     """m to each side of zero."""
     effort_margin: float = 3.0
     """An arm joint's effort, in multiples of what it takes to hold the arm stretched out level."""
+    samples: int = 100
+    """In how many random configurations the arm is weighed."""
     min_effort: float = 10.0
     """N m or N. The least effort of an arm joint."""
     max_grip: float = 250.0
@@ -41,6 +43,8 @@ _TUNING = _Tuning()
 def missing_limits(urdf: Urdf, arm: list[str], hand: list[str], payload: float) -> dict[str, dict[str, float]]:
     """Return a robot file's `limits` for all that the URDF lacks, apart from the hand's effort.
 
+    An effort that cannot bear the arm's own weight is a placeholder, and counts as lacking.
+
     Args:
         urdf: The robot, with a mass for each moving body.
         arm: The arm's joints.
@@ -48,6 +52,7 @@ def missing_limits(urdf: Urdf, arm: list[str], hand: list[str], payload: float) 
         payload: The heaviest object to lift, in kg.
     """
     limits = {}
+    weights = _weight_efforts(urdf, arm)
     for name in (*arm, *hand):
         joint = urdf.joints[name]
         sliding = joint.kind == "prismatic"
@@ -57,13 +62,31 @@ def missing_limits(urdf: Urdf, arm: list[str], hand: list[str], payload: float) 
             guess |= {"lower": -reach, "upper": reach}
         if joint.velocity <= 0:
             guess["velocity"] = _TUNING.sliding_speed if sliding else _TUNING.turning_speed
-        if joint.effort <= 0 and name in arm:
+        if name in arm and joint.effort <= weights[name]:
             losses = joint.friction + joint.damping * guess.get("velocity", joint.velocity)
             effort = _TUNING.effort_margin * _holding_effort(urdf, joint, payload) + losses
             guess["effort"] = _rough(max(effort, _TUNING.min_effort))
         if guess:
             limits[name] = guess
     return limits
+
+
+def _weight_efforts(urdf: Urdf, arm: list[str]) -> dict[str, float]:
+    """Return the most effort (N m or N) that the robot's own weight puts on each arm joint, in random configurations."""
+    joints = [urdf.joints[name] for name in arm]
+    carried = {joint: [name for name in urdf.links if joint in urdf.joints_above(name)] for joint in joints}
+    rng = np.random.default_rng(0)
+    most = dict.fromkeys(arm, 0.0)
+    for _ in range(_TUNING.samples):
+        frames = urdf.link_frames({joint.name: rng.uniform(*sorted((joint.lower, joint.upper))) for joint in joints})
+        for joint, names in carried.items():
+            weights = _GRAVITY * np.array([urdf.links[name].mass for name in names])
+            centres = np.array([(frames[name] @ urdf.links[name].inertial_origin)[:3, 3] for name in names])
+            axis = frames[joint.child][:3, :3] @ joint.axis
+            moment = np.cross(axis, weights @ (centres - frames[joint.child][:3, 3]))
+            effort = weights.sum() * axis[2] if joint.kind == "prismatic" else moment[2]
+            most[joint.name] = max(most[joint.name], abs(float(effort)))
+    return most
 
 
 def _holding_effort(urdf: Urdf, joint: Joint, payload: float) -> float:

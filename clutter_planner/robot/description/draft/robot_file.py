@@ -72,7 +72,7 @@ def draft_robot_file(
         questions["payload"] = "How many kg may the arm lift, besides its gripper?"
     limits = missing_limits(complete, arm, hand.joints, payload)
     if limits:
-        questions["limits"] = "What does the data sheet give for these? The URDF has none, so they are guesses."
+        questions["limits"] = "What does the data sheet give? These are guesses at what the URDF lacks."
     effort, force = grip_effort(urdf, hand)
     origin = "The URDF's effort gives" if effort is None else "The URDF has no believable effort, and this guess gives"
     questions["hand.effort"] = f"How hard does the hand grip? {origin} about {force:.0f} N on each pad."
