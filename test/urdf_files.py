@@ -21,7 +21,7 @@ def parts():
     """For each link and the joint of the same name that carries it, the pieces of their XML."""
 
     def part(parent, xyz, axis, shape="", kind="revolute", limit=LIMIT, more=""):
-        return dict(parent=parent, xyz=xyz, axis=axis, shape=shape, kind=kind, limit=limit, more=more)
+        return {"parent": parent, "xyz": xyz, "axis": axis, "shape": shape, "kind": kind, "limit": limit, "more": more}
 
     finger = "0.02 0.01 0.08"
     follows = '<mimic joint="left"/>'

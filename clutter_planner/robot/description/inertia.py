@@ -47,7 +47,10 @@ def with_sound_inertias(urdf: Urdf) -> tuple[Urdf, list[str]]:
             _write_inertial(element, *_from_geometry(urdf.links[element.attrib["name"]]))
 
     causes = (
-        (impossible, "the inertia is missing or is one that no such body has, so the simulator takes it from the geometry"),
+        (
+            impossible,
+            "the inertia is missing or is one that no such body has, so the simulator takes it from the geometry",
+        ),
         (massless, "the mass is missing, so the simulator takes it and the inertia from the geometry"),
     )
     warnings = [f"{listed_links(names)}: {cause}" for names, cause in causes if names]

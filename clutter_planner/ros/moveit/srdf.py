@@ -24,19 +24,20 @@ def srdf_files(folder: Path) -> list[Path]:
 def read_srdf(robot: Robot, files: list[Path]) -> str:
     """Return the first SRDF that has a group of the arm's joints, or else the first that has any group.
 
-    Xacro gets the robot file's arguments. A link that the SRDF never names, such as one of an attached gripper, is not
-    checked against the links that it touches by design.
+    Xacro gets the robot file's arguments, and the robot's name as `name`. A link that the SRDF never names, such as one
+    of an attached gripper, is not checked against the links that it touches by design.
 
     Raises:
         InputError: If no file can be read as an SRDF with a group.
     """
     description = robot.description
+    arguments = {"name": _robot_name(description)} | description.xacro_args
     faults = []
     usable = []
     for path in files:
         try:
             packages = Packages([path.parent], description.packages)
-            root = ElementTree.fromstring(read_xml(path, description.xacro_args, packages))
+            root = ElementTree.fromstring(read_xml(path, arguments, packages))
         except InputError as error:
             faults.append(str(error))
         except ElementTree.ParseError as error:

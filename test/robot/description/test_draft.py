@@ -41,7 +41,9 @@ def test_the_hand_is_found_however_its_frame_is_turned_and_its_joint_counts(tmp_
 
 def test_fingers_that_would_cross_are_closed_where_they_meet_and_a_placeholder_effort_is_replaced(tmp_path):
     limit = '<limit lower="-0.02" upper="0.05" effort="1000" velocity="1"/>'
-    robot = parse_urdf(urdf(left={"limit": limit}, wheel={"kind": "continuous", "axis": "0 0 1", "shape": ""}), tmp_path)
+    robot = parse_urdf(
+        urdf(left={"limit": limit}, wheel={"kind": "continuous", "axis": "0 0 1", "shape": ""}), tmp_path
+    )
     hand = find_hand(robot, "j6")
     assert hand.closed == pytest.approx([0], abs=4e-4) and hand.idle == ["wheel"]
     assert grip_effort(robot, hand) == (120, 60)

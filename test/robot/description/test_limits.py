@@ -14,8 +14,8 @@ def test_a_narrowed_limit_reaches_the_chain_and_the_urdf(tmp_path):
     assert (robot.chain.lower[0], robot.chain.upper[0], robot.chain.max_speeds[0]) == (-1, 3, 0.25)
     assert list(robot.chain.max_accelerations[:3]) == [3, 0.5, 2]
     written = robot.description.urdf.tree().find("joint[@name='j1']/limit").attrib
-    assert {key: float(each) for key, each in written.items()} == dict(lower=-1, upper=3, velocity=0.25, effort=40)
-    with pytest.raises(InputError, match="j1 is at -1.5"):
+    assert [float(written[key]) for key in ("lower", "upper", "velocity", "effort")] == [-1, 3, 0.25, 40]
+    with pytest.raises(InputError, match=r"j1 is at -1.5"):
         robot.start_configuration([-1.5, *HOME[1:]])
 
     both = load_robot(robot_file(tmp_path, limits=limits, arm={"home": HOME, "accelerations": [1] * 6}))

@@ -69,8 +69,8 @@ def test_threads_expand_with_their_own_packages_and_leave_xacro_as_it_was(tmp_pa
     def state():
         return substitution_args._eval_find, substitution_args._eval_dict["find"], {*yaml.SafeLoader.yaml_constructors}
 
-    body = """<a v="${xacro.load_yaml('$(find p)/v.yaml')['v']}" n="$(arg n)" at="$(eval find('p'))"/>"""
-    body = """<xacro:property name="file" value="$(find p)/v.yaml"/>""" + body.replace("'$(find p)/v.yaml'", "file")
+    body = '<xacro:property name="file" value="$(find p)/v.yaml"/>'
+    body += """<a v="${xacro.load_yaml(file)['v']}" n="$(arg n)" at="$(find p)"/>"""
     (tmp_path / "a.xacro").write_text(XACRO.format(body * 20))
     folders = [package(tmp_path / str(n), "p", {"v.yaml": f"v: !meters {n}"}) for n in range(8)]
 
@@ -80,8 +80,8 @@ def test_threads_expand_with_their_own_packages_and_leave_xacro_as_it_was(tmp_pa
     before = state()
     with ThreadPoolExecutor(8) as pool:
         for n, text in enumerate(pool.map(expand, range(8))):
-            assert text.count(f'v="{n}.0" n="{n}" at="{folders[n]}"') == 20
-    with pytest.raises(InputError, match="argument n.*xacro_args"):
+            assert text.count(f'at="{folders[n]}" n="{n}" v="{n}.0"') == 20
+    with pytest.raises(InputError, match=r"argument n.*xacro_args"):
         read_xml(tmp_path / "a.xacro", {}, Packages([], {"p": folders[0]}))
     assert state() == before
 

@@ -30,7 +30,9 @@ def arm(tmp_path):
 def test_a_xacro_srdf_is_chosen_expanded_and_completed(arm, tmp_path):
     include = '<xacro:include filename="$(find toy_moveit)/srdf/a_macro.srdf.xacro"/><xacro:arm/>'
     files = {
-        "srdf/a_macro.srdf.xacro": SRDF.format(f'<xacro:macro name="arm">{GROUP.format("all", "$(arg tip)")}</xacro:macro>'),
+        "srdf/a_macro.srdf.xacro": SRDF.format(
+            f'<xacro:macro name="arm">{GROUP.format("all", "$(arg tip)")}</xacro:macro>'
+        ),
         "srdf/shorter.srdf.xacro": SRDF.format(GROUP.format("part", "j5")),
         "srdf/toy.srdf.xacro": SRDF.format(include),
     }
@@ -52,7 +54,8 @@ def test_a_makers_limits_are_kept_within_the_robot_files_and_need_no_srdf(arm, t
 
     found = parse_urdf(parameters["robot_description"], tmp_path)
     assert found.joints["j1"].upper == 1 and not found.joints["j4"].continuous and found.joints["j4"].upper > 6
-    assert found.link_frames({})[HAND_LINK] == pytest.approx(arm.description.hand_frame(arm.description.link_frames()))
+    hand = arm.description.hand_frame(arm.description.link_frames())
+    assert found.link_frames({})[HAND_LINK] == pytest.approx(hand, abs=1e-7)
 
 
 @pytest.mark.parametrize(

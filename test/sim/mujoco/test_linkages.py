@@ -24,7 +24,7 @@ TORQUE = 4.0
 
 @pytest.fixture(scope="module")
 def linkage(tmp_path_factory):
-    """Parallel pads on cranks, written as carelessly as makers do: chained mimics with wrong limits, and no inertias."""
+    """Parallel pads on cranks, carelessly written: chained mimics with wrong limits, and no inertias."""
     right = '<limit lower="0" upper="0.7" effort="1000" velocity="2"/>'
     wrong = '<limit lower="0" upper="0.1" effort="0" velocity="0"/>'
     fingers = {}
@@ -47,7 +47,7 @@ def linkage(tmp_path_factory):
 
 
 def test_a_linkage_stalls_on_an_object_with_the_force_of_its_lever_and_holds_it(linkage):
-    scene = Scene([Surface("far", center=(5.0, 5.0), size=(0.5, 0.5), height=0.0)], [thing("can", (5, 5, 0))])
+    scene = Scene([Surface("far", center=(5.0, 5.0), size=(0.5, 0.5), height=0.0)], [thing("can", 5, 5)])
     world = World(scene, linkage, nominal_truth(scene), closure=0.0)
     model, data, can = world.model, world.data, world.object_bodies[0]
     hand = linkage.description.hand_frame(linkage.description.link_frames(0.0, linkage.home))
@@ -64,7 +64,9 @@ def test_a_linkage_stalls_on_an_object_with_the_force_of_its_lever_and_holds_it(
 
     angle, *followers = world.positions(["left", "right", "left_pad", "right_pad"])
     assert 0.05 < angle < 0.6 and followers == pytest.approx([angle, -angle, -angle], abs=1e-3)
-    squeeze = sum(data.efc_force[contact.efc_address] for contact in data.contact if can in model.geom_bodyid[contact.geom])
+    squeeze = sum(
+        data.efc_force[contact.efc_address] for contact in data.contact if can in model.geom_bodyid[contact.geom]
+    )
     assert squeeze == pytest.approx(TORQUE / (CRANK * np.cos(LEAN - angle)), rel=0.1)
     assert np.linalg.norm(data.xipos[can] - gripped) < 0.002
 

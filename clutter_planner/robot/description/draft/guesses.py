@@ -72,13 +72,13 @@ def missing_limits(urdf: Urdf, arm: list[str], hand: list[str], payload: float) 
 
 
 def _weight_efforts(urdf: Urdf, arm: list[str]) -> dict[str, float]:
-    """Return the most effort (N m or N) that the robot's own weight puts on each arm joint, in random configurations."""
+    """Return the most effort (N m or N) that the robot's weight puts on each arm joint, in random configurations."""
     joints = [urdf.joints[name] for name in arm]
     carried = {joint: [name for name in urdf.links if joint in urdf.joints_above(name)] for joint in joints}
     rng = np.random.default_rng(0)
     most = dict.fromkeys(arm, 0.0)
     for _ in range(_TUNING.samples):
-        frames = urdf.link_frames({joint.name: rng.uniform(*sorted((joint.lower, joint.upper))) for joint in joints})
+        frames = urdf.link_frames({each.name: each.lower + rng.random() * (each.upper - each.lower) for each in joints})
         for joint, names in carried.items():
             weights = _GRAVITY * np.array([urdf.links[name].mass for name in names])
             centres = np.array([(frames[name] @ urdf.links[name].inertial_origin)[:3, 3] for name in names])
