@@ -33,11 +33,13 @@ if TYPE_CHECKING:
     from .support.errors import InputError as InputError
     from .support.errors import NoPlanError as NoPlanError
     from .view.plot import plot_plan as plot_plan
+    from .world.geometry.meshes import TriangleMesh as TriangleMesh
     from .world.geometry.shapes import Box as Box
     from .world.geometry.shapes import Cylinder as Cylinder
     from .world.geometry.shapes import Mesh as Mesh
     from .world.geometry.shapes import Prism as Prism
     from .world.geometry.shapes import Shape as Shape
+    from .world.io.cell_file import load_cell as load_cell
     from .world.io.plan_file import load_plan as load_plan
     from .world.io.plan_file import save_plan as save_plan
     from .world.io.regrasp_file import load_regrasp as load_regrasp
@@ -46,6 +48,8 @@ if TYPE_CHECKING:
     from .world.plan.plan import Plan as Plan
     from .world.scene.beliefs import Gaussian as Gaussian
     from .world.scene.beliefs import Samples as Samples
+    from .world.scene.cell import Cell as Cell
+    from .world.scene.cell import with_cell as with_cell
     from .world.scene.goals import Clear as Clear
     from .world.scene.goals import Find as Find
     from .world.scene.goals import Grasp as Grasp
@@ -81,6 +85,10 @@ _HOMES = {
     "Mesh": "world.geometry.shapes",
     "Prism": "world.geometry.shapes",
     "Shape": "world.geometry.shapes",
+    "TriangleMesh": "world.geometry.meshes",
+    "load_cell": "world.io.cell_file",
+    "Cell": "world.scene.cell",
+    "with_cell": "world.scene.cell",
     "load_plan": "world.io.plan_file",
     "save_plan": "world.io.plan_file",
     "load_regrasp": "world.io.regrasp_file",

@@ -26,6 +26,8 @@
     robot: "wam_barrett"
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
     # Poses drawn for each object. From 1 to 20000.
     samples: 500
     # Added to every detection, for the camera's calibration (m). From 0 to 0.5.
@@ -48,6 +50,10 @@
     robot: "wam_barrett"
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
+    # No plan starts from joint states that are older (s). From 0.01 to 60.
+    joint_state_timeout: 1.0
     # The actions allowed, by name, or all of them.
     actions: ["all"]
     # Poses drawn for each object. From 1 to 20000.

@@ -1,4 +1,4 @@
-# What is on and around the surfaces. The frame is the robot's base; the stamp is when it was seen.
+# What is on and around the surfaces, in the base frame or any level one. The stamp is when it was seen.
 std_msgs/Header header
 Surface[] surfaces
 Obstacle[] obstacles
@@ -8,3 +8,5 @@ Unseen[] unseen
 # Known objects that are not in view, and their heights. Only these are looked for behind others.
 string[] missing_names
 float64[] missing_heights
+# Objects that lie partly inside a surface or an obstacle, and so may be part of it. They are never moved.
+string[] embedded

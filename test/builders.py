@@ -1,16 +1,31 @@
 """Short ways to write scenes in tests."""
 
+from clutter_planner.world.geometry.meshes import joined
 from clutter_planner.world.geometry.shapes import Box, Cylinder
 from clutter_planner.world.scene.beliefs import Gaussian
 from clutter_planner.world.scene.goals import Retrieve
 from clutter_planner.world.scene.objects import SceneObject
 from clutter_planner.world.scene.scene import Scene
-from clutter_planner.world.scene.surfaces import Surface
+from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 TABLE = Surface("table", (0.8, 0.0), (0.7, 1.2), 0.15)
 CAN = Cylinder(0.033, 0.122)
 TEA_BOX = Box((0.07, 0.11, 0.125))
 L_OUTLINE = ((0, 0), (0.1, 0), (0.1, 0.04), (0.04, 0.04), (0.04, 0.1), (0, 0.1))
+SHELF_BOARDS = (
+    *(((0, 0, z), (0.4, 0.9, 0.02)) for z in (0.14, 0.61, 0.9)),
+    *(((0, y, 0.455), (0.4, 0.02, 0.91)) for y in (-0.46, 0.46)),
+    ((0.21, 0, 0.455), (0.02, 0.94, 0.91)),
+)
+"""The centre and size of each board of a shelf that is open towards -x."""
+
+
+def boxes_mesh(boxes):
+    return joined([Obstacle("part", centre, size).solid for centre, size in boxes])
+
+
+def shelf_mesh():
+    return boxes_mesh(SHELF_BOARDS)
 
 
 def thing(name, x, y, yaw=0.0, shape=CAN, mass=0.37, sigma=0.005, **flags):

@@ -91,7 +91,7 @@ class PlanningContext:
         boxes = self.scene.fixtures
         extents = [support(corners(box.polygon)) for box in boxes]
         self.fixtures = make_volume(extents, [box.bounds[:, 2] for box in boxes]).owned_by(self.fixture_column)
-        """One piece for each fixture, the surfaces first."""
+        """One piece for each of the scene's `fixtures`."""
         self.everything = union([*self.objects, self.fixtures])
         """The objects and the fixtures as one volume."""
         self.fixed_obstacles = obstacles_from(self.fixtures, margins=_FIXTURE_MARGIN)

@@ -15,8 +15,10 @@ from ..support.files import replacing
 from ..support.overhead import Stopwatch
 from ..support.schema import within
 from ..world.io.scene_file import save_scene
+from ..world.scene.cell import with_cell
 from ..world.scene.goals import Retrieve
 from ..world.scene.scene import Scene
+from .cell import read_cell
 from .outputs import check_outputs
 from .report import Report
 
@@ -24,19 +26,21 @@ from .report import Report
 def run(options: Namespace) -> Report:
     """Find the scene in a cloud file, write the files that were asked for, and list the objects."""
     outputs = [options.output, options.labels, options.plot]
-    check_outputs([options.cloud, options.catalogue], outputs)
+    check_outputs([options.cloud, options.catalogue, options.cell], outputs)
     if options.plot:
         from ..view.figures import check_plot_path
 
         check_plot_path(options.plot)
     camera = pose_matrix(options.camera_pose, "--camera-pose") if options.camera_pose else None
     perceiver = Perceiver(load_catalogue(options.catalogue) if options.catalogue else ())
+    cell = read_cell(options.cell, Scene.robot)
     points = read_cloud(options.cloud)
 
     open3d()  # Loading the library is no part of the time that is reported.
     stopwatch = Stopwatch()
     with within(f"{options.cloud}: "):
         found = perceiver.perceive(points, camera, options.axes)
+        found = replace(found, scene=with_cell(found.scene, cell))
     seconds = stopwatch.working
     with within("--target: "):
         scene = replace(found.scene, goal=Retrieve(options.target)) if options.target else found.scene

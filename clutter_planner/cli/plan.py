@@ -12,10 +12,12 @@ from ..robot.motion.paths import PathPlanner
 from ..support.errors import NoPlanError
 from ..support.schema import within
 from ..world.io.plan_file import save_plan
-from ..world.io.scene_file import load_scene
+from ..world.io.scene_file import load_scene, scene_robot
 from ..world.plan.plan import Plan
+from ..world.scene.cell import Cell
 from ..world.scene.goals import Retrieve
 from ..world.scene.scene import Scene, aiming_at
+from .cell import read_cell
 from .outputs import check_outputs
 from .report import Report, times
 
@@ -25,7 +27,7 @@ _SETTINGS = ("actions", "samples", "seed", "timeout", "min_success", "speed", "a
 
 def run(options: Namespace) -> Report:
     """Plan the scene's goal, and write the plan and its plot if asked."""
-    check_outputs([options.scene], [options.output, options.plot])
+    check_outputs([options.scene, options.cell], [options.output, options.plot])
     scene, settings = prepare(options)
     plan, report = make_plan(scene, settings, options)
     write_outputs(scene, plan, report, options)
@@ -33,14 +35,14 @@ def run(options: Namespace) -> Report:
 
 
 def prepare(options: Namespace) -> tuple[Scene, Settings]:
-    """Return the scene, with any robot or target that the options give, and the settings. Check the plot's path."""
+    """Return the scene, with the options' robot, cell and target, and the settings. Check the plot's path."""
     given = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
     if options.baseline:
         given |= {"actions": BASELINES[options.baseline], "pushing": False}
     with within("--"):
         settings = Settings(**given)
 
-    scene = load_scene(options.scene)
+    scene = load_scene(options.scene, cell_of(options))
     scene = replace(scene, robot=options.robot or scene.robot)
     if options.target:
         goal = Retrieve(options.target)
@@ -52,6 +54,11 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
 
         check_plot_path(options.plot)
     return scene, settings
+
+
+def cell_of(options: Namespace) -> Cell | None:
+    """Return the cell of `--cell` in the base frame of the robot that is planned for, or None without that option."""
+    return read_cell(options.cell, options.robot or scene_robot(options.scene)) if options.cell else None
 
 
 def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
-from ..execution.checks import check_fits_robot, scene_change
+from ..execution.checks import check_fits_robot, path_obstruction, scene_change
 from ..execution.closed_loop import MAX_REPLANS, REPLANS_LIMIT
 from ..planners.settings import Settings
 from ..robot.model import Robot, load_robot
@@ -27,10 +27,11 @@ from ..view.window import check_window, viewing
 from ..world.io.plan_file import load_plan, plan_to_text
 from ..world.io.scene_file import scene_to_data
 from ..world.plan.plan import Plan
+from ..world.scene.cell import Cell
 from ..world.scene.goals import Find, Place
 from ..world.scene.scene import Scene
 from .outputs import check_outputs
-from .plan import describe, make_plan, path_planner, prepare, write_outputs
+from .plan import cell_of, describe, make_plan, path_planner, prepare, write_outputs
 from .report import Report
 
 MAX_TRIALS = 10_000
@@ -44,6 +45,7 @@ class _LoopOptions(NamedTuple):
 
     sensor: str
     max_replans: int
+    cell: Cell | None
 
 
 def run(options: Namespace) -> Report:
@@ -82,7 +84,7 @@ def _check_trial_options(options: Namespace) -> None:
     """Raise InputError for the bad options that show without the scene."""
     if not 1 <= options.trials <= MAX_TRIALS:
         raise InputError(f"--trials: must be from 1 to the limit of {MAX_TRIALS:,}, not {options.trials}")
-    check_outputs([options.scene, options.plan], [options.output, options.plot, options.video])
+    check_outputs([options.scene, options.plan, options.cell], [options.output, options.plot, options.video])
     with within("--"):
         check_backend(options.backend or "local")
     if options.keep and options.keep.exists() and not options.keep.is_dir():
@@ -91,7 +93,7 @@ def _check_trial_options(options: Namespace) -> None:
 
 def _loop_options(options: Namespace) -> _LoopOptions:
     max_replans = MAX_REPLANS if options.max_replans is None else options.max_replans
-    return _LoopOptions(options.sensor or "detector", max_replans)
+    return _LoopOptions(options.sensor or "detector", max_replans, cell_of(options))
 
 
 def _check_loop_options(scene: Scene, settings: Settings, options: Namespace) -> None:
@@ -123,6 +125,9 @@ def _load_saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> P
             raise InputError(f"object_poses: {change}")
         if isinstance(scene.goal, Place) != (plan.placement is not None) or scene.goal is None:
             raise InputError("placement: the plan is for another kind of goal than the scene's")
+        for number in range(len(plan.actions)):
+            if robot and (hit := path_obstruction(plan, number, robot, scene, seen_after=0, cell=cell_of(options))):
+                raise InputError(f"actions[{number}]: {hit}")
     return plan
 
 
@@ -157,7 +162,7 @@ def _results_folder(scene: Scene, plan: Plan | None, settings: Settings, options
         plan_to_text(plan) if plan else None,
         repr(replace(settings, goto_planner=None)),
         options.seed,
-        _loop_options(options),
+        repr(_loop_options(options)),
     )
     return options.keep / digest(__version__, *identity) if options.keep else None
 
@@ -195,7 +200,14 @@ def _run_trial(
     if plan and not settings.closed_loop:
         return run_trial(scene, plan, number, seed=seed, observe=observe)
     return run_closed_loop_trial(
-        scene, settings, number, sensor=loop.sensor, max_replans=loop.max_replans, first_plan=plan, observe=observe
+        scene,
+        settings,
+        number,
+        sensor=loop.sensor,
+        max_replans=loop.max_replans,
+        first_plan=plan,
+        observe=observe,
+        cell=loop.cell,
     )
 
 

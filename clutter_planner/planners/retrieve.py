@@ -75,6 +75,10 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
         raise InputError("goal: must be 'retrieve' with the name of the target")
     if stack := scene.stack_of(scene.goal.target):
         raise NoPlanError(f"'{scene.goal.target}' is part of the stack {', '.join(stack)}, which is never moved", stack)
+    if (target := scene.goal.target) in scene.embedded:
+        solids = scene.fixtures_round(target)
+        where = f"'{solids[0]}'" if solids else "a fixture"
+        raise NoPlanError(f"'{target}' lies partly inside {where}, so it may be part of it and is never moved", solids)
     robot = robot or load_robot(scene.robot)
     settings = settings or Settings()
     return timed(partial(_plan, scene, scene.goal, robot, settings), settings)

@@ -54,19 +54,24 @@ def convex_solids(shape: Shape) -> list[Floats]:
 
 
 def box_cover(shape: Shape) -> list[tuple[float, ...]]:
-    """Return rectangles inside a shape's outline that together have its edges, to a millimetre.
+    """Return the `edge_boxes` of a shape's outline, in the shape's frame."""
+    outline = coarsen(shape.polygon, _TUNING.outline_tolerance, _TUNING.max_corners)
+    return edge_boxes(outline, 2 * shape.bounding_radius)
+
+
+def edge_boxes(outline: shapely.Polygon, diameter: float) -> list[tuple[float, ...]]:
+    """Return rectangles inside an outline, no deeper than `diameter` (m), that have its edges to a millimetre.
 
     Along each edge lies the deepest rectangle that fits. What is left of the edge at a sharp corner gets another.
 
     Returns:
-        For each rectangle, its centre's x and y (m) and its yaw (rad) in the shape's frame, then its length along
-        the edge and its depth (m).
+        For each rectangle, its centre's x and y (m) and its yaw (rad), then its length along the edge and its
+        depth (m).
     """
-    outline = coarsen(shape.polygon, _TUNING.outline_tolerance, _TUNING.max_corners)
     room = outline.buffer(_TUNING.outline_tolerance)
     points = corners(outline)
     shapely.prepare(room)
-    depths = np.geomspace(_TUNING.min_depth, 2 * shape.bounding_radius, _TUNING.depth_count)
+    depths = np.geomspace(_TUNING.min_depth, diameter, _TUNING.depth_count)
 
     boxes: list[tuple[float, ...]] = []
     edges = list(zip(points, np.roll(points, -1, axis=0), strict=True))

@@ -57,7 +57,7 @@ def plot_fits(points: Floats, found: Perception, path: Path, axes: str = "optica
 def _draw_top_view(axes: Axes, scene: Scene, points: Floats, colours: Floats) -> None:
     """Draw a scene and its objects' points with x up the page and y to the left, so every pair is given as y, x."""
     axes.set(xlabel="y (m)", ylabel="x (m)", title="from above")
-    axes.fill(*scene.surfaces[0].slab.polygon.exterior.xy[::-1], color=SURFACE_COLOUR, zorder=0)
+    axes.fill(*scene.surfaces[0].polygon.exterior.xy[::-1], color=SURFACE_COLOUR, zorder=0)
     x, y, _ = points.T
     axes.scatter(y, x, s=2, c=colours, linewidths=0, rasterized=True)
     for box in scene.obstacles:

@@ -124,7 +124,7 @@ def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> 
 
 def _extent(scene: Scene, steps: list[Step]) -> tuple[Floats, Floats]:
     """Return the least and the greatest x and y (m) that every panel shows."""
-    outlines = [corners(surface.slab.polygon) for surface in scene.surfaces]
+    outlines = [corners(surface.polygon) for surface in scene.surfaces]
     outlines += [part for step in steps for hand in step.sketch.hands for part in hand]
     points = np.concatenate(outlines)
     return points.min(axis=0) - _TUNING.margin, points.max(axis=0) + _TUNING.margin
@@ -150,11 +150,15 @@ def _draw_panel(axes: Axes, scene: Scene, panel: _Panel) -> None:
 
 
 def _draw_furniture(axes: Axes, scene: Scene) -> None:
-    """Draw the surfaces, the unseen spaces, and the obstacles but for ceilings, which would hide the objects."""
-    _fill(axes, (corners(surface.slab.polygon) for surface in scene.surfaces), SURFACE_COLOUR, alpha=1.0)
+    """Draw the surfaces, the unseen spaces, and the obstacles, filled only at the height of the objects."""
+    _fill(axes, (corners(surface.polygon) for surface in scene.surfaces), SURFACE_COLOUR, alpha=1.0)
     highest_top = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
-    walls = [box for box in scene.obstacles if box.bounds[0, 2] < highest_top]
-    _fill(axes, (corners(box.polygon) for box in walls), OBSTACLE_COLOUR, alpha=1.0)
+    blocks = scene.fixtures[len(scene.slab_blocks) :]
+    lowest = min(surface.height for surface in scene.surfaces)
+    walls = [box for box in blocks if box.bounds[0, 2] < highest_top and box.bounds[1, 2] > lowest]
+    _fill(axes, (corners(box.polygon) for box in walls), OBSTACLE_COLOUR, alpha=1.0, antialiaseds=False)
+    others = [corners(solid.polygon) for solid in scene.obstacles]
+    _fill(axes, others, "none", alpha=1.0, edgecolors=OBSTACLE_COLOUR, linewidths=0.8, linestyles="--")
     _fill(axes, (corners(space.polygon) for space in scene.unseen), "none", alpha=0.5, edgecolors=_OTHER, hatch="///")
 
 

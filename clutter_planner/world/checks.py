@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from ..support.arrays import Floats, frozen
 from ..support.errors import InputError
 
+MIN_SIZE = 0.002
+"""m. The smallest size of anything."""
+MAX_NAME_LENGTH = 200
+"""The most characters in a name."""
 MAX_OBJECT_SIZE = 1.5
 """m. A larger size of an object is taken for a mistake in millimetres."""
 MAX_DISTANCE = 20.0
@@ -21,8 +25,6 @@ MAX_YAW = 4 * np.pi
 class _Tuning:
     """The limits beyond which a value is taken for a mistake."""
 
-    min_size: float = 0.002
-    """The smallest size of anything, in m."""
     min_mass: float = 0.001
     """The smallest mass, in kg."""
     max_mass: float = 100.0
@@ -31,8 +33,6 @@ class _Tuning:
     """The smallest friction coefficient of a contact that relies on friction."""
     max_friction: float = 3.0
     """The largest friction coefficient."""
-    max_name_length: int = 200
-    """The most characters in a name."""
 
 
 _TUNING = _Tuning()
@@ -70,8 +70,8 @@ def check_metres(field: str, values: ArrayLike, largest: float = MAX_DISTANCE) -
 def check_size(field: str, values: ArrayLike, shape: tuple[int, ...], largest: float = MAX_OBJECT_SIZE) -> None:
     """Refuse sizes unless they form an array of that `shape` and lie between 2 mm and `largest` (m)."""
     sizes = finite(field, values, shape)
-    if sizes.min() < _TUNING.min_size:
-        raise InputError(f"{field}: must be positive and at least {_TUNING.min_size} m, not {sizes.min():g}")
+    if sizes.min() < MIN_SIZE:
+        raise InputError(f"{field}: must be positive and at least {MIN_SIZE} m, not {sizes.min():g}")
     check_metres(field, sizes, largest)
 
 
@@ -86,8 +86,8 @@ def check_pose(field: str, pose: ArrayLike) -> Floats:
 
 def check_name(name: str) -> None:
     """Refuse a name that is not text, is blank or too long, or holds a control character."""
-    if not isinstance(name, str) or not name.strip() or len(name) > _TUNING.max_name_length:
-        raise InputError(f"name: must be text of 1 to {_TUNING.max_name_length} characters")
+    if not isinstance(name, str) or not name.strip() or len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"name: must be text of 1 to {MAX_NAME_LENGTH} characters")
     if any(unicodedata.category(letter) in ("Cc", "Cs") or letter in "\ufffe\uffff" for letter in name):
         raise InputError(f"name: {name!r} holds a control character")
 

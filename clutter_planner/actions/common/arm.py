@@ -146,7 +146,7 @@ def _clutter_checker(context: PlanningContext) -> Checker:
     scene = context.scene
     robot = context.robot
     tallest = max(item.shape.height for item in scene.objects)
-    slabs = context.fixtures.select(slice(len(scene.surfaces)))
-    heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces]
+    slabs = context.fixtures.select(slice(len(scene.slab_blocks)))
+    heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces for _ in surface.slab.blocks]
     layers = make_volume(slabs.mean + _TUNING.surface_surround, heights)
     return make_checker(robot.chain, robot.collision_models.empty_handed(robot.rest_closure), obstacles_from(layers))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...robot.gripper.top_preshapes import TopPreshape
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats
 from ...world.geometry.volumes import Volume
 from ...world.scene.objects import SceneObject
@@ -42,7 +43,8 @@ def way_out(context: PlanningContext, index: int) -> Floats | None:
         point = (*context.mean_position(index), top)
         needed = _highest_top(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
         ceiling = scene.ceiling_over(point)
-        return scene.way_out(point) if ceiling and ceiling.bounds[0, 2] < needed else None
+        base = mount_of(context.robot.chain, context.robot.home).position
+        return scene.way_out(point, base=base) if ceiling and ceiling.bounds[0, 2] < needed else None
 
     return context.remember(("way out", index), find)
 

@@ -68,6 +68,7 @@ class PushSimulator:
         # Fixtures need a weight too, for their contacts to be found.
         self._weights = floats([item.mass for item in scene.objects] + [max(MASS_FACTORS)] * fixture_count)
         self._edges = floats(surface.slab.bounds[:, :2]).ravel()
+        self._outline = floats(surface.outline or ()).reshape(-1, 2)
         self._margins = floats([push_margin(item.shape) for item in scene.objects] + [0.0] * fixture_count)
 
         # A search has few particles, so they are spread evenly over the range that the rollouts will draw from.
@@ -99,7 +100,7 @@ class PushSimulator:
         """
         margins = np.full(len(self.movable), _TUNING.edge_margin) if whole else self._margins
         bounds = self._edges + np.outer(margins, (1, 1, -1, -1))
-        return Rules(self.movable & direct, self._indirect, bounds, whole)
+        return Rules(self.movable & direct, self._indirect, bounds, whole, self._outline, floats(margins))
 
     def trace(
         self,

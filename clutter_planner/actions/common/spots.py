@@ -1,10 +1,13 @@
 """Finds the spots at which an object could stand to meet a goal, before it is known how the hand will hold it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...mechanics.pushing.edges import set_down_margin
+from ...robot.gripper.preshapes import Preshape
+from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...world.geometry.poses import transform_points
 from ...world.geometry.shapes import Shape
@@ -90,11 +93,20 @@ def _spot_at(request: Request, goal: StandAt) -> list[Spots]:
     centre = transform_points(goal.pose, shape.centre)
 
     hands = planar_poses(np.tile(centre, (HEADING_COUNT, 1)), np.arange(HEADING_COUNT))
-    if not any(robot.reach(preshape, surface.height).reachable(hands).any() for preshape in robot.hand.fists):
+    if not any(robot.reach(preshape, surface.height).reachable(hands).any() for preshape in _hands(robot, shape)):
         return []
     heights = (surface.height, surface.height + shape.height)
     standing = uncertain_volume(shape.core, floats([[[*centre, goal.pose[2]]]]), heights)
     return [Spots(surface, centre[None])] if request.cost(context.risks(standing))[0] < IMPOSSIBLE else []
+
+
+def _hands(robot: Robot, shape: Shape) -> Iterator[Preshape]:
+    """Yield a preshape for each height and pitch at which the hand could bring the shape somewhere, the fists first."""
+    yield from robot.hand.fists
+    yield from robot.hand.grasps
+    for family in robot.top_hand.grasps(shape):
+        if len(family.apertures):
+            yield family.preshape(len(family.apertures) - 1, family.aim(shape.width))
 
 
 def _spots_on(request: Request, surface: Surface) -> list[Spots]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
 from ...support.jit import inner_kernel, kernel
+from ...world.geometry.outlines import signed_distance
 from .contacts import NORMAL_IMPULSE
 from .rollouts import Physics, load_particle
 from .solver import CONTACT_COUNT, SolverState, advance_pusher, set_pusher
@@ -28,6 +29,10 @@ class Rules(NamedTuple):
     """`(bodies, 4)`, m: the least x and y, then the greatest, that the body may be pushed to."""
     whole: bool
     """Whether the bounds hold for all of a body's outline, or only for its centre."""
+    edge: Floats
+    """`(corners, 2)`, m: the outline of a surface that is no aligned rectangle, which then stands in for `bounds`."""
+    margins: Floats
+    """`(bodies,)`, m: how far inside that outline the body must stay."""
 
 
 class Traces(NamedTuple):
@@ -42,8 +47,27 @@ class Traces(NamedTuple):
 
 
 @inner_kernel
+def _excess_over_edge(solver: SolverState, rules: Rules, body: int) -> float:
+    """Return how far a body is past its margin from the surface's outline, in m; negative within it."""
+    edge = rules.edge
+    excess = signed_distance(edge, 0, len(edge), solver.poses[body, 0], solver.poses[body, 1])
+    if rules.whole:
+        first = solver.first[body]
+        last = solver.first[body + 1]
+        radius = solver.radii[body]
+        for i in range(first, last):
+            excess = max(excess, radius + signed_distance(edge, 0, len(edge), solver.points[i, 0], solver.points[i, 1]))
+        # The corner of a notch can pass between two corners of the body.
+        for i in range(len(edge)):
+            excess = max(excess, radius - signed_distance(solver.points, first, last, edge[i, 0], edge[i, 1]))
+    return float(excess + rules.margins[body])
+
+
+@inner_kernel
 def _excess(solver: SolverState, rules: Rules, body: int) -> float:
     """Return how far past its bounds a body is, in m; negative within them."""
+    if len(rules.edge):
+        return _excess_over_edge(solver, rules, body)
     x = solver.poses[body, 0]
     y = solver.poses[body, 1]
     bounds = rules.bounds[body]

@@ -13,7 +13,7 @@ import numpy as np
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
-from ...mechanics.grasping import try_grasp
+from ...mechanics.grasping import SLIPS, try_grasp
 from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
@@ -21,6 +21,7 @@ from ...mechanics.pushing.solver import SolverState, make_solver_state
 from ...robot.collision.clearance import CollisionModel, Obstacles, make_checker, obstacles_from, spheres_near
 from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.chain import hand_pose
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.gaps import gaps
@@ -201,8 +202,11 @@ class Rollout:
         in_hand_frame = floats(relative(segment.pose, self.poses))
         solver = self._solver(preshape, segment.surface_height)
         physics = with_rocking(self._physics, GRASP_FRICTIONS[0], self._rng)
-        holds = try_grasp(solver, preshape.zone, shape, index, in_hand_frame, physics) >= 0
-        self._fail_where(~holds, index, "the grasp misses '{}'")
+        load = self._context.robot.hand.load(self._context.scene.objects[index])
+        lift = (load, self._physics.pusher_friction)
+        frames = try_grasp(solver, preshape.zone, shape, index, in_hand_frame, physics, lift)
+        self._fail_where(frames == SLIPS, index, f"'{{}}' slips from the hand ({load})")
+        self._fail_where(frames < 0, index, "the grasp misses '{}'")
 
         # The fingers have moved the objects in `in_hand_frame`.
         self._held[index] = in_hand_frame[:, index].copy()
@@ -327,7 +331,9 @@ class Rollout:
         if goal.to is not None:
             done = stands_at(scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], goal.to)
         else:
-            withdrawn = is_withdrawn(scene, target, hand_pose(self._context.robot.chain, q)[:, 3])
+            robot = self._context.robot
+            base = mount_of(robot.chain, robot.home).position
+            withdrawn = is_withdrawn(scene, target, hand_pose(robot.chain, q)[:, 3], base)
             done = np.full(len(self.poses), withdrawn and target in self._held)
         self._fail(np.where(done, -1, target), "'{}' does not end where it should")
 

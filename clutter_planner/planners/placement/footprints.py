@@ -62,7 +62,11 @@ def score_footprints(
     size = [fft.next_fast_len(len(axis) + 2 * half_mask, real=True) for axis in (xs, ys)]
     on_surface = (slice(half_mask, half_mask + len(xs)), slice(half_mask, half_mask + len(ys)))
     movable_spectrum = fft.rfft2(_raster(movable, xs, ys), size)
-    fixed_spectrum = fft.rfft2(_raster(fixed, xs, ys), size) if fixed else None
+    blocked = _raster(fixed, xs, ys)
+    if surface.outline is not None:
+        # The cells at the edge count too, so that a footprint cannot hang over it between their centres.
+        blocked[surface.inset(np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1)) < cell] = 1.0
+    fixed_spectrum = fft.rfft2(blocked, size) if blocked.any() else None
 
     outline = corners(shape.polygon) - shape.centre
     yaws = np.arange(0.0, shape.symmetry_angle - 1e-9, _TUNING.yaw_step) if shape.symmetry_angle else [0.0]

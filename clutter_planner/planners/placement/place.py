@@ -96,10 +96,12 @@ def _check_area(scene: Scene) -> None:
         if top is surface and item is not new
     ]
     taken += [
-        box.polygon for box in scene.obstacles if box.bounds[0, 2] < surface.height + TOUCHING_HEIGHT < box.bounds[1, 2]
+        box.polygon
+        for box in scene.fixtures[len(scene.slab_blocks) :]
+        if box.bounds[0, 2] < surface.height + TOUCHING_HEIGHT < box.bounds[1, 2]
     ]
 
-    free = surface.slab.polygon.difference(shapely.union_all(taken)).area
+    free = surface.polygon.difference(shapely.union_all(taken)).area
     if new.shape.polygon.area > free:
         areas = f"{new.shape.polygon.area * 1e4:.0f} cm² against {free * 1e4:.0f} cm²"
         raise NoPlanError(f"'{new.name}' is larger than the free area of '{surface.name}' ({areas})")

@@ -131,7 +131,8 @@ def _cruising_height(table: Tabletop) -> float:
     heights = table.layout.outlines.heights
     present = table.simulator.bodies_between(0.0, np.inf)
     over_everything = float(heights[present, 1].max() + _TUNING.headroom)
-    if ceiling := table.layout.scene.ceiling_over((*surface.center, surface.height + PUSHER_HEIGHTS[1])):
+    middle = surface.center if surface.outline is None else surface.polygon.representative_point().coords[0]
+    if ceiling := table.layout.scene.ceiling_over((*middle, surface.height + PUSHER_HEIGHTS[1])):
         return min(over_everything, float(ceiling.bounds[0, 2] - PUSHER_SIZE[2] - _TUNING.ceiling_gap))
     return over_everything
 

@@ -21,6 +21,7 @@ from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...mechanics.pushing.chains import STATION
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Ints
 from ...world.geometry.volumes import EMPTY
 from .backward import Choice
@@ -137,7 +138,8 @@ class ForwardSearch:
         self._tick = tick
         self._rng = rng
         self._action_of = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
-        self._meter = IntrusionMeter(context.layout, simulator, footprints)
+        base = mount_of(context.robot.chain, context.robot.home).position
+        self._meter = IntrusionMeter(context.layout, simulator, footprints, base)
         self.pushes_searched = 0
         """How many pushes have been traced for ranking."""
 

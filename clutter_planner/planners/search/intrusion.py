@@ -67,8 +67,10 @@ class IntrusionMeter:
     Every `particles` argument is `(particles, bodies, 3)`, with the likeliest particle first.
     """
 
-    def __init__(self, layout: Layout, simulator: PushSimulator, footprints: Footprints) -> None:
+    def __init__(self, layout: Layout, simulator: PushSimulator, footprints: Footprints, base: Floats) -> None:
+        """Measure against these footprints, for an arm that stands at the `[x, y]` of `base`."""
         self._layout = layout
+        self._base = base[:2]
         self._footprints = footprints
         self._movable = np.flatnonzero(simulator.movable)
         self._anchor = footprints.owner if footprints.moves_along else -1
@@ -136,7 +138,7 @@ class IntrusionMeter:
     def _displacement_cost(self, poses: Floats) -> Floats:
         """Return a cost for each of the owner's `(particles, 3)` poses, since its footprints suit it as it stood."""
         start = self._layout.nominal[self._anchor]
-        radial_shift = np.abs(np.hypot(poses[:, 0], poses[:, 1]) - np.hypot(*start[:2]))
+        radial_shift = np.abs(np.hypot(*(poses[:, :2] - self._base).T) - np.hypot(*(start[:2] - self._base)))
         cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
         if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
             cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)

@@ -47,7 +47,7 @@ def _free_places(scene: Scene, space: Unseen, hypotheses: Sequence[SceneObject])
         for box in scene.fixtures
         if box.bounds[1, 2] > surface.height + TOUCHING_HEIGHT and box.bounds[0, 2] < surface.height + space.height
     ]
-    return space.places(surface.slab.polygon.difference(shapely.union_all(taken)))
+    return space.places(surface.polygon.difference(shapely.union_all(taken)))
 
 
 def _hypothesis(scene: Scene, space: Unseen, number: int, places: Floats) -> SceneObject:

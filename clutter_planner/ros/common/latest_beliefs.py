@@ -7,6 +7,7 @@ from clutter_planner import msg
 from ...support.errors import ExecutionError
 from ...world.scene.scene import Scene
 from ..conversions.scenes import scene_from
+from .live_cell import LiveCell
 from .node import LATCHED, Node, seconds
 
 _MAX_CLOCK_SKEW = 1.0
@@ -18,17 +19,20 @@ class LatestBeliefs:
 
     Attributes:
         message: The newest message, or None if there is none.
+        cell: The cell file's and MoveIt's surfaces and obstacles.
     """
 
-    def __init__(self, node: Node, live_only: bool = False) -> None:
+    def __init__(self, node: Node, live_only: bool = False, moveit: bool = True) -> None:
         """Subscribe to `beliefs`.
 
         Args:
-            node: The node that subscribes. It must have the parameter `base_frame`.
+            node: The node that subscribes. Its parameter `cell`, if it has one, names the cell file.
             live_only: Leave out the message latched before now, which may be of an earlier run of a simulation.
+            moveit: Whether the objects of MoveIt's planning scene count.
         """
         self._node = node
         self.message: msg.Scene | None = None
+        self.cell = LiveCell(node, moveit)
         self._seen_at = 0.0
         self._arrived_at = 0.0
         qos = QoSProfile(depth=1) if live_only else LATCHED
@@ -63,6 +67,12 @@ class LatestBeliefs:
             raise ExecutionError("not_ready", "nothing has been published on beliefs yet")
         return message
 
-    def scene(self) -> Scene:
-        """Return the newest message as a checked Scene, or raise ExecutionError if there is none."""
-        return scene_from(self.latest(), self._node.config["base_frame"])
+    def scene(self, message: msg.Scene | None = None) -> Scene:
+        """Return the newest message, or the one given, as a Scene with the cell and MoveIt's objects as they are now.
+
+        Raises:
+            ExecutionError: With the cause `not_ready`, if there is no message or a part of the cell cannot be placed.
+            InputError: If the message is invalid.
+        """
+        seen = scene_from(message or self.latest(), self._node.frames, self.cell.of_file())
+        return self.cell.added_to(seen)

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import Point
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from ...robot.kinematics.chain import path_frames
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
+from ...world.geometry.meshes import joined, prism_mesh
 from ...world.geometry.polygons import coarsen, corners, merged
 from ...world.geometry.poses import transform_points
 from ...world.plan.plan import Plan
 from ...world.scene.objects import SceneObject
 from ...world.scene.scene import Scene, with_new_object
+from ...world.scene.surfaces import Obstacle
 
 _Colour = tuple[float, float, float]
 
@@ -60,6 +63,8 @@ class _Style:
     """How far (m) an outline is simplified at least, to keep the message small."""
     outline_corners: int = 16
     """The most corners that an outline keeps."""
+    max_triangles: int = 3000
+    """The most triangles of a mesh that is drawn as it is."""
     path_stride: int = 6
     """The hand's path is drawn through one waypoint in this many, and through the last."""
 
@@ -102,14 +107,28 @@ def _hand_path(robot: Robot, positions: Floats) -> Floats:
     return path_frames(robot.chain, shown)[:, -1, :, 3]
 
 
+def _solid(solid: Obstacle) -> Marker:
+    """Return a fixed solid in its true shape. A mesh that is too fine to send again and again shows as its blocks."""
+    kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "mesh": Marker.TRIANGLE_LIST}[solid.kind]
+    marker = _marker("fixtures", kind, _STYLE.fixture_colour, _STYLE.fixture_alpha)
+    if solid.mesh is not None:
+        mesh = solid.solid
+        if len(mesh.faces) > _STYLE.max_triangles:
+            mesh = joined([prism_mesh(block.polygon, *block.bounds[:, 2]) for block in solid.blocks])
+        marker.points = [Point(x=x, y=y, z=z) for x, y, z in mesh.triangles.reshape(-1, 3).tolist()]
+        marker.scale.x = marker.scale.y = marker.scale.z = 1.0
+        return marker
+
+    turn = marker.pose.orientation
+    turn.x, turn.y, turn.z, turn.w = Rotation.from_euler("xyz", solid.rpy).as_quat().tolist()
+    marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = solid.center
+    marker.scale.x, marker.scale.y, marker.scale.z = solid.size
+    return marker
+
+
 def belief_markers(scene: Scene) -> list[Marker]:
     """Return markers of the fixtures, the unseen space, and each object as a wire frame with a few pose samples."""
-    markers = []
-    for box in scene.fixtures:
-        marker = _marker("fixtures", Marker.CUBE, _STYLE.fixture_colour, _STYLE.fixture_alpha)
-        marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = map(float, box.center)
-        marker.scale.x, marker.scale.y, marker.scale.z = map(float, box.size)
-        markers.append(marker)
+    markers = [_solid(solid) for solid in (*(surface.slab for surface in scene.surfaces), *scene.obstacles)]
 
     wires = []
     samples = []

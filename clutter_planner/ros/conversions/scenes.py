@@ -17,15 +17,21 @@ from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.schema import within
 from ...world.checks import check_pose, finite
+from ...world.geometry.meshes import TriangleMesh
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import Pose, as_pose
 from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
+from ...world.geometry.spatial import level_pose
 from ...world.scene.beliefs import Belief, Gaussian, Samples
+from ...world.scene.cell import Cell, scene_in_cell
+from ...world.scene.frames import placed_parts
 from ...world.scene.goals import Grasp
 from ...world.scene.objects import SceneObject
 from ...world.scene.scene import MAX_FIXTURES, MAX_OBJECTS, Scene
-from ...world.scene.surfaces import Obstacle, Surface
+from ...world.scene.surfaces import OBSTACLE_KINDS, Obstacle, Surface
 from ...world.scene.unseen import MAX_UNSEEN, Unseen
+from ..common.frames import Frames
+from ..common.node import seconds
 from .pose2d import Pose2D
 
 _MAX_OUTCOMES = 1000
@@ -123,15 +129,14 @@ def shape_message(shape: Shape) -> SolidPrimitive:
     return prism
 
 
-def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
-    """Return a Scene message as a checked Scene without a goal.
+def scene_from(scene: msg.Scene, frames: Frames | str, cell: Cell | None = None) -> Scene:
+    """Return a Scene message as a checked Scene in the base frame, without a goal.
 
     Args:
-        scene: The message.
-        base_frame: The frame that its header must name, if it names one. Nothing is transformed.
+        scene: The message, in any level frame.
+        frames: Where frames are. The base frame's name will do for a message that is in that frame or names none.
+        cell: Surfaces and obstacles in the base frame that count besides. The message then needs no surfaces.
     """
-    if scene.header.frame_id not in ("", base_frame):
-        raise InputError(f"header.frame_id: must be '{base_frame}', not '{scene.header.frame_id}'")
     limits = {"surfaces": MAX_FIXTURES, "obstacles": MAX_FIXTURES, "objects": MAX_OBJECTS, "unseen": MAX_UNSEEN}
     for field, limit in limits.items():
         if len(getattr(scene, field)) > limit:
@@ -140,11 +145,11 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
     surfaces = []
     for index, top in enumerate(scene.surfaces):
         with within(f"surfaces[{index}] ({top.name})."):
-            surfaces.append(Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction))
+            surfaces.append(_surface_from(top))
     obstacles = []
     for index, box in enumerate(scene.obstacles):
         with within(f"obstacles[{index}] ({box.name})."):
-            obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+            obstacles.append(_obstacle_from(box))
     objects = []
     for index, item in enumerate(scene.objects):
         with within(f"objects[{index}] ({item.name})."):
@@ -156,9 +161,55 @@ def scene_from(scene: msg.Scene, base_frame: str) -> Scene:
 
     if len(scene.missing_names) != len(scene.missing_heights):
         raise InputError("missing_heights: there must be one for each of missing_names")
-    stacks = [stack.names for stack in scene.stacks]
-    missing = dict(zip(scene.missing_names, scene.missing_heights, strict=True))
-    return Scene(surfaces, objects, obstacles=obstacles, stacks=stacks, unseen=unseen, missing=missing)
+    parts = {
+        "surfaces": surfaces,
+        "objects": objects,
+        "obstacles": obstacles,
+        "stacks": [stack.names for stack in scene.stacks],
+        "unseen": unseen,
+        "missing": dict(zip(scene.missing_names, scene.missing_heights, strict=True)),
+        "embedded": scene.embedded,
+    }
+    frame = frame_of(scene, frames)
+    with within(f"header.frame_id: in the base frame, from '{scene.header.frame_id}': "):
+        parts = placed_parts(parts, frame)
+    return scene_in_cell(parts, cell)
+
+
+def frame_of(scene: msg.Scene, frames: Frames | str) -> Floats:
+    """Return the `(4, 4)` pose that a message's frame had at its stamp, or raise InputError unless known and level."""
+    name = scene.header.frame_id
+    if isinstance(frames, str):
+        if name not in ("", frames):
+            raise InputError(f"header.frame_id: must be '{frames}', not '{name}'")
+        return np.eye(4)
+    with within("header.frame_id: "):
+        pose = frames.pose_of(name, seconds(scene.header.stamp) or None)
+    with within(f"header.frame_id: '{name}' "):
+        level_pose(pose)
+    return pose
+
+
+def _surface_from(top: msg.Surface) -> Surface:
+    if not top.outline:
+        return Surface(top.name, tuple(top.center), tuple(top.size), top.height, top.friction, None, top.thickness)
+    check_whole_points(top.outline)
+    return Surface.from_outline(top.name, np.reshape(top.outline, (-1, 2)), top.height, top.friction, top.thickness)
+
+
+def _obstacle_from(solid: msg.Obstacle) -> Obstacle:
+    if solid.kind >= len(OBSTACLE_KINDS):
+        raise InputError(f"kind: must be BOX, CYLINDER or MESH, not {solid.kind}")
+    if solid.kind != msg.Obstacle.MESH:
+        if solid.vertices or solid.faces:
+            raise InputError("kind: must be MESH where there are vertices or faces")
+        kind = OBSTACLE_KINDS[solid.kind]
+        return Obstacle(solid.name, as_pose(solid.center), as_pose(solid.size), as_pose(solid.rpy), kind)
+    for field in ("vertices", "faces"):
+        if len(getattr(solid, field)) % 3:
+            raise InputError(f"{field}: {len(getattr(solid, field))} values are not a multiple of three")
+    mesh = TriangleMesh(np.reshape(solid.vertices, (-1, 3)), np.reshape(solid.faces, (-1, 3)))
+    return Obstacle.from_mesh(solid.name, mesh, solid.center, solid.rpy)
 
 
 def _object_from(item: msg.Object) -> SceneObject:
@@ -189,7 +240,7 @@ def _belief_from(item: msg.Object) -> Belief:
 
 
 def scene_message(scene: Scene) -> msg.Scene:
-    """Return a Scene as a message with an empty header. A mesh becomes the prism of its silhouette.
+    """Return a Scene as a message with an empty header. An object's mesh becomes the prism of its silhouette.
 
     The message has no place for the scene's goal, robot, start or camera.
     """
@@ -201,6 +252,7 @@ def scene_message(scene: Scene) -> msg.Scene:
         unseen=[_unseen_message(space) for space in scene.unseen],
         missing_names=list(scene.missing),
         missing_heights=[float(height) for height in scene.missing.values()],
+        embedded=list(scene.embedded),
     )
 
 
@@ -211,11 +263,18 @@ def _surface_message(surface: Surface) -> msg.Surface:
         size=_flat(surface.size),
         height=float(surface.height),
         friction=float(surface.friction),
+        outline=_flat(surface.outline or ()).tolist(),
+        thickness=float(surface.thickness),
     )
 
 
-def _obstacle_message(box: Obstacle) -> msg.Obstacle:
-    return msg.Obstacle(name=box.name, center=_flat(box.center), size=_flat(box.size))
+def _obstacle_message(solid: Obstacle) -> msg.Obstacle:
+    message = msg.Obstacle(name=solid.name, center=_flat(solid.center), size=_flat(solid.size), rpy=_flat(solid.rpy))
+    message.kind = OBSTACLE_KINDS.index(solid.kind)
+    if solid.mesh is not None:
+        message.vertices = array.array("d", solid.mesh.vertices.tobytes())
+        message.faces = array.array("I", solid.mesh.faces.astype(np.uint32).tobytes())
+    return message
 
 
 def _unseen_message(space: Unseen) -> msg.Unseen:

@@ -30,7 +30,7 @@ class CaptureRegionServer(Node):
     def __init__(self) -> None:
         super().__init__("capture_region_server")
         self._hand = self.robot.hand
-        self._beliefs = LatestBeliefs(self)
+        self._beliefs = LatestBeliefs(self, moveit=False)
         # The kernels are compiled before the service is offered, so that no request waits for that.
         warm_up = GetCaptureRegion.Request(shape=shape_message(Cylinder(radius=0.03, height=0.1)))
         self._answer(warm_up, GetCaptureRegion.Response())

@@ -12,9 +12,11 @@ from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetri
 
 from ...planners.goal import plan_goal, warm_up
 from ...planners.settings import Settings
-from ...support.errors import InputError, NoPlanError
+from ...support.errors import ExecutionError, InputError, NoPlanError
 from ...support.schema import within
+from ...world.geometry.spatial import level_pose
 from ...world.plan.plan import Plan
+from ...world.scene.frames import placed_pose
 from ...world.scene.goals import Place, Retrieve
 from ...world.scene.scene import Scene, aiming_at
 from ..common.latest_beliefs import LatestBeliefs
@@ -24,7 +26,7 @@ from ..control.joint_states import JointStates, positions_in
 from ..conversions.markers import belief_markers, plan_markers, replacing_all
 from ..conversions.plans import plan_message
 from ..conversions.regrasps import answer_regrasp
-from ..conversions.scenes import grasp_from, pose_from, scene_from, shape_from
+from ..conversions.scenes import frame_of, grasp_from, pose_from, shape_from
 from ..moveit.planner import MoveItPlanner, has_moveit
 
 _OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
@@ -82,9 +84,12 @@ class RearrangementPlanner(Node):
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
         settings = self._settings(request.options)
-        to = pose_from(request.to[0]) if request.to else None
         scene = self._scene(request, "target", request.target)
-        goal = Retrieve(request.target, to)
+        goal = Retrieve(request.target, pose_from(request.to[0]) if request.to else None)
+        if goal.to is not None:
+            with within("scene."):
+                frame = level_pose(frame_of(request.scene, self.frames))
+            goal = replace(goal, to=placed_pose(goal.to, frame))
         scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
         self._plan(scene, settings, response, request.resume)
 
@@ -116,15 +121,16 @@ class RearrangementPlanner(Node):
         self._plan(replace(scene, objects=rest, unseen=unseen, goal=goal), settings, response, request.resume)
 
     def _settings(self, options: msg.PlanOptions) -> Settings:
-        """Return the node's default settings, overridden by each option that is not zero, empty or false."""
+        """Return the node's default settings, overridden by each option that is listed as given or is not zero."""
         with within("options."):
             if options.timeout > MAX_TIMEOUT:
                 raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
             values = {name: getattr(options, name) for name in (*_OPTIONS, "closed_loop", "accept_risk")}
-            return replace(self._defaults, **{name: value for name, value in values.items() if value})
+            given = {name: value for name, value in values.items() if value or name in options.given}
+            return replace(self._defaults, **given)
 
     def _scene(self, request: Any, field: str, name: str) -> Scene:
-        """Return the request's scene, or the latest beliefs if it has none, with the arm's start.
+        """Return the request's scene, or the latest beliefs if it has none, with the cell and the arm's start.
 
         Args:
             request: Any of the requests that have a `scene` and a `start`.
@@ -135,7 +141,7 @@ class RearrangementPlanner(Node):
             raise InputError(f"{field}: is empty")
         given = bool(request.scene.surfaces or request.scene.objects)
         with within("scene."):
-            scene = scene_from(request.scene, self.config["base_frame"]) if given else self._beliefs.scene()
+            scene = self._beliefs.scene(request.scene if given else None)
         return replace(scene, start=self._start_positions(request.start, may_be_home=given))
 
     def _plan(self, scene: Scene, settings: Settings, response: Any, resume: bool = False) -> None:
@@ -159,7 +165,7 @@ class RearrangementPlanner(Node):
         self._last_plan = (scene, plan)
 
     def _start_positions(self, start: Any, may_be_home: bool) -> list[float] | None:
-        """Return the arm's start (rad): the request's, or else the latest joint states.
+        """Return the arm's start (rad): the request's, or else the latest joint states, unless they are stale.
 
         With neither, the result is None, for the robot's home, if `may_be_home` allows that. Otherwise it raises.
         """
@@ -167,6 +173,10 @@ class RearrangementPlanner(Node):
         if not start.name:
             if may_be_home and not self._joints.has(joints):
                 return None
+            timeout = self.config["joint_state_timeout"]
+            if stale := self._joints.stale(joints, timeout):
+                cause = f"{self._joints.label} has given no position for {stale} in the last {timeout:g} s"
+                raise ExecutionError("not_ready", f"{cause}; is the arm's driver running?")
             return self._joints.positions(joints).tolist()
         with within("start."):
             positions = positions_in(start)
@@ -192,7 +202,7 @@ class RearrangementPlanner(Node):
         if last:
             planned_scene, plan = last
             markers += plan_markers(planned_scene, plan, self._robot)
-        self._markers.publish(MarkerArray(markers=replacing_all(markers, self.config["base_frame"])))
+        self._markers.publish(MarkerArray(markers=replacing_all(markers, self.frames.base)))
 
 
 NODE = RearrangementPlanner

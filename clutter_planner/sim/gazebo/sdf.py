@@ -14,9 +14,10 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.shapes import Box, Cylinder, Shape
 from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
-from ...world.scene.surfaces import Obstacle
+from ...world.scene.surfaces import Obstacle, Surface
 from ...world.scene.viewpoint import default_camera_pose
 from ..colours import FIXTURE_COLOUR, LIGHT_DIRECTION, SKY_COLOUR, object_colour
+from ..fixture_solids import mesh_file, surface_boxes
 from ..mujoco.depth_camera import FIELD_OF_VIEW, HEIGHT, MAX_RANGE, WIDTH
 from ..solids import box_cover, inertia
 from ..truth import Truth, nominal_truth, simulated
@@ -125,7 +126,7 @@ def world_sdf(scene: Scene, truth: Truth | None = None, camera_pose: Floats | No
     _add_settings(world)
 
     for index, (surface, friction) in enumerate(zip(scene.surfaces, truth.surface_frictions, strict=True)):
-        _add_surface(world, model_name("surface", index, surface.name), surface.slab, _FRICTION_SCALE * friction)
+        _add_surface(world, model_name("surface", index, surface.name), surface, _FRICTION_SCALE * friction)
     for index, box in enumerate(scene.obstacles):
         _add_fixture(world, model_name("obstacle", index, box.name), box, OBJECT_FRICTION)
     _add_floor(world, scene)
@@ -161,12 +162,20 @@ def _add_solid(link: Element, pose: ArrayLike, geometry: dict, friction: float, 
     return surface
 
 
-def _add_fixture(world: Element, name: str, box: Obstacle, friction: float, visible: bool = True) -> Element:
-    """Add a static box, and return its link."""
-    model = nest(world, "model", {"static": "true", "pose": (*box.center, 0, 0, 0)}, name=name)
-    link = nest(model, "link", name="body")
-    _add_solid(link, np.zeros(6), {"box": {"size": box.size}}, friction, FIXTURE_COLOUR if visible else None)
-    return link
+def _add_static(world: Element, name: str, pose: ArrayLike) -> Element:
+    """Add a static model at x, y, z (m), roll, pitch and yaw (rad), and return its link."""
+    return nest(nest(world, "model", {"static": "true", "pose": pose}, name=name), "link", name="body")
+
+
+def _add_fixture(world: Element, name: str, solid: Obstacle, friction: float, visible: bool = True) -> None:
+    """Add a static box, cylinder or mesh. A mesh is named as a file in the cache."""
+    geometry: dict[str, Any] = {"box": {"size": solid.size}}
+    if solid.mesh is not None:
+        geometry = {"mesh": {"uri": f"file://{mesh_file(solid.mesh)}"}}
+    elif solid.kind == "cylinder":
+        geometry = {"cylinder": {"radius": solid.size[0] / 2, "length": solid.size[2]}}
+    link = _add_static(world, name, (*solid.center, *solid.rpy))
+    _add_solid(link, np.zeros(6), geometry, friction, FIXTURE_COLOUR if visible else None)
 
 
 def _add_floor(world: Element, scene: Scene) -> None:
@@ -175,13 +184,18 @@ def _add_floor(world: Element, scene: Scene) -> None:
     _add_fixture(world, "floor", Obstacle("floor", (0, 0, height), _TUNING.floor_size), friction=1.0, visible=False)
 
 
-def _add_surface(world: Element, name: str, slab: Obstacle, friction: float) -> None:
-    """Add a support surface as one visible slab, and extra slabs in the same place whose friction axes are turned."""
-    link = _add_fixture(world, name, slab, friction)
-    for angle in _TUNING.slab_angles:
-        surface = _add_solid(link, np.zeros(6), {"box": {"size": slab.size}}, friction, colour=None)
-        nest(surface.findall("friction/ode")[0], "fdir1", (np.cos(angle), np.sin(angle), 0))
-        nest(surface, "contact", {"collide_bitmask": _EXTRA_SLAB_MASK})
+def _add_surface(world: Element, name: str, top: Surface, friction: float) -> None:
+    """Add a support surface as visible slabs, and extra slabs in the same places whose friction axes are turned."""
+    link = _add_static(world, name, (*top.slab.center, 0, 0, 0))
+    boxes = [(*top.center, 0.0, *top.size)] if top.outline is None else surface_boxes(top)
+    for x, y, yaw, length, depth in boxes:
+        pose = (x - top.center[0], y - top.center[1], 0, 0, 0, yaw)
+        geometry = {"box": {"size": (length, depth, top.thickness)}}
+        _add_solid(link, pose, geometry, friction, FIXTURE_COLOUR)
+        for angle in _TUNING.slab_angles:
+            surface = _add_solid(link, pose, geometry, friction, colour=None)
+            nest(surface.findall("friction/ode")[0], "fdir1", (np.cos(angle), np.sin(angle), 0))
+            nest(surface, "contact", {"collide_bitmask": _EXTRA_SLAB_MASK})
 
 
 def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:

@@ -1,5 +1,6 @@
 """Writes a scene and its robot as a MuJoCo model (MJCF)."""
 
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from ...actions.common.in_hand import pose_in_hand, starting_grip
@@ -9,7 +10,9 @@ from ...world.geometry.shapes import Box, Cylinder
 from ...world.scene.goals import Stand
 from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
+from ...world.scene.surfaces import Obstacle
 from ..colours import FIXTURE_COLOUR, object_colour
+from ..fixture_solids import mesh_solids, slab_solids
 from ..solids import convex_solids, inertia
 from ..truth import Truth, nominal_truth, simulated
 from ..xml import add, to_text
@@ -37,7 +40,7 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
     truth = truth or nominal_truth(scene)
     scene = simulated(scene)
     root, world, assets = empty_model()
-    _add_fixtures(world, scene, truth)
+    _add_fixtures(world, assets, scene, truth)
 
     poses = [_object_pose(scene, truth, index) for index in range(len(scene.objects))]
     grip = None
@@ -64,21 +67,42 @@ def _object_pose(scene: Scene, truth: Truth, index: int) -> dict[str, Floats]:
     return {"pos": floats([x, y, scene.supports[index].height]), "quat": yaw_quaternion(yaw)}
 
 
-def _add_fixtures(world: Element, scene: Scene, truth: Truth) -> None:
+def _add_fixtures(world: Element, assets: Element, scene: Scene, truth: Truth) -> None:
     """Add the surfaces, the obstacles and the floor."""
     for surface, friction in zip(scene.surfaces, truth.surface_frictions, strict=True):
-        body = add(world, "body", name=f"surface:{surface.name}", pos=surface.slab.center)
-        half_size = floats(surface.slab.size) / 2
         # Of two geoms in contact, the one of higher priority sets the friction.
-        add(body, "geom", type="box", size=half_size, friction=friction, priority=1, rgba=FIXTURE_COLOUR)
+        material = {"friction": friction, "priority": 1, "rgba": FIXTURE_COLOUR}
+        if surface.outline is None:
+            _add_primitive(world, f"surface:{surface.name}", surface.slab, material)
+        else:
+            _add_hulls(world, assets, f"surface:{surface.name}", slab_solids(surface), material)
 
-    for box in scene.obstacles:
-        body = add(world, "body", name=f"obstacle:{box.name}", pos=box.center)
-        add(body, "geom", type="box", size=floats(box.size) / 2, friction=OBJECT_FRICTION, rgba=_OBSTACLE_COLOUR)
+    for solid in scene.obstacles:
+        material = {"friction": OBJECT_FRICTION, "rgba": _OBSTACLE_COLOUR}
+        if solid.mesh is None:
+            _add_primitive(world, f"obstacle:{solid.name}", solid, material)
+        else:
+            _add_hulls(world, assets, f"obstacle:{solid.name}", mesh_solids(solid), material)
 
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
     floor = add(world, "body", name="floor", pos=(0, 0, lowest - _FLOOR_DROP))
     add(floor, "geom", type="plane", size=(0, 0, 1), rgba=(0, 0, 0, 0))
+
+
+def _add_primitive(world: Element, name: str, solid: Obstacle, material: dict[str, Any]) -> None:
+    """Add a fixed body that is one box or one cylinder."""
+    body = add(world, "body", name=name, **mjcf_pose(solid.pose) if any(solid.rpy) else {"pos": solid.center})
+    half_size = floats(solid.size) / 2
+    add(body, "geom", type=solid.kind, size=half_size if solid.kind == "box" else half_size[1:], **material)
+
+
+def _add_hulls(world: Element, assets: Element, name: str, solids: list[Floats], material: dict[str, Any]) -> None:
+    """Add a fixed body of convex meshes, each given by its points in the base frame."""
+    body = add(world, "body", name=name)
+    for points in solids:
+        mesh_name = f"fixture_{len(assets)}"
+        add(assets, "mesh", name=mesh_name, vertex=points)
+        add(body, "geom", type="mesh", mesh=mesh_name, **material)
 
 
 def _add_object(

@@ -10,6 +10,7 @@ from ...planners.settings import Settings
 from ...robot.model import Robot, load_robot
 from ...support.errors import ExecutionError, InputError, NoPlanError, suggest
 from ...world.plan.plan import Plan, Step
+from ...world.scene.cell import Cell, with_cell
 from ...world.scene.goals import Retrieve
 from ...world.scene.layout import Stream
 from ...world.scene.scene import Scene
@@ -41,6 +42,7 @@ def run_closed_loop_trial(
     truth: Truth | None = None,
     first_plan: Plan | None = None,
     observe: Callable[[World], None] | None = None,
+    cell: Cell | None = None,
 ) -> LoopResult:
     """Plan and execute a scene's goal in MuJoCo one action at a time, looking again after each, and judge the run.
 
@@ -56,6 +58,7 @@ def run_closed_loop_trial(
         truth: A true state to run in, in place of a drawn one.
         first_plan: A closed-loop plan for the scene, which spares each trial with the detector its first planning.
         observe: A function that is called with the world a hundred times a simulated second.
+        cell: Surfaces and obstacles that are there besides the scene's, and that count even if the camera misses them.
 
     Returns:
         The outcome. A failure, or finding no plan, is reported there and not raised.
@@ -64,12 +67,13 @@ def run_closed_loop_trial(
         InputError: If the sensor is unknown, or does not suit the scene.
     """
     check_sensor(scene, sensor)
+    scene = with_cell(scene, cell)
     settings = replace(settings or Settings(), closed_loop=True)
     robot = robot or load_robot(scene.robot)
     seed = settings.seed if seed is None else seed
     world = World(scene, robot, truth or draw_truth(scene, seed, trial))
     rng = Stream.SENSOR.generator(seed, trial)
-    device: Sensor = Camera(world, scene, rng) if sensor == "camera" else Detector(world, rng)
+    device: Sensor = Camera(world, scene, rng, cell) if sensor == "camera" else Detector(world, rng)
     referee = start_trial(world, observe, by_place=sensor == "camera")
 
     record = Record()

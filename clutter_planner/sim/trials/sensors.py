@@ -9,10 +9,12 @@ from ...perception.catalogue import catalogue_of
 from ...perception.cloud.points import pose_matrix
 from ...perception.cloud.self_filter import RobotShape
 from ...perception.pipeline import CALIBRATION, Perceiver
+from ...robot.kinematics.mount import mount_of
 from ...support.errors import ExecutionError, InputError, NoPlanError
 from ...world.geometry.poses import as_pose
 from ...world.plan.plan import Step
 from ...world.scene.beliefs import Gaussian, Samples
+from ...world.scene.cell import Cell, with_cell
 from ...world.scene.goals import Retrieve
 from ...world.scene.layout import Layout
 from ...world.scene.scene import Scene, aiming_at, widened
@@ -63,17 +65,20 @@ class Detector:
 
 
 class Camera:
-    """A sensor that runs perception on a depth camera's cloud. It knows the objects, and nothing of the furniture.
+    """A sensor that runs perception on a depth camera's cloud. It knows the objects, and of the furniture only a cell.
 
     Args:
         world: The world to look at, which must have a robot.
         written: The scene as its file gives it, for the camera's pose, the catalogue and the surface's friction.
         rng: The source of the seed of the camera's noise.
+        cell: The surfaces and obstacles that count besides those seen.
     """
 
-    def __init__(self, world: World, written: Scene, rng: np.random.Generator) -> None:
+    def __init__(self, world: World, written: Scene, rng: np.random.Generator, cell: Cell | None = None) -> None:
         self._world = world
-        self._pose = pose_matrix(default_camera_pose(written))
+        self._cell = cell
+        assert world.robot is not None
+        self._pose = pose_matrix(default_camera_pose(written, mount_of(world.robot.chain, world.robot.home).position))
         self._camera = DepthCamera(self._pose, seed=int(rng.integers(1 << 31)))
         self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction)
 
@@ -95,7 +100,7 @@ class Camera:
             self._perceiver.expect(done.leaves, done.outcomes)
 
         perception = self._perceiver.perceive(self._camera.capture(world), self._pose, robot=robot_shape)
-        seen = replace(widened(perception.scene, *CALIBRATION), robot=world.scene.robot)
+        seen = replace(widened(with_cell(perception.scene, self._cell), *CALIBRATION), robot=world.scene.robot)
         goal = world.scene.goal
         try:
             return aiming_at(seen, goal) if isinstance(goal, Retrieve) else seen

@@ -16,11 +16,20 @@ from ...support.schema import Number, Pair, Section, Triple, check_version, vali
 from ..geometry.poses import as_pose
 from ..geometry.shapes import Box, Cylinder, Mesh, Prism, Shape
 from ..scene.beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
+from ..scene.cell import Cell, scene_in_cell
 from ..scene.goals import Clear, Find, Goal, Grasp, Place, Retrieve
 from ..scene.objects import SceneObject
-from ..scene.scene import MAX_FIXTURES, MAX_OBJECTS, Scene
-from ..scene.surfaces import USUAL_FRICTION, Obstacle, Surface
+from ..scene.scene import MAX_OBJECTS, Scene
 from ..scene.unseen import MAX_UNSEEN, Unseen
+from .fixture_sections import (
+    CylinderSection,
+    ObstacleSections,
+    SurfaceSections,
+    build_obstacles,
+    build_surfaces,
+    obstacle_data,
+    surface_data,
+)
 
 SCENE_VERSION = 1
 """The version of the format that is written, and the newest that is read."""
@@ -28,13 +37,6 @@ ROBOT_FILE_SUFFIXES = (".yaml", ".yml", ".json")
 """The endings that mark a scene's `robot` as the path of a file, and not the name of a built-in robot."""
 _OBJECT_FLAGS = ("graspable", "movable", "indirectly_pushable")
 """The flags of an object, each of which is true unless the file says otherwise."""
-
-
-class _Cylinder(Section):
-    """The schema of a `cylinder` shape."""
-
-    radius: Number
-    height: Number
 
 
 class _Box(Section):
@@ -60,7 +62,7 @@ class _Mesh(Section):
 class _Shape(Section):
     """The schema of a `shape`, which must have exactly one of these keys."""
 
-    cylinder: _Cylinder | None = None
+    cylinder: CylinderSection | None = None
     box: _Box | None = None
     prism: _Prism | None = None
     mesh: _Mesh | None = None
@@ -107,24 +109,6 @@ class _Object(_Uncertain):
     surface: str | None = None
 
 
-class _Surface(Section):
-    """The schema of an entry of `surfaces`."""
-
-    name: str
-    center: Pair
-    size: Pair
-    height: Number
-    friction: Number = USUAL_FRICTION
-
-
-class _Obstacle(Section):
-    """The schema of an entry of `obstacles`."""
-
-    name: str
-    center: Triple
-    size: Triple
-
-
 class _Unseen(Section):
     """The schema of an entry of `unseen`."""
 
@@ -153,14 +137,19 @@ class _Scene(Section):
     version: int
     robot: str | None = Scene.robot
     start: list[Number] | None = None
-    surfaces: Annotated[list[_Surface], Field(max_length=MAX_FIXTURES)]
-    obstacles: Annotated[list[_Obstacle], Field(max_length=MAX_FIXTURES)] | None = None
+    surfaces: SurfaceSections | None = None
+    obstacles: ObstacleSections | None = None
     objects: Annotated[list[_Object], Field(max_length=MAX_OBJECTS)] | None = None
     stacks: list[list[str]] | None = None
+    embedded: list[str] | None = None
     unseen: Annotated[list[_Unseen], Field(max_length=MAX_UNSEEN)] | None = None
     camera: list[Number] | None = None
     missing: dict[str, Number] | None = None
     goal: _Goal | None = None
+
+
+SCENE_KEYS = frozenset(_Scene.model_fields)
+"""The keys at the top of a scene file."""
 
 
 def example_scenes() -> dict[str, Path]:
@@ -168,8 +157,12 @@ def example_scenes() -> dict[str, Path]:
     return examples("scenes")
 
 
-def load_scene(source: str | os.PathLike[str]) -> Scene:
+def load_scene(source: str | os.PathLike[str], cell: Cell | None = None) -> Scene:
     """Read a scene file, or the bundled example of that name if there is no such file.
+
+    Args:
+        source: The path or the name.
+        cell: Surfaces and obstacles in the base frame that count besides. The file then needs no surfaces of its own.
 
     Raises:
         InputError: If the file is unreadable or invalid. The message names the file, the field and the cause.
@@ -177,11 +170,25 @@ def load_scene(source: str | os.PathLike[str]) -> Scene:
     path = find_example(source, "scenes", "scene")
     data = read_document(path)
     with within(f"{path}: "):
-        return scene_from_data(data, path.parent)
+        return scene_from_data(data, path.parent, cell)
 
 
-def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
-    """Build a scene from parsed YAML or JSON, in which paths are relative to `folder`.
+def scene_robot(source: str | os.PathLike[str]) -> str:
+    """Return the robot that a scene file names, as `Scene.robot` has it, without building the scene."""
+    path = find_example(source, "scenes", "scene")
+    data = read_document(path)
+    with within(f"{path}: "):
+        check_version(data, SCENE_VERSION, "scene")
+        return _robot(validate(_Scene, data), path.parent)
+
+
+def _robot(file: _Scene, folder: Path) -> str:
+    robot = file.robot or "none"
+    return str((folder / robot).absolute()) if robot.lower().endswith(ROBOT_FILE_SUFFIXES) else robot
+
+
+def scene_from_data(data: Any, folder: Path = Path(), cell: Cell | None = None) -> Scene:
+    """Build a scene from parsed YAML or JSON, in which paths are relative to `folder`, and any cell.
 
     Raises:
         InputError: If the data is invalid. The message names the field and the cause.
@@ -189,17 +196,10 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
     check_version(data, SCENE_VERSION, "scene")
     file = validate(_Scene, data)
 
-    surfaces = []
-    for index, surface in enumerate(file.surfaces):
-        with within(f"surfaces[{index}] ({surface.name})."):
-            x, y = surface.center
-            depth, width = surface.size
-            surfaces.append(Surface(surface.name, (x, y), (depth, width), surface.height, surface.friction))
-
-    obstacles = []
-    for index, box in enumerate(file.obstacles or ()):
-        with within(f"obstacles[{index}] ({box.name})."):
-            obstacles.append(Obstacle(box.name, as_pose(box.center), as_pose(box.size)))
+    if file.surfaces is None and cell is None:
+        raise InputError("surfaces: missing")
+    surfaces = build_surfaces(file.surfaces)
+    obstacles = build_obstacles(file.obstacles, folder)
 
     objects = []
     for index, item in enumerate(file.objects or ()):
@@ -213,21 +213,20 @@ def scene_from_data(data: Any, folder: Path = Path()) -> Scene:
         with within(f"unseen[{index}]."):
             unseen.append(Unseen(**dict(space)))
 
-    robot = file.robot or "none"
-    if robot.lower().endswith(ROBOT_FILE_SUFFIXES):
-        robot = str((folder / robot).absolute())
-    return Scene(
-        surfaces=surfaces,
-        objects=objects,
-        goal=_goal(file.goal, folder),
-        obstacles=obstacles,
-        robot=robot,
-        start=file.start,
-        stacks=file.stacks or (),
-        unseen=unseen,
-        camera=file.camera,
-        missing=file.missing or {},
-    )
+    parts = {
+        "surfaces": surfaces,
+        "objects": objects,
+        "goal": _goal(file.goal, folder),
+        "obstacles": obstacles,
+        "robot": _robot(file, folder),
+        "start": file.start,
+        "stacks": file.stacks or (),
+        "unseen": unseen,
+        "camera": file.camera,
+        "missing": file.missing or {},
+        "embedded": file.embedded or (),
+    }
+    return scene_in_cell(parts, cell)
 
 
 def build_shape(shape: _Shape, folder: Path) -> Shape:
@@ -292,11 +291,13 @@ def scene_to_data(scene: Scene) -> dict[str, Any]:
     data: dict[str, Any] = {"version": SCENE_VERSION, "robot": scene.robot}
     if scene.start is not None:
         data["start"] = scene.start
-    data["surfaces"] = [{key: getattr(surface, key) for key in _Surface.model_fields} for surface in scene.surfaces]
-    data["obstacles"] = [{key: getattr(box, key) for key in _Obstacle.model_fields} for box in scene.obstacles]
+    data["surfaces"] = [surface_data(surface) for surface in scene.surfaces]
+    data["obstacles"] = [obstacle_data(obstacle) for obstacle in scene.obstacles]
     data["objects"] = [_object_data(item) for item in scene.objects]
     if scene.stacks:
         data["stacks"] = scene.stacks
+    if scene.embedded:
+        data["embedded"] = scene.embedded
     if scene.unseen:
         data["unseen"] = [
             {key: value for key, value in asdict(space).items() if value is not None} for space in scene.unseen

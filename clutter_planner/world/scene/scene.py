@@ -3,7 +3,7 @@
 Units are metres, radians and kilograms, in the robot's base frame with z up.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -16,24 +16,29 @@ from ...support.errors import InputError, suggest
 from ...support.schema import within
 from ..checks import MAX_DISTANCE, check_metres, finite
 from ..geometry.outlines import TOUCHING_HEIGHT
-from ..geometry.poses import Pose, transform_points
+from ..geometry.polygons import corners
+from ..geometry.poses import Pose, invert, transform_points
 from ..geometry.shapes import Shape
 from .beliefs import Gaussian, Samples
 from .goals import Clear, Find, Goal, Place, Retrieve, Stand
 from .objects import SceneObject
-from .surfaces import Obstacle, Surface
+from .surfaces import Fixture, Obstacle, Surface
 from .unseen import MAX_UNSEEN, Unseen
 
 MAX_OBJECTS = 500
 """The most objects in a scene, which bounds the time and memory that it takes."""
 MAX_FIXTURES = 200
 """The most surfaces in a scene, and also the most obstacles, for the same reason."""
+MAX_SCENE_BLOCKS = 2000
+"""The most blocks that a scene's surfaces and obstacles may need together, for the same reason."""
 MAX_OVERLAP = 0.01
 """m. The deepest overlap that a scene accepts, since perceived objects that touch often overlap a little."""
 _MAX_OVERLAP_SHARE = 0.4
 """The share of the smaller outline that an overlap may cover. It catches objects too thin to overlap deeply."""
 _MAX_OFF_SURFACE_SHARE = 0.5
 """The share of an object's samples that may be off its surface. More suggests that they were given as offsets."""
+_SEAM = 1e-6
+"""m. Blocks grow by this, so that those that were cut from one solid join again."""
 _NOWHERE = (-MAX_DISTANCE, -MAX_DISTANCE, 0.0)
 """The pose of an object that is yet to be placed, far from everything else."""
 
@@ -53,7 +58,7 @@ class Scene:
     goal: Goal | None = None
     """What the planner is to achieve, or None for a scene that only describes what is there."""
     obstacles: Sequence[Obstacle] = ()
-    """The fixed boxes, such as walls and ceilings, that the robot must not touch."""
+    """The fixed solids, such as walls and ceilings, that the robot must not touch."""
     robot: str = "wam_barrett"
     """The name of a built-in robot, the path of a robot file, or "none" to plan without an arm."""
     start: Sequence[float] | None = None
@@ -69,6 +74,8 @@ class Scene:
     """
     missing: Mapping[str, float] = field(default_factory=dict)
     """The heights (m) of known objects that are not in view, by name. These objects may be hidden."""
+    embedded: Sequence[str] = ()
+    """The names of objects that lie partly inside a fixture, and so may be part of it. None of them is ever moved."""
 
     def __post_init__(self) -> None:
         self._check_counts()
@@ -80,7 +87,7 @@ class Scene:
         self._check_names()
         self._check_missing()
         self._check_unseen()
-        self._check_stacks()
+        self._check_unmovable()
         self._check_samples()
         self._check_overlaps()
         self._check_goal()
@@ -96,9 +103,14 @@ class Scene:
         )
 
     @cached_property
-    def fixtures(self) -> tuple[Obstacle, ...]:
-        """The boxes that the robot must never touch: each surface's slab, and then the obstacles."""
-        return (*(surface.slab for surface in self.surfaces), *self.obstacles)
+    def slab_blocks(self) -> tuple[Fixture, ...]:
+        """The upright convex prisms that cover the surfaces' slabs. They are the first of `fixtures`."""
+        return blocks_of(surface.slab for surface in self.surfaces)
+
+    @cached_property
+    def fixtures(self) -> tuple[Fixture, ...]:
+        """The upright convex prisms that the robot must never touch: those of each slab, then of each obstacle."""
+        return blocks_of([*(surface.slab for surface in self.surfaces), *self.obstacles])
 
     def index(self, name: str) -> int:
         """Return the position in `objects` of the object with this name, or raise `InputError` if there is none."""
@@ -119,38 +131,59 @@ class Scene:
             raise InputError(f"{field}: no surface is named '{name}'; {suggest(name, names)}")
         return self.surfaces[names.index(name)]
 
-    def ceiling_over(self, point: ArrayLike) -> Obstacle | None:
+    def ceiling_over(self, point: ArrayLike) -> Fixture | None:
         """Return the lowest fixture that is wholly above the point `[x, y, z]`, or None under the open sky."""
         x, y, z = np.asarray(point).tolist()
-        over = [
-            box
-            for box in self.fixtures
-            if box.center[2] - box.size[2] / 2 > z
-            and abs(box.center[0] - x) < box.size[0] / 2
-            and abs(box.center[1] - y) < box.size[1] / 2
-        ]
-        return min(over, key=lambda box: box.center[2] - box.size[2] / 2, default=None)
+        over = [box for box in self.fixtures if box.bounds[0, 2] > z and _is_over(box, x, y)]
+        return min(over, key=lambda box: box.bounds[0, 2], default=None)
 
-    def way_out(self, point: ArrayLike, beyond: float = 0.0) -> Floats | None:
+    def way_out(self, point: ArrayLike, beyond: float = 0.0, base: ArrayLike = (0.0, 0.0)) -> Floats | None:
         """Return the level shift that takes a point out from under its ceiling, on the robot's side.
 
         Args:
             point: The point `[x, y, z]`, in m.
             beyond: How far past the ceiling's edge the point is to end, in m.
+            base: Where the robot stands, as `[x, y]` or `[x, y, z]` in m.
 
         Returns:
-            The shift `[x, y]` in m, along one of the axes, or None if the point has no ceiling.
+            The shift `[x, y]` in m, square to a side of the ceiling. It is None if the point has no ceiling, or one
+                that is over the robot's base too, as a room's is.
         """
         if (ceiling := self.ceiling_over(point)) is None:
             return None
-        axis = int(abs(ceiling.center[1]) / ceiling.size[1] > abs(ceiling.center[0]) / ceiling.size[0])
-        side = -np.sign(ceiling.center[axis])
-        edge = ceiling.center[axis] + side * (ceiling.size[axis] / 2 + beyond)
-        return np.eye(2)[axis] * (edge - np.asarray(point)[axis]) * abs(side)
+        position = np.asarray(point)
+        robot = np.asarray(base, float)[:2]
+        if isinstance(ceiling, Obstacle):
+            if _is_over(ceiling, *robot):
+                return None
+            return _shift_out(ceiling.center[:2] - robot, ceiling.size, position[:2] - robot, beyond)
+
+        blocks = [box.polygon for box in self.fixtures if box.name == ceiling.name and box.bounds[0, 2] > position[2]]
+        parts = shapely.get_parts(shapely.union_all(shapely.buffer(blocks, _SEAM, join_style="mitre")))
+        roof = min(parts, key=shapely.Point(position[:2]).distance)
+        if roof.intersects(shapely.Point(robot)):
+            return None
+        # In a frame at the robot that is square to the roof, that is taken as the rectangle across the point.
+        first, second = corners(roof.oriented_envelope)[:2]
+        yaw = float(np.arctan2(*(second - first)[::-1]))
+        into_frame = invert((*robot, yaw))
+        own = transform_points(into_frame, position)
+        turned = shapely.Polygon(transform_points(into_frame, corners(roof)))
+        ends = np.empty((2, 2))
+        for axis in range(2):
+            line = shapely.LineString(own + np.outer((-1, 1), np.eye(2)[axis]) * 4 * MAX_DISTANCE)
+            ends[:, axis] = np.reshape(turned.intersection(line).bounds, (2, 2))[:, axis]
+        return transform_points((0, 0, yaw), _shift_out(ends.mean(axis=0), ends[1] - ends[0], own, beyond))
 
     def stack_of(self, name: str) -> Sequence[str]:
         """Return the names in the stack that holds this object or obstacle, from the bottom up; empty if none does."""
         return next((stack for stack in self.stacks if name in stack), ())
+
+    def fixtures_round(self, name: str) -> list[str]:
+        """Return the names of the surfaces and obstacles that the object of this name lies deep inside."""
+        index = self.index(name)
+        own = (self.objects[index].footprint(), self.heights(index))
+        return list({box.name: None for box in self.fixtures if lies_deep_in(*own, box.polygon, box.bounds[:, 2])})
 
     def heights(self, index: int) -> tuple[float, float]:
         """Return the z of the bottom and of the top of the object at `index`, in m."""
@@ -195,7 +228,7 @@ class Scene:
 
         supports = zip(self.objects, self.supports, strict=True)
         preferred = [surface for item, surface in supports if item.name == space.behind]
-        under = [surface for surface in (*preferred, *self.surfaces) if surface.slab.polygon.intersects(space.polygon)]
+        under = [surface for surface in (*preferred, *self.surfaces) if surface.polygon.intersects(space.polygon)]
         if not under:
             raise InputError("outline: is off every surface")
         return under[0]
@@ -236,11 +269,7 @@ class Scene:
 
     def _check_names(self) -> None:
         for kind in ("surfaces", "obstacles", "objects"):
-            seen = set()
-            for index, part in enumerate(getattr(self, kind)):
-                if part.name in seen:
-                    raise InputError(f"{kind}[{index}].name: '{part.name}' is a duplicate name")
-                seen.add(part.name)
+            check_unique_names(kind, getattr(self, kind))
 
     def _check_missing(self) -> None:
         if len(self.missing) > MAX_OBJECTS:
@@ -257,15 +286,19 @@ class Scene:
                 if space.behind and space.behind not in names:
                     raise InputError(f"behind: no object is named '{space.behind}'; {suggest(space.behind, names)}")
 
-    def _check_stacks(self) -> None:
-        """Check the names in the stacks, and mark every stacked object as not movable."""
+    def _check_unmovable(self) -> None:
+        """Check the names of the stacked and the embedded objects, and mark those objects as not movable."""
+        object.__setattr__(self, "embedded", tuple(self.embedded))
+        with within("embedded: "):
+            for name in self.embedded:
+                self.index(name)
         object.__setattr__(self, "stacks", tuple(map(tuple, self.stacks)))
         names = [item.name for item in self.objects] + [box.name for box in self.obstacles]
         for index, stack in enumerate(self.stacks):
             for name in sorted(set(stack) - set(names)):
                 raise InputError(f"stacks[{index}]: no object or obstacle is named '{name}'; {suggest(name, names)}")
 
-        stacked = {name for stack in self.stacks for name in stack}
+        stacked = {name for stack in self.stacks for name in stack} | set(self.embedded)
         objects = [replace(item, movable=False) if item.name in stacked else item for item in self.objects]
         object.__setattr__(self, "objects", tuple(objects))
 
@@ -290,12 +323,9 @@ class Scene:
             # Each pair counts once, and fixtures may overlap one another.
             if first >= min(second, len(self.objects)):
                 continue
-            shared_height = min(spans[first][1], spans[second][1]) - max(spans[first][0], spans[second][0])
-            if shared_height <= TOUCHING_HEIGHT:
+            if second >= len(self.objects) and names[first] in self.embedded:
                 continue
-            shared = outlines[first].intersection(outlines[second])
-            swallowed = shared.area > _MAX_OVERLAP_SHARE * min(outlines[first].area, outlines[second].area)
-            if swallowed or not shared.buffer(-MAX_OVERLAP / 2).is_empty:
+            if lies_deep_in(outlines[first], spans[first], outlines[second], spans[second]):
                 raise InputError(
                     f"{self._field(first)}.pose: it lies deep inside '{names[second]}' "
                     f"(an overlap of up to {MAX_OVERLAP * 1000:g} mm is allowed)"
@@ -314,6 +344,55 @@ class Scene:
             if any(item.name == goal.name for item in self.objects):
                 raise InputError(f"goal.place.name: '{goal.name}' is a duplicate name")
             with_new_object(self)
+
+
+def blocks_of(solids: Iterable[Obstacle]) -> tuple[Fixture, ...]:
+    """Return the blocks of all the solids in order, or raise InputError as soon as there are too many."""
+    blocks: list[Fixture] = []
+    for solid in solids:
+        blocks += solid.blocks
+        if len(blocks) > MAX_SCENE_BLOCKS:
+            raise InputError(
+                f"obstacles: covering them takes more than the limit of {MAX_SCENE_BLOCKS:,} upright blocks; "
+                "use fewer that are tilted or concave"
+            )
+    return tuple(blocks)
+
+
+def check_unique_names(kind: str, parts: Iterable[Surface | Obstacle | SceneObject]) -> None:
+    """Refuse parts of which two have one name. An error message calls their list `kind`."""
+    seen = set()
+    for index, part in enumerate(parts):
+        if part.name in seen:
+            raise InputError(f"{kind}[{index}].name: '{part.name}' is a duplicate name")
+        seen.add(part.name)
+
+
+def lies_deep_in(outline: shapely.Polygon, span: ArrayLike, other: shapely.Polygon, other_span: ArrayLike) -> bool:
+    """Return whether two upright prisms, each an outline and its bottom and top, overlap more than a scene allows."""
+    bottoms, tops = np.transpose([np.asarray(span), np.asarray(other_span)])
+    if tops.min() - bottoms.max() <= TOUCHING_HEIGHT or not outline.intersects(other):
+        return False
+    shared = outline.intersection(other)
+    swallowed = shared.area > _MAX_OVERLAP_SHARE * min(outline.area, other.area)
+    return bool(swallowed or not shared.buffer(-MAX_OVERLAP / 2).is_empty)
+
+
+def _is_over(box: Fixture, x: float, y: float) -> bool:
+    """Return whether a fixture's outline holds a point. A block's edge counts, since it may be a seam."""
+    if isinstance(box, Obstacle):
+        return abs(box.center[0] - x) < box.size[0] / 2 and abs(box.center[1] - y) < box.size[1] / 2
+    return bool(shapely.dwithin(box.polygon, shapely.Point(x, y), _SEAM / 2))
+
+
+def _shift_out(
+    center: Sequence[float] | Floats, size: Sequence[float] | Floats, point: Floats, beyond: float
+) -> Floats:
+    """Return the shift along an axis that takes a point `beyond` the side of a rectangle that most faces the origin."""
+    axis = int(abs(center[1]) / size[1] > abs(center[0]) / size[0])
+    side = -np.sign(center[axis])
+    edge = center[axis] + side * (size[axis] / 2 + beyond)
+    return np.eye(2)[axis] * (edge - point[axis]) * abs(side)
 
 
 def with_new_object(scene: Scene) -> Scene:

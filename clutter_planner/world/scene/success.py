@@ -34,15 +34,16 @@ def stands_at(shape: Shape, poses: ArrayLike, goal: ArrayLike) -> Bools:
     return near & (np.abs(wrap_angle(poses[..., 2] - goal[2], shape.symmetry_angle)) <= GOAL_ANGLE)
 
 
-def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
+def is_withdrawn(scene: Scene, index: int, centre: ArrayLike, base: ArrayLike = (0.0, 0.0)) -> bool:
     """Return whether a held object is lifted and out of the clutter.
 
-    Out means clear of its surface's edge, or else above every other object on that surface with nothing overhead.
+    Out means clear of its surface's edge, or else above every other object on that surface with no shelf overhead.
 
     Args:
         scene: The scene that the object was taken from.
         index: The object's index in the scene.
         centre: The position `[x, y, z]` of the object's middle, in m in the base frame.
+        base: Where the robot stands, as `[x, y]` or `[x, y, z]` in m.
     """
     x, y, z = np.asarray(centre)
     shape = scene.objects[index].shape
@@ -53,7 +54,7 @@ def is_withdrawn(scene: Scene, index: int, centre: ArrayLike) -> bool:
     if surface.inset((x, y)) < -shape.bounding_radius:
         return True
     tops = [scene.heights(i)[1] for i, other in enumerate(scene.supports) if other is surface and i != index]
-    return bool(bottom > max(tops, default=-np.inf)) and scene.ceiling_over(centre) is None
+    return bool(bottom > max(tops, default=-np.inf)) and scene.way_out(centre, base=base) is None
 
 
 def neighbours(scene: Scene, index: int) -> Ints:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..geometry.outlines import TOUCHING_HEIGHT
 from .scene import Scene
@@ -29,8 +30,12 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def default_camera_pose(scene: Scene) -> list[float]:
+def default_camera_pose(scene: Scene, base: ArrayLike = (0.0, 0.0)) -> list[float]:
     """Return the scene's own camera pose, or else one that looks from the robot's side at the first object's surface.
+
+    Args:
+        scene: The scene.
+        base: Where the robot stands, as `[x, y]` or `[x, y, z]` in m.
 
     Returns:
         x, y, z (m) and roll, pitch, yaw (rad) of the camera's optical frame in the base frame.
@@ -40,11 +45,13 @@ def default_camera_pose(scene: Scene) -> list[float]:
 
     surface = scene.supports[0] if scene.objects else scene.surfaces[0]
     centre = np.array(surface.center)
-    axis = int(np.abs(centre).argmax())
-    inward = np.eye(2)[axis] * (np.sign(centre[axis]) or 1.0)
+    outward = centre - np.asarray(base)[:2]
+    axis = int(np.abs(outward).argmax())
+    inward = np.eye(2)[axis] * (np.sign(outward[axis]) or 1.0)
     front = centre - inward * surface.size[axis] / 2
 
-    if ceiling := scene.ceiling_over((*centre, surface.height + TOUCHING_HEIGHT)):
+    ceiling = scene.ceiling_over((*centre, surface.height + TOUCHING_HEIGHT))
+    if ceiling and ceiling.bounds[0, 2] < surface.height + _TUNING.open_height:
         position = front - _TUNING.covered_setback * inward
         height = ceiling.bounds[0, 2] + _TUNING.covered_rise
         dip = _TUNING.covered_dip

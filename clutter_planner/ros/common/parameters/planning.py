@@ -1,10 +1,11 @@
 """The parameters of the planning nodes."""
 
 from ....perception.pipeline import CALIBRATION
-from .declaration import COMMON, MAX_TIMEOUT, Parameter
+from .declaration import CELL, COMMON, MAX_TIMEOUT, Parameter
 
 UNCERTAINTY = (
     *COMMON,
+    CELL,
     Parameter("samples", 500, "Poses drawn for each object.", (1, 20_000)),
     Parameter(
         "position_sigma", CALIBRATION[0], "Added to every detection, for the camera's calibration (m).", (0, 0.5)
@@ -15,6 +16,8 @@ UNCERTAINTY = (
 CAPTURE_REGION_SERVER = (*COMMON,)
 REARRANGEMENT_PLANNER = (
     *COMMON,
+    CELL,
+    Parameter("joint_state_timeout", 1.0, "No plan starts from joint states that are older (s).", (0.01, 60)),
     Parameter("actions", ["all"], "The actions allowed, by name, or all of them."),
     Parameter("samples", 64, "Poses drawn for each object.", (1, 20_000)),
     Parameter("seed", 0, "The same seed and scene give the same plan.", (0, 2**31)),

@@ -1,0 +1,134 @@
+"""Triangle meshes: the form that any fixed solid can be given in."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from ...support.arrays import Floats, Ints
+from ...support.errors import InputError
+from ..checks import check_metres, finite
+from .polygons import corners
+from .shapes import read_mesh
+
+MAX_TRIANGLES = 200_000
+"""The most triangles in an obstacle's mesh, which bounds the time that covering it takes."""
+_ROUND_SIDES = 36
+"""The sides of the polygon that stands for a circle. It stands out of the circle by under 0.4 % of the radius."""
+
+
+@dataclass(frozen=True)
+class TriangleMesh:
+    """The surface of a solid, which may be concave, hollow, in several parts or not closed."""
+
+    vertices: Floats = field(repr=False, compare=False)
+    """`(vertices, 3)` points, in m in the mesh's own frame."""
+    faces: Ints = field(repr=False, compare=False)
+    """`(triangles, 3)` indices into `vertices`."""
+    source: tuple[Path, float] | None = field(default=None, compare=False)
+    """The file that it was read from and the length (m) of that file's unit, if there is one."""
+    digest: str = field(init=False)
+    """A hash of the vertices and the faces, by which meshes are compared."""
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.faces) <= MAX_TRIANGLES:
+            raise InputError(f"faces: there are {len(self.faces):,}, and the limit is 1 to {MAX_TRIANGLES:,}")
+        vertices = finite("vertices", self.vertices, (-1, 3))
+        indices = finite("faces", self.faces, (-1, 3))
+        if indices.min() < 0 or indices.max() >= len(vertices) or (indices % 1).any():
+            raise InputError(f"faces: must be indices of the {len(vertices)} vertices, counted from 0")
+        check_metres("vertices", vertices)
+
+        faces = indices.astype(np.int64)
+        faces.setflags(write=False)
+        object.__setattr__(self, "vertices", vertices)
+        object.__setattr__(self, "faces", faces)
+        object.__setattr__(self, "digest", hashlib.sha256((vertices + 0.0).tobytes() + faces.tobytes()).hexdigest())
+
+    @classmethod
+    def read(cls, path: Path, scale: float = 1.0) -> "TriangleMesh":
+        """Read a file in any format that trimesh knows, whose unit is `scale` metres long."""
+        if not finite("scale", scale, ()) > 0:
+            raise InputError(f"scale: must be positive, not {scale:g}")
+        vertices, faces = read_mesh(path)
+        return cls(vertices * scale, faces, (path.resolve(), float(scale)))
+
+    @cached_property
+    def triangles(self) -> Floats:
+        """`(triangles, 3, 3)`: the corners of each face, in m."""
+        return self.vertices[self.faces]
+
+    def placed(self, pose: Floats) -> "TriangleMesh":
+        """Return the mesh in the frame that its own has the `(4, 4)` pose in."""
+        return TriangleMesh(self.vertices @ pose[:3, :3].T + pose[:3, 3], self.faces)
+
+
+def joined(meshes: list[TriangleMesh]) -> TriangleMesh:
+    """Return one mesh with the given ones as its parts."""
+    firsts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes[:-1])])
+    faces = [mesh.faces + first for mesh, first in zip(meshes, firsts, strict=True)]
+    return TriangleMesh(np.concatenate([mesh.vertices for mesh in meshes]), np.concatenate(faces))
+
+
+def prism_mesh(polygon: shapely.Polygon, bottom: float, top: float) -> TriangleMesh:
+    """Return the closed mesh of a simple polygon, extruded between two heights (m)."""
+    ring = corners(polygon)
+    count = len(ring)
+    numbers = {tuple(point): number for number, point in enumerate(ring.tolist())}
+    triangles = shapely.constrained_delaunay_triangles(shapely.Polygon(ring)).geoms
+    cap = np.array([[numbers[tuple(point)] for point in corners(triangle).tolist()] for triangle in triangles])
+
+    this = np.arange(count)
+    after = np.roll(this, -1)
+    sides = [np.column_stack([this, after, after + count]), np.column_stack([this, after + count, this + count])]
+    vertices = np.concatenate([np.column_stack([ring, np.full(count, z)]) for z in (bottom, top)])
+    return TriangleMesh(vertices, np.concatenate([cap[:, ::-1], cap + count, *sides]))
+
+
+def circle_round(radius: float) -> Floats:
+    """Return the `(corners, 2)` points of a regular polygon that just encloses a circle about the origin."""
+    angles = (np.arange(_ROUND_SIDES) + 0.5) * 2 * np.pi / _ROUND_SIDES
+    return radius / np.cos(np.pi / _ROUND_SIDES) * np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def cone_mesh(radius: float, height: float) -> TriangleMesh:
+    """Return a mesh that just encloses a cone with its tip up, whose bounding box is centred on the origin."""
+    base = np.column_stack([circle_round(radius), np.full(_ROUND_SIDES, -height / 2)])
+    return _hull_mesh(np.vstack([base, (0.0, 0.0, height / 2)]))
+
+
+def sphere_mesh(radius: float) -> TriangleMesh:
+    """Return a mesh that just encloses a sphere about the origin."""
+    meridian = circle_round(radius)
+    rings = [np.column_stack([circle_round(x), np.full(_ROUND_SIDES, z)]) for x, z in meridian if x > 0]
+    return _hull_mesh(np.concatenate(rings))
+
+
+def _hull_mesh(points: Floats) -> TriangleMesh:
+    """Return the convex hull of points round the origin, with every face wound anticlockwise from outside."""
+    from scipy.spatial import ConvexHull  # Slow to import, and few scenes need it.
+
+    faces = ConvexHull(points).simplices
+    inward = np.linalg.det(points[faces]) < 0
+    return TriangleMesh(points, np.where(inward[:, None], faces[:, ::-1], faces))
+
+
+def clipped(triangles: Floats, normal: Floats, offset: float) -> Floats:
+    """Return, as triangles, the parts of `(triangles, 3, 3)` in which `point @ normal <= offset`."""
+    heights = triangles @ normal - offset
+    kept = heights <= 0
+    counts = kept.sum(axis=1)
+    parts = [triangles[counts == 3]]
+    for count in (1, 2):
+        rows = np.flatnonzero(counts == count)[:, None]
+        # The corner that is alone on its side comes first.
+        order = ((kept[rows[:, 0]] == (count == 1)).argmax(axis=1)[:, None] + np.arange(3)) % 3
+        a, b, c = triangles[rows, order].transpose(1, 0, 2)
+        over_a, over_b, over_c = heights[rows, order].T[..., None]
+        ab = a + (b - a) * over_a / (over_a - over_b)
+        ac = a + (c - a) * over_a / (over_a - over_c)
+        parts += [np.stack(part, axis=1) for part in ([(a, ab, ac)] if count == 1 else [(ab, b, c), (ab, c, ac)])]
+    return np.concatenate(parts)

@@ -1,0 +1,4 @@
+RobotState robot_state
+geometry_msgs/TransformStamped[] fixed_frame_transforms
+PlanningSceneWorld world
+bool is_diff

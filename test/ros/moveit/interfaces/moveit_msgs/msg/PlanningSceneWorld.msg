@@ -1,0 +1,1 @@
+CollisionObject[] collision_objects
