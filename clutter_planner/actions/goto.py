@@ -4,9 +4,10 @@ Both ends usually lie deep in the clutter, where random trees grow badly. So eac
 a straight line, and RRT-Connect joins what is left.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,6 +32,8 @@ from ..support.arrays import Bools, Floats, floats
 from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.geometry.volumes import EMPTY
+from ..world.scene.goals import Retrieve
+from ..world.scene.success import is_withdrawn
 from .base import BaseAction
 from .context import PlanningContext
 from .grip import Grip
@@ -69,6 +72,10 @@ class _Tuning:
     """m. The grasp centre rises this far above the objects, for the hand that hangs below it."""
     load_room: float = 0.025
     """m. The bottom of a held object rises at least this far above them."""
+    carry_rises: tuple[float, ...] = (0.05, 0.1, 0.2, 0.3)
+    """m. How much higher than at home an object is held, in the order tried, where home is too low for the scene."""
+    sag: float = 0.01
+    """m. How much lower than planned a held object may hang."""
     max_rise: float = 0.4
     """m. The longest straight line upwards."""
     retreats: tuple[float, ...] = (0.0, 0.05, 0.12)
@@ -124,6 +131,11 @@ class _Surroundings:
     """Whether the transit begins at the arm's given start, which the planner did not choose."""
     hypothetical: Bools
     """Which of the obstacles may not exist at all."""
+
+    @cached_property
+    def base(self) -> Floats:
+        """Where the arm stands, `(3,)` in metres in the base frame."""
+        return mount_of(self.context.robot.chain, self.context.robot.home).position
 
     def model(self, closure: float) -> CollisionModel:
         """Return the robot's collision model with its load, or else with the fingers at `closure`."""
@@ -208,7 +220,7 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
     lines = _rise(around, checker, q)
     risen = lines[-1][-1]
     position = hand_pose(around.context.robot.chain, risen)[:, 3]
-    if (outward := around.context.scene.way_out(position, _TUNING.past_ceiling)) is not None:
+    if (outward := around.context.scene.way_out(position, _TUNING.past_ceiling, around.base)) is not None:
         path = _free_line(checker, risen, floats([*outward, 0.0]))
         if len(path) >= _TUNING.min_exit_waypoints:
             lines.append(path)
@@ -224,8 +236,7 @@ def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
         return [q[None]]
 
     # A hand that points down has no way back of its own, so it makes for the base.
-    from_base = hand[:, 3] - mount_of(chain, around.context.robot.home).position
-    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else from_base
+    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else hand[:, 3] - around.base
     back = -forward * (1, 1, 0)
     back = back / (np.linalg.norm(back) + 1e-9)
     up = floats([0, 0, wanted])
@@ -270,14 +281,39 @@ def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
 
 
 def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
-    """Return configurations with the hand at home, or near it with the object upright; the nearest to `q` first."""
+    """Return configurations with the hand at home, or near it with the object upright; the nearest to `q` first.
+
+    Home is chosen without the scene. Where an object cannot be held there, it is held higher, or else above `q`.
+    """
     robot = around.context.robot
-    if around.grip is None:
+    grip = around.grip
+    if grip is None:
         return [nearest_equivalent(robot.chain, robot.home, q)]
-    carrying = nearest_equivalent(robot.chain, robot.carrying(around.grip.preshape.pitch), q)
+    carrying = nearest_equivalent(robot.chain, robot.carrying(grip.preshape.pitch), q)
     seeds = carrying + np.outer([0.0, 0.5, 1.0], q - carrying)
-    solutions, solved = solve_ik(robot.chain, floats(hand_pose(robot.chain, carrying)), seeds)
-    return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
+
+    def above(place: Floats, rise: float) -> list[Floats]:
+        target = floats(hand_pose(robot.chain, place))
+        target[2, 3] += rise
+        solutions, solved = solve_ik(robot.chain, target, seeds)
+        return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
+
+    at_home = above(carrying, 0.0)
+    higher = (above(place, rise) for place in (carrying, q) for rise in _TUNING.carry_rises)
+    usable = (ends for ends in itertools.chain([at_home], higher) if any(_can_hold(around, grip, end) for end in ends))
+    return next(usable, at_home)
+
+
+def _can_hold(around: _Surroundings, grip: Grip, q: Floats) -> bool:
+    """Return whether the held object is upright and free at `q`, and out of the clutter if it is being retrieved."""
+    scene = around.context.scene
+    item = scene.objects[grip.index]
+    centre = hand_pose(around.context.robot.chain, q)[:, 3].copy()
+    centre[2] += item.shape.height / 2 - grip.preshape.height - _TUNING.sag
+    is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
+    if is_target and not is_withdrawn(scene, grip.index, centre, around.base):
+        return False
+    return is_free(around.checker(grip.closure, q), q)
 
 
 def _join(

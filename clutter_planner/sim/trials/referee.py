@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools
 from ...support.errors import ExecutionError
 from ...world.geometry.poses import Pose, transform_points
@@ -194,6 +195,7 @@ class Referee:
         self._forbid(leaning, "toppled", "is left leaning")
 
         touching = self._roles_touching(body)
+        base = mount_of(world.robot.chain, world.robot.home).position if world.robot else np.zeros(3)
         if goal.to is not None:
             pose = world.object_poses()[target]
             destination = scene.destination()
@@ -203,7 +205,7 @@ class Referee:
                 raise ExecutionError("misplaced", f"'{name}' stands at {np.round(pose, 3).tolist()}")
         elif ROBOT_ROLE not in touching or np.linalg.norm(world.data.xipos[body] - before) > _TUNING.max_slip:
             raise ExecutionError("dropped", f"'{name}' did not stay in the hand")
-        elif touching != {ROBOT_ROLE} or not is_withdrawn(scene, target, world.data.xipos[body]):
+        elif touching != {ROBOT_ROLE} or not is_withdrawn(scene, target, world.data.xipos[body], base):
             raise ExecutionError("not_withdrawn", f"'{name}' is still in the clutter")
 
     def _leaning(self, tilt: float) -> Bools:
