@@ -79,10 +79,16 @@
     robot: "wam_barrett"
     # The frame of the robot's base, which scenes are in.
     base_frame: "world"
-    # The arm's FollowJointTrajectory controller.
-    arm_controller: "arm_controller"
-    # The hand's FollowJointTrajectory controller.
-    hand_controller: "hand_controller"
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
+    # The arm's trajectory controller. Empty for that of the robot file.
+    arm_controller: ""
+    # The namespace of the gripper's action. Empty for that of the robot file.
+    hand_controller: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
+    # What the gripper is sent for a full grip. 0 for that of the robot file. From 0 to 1000.
+    grip_effort: 0.0
     # How far a joint may stray from its trajectory (rad). From 0.001 to 1.
     tracking_tolerance: 0.1
     # Joint states older than this stop the arm (s). From 0.01 to 60.
@@ -103,7 +109,7 @@
     closed_loop: false
     # New plans that a closed loop may make. From 0 to 100.
     max_replans: 8
-    # Plan and show, and never move.
+    # Plan, show and check everything, and never move.
     dry_run: false
 
 /**/barrett_bridge:

@@ -24,8 +24,9 @@ def run(options: Namespace) -> Report:
 
 
 def plan_options(options: Namespace) -> dict[str, Any]:
-    """Return the planning options that are set and not zero, as keywords for the ROS client."""
-    return {name: value for name in ("min_success", "accept_risk", "closed_loop") if (value := getattr(options, name))}
+    """Return the planning options that are set, as keywords for the ROS client."""
+    names = ("min_success", "accept_risk", "closed_loop")
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
 def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], success_line: str) -> Report:

@@ -13,6 +13,7 @@ from ..support.errors import ExecutionError
 from ..world.plan.plan import Motion, Plan, Step
 from ..world.plan.trajectory import Trajectory
 from .driver import Driver
+from .turns import arm_errors, turned_to
 
 START_TOLERANCE = 0.02
 """rad. How far any arm joint may be from the plan's start, since only paths from there were checked for collisions."""
@@ -30,8 +31,6 @@ def execute(
 ) -> None:
     """Run a plan on a robot, checking the arm's position and the hand's hold as motions end.
 
-    A plan without any arm motion is not run.
-
     Args:
         plan: The plan to run.
         robot: The model of the robot that it is for.
@@ -44,17 +43,15 @@ def execute(
             as raised by the driver.
     """
     check_risk(plan, accept_risk)
-    first = next((motion for motion in plan.motions if motion.group == "arm"), None)
-    if first is None:
-        return
-    _check_arm(robot, driver, first.trajectory.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
+    check_start(plan, robot, driver)
 
     for step in plan.actions:
         for motion in step.motions:
             if on_motion:
                 on_motion(step, motion)
             if motion.group == "arm":
-                driver.follow(plan.arm_joints, motion.trajectory)
+                present = driver.positions(plan.arm_joints)
+                driver.follow(plan.arm_joints, turned_to(robot.description, motion.trajectory, present))
                 where = f"the end of the {motion.kind} for '{step.object}'"
                 _check_arm(robot, driver, motion.trajectory.positions[-1], TRACKING_TOLERANCE, "tracking_error", where)
             else:
@@ -63,6 +60,12 @@ def execute(
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
                 raise ExecutionError("dropped", f"'{step.held}' left the hand during the {motion.kind}")
+
+
+def check_start(plan: Plan, robot: Robot, driver: Driver) -> None:
+    """Raise `ExecutionError` (`wrong_start`) if the plan moves the arm, and the arm is not where that begins."""
+    if first := next((motion.trajectory for motion in plan.motions if motion.group == "arm"), None):
+        _check_arm(robot, driver, first.positions[0], START_TOLERANCE, "wrong_start", "where the plan starts")
 
 
 def check_risk(plan: Plan, accept_risk: bool) -> None:
@@ -85,26 +88,35 @@ def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
 
 def open_hand(robot: Robot, driver: Driver) -> None:
     """Open the fingers fully from wherever they are, letting go of anything that they hold."""
+    move_fingers(robot, driver, robot.description.hand_positions(0.0))
+
+
+def move_fingers(robot: Robot, driver: Driver, goal: Floats) -> None:
+    """Take the fingers from wherever they are to the positions `goal`, at the pace at which they open."""
     joints = robot.description.hand.joints
+    driver.follow(joints, time_fingers(robot.description, "open", driver.positions(joints), goal))
+
+
+def finger_closures(robot: Robot, driver: Driver) -> Floats:
+    """Return how far each closing joint of the hand has gone, from 0 (open) to 1 (shut)."""
     opened = robot.description.hand_positions(0.0)
-    driver.follow(joints, time_fingers(robot.description, "open", driver.positions(joints), opened))
+    closed = robot.description.hand_positions(1.0)
+    moving = opened != closed
+    return (driver.positions(robot.description.hand.joints) - opened)[moving] / (closed - opened)[moving]
 
 
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     """Return whether every closing joint of the hand has gone so far that nothing can be between the fingers."""
-    opened = robot.description.hand_positions(0.0)
-    closed = robot.description.hand_positions(1.0)
-    moving = opened != closed
-    closures = (driver.positions(robot.description.hand.joints) - opened)[moving] / (closed - opened)[moving]
-    return bool(closures.min() > EMPTY_CLOSURE)
+    return bool(finger_closures(robot, driver).min() > EMPTY_CLOSURE)
 
 
 def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:
     """Raise `ExecutionError` with `cause` if any arm joint is more than `tolerance` rad from `expected`."""
     joints = robot.description.arm.joints
-    limits = (robot.chain.lower, robot.chain.upper)
+    continuous = robot.description.continuous
+    limits = (np.where(continuous, -np.inf, robot.chain.lower), np.where(continuous, np.inf, robot.chain.upper))
     # An arm that rests a hair past a limit may be pulled back to it by its controller.
-    errors = np.abs(driver.positions(joints).clip(*limits) - expected.clip(*limits))
+    errors = arm_errors(robot.description, driver.positions(joints).clip(*limits), expected.clip(*limits))
     if not errors.max() <= tolerance:
         raise ExecutionError(cause, f"{joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
 
@@ -123,4 +135,5 @@ def _retime_fingers(plan: Plan, robot: Robot, driver: Driver, planned: Trajector
     needed = full_speed_time(robot.description, present, goal)
     expected = full_speed_time(robot.description, planned.positions[0], goal)
     at_planned_pace = planned.duration * min(needed / max(expected, 1e-9), 1.0)
-    return time_fingers(robot.description, "shape", present, goal, at_least=at_planned_pace)
+    retimed = time_fingers(robot.description, "shape", present, goal, at_least=at_planned_pace)
+    return replace(retimed, effort=planned.effort)

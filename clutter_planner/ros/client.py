@@ -16,13 +16,16 @@ from std_srvs.srv import Trigger
 from unique_identifier_msgs.msg import UUID
 
 from clutter_planner import msg
-from clutter_planner.action import ExecutePlan, Place, Retrieve
+from clutter_planner.action import ExecutePlan, Place, Regrasp, Retrieve
 from clutter_planner.srv import PlanRetrieve
 
+from ..planners.regrasp.planner import RegraspSettings
 from ..world.scene import goals
+from ..world.scene.regrasp_task import RegraspTask
 from ..world.scene.scene import Scene
 from .common.presence import Presence, reply_of
 from .common.threads import first_reply, on_spinner, wait_for
+from .conversions.regrasps import regrasp_goal
 from .conversions.scenes import grasp_message, pose_message, scene_message, shape_message
 from .conversions.status import STATUS_NAMES
 
@@ -63,6 +66,8 @@ class Result:
     """The plan that was made, if any. With "NO_PLAN" it may be the best of those that were too risky."""
     executed: tuple[tuple[str, str], ...] = ()
     """In closed loop, the type and the object of each action that was begun."""
+    fixture: tuple[msg.Block, ...] = ()
+    """Of a regrasp, the blocks that must stand in the cell."""
 
     @property
     def ok(self) -> bool:
@@ -85,6 +90,7 @@ class Client:
         self.node = rclpy.create_node(name, namespace=namespace, context=self._context, start_parameter_services=False)
         self._retrieve = ActionClient(self.node, Retrieve, "retrieve")
         self._place = ActionClient(self.node, Place, "place")
+        self._regrasp = ActionClient(self.node, Regrasp, "regrasp")
         self._execute = ActionClient(self.node, ExecutePlan, "execute_plan")
         self._planner = self.node.create_client(PlanRetrieve, "plan_retrieve")
         self._open_hand = self.node.create_client(Trigger, "open_hand")
@@ -149,6 +155,31 @@ class Client:
             goal.object = msg.Object(name=new.name, shape=shape_message(new.shape), mass=float(new.mass))
             goal.grasp = grasp_message(new.grasp)
         return self._run_goal(self._place, goal, on_feedback)
+
+    def regrasp(
+        self,
+        task: RegraspTask,
+        fixture: Sequence[msg.Block] = (),
+        site: Sequence[float] = (),
+        on_feedback: Feedback | None = None,
+        settings: RegraspSettings | None = None,
+    ) -> Result:
+        """Move the object in the hand within its grasp, by pushing it against a fixture.
+
+        Args:
+            task: The task. The object must be in the hand at its start pose.
+            fixture: The fixture that has been built, as `Result.fixture` gave it. Without it nothing moves, and the
+                result is "NOT_EXECUTED" with the fixture to build.
+            site: `[x, y, z]` of the middle of the fixture, in m in the base frame. Empty for the default.
+            on_feedback: Called with each Progress message.
+            settings: How to plan. Its timeout is not used.
+        """
+        if len(site) not in (0, 3):
+            return Result("BAD_REQUEST", f"site: must be x, y and z, not {len(site)} numbers")
+        goal = regrasp_goal(task, settings or RegraspSettings())
+        goal.site = [float(value) for value in site]
+        goal.fixture = list(fixture)
+        return self._run_goal(self._regrasp, goal, on_feedback)
 
     def plan(
         self, target: str, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any
@@ -271,13 +302,14 @@ def _options_message(options: dict[str, Any]) -> msg.PlanOptions:
     """Return a PlanOptions message. Its float fields refuse an int, so those are converted."""
     float_fields = ("timeout", "min_success", "speed")
     fields = {name: float(value) if name in float_fields else value for name, value in options.items()}
-    return msg.PlanOptions(**fields)
+    # Other zeros are no valid values, and leave the choice to the planner's parameters.
+    return msg.PlanOptions(**{"given": [name for name in ("min_success", "seed") if name in fields]} | fields)
 
 
 def _result_from(reply: Any) -> Result:
     """Convert a service's response or an action's result, whichever of the optional fields it has."""
     plan = getattr(reply, "plan", None)
     executed = tuple(zip(getattr(reply, "executed_types", ()), getattr(reply, "executed_objects", ()), strict=True))
-    return Result(
-        STATUS_NAMES[reply.status.code], reply.status.reason, plan if plan and plan.actions else None, executed
-    )
+    fixture = tuple(getattr(reply, "fixture", ()))
+    status = STATUS_NAMES[reply.status.code]
+    return Result(status, reply.status.reason, plan if plan and plan.actions else None, executed, fixture)

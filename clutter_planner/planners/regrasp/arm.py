@@ -14,12 +14,13 @@ import numpy as np
 import shapely
 
 from ...mechanics.prehensile.motion_cone import GRAVITY, PAD_RATIO
-from ...robot.collision.clearance import Checker, make_checker, obstacles_from
+from ...robot.collision.clearance import Checker, Obstacles, make_checker, obstacles_from
 from ...robot.collision.edges import free_waypoints
 from ...robot.collision.spheres import cover_prism
 from ...robot.description.solids import rotation, transform
 from ...robot.gripper.parallel_jaw import ParallelJaw
 from ...robot.kinematics.ik import MAX_JOINT_STEP, solve_ik
+from ...robot.kinematics.turns import one_turn
 from ...robot.model import Robot
 from ...robot.motion.rrt import rrt_connect
 from ...robot.motion.timing import time_path
@@ -34,7 +35,9 @@ from ...world.plan.regrasp_fixture import ArmRegrasp, Block, block, in_plane, ra
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.layout import Stream
 from ...world.scene.regrasp_task import RegraspTask, pad_centre
+from ...world.scene.scene import Scene
 from .planner import POINT_WIDTH
+from .surroundings import Column, column_round, columns_of, first_in_the_way, same_fixture
 
 SITE = (0.65, 0.0, 0.3)
 """m. The default position of the middle of the fixture, in the robot's base frame."""
@@ -123,6 +126,8 @@ def plan_arm_regrasp(
     robot: Robot,
     start: Sequence[float] | None = None,
     site: Sequence[float] = SITE,
+    scene: Scene | None = None,
+    fixture: Sequence[Block] = (),
 ) -> ArmRegrasp:
     """Lay out a fixture, and plan the arm's motions that make a regrasp's pushes against it.
 
@@ -134,6 +139,8 @@ def plan_arm_regrasp(
         robot: A robot with a parallel gripper.
         start: The arm's joint positions at the start in rad, or None for the robot's default.
         site: `[x, y, z]` of the middle of the fixture, in m in the robot's base frame.
+        scene: What the robot and the object must keep clear of, besides the fixture.
+        fixture: The blocks of a fixture that has been built for this task and site. Then no other is laid out.
 
     Returns:
         The plan, with a step for each push, and the fixture that it needs.
@@ -149,13 +156,18 @@ def plan_arm_regrasp(
     if worst_load > _TUNING.max_carry_load * 2 * task.grip.friction * jaw.max_force:
         raise NoPlanError("the gripper's full force would not hold the object on the way to the fixture")
 
+    surroundings = columns_of(scene)
     reasons = Counter[str]()
     for approach, yaw in product(_APPROACHES, _YAWS):
         try:
-            layout = _FixtureLayout(task, regrasp, jaw, floats(site), approach, yaw)
-            return layout.plan(robot.start_configuration(start))
+            layout = _FixtureLayout(task, regrasp, jaw, floats(site), approach, yaw, surroundings)
+            if not fixture or same_fixture(fixture, layout.blocks):
+                arm = layout.plan(robot.start_configuration(start))
+                return replace(arm, plan=replace(arm.plan, object_poses=dict(scene.poses) if scene else {}))
         except _Infeasible as reason:
             reasons[str(reason)] += 1
+    if not reasons:
+        raise NoPlanError("the fixture is not the one that this task needs at this site; ask again without it")
     raise NoPlanError(f"the arm cannot make these pushes from any side; mostly {reasons.most_common(1)[0][0]}")
 
 
@@ -166,7 +178,14 @@ class _FixtureLayout:
     """
 
     def __init__(
-        self, task: RegraspTask, regrasp: Regrasp, jaw: ParallelJaw, site: Floats, approach: float, yaw: float
+        self,
+        task: RegraspTask,
+        regrasp: Regrasp,
+        jaw: ParallelJaw,
+        site: Floats,
+        approach: float,
+        yaw: float,
+        surroundings: Sequence[Column],
     ) -> None:
         self._task = task
         self._pushes = regrasp.pushes
@@ -189,15 +208,16 @@ class _FixtureLayout:
             self._exits[name] = self._exit_offsets(task.normal(features[name]), outlines)
             parts = zip(("rail", "post"), outlines, strict=False)
             blocks += [block(f"{part}:{name}", shape, station, task, features[name].friction) for part, shape in parts]
-        self._blocks = (*blocks, _base_plate(site, yaw, len(names)))
+        self.blocks = (*blocks, _base_plate(site, yaw, len(names)))
+        """The boxes of the fixture."""
 
-        footprints = [support(part.corners[:, :2]) for part in self._blocks]
-        heights = [(min(part.corners[:, 2]), max(part.corners[:, 2])) for part in self._blocks]
-        self._obstacles = obstacles_from(make_volume(footprints, heights))
+        self._surroundings = surroundings
+        self._obstacles = _obstacles([*(column_round(part.name, part.corners) for part in self.blocks), *surroundings])
 
     def plan(self, start: Floats) -> ArmRegrasp:
         """Plan all the motions from the joint positions `start`, or raise `_Infeasible`."""
         self._check_palm()
+        self._check_room()
         segments = self._segments()
         steps = self._steps_from_any_solution(start, segments) if segments else []
 
@@ -210,7 +230,7 @@ class _FixtureLayout:
             actions=tuple(steps),
             success_probability=1.0,
         )
-        return ArmRegrasp(plan, self._blocks, np.linalg.inv(self._hand))
+        return ArmRegrasp(plan, self.blocks, np.linalg.inv(self._hand))
 
     def _exit_offsets(self, normal: Floats, outlines: list[shapely.Polygon]) -> Floats:
         """Return `(2, 2)` offsets in the task's plane, in m: one takes the object off a rail, the next clear of it."""
@@ -232,6 +252,18 @@ class _FixtureLayout:
         depth = min(transform(matrix, points)[:, 0].min() for matrix in in_hand)
         if depth < self._jaw.palm + _TUNING.palm_room:
             raise _Infeasible("the object hits the palm")
+
+    def _check_room(self) -> None:
+        """Raise `_Infeasible` if anything but the fixture is where the object goes at a station."""
+        outline = corners(self._task.polygon)
+        sides = (-self._task.thickness / 2, self._task.thickness / 2)
+        spaces = []
+        for name, station in self._stations.items():
+            swept = np.vstack([outline, *(outline + offset for offset in self._exits[name])])
+            points = np.vstack([np.insert(swept, 1, side, axis=1) for side in sides])
+            spaces.append(column_round(name, transform(station, points)))
+        if thing := first_in_the_way(spaces, self._surroundings):
+            raise _Infeasible(f"'{thing}' is where the object must go")
 
     def _hand_poses(self, pusher: str, poses: Floats, offset: Floats) -> Floats:
         """Return the hand's 4 x 4 poses that hold the object at `offset` from a station, for its poses in the grasp."""
@@ -281,7 +313,7 @@ class _FixtureLayout:
         """Try the arm's configurations for the first hand pose, nearest to `start` first, until one does it all."""
         chain = self._robot.chain
         rng = Stream.MOTION.generator(0)
-        seeds = np.vstack([start, rng.uniform(chain.lower, chain.upper, (_TUNING.ik_seeds, len(start)))])
+        seeds = np.vstack([start, rng.uniform(*one_turn(chain, start), (_TUNING.ik_seeds, len(start)))])
         first_pose = segments[0][0].hand_poses[0]
         solutions, solved = solve_ik(chain, floats(first_pose[:3]), seeds)
 
@@ -302,7 +334,7 @@ class _FixtureLayout:
             for segment in own_segments:
                 path = self._follow(q, segment.hand_poses)
                 if free_waypoints(self._checker(segment.grasp), path) < len(path):
-                    raise _Infeasible("the gripper or the arm hits the fixture")
+                    raise _Infeasible("the gripper or the arm hits the fixture or what is around it")
                 q = path[-1]
                 motions += self._motions(segment.kind, path)
             steps.append(Step("in_hand_push", push.pusher, tuple(motions), carrying="object"))
@@ -348,6 +380,11 @@ class _FixtureLayout:
                 raise _Infeasible("a joint reaches its limit or a singularity")
             path.append(solutions[0])
         return floats(path)
+
+
+def _obstacles(columns: Sequence[Column]) -> Obstacles:
+    footprints = [support(corners(column.outline)) for column in columns]
+    return obstacles_from(make_volume(footprints, [column.heights for column in columns]))
 
 
 def _base_plate(site: Floats, yaw: float, stations: int) -> Block:

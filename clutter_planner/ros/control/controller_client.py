@@ -1,161 +1,143 @@
 """The executor's client of one FollowJointTrajectory controller."""
 
 import math
-import time
-import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from action_msgs.msg import GoalStatus
-from action_msgs.srv import CancelGoal
 from control_msgs.action import FollowJointTrajectory
-from control_msgs.msg import JointTolerance
-from rclpy.action import ActionClient
+from control_msgs.msg import JointTrajectoryControllerState
+from rclpy.serialization import deserialize_message
 
+from ...execution.execute import START_TOLERANCE
 from ...support.errors import ExecutionError
 from ...world.plan.trajectory import Trajectory
 from ..common.node import Node
-from ..common.presence import Presence
-from ..common.threads import first_reply, on_spinner, wait_for
+from ..common.threads import wait_for
 from ..conversions.plans import trajectory_message
+from .action_link import ActionLink, Check
+from .controller_clock import ControllerClock
+from .inbox import Inbox
+from .joint_states import JointStates
 
-_NO_TOLERANCE = -1.0
-"""The JointTolerance value that switches a tolerance off. 0 would mean the controller's default."""
+ACTION = "follow_joint_trajectory"
+"""The name of a trajectory controller's action, within the controller's namespace."""
 _Result = FollowJointTrajectory.Result
-
-
-@dataclass(frozen=True)
-class _Tuning:
-    """How closely a controller is watched during a motion."""
-
-    probe_period: float = 0.3
-    """Time (s) of silence after which the controller is probed, so that a live one is heard well within its timeout."""
-    lapse: float = 0.3
-    """Time (s) for which the controller may look unready. It is short because the arm is moving."""
-    stop_time: float = 1.5
-    """The longest wait (s) for a cancel to be confirmed, since the controller may be gone."""
-
-
-_TUNING = _Tuning()
-
-
-class MotionCheck(Protocol):
-    """A callback that is polled during a motion, and raises to stop it."""
-
-    def __call__(self, started: bool) -> None:
-        """Check the motion. `started` says whether the controller has accepted the goal."""
+_MIN_STATE_WAIT = 1.0
+"""The least time (s) for which a controller's state is waited for, since only a new message shows it to be active."""
+_ACTIVATE = "start the robot's program, or see `ros2 control list_controllers`"
+"""What to do about a controller that is not active."""
 
 
 class Controller:
-    """A client that sends trajectories to one controller, and notices if the controller dies.
+    """A client that sends trajectories to one controller. Its goals leave the controller's own tolerances as they are.
 
     Its calls block, so they must not be made on the thread that spins the node.
+
+    Attributes:
+        name: The controller's name.
+        link: The client of its action.
     """
 
-    def __init__(self, node: Node, name: str, path_tolerance: float | None) -> None:
-        """Create the clients of the action `NAME/follow_joint_trajectory`.
-
-        Args:
-            node: The node that owns them. It must have the parameter `controller_timeout`.
-            name: The controller's name.
-            path_tolerance: How far (rad) a joint may stray from its trajectory. With None the joints may stall
-                anywhere, as fingers do on an object.
-        """
-        self.name = name
+    def __init__(self, node: Node, states: JointStates, name: str, joints: Sequence[str]) -> None:
+        """Create the clients of the controller `name`, which moves these joints. `name` may be its action's, too."""
+        self.name = name.removesuffix(f"/{ACTION}")
         self._node = node
-        self._tolerance = path_tolerance
-        action = f"{name}/follow_joint_trajectory"
-        self._client = ActionClient(node, FollowJointTrajectory, action)
-        # DDS takes some 20 s to notice a process that was killed, and a paused simulation sends no feedback.
-        # A live controller answers a request to cancel a goal that it never had, so that is the heartbeat.
-        self._probe = node.create_client(CancelGoal, f"{action}/_action/cancel_goal")
-        self._heard_at = 0.0
-        self._probed_at = 0.0
+        self._states = states
+        self._joints = list(joints)
+        self.link = ActionLink(node, states.clock, FollowJointTrajectory, f"{self.name}/{ACTION}")
+        self._state = Inbox(node, JointTrajectoryControllerState, f"{self.name}/controller_state", depth=1)
 
-    def is_ready(self) -> bool:
-        """Return whether DDS lists the controller's action server, as it does for a while after it is killed."""
-        return bool(self._client.server_is_ready())
+    def destroy(self) -> None:
+        """Take the clients out of the graph. Unlike the other calls, this is for the spinning thread."""
+        self.link.destroy()
+        self._node.destroy_subscription(self._state.subscription)
 
-    def answers(self, timeout: float, check: Callable[[], None]) -> bool:
-        """Return whether the controller answers a probe within `timeout` seconds. `check` may raise to give up."""
-        return first_reply(self._node, self._send_probe, timeout, check) is not None
+    def check_active(self, timeout: float, check: Check) -> None:
+        """Check, by the state that ros2_control's controller publishes while active, that it would take a goal.
 
-    def _send_probe(self) -> Any:
-        request = CancelGoal.Request()
-        request.goal_info.goal_id.uuid = list(uuid.uuid4().bytes)
-        return self._probe.call_async(request)
+        A controller without that topic passes.
 
-    def follow(self, joints: Sequence[str], trajectory: Trajectory, check: MotionCheck) -> None:
+        Raises:
+            ExecutionError: Within `timeout` seconds it has not been active, with these joints, where the joint states
+                have them.
+        """
+        if not self._node.count_publishers(self._state.subscription.topic_name):
+            return
+        inactive = f"{self.name} is not active; {_ACTIVATE}"
+        fault = inactive
+        began = self._node.now()
+        self._state.take()
+
+        def is_sound() -> bool:
+            nonlocal fault
+            for raw in self._state.take():
+                fault = self._fault_in(deserialize_message(raw, JointTrajectoryControllerState))
+            return not fault
+
+        wait_for(is_sound, max(timeout, _MIN_STATE_WAIT), check)
+        is_paused_simulation = fault == inactive and self._node.now() == began
+        if fault and not is_paused_simulation:
+            raise ExecutionError("not_ready", fault)
+
+    def _fault_in(self, state: Any) -> str:
+        """Return how a controller's state is at odds with the robot file or the joint states, or "" if it is not."""
+        if sorted(state.joint_names) != sorted(self._joints):
+            theirs = ", ".join(state.joint_names)
+            return f"{self.name} moves {theirs}, and the robot file has {', '.join(self._joints)}"
+        if not self._states.has(self._joints):
+            return ""
+        reported = self._states.positions(state.joint_names)
+        for name, theirs, ours in zip(state.joint_names, state.feedback.positions, reported, strict=False):
+            if abs(math.remainder(theirs - ours, math.tau)) > START_TOLERANCE:
+                return (
+                    f"{self._states.label} has {name} at {ours:.3f}, and {self.name} has it at {theirs:.3f}; "
+                    "if that topic is a relay, set joint_states to the driver's own topics"
+                )
+        return ""
+
+    def clock_for(self, trajectory: Trajectory) -> ControllerClock:
+        """Return a new clock for a trajectory that is about to be followed."""
+        return ControllerClock(self._node, self._states.clock, self._joints, trajectory)
+
+    def follow(
+        self,
+        trajectory: Trajectory,
+        clock: ControllerClock,
+        check: Check,
+        *,
+        enough: Callable[[], bool] = lambda: False,
+        keeps_grip: bool = False,
+    ) -> None:
         """Have the controller follow a trajectory, and return when it has finished.
 
         Args:
-            joints: The names of the trajectory's columns.
-            trajectory: The motion, which starts at once.
+            trajectory: The motion, whose first waypoint must be where the joints are. That one is not sent, since a
+                controller commands a point at time 0 at once, and makes its own way to a later one.
+            clock: Gets the controller's feedback.
             check: Polled meanwhile. If it raises, the goal is cancelled, which holds the joints.
+            enough: As for `ActionLink.run`.
+            keeps_grip: Whether the goal keeps fingers squeezing. It is never cancelled, and if it only repeats the set
+                point that the controller has, it is sent whole.
 
         Raises:
-            ExecutionError: The controller is lost or rejects the goal, or a joint breaks its tolerance.
+            ExecutionError: The controller is lost, deactivated or rejects the goal, or a joint breaks its tolerance.
         """
-        goal = self._goal_message(joints, trajectory)
-        sent = on_spinner(self._node, lambda: self._client.send_goal_async(goal, self._note_sign_of_life))
-        try:
-            if not wait_for(sent.done, self._node.config["controller_timeout"], lambda: check(started=False)):
-                raise ExecutionError("controller_lost", f"{self.name} did not answer the goal")
-            handle = sent.result()
-            self._heard_at = time.monotonic()
-            if not handle.accepted:
-                raise ExecutionError("controller_lost", f"{self.name} rejected the trajectory; is it active?")
-            outcome = self._await_result(on_spinner(self._node, handle.get_result_async), lambda: check(started=True))
-        except BaseException:
-            self._stop(sent)
-            raise
+        message = trajectory_message(self._joints, trajectory)
+        if not keeps_grip or (trajectory.positions != trajectory.positions[0]).any():
+            message.points = message.points[1:]
+        goal = FollowJointTrajectory.Goal(trajectory=message)
+        outcome = self.link.run(
+            goal, check, enough=enough, on_accepted=clock.start, on_feedback=clock.hear, may_cancel=not keeps_grip
+        )
+        if outcome is None:
+            return
 
-        result = outcome.result
-        if outcome.status != GoalStatus.STATUS_SUCCEEDED or result.error_code != _Result.SUCCESSFUL:
-            strayed = result.error_code in (_Result.PATH_TOLERANCE_VIOLATED, _Result.GOAL_TOLERANCE_VIOLATED)
-            detail = result.error_string or "someone else cancelled or replaced the goal"
-            raise ExecutionError("tracking_error" if strayed else "controller_lost", f"{self.name} stopped: {detail}")
-
-    def _goal_message(self, joints: Sequence[str], trajectory: Trajectory) -> Any:
-        goal = FollowJointTrajectory.Goal(trajectory=trajectory_message(joints, trajectory))
-        goal.path_tolerance = [JointTolerance(name=name, position=self._tolerance or _NO_TOLERANCE) for name in joints]
-        if self._tolerance is None:
-            goal.goal_tolerance = [
-                JointTolerance(name=name, position=_NO_TOLERANCE, velocity=_NO_TOLERANCE) for name in joints
-            ]
-        return goal
-
-    def _note_sign_of_life(self, _: object) -> None:
-        self._heard_at = time.monotonic()
-
-    def _await_result(self, future: "Future[Any]", check: Callable[[], None]) -> Any:
-        """Wait for the goal's result for as long as the controller shows signs of life."""
-        controller = Presence(self.is_ready, _TUNING.lapse)
-
-        def watch() -> None:
-            check()
-            now = time.monotonic()
-            timeout = self._node.config["controller_timeout"]
-            if now - self._heard_at > timeout or controller.is_lost():
-                raise ExecutionError("controller_lost", f"{self.name} has gone, or has not answered for {timeout:g} s")
-            if now - max(self._heard_at, self._probed_at) > _TUNING.probe_period:
-                self._probed_at = now
-                on_spinner(self._node, self._send_probe).add_done_callback(self._note_sign_of_life)
-
-        wait_for(future.done, math.inf, watch)
-        return future.result()
-
-    def _stop(self, sent: "Future[Any]") -> None:
-        """Cancel the goal that was sent, even if it is accepted only later."""
-        stopped: Future[Any] = Future()
-
-        def cancel(_: object) -> None:
-            if sent.exception() or not sent.result().accepted:
-                stopped.set_result(None)
-            else:
-                on_spinner(self._node, sent.result().cancel_goal_async).add_done_callback(stopped.set_result)
-
-        sent.add_done_callback(cancel)
-        wait_for(stopped.done, _TUNING.stop_time)
+        code = outcome.result.error_code
+        if outcome.status == GoalStatus.STATUS_SUCCEEDED and code == _Result.SUCCESSFUL:
+            return
+        detail = outcome.result.error_string or "someone else cancelled or replaced the goal"
+        if code == _Result.INVALID_GOAL and "deactivat" in detail.lower():
+            raise ExecutionError("controller_lost", f"{self.name} was deactivated; {_ACTIVATE}")
+        strayed = code in (_Result.PATH_TOLERANCE_VIOLATED, _Result.GOAL_TOLERANCE_VIOLATED)
+        raise ExecutionError("tracking_error" if strayed else "controller_lost", f"{self.name} stopped: {detail}")

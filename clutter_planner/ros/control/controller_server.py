@@ -11,17 +11,20 @@ import numpy as np
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.task import Future
+from std_msgs.msg import Empty
 
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError
 from ...world.checks import finite
 from ...world.plan.trajectory import Trajectory
-from ..common.node import Node, seconds
+from ..common.node import Node, seconds, set_seconds
 from ..conversions.plans import effort_of
 from .plant import Plant, position_at
 
+EFFORT_TOPIC = "limits_effort"
+"""A controller that publishes this topic in its namespace takes a trajectory's effort as a limit."""
 _Result = FollowJointTrajectory.Result
-_FEEDBACK_PERIOD = 0.2
+_FEEDBACK_PERIOD = 0.1
 """Time (s) between feedback messages, by the plant's clock. They also show a client that the controller is alive."""
 
 
@@ -54,6 +57,8 @@ class ControllerServer:
         self._joints = list(joints)
         self._goal: _Goal | None = None
         self._reported_at = 0.0
+        if getattr(plant, "limits_effort", False):
+            node.create_publisher(Empty, f"{name}/{EFFORT_TOPIC}", 1)
         self.server = ActionServer(
             node,
             FollowJointTrajectory,
@@ -165,6 +170,7 @@ class ControllerServer:
         elif now > self._reported_at + _FEEDBACK_PERIOD:
             self._reported_at = now
             feedback = FollowJointTrajectory.Feedback(joint_names=self._joints)
+            set_seconds(feedback.desired.time_from_start, max(now - goal.began, 0.0))
             feedback.desired.positions = desired.tolist()
             feedback.actual.positions = actual.tolist()
             feedback.error.positions = (desired - actual).tolist()

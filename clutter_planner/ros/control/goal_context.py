@@ -3,6 +3,7 @@
 from clutter_planner.msg import Grasp, NamedPoses, Object
 from clutter_planner.srv import PlanPlace, PlanRetrieve
 
+from ...execution.hand_state import HandState
 from ...support.errors import ExecutionError
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
@@ -23,7 +24,7 @@ class GoalContext:
         retrieve_planner: The client of the service `plan_retrieve`.
         place_planner: The client of the service `plan_place`.
         expected_poses: The publisher that tells perception where a step should have left the objects.
-        held: The name of the object in the hand. While there is one, only a plan that begins holding it may start.
+        hand: What the hand holds. While it holds anything, only a plan that begins holding it may start.
         last_grasped: The object that the last grasp took, as the beliefs described it, and its grasp as a list of
             at most one. A `place` goal uses them when it describes no object itself.
         stopping: Whether the executor is shutting down, which cancels the running goal.
@@ -39,14 +40,14 @@ class GoalContext:
         self.retrieve_planner = node.create_client(PlanRetrieve, "plan_retrieve")
         self.place_planner = node.create_client(PlanPlace, "plan_place")
         self.expected_poses = node.create_publisher(NamedPoses, "expected_poses", 10)
-        self.held: str | None = None
+        self.hand = HandState(self.robot, self.driver)
         self.last_grasped: tuple[Object, list[Grasp]] | None = None
         self.stopping = False
 
-    def check_may_move(self) -> None:
-        """Raise ExecutionError if this is a dry run, in which the robot must stay still."""
+    def check_may_move(self, remark: str = "") -> None:
+        """Raise ExecutionError if this is a dry run, in which the robot must stay still. `remark` ends its message."""
         if self.config["dry_run"]:
-            raise ExecutionError("not_executed", "this is a dry run, so nothing has moved")
+            raise ExecutionError("not_executed", f"this is a dry run, so nothing has moved{remark}")
 
     def check_not_stopping(self) -> None:
         """Raise ExecutionError if the executor is shutting down."""

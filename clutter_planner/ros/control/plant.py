@@ -7,7 +7,10 @@ from ...world.plan.trajectory import Trajectory
 
 
 class Plant(Protocol):
-    """The joints behind one `ControllerServer`, real or simulated."""
+    """The joints behind one `ControllerServer`, real or simulated.
+
+    One that takes a trajectory's effort as a limit says so with an attribute `limits_effort` that is True.
+    """
 
     def time(self) -> float:
         """Return the time (s) of the clock that trajectories run by."""

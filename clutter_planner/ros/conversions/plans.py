@@ -125,10 +125,10 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
     """Return a Plan message as a Plan for this robot, with empty sketches.
 
     Raises:
-        InputError: The message is malformed, never moves the arm, or names other joints than the robot's.
+        InputError: The message is malformed, has no motion, or names other joints than the robot's.
     """
-    if not any(motion.group == "arm" for step in plan.actions for motion in step.motions):
-        raise InputError("actions: the plan has no motion of the arm")
+    if not any(step.motions for step in plan.actions):
+        raise InputError("actions: the plan has no motion")
     steps = tuple(_step_from(step, number, robot) for number, step in enumerate(plan.actions))
     return Plan(
         robot=plan.robot,

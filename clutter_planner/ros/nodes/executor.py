@@ -1,12 +1,13 @@
-"""The executor node: the actions `execute_plan`, `retrieve` and `place`, and the service `open_hand`."""
+"""The executor node: the actions `execute_plan`, `retrieve`, `place` and `regrasp`, and the service `open_hand`."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from std_srvs.srv import Trigger
 
-from clutter_planner.action import ExecutePlan, Place, Retrieve
+from clutter_planner.action import ExecutePlan, Place, Regrasp, Retrieve
 from clutter_planner.msg import Status
 
 from ...execution.execute import open_hand
@@ -27,7 +28,23 @@ class ExecutorNode(Node):
         self._offer(ExecutePlan, "execute_plan", GoalHandler.execute_plan)
         self._offer(Retrieve, "retrieve", GoalHandler.retrieve)
         self._offer(Place, "place", GoalHandler.place)
+        self._offer(Regrasp, "regrasp", GoalHandler.regrasp)
         self.create_service(Trigger, "open_hand", self._open_hand, callback_group=self.concurrent)
+        self._log_values()
+
+    def _log_values(self) -> None:
+        """Log every parameter as it is used, with the robot file's values in place of those that were left empty."""
+        driver = self._goal_context.driver
+        values = self.config | driver.names
+        values["joint_states"] = driver.joints.topics
+        values["grip_effort"] = self.config["grip_effort"] or self.robot.description.driver.grip_effort or 0.0
+        values["use_sim_time"] = self.get_parameter("use_sim_time").value
+        listed = ", ".join(f"{name}: {json.dumps(value)}" for name, value in values.items())
+        self.get_logger().info(f"Running with {listed}")
+        if self.config["dry_run"]:
+            self.get_logger().info("This is a dry run: nothing will move")
+        else:
+            self.get_logger().info(f"Goals will move the robot, at {self.config['speed']:.0%} of their planned speed")
 
     def wind_down(self) -> bool:
         """Cancel the running goal, which stops the arm, and return whether that goal has ended."""
@@ -72,11 +89,13 @@ class ExecutorNode(Node):
         context = self._goal_context
 
         def work() -> None:
-            context.check_may_move()
             context.driver.wait_until_ready(self.config["ready_timeout"], context.check_not_stopping)
+            context.check_may_move()
+            context.hand.forget()
             context.driver.watch = lambda _: context.check_not_stopping()
             open_hand(context.robot, context.driver)
-            context.held = None
+            context.hand.held = None
+            context.hand.remember()
 
         status = await self._run_exclusively(work)
         response.success = status.code == Status.OK

@@ -1,0 +1,1 @@
+"""The kinds of gripper driver, one file a kind. Each sets `GRIPPER` to its subclass of `base.Gripper`."""
