@@ -137,11 +137,12 @@ def with_limits(urdf: Urdf, changes: Mapping[str, Mapping[str, float]]) -> Urdf:
     return urdf_from_tree(root)
 
 
-def check_limited(joint: Joint) -> None:
-    """Raise `InputError`, with the remedy, unless a driven joint has a range, a speed limit and an effort limit."""
+def check_limited(joint: Joint, moves: bool) -> None:
+    """Raise `InputError` with the remedy unless a driven joint has its limits. It needs a range only if it `moves`."""
+    has_range = joint.lower < joint.upper or not moves
     present = {
-        "lower": joint.lower < joint.upper,
-        "upper": joint.lower < joint.upper,
+        "lower": has_range,
+        "upper": has_range,
         "velocity": joint.velocity > 0,
         "effort": joint.effort > 0,
     }

@@ -233,10 +233,12 @@ def _limited(file: RobotFile, urdf: Urdf) -> Urdf:
     if file.hand.effort:
         urdf = with_limits(urdf, {name: {"effort": file.hand.effort} for name in file.hand.joints})
     urdf = narrowed(urdf, file.limits, file.arm.joints)
+    strokes = zip(file.hand.joints, file.hand.open, file.hand.closed, strict=False)  # Their lengths are checked later.
+    held = {name for name, opened, closed in strokes if opened == closed}
     for field, names in (("arm.joints", file.arm.joints), ("hand.joints", file.hand.joints)):
         with within(f"{field}: "):
             for name in names:
-                check_limited(urdf.joints[name])
+                check_limited(urdf.joints[name], moves=name not in held)
     return within_soft_limits(urdf, file.arm.joints)
 
 

@@ -49,6 +49,12 @@ def test_fingers_that_would_cross_are_closed_where_they_meet_and_a_placeholder_e
     assert grip_effort(robot, hand) == (120, 60)
 
 
+def test_fingers_that_interlace_close_all_the_way_and_a_spread_is_left_alone(robot):
+    barrett = robot.description.urdf
+    hand = find_hand(barrett, find_palm(barrett))
+    assert hand.closed == pytest.approx([np.radians(140)] * 3) and hand.idle == ["bhand_spread_joint"]
+
+
 def test_an_effort_that_cannot_bear_the_arm_is_guessed_anew(tmp_path):
     weak = {"limit": '<limit lower="-3" upper="3" effort="1" velocity="1"/>'}
     limits = missing_limits(parse_urdf(urdf(j1=weak, j2=weak), tmp_path), JOINTS, ["left"], 1.0)

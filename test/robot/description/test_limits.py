@@ -38,6 +38,14 @@ def test_a_missing_limit_is_refused_with_the_remedy(tmp_path, joint, supplied):
     assert {key: getattr(found, key) for key in supplied} == supplied and found.continuous == (joint is ENDLESS)
 
 
+def test_a_hand_joint_that_is_held_still_needs_no_range(tmp_path):
+    hand = {"frame": "j6", "approach": [0, 0, 1], "closing": [0, 1, 0], "joints": ["left", "spread"], "open": [0.05, 0]}
+    text = urdf(spread={"limit": '<limit effort="9" velocity="1"/>'})
+    assert load_robot(robot_file(tmp_path, text, hand=hand | {"closed": [0, 0]})).description.hand.closed == [0, 0]
+    with pytest.raises(InputError, match="'spread' has no lower or upper limit"):
+        load_robot(robot_file(tmp_path, text, hand=hand | {"closed": [0, 1]}))
+
+
 def test_a_continuous_joint_with_a_range_stops_going_round(tmp_path):
     limits = {"j4": {"lower": -2, "upper": 2, "velocity": 1, "effort": 9}}
     robot = load_robot(robot_file(tmp_path, urdf(j4=ENDLESS), limits=limits))

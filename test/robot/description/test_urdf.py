@@ -50,6 +50,13 @@ def test_a_link_with_only_a_visual_is_still_kept_off_things(tmp_path):
     assert solid.hull_points()[:, 2].max() == pytest.approx(0.35) and "'j2'" in found.warnings[0]
 
 
+@pytest.mark.parametrize(("height", "solids"), [(0.02, 1), (0.075, 0)])
+def test_a_visual_counts_only_where_what_is_fixed_to_it_does_not_cover_it(tmp_path, height, solids):
+    palm = {"parent": "j6", "kind": "fixed", "xyz": "0 0 0", "shape": box("0.04 0.12 0.05", "0 0 0.075")}
+    found = loaded(tmp_path, urdf(j6={"shape": box("0.04 0.04 0.04", f"0 0 {height}", "visual")}, palm=palm))
+    assert len(found.urdf.links["j6"].solids) == len(found.warnings) == solids
+
+
 def test_a_colour_of_no_alpha_is_drawn(tmp_path):
     visual = '<visual><material name=""><color rgba="0.1 0.2 0.3 0"/></material></visual>'
     found = loaded(tmp_path, urdf(j2={"shape": visual + box("0.04 0.04 0.3")}))

@@ -31,8 +31,8 @@ class _Tuning:
     """In how many random configurations the arm is weighed."""
     min_effort: float = 10.0
     """N m or N. The least effort of an arm joint."""
-    max_grip: float = 250.0
-    """N on each pad. An effort that would give more is a placeholder, since the strongest usual grippers give less."""
+    max_grip: float = 150.0
+    """N on each pad. An effort that would give more is taken for a placeholder, since few grippers are run so hard."""
     grip: float = 60.0
     """N on each pad, for a gripper whose effort is missing or a placeholder."""
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....support.arrays import Floats, floats
+from ....support.arrays import Bools, Floats, floats
 from ....support.errors import InputError, suggest
 from ..solids import transform
 from ..urdf import Joint, Urdf
@@ -166,16 +166,17 @@ def find_hand(urdf: Urdf, palm: str) -> FoundHand:
         return {name: start + closure * (end - start) for name, (start, end) in strokes.items()}
 
     # The tips are what is foremost on each side with the fingers half way, as they may start folded far back.
-    point_sides = np.concatenate([np.full(len(points), sides[name]) for name, points in fingers.points({}).items()])
+    owners = np.concatenate([np.full(len(points), name) for name, points in fingers.points({}).items()])
+    point_sides = np.array([sides[name] for name in owners])
     closures = np.linspace(0.0, 1.0, _TUNING.steps)
     clouds = floats([np.concatenate(list(fingers.points(at(closure)).values())) for closure in closures])
     forward = np.minimum(clouds[0] @ approach, clouds[len(clouds) // 2] @ approach)
     if len(set(point_sides)) < 2:
         raise InputError(f"the fingers on '{palm}' do not close from two sides")
-    left, right = (
-        clouds[:, (point_sides == side) & (forward > forward[point_sides == side].max() - _TUNING.tip_length)]
-        for side in (1, -1)
-    )
+    tips = [
+        (point_sides == side) & (forward > forward[point_sides == side].max() - _TUNING.tip_length) for side in (1, -1)
+    ]
+    left, right = (clouds[:, tip] for tip in tips)
     gaps = (left @ closing).min(axis=1) - (right @ closing).max(axis=1)
 
     first = int(gaps[: gaps.argmin() + 1].argmax())
@@ -189,6 +190,8 @@ def find_hand(urdf: Urdf, palm: str) -> FoundHand:
     travel = sum(abs(end - start) for start, end in strokes.values()) * (closures[last] - closures[middle])
     held = {name: value for name, value in fingers.rest.items() if name not in strokes and value}
     names = [name for name in fingers.driven if name in strokes or name in held]
+    heights = clouds[last] @ np.cross(approach, closing)
+    end = len(closures) - 1 if _interlace(heights, owners, *tips) else last
     return FoundHand(
         frame=palm,
         offset=_grasp_centre(left[last], right[last], clouds[last], approach, closing),
@@ -196,11 +199,24 @@ def find_hand(urdf: Urdf, palm: str) -> FoundHand:
         closing=closing,
         joints=names,
         open=floats([(held | at(closures[first]))[name] for name in names]),
-        closed=floats([(held | at(closures[last]))[name] for name in names]),
+        closed=floats([(held | at(closures[end]))[name] for name in names]),
         aperture=float(gaps[first]),
         leverage=float((gaps[middle] - gaps[last]) / travel),
         idle=[name for name in fingers.driven if name not in names],
     )
+
+
+def _interlace(heights: Floats, owners: np.ndarray, left: Bools, right: Bools) -> bool:
+    """Return whether the two sides' fingertips pass each other by, and so can close on beyond where they would meet.
+
+    Args:
+        heights: `(points,)`: where each point of the fingers is along the axis across both approach and closing.
+        owners: `(points,)`: the name of each point's link.
+        left: `(points,)`: which belong to the tips on one side.
+        right: `(points,)`: which belong to those on the other.
+    """
+    lefts, rights = ([heights[tip & (owners == name)] for name in set(owners[tip])] for tip in (left, right))
+    return all(one.min() > other.max() or other.min() > one.max() for one in lefts for other in rights)
 
 
 def _middle(points: Floats) -> Floats:
