@@ -44,7 +44,7 @@ def run(options: Namespace) -> Report:
 
     description = draft.description
     arm = description.arm.joints
-    base_height = description.link_frames()[description.urdf.joints[arm[0]].parent][2, 3]
+    height = round(description.foot_height, 3) + 0.0
     lines = [
         f"The arm has {len(arm)} joints, from '{arm[0]}' to '{arm[-1]}'.",
         f"The hand is driven by {', '.join(description.hand.joints)}, and opens to {draft.aperture:.3f} m.",
@@ -52,7 +52,7 @@ def run(options: Namespace) -> Report:
         f"Wrote {output}. Settle these in it:",
         *(f"  {key}: {question}" for key, question in draft.questions.items()),
         "Then check it, with the height of your table if the arm does not stand on that:",
-        f"  clutter-planner check-robot {shlex.quote(str(output))} --height {round(base_height, 3) + 0.0:g}",
+        f"  clutter-planner check-robot {shlex.quote(str(output))} --height {height:g}",
     ]
     fields = {
         "arm_joints": arm,

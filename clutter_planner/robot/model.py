@@ -23,7 +23,7 @@ from .kinematics.wrist import usual_wrist_drop
 LIMIT_TOLERANCE = 0.05
 """rad (m for a prismatic joint). How far past a limit a joint may be reported: real arms rest a little past theirs."""
 _HEIGHT_STEP = 0.03
-"""m. The hand's height is rounded to a multiple of this, so that nearby heights share one reach map."""
+"""m. The hand's height above the arm's foot is rounded to this, so that nearby heights share one reach map."""
 
 
 class Robot:
@@ -52,7 +52,7 @@ class Robot:
         """The preshapes in which the hand pushes and grasps from the side."""
 
         def wrist_drop(pitch: float) -> float:
-            return usual_wrist_drop(self.chain, self.collision_models.empty_handed(1.0), pitch)
+            return usual_wrist_drop(self.chain, self.collision_models.empty_handed(1.0), pitch, self.home)
 
         return make_hand(self.description, self.collision_models.link_spheres, wrist_drop)
 
@@ -70,11 +70,13 @@ class Robot:
         """Return the map of where the hand can be put in this preshape, over a surface at that base-frame z (m)."""
         # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
         coarseness = 2 if isinstance(preshape, TopPreshape) else 1
-        level = coarseness * round((surface_height + preshape.height) / _HEIGHT_STEP / coarseness)
+        foot = self.description.foot_height
+        level = coarseness * round((surface_height - foot + preshape.height) / _HEIGHT_STEP / coarseness)
         key = (level, preshape.pitch)
         if key not in self._reach_maps:
             model = self.collision_models.empty_handed(self.rest_closure)
-            self._reach_maps[key] = ReachMap(self.chain, model, self.home, level * _HEIGHT_STEP, preshape.pitch)
+            height = foot + level * _HEIGHT_STEP
+            self._reach_maps[key] = ReachMap(self.chain, model, self.home, height, preshape.pitch)
         return self._reach_maps[key]
 
     def carrying(self, pitch: float) -> Floats:

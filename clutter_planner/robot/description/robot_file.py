@@ -122,6 +122,11 @@ class Description:
         return tuple(self.urdf.joints[name].continuous for name in self.arm.joints)
 
     @cached_property
+    def foot_height(self) -> float:
+        """The z (m) in the base frame of the link that carries the arm's first joint."""
+        return float(self.link_frames()[self.urdf.joints[self.arm.joints[0]].parent][2, 3])
+
+    @cached_property
     def carriers(self) -> dict[str, int]:
         """For each link, how many of the arm's joints lie between it and the base."""
         return {
@@ -264,9 +269,13 @@ def _right_way_up(description: Description) -> Description:
 
     Either sign names the same line.
     """
-    frame = description.hand_frame(description.link_frames(0.0, floats(description.arm.home)))
-    outward = frame[:3, 3] * (1, 1, 0) / (np.hypot(*frame[:2, 3]) + 1e-9)
-    # A hand that points straight down has a level z axis, which should then point away from the base.
+    links = description.link_frames(0.0, floats(description.arm.home))
+    frame = description.hand_frame(links)
+    joints = [description.urdf.joints[name] for name in description.arm.joints]
+    shoulder = next((joint for joint in joints if joint.kind == "revolute"), joints[0])
+    reach = frame[:3, 3] - links[shoulder.child][:3, 3]
+    outward = reach * (1, 1, 0) / (np.hypot(*reach[:2]) + 1e-9)
+    # A hand that points straight down has a level z axis, which should then point away from the shoulder.
     wanted_z = outward + (0, 0, 2)
     if frame[:3, 2] @ wanted_z >= 0:
         return description

@@ -89,7 +89,7 @@ def _add_control(root: ElementTree.Element, robot: Robot, start: Floats) -> None
         joint = urdf.joints.get(element.attrib["name"])
         if joint and joint.kind != "fixed":
             offset = _fit_mimic(element, urdf, joint)
-            _loosen_limits(element)
+            _loosen_limits(element, joint)
             _add_interfaces(control, joint, urdf.position(joint, positions) - offset)
 
 
@@ -145,11 +145,14 @@ def _make_visible(root: ElementTree.Element) -> None:
                 add(link, "visual").extend(deepcopy(part) for part in collision if part.tag in ("origin", "geometry"))
 
 
-def _loosen_limits(element: ElementTree.Element) -> None:
+def _loosen_limits(element: ElementTree.Element, joint: Joint) -> None:
     """Widen a joint's limits of speed and position, so that a planned motion never reaches them."""
     for limit in element.findall("limit[@velocity]"):
         limit.set("velocity", spell(_TUNING.speed_limit_factor * float(limit.attrib["velocity"])))
     for limit in element.findall("limit[@lower][@upper]"):
+        if joint.continuous:
+            del limit.attrib["lower"], limit.attrib["upper"]
+            continue
         lower = float(limit.attrib["lower"])
         upper = float(limit.attrib["upper"])
         slack = _TUNING.limit_slack * (upper - lower)

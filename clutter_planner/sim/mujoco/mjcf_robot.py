@@ -8,7 +8,7 @@ import numpy as np
 from ...robot.description.urdf import Joint, Link, Urdf
 from ...robot.model import Robot
 from ...support.arrays import Floats
-from ..xml import add
+from ..xml import add, spell
 from .mjcf_base import SERVO_LAG, TIMESTEP, add_inertia, mjcf_pose
 
 
@@ -139,7 +139,6 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, urdf: Urdf
         name=joint.name,
         type="slide" if sliding else "hinge",
         axis=joint.axis,
-        range=urdf.travel(joint),
         damping=joint.damping,
         frictionloss=joint.friction,
         # URDF has no word for the inertia of a geared motor, without which a saturated servo chatters.
@@ -147,6 +146,8 @@ def _add_joint(body: Element, actuators: Element, couplings: Element, urdf: Urdf
         solreffriction=_SHORTEST_SOLREF,
         solimpfriction=(0.999, 0.9999, 0.001),
     )
+    if not joint.continuous:
+        element.set("range", spell(urdf.travel(joint)))
 
     if joint.mimic:
         leader, multiplier, offset = joint.mimic

@@ -1,4 +1,4 @@
-"""Fingers that are driven through mimic joints, in MuJoCo and in Gazebo's URDF."""
+"""Mimic and continuous joints, in MuJoCo and in Gazebo's URDF."""
 
 from pathlib import Path
 
@@ -69,6 +69,18 @@ def test_a_linkage_stalls_on_an_object_with_the_force_of_its_lever_and_holds_it(
     )
     assert squeeze == pytest.approx(TORQUE / (CRANK * np.cos(LEAN - angle)), rel=0.1)
     assert np.linalg.norm(data.xipos[can] - gripped) < 0.002
+
+
+def test_a_continuous_joint_has_no_stop_in_either_simulator(tmp_path):
+    robot = load_robot(robot_file(tmp_path, urdf(j4={"kind": "continuous"})))
+    scene = Scene([Surface("far", center=(5.0, 5.0), size=(0.5, 0.5), height=0.0)], [])
+    world = World(scene, robot, nominal_truth(scene))
+    world.put(["j4"], np.array([6.0]))
+    ends = np.array([[6.0], [7.0]])
+    world.follow(["j4"], Trajectory(np.array([0.0, 2.0]), ends, velocities=0 * ends))
+    assert world.positions(["j4"]) == pytest.approx([7.0], abs=0.01)
+    found = parse_urdf(gazebo_urdf(robot, robot.home, 1.0, Path("controllers.yaml")), Path())
+    assert "lower" not in found.tree().find("joint[@name='j4']/limit").attrib
 
 
 def test_gazebo_gets_mimics_that_can_follow_and_links_that_can_be_seen(linkage):
