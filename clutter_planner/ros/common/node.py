@@ -1,25 +1,28 @@
 """The nodes' base class, with parameters, time, warnings, and services that answer from worker threads."""
 
+import re
+import signal
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import rclpy.node
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.clock import JumpThreshold
+from rclpy.clock import Clock, JumpThreshold
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from clutter_planner.msg import Status
 
-from ...robot.model import Robot, load_robot
 from ...support.errors import InputError
 from ..conversions.status import status_of
 from .frames import Frames
 from .parameters import PARAMETERS
+from .robot_source import RobotSource
 from .threads import in_worker
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -37,7 +40,11 @@ class _Tuning:
     queue_depth: int = 1000
     """The depth of a service's queue. With the default of 10, a burst of requests would lose its oldest."""
     warning_period: float = 10.0
-    """The least time (s) between warnings about bad input, which may come many times a second."""
+    """The least time (s) between warnings of one kind about bad input, which may come many times a second."""
+    max_warning_kinds: int = 20
+    """The most kinds of warning in that time, since bad input may have another name in every message."""
+    description_period: float = 0.5
+    """Time (s) between looks for a new description of the robot."""
 
 
 _TUNING = _Tuning()
@@ -52,10 +59,14 @@ class Node(rclpy.node.Node):
         config: The values of the node's parameters, by name.
         pool: The worker threads.
         concurrent: The callback group for coroutines, which lets others run while one awaits.
+        robot: The robot that the parameters `robot` and `description_topic` give.
+        robot_source: Where its description came from, in words.
+        frames: The frames that messages may arrive in. `frames.base` is also `config["base_frame"]`.
+        failed: Whether the node is ending because it cannot go on.
     """
 
     def __init__(self, name: str) -> None:
-        """Declare the parameters that `PARAMETERS` lists for this name. A bad value raises InputError."""
+        """Declare the parameters that `PARAMETERS` lists for this name, and load the robot, or raise InputError."""
         super().__init__(name)
         self.config: dict[str, Any] = {}
         for parameter in PARAMETERS[name]:
@@ -72,16 +83,26 @@ class Node(rclpy.node.Node):
         self.concurrent = ReentrantCallbackGroup()
         self._open_requests = 0
         self._jump_handles: list[Any] = []
+        self._warned_at: dict[str, float] = {}
+        self._warning_lock = threading.Lock()
+        self.failed = False
 
-    @cached_property
-    def robot(self) -> Robot:
-        """The robot that the parameter `robot` names."""
-        return load_robot(self.config["robot"])
+        self._source = RobotSource(self, self.config["robot"], self.config["description_topic"])
+        self.robot = self._source.robot
+        self.robot_source = self._source.origin
+        self.frames = Frames(self, self.robot.description.urdf, self.config["base_frame"])
+        self.config["base_frame"] = self.frames.base
+        if self.config["description_topic"] not in ("", "none"):
+            self.create_timer(_TUNING.description_period, self._check_description, clock=Clock())
 
-    @cached_property
-    def frames(self) -> Frames:
-        """The frames that messages may arrive in, relative to the base frame."""
-        return Frames(self.config["base_frame"])
+    def _check_description(self) -> None:
+        """End the node in good order if the robot's description has changed, so that no two nodes disagree on it."""
+        try:
+            self._source.check_unchanged()
+        except InputError as error:
+            self.get_logger().fatal(str(error))
+            self.failed = True
+            signal.raise_signal(signal.SIGTERM)
 
     def started(self) -> None:
         """Log that the node is ready. `spin` calls this once the node has its rclpy executor."""
@@ -104,8 +125,15 @@ class Node(rclpy.node.Node):
         self._jump_handles.append(self.get_clock().create_jump_callback(backwards, post_callback=lambda _: forget()))
 
     def warn_throttled(self, message: str) -> None:
-        """Log a warning, unless this node has just logged one this way. Use it for bad input that may repeat."""
-        self.get_logger().warning(message, throttle_duration_sec=_TUNING.warning_period)
+        """Log a warning about bad input, unless this node has just logged one that differs only in its figures."""
+        kind = re.sub(r"(?<![\w/])-?\d[\d.,]*(e[-+]?\d+)?", "", message)
+        now = time.monotonic()
+        with self._warning_lock:
+            self._warned_at = {key: at for key, at in self._warned_at.items() if now - at < _TUNING.warning_period}
+            if kind in self._warned_at or len(self._warned_at) >= _TUNING.max_warning_kinds:
+                return
+            self._warned_at[kind] = now
+        self.get_logger().warning(message)
 
     def guarded(self, what: str, work: Callable[[], None]) -> None:
         """Run `work`, and turn any exception into a throttled warning so that the node goes on.

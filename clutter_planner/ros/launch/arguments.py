@@ -26,6 +26,8 @@ _REAL = _COMMON | {
     "use_sim_time": ("", "true to take the time from /clock. By default false."),
     "scene": ("", "A scene that gives the defaults for robot, cell and catalogue."),
     "camera_pose": ("", f"{_CAMERA_POSE_HELP} By default from TF."),
+    "description_topic": ("", "The topic of the robot's URDF, or none. By default robot_description, if published."),
+    "joint_states": ("", "The topics of the joint states, separated by commas. By default the robot file's."),
     "arm_controller": ("", "The arm's trajectory controller. By default the robot file's."),
     "hand_controller": ("", "The gripper's controller. By default the robot file's."),
 }

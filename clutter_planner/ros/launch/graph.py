@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ...robot.description.completion import lacks_urdf
 from ...robot.model import Robot, load_robot
 from ...support.errors import ClutterPlannerError, InputError, suggest
 from ...support.files import share_folder
@@ -60,21 +61,35 @@ def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None
         arguments["scene"] = user.value("scene", "simulator", default=declared("simulator")["scene"].default)
     scene = load_scene(arguments["scene"]) if arguments["scene"] else None
     own = _own_parameters(launch, names, user, arguments["scene"], scene)
-    robot = load_robot(own["executor"]["robot"])
+    executor = own["executor"]
+    from_topic = executor.get("description_topic", "none") != "none"
+    robot = None if from_topic and lacks_urdf(executor["robot"]) else load_robot(executor["robot"])
 
     graph = Graph(namespace, [NodeSpec(name, values) for name, values in own.items()], notes=user.notes)
-    if launch == "gazebo" and scene:
+    if launch == "gazebo" and scene and robot:
         arguments["camera_pose"] = own["perception"]["camera_pose"]
         trial = user.value("trial", "simulator", default=0)
         graph = _with_gazebo(graph, scene, robot, trial, arguments, folder or scratch_folder())
     if _flag("rviz", arguments):
-        clock = {"use_sim_time": own["executor"]["use_sim_time"]}
-        layout = str(share_folder() / "config" / "clutter_planner.rviz")
-        graph.nodes.append(NodeSpec("rviz2", clock, "rviz2", ["-d", layout, "-f", robot.description.urdf.root]))
-        if launch == "simulator" or "barrett_bridge" in names:  # Other arms bring their own.
-            shown = clock | {"robot_description": robot.description.urdf.text}
+        graph.nodes.append(_rviz_node(own, robot))
+        # Any other arm has a robot_state_publisher of its own, which ours must not contradict.
+        if robot and not from_topic and ("simulator" in names or "barrett_bridge" in names):
+            shown = {"use_sim_time": executor["use_sim_time"], "robot_description": robot.description.urdf.text}
             graph.nodes.append(NodeSpec("robot_state_publisher", shown, "robot_state_publisher"))
     return graph
+
+
+def _rviz_node(own: _Values, robot: Robot | None) -> NodeSpec:
+    """Return RViz, set to the frame and the topics that our nodes use."""
+    executor = own["executor"]
+    words = ["-d", str(share_folder() / "config" / "clutter_planner.rviz")]
+    if frame := executor.get("base_frame") or (robot and robot.description.urdf.root):
+        words += ["-f", frame]
+    description = executor.get("description_topic", "none")
+    topics = {"robot_description": {"none": "", "auto": "/robot_description"}.get(description, description)}
+    for name, topic in topics.items():
+        words += ["--ros-args", "-r", f"{name}:={topic}", "--"] if topic else []
+    return NodeSpec("rviz2", {"use_sim_time": executor["use_sim_time"]}, "rviz2", words)
 
 
 def _own_nodes(launch: str, arguments: Mapping[str, str]) -> list[str]:
@@ -103,6 +118,8 @@ def _own_parameters(launch: str, names: list[str], user: UserChoices, source: st
         "use_sim_time": user.value("use_sim_time", *timed, default=launch in _SIMULATED),
         "robot": user.value("robot", *names, default=scene.robot if scene else ROBOT.default),
     }
+    if launch not in _SIMULATED and "barrett_bridge" not in names:  # Barrett's driver has other names for the joints.
+        common["description_topic"] = "auto"
     if scene:
         common["catalogue"] = source
     if scene and launch in _SIMULATED:

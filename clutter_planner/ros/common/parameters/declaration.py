@@ -88,9 +88,17 @@ MAX_TIMEOUT = 600.0
 """The longest planning time (s) that a parameter or a request may ask for, which bounds how long a worker is taken."""
 
 ROBOT = Parameter("robot", "wam_barrett", "A built-in robot's name, or the path of a robot file.")
-BASE_FRAME = Parameter("base_frame", "world", "The frame of the robot's base, which scenes are in.")
+DESCRIPTION_TOPIC = Parameter(
+    "description_topic",
+    "",
+    "The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's. "
+    "Empty is auto in the robot and planning launches, and else none.",
+)
+BASE_FRAME = Parameter(
+    "base_frame", "", "The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it."
+)
 CAMERA_POSE_HELP = "The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'."
 
 CELL = Parameter("cell", "", "A cell file, whose surfaces and obstacles always count.")
-COMMON = (ROBOT, BASE_FRAME)
+COMMON = (ROBOT, DESCRIPTION_TOPIC, BASE_FRAME)
 """The parameters that every node has."""
