@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 from clutter_planner.ros.common.parameters import PARAMETERS
+from clutter_planner.ros.common.parameters.cameras import camera_specs
 from clutter_planner.ros.launch.arguments import ARGUMENTS
 from clutter_planner.ros.launch.gazebo import CONTROLLERS, PACKAGES
 from clutter_planner.ros.launch.graph import check_installed, make_graph
@@ -81,7 +82,7 @@ def test_the_bridge_carries_the_worlds_camera_to_perception_and_rviz(gazebo):
     bridges = read_document(Path(nodes["parameter_bridge"].parameters["config_file"]))
     routes = {bridge["gz_topic_name"]: bridge["ros_topic_name"] for bridge in bridges}
     topic = routes[f"/{world.findtext('.//sensor/topic')}/points"]
-    assert f'PointCloud2, "{topic}"' in (ROOT / "clutter_planner" / "ros" / "nodes" / "perception.py").read_text()
+    assert [spec.topic for spec in camera_specs(nodes["perception"].parameters)] == [topic]
     assert f"Value: {topic}," in (CONFIG / "clutter_planner.rviz").read_text() and routes["/clock"] == "/clock"
     assert nodes["perception"].parameters["cloud_axes"] == "body" and world.get("name") in nodes["create"].arguments
     frame = "/".join(world.find(path).get("name") for path in ("*/link[sensor]/..", "*/link[sensor]", ".//sensor"))

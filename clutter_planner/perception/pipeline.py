@@ -10,20 +10,20 @@ from scipy.spatial import cKDTree
 
 from ..robot.description.solids import transform
 from ..robot.model import Robot
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..world.geometry.poses import Pose
 from ..world.scene.scene import MAX_OBJECTS, Scene
-from ..world.scene.surfaces import USUAL_FRICTION
+from ..world.scene.surfaces import SURFACE_THICKNESS, USUAL_FRICTION
 from .catalogue import KnownObject
-from .cloud.points import VOXEL, Voxels, pose_matrix, to_optical, voxelise
+from .cloud.points import VOXEL, NothingSeenError, Voxels, pose_matrix
 from .cloud.self_filter import RobotShape
 from .estimation.objects import find_objects
 from .estimation.scene_builder import build_scene
-from .estimation.tracker import Sighting, Tracker
+from .estimation.tracker import Tracker
 from .segmentation.segments import cut_at_creases, span_of
-from .segmentation.support_surface import Support, find_support, guess_camera
+from .segmentation.support_surface import Support
 from .segmentation.walls import blocks_over, find_walls, is_within
-from .visibility.free_space import FreeSpace
+from .views import Shot, Views, usable_points
 from .visibility.shadows import Shadows
 
 MAX_OBJECT_WIDTH = 0.42
@@ -31,8 +31,13 @@ MAX_OBJECT_HEIGHT = 0.4
 CALIBRATION = (0.003, 0.02)
 """What a camera's own pose usually adds to the standard deviations of a position and a yaw."""
 _OFF_SURFACE = 0.009
-_GRAZING = 0.1
 _LEAST_WALL = 0.28
+_NEAR = 1.6
+"""The distance (m) within which structure is kept even for a short arm, or with no robot given."""
+_OWN_RIM = 0.02
+"""How far (m) past a surface's outline points are still taken to be of its own edge."""
+_MAX_OTHER_BLOCKS = 20
+"""The most boxes for what stands on other surfaces, which with the rest stays within a scene's limit of obstacles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,21 @@ class Perception:
     """The camera's optical frame in the scene's frame, `(4, 4)`, corrected so that the surface is level."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """A scene, and what was made of each voxel above its surface."""
+
+    scene: Scene
+    names: tuple[str, ...]
+    height: float
+    """The surface's."""
+    points: Floats
+    owners: Ints
+    """For each point, 1 plus its object's index in `names`, or 0."""
+    held: Bools
+    """Which points are of an object in the hand."""
+
+
 class Perceiver:
     """Turns point clouds into scenes. Keep one for a stream of clouds, so that objects keep their names.
 
@@ -61,6 +81,7 @@ class Perceiver:
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
         self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
+        self._views = Views()
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
         """Say where the step just done should have left its objects, so that look-alikes keep their names.
@@ -70,11 +91,12 @@ class Perceiver:
             outcomes: The step's `outcomes`: samples `(samples, 3)` of those poses, where objects push each other.
         """
         self._tracker.expect(poses, outcomes or {})
+        self._views.forget_objects(poses.keys())
 
     def perceive(
         self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
     ) -> Perception:
-        """Find the scene in the next cloud.
+        """Find the scene in the next cloud. Of earlier ones, only objects and the space seen empty are remembered.
 
         Args:
             points: The cloud `(points, 3)` (m). NaN marks a missing point.
@@ -86,29 +108,63 @@ class Perceiver:
         Raises:
             InputError: If the cloud cannot be used.
         """
-        optical, rows = to_optical(points, axes, camera)
-        voxels = voxelise(optical)
-        camera = guess_camera(voxels) if camera is None else camera
-        voxels = voxels.moved(camera)
-        voxels = voxels[~robot.covers(voxels.points)] if robot else voxels
-        support = find_support(voxels)
-        camera, voxels = support.levelling @ camera, voxels.moved(support.levelling)
-        rays = voxels.points - camera[:3, 3]
-        # At a depth edge a camera makes up points between near and far, on a face that it sees edge on.
-        facing = -(rays * voxels.normals).sum(axis=1) > _GRAZING * np.linalg.norm(rays, axis=1)
-        voxels = voxels[facing & (voxels.points[:, 2] > support.height + _OFF_SURFACE)]
-        sight = FreeSpace(optical, camera)
-        segments = cut_at_creases(voxels, sight.pitch * np.linalg.norm(voxels.points - camera[:3, 3], axis=1))
-        segments = [part for part in segments if not (robot and robot.holds(voxels.points[part], support.height))]
-        segments, boxes = _set_structure_aside(voxels, segments, support)
+        views = Views()
+        shot = Shot(points, camera, axes)
+        optical, rows = usable_points(shot)
+        views.add([shot], [optical], robot)
+        found = self._interpret(views, robot)
+        camera = views.kept[0].camera
+        labels = np.zeros(len(np.asarray(points)), np.int32)
+        labels[rows] = _label(transform(camera, optical), found)
+        return Perception(found.scene, found.names, labels, camera)
+
+    def add(self, shots: Sequence[Shot], robot: RobotShape | None = None) -> Scene:
+        """Add clouds of one moment to those added before, from whatever cameras and poses, and return the one scene.
+
+        What was seen before stays, until a later cloud shows its place empty or is taken from the very same pose.
+
+        Args:
+            shots: The clouds, at most one of each camera. An empty one is passed over if another is not.
+            robot: The robot as it stands, whose points and whatever it holds are left out.
+
+        Raises:
+            InputError: If a cloud cannot be used, all are empty, or no cloud so far has shown a surface.
+        """
+        opticals = {}
+        empty = NothingSeenError("there is no cloud")
+        for shot in shots:
+            try:
+                opticals[shot] = usable_points(shot)[0]
+            except NothingSeenError as error:
+                empty = error
+        if not opticals:
+            raise empty
+        self._views.add(list(opticals), list(opticals.values()), robot)
+        found = self._interpret(self._views, robot)
+        self._views.note_owners(found.points, np.array(["", *found.names], object)[found.owners], found.held)
+        return found.scene
+
+    def _interpret(self, views: Views, robot: RobotShape | None) -> _Found:
+        fused = views.fused(robot)
+        support, sight = fused.support, fused.sight
+        raised = fused.voxels.points[:, 2] > support.height + _OFF_SURFACE
+        voxels = fused.voxels[raised]
+        segments = cut_at_creases(voxels, fused.spacing[raised])
+        held = np.zeros(len(voxels), bool)
+        for part in segments:
+            held[part] = bool(robot and robot.holds(voxels.points[part], support.height))
+        segments = [part for part in segments if not held[part].any()]
+        segments, boxes = _set_structure_aside(voxels, segments, support, robot)
+        boxes |= _other_surfaces(views, support, robot)
         sightings = find_objects(voxels, segments, support.height, sight, self._shapes, self._tracker.shapes())
         named = self._tracker.update(sightings, sight)
         scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
         missing = {name: height for name, height in self._heights.items() if name not in named}
         scene = replace(scene, unseen=self._shadows.update(scene, sight), missing=missing)
-        labels = np.zeros(len(np.asarray(points)), np.int32)
-        labels[rows] = _label(transform(camera, optical), voxels, list(named.values()), support.height)
-        return Perception(scene, tuple(named), labels, camera)
+        owners = np.zeros(len(voxels), np.int32)
+        for number, seen in enumerate(named.values(), 1):
+            owners[seen.voxels] = number
+        return _Found(scene, tuple(named), support.height, voxels.points, owners, held)
 
 
 def perceive(
@@ -141,11 +197,13 @@ def warm_up(robot: Robot) -> None:
     x, y = np.mgrid[-0.2:0.2:0.005, -0.2:0.2:0.005].reshape(2, -1)
     depths = np.where(np.maximum(np.abs(x), np.abs(y)) < 0.04, 0.9, 1.0)
     points = np.column_stack([x, y, np.ones_like(x)]) * depths[:, None]
-    Perceiver().perceive(points, pose_matrix([5, 0, 1, np.pi, 0, 0]), robot=RobotShape(robot, {}))
+    shape = RobotShape(robot, {})
+    overhead = shape.base + (0, 0, shape.reach + 2)  # The table is then out of the robot's reach.
+    Perceiver().add([Shot(points, pose_matrix([*overhead, np.pi, 0, 0]))], shape)
 
 
 def _set_structure_aside(
-    voxels: Voxels, segments: list[Ints], support: Support
+    voxels: Voxels, segments: list[Ints], support: Support, robot: RobotShape | None
 ) -> tuple[list[Ints], dict[str, Floats]]:
     """The segments that may be objects, and boxes round all the others."""
     # An object at the far edge hides the surface that it stands on.
@@ -170,8 +228,36 @@ def _set_structure_aside(
         rest for rest, part, ok in zip(loose, segments, verdicts, strict=True) if ok and len(rest) > 0.5 * len(part)
     ]
     others = voxels.points[structure][~is_within(voxels.points[structure], walls, 0.012)]
-    boxes |= {f"block_{number}": box for number, box in enumerate(blocks_over(others), 1)}
+    boxes |= {f"block_{number}": box for number, box in enumerate(blocks_over(_near(others, support, robot)), 1)}
     return sorted(objects, key=len, reverse=True)[: MAX_OBJECTS // 5], boxes
+
+
+def _near(points: Floats, support: Support, robot: RobotShape | None) -> Floats:
+    """Return the points that the arm might touch. With no robot, it is at the origin or else by the surface."""
+    middle = np.array(support.outline.centroid.coords[0])
+    guess = middle if np.linalg.norm(middle) > _NEAR else np.zeros(2)
+    base, reach = (robot.base[:2], max(robot.reach, _NEAR)) if robot else (guess, _NEAR)
+    return points[np.linalg.norm(points[:, :2] - base, axis=1) < reach]
+
+
+def _other_surfaces(views: Views, support: Support, robot: RobotShape | None) -> dict[str, Floats]:
+    """Return boxes for the surfaces, no higher than the scene's, that other views found, and for what stands on them."""
+    top = support.height + _OFF_SURFACE
+    slabs: list[Floats] = []
+    standing = [np.zeros((0, 3))]
+    for view in views.kept:
+        other = view.support
+        if not other or other.height > top:
+            continue
+        if other.height > support.height - _OFF_SURFACE and other.outline.intersects(support.outline):
+            continue
+        ground = np.reshape(other.outline.bounds, (2, 2))
+        slabs.append(np.column_stack([ground, (other.height - SURFACE_THICKNESS, other.height)]))
+        points = view.voxels.points[view.facing]
+        points = points[(points[:, 2] > other.height + _OFF_SURFACE) & (points[:, 2] <= top)]
+        standing.append(points[~shapely.contains_xy(support.outline.buffer(_OWN_RIM), *points[:, :2].T)])
+    blocks = blocks_over(_near(np.concatenate(standing), support, robot), _MAX_OTHER_BLOCKS)
+    return {f"elsewhere_{number}": box for number, box in enumerate([*slabs, *blocks], 1)}
 
 
 def _lines_the_edge(points: Floats, support: Support) -> bool:
@@ -181,11 +267,10 @@ def _lines_the_edge(points: Floats, support: Support) -> bool:
     return bool(shapely.contains_xy(support.outline.exterior.buffer(0.025), *points[:, :2].T).mean() > 0.9)
 
 
-def _label(points: Floats, voxels: Voxels, sightings: list[Sighting], height: float) -> Ints:
-    labels, owners = np.zeros(len(points), np.int32), np.zeros(len(voxels) + 1, np.int32)
-    for number, seen in enumerate(sightings, 1):
-        owners[seen.voxels] = number
-    raised = points[:, 2] > height + 0.6 * _OFF_SURFACE
-    if len(voxels):
-        labels[raised] = owners[cKDTree(voxels.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]]
+def _label(points: Floats, found: _Found) -> Ints:
+    labels = np.zeros(len(points), np.int32)
+    raised = points[:, 2] > found.height + 0.6 * _OFF_SURFACE
+    if len(found.points):
+        nearest = cKDTree(found.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]
+        labels[raised] = np.append(found.owners, 0)[nearest]
     return labels

@@ -21,6 +21,10 @@ _MIN_POINTS = 200
 _BODY_TO_OPTICAL = floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
 
 
+class NothingSeenError(InputError):
+    """A cloud is empty or nearly so, as when its camera is covered or looks into the distance."""
+
+
 def pose_matrix(values: ArrayLike, field: str = "camera_pose") -> Floats:
     """From x, y, z and either roll, pitch, yaw or a quaternion x, y, z, w."""
     numbers = finite(field, values, (-1,))
@@ -50,7 +54,8 @@ def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Flo
     size = np.abs(raw[:, 0]) + np.abs(raw[:, 1]) + np.abs(raw[:, 2])
     rows = np.flatnonzero((size > 1e-6) & (size < 1e9))  # Some drivers write a missing point as zeros.
     if len(rows) < _MIN_POINTS:
-        raise InputError(f"the cloud has {len(rows) or 'no'} points that are finite; at least {_MIN_POINTS} are needed")
+        count = len(rows) or "no"
+        raise NothingSeenError(f"the cloud has {count} points that are finite; at least {_MIN_POINTS} are needed")
     if (typical := np.median(size[rows[:: len(rows) // 2000 + 1]])) > 50:
         raise InputError(f"the cloud's points lie some {typical:.0f} away, which looks like millimetres; use metres")
     optical = raw[rows]
@@ -67,7 +72,7 @@ def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Flo
         raise InputError(f"the cloud is in the wrong axis convention: with '{axes}' its points are not ahead; {hint}")
     near = ahead & (optical[:, 2] < MAX_RANGE)
     if near.sum() < _MIN_POINTS:
-        raise InputError(f"the cloud has next to no points within {MAX_RANGE:g} m of the camera")
+        raise NothingSeenError(f"the cloud has next to no points within {MAX_RANGE:g} m of the camera")
     return optical[near], rows[near]
 
 

@@ -10,6 +10,8 @@ from ...robot.model import Robot
 from ...support.arrays import Bools, Floats
 
 _MARGIN = 0.015
+_HELD_REACH = 0.3
+"""How far (m) the fingers and what they hold may stand out from the hand's frame."""
 
 
 class RobotShape:
@@ -20,6 +22,15 @@ class RobotShape:
         self._centres = np.concatenate([transform(frames[link], cover[:, :3]) for link, cover in covers.items()])
         self._radii = np.concatenate([cover[:, 3] for cover in covers.values()]) + _MARGIN
         self._hand = frames[robot.description.hand.frame][:3, 3]
+        urdf = robot.description.urdf
+        first = urdf.joints[robot.description.arm.joints[0]]
+        chain = urdf.joints_above(robot.description.hand.frame)
+        self.base = (frames[first.parent] @ first.origin)[:3, 3]
+        """Where the arm's first joint is, which need not be near the origin."""
+        lengths = sum(np.linalg.norm(joint.origin[:3, 3]) for joint in chain[chain.index(first) + 1 :])
+        travel = sum(max(-joint.lower, joint.upper) for joint in chain if joint.kind == "prismatic")
+        self.reach = float(lengths + travel + _HELD_REACH)
+        """A distance (m) from there that no part of the robot, or of what it holds, gets past."""
 
     def covers(self, points: Floats) -> Bools:
         covered = np.zeros(len(points), bool)
@@ -30,4 +41,4 @@ class RobotShape:
     def holds(self, points: Floats, surface_height: float) -> bool:
         """Whether these points are off the surface and at the hand, so part of an object in it."""
         near = np.linalg.norm(points - self._hand, axis=1)
-        return bool(near.min() < 0.12 and near.max() < 0.3 and self._hand[2] > surface_height + 0.09)
+        return bool(near.min() < 0.12 and near.max() < _HELD_REACH and self._hand[2] > surface_height + 0.09)

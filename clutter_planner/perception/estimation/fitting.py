@@ -58,7 +58,7 @@ def fit_object(voxels: Voxels, bottom: float, sight: FreeSpace, known: Sequence[
     evidence, unseen = _gather(voxels, bottom, height, sight)
     hull, rng = hull_of(points), np.random.default_rng(0)
     dice = np.column_stack([rng.random((_STEPS, 2)), rng.standard_normal(_STEPS)])
-    away = points[:, :2].mean(axis=0) - sight.camera[:2, 3]
+    away = points[:, :2].mean(axis=0) - sight.seen_from(points)[:2]
     away /= np.linalg.norm(away) + 1e-9
     circle, rectangle = (_fit_free(kind, hull, away, height, evidence, dice) for kind in (CIRCLE, RECTANGLE))
     # A box has more ways to bend to the data, so it has to do better than a cylinder.

@@ -10,7 +10,6 @@ _THICKNESS = 0.02
 _ON_PLANE = 0.008
 _BLOCK = 0.08
 _MAX_BLOCKS = 150
-_MAX_DISTANCE = 1.6
 
 
 def is_within(points: Floats, boxes: list[Floats], margin: float) -> Bools:
@@ -66,11 +65,10 @@ def _planes(structure: Voxels, axis: int, side: int, height: float) -> list[Floa
     return boxes
 
 
-def blocks_over(points: Floats) -> list[Floats]:
+def blocks_over(points: Floats, most: int = _MAX_BLOCKS) -> list[Floats]:
     """Boxes round any points at all, merged into upright columns. The grid coarsens until they are few."""
-    points = points[np.linalg.norm(points[:, :2], axis=1) < _MAX_DISTANCE]
-    size, boxes = _BLOCK, [floats([])] * (_MAX_BLOCKS + 1)
-    while len(boxes) > _MAX_BLOCKS:
+    size, boxes = _BLOCK, [floats([])] * (most + 1)
+    while len(boxes) > most:
         cells = np.floor(points[:, :2] / size).astype(int) @ (1 << 16, 1)
         order = np.lexsort((points[:, 2], cells))
         cuts = np.flatnonzero((np.diff(cells[order]) != 0) | (np.diff(points[order, 2]) > size)) + 1

@@ -25,14 +25,18 @@ class Shadows:
 
     def __init__(self) -> None:
         self._seen, self._height = np.zeros((2 * _HALF, 2 * _HALF, len(_LEVELS)), bool), np.inf
+        self._middle = np.zeros(2, int)
+        """The cell in the middle of the grid, which is that of the surface when it was first seen."""
 
     def update(self, scene: Scene, sight: FreeSpace) -> list[Unseen]:
         surface = scene.surfaces[0]
-        if abs(surface.height - self._height) > _SAME_SURFACE:
-            self._seen[:], self._height = False, surface.height
-        low, high = (np.rint(surface.slab.bounds[:, :2] / _CELL).astype(int) + _HALF).clip(0, 2 * _HALF - 1)
+        span = np.rint(surface.slab.bounds[:, :2] / _CELL).astype(int)
+        middle = span.sum(axis=0) // 2
+        if abs(surface.height - self._height) > _SAME_SURFACE or np.abs(middle - self._middle).max() > _HALF / 2:
+            self._seen[:], self._height, self._middle = False, surface.height, middle
+        low, high = (span - self._middle + _HALF).clip(0, 2 * _HALF - 1)
         seen = self._seen[low[0] : high[0] + 1, low[1] : high[1] + 1]
-        cells = _CELL * (np.moveaxis(np.indices(seen.shape[:2]), 0, -1) + low - _HALF)
+        cells = _CELL * (np.moveaxis(np.indices(seen.shape[:2]), 0, -1) + low - _HALF + self._middle)
         rows, columns, levels = np.nonzero(~seen)
         seen[rows, columns, levels] = sight.is_empty(
             np.column_stack([cells[rows, columns], self._height + _LEVELS[levels]])
@@ -46,7 +50,7 @@ class Shadows:
         tallest = np.sum([_fitting(hidden[..., level]) for level in range(1, len(_LEVELS))], axis=0)
         behind = np.full(centres.shape, -2)
         behind[centres] = _occluders(
-            cells[centres], cells[0, 0], owners, tops, sight.camera[:3, 3] - (0, 0, self._height)
+            cells[centres], cells[0, 0], owners, tops, sight.origins[0] - (0, 0, self._height)
         )
         density, spaces = max(len(scene.objects), 1) / float(np.prod(surface.size)), []
         for owner in np.unique(behind[centres]).tolist():

@@ -5,7 +5,7 @@ import array
 import numpy as np
 from sensor_msgs.msg import PointCloud2, PointField
 
-from ...perception.cloud.points import MAX_POINTS
+from ...perception.cloud.points import MAX_POINTS, NothingSeenError
 from ...support.arrays import Floats
 from ...support.errors import InputError
 
@@ -21,7 +21,7 @@ def points_from(cloud: PointCloud2) -> Floats:
     count = cloud.width * cloud.height
     fields = {field.name: field for field in cloud.fields}
     if count == 0:
-        raise InputError("the cloud has no points")
+        raise NothingSeenError("the cloud has no points")
     if count > MAX_POINTS:
         raise InputError(f"the cloud has more than the limit of {MAX_POINTS:,} points")
     row_bytes = cloud.width * cloud.point_step

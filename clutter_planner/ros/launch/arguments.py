@@ -25,8 +25,13 @@ _COMMON = {
 _REAL = _COMMON | {
     "use_sim_time": ("", "true to take the time from /clock. By default false."),
     "scene": ("", "A scene that gives the defaults for robot, cell and catalogue."),
-    "camera_pose": ("", f"{_CAMERA_POSE_HELP} By default from TF."),
+    "camera_pose": ("", f"{_CAMERA_POSE_HELP} One for each camera, separated by semicolons. By default from TF."),
     "description_topic": ("", "The topic of the robot's URDF, or none. By default robot_description, if published."),
+    "points": ("", "The topics of point clouds, separated by commas. By default points, unless depth is given."),
+    "depth": ("", "The topics of depth images, separated by commas."),
+    "camera_info": ("", "The topic of each depth image's camera_info. By default the one beside it."),
+    "camera_link": ("", "For each camera, the link or frame that carries it. camera_pose is then in that frame."),
+    "cloud_axes": ("", "optical, body or base: the axes of the clouds' points. By default optical."),
     "joint_states": ("", "The topics of the joint states, separated by commas. By default the robot file's."),
     "arm_controller": ("", "The arm's trajectory controller. By default the robot file's."),
     "hand_controller": ("", "The gripper's controller. By default the robot file's."),
@@ -40,6 +45,7 @@ _ROBOT_ONLY = {
     "driver": ("none", "barrett to start the bridge to Barrett's driver; none if the arm has its own controllers."),
     "speed": ("", "Slows every motion by this factor. By default 0.25."),
 }
+_SIMULATOR_ONLY = {"camera_link": ("", "The link that carries the camera. camera_pose is then in its frame.")}
 _GAZEBO_ONLY = {
     "rviz": ("auto", "Start RViz. By default, if there is a screen."),
     "gui": ("auto", "Open Gazebo's window. By default, if there is a screen."),
@@ -51,7 +57,7 @@ _GAZEBO_ONLY = {
 ARGUMENTS = {
     "planning": _REAL,
     "robot": _REAL | _ROBOT_ONLY,
-    "simulator": _SIMULATED,
+    "simulator": _SIMULATED | _SIMULATOR_ONLY,
     "gazebo": _SIMULATED | _GAZEBO_ONLY,
 }
 """The arguments of each launch, as `ARGUMENTS[launch][name] = (default, description)`."""

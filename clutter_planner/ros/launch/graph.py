@@ -17,6 +17,7 @@ from ...world.io.scene_file import load_scene
 from ...world.scene.scene import Scene
 from ...world.scene.viewpoint import default_camera_pose
 from ..common.parameters import PARAMETERS
+from ..common.parameters.cameras import camera_specs
 from ..common.parameters.declaration import BARRETT_JOINT_SPEED, ROBOT, parse_flag, parse_pose
 from .arguments import ARGUMENTS
 from .choices import Inherited, UserChoices
@@ -87,6 +88,8 @@ def _rviz_node(own: _Values, robot: Robot | None) -> NodeSpec:
         words += ["-f", frame]
     description = executor.get("description_topic", "none")
     topics = {"robot_description": {"none": "", "auto": "/robot_description"}.get(description, description)}
+    clouds = [spec.topic for spec in camera_specs(own["perception"]) if not spec.info_topic]
+    topics["points"] = clouds[0] if clouds else ""
     for name, topic in topics.items():
         words += ["--ros-args", "-r", f"{name}:={topic}", "--"] if topic else []
     return NodeSpec("rviz2", {"use_sim_time": executor["use_sim_time"]}, "rviz2", words)
@@ -123,7 +126,11 @@ def _own_parameters(launch: str, names: list[str], user: UserChoices, source: st
     if scene:
         common["catalogue"] = source
     if scene and launch in _SIMULATED:
-        suitable = " ".join(map(str, default_camera_pose(scene)))
+        link = user.value("camera_link", "simulator", "perception", default="")
+        if link and launch == "gazebo":
+            raise InputError("parameter camera_link: Gazebo's camera is fixed; the simulator launch can mount its own")
+        common |= {"camera_link": link} if link else {}
+        suitable = "" if link else " ".join(map(str, default_camera_pose(scene)))
         common["camera_pose"] = user.value("camera_pose", "simulator", "perception", default=suitable)
         common["scene"] = source
     elif scene:
@@ -144,6 +151,7 @@ def _own_parameters(launch: str, names: list[str], user: UserChoices, source: st
     own = {name: user.over(name, defaults[name]) for name in names if name != "diagnostics"}
     if own["perception"].get("catalogue") == "none":
         del own["perception"]["catalogue"]
+    camera_specs(own["perception"])  # Only to refuse bad ones.
     if "diagnostics" in names:
         own["diagnostics"] = user.over("diagnostics", own["perception"] | own["executor"])
     return {name: own[name] for name in names}

@@ -1,128 +1,182 @@
-"""The perception node: `points` in, `detections` out."""
+"""The perception node: clouds and depth images in, `detections` out."""
 
 import time
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 from rclpy.clock import Clock
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
 
 from clutter_planner import msg
 
 from ...perception.catalogue import load_catalogue
+from ...perception.cloud.points import NothingSeenError
 from ...perception.cloud.self_filter import RobotShape
 from ...perception.pipeline import Perceiver, warm_up
+from ...perception.views import Shot
 from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...world.geometry.poses import Pose
-from ..common.camera_pose import CameraPose
-from ..common.node import LATCHED, Node, seconds
+from ..common.cameras import Camera, Cameras, Picture
+from ..common.node import LATCHED, Node
 from ..control.joint_states import JointStates
-from ..conversions.clouds import points_from
 from ..conversions.scenes import outcomes_from, poses_from, scene_message
 
 
 @dataclass(frozen=True)
 class _Tuning:
-    """Which clouds are used, and how much is kept between them."""
+    """Which pictures are used, and how much is kept between them."""
 
     settling_time: float = 0.2
-    """Time (s) for which the robot must have been still when a cloud is taken."""
+    """Time (s) for which the robot must have been still when a picture is taken."""
     max_latency: float = 2.0
-    """The most (s) that a cloud is taken to predate its arrival, in case the camera's clock is behind."""
+    """The most (s) that a picture is taken to predate its arrival, in case the camera's clock is behind."""
+    max_joint_age: float = 1.0
+    """The age (s) from which joint states no longer say where a camera on the arm is."""
     period_share: float = 0.9
-    """The share of `1 / max_rate` that must pass between clouds, so that jitter at that very rate drops none."""
+    """The share of `1 / max_rate` that must pass between scenes, so that jitter at that very rate drops no picture."""
     max_expected: int = 50
-    """The most `expected_poses` messages kept for the next cloud, which bounds the memory if no cloud comes."""
-    qos_check_period: float = 0.5
-    """Time (s) between looks at the reliability of the cloud's publishers, which may start later than this node."""
+    """The most `expected_poses` messages kept for the next scene, which bounds the memory if no picture comes."""
+    poll_period: float = 0.1
+    """Time (s) between looks at the pictures that had to wait."""
+    watch_period: float = 5.0
+    """Time (s) between looks for a silent camera, which is also how long a camera gets to start."""
 
 
 _TUNING = _Tuning()
 
 
+@dataclass
+class _Memory:
+    """All that the node has seen. It is replaced whole, so that a worker that is still busy cannot spoil the new one."""
+
+    perceiver: Perceiver
+    expected: list[tuple[dict[str, Pose], dict[str, Floats]]] = field(default_factory=list)
+    """Where steps should have left the objects, which the worker passes on before its next pictures."""
+    waiting: dict[Camera, tuple[Picture, float]] = field(default_factory=dict)
+    """Each camera's newest picture that is yet to be used, with the ROS time (s) at which it was taken."""
+    used_at: dict[Camera, float] = field(default_factory=dict)
+    """When each camera took its last picture that was used. A camera whose last could not be used has no entry."""
+
+
 class PerceptionNode(Node):
-    """The node that turns point clouds into scenes, one cloud at a time and only while the robot is still."""
+    """The node that adds every camera's pictures to one scene, and takes them only while the robot is still."""
 
     def __init__(self) -> None:
         super().__init__("perception")
-        config = self.config
-        if config["cloud_axes"] == "base" and not config["camera_pose"]:
-            raise InputError("parameter camera_pose: is needed for a cloud in the base frame")
-        self._camera = CameraPose(self)
-        self._robot = self.robot
-        self._catalogue = load_catalogue(config["catalogue"]) if config["catalogue"] else ()
+        self._catalogue = load_catalogue(self.config["catalogue"]) if self.config["catalogue"] else ()
         self._start_afresh()
         self.on_restart(self._start_afresh)
-        self._joint_names = [*self._robot.description.arm.joints, *self._robot.description.hand.joints]
+        self._joint_names = [*self.robot.description.arm.joints, *self.robot.description.hand.joints]
         self._joints = JointStates(self, self._joint_names)
-        warm_up(self._robot)
+        warm_up(self.robot)
 
         self._detections = self.create_publisher(msg.Scene, "detections", LATCHED)
         self.create_subscription(msg.NamedPoses, "expected_poses", self._expect, 10)
-        self._subscription: Any = None
+        self.create_service(Trigger, "~/forget", self._forget)
         self._job: Future[None] | None = None
         self._next_start = 0.0
-        self._match_publishers()
-        self.create_timer(_TUNING.qos_check_period, self._match_publishers, clock=Clock())
+        self._cameras = Cameras(self, self._receive)
+        self.create_timer(_TUNING.poll_period, self._start_if_due, clock=Clock())
+        self.create_timer(_TUNING.watch_period, self._report_silence, clock=Clock())
 
     def _start_afresh(self) -> None:
         """Forget all that was seen: the names and empty space of one simulation run say nothing of the next."""
-        self._perceiver = Perceiver(self._catalogue, self.config["surface_friction"])
-        self._expected: list[tuple[dict[str, Pose], dict[str, Floats]]] = []
+        self._memory = _Memory(Perceiver(self._catalogue, self.config["surface_friction"]))
 
-    def _match_publishers(self) -> None:
-        """Subscribe to `points` reliably if every publisher is reliable, and otherwise with best effort.
-
-        Best effort hears every publisher, but may lose a large cloud.
-        """
-        publishers = self.get_publishers_info_by_topic(self.resolve_topic_name("points"))
-        policies = {publisher.qos_profile.reliability for publisher in publishers}
-        all_reliable = policies == {ReliabilityPolicy.RELIABLE}
-        wanted = ReliabilityPolicy.RELIABLE if all_reliable else ReliabilityPolicy.BEST_EFFORT
-        if self._subscription is None or (policies and self._subscription.qos_profile.reliability != wanted):
-            if self._subscription is not None:
-                self.destroy_subscription(self._subscription)
-            qos = QoSProfile(depth=1, reliability=wanted)
-            self._subscription = self.create_subscription(PointCloud2, "points", self._receive, qos)
+    def _forget(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._start_afresh()
+        response.success = True
+        return response
 
     def _expect(self, named: msg.NamedPoses) -> None:
-        """Queue where a step should have left the objects. The worker passes that on before its next cloud."""
-        self.guarded("expected poses", lambda: self._expected.append((poses_from(named), outcomes_from(named))))
-        del self._expected[: -_TUNING.max_expected]
+        expected = self._memory.expected
+        self.guarded("expected poses", lambda: expected.append((poses_from(named), outcomes_from(named))))
+        del expected[: -_TUNING.max_expected]
 
-    def _receive(self, cloud: PointCloud2) -> None:
-        """Hand a cloud to a worker, unless one is being processed, it comes too soon, or the robot was moving."""
-        if (self._job and not self._job.done()) or time.monotonic() < self._next_start:
+    def _report_silence(self) -> None:
+        for camera in self._cameras:
+            if advice := camera.advice():
+                effect = "What it saw stays in the scene" if camera in self._memory.used_at else "There is no new scene"
+                self.warn_throttled(f"{advice}. {effect}")
+
+    def _receive(self, camera: Camera) -> None:
+        if picture := camera.latest:
+            now = self.now()
+            taken_at = max(min(picture.stamp or now, now), now - _TUNING.max_latency)
+            self._memory.waiting[camera] = (picture, taken_at)
+            self._start_if_due()
+
+    def _start_if_due(self) -> None:
+        """Hand the waiting pictures to a worker, unless it is busy, it is too soon, or a camera is still awaited."""
+        memory = self._memory
+        if not memory.waiting or (self._job and not self._job.done()) or time.monotonic() < self._next_start:
             return
         # A moving arm is not where its joint states say, and would be taken for an object.
-        taken_at = min(seconds(cloud.header.stamp) or self.now(), self.now())
-        if self._joints.moved_at > max(taken_at, self.now() - _TUNING.max_latency) - _TUNING.settling_time:
+        settled_at = self._joints.moved_at + _TUNING.settling_time
+        memory.waiting = {camera: entry for camera, entry in memory.waiting.items() if entry[1] >= settled_at}
+        absent = [camera for camera in self._cameras if camera not in memory.waiting]
+        if not memory.waiting or any(self._is_awaited(camera, settled_at) for camera in absent):
             return
 
-        robot_shape = None
-        if self._joints.has(self._joint_names):
-            positions = self._joints.positions(self._joint_names)
-            robot_shape = RobotShape(self._robot, dict(zip(self._joint_names, positions, strict=True)))
+        pictures = memory.waiting
+        memory.waiting = {}
+        known = [name for name in self._joint_names if self._joints.has([name])]
+        positions = dict(zip(known, self._joints.positions(known), strict=True))
+        is_current = not self._joints.stale(self.robot.description.arm.joints, _TUNING.max_joint_age)
         self._next_start = time.monotonic() + _TUNING.period_share / self.config["max_rate"]
-        self._job = self.pool.submit(self.guarded, "a cloud", lambda: self._process(cloud, robot_shape))
+        self._job = self.pool.submit(self.guarded, "a cloud", lambda: self._process(memory, pictures, positions, is_current))
 
-    def _process(self, cloud: PointCloud2, robot_shape: RobotShape | None) -> None:
-        """Publish the scene in a cloud, without the points that lie on `robot_shape`. This runs on a worker."""
-        while self._expected:
-            self._perceiver.expect(*self._expected.pop(0))
-        points = points_from(cloud)
-        camera_pose = self._camera.lookup(cloud.header)
-        found = self._perceiver.perceive(points, camera_pose, self.config["cloud_axes"], robot_shape)
-        if robot_shape is None:
+    def _is_awaited(self, camera: Camera, settled_at: float) -> bool:
+        """Return whether a scene must wait for a camera: it has added nothing, or is about to show a motion's effect."""
+        used_at = self._memory.used_at.get(camera)
+        return used_at is None or (used_at < settled_at and not camera.is_silent())
+
+    def _process(
+        self, memory: _Memory, pictures: dict[Camera, tuple[Picture, float]], positions: dict[str, float], is_current: bool
+    ) -> None:
+        """Add pictures to the scene and publish it, or publish nothing if one cannot be used. This runs on a worker.
+
+        Args:
+            memory: What they are added to.
+            pictures: The pictures, and when they were taken.
+            positions: The latest positions of the joints that have been reported.
+            is_current: Whether the arm's are recent.
+        """
+        while memory.expected:
+            memory.perceiver.expect(*memory.expected.pop(0))
+        for camera in pictures:
+            memory.used_at.pop(camera, None)
+        shots = [self._shot(camera, entry[0], positions if is_current else None) for camera, entry in pictures.items()]
+        shape = None
+        if all(name in positions for name in self.robot.description.arm.joints):
+            shape = RobotShape(self.robot, positions)
+        else:
             self.get_logger().info("No joint states yet, so the robot's own points stay in the cloud", once=True)
+        used_at = {camera: taken_at for camera, (_, taken_at) in pictures.items()}
+        try:
+            scene = memory.perceiver.add(shots, shape)
+        except NothingSeenError:
+            memory.used_at |= used_at  # A camera that sees nothing holds up no other.
+            raise
+        memory.used_at |= used_at
 
-        detections = scene_message(found.scene if self.config["unseen"] else replace(found.scene, unseen=()))
-        detections.header.stamp = cloud.header.stamp
-        detections.header.frame_id = self.config["base_frame"]
-        self._detections.publish(detections)
+        detections = scene_message(scene if self.config["unseen"] else replace(scene, unseen=()))
+        oldest = min((picture for picture, _ in pictures.values()), key=lambda picture: picture.stamp)
+        detections.header.stamp = oldest.message.header.stamp
+        detections.header.frame_id = self.frames.base
+        if memory is self._memory:
+            self._detections.publish(detections)
+
+    def _shot(self, camera: Camera, picture: Picture, positions: dict[str, float] | None) -> Shot:
+        """Return a picture's points and pose, or raise an InputError that names its camera."""
+        try:
+            return picture.shot(positions)
+        except NothingSeenError:
+            return Shot(np.zeros((0, 3)), None, source=camera.topic)
+        except InputError as error:
+            raise InputError(f"{camera.topic}: {error}") from None
 
 
 NODE = PerceptionNode

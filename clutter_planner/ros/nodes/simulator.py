@@ -20,6 +20,7 @@ from ...sim.mujoco.mjcf_base import TIMESTEP
 from ...sim.mujoco.world import World
 from ...sim.truth import draw_truth, nominal_truth
 from ...support.arrays import Floats
+from ...support.errors import InputError, suggest
 from ...world.io.scene_file import load_scene
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.viewpoint import default_camera_pose
@@ -96,7 +97,12 @@ class SimulatorNode(Node):
         truth = nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, seed=0, trial=config["trial"])
         self.world = World(scene, robot, truth)
         pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))
-        self._camera = DepthCamera(pose, seed=max(config["trial"], 0), noise=config["camera_noise"])
+        link = config["camera_link"]
+        if link and link not in (links := robot.description.urdf.links):
+            raise InputError(f"parameter camera_link: the robot has no link '{link}'; {suggest(link, links)}")
+        if link and not config["camera_pose"]:
+            raise InputError("parameter camera_pose: is needed with camera_link")
+        self._camera = DepthCamera(pose, seed=max(config["trial"], 0), noise=config["camera_noise"], link=link)
 
         self._joints = [joint.name for joint in robot.description.urdf.joints.values() if joint.kind != "fixed"]
         groups = {"arm_controller": robot.description.arm.joints, "hand_controller": robot.description.hand.joints}
@@ -165,7 +171,7 @@ class SimulatorNode(Node):
         self._picture = self.pool.submit(self.guarded, "a picture", render_and_publish)
 
     def _broadcast_camera(self, pose: Floats) -> None:
-        """Publish the camera's optical frame, `(4, 4)` in the base frame, on `/tf_static` if TF is installed."""
+        """Publish the camera's optical frame, `(4, 4)` in its link or the base frame, on `/tf_static` if TF is installed."""
         try:
             from geometry_msgs.msg import TransformStamped
             from tf2_msgs.msg import TFMessage
@@ -173,7 +179,7 @@ class SimulatorNode(Node):
             return  # Without TF, perception is given the pose as a parameter.
         link = TransformStamped(child_frame_id=CAMERA_FRAME)
         quaternion = np.empty(4)
-        link.header.frame_id = self.config["base_frame"]
+        link.header.frame_id = self.config["camera_link"] or self.frames.base
         mujoco.mju_mat2Quat(quaternion, pose[:3, :3].flatten())
         translation = link.transform.translation
         rotation = link.transform.rotation

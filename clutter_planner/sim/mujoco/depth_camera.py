@@ -36,38 +36,47 @@ _TUNING = _Tuning()
 
 
 class DepthCamera:
-    """A fixed pinhole camera that measures a noisy point cloud of a MuJoCo world.
+    """A pinhole camera that measures a noisy point cloud of a MuJoCo world.
 
     Args:
-        pose: The optical frame in the base frame, `(4, 4)`.
+        pose: The optical frame in the base frame, or in the frame of `link`, `(4, 4)`.
         seed: The seed of the noise.
         noise: The noise as a multiple of a Kinect's; 0 gives exact depths.
         size: The image's width and height in pixels.
+        link: The link of the robot that carries the camera, or "" for a fixed one.
     """
 
     def __init__(
-        self, pose: Floats, seed: int = 0, noise: float = 1.0, size: tuple[int, int] = (WIDTH, HEIGHT)
+        self, pose: Floats, seed: int = 0, noise: float = 1.0, size: tuple[int, int] = (WIDTH, HEIGHT), link: str = ""
     ) -> None:
+        self._link = link
         width, height = size
         focal_length = width / 2 / np.tan(FIELD_OF_VIEW / 2)
         rows, columns = np.indices((height, width)).reshape(2, -1)
         pixels = np.column_stack([columns - (width - 1) / 2, rows - (height - 1) / 2, np.full(len(rows), focal_length)])
         self._rays = pixels / focal_length  # Each has z = 1, so a distance in units of its length is a depth.
-        self._origin = pose[:3, 3].copy()
-        self._directions = (self._rays @ pose[:3, :3].T).ravel()
+        self._pose = pose.copy()
         self._rng = np.random.default_rng(seed)
         self._noise = noise
 
+    def pose_in(self, world: World) -> Floats:
+        """Return the optical frame in the base frame, `(4, 4)`, as the robot stands in that world."""
+        if not self._link:
+            return self._pose
+        urdf = world.robot.description.urdf
+        return urdf.link_frames(dict(zip(urdf.driven, world.positions(urdf.driven), strict=True)))[self._link] @ self._pose
+
     def capture(self, world: World) -> Floats:
         """Return a cloud `(pixels, 3)` in the optical frame (m), row by row, with NaN where nothing was measured."""
+        pose = self.pose_in(world)
         count = len(self._rays)
         geoms = np.empty(count, np.int32)
         depths = np.empty(count)
         mujoco.mj_multiRay(
             world.model,
             world.data,
-            self._origin,
-            self._directions,
+            pose[:3, 3].copy(),
+            (self._rays @ pose[:3, :3].T).ravel(),
             None,  # Geoms of every group,
             True,  # static ones too,
             -1,  # and no body left out.

@@ -22,6 +22,8 @@ class Parameter:
     """The lowest and the highest value that a number may have."""
     choices: tuple[str, ...] = ()
     """The values that a text may have. Empty allows any."""
+    several: bool = False
+    """Whether a text holds entries separated by semicolons, for which a list may be given."""
 
     @property
     def constraint(self) -> str:
@@ -36,6 +38,8 @@ class Parameter:
         kind = type(self.default)
         if kind is float and type(value) is int:
             value = float(value)
+        if self.several and type(value) is list and all(isinstance(entry, str) for entry in value):
+            value = ";".join(value)
         if type(value) is not kind:
             raise InputError(f"parameter {self.name}: must be {_KINDS[kind]}, not {value!r}")
         if kind is list and not (all(isinstance(entry, str) for entry in value) and (value or not self.default)):
