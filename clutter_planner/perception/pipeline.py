@@ -241,7 +241,7 @@ def _near(points: Floats, support: Support, robot: RobotShape | None) -> Floats:
 
 
 def _other_surfaces(views: Views, support: Support, robot: RobotShape | None) -> dict[str, Floats]:
-    """Return boxes for the surfaces, no higher than the scene's, that other views found, and for what stands on them."""
+    """Return boxes for the surfaces, no higher than the scene's, that other views found, and what stands on them."""
     top = support.height + _OFF_SURFACE
     slabs: list[Floats] = []
     standing = [np.zeros((0, 3))]

@@ -31,7 +31,7 @@ class _Tuning:
     least_change: int = 30
     """The voxels that must appear in a view's free space for that to be out of date: a patch 3 cm square."""
     moved_share: float = 0.3
-    """The share of an object that must be seen through for it to have moved. Poor calibration takes less off its rim."""
+    """The share of an object that must be seen through for it to have moved. Poor calibration takes off less."""
     residue: float = 0.02
     """How far (m) sideways from what was seen through the rest of a moved object is dropped too."""
 

@@ -9,7 +9,7 @@ from ...support.arrays import Floats
 from ...support.errors import InputError, suggest
 
 _COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
-"""The most coefficients of each lens model. Some drivers give plumb_bob those of the rational model, which extends it."""
+"""The most coefficients of each lens model. Some drivers give plumb_bob all of the rational model's."""
 
 
 @dataclass(frozen=True)

@@ -49,9 +49,7 @@ class Shadows:
             return []
         tallest = np.sum([_fitting(hidden[..., level]) for level in range(1, len(_LEVELS))], axis=0)
         behind = np.full(centres.shape, -2)
-        behind[centres] = _occluders(
-            cells[centres], cells[0, 0], owners, tops, sight.origins[0] - (0, 0, self._height)
-        )
+        behind[centres] = _occluders(cells[centres], cells[0, 0], owners, tops, sight.origins[0] - (0, 0, self._height))
         density, spaces = max(len(scene.objects), 1) / float(np.prod(surface.size)), []
         for owner in np.unique(behind[centres]).tolist():
             labels, count = ndimage.label(behind == owner, np.ones((3, 3)))

@@ -62,7 +62,9 @@ def check_same_robot(own: Description, running: Description, added: list[str]) -
         added: The links that were added to that.
     """
     moving = [running.urdf.joints[name] for name in running.urdf.driven]
-    strange = [joint.name for joint in moving if joint.child in running.hand_links and joint.name not in own.urdf.joints]
+    strange = [
+        joint.name for joint in moving if joint.child in running.hand_links and joint.name not in own.urdf.joints
+    ]
     if strange and any(own.urdf.joints[name].child in added for name in own.hand.joints):
         raise InputError(f"its gripper has the joint '{strange[0]}', and not '{own.hand.joints[0]}' as {own.name} has")
     is_set = np.abs(_mount(own)[:3, 3]).max() > _SAME_MOUNT

@@ -44,7 +44,7 @@ _TUNING = _Tuning()
 
 
 class _MatchedSubscription:
-    """A subscription that is reliable if every publisher is. Best effort hears them all, but may lose a large message."""
+    """A subscription that is reliable if every publisher is. Best effort hears all, but may lose a large message."""
 
     def __init__(self, node: Node, kind: Any, topic: str, receive: Callable[[Any], None]) -> None:
         self._node = node
@@ -54,7 +54,7 @@ class _MatchedSubscription:
         node.create_timer(_TUNING.qos_check_period, self._match, clock=Clock())
 
     def _match(self) -> None:
-        kind, topic, _ = self._arguments
+        kind = self._arguments[0]
         offers = [each.qos_profile for each in self._node.get_publishers_info_by_topic(self.topic)]
         reliable = {offer.reliability for offer in offers} == {ReliabilityPolicy.RELIABLE}
         # A calibration may be published only once. A latched picture would be an old one.
@@ -189,7 +189,9 @@ class Camera:
         """Return why nothing usable arrives and what to do about it, or "" if something does."""
         if not self.is_silent():
             lacks_info = self.info_topic and self._info is None
-            return f"no CameraInfo has come on {self.info_topic}; name its topic with camera_info:=" if lacks_info else ""
+            return (
+                f"no CameraInfo has come on {self.info_topic}; name its topic with camera_info:=" if lacks_info else ""
+            )
         wanted = f"sensor_msgs/msg/{self._kind.__name__}"
         offered = {each.topic_type for each in self._node.get_publishers_info_by_topic(self.topic)}
         if offered and wanted not in offered:
@@ -200,7 +202,9 @@ class Camera:
             return f"{self.topic} has a publisher, but nothing has come; check the camera and its driver"
         others = [name for name, kinds in self._node.get_topic_names_and_types() if wanted in kinds]
         others = [name for name in others if self._node.count_publishers(name)]
-        hint = f", such as {', '.join(others[:3])}" if others else " (a RealSense's cloud needs pointcloud.enable:=true)"
+        hint = (
+            f", such as {', '.join(others[:3])}" if others else " (a RealSense's cloud needs pointcloud.enable:=true)"
+        )
         return f"nothing publishes {self.topic}; start the camera, or name its topic with points:= or depth:={hint}"
 
 

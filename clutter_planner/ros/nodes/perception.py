@@ -49,7 +49,7 @@ _TUNING = _Tuning()
 
 @dataclass
 class _Memory:
-    """All that the node has seen. It is replaced whole, so that a worker that is still busy cannot spoil the new one."""
+    """All that the node has seen. It is replaced whole, so that a busy worker cannot spoil the new one."""
 
     perceiver: Perceiver
     expected: list[tuple[dict[str, Pose], dict[str, Floats]]] = field(default_factory=list)
@@ -126,15 +126,21 @@ class PerceptionNode(Node):
         positions = dict(zip(known, self._joints.positions(known), strict=True))
         is_current = not self._joints.stale(self.robot.description.arm.joints, _TUNING.max_joint_age)
         self._next_start = time.monotonic() + _TUNING.period_share / self.config["max_rate"]
-        self._job = self.pool.submit(self.guarded, "a cloud", lambda: self._process(memory, pictures, positions, is_current))
+        self._job = self.pool.submit(
+            self.guarded, "a cloud", lambda: self._process(memory, pictures, positions, is_current)
+        )
 
     def _is_awaited(self, camera: Camera, settled_at: float) -> bool:
-        """Return whether a scene must wait for a camera: it has added nothing, or is about to show a motion's effect."""
+        """Return whether a scene must wait for a camera: it has added nothing, or has yet to show the last motion."""
         used_at = self._memory.used_at.get(camera)
         return used_at is None or (used_at < settled_at and not camera.is_silent())
 
     def _process(
-        self, memory: _Memory, pictures: dict[Camera, tuple[Picture, float]], positions: dict[str, float], is_current: bool
+        self,
+        memory: _Memory,
+        pictures: dict[Camera, tuple[Picture, float]],
+        positions: dict[str, float],
+        is_current: bool,
     ) -> None:
         """Add pictures to the scene and publish it, or publish nothing if one cannot be used. This runs on a worker.
 

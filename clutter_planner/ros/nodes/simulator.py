@@ -171,7 +171,7 @@ class SimulatorNode(Node):
         self._picture = self.pool.submit(self.guarded, "a picture", render_and_publish)
 
     def _broadcast_camera(self, pose: Floats) -> None:
-        """Publish the camera's optical frame, `(4, 4)` in its link or the base frame, on `/tf_static` if TF is installed."""
+        """Publish the camera's optical frame, `(4, 4)` in what carries it, on `/tf_static` if TF is installed."""
         try:
             from geometry_msgs.msg import TransformStamped
             from tf2_msgs.msg import TFMessage

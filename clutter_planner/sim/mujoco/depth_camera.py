@@ -61,10 +61,12 @@ class DepthCamera:
 
     def pose_in(self, world: World) -> Floats:
         """Return the optical frame in the base frame, `(4, 4)`, as the robot stands in that world."""
-        if not self._link:
+        if not self._link or world.robot is None:
             return self._pose
         urdf = world.robot.description.urdf
-        return urdf.link_frames(dict(zip(urdf.driven, world.positions(urdf.driven), strict=True)))[self._link] @ self._pose
+        return (
+            urdf.link_frames(dict(zip(urdf.driven, world.positions(urdf.driven), strict=True)))[self._link] @ self._pose
+        )
 
     def capture(self, world: World) -> Floats:
         """Return a cloud `(pixels, 3)` in the optical frame (m), row by row, with NaN where nothing was measured."""

@@ -53,7 +53,7 @@ def test_the_base_is_the_root_or_a_frame_that_coincides_with_it(rig, node, frame
         frames("plate")
     latch(rig, {"floor": ("map", np.eye(4))})
     assert wait_for(lambda: rig.node.count_subscribers("/tf_static"), 20) and frames("map").base == "map"
-    with pytest.raises(InputError, match="base_frame: neither TF nor .* connect 'world' to 'floor'"):
+    with pytest.raises(InputError, match=r"base_frame: neither TF nor .* connect 'world' to 'floor'"):
         frames("world")
 
 
@@ -79,7 +79,7 @@ def test_any_frame_of_a_random_tree_is_found_whether_below_or_above_the_robot(ri
     assert wait_for(lambda: not known(frames, "bad"), 20) and known(frames, "f0")
     latch(rig, {"plate": ("floor", np.eye(4))})
     assert wait_for(lambda: not known(frames, "f0"), 20)
-    with pytest.raises(InputError, match="TF and the robot's URDF differ by 1.345 m"):
+    with pytest.raises(InputError, match=r"TF and the robot's URDF differ by 1.345 m"):
         frames.pose_of("f0")
 
 

@@ -89,7 +89,10 @@ def robot_file(folder, urdf):
 def test_the_topic_does_not_undo_a_mounting_that_the_robot_file_sets(rig):
     latch(rig, "theirs", described())
     file = robot_file(rig.folder, described(0.9, FIRST))
-    with pytest.raises(InputError, match="would shift"), own_node(rig.namespace, robot=file, description_topic="theirs"):
+    with (
+        pytest.raises(InputError, match="would shift"),
+        own_node(rig.namespace, robot=file, description_topic="theirs"),
+    ):
         pass
 
 
