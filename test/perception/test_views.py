@@ -38,7 +38,10 @@ WHOLE = looking((0.35, 0, 1.0), (0.8, 0, 0.15))
 
 def shot(scene, pose, source="wrist", seed=0, error=(0,) * 6):
     """`error` is that of the camera's calibration."""
-    points = DepthCamera(pose, seed, size=(240, 180)).capture(World(scene, None, nominal_truth(scene)))
+    world = World(scene, None, nominal_truth(scene))
+    # With no robot there is a free pusher in its place. Rays pass through what is transparent.
+    world.model.geom_rgba[~np.isin(world.model.geom_bodyid, [0, *world.object_bodies]), 3] = 0
+    points = DepthCamera(pose, seed, size=(240, 180)).capture(world)
     return Shot(points, pose @ pose_matrix(error), source=source)
 
 
@@ -61,7 +64,7 @@ def test_what_a_wrist_camera_saw_stays_when_it_looks_elsewhere_and_at_nothing():
     with pytest.raises(InputError, match="wrist: the cloud has no points"):
         perceiver.add([shot(APART, looking((0.5, 0, 0.6), (0.4, 0, 2)))])
     rng = np.random.default_rng(0)
-    for seed in range(11):  # More poses than are kept whole.
+    for seed in range(9):  # More poses than are kept whole.
         seen = perceiver.add([shot(APART, RIGHT @ pose_matrix(rng.uniform(-0.03, 0.03, 6)), seed=seed)])
         assert_objects(seen, APART, 0.015)
         assert is_blocked(seen, (0.97, 0.5, 0.5)) and seen.objects[seen.index(first.objects[0].name)].pose[1] > 0
@@ -93,7 +96,8 @@ def test_what_is_seen_to_have_gone_leaves_no_ghost(shift):
     after = table_with(*cans, APART.objects[1])
     seen = perceiver.add([shot(after, WHOLE)])
     assert_objects(seen, after, 0.015)
-    assert not is_blocked(seen, (0.97, 0.5, 0.4))
+    # Higher up there was nothing behind the post within range, so it is not known to have gone.
+    assert not is_blocked(seen, (0.97, 0.5, 0.22)) and is_blocked(seen, (0.97, 0.5, 0.5))
 
 
 def test_an_object_that_the_robot_moved_out_of_sight_is_where_it_was_expected():

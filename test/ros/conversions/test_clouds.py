@@ -1,5 +1,4 @@
 import array
-import importlib.util
 import time
 
 import numpy as np
@@ -76,7 +75,6 @@ def test_both_kinds_of_publisher_are_heard_and_bad_clouds_get_one_warning(rig, r
     assert 1 <= rig.log("perception").count("millimetres") <= 2
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("tf2_ros"), reason="tf2_ros is not installed")
 def test_the_cameras_pose_comes_from_tf(rig):
     rig.start("perception", "simulator", scene="can", perception={"camera_pose": ""}, simulator={"trial": -1})
     detections = rig.listen(msg.Scene, "detections", LATCHED)
