@@ -9,7 +9,6 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from clutter_planner.ros.common.parameters import PARAMETERS
 from clutter_planner.ros.common.parameters.cameras import camera_specs
 from clutter_planner.ros.launch.arguments import ARGUMENTS
 from clutter_planner.ros.launch.gazebo import CONTROLLERS, PACKAGES
@@ -61,7 +60,7 @@ def test_the_controllers_drive_the_joints_that_the_executor_sends(robot, gazebo)
     urdf = ElementTree.fromstring(nodes["robot_state_publisher"].parameters["robot_description"])
     controllers = read_document(Path(urdf.findtext("gazebo/plugin/parameters")))
     assert controllers == read_document(CONFIG / "gazebo" / "controllers.yaml")
-    executor = {parameter.name: parameter.default for parameter in PARAMETERS["executor"]}
+    executor = nodes["executor"].parameters
     arm, hand = (controllers[f"/**/{executor[g]}"]["ros__parameters"] for g in ("arm_controller", "hand_controller"))
     assert (arm["joints"], hand["joints"]) == (description.arm.joints, description.hand.joints)
     commanded = [joint.get("name") for joint in urdf.iterfind("ros2_control/joint[command_interface]")]

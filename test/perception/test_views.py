@@ -40,7 +40,7 @@ def shot(scene, pose, source="wrist", seed=0, error=(0,) * 6):
     """`error` is that of the camera's calibration."""
     world = World(scene, None, nominal_truth(scene))
     # With no robot there is a free pusher in its place. Rays pass through what is transparent.
-    world.model.geom_rgba[~np.isin(world.model.geom_bodyid, [0, *world.object_bodies]), 3] = 0
+    world.model.geom_rgba[world.model.geom_bodyid == world.model.body("link:pusher").id, 3] = 0
     points = DepthCamera(pose, seed, size=(240, 180)).capture(world)
     return Shot(points, pose @ pose_matrix(error), source=source)
 

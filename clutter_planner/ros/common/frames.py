@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from rclpy.node import Node
 
+from ...robot.description.fixed_links import fixed_link_poses
 from ...robot.description.urdf import Urdf
 from ...support.arrays import Floats
 from ...support.errors import InputError
@@ -40,11 +41,7 @@ class Frames:
     def __init__(self, node: Node, urdf: Urdf, base: str = "") -> None:
         """Listen to TF, and raise InputError if `base` names a frame that is not known to lie at the URDF's root."""
         self._tf = Transforms(node)
-        self._fixed = {
-            link: pose
-            for link, pose in urdf.link_frames({}).items()
-            if all(joint.kind == "fixed" for joint in urdf.joints_above(link))
-        }
+        self._fixed = fixed_link_poses(urdf)
         self.base = urdf.root
         if base := base.lstrip("/"):
             self._adopt(base)

@@ -84,7 +84,7 @@ class UserChoices:
         """Lay values over those so far."""
         for node, own in choices.items():
             for name, choice in own.items():
-                if choice.value == "" == declared(node)[name].default:
+                if choice.value == declared(node)[name].default and choice.value in ("", [""]):
                     continue
                 earlier = self._choices[node].get(name, choice)
                 if earlier.value != choice.value and node in self._nodes:

@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from ...robot.description.completion import lacks_urdf
+from ...robot.description.fixed_links import fixed_link_poses
+from ...robot.kinematics.mount import mount_of
 from ...robot.model import Robot, load_robot
+from ...support.arrays import Floats
 from ...support.errors import ClutterPlannerError, InputError, suggest
 from ...support.files import share_folder
-from ...world.io.scene_file import load_scene
+from ...world.io.cell_file import load_cell
+from ...world.io.scene_file import load_scene, scene_robot
 from ...world.scene.scene import Scene
 from ...world.scene.viewpoint import default_camera_pose
 from ..common.parameters import PARAMETERS
@@ -60,11 +64,14 @@ def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None
     user = UserChoices(arguments, namespace, names, inherited)
     if launch in _SIMULATED:
         arguments["scene"] = user.value("scene", "simulator", default=declared("simulator")["scene"].default)
-    scene = load_scene(arguments["scene"]) if arguments["scene"] else None
-    own = _own_parameters(launch, names, user, arguments["scene"], scene)
-    executor = own["executor"]
-    from_topic = executor.get("description_topic", "none") != "none"
-    robot = None if from_topic and lacks_urdf(executor["robot"]) else load_robot(executor["robot"])
+    common = _set_up(launch, names, user, arguments["scene"])
+    from_topic = common.get("description_topic", "none") != "none"
+    robot = None if from_topic and lacks_urdf(common["robot"]) else load_robot(common["robot"])
+    scene = None
+    if launch in _SIMULATED and robot:
+        scene = _simulated_scene(arguments["scene"], common.get("cell", ""), robot)
+        common |= _simulated_camera(launch, user, scene, robot)
+    own = _own_parameters(launch, names, user, common)
 
     graph = Graph(namespace, [NodeSpec(name, values) for name, values in own.items()], notes=user.notes)
     if launch == "gazebo" and scene and robot:
@@ -75,7 +82,7 @@ def make_graph(launch: str, given: Mapping[str, str], folder: Path | None = None
         graph.nodes.append(_rviz_node(own, robot))
         # Any other arm has a robot_state_publisher of its own, which ours must not contradict.
         if robot and not from_topic and ("simulator" in names or "barrett_bridge" in names):
-            shown = {"use_sim_time": executor["use_sim_time"], "robot_description": robot.description.urdf.text}
+            shown = {"use_sim_time": common["use_sim_time"], "robot_description": robot.description.urdf.text}
             graph.nodes.append(NodeSpec("robot_state_publisher", shown, "robot_state_publisher"))
     return graph
 
@@ -106,36 +113,67 @@ def _own_nodes(launch: str, arguments: Mapping[str, str]) -> list[str]:
     return [*watchers, *PLANNING_NODES, *bridges]
 
 
-def _own_parameters(launch: str, names: list[str], user: UserChoices, source: str, scene: Scene | None) -> _Values:
-    """Return the parameters of this package's nodes: the user's, over defaults that are derived from the user's.
+def _set_up(launch: str, names: list[str], user: UserChoices, scene: str) -> dict[str, Any]:
+    """Return the defaults for every node that takes them, which follow what the user has set for any.
 
     Args:
         launch: The launch's name.
-        names: The nodes.
+        names: Its nodes.
         user: What the user set.
-        source: The scene's name or path, or "".
-        scene: That scene.
+        scene: The scene's name or path, or "".
     """
     timed = [name for name in ("executor", "perception", "simulator") if name in names]
+    # Barrett's own description has other names for the joints.
+    brings_robot = launch in _SIMULATED or "barrett_bridge" in names
     common = {
         "use_sim_time": user.value("use_sim_time", *timed, default=launch in _SIMULATED),
-        "robot": user.value("robot", *names, default=scene.robot if scene else ROBOT.default),
+        "robot": user.value("robot", *names) or (scene_robot(scene) if scene else ROBOT.default),
+        "description_topic": user.value("description_topic", *names, default="" if brings_robot else "auto"),
+        "cell": user.value("cell", *names, default=""),
+        "catalogue": scene,
     }
-    if launch not in _SIMULATED and "barrett_bridge" not in names:  # Barrett's driver has other names for the joints.
-        common["description_topic"] = "auto"
-    if scene:
-        common["catalogue"] = source
-    if scene and launch in _SIMULATED:
-        link = user.value("camera_link", "simulator", "perception", default="")
-        if link and launch == "gazebo":
-            raise InputError("parameter camera_link: Gazebo's camera is fixed; the simulator launch can mount its own")
-        common |= {"camera_link": link} if link else {}
-        suitable = "" if link else " ".join(map(str, default_camera_pose(scene)))
-        common["camera_pose"] = user.value("camera_pose", "simulator", "perception", default=suitable)
-        common["scene"] = source
-    elif scene:
-        common["cell"] = source
+    if brings_robot:
+        # Never the robot file's names: with those, a simulation could command a real arm on the same network.
+        common |= {"arm_controller": "arm_controller", "hand_controller": "hand_controller"}
+        common["joint_states"] = ["joint_states"]
+    if launch in _SIMULATED:
+        common["scene"] = scene
+    elif scene and ((own := load_cell(scene)).surfaces or own.obstacles):
+        if common["cell"] not in ("", scene):
+            raise InputError(
+                f"scene: its surfaces and obstacles would be left out, since the cell is {common['cell']}; move them "
+                f"there, and give catalogue:={scene} for its objects"
+            )
+        common["cell"] = scene
+    if common["cell"]:
+        load_cell(common["cell"])  # Only to refuse a bad one.
+    return {name: value for name, value in common.items() if value != ""}
 
+
+def _simulated_scene(source: str, cell: str, robot: Robot) -> Scene:
+    """Return the world to simulate, which holds the cell too."""
+    links = fixed_link_poses(robot.description.urdf)
+
+    def pose_of(frame: str) -> Floats:
+        if frame not in links:
+            raise InputError(f"in a simulation it must be a fixed link of the robot; {suggest(frame, links)}")
+        return links[frame]
+
+    return load_scene(source, load_cell(cell).in_base_frame(pose_of) if cell else None)
+
+
+def _simulated_camera(launch: str, user: UserChoices, scene: Scene, robot: Robot) -> dict[str, str]:
+    """Return the mounting of a simulation's camera, for both the simulator and perception."""
+    link = user.value("camera_link", "simulator", "perception", default="")
+    if link and launch == "gazebo":
+        raise InputError("parameter camera_link: Gazebo's camera is fixed; the simulator launch can mount its own")
+    suitable = " ".join(map(str, default_camera_pose(scene, mount_of(robot.chain, robot.home).position)))
+    pose = user.value("camera_pose", "simulator", "perception", default="" if link else suitable)
+    return {"camera_link": link, "camera_pose": pose} if link else {"camera_pose": pose}
+
+
+def _own_parameters(launch: str, names: list[str], user: UserChoices, common: Mapping[str, Any]) -> _Values:
+    """Return the parameters of these nodes: the user's, over the launch's defaults, of which `common` is for all."""
     defaults = {name: dict(common) for name in names}
     if launch == "gazebo":
         defaults["perception"]["cloud_axes"] = "body"

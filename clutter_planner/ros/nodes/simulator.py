@@ -15,6 +15,7 @@ from sensor_msgs.msg import JointState, PointCloud2
 from std_srvs.srv import SetBool
 
 from ...perception.cloud.points import pose_matrix
+from ...robot.kinematics.mount import mount_of
 from ...sim.mujoco.depth_camera import WIDTH, DepthCamera
 from ...sim.mujoco.mjcf_base import TIMESTEP
 from ...sim.mujoco.world import World
@@ -24,9 +25,11 @@ from ...support.errors import InputError, suggest
 from ...world.io.scene_file import load_scene
 from ...world.plan.trajectory import Trajectory
 from ...world.scene.viewpoint import default_camera_pose
+from ..common.live_cell import LiveCell
 from ..common.node import LATCHED, Node, set_seconds
 from ..common.parameters.declaration import parse_pose
 from ..control.controller_server import ControllerServer
+from ..control.joint_states import joint_state_topics
 from ..conversions.clouds import cloud_message
 
 CAMERA_FRAME = "camera_optical_frame"
@@ -37,6 +40,9 @@ _PERIOD = 0.02
 
 class _Servos:
     """Some of the MuJoCo world's joints, as the `Plant` of a trajectory controller."""
+
+    limits_effort = True
+    """A trajectory's effort is taken as a limit."""
 
     def __init__(self, world: World, joints: Sequence[str]) -> None:
         self._world = world
@@ -92,11 +98,12 @@ class SimulatorNode(Node):
     def __init__(self) -> None:
         super().__init__("simulator")
         config = self.config
-        scene = load_scene(config["scene"])
+        scene = load_scene(config["scene"], LiveCell(self, moveit=False).of_file() if config["cell"] else None)
         robot = self.robot
         truth = nominal_truth(scene) if config["trial"] < 0 else draw_truth(scene, seed=0, trial=config["trial"])
         self.world = World(scene, robot, truth)
-        pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else pose_matrix(default_camera_pose(scene))
+        suitable = pose_matrix(default_camera_pose(scene, mount_of(robot.chain, robot.home).position))
+        pose = parse_pose(config["camera_pose"]) if config["camera_pose"] else suitable
         link = config["camera_link"]
         if link and link not in (links := robot.description.urdf.links):
             raise InputError(f"parameter camera_link: the robot has no link '{link}'; {suggest(link, links)}")
@@ -107,10 +114,11 @@ class SimulatorNode(Node):
         self._joints = [joint.name for joint in robot.description.urdf.joints.values() if joint.kind != "fixed"]
         groups = {"arm_controller": robot.description.arm.joints, "hand_controller": robot.description.hand.joints}
         self._servos = {name: _Servos(self.world, joints) for name, joints in groups.items()}
-        self.controllers = [ControllerServer(self, name, self._servos[name], groups[name]) for name in groups]
+        names = {group: config[group] or getattr(robot.description.driver, group) for group in groups}
+        self.controllers = [ControllerServer(self, names[each], self._servos[each], groups[each]) for each in groups]
 
         self._clock_publisher = self.create_publisher(ClockMessage, "/clock", QoSProfile(depth=1))
-        self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
+        self._states = self.create_publisher(JointState, joint_state_topics(self)[0], QoSProfile(depth=10))
         self._points = self.create_publisher(PointCloud2, "points", QoSProfile(depth=1))
         self._paused = False
         self._next_picture = 0.0

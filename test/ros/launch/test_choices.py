@@ -36,12 +36,13 @@ def launch(tmp_path):
 
 @pytest.mark.parametrize(("name", "arguments"), LAUNCHES)
 def test_every_default_of_a_launch_yields_to_the_file(launch, name, arguments):
-    texts = {"robot": "wam_parallel", "scene": "can", "catalogue": "table", "cell": "table", "cloud_axes": "optical"}
-    texts |= {"camera_pose": "0 0 1 3 0 0", "description_topic": "/mine"}
+    texts = {"robot": "wam_parallel", "scene": "can", "catalogue": "table", "cloud_axes": "optical"}
+    texts |= {"camera_pose": "0 0 1 3 0 0", "description_topic": "/mine", "cell": "shelf"}
+    texts |= {"arm_controller": "mine", "hand_controller": "mine", "joint_states": ["/mine"]}
     arguments = arguments | ({} if name == "simulator" else {"scene": "shelf"})
     for spec in make_graph(name, arguments).nodes:
         for key, value in spec.parameters.items() if spec.is_ours else ():
-            mine = texts[key] if isinstance(value, str) else not value if isinstance(value, bool) else value / 5
+            mine = texts[key] if isinstance(value, str | list) else not value if isinstance(value, bool) else value / 5
             assert launch(name, {f"/**/{spec.name}": {key: mine}}, **arguments)[spec.name][key] == mine
 
 
@@ -74,6 +75,26 @@ def test_an_including_launch_files_parameters_come_between_the_file_and_the_defa
     inherited = [str(tmp_path / "all.yaml"), ["use_sim_time", True], ["dry_run", False], ["foreign", 1]]
     executor = launch("robot", {"executor": {"dry_run": True}}, inherited)["executor"]
     assert (executor["speed"], executor["use_sim_time"], executor["dry_run"]) == (0.1, True, True)
+
+
+def test_a_labs_arguments_reach_every_node_that_takes_them(launch, tmp_path):
+    (tmp_path / "lab.yaml").write_text("version: 1\nobstacles: [{name: wall, center: [0, 2, 0], size: [1, 0.1, 1]}]")
+    values = {"cell": str(tmp_path / "lab.yaml"), "points": "/cloud", "arm_controller": "/ur/arm"}
+    nodes = launch("robot", {"perception": {"joint_states": ["/a", "/b"]}}, **values)
+    for name, value in (values | {"joint_states": ["/a", "/b"]}).items():
+        takers = [node for node in nodes if name in {parameter.name for parameter in PARAMETERS[node]}]
+        assert takers and all(nodes[node][name] == value for node in takers)
+    assert make_graph("robot", {"joint_states": "/a,/b"}).nodes[-1].parameters["joint_states"] == ["/a", "/b"]
+    assert not {"arm_controller", "joint_states"} & make_graph("robot", {}).nodes[-1].parameters.keys()
+
+
+@pytest.mark.parametrize("name", ["robot", "planning"])
+def test_a_real_launchs_scene_is_its_cell_and_is_never_dropped_for_another(launch, name):
+    assert launch(name, {"/**": {}}, scene="shelf")["rearrangement_planner"]["cell"] == "shelf"
+    with pytest.raises(InputError, match="would be left out"):
+        launch(name, {"/**": {"cell": "table"}}, scene="shelf")
+    with pytest.raises(InputError, match="gone"):
+        make_graph(name, {"cell": "gone.yaml"})
 
 
 def test_an_edit_of_the_shipped_file_counts(monkeypatch, tmp_path):

@@ -104,5 +104,6 @@ BASE_FRAME = Parameter(
 CAMERA_POSE_HELP = "The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'."
 
 CELL = Parameter("cell", "", "A cell file, whose surfaces and obstacles always count.")
-COMMON = (ROBOT, DESCRIPTION_TOPIC, BASE_FRAME)
+JOINT_STATES = Parameter("joint_states", [""], "The topics of the joint states. Empty for those of the robot file.")
+COMMON = (ROBOT, DESCRIPTION_TOPIC, BASE_FRAME, JOINT_STATES)
 """The parameters that every node has."""

@@ -1,9 +1,12 @@
 """The parameters of the simulator node."""
 
-from .declaration import CAMERA_POSE_HELP, COMMON, Parameter
+from .declaration import CAMERA_POSE_HELP, CELL, COMMON, Parameter
 
 SIMULATOR = (
     *COMMON,
+    CELL,
+    Parameter("arm_controller", "", "The name of the arm's controller. Empty for that of the robot file."),
+    Parameter("hand_controller", "", "The name of the hand's controller. Empty for that of the robot file."),
     Parameter("scene", "shelf", "A bundled scene's name, or the path of a scene file."),
     Parameter("trial", 0, "Which world to draw from the scene's beliefs; -1 for the scene as written.", (-1, 2**31)),
     Parameter("camera_pose", "", f"{CAMERA_POSE_HELP} Empty for one that suits the scene."),
