@@ -4,12 +4,25 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
-    # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. Empty to take it
-    # from TF.
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
+    # The topics of point clouds. Empty for 'points', unless depth is set.
+    points: ""
+    # The topics of depth images.
+    depth: ""
+    # For each depth image, its camera_info. Empty for the one beside it.
+    camera_info: ""
+    # For each camera, clouds first, the link or TF frame that carries it. camera_pose is then in that frame.
+    camera_link: ""
+    # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. One for each
+    # camera. Empty to take it from TF.
     camera_pose: ""
-    # The axes of the cloud's points. One of optical, body, base.
+    # The axes of the clouds' points. One of optical, body, base.
     cloud_axes: "optical"
     # A catalogue of known objects, or a scene to take them from.
     catalogue: ""
@@ -17,15 +30,20 @@
     surface_friction: 0.35
     # Report the space that the camera has never seen, for the planner to mind.
     unseen: true
-    # The most clouds to process a second. From 0.01 to 100.
+    # The most scenes to make a second. From 0.01 to 100.
     max_rate: 2.0
 
 /**/uncertainty:
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
     # A cell file, whose surfaces and obstacles always count.
     cell: ""
     # Poses drawn for each object. From 1 to 20000.
@@ -41,15 +59,25 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
 
 /**/rearrangement_planner:
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
     # A cell file, whose surfaces and obstacles always count.
     cell: ""
     # No plan starts from joint states that are older (s). From 0.01 to 60.
@@ -77,16 +105,19 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
     # A cell file, whose surfaces and obstacles always count.
     cell: ""
     # The arm's trajectory controller. Empty for that of the robot file.
     arm_controller: ""
     # The namespace of the gripper's action. Empty for that of the robot file.
     hand_controller: ""
-    # The topics of the joint states. Empty for those of the robot file.
-    joint_states: [""]
     # What the gripper is sent for a full grip. 0 for that of the robot file. From 0 to 1000.
     grip_effort: 0.0
     # How far a joint may stray from its trajectory (rad). From 0.001 to 1.
@@ -116,8 +147,13 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
     # Positions sent to the driver each second. From 50 to 1000.
     rate: 500.0
     # A faster trajectory is slowed to this (rad/s). From 0.01 to 3.
@@ -133,8 +169,19 @@
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
     robot: "wam_barrett"
-    # The frame of the robot's base, which scenes are in.
-    base_frame: "world"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
+    # The name of the arm's controller. Empty for that of the robot file.
+    arm_controller: ""
+    # The name of the hand's controller. Empty for that of the robot file.
+    hand_controller: ""
     # A bundled scene's name, or the path of a scene file.
     scene: "shelf"
     # Which world to draw from the scene's beliefs; -1 for the scene as written. From -1 to 2.14748e+09.
@@ -142,6 +189,8 @@
     # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. Empty for one that
     # suits the scene.
     camera_pose: ""
+    # The robot's link that carries the camera. camera_pose is then in its frame.
+    camera_link: ""
     # Scales the depth noise, where 1 is a Kinect's. From 0 to 10.
     camera_noise: 1.0
     # Clouds a second. From 0.01 to 30.

@@ -8,7 +8,6 @@ EXECUTOR = (
     CELL,
     Parameter("arm_controller", "", "The arm's trajectory controller. Empty for that of the robot file."),
     Parameter("hand_controller", "", "The namespace of the gripper's action. Empty for that of the robot file."),
-    Parameter("joint_states", [""], "The topics of the joint states. Empty for those of the robot file."),
     Parameter("grip_effort", 0.0, "What the gripper is sent for a full grip. 0 for that of the robot file.", (0, 1000)),
     Parameter("tracking_tolerance", 0.1, "How far a joint may stray from its trajectory (rad).", (0.001, 1)),
     Parameter("joint_state_timeout", 0.5, "Joint states older than this stop the arm (s).", (0.01, 60)),
