@@ -55,16 +55,15 @@ def _wrist_drops(chain: Chain, model: CollisionModel, configurations: Floats) ->
     return hand_heights - lowest
 
 
-def usual_wrist_drop(chain: Chain, model: CollisionModel, pitch: float, home: Floats | None = None) -> float:
+def usual_wrist_drop(chain: Chain, model: CollisionModel, pitch: float, home: Floats) -> float:
     """Return a drop (m) of the wrist below the grasp centre that the arm can keep within at most pushing poses.
 
     Args:
         chain: The arm's kinematics.
         model: The robot's spheres.
         pitch: How far the hand points down from level, in radians.
-        home: The home configuration, `(joints,)`, which tells where the arm faces. By default, mid-range.
+        home: The home configuration, `(joints,)`, which tells where the arm faces.
     """
-    home = (chain.lower + chain.upper) / 2 if home is None else home
     mount = mount_of(chain, home)
     rng = np.random.default_rng(0)
     checker = make_checker(chain, model, obstacles_from(EMPTY))
