@@ -1,5 +1,9 @@
 """Short ways to write scenes in tests."""
 
+import math
+
+from clutter_planner.robot.kinematics.chain import hand_pose
+from clutter_planner.robot.model import load_robot
 from clutter_planner.world.geometry.meshes import joined
 from clutter_planner.world.geometry.shapes import Box, Cylinder
 from clutter_planner.world.scene.beliefs import Gaussian
@@ -26,6 +30,14 @@ def boxes_mesh(boxes):
 
 def shelf_mesh():
     return boxes_mesh(SHELF_BOARDS)
+
+
+def wall_behind_the_hand(plan):
+    """A small turned wall that stands where the wrist is as the plan's first push begins."""
+    pushing = next(motion for motion in plan.motions if motion.kind == "push").trajectory.positions[0]
+    hand = hand_pose(load_robot().chain, pushing.copy())
+    x, y = hand[:2, 3] - 0.12 * hand[:2, 0]
+    return Obstacle("wall", (x, y, 0.25), (0.02, 0.1, 0.2), (0, 0, math.atan2(hand[1, 0], hand[0, 0])))
 
 
 def thing(name, x, y, yaw=0.0, shape=CAN, mass=0.37, sigma=0.005, **flags):

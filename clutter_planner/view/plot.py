@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..support.arrays import Floats
+from ..world.geometry.outlines import TOUCHING_HEIGHT
 from ..world.geometry.polygons import corners, merged
 from ..world.geometry.poses import Pose, mean_pose, transform_points
 from ..world.plan.plan import Plan, Step
@@ -155,7 +156,7 @@ def _draw_furniture(axes: Axes, scene: Scene) -> None:
     highest_top = max((scene.heights(index)[1] for index in range(len(scene.objects))), default=np.inf)
     blocks = scene.fixtures[len(scene.slab_blocks) :]
     lowest = min(surface.height for surface in scene.surfaces)
-    walls = [box for box in blocks if box.bounds[0, 2] < highest_top and box.bounds[1, 2] > lowest]
+    walls = [box for box in blocks if box.bounds[0, 2] < highest_top and box.bounds[1, 2] > lowest + TOUCHING_HEIGHT]
     _fill(axes, (corners(box.polygon) for box in walls), OBSTACLE_COLOUR, alpha=1.0, antialiaseds=False)
     others = [corners(solid.polygon) for solid in scene.obstacles]
     _fill(axes, others, "none", alpha=1.0, edgecolors=OBSTACLE_COLOUR, linewidths=0.8, linestyles="--")

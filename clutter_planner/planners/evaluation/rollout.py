@@ -107,6 +107,7 @@ class Rollout:
         if held:
             self._held[held.index] = np.resize(held.poses, (len(particles), 3))
         self._grasp_pitch = 0.0
+        self._grasp_height = held.preshape.height if held else 0.0
         self._step = 0
         self._step_grasps = False
 
@@ -214,6 +215,7 @@ class Rollout:
         self._note_motion(before)
         self.poses[:, index] = _HELD_POSE
         self._grasp_pitch = preshape.pitch
+        self._grasp_height = preshape.height
 
     def open(self, segment: Open) -> None:
         """Stand the held object on the surface. Fail the particles in which it or the opening fingers lack room."""
@@ -333,7 +335,8 @@ class Rollout:
         else:
             robot = self._context.robot
             base = mount_of(robot.chain, robot.home).position
-            withdrawn = is_withdrawn(scene, target, hand_pose(robot.chain, q)[:, 3], base)
+            above_grasp = scene.objects[target].shape.height / 2 - self._grasp_height
+            withdrawn = is_withdrawn(scene, target, hand_pose(robot.chain, q)[:, 3] + (0, 0, above_grasp), base)
             done = np.full(len(self.poses), withdrawn and target in self._held)
         self._fail(np.where(done, -1, target), "'{}' does not end where it should")
 

@@ -28,8 +28,12 @@ class _Tuning:
 
     working_radius: float = 2.0
     """m from the base. Beyond it the tolerance grows with the distance cubed, since no arm works so far away."""
-    clearance: float = 1e-4
+    flatness: float = 1e-4
+    """m. Triangles that lie this near to a plane make one face."""
+    clearance: float = 2e-7
     """m. A cut along a face passes this far from it, so that rounding cannot put the face on the empty side."""
+    shelf_weight: float = 20.0
+    """A gap over a level face counts so many times, since objects may stand there."""
     least_thickness: float = 0.001
     """m. A block round a bare sheet is made this thick."""
     max_corners: int = 40
@@ -176,6 +180,8 @@ class _Cell:
         probes = self._probes()
         nearest = nearest_points(self._triangles, probes)
         gaps = np.linalg.norm(probes - nearest, axis=1)
+        is_over_shelf = probes[:, 2] - nearest[:, 2] > gaps * (1 - 1e-9)
+        gaps *= np.where(is_over_shelf, _TUNING.shelf_weight, 1.0)
         wide = (index for index in np.argsort(-gaps, kind="stable") if gaps[index] > tolerance)
         worst = next((index for index in wide if not self._interior.holds(probes[index])), None)
         if worst is None:
@@ -194,11 +200,11 @@ class _Cell:
         if max(level, abs(outward[2])) > _TUNING.aligned_cosine:
             normal = sideways if level > _TUNING.aligned_cosine else _UP * np.sign(outward[2])
             offset = float(normal @ solid)
-            face = self._triangles[np.abs(self._triangles @ normal - offset).max(axis=1) < _TUNING.clearance]
+            face = self._triangles[np.abs(self._triangles @ normal - offset).max(axis=1) < _TUNING.flatness]
             spans = np.ptp(face, axis=(0, 1)) if len(face) else np.zeros(3)
             is_wide = np.hypot(*spans[:2]) > _TUNING.wide_face_share * gap or (len(face) and normal[2])
-            if is_wide and (self.points @ normal).max() > offset + _TUNING.clearance:
-                return normal, offset + _TUNING.clearance
+            if is_wide and (self.points @ normal).max() > offset + _TUNING.flatness:
+                return normal, float((face @ normal).max()) + _TUNING.clearance
 
         foot = empty * (1, 1, 0)
         from_shadow = foot - nearest_points(self._triangles * (1, 1, 0), foot[None])[0]

@@ -11,28 +11,27 @@ import numpy as np
 import pytest
 import shapely
 import trimesh
-from builders import CAN, TABLE, TEA_BOX, shelf_mesh, table_with, thing
+from builders import CAN, TABLE, TEA_BOX, shelf_mesh, table_with, thing, wall_behind_the_hand
 
 from clutter_planner import (
-    Cell,
     Obstacle,
     Place,
     Scene,
+    Settings,
     Surface,
     TriangleMesh,
-    load_robot,
+    load_cell,
     load_scene,
     plan_goal,
     run_trial,
     save_plan,
-    with_cell,
 )
 from clutter_planner.actions.common.push_simulator import PushSimulator
 from clutter_planner.robot.gripper.free_pusher import PUSHER
-from clutter_planner.robot.kinematics.chain import hand_pose
 from clutter_planner.sim.gazebo.sdf import world_sdf
 from clutter_planner.sim.mujoco.mjcf import world_xml
 from clutter_planner.world.geometry.poses import transform_points
+from clutter_planner.world.io.fixture_sections import obstacle_data
 from clutter_planner.world.scene.layout import Layout
 
 BENCH = Surface.from_outline(
@@ -48,17 +47,9 @@ SOLIDS = (
 def test_the_arm_keeps_off_a_wall_that_only_the_cell_knows(tmp_path):
     scene = load_scene("can")
     blind = plan_goal(scene)
-    pushing = next(motion for motion in blind.motions if motion.kind == "push").trajectory.positions[0]
-    hand = hand_pose(load_robot().chain, pushing.copy())
-    x, y = (hand[:2, 3] - 0.12 * hand[:2, 0]).tolist()
-    wall = {
-        "name": "wall",
-        "center": [x, y, 0.25],
-        "size": [0.02, 0.1, 0.2],
-        "rpy": [0, 0, float(np.arctan2(hand[1, 0], hand[0, 0]))],
-    }
-    (tmp_path / "cell.json").write_text(json.dumps({"version": 1, "obstacles": [wall]}))
-    real = with_cell(scene, Cell(obstacles=[Obstacle(**wall)]))
+    wall = wall_behind_the_hand(blind)
+    (tmp_path / "cell.json").write_text(json.dumps({"version": 1, "obstacles": [obstacle_data(wall)]}))
+    real = load_scene("can", load_cell(tmp_path / "cell.json"))
     assert run_trial(real, blind).detail.endswith("touched 'wall'")
     assert run_trial(real, plan_goal(real)).success
 
@@ -89,6 +80,19 @@ def test_a_can_is_taken_from_a_turned_shelf_that_is_one_mesh():
     assert scene.way_out((*at[:2], 0.3), 0.1) == pytest.approx(
         -0.3 * np.array([np.cos(at[2]), np.sin(at[2])]), abs=0.011
     )
+    assert run_trial(scene, plan_goal(scene)).success
+
+
+def test_a_can_is_set_down_on_the_board_of_a_mesh():
+    rack = Obstacle.from_mesh("rack", shelf_mesh(), (0.8, 0, 0))
+    board = Surface("board", (0.8, 0), (0.4, 0.9), 0.15)
+    scene = table_with(thing("can", 0.72, 0.1), to=(0.72, -0.15, 0), table=board, obstacles=[rack])
+    assert run_trial(scene, plan_goal(scene, Settings(actions=("pick_up",)))).success
+
+
+def test_a_goal_that_only_a_hand_from_above_reaches_is_taken():
+    low = replace(TABLE, center=(0.55, 0.0), size=(0.4, 0.8), height=-0.3)
+    scene = table_with(thing("can", 0.5, 0.15, sigma=0.003), to=(0.5, -0.15, 0), table=low)
     assert run_trial(scene, plan_goal(scene)).success
 
 

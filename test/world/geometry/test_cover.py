@@ -92,6 +92,13 @@ def test_a_shelf_in_one_mesh_stays_open(yaw, subdivisions):
     assert np.min([box_distance(points, *box) for box in SHELF_BOARDS], axis=0).max() < 1.3 * COVER_TOLERANCE
 
 
+def test_nothing_stands_out_of_a_board_with_a_low_lip():
+    tray = Obstacle.from_mesh(
+        "tray", boxes_mesh([((0, 0, -0.01), (0.4, 0.4, 0.02)), ((0.19, 0, 0), (0.02, 0.4, 0.012))])
+    )
+    assert not covered(tray, np.array([(0.0, 0.0, 1e-6), (0.16, 0.1, 1e-6)])).any()
+
+
 def test_a_ring_keeps_its_hole_and_a_bare_sheet_is_covered():
     torus = trimesh.creation.torus(0.25, 0.03)
     for rpy in ((0, 0, 0), (np.pi / 2, 0, 0), (0.7, 0.2, 0)):
