@@ -52,6 +52,7 @@ class _Tuning:
 
 _TUNING = _Tuning()
 _UP = floats([0, 0, 1])
+"""The normal of a level cut."""
 _Plane = tuple[Floats, float]
 """A unit normal, and the plane's distance from the origin along it in m."""
 

@@ -67,7 +67,9 @@ def _is_enclosed(triangles: Floats, boxes: Floats, point: Floats) -> bool:
 @inner_kernel
 def _approach(triangle: Floats, point: Floats, least: float, nearest: Floats) -> float:
     """Return the lesser of `least` and a point's squared distance to a triangle. If that is less, set `nearest`."""
-    a, b, c = triangle[0], triangle[1], triangle[2]
+    a = triangle[0]
+    b = triangle[1]
+    c = triangle[2]
     nx = (b[1] - a[1]) * (c[2] - a[2]) - (b[2] - a[2]) * (c[1] - a[1])
     ny = (b[2] - a[2]) * (c[0] - a[0]) - (b[0] - a[0]) * (c[2] - a[2])
     nz = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
@@ -76,21 +78,29 @@ def _approach(triangle: Floats, point: Floats, least: float, nearest: Floats) ->
     for corner in range(3):
         start = triangle[corner]
         end = triangle[(corner + 1) % 3]
-        ex, ey, ez = end[0] - start[0], end[1] - start[1], end[2] - start[2]
-        x, y, z = point[0] - start[0], point[1] - start[1], point[2] - start[2]
+        ex = end[0] - start[0]
+        ey = end[1] - start[1]
+        ez = end[2] - start[2]
+        x = point[0] - start[0]
+        y = point[1] - start[1]
+        z = point[2] - start[2]
         if (ey * z - ez * y) * nx + (ez * x - ex * z) * ny + (ex * y - ey * x) * nz <= 0:
             is_over_face = False
         share = min(max((x * ex + y * ey + z * ez) / (ex * ex + ey * ey + ez * ez + 1e-30), 0.0), 1.0)
         squared = (x - share * ex) ** 2 + (y - share * ey) ** 2 + (z - share * ez) ** 2
         if squared < least:
             least = squared
-            nearest[0], nearest[1], nearest[2] = start[0] + share * ex, start[1] + share * ey, start[2] + share * ez
+            nearest[0] = start[0] + share * ex
+            nearest[1] = start[1] + share * ey
+            nearest[2] = start[2] + share * ez
 
     if is_over_face:
         over = ((point[0] - a[0]) * nx + (point[1] - a[1]) * ny + (point[2] - a[2]) * nz) / normal_squared
         if over * over * normal_squared < least:
             least = over * over * normal_squared
-            nearest[0], nearest[1], nearest[2] = point[0] - over * nx, point[1] - over * ny, point[2] - over * nz
+            nearest[0] = point[0] - over * nx
+            nearest[1] = point[1] - over * ny
+            nearest[2] = point[2] - over * nz
     return least
 
 

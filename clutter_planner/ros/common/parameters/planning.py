@@ -13,7 +13,9 @@ UNCERTAINTY = (
     Parameter("yaw_sigma", CALIBRATION[1], "Added likewise (rad).", (0, 3.2)),
     Parameter("seed", 0, "Of the draws.", (0, 2**31)),
 )
+"""The parameters of the node `uncertainty`."""
 CAPTURE_REGION_SERVER = (*COMMON,)
+"""The parameters of the node `capture_region_server`."""
 REARRANGEMENT_PLANNER = (
     *COMMON,
     CELL,
@@ -33,3 +35,4 @@ REARRANGEMENT_PLANNER = (
     Parameter("moveit_config", "", "Your own MoveIt configuration: a folder or a package's name."),
     Parameter("moveit_time", 5.0, "Seconds that MoveIt gets for one try at one motion.", (0.01, 60)),
 )
+"""The parameters of the node `rearrangement_planner`."""
