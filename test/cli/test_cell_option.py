@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import trimesh
 
 from clutter_planner import load_robot, load_scene
 from clutter_planner.cli.cell import read_cell
@@ -33,9 +34,10 @@ def test_perceive_joins_the_cell(tmp_path):
     pytest.importorskip("open3d")
     scene = load_scene("can")
     pose = default_camera_pose(scene)
-    np.save(tmp_path / "cloud.npy", DepthCamera(pose_matrix(pose)).capture(World(scene, None, nominal_truth(scene))))
+    points = DepthCamera(pose_matrix(pose)).capture(World(scene, None, nominal_truth(scene))).reshape(-1, 3)
+    trimesh.PointCloud(points[np.isfinite(points).all(axis=1)]).export(tmp_path / "cloud.ply")
     (tmp_path / "cell.yaml").write_text(CELL)
-    files = [tmp_path / "cloud.npy", "--cell", tmp_path / "cell.yaml", "-o", tmp_path / "seen.yaml"]
+    files = [tmp_path / "cloud.ply", "--cell", tmp_path / "cell.yaml", "-o", tmp_path / "seen.yaml"]
     assert not main(["perceive", *map(str, files), "--camera-pose", *map(str, pose)])
     seen = load_scene(tmp_path / "seen.yaml")
     assert [top.name for top in seen.surfaces] == ["bench"]
