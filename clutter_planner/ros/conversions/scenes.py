@@ -129,12 +129,12 @@ def shape_message(shape: Shape) -> SolidPrimitive:
     return prism
 
 
-def scene_from(scene: msg.Scene, frames: Frames | str, cell: Cell | None = None) -> Scene:
+def scene_from(scene: msg.Scene, base_frame: Frames | str, cell: Cell | None = None) -> Scene:
     """Return a Scene message as a checked Scene in the base frame, without a goal.
 
     Args:
         scene: The message, in any level frame.
-        frames: Where frames are. The base frame's name will do for a message that is in that frame or names none.
+        base_frame: A node's `frames`. The frame's name will do for a message that is in that frame or names none.
         cell: Surfaces and obstacles in the base frame that count besides. The message then needs no surfaces.
     """
     limits = {"surfaces": MAX_FIXTURES, "obstacles": MAX_FIXTURES, "objects": MAX_OBJECTS, "unseen": MAX_UNSEEN}
@@ -170,7 +170,7 @@ def scene_from(scene: msg.Scene, frames: Frames | str, cell: Cell | None = None)
         "missing": dict(zip(scene.missing_names, scene.missing_heights, strict=True)),
         "embedded": scene.embedded,
     }
-    frame = frame_of(scene, frames)
+    frame = frame_of(scene, base_frame)
     with within(f"header.frame_id: in the base frame, from '{scene.header.frame_id}': "):
         parts = placed_parts(parts, frame)
     return scene_in_cell(parts, cell)

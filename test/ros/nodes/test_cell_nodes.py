@@ -75,14 +75,7 @@ def test_a_request_may_be_in_another_frame(lab):
 
 def test_the_arm_keeps_off_a_wall_that_only_the_cell_knows_and_stale_joints_are_refused(lab, real):
     source = str(lab.folder / "real.yaml")
-    lab.start(
-        "simulator",
-        "executor",
-        scene=source,
-        sim_time=False,
-        simulator={"real_time_factor": 1},
-        executor={"cell": source},
-    )
+    lab.start("simulator", "executor", scene=source, executor={"cell": source})
     detections = scene_message(SCENE)
     detections.surfaces = []
     publisher = lab.publisher(SceneMessage, "detections")
