@@ -75,8 +75,8 @@ def write_robot(vendor, folder):
         zip(names, ["world", *names], chain, strict=False)
     ):
         kind = "continuous" if vendor == "kinova" and number % 2 == 0 else "revolute"
-        # The Kinova's first joint is at half a turn when the arm points ahead, between its home and the can.
-        turn = math.pi if kind == "continuous" and number == 0 else 0.0
+        # At home, the Kinova's two joints that turn it towards the can are just short of half a turn.
+        turn = math.pi - 0.02 - rest if kind == "continuous" and number < 3 else 0.0
         solid = box and (f"0 0 {box[0]}", box[1])
         parts.append(part(name, kind, parent, f"0 0 {height}", axis, (-3, 3, 60, 2), solid, yaw=-turn))
         home.append(rest + turn)
