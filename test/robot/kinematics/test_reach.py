@@ -3,9 +3,12 @@ import pytest
 from toy_arms import lone_can, toy_arm
 
 from clutter_planner import Settings, plan_retrieve, run_trial
+from clutter_planner.robot.collision.clearance import make_checker, obstacles_from
+from clutter_planner.robot.collision.edges import is_free
 from clutter_planner.robot.description.solids import yaw_pitch_rotation
 from clutter_planner.robot.kinematics.ik import solve_ik
 from clutter_planner.robot.kinematics.reach import ReachMap
+from clutter_planner.world.geometry.volumes import EMPTY
 
 MOUNTS = {"lift": {"lift": (0, 0, 1)}, "rail": {"lift": (0, 1, 0)}, "wall": {"tilt": np.pi / 2}}
 
@@ -26,12 +29,19 @@ def test_the_map_of_an_arm_that_slides_or_is_not_upright_agrees_with_the_wrists_
     reachable = reach.reachable(poses)
     assert not reachable[distances > 0.82].any()
     easy = (distances > 0.45) & (distances < 0.68)
-    assert reachable[easy].mean() > 0.85
+    checker = make_checker(robot.chain, model, obstacles_from(EMPTY))
 
-    for pose in poses[easy & reachable][:20]:
+    def is_solved(pose, seeds):
         target = yaw_pitch_rotation(pose[2], 0.0)[:3]
         target[:, 3] = (*pose[:2], height)
-        assert solve_ik(robot.chain, target, reach.seeds(pose))[1].any()
+        solutions, solved = solve_ik(robot.chain, target, seeds)
+        return any(is_free(checker, q) for q in solutions[solved])
+
+    # Within that distance the arm may still hit itself, so a long search at each pose is the judge.
+    many = np.random.default_rng(1).uniform(robot.chain.lower, robot.chain.upper, (80, len(robot.home)))
+    truth = np.array([is_solved(pose, many) for pose in poses[easy]])
+    assert truth.mean() > 0.5 and (truth == reachable[easy]).mean() > 0.9
+    assert all(is_solved(pose, reach.seeds(pose)) for pose in poses[easy][truth & reachable[easy]][:20])
     assert not ReachMap(robot.chain, model, robot.home, 5.0, 0.0).reachable(poses).any()
 
 
