@@ -106,6 +106,7 @@ class Views:
 
     def __init__(self) -> None:
         self.kept: list[View] = []
+        self._fresh: list[View] = []
 
     def add(self, shots: Sequence[Shot], opticals: Sequence[Floats], robot: RobotShape | None) -> None:
         """Take in shots of one moment, given each one's usable points in its optical frame."""
@@ -116,6 +117,7 @@ class Views:
         if earlier:
             _correct(earlier, fresh)
         self.kept = [*_bounded([view for view in earlier if len(view.voxels)]), *fresh]
+        self._fresh = fresh
 
     def forget_objects(self, names: Collection[str]) -> None:
         """Drop the points of objects that the robot has moved, and with them what was known to be empty."""
@@ -129,7 +131,8 @@ class Views:
         for view in self.kept:
             nearest = tree.query(view.voxels.points, distance_upper_bound=2 * VOXEL)[1]
             view.owners = np.append(owners, "")[nearest]
-            view.keep(~np.append(held, False)[nearest])
+            if view in self._fresh:  # What an earlier view saw there is only near the hand, and stays behind.
+                view.keep(~np.append(held, False)[nearest])
 
     def fused(self, robot: RobotShape | None) -> Fused:
         """Return the views as one cloud, without the points that lie on the robot as it stands.

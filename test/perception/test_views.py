@@ -141,3 +141,17 @@ def test_a_camera_on_the_wrist_moves_with_the_arm_and_the_robot_is_left_out(robo
     shape = RobotShape(robot, positions)
     assert shape.covers(transform(pose, points[np.isfinite(points[:, 2])])).sum() > 500
     assert_objects(Perceiver().add([Shot(points, camera.pose_in(world))], shape), APART, 0.015)
+
+
+def test_what_the_hand_only_passes_close_to_is_not_forgotten(robot):
+    names = robot.description.arm.joints
+    near = RobotShape(robot, dict(zip(names, robot.home, strict=True)))
+    hand = robot.description.link_frames(0.0, robot.home)[robot.description.hand.frame][:3, 3]
+    table = Surface("table", (hand[0] + 0.25, 0.0), (0.6, 1.2), hand[2] - 0.15)
+    scene = table_with(thing("can", hand[0] + 0.1, 0), table=table)
+    perceiver = Perceiver()
+    perceiver.add([shot(scene, looking(hand + (0.5, 0.1, 0.3), hand))])
+    away = shot(scene, looking(hand + (0.3, -0.3, 0.2), hand + (0.4, -0.6, -0.15)))
+    perceiver.add([away], near)
+    perceiver.add([away])
+    assert any(len(view.voxels) and "object_1" in view.owners for view in perceiver._views.kept)

@@ -30,6 +30,8 @@ class _Tuning:
 
     history: int = 2000
     """The messages of `/tf` that are kept: 4 s at 500 Hz."""
+    strides: tuple[int, ...] = (256, 64, 16, 4)
+    """The steps, in messages, in which a stamp is searched for. Decoding one message takes up to a millisecond."""
     static_depth: int = 100
     """The messages of `/tf_static` that may wait, as in tf2. Each publisher latches one."""
     discovery_time: float = 2.0
@@ -104,7 +106,7 @@ class Transforms:
             InputError: If that time lies outside what has been heard of the frame, or a transform is malformed.
         """
         later = None
-        for sample in self._newest_first(child):
+        for sample in self._newest_first(child, stamp):
             if stamp is None or abs(_time_of(sample) - stamp) < _TUNING.same_time:
                 return edge_of(sample)
             if _time_of(sample) < stamp:
@@ -116,7 +118,8 @@ class Transforms:
             raise InputError(f"TF's first pose of '{child}' is {_time_of(later) - stamp:.2f} s too late")
         return None
 
-    def _newest_first(self, child: str) -> Iterator[Any]:
+    def _newest_first(self, child: str, stamp: float | None) -> Iterator[Any]:
+        """Yield a frame's samples, newest first. Most of those well after `stamp` are skipped without being decoded."""
         with self._lock:
             if self._moving_inbox is None and self.is_available:
                 self._moving_inbox = Inbox(self._node, TFMessage, "/tf", _TUNING.history)
@@ -124,9 +127,17 @@ class Transforms:
             self._history.extend(map(_Message, self._moving_inbox.take() if self._moving_inbox else ()))
             messages = list(self._history)
         name = child.encode(errors="replace") + b"\0"
-        for message in reversed(messages):
-            if name in message.raw and child in message.transforms:
-                yield message.transforms[child]
+        messages = [message for message in reversed(messages) if name in message.raw]
+        start = 0
+        ceiling = np.inf
+        for stride in _TUNING.strides:
+            while stamp is not None and start + stride < len(messages):
+                sample = messages[start + stride].transforms.get(child)
+                if sample is None or not stamp < _time_of(sample) < ceiling:
+                    break
+                start += stride
+                ceiling = _time_of(sample)
+        yield from (message.transforms[child] for message in messages[start:] if child in message.transforms)
 
 
 def edge_of(stamped: Any) -> Edge:

@@ -12,3 +12,4 @@ PERCEPTION = (
     Parameter("unseen", True, "Report the space that the camera has never seen, for the planner to mind."),
     Parameter("max_rate", 2.0, "The most scenes to make a second.", (0.01, 100)),
 )
+"""The parameters of the node `perception`."""

@@ -15,3 +15,4 @@ SIMULATOR = (
     Parameter("camera_rate", 2.0, "Clouds a second.", (0.01, 30)),
     Parameter("real_time_factor", 1.0, "Simulated seconds a second, at most.", (0.01, 20)),
 )
+"""The parameters of the node `simulator`."""
