@@ -36,7 +36,8 @@ class SetPointGripper(Gripper):
         if outcome is None or outcome.status == GoalStatus.STATUS_SUCCEEDED:
             return
         if outcome.status != GoalStatus.STATUS_ABORTED:
-            raise ExecutionError("controller_lost", f"someone else cancelled or replaced the goal of {self.action}")
+            cause = "someone else replaced it, or the gripper has a fault, which an xArm's driver reports this way"
+            raise ExecutionError("controller_lost", f"the goal of {self.action} was cancelled: {cause}")
         if not outcome.result.stalled:
             raise ExecutionError("controller_lost", f"{self.action} aborted without a stall; see its driver's log")
 
