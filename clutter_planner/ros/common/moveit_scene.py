@@ -21,8 +21,8 @@ class _Tuning:
     """s between looks for the service, which may come and go."""
     retry_period: float = 3.0
     """s after which an unanswered request is made again."""
-    refresh_period: float = 10.0
-    """s after which the whole scene is fetched again, in case a diff was lost."""
+    answers: int = 2
+    """How often the whole scene is fetched, that far apart. A diff may be lost until the topic has connected too."""
     answer_timeout: float = 5.0
     """s that a caller waits for the first answer."""
     queue_depth: int = 100
@@ -45,6 +45,7 @@ class MoveItScene:
         self._request: Any = None
         self._asked_at = 0.0
         self._is_whole = False
+        self._answers = 0
         self._overtaken = False
         self._fault = ""
         try:
@@ -92,13 +93,14 @@ class MoveItScene:
             self._node.get_logger().warning("MoveIt's octomap is not taken in, only its collision objects", once=True)
 
     def _ask_if_due(self) -> None:
-        """Ask for the whole scene when MoveIt appears, and now and then afterwards."""
+        """Ask for the whole scene when MoveIt appears. Reading its meshes is too slow to repeat for ever."""
         if not self._client.service_is_ready():
             self._is_whole = False
+            self._answers = 0
             self._asked_at = 0.0
             return
-        period = _TUNING.refresh_period if self._is_whole else _TUNING.retry_period
-        if self._asked_at and time.monotonic() < self._asked_at + period:
+        is_known = self._answers >= _TUNING.answers and not self._fault
+        if is_known or (self._asked_at and time.monotonic() < self._asked_at + _TUNING.retry_period):
             return
         if self._request is not None and not self._request.done():
             self._client.remove_pending_request(self._request)
@@ -118,6 +120,7 @@ class MoveItScene:
         if self._overtaken:
             self._asked_at = 0.0
             return
+        self._answers += 1
         scene = request.result().scene
         scene.is_diff = False
         self._take(scene)

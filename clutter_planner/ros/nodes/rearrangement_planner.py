@@ -139,7 +139,7 @@ class RearrangementPlanner(Node):
         """
         if not name:
             raise InputError(f"{field}: is empty")
-        given = bool(request.scene.surfaces or request.scene.objects)
+        given = bool(request.scene.surfaces or request.scene.objects or request.scene.obstacles)
         with within("scene."):
             scene = self._beliefs.scene(request.scene if given else None)
         return replace(scene, start=self._start_positions(request.start, may_be_home=given))

@@ -50,6 +50,7 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
         closure = grip.closure
     for index, pose in enumerate(poses):
         _add_object(world, assets, scene, truth, index, pose)
+    _let_embedded_overlap(root, scene)
 
     if robot is None:
         add_pusher(root, world, truth.finger_friction, scene)
@@ -87,6 +88,15 @@ def _add_fixtures(world: Element, assets: Element, scene: Scene, truth: Truth) -
     lowest = min(0.0, *(box.bounds[0, 2] for box in scene.fixtures))
     floor = add(world, "body", name="floor", pos=(0, 0, lowest - _FLOOR_DROP))
     add(floor, "geom", type="plane", size=(0, 0, 1), rgba=(0, 0, 0, 0))
+
+
+def _let_embedded_overlap(root: Element, scene: Scene) -> None:
+    """Keep the fixtures that an embedded object lies in from throwing it out."""
+    obstacles = {solid.name for solid in scene.obstacles}
+    for name in scene.embedded:
+        for fixture in scene.fixtures_round(name):
+            kind = "obstacle" if fixture in obstacles else "surface"
+            add(add(root, "contact"), "exclude", body1=f"object:{name}", body2=f"{kind}:{fixture}")
 
 
 def _add_primitive(world: Element, name: str, solid: Obstacle, material: dict[str, Any]) -> None:

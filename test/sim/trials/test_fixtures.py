@@ -14,6 +14,7 @@ import trimesh
 from builders import CAN, TABLE, TEA_BOX, shelf_mesh, table_with, thing, wall_behind_the_hand
 
 from clutter_planner import (
+    Cell,
     Obstacle,
     Place,
     Scene,
@@ -25,6 +26,7 @@ from clutter_planner import (
     plan_goal,
     run_trial,
     save_plan,
+    with_cell,
 )
 from clutter_planner.actions.common.push_simulator import PushSimulator
 from clutter_planner.robot.gripper.free_pusher import PUSHER
@@ -93,6 +95,13 @@ def test_a_can_is_set_down_on_the_board_of_a_mesh():
 def test_a_goal_that_only_a_hand_from_above_reaches_is_taken():
     low = replace(TABLE, center=(0.55, 0.0), size=(0.4, 0.8), height=-0.3)
     scene = table_with(thing("can", 0.5, 0.15, sigma=0.003), to=(0.5, -0.15, 0), table=low)
+    assert run_trial(scene, plan_goal(scene)).success
+
+
+def test_a_mount_that_is_seen_as_an_object_hinders_nothing():
+    seen = table_with(thing("can", 0.8, 0), thing("object_2", 0.8, 0.3))
+    scene = with_cell(seen, Cell(obstacles=[Obstacle.cylinder("mount", (0.803, 0.3, 0.5), 0.03, 0.7)]))
+    assert scene.embedded == ("object_2",)
     assert run_trial(scene, plan_goal(scene)).success
 
 
