@@ -35,6 +35,7 @@
 
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>control_msgs</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
@@ -52,6 +53,7 @@
 
   <!-- numba, MuJoCo, Open3D, trimesh, pydantic 2 and shapely 2.1 come from pip, since Ubuntu 24.04 lacks them or
        has older ones. The README gives the command. -->
+  <exec_depend>python3-collada</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -48,9 +48,11 @@ class ControllerServer:
     """The action server `NAME/follow_joint_trajectory` for the joints of one plant.
 
     All of it runs on the node's spinning thread. Its owner must call `supervise` regularly, or no goal finishes.
+    With `dry_run`, it rejects every goal.
     """
 
-    def __init__(self, node: Node, name: str, plant: Plant, joints: Sequence[str]) -> None:
+    def __init__(self, node: Node, name: str, plant: Plant, joints: Sequence[str], dry_run: bool = False) -> None:
+        self._dry_run = dry_run
         self._node = node
         self._name = name
         self._plant = plant
@@ -71,6 +73,8 @@ class ControllerServer:
 
     def _admitted_trajectory(self, message: Any) -> Trajectory:
         """Return a JointTrajectory message as the plant would follow it, or raise InputError if it is bad."""
+        if self._dry_run:
+            raise InputError("this is a dry run")
         if sorted(message.joint_names) != sorted(self._joints) or not message.points:
             raise InputError(f"a trajectory needs points, and exactly the joints {', '.join(self._joints)}")
         order = [message.joint_names.index(name) for name in self._joints]

@@ -49,14 +49,14 @@ class BarrettBridge(Node):
         self._published = self._state.heard_at
         self._states = self.create_publisher(JointState, "joint_states", QoSProfile(depth=10))
 
-        self._controllers: list[ControllerServer] = []
         self._leaving_at: float | None = None
-        if not self.config["dry_run"]:
-            sys.setswitchinterval(_TUNING.switch_interval)
-            self._controllers = [
-                ControllerServer(self, "arm_controller", BarrettArm(self, robot, self._state, types), arm),
-                ControllerServer(self, "hand_controller", BarrettHand(self, robot, self._state, types), hand),
-            ]
+        sys.setswitchinterval(_TUNING.switch_interval)
+        # A dry run offers the controllers too, since the executor checks that they are there.
+        dry_run = self.config["dry_run"]
+        self._controllers = [
+            ControllerServer(self, "arm_controller", BarrettArm(self, robot, self._state, types), arm, dry_run),
+            ControllerServer(self, "hand_controller", BarrettHand(self, robot, self._state, types), hand, dry_run),
+        ]
         self.create_timer(_TUNING.period, self._tick, clock=Clock())
 
     def _tick(self) -> None:

@@ -161,6 +161,7 @@ def test_a_dry_run_plans_and_shows_and_sends_nothing(rig):
     result = rig.client.retrieve("can")
     assert result.status == rig.client.execute(result.plan).status == "NOT_EXECUTED" and not rig.client.open_hand().ok
     assert wait_for(lambda: markers and "plan" in {marker.ns for marker in markers[-1].markers}, 10)
+    assert not cell.swing().accepted
     assert not cell.record()["commands"] and cell.record()["hand"][1] == pytest.approx(1.44, abs=0.02)
 
 
