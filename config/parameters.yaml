@@ -143,6 +143,45 @@
     # Plan, show and check everything, and never move.
     dry_run: false
 
+/**/diagnostics:
+  ros__parameters:
+    # A built-in robot's name, or the path of a robot file.
+    robot: "wam_barrett"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
+    # The arm's trajectory controller. Empty for that of the robot file.
+    arm_controller: ""
+    # The namespace of the gripper's action. Empty for that of the robot file.
+    hand_controller: ""
+    # What the gripper is sent for a full grip. 0 for that of the robot file. From 0 to 1000.
+    grip_effort: 0.0
+    # Joint states older than this stop the arm (s). From 0.01 to 60.
+    joint_state_timeout: 0.5
+    # A controller silent for this long is lost (s). From 0.1 to 60.
+    controller_timeout: 3.0
+    # Older beliefs are not acted on (s). 0 allows any age. From 0 to 86400.
+    max_beliefs_age: 5.0
+    # The topics of point clouds. Empty for 'points', unless depth is set.
+    points: ""
+    # The topics of depth images.
+    depth: ""
+    # For each depth image, its camera_info. Empty for the one beside it.
+    camera_info: ""
+    # For each camera, clouds first, the link or TF frame that carries it. camera_pose is then in that frame.
+    camera_link: ""
+    # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. One for each
+    # camera. Empty to take it from TF.
+    camera_pose: ""
+    # The axes of the clouds' points. One of optical, body, base.
+    cloud_axes: "optical"
+
 /**/barrett_bridge:
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.
@@ -162,7 +201,7 @@
     state_timeout: 0.25
     # With a joint this far from its command, hold (rad). From 0.001 to 1.
     max_error: 0.15
-    # Pass on the joint states, and offer no controllers.
+    # Pass on the joint states, and reject every goal.
     dry_run: false
 
 /**/simulator:

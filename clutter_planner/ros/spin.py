@@ -48,7 +48,7 @@ def main(name: str) -> int:
 def spin(name: str, make_node: Callable[[], Node]) -> int:
     """Create a node and spin it until SIGINT or SIGTERM, then wind it down and end the process.
 
-    The status is 0, or 1 if the node had to be given up on as it left the graph.
+    The status is 0, `START_FAILED` if the node could not go on, or 1 if it had to be given up on as it left the graph.
 
     Args:
         name: The logger that reports a failure to start.
@@ -89,7 +89,8 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
     node.destroy_node()
     rclpy.shutdown()
     sys.stdout.flush()
-    os._exit(0)  # A worker may be deep in a kernel, where the interpreter's own exit would wait for it.
+    # A worker may be deep in a kernel, where the interpreter's own exit would wait for it.
+    os._exit(START_FAILED if node.failed else 0)
 
 
 if __name__ == "__main__":

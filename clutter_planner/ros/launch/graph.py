@@ -20,7 +20,6 @@ from ...world.io.cell_file import load_cell
 from ...world.io.scene_file import load_scene, scene_robot
 from ...world.scene.scene import Scene
 from ...world.scene.viewpoint import default_camera_pose
-from ..common.parameters import PARAMETERS
 from ..common.parameters.cameras import camera_specs
 from ..common.parameters.declaration import BARRETT_JOINT_SPEED, ROBOT, parse_flag, parse_pose
 from .arguments import ARGUMENTS
@@ -108,9 +107,8 @@ def _own_nodes(launch: str, arguments: Mapping[str, str]) -> list[str]:
         return [*PLANNING_NODES, "simulator"]
     if launch != "robot":
         return [*PLANNING_NODES]
-    watchers = ["diagnostics"] if "diagnostics" in PARAMETERS else []
     bridges = ["barrett_bridge"] if _choice("driver", arguments, ("none", "barrett")) == "barrett" else []
-    return [*watchers, *PLANNING_NODES, *bridges]
+    return ["diagnostics", *PLANNING_NODES, *bridges]
 
 
 def _set_up(launch: str, names: list[str], user: UserChoices, scene: str) -> dict[str, Any]:

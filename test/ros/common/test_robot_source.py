@@ -15,6 +15,7 @@ from clutter_planner.robot.description.robot_file import builtin_robots
 from clutter_planner.ros.common.node import LATCHED
 from clutter_planner.ros.common.threads import wait_for
 from clutter_planner.ros.launch.graph import make_graph
+from clutter_planner.ros.launch.node_spec import START_FAILED
 
 OWN = load_robot("wam_parallel").description
 FIRST = OWN.urdf.joints_above(OWN.hand.frame)[0].name
@@ -109,7 +110,7 @@ def test_a_node_that_started_without_the_topic_says_so_and_ends_when_another_rob
     assert "calibration is not used" in rig.log("uncertainty") and "by its robot file" in rig.log("uncertainty")
     latch(rig, "/robot_description", described())
     assert wait_for(lambda: rig.processes["uncertainty"].poll() is not None, START_TIME)
-    assert "Launch again" in rig.log("uncertainty")
+    assert "Launch again" in rig.log("uncertainty") and rig.processes["uncertainty"].returncode == START_FAILED
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from .barrett_bridge import BARRETT_BRIDGE
 from .declaration import Parameter
+from .diagnostics import DIAGNOSTICS
 from .executor import EXECUTOR
 from .perception import PERCEPTION
 from .planning import CAPTURE_REGION_SERVER, REARRANGEMENT_PLANNER, UNCERTAINTY
@@ -13,6 +14,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "capture_region_server": CAPTURE_REGION_SERVER,
     "rearrangement_planner": REARRANGEMENT_PLANNER,
     "executor": EXECUTOR,
+    "diagnostics": DIAGNOSTICS,
     "barrett_bridge": BARRETT_BRIDGE,
     "simulator": SIMULATOR,
 }
