@@ -211,6 +211,9 @@ class Client:
             on_feedback: Called with each Progress message.
             accept_risk: Run it even if it is marked `below_min_success`.
         """
+        # rclpy does not check a field's type: it aborts the process as it sends the message.
+        if not isinstance(plan, msg.Plan):
+            return Result("BAD_REQUEST", f"plan: must be a Plan message, not {type(plan).__name__}")
         return self._run_goal(self._execute, ExecutePlan.Goal(plan=plan, accept_risk=accept_risk), on_feedback)
 
     def open_hand(self) -> Result:
