@@ -42,7 +42,7 @@ kernels: $(VENV)/wheels
 
 test: setup $(VENV)/test-tools kernels
 	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
-	$(WITH_ROS) python -m pytest test/ros
+	$(WITH_ROS) python -m pytest --numprocesses 2 --dist loadfile test/ros
 
 lint: $(VENV)/wheels
 	$(BIN)/ruff check .
