@@ -40,9 +40,11 @@ kernels: $(VENV)/wheels
 	$(BIN)/python -m compileall -q clutter_planner
 	$(BIN)/clutter-planner plan shelf
 
+# Barrett's mock must keep up with the wall clock, so its tests have the machine to themselves.
 test: setup $(VENV)/test-tools kernels
 	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
-	$(WITH_ROS) python -m pytest --numprocesses 2 --dist loadfile test/ros
+	$(WITH_ROS) python -m pytest --numprocesses 2 --dist loadfile test/ros --ignore test/ros/barrett
+	$(WITH_ROS) python -m pytest test/ros/barrett
 
 lint: $(VENV)/wheels
 	$(BIN)/ruff check .
