@@ -1,7 +1,7 @@
 """The whole of perception: a cloud in, a scene out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -11,17 +11,18 @@ from scipy.spatial import cKDTree
 from ..robot.description.solids import transform
 from ..robot.model import Robot
 from ..support.arrays import Bools, Floats, Ints
-from ..world.geometry.poses import Pose
+from ..world.geometry.poses import Pose, as_pose
+from ..world.scene.cell import Cell
 from ..world.scene.scene import MAX_OBJECTS, Scene
-from ..world.scene.surfaces import SURFACE_THICKNESS, USUAL_FRICTION
+from ..world.scene.surfaces import SURFACE_THICKNESS, USUAL_FRICTION, Obstacle, Surface
 from .catalogue import KnownObject
 from .cloud.points import VOXEL, NothingSeenError, Voxels, pose_matrix
 from .cloud.self_filter import RobotShape
 from .estimation.objects import find_objects
 from .estimation.scene_builder import build_scene
 from .estimation.tracker import Tracker
-from .segmentation.segments import cut_at_creases, span_of
-from .segmentation.support_surface import Support
+from .segmentation.segments import Segment, cut_at_creases, join_parts, span_of, split_at_waists
+from .segmentation.support_surface import Support, usable_rectangle
 from .segmentation.walls import blocks_over, find_walls, is_within
 from .views import Shot, Views, usable_points
 from .visibility.shadows import Shadows
@@ -52,6 +53,10 @@ class Perception:
     """`(points,)`: for each input point, 1 plus its object's index in `names`, or 0 if it is of no object."""
     camera: Floats
     """The camera's optical frame in the scene's frame, `(4, 4)`, corrected so that the surface is level."""
+    surface_choice: str = ""
+    """Which surface was chosen and why, as a sentence."""
+    mask_names: Mapping[int, str] = field(default_factory=dict)
+    """The name of the object that each of the user's masks became, by the mask's number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +80,15 @@ class Perceiver:
     Args:
         catalogue: Known objects, whose names, shapes and masses are given to what matches them.
         friction: The coefficient of friction to give the surface, which a cloud does not show.
+        cell: The fixed surroundings in the base frame. They settle which surface is meant, and are no objects.
     """
 
-    def __init__(self, catalogue: Sequence[KnownObject] = (), friction: float = USUAL_FRICTION) -> None:
+    def __init__(
+        self, catalogue: Sequence[KnownObject] = (), friction: float = USUAL_FRICTION, cell: Cell | None = None
+    ) -> None:
+        self._cell = cell
+        self.surface_choice = ""
+        self.mask_names: dict[tuple[str, int], str] = {}
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
         self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
@@ -94,7 +105,13 @@ class Perceiver:
         self._views.forget_objects(poses.keys())
 
     def perceive(
-        self, points: ArrayLike, camera: Floats | None = None, axes: str = "optical", robot: RobotShape | None = None
+        self,
+        points: ArrayLike,
+        camera: Floats | None = None,
+        axes: str = "optical",
+        robot: RobotShape | None = None,
+        colours: ArrayLike | None = None,
+        masks: ArrayLike | None = None,
     ) -> Perception:
         """Find the scene in the next cloud. Of earlier ones, only objects and the space seen empty are remembered.
 
@@ -109,13 +126,13 @@ class Perceiver:
             InputError: If the cloud cannot be used.
         """
         views = Views()
-        shot = Shot(points, camera, axes)
+        shot = Shot(points, camera, axes, "", colours, masks)
         optical, rows = usable_points(shot)
         views.add([shot], [optical], robot)
         found = self._interpret(views, robot)
         camera = views.kept[0].camera
-        labels = np.zeros(len(np.asarray(points)), np.int32)
-        labels[rows] = _label(transform(camera, optical), found)
+        labels = np.zeros(np.shape(points)[:-1], np.int32)
+        labels.ravel()[rows] = _label(transform(camera, optical), found)
         return Perception(found.scene, found.names, labels, camera)
 
     def add(self, shots: Sequence[Shot], robot: RobotShape | None = None) -> Scene:
@@ -149,16 +166,35 @@ class Perceiver:
         support, sight = fused.support, fused.sight
         raised = fused.voxels.points[:, 2] > support.height + _OFF_SURFACE
         voxels = fused.voxels[raised]
-        segments = cut_at_creases(voxels, fused.spacing[raised])
+        segments = cut_at_creases(voxels)
         held = np.zeros(len(voxels), bool)
         for part in segments:
             held[part] = bool(robot and robot.holds(voxels.points[part], support.height))
         segments = [part for part in segments if not held[part].any()]
         segments, boxes = _set_structure_aside(voxels, segments, support, robot)
         boxes |= _other_surfaces(views, support, robot)
-        sightings = find_objects(voxels, segments, support.height, sight, self._shapes, self._tracker.shapes())
+        parts = [
+            Segment(whole[rows])
+            for whole in join_parts(voxels, segments)
+            for rows in split_at_waists(voxels.points[whole])
+        ]
+        sightings = find_objects(voxels, parts, support.height, sight, self._shapes, self._tracker.shapes())
         named = self._tracker.update(sightings, sight)
-        scene = build_scene(support, boxes, named, self._tracker.known, self._friction)
+        keep = [np.reshape(seen.fit.footprint.centroid.buffer(0.02).bounds, (2, 2)) for seen in named.values()]
+        whole = np.reshape(support.outline.bounds, (2, 2))
+        keep += [np.reshape(seen.fit.footprint.bounds, (2, 2)).clip(*whole) for seen in named.values()]
+        low, high = usable_rectangle(support.outline, np.concatenate([np.zeros((0, 2)), *keep]))
+        surface = Surface.from_outline(
+            "surface", shapely.box(*low, *high).exterior.coords[:-1], round(support.height, 4), self._friction
+        )
+        if (whole[0] < low - 0.01).any() or (whole[1] > high + 0.01).any():
+            boxes["surface_margin"] = np.column_stack(
+                [whole, (support.height - SURFACE_THICKNESS, support.height - 0.001)]
+            )
+        obstacles = [
+            Obstacle(name, as_pose(b.mean(axis=0)), as_pose((b[1] - b[0]).clip(0.003))) for name, b in boxes.items()
+        ]
+        scene = build_scene(surface, obstacles, named, self._tracker.known)
         missing = {name: height for name, height in self._heights.items() if name not in named}
         scene = replace(scene, unseen=self._shadows.update(scene, sight), missing=missing)
         owners = np.zeros(len(voxels), np.int32)
@@ -172,6 +208,9 @@ def perceive(
     camera_pose: ArrayLike | None = None,
     catalogue: Sequence[KnownObject] = (),
     axes: str = "optical",
+    colours: ArrayLike | None = None,
+    masks: ArrayLike | None = None,
+    cell: Cell | None = None,
 ) -> Perception:
     """Find the scene in one point cloud.
 
@@ -189,7 +228,8 @@ def perceive(
     Raises:
         InputError: If the cloud or the camera's pose cannot be used.
     """
-    return Perceiver(catalogue).perceive(points, None if camera_pose is None else pose_matrix(camera_pose), axes)
+    camera = None if camera_pose is None else pose_matrix(camera_pose)
+    return Perceiver(catalogue, cell=cell).perceive(points, camera, axes, None, colours, masks)
 
 
 def warm_up(robot: Robot) -> None:

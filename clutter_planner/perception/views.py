@@ -44,13 +44,17 @@ class Shot:
     """One cloud, as a camera took it."""
 
     points: ArrayLike
-    """`(points, 3)` (m). NaN marks a missing point."""
+    """`(points, 3)` or `(height, width, 3)` (m). NaN marks a missing point."""
     camera: Floats | None
     """The optical frame in the base frame, `(4, 4)`, or None to guess it from the surface."""
     axes: str = "optical"
     """The cloud's frame, as for `perceive`."""
     source: str = ""
     """The camera's name."""
+    colours: ArrayLike | None = None
+    """Red, green and blue from 0 to 255 for each point, in the shape of `points`."""
+    masks: ArrayLike | None = None
+    """For each point, the number of the object that the user's own segmenter puts it in, or 0 for none."""
 
 
 @dataclass(eq=False)
@@ -69,8 +73,6 @@ class View:
     voxels: Voxels
     facing: Bools
     """Which voxels were not seen edge on."""
-    spacing: Floats
-    """How far apart (m) the camera's rays are at each voxel."""
     owners: np.ndarray = field(init=False)
     """The name of the object that each voxel was last taken to be of, or ""."""
 
@@ -81,7 +83,6 @@ class View:
         """Forget all other voxels."""
         self.voxels = self.voxels[rows]
         self.facing = self.facing[rows]
-        self.spacing = self.spacing[rows]
         self.owners = self.owners[rows]
 
 
@@ -91,8 +92,6 @@ class Fused:
 
     voxels: Voxels
     """Those that face their camera. Where views overlap, they are the newest's."""
-    spacing: Floats
-    """How far apart (m) its camera's rays are at each."""
     support: Support
     sight: FreeSpace
 
@@ -142,10 +141,9 @@ class Views:
         """
         views = self.kept[::-1]
         chosen = _without_overlaps(views)
-        voxels = _joined([view.voxels[rows] for view, rows in zip(views, chosen, strict=True)])
+        voxels = Voxels.joined([view.voxels[rows] for view, rows in zip(views, chosen, strict=True)])
         sources = np.repeat(np.arange(len(views)), [rows.sum() for rows in chosen])
         usable = np.concatenate([view.facing[rows] for view, rows in zip(views, chosen, strict=True)])
-        spacing = np.concatenate([view.spacing[rows] for view, rows in zip(views, chosen, strict=True)])
         support = views[0].support if len(views) == 1 else None
         if support is None:
             clear = ~robot.covers(voxels.points) if robot else np.ones(len(voxels), bool)
@@ -154,20 +152,21 @@ class Views:
         origins = np.array([view.camera[:3, 3] for view in views])
         images = [view.image for view in views if view.image]
         sight = FreeSpace(images, voxels.points[usable], origins, sources[usable])
-        return Fused(voxels[usable], spacing[usable], support, sight)
+        return Fused(voxels[usable], support, sight)
 
 
 def usable_points(shot: Shot) -> tuple[Floats, Ints]:
     """Return a shot's usable points in its optical frame, and their rows. An InputError names the camera."""
     try:
-        return to_optical(shot.points, shot.axes, shot.camera)
+        points = np.asarray(shot.points)
+        return to_optical(points.reshape(-1, points.shape[-1]) if points.ndim == 3 else points, shot.axes, shot.camera)
     except InputError as error:
         raise type(error)(f"{shot.source}: {error}" if shot.source else str(error)) from None
 
 
 def _view_of(shot: Shot, optical: Floats, robot: RobotShape | None, others: Sequence[View]) -> View:
     """Return a shot's view, with its surface level and at the height at which the other views have it."""
-    voxels = voxelise(optical)
+    voxels = voxelise(optical, DepthImage(optical, np.eye(4)).pitch)
     given = guess_camera(voxels) if shot.camera is None else shot.camera
     voxels = voxels.moved(given)
     voxels = voxels[~robot.covers(voxels.points)] if robot else voxels
@@ -188,7 +187,7 @@ def _view_of(shot: Shot, optical: Floats, robot: RobotShape | None, others: Sequ
     ranges = np.linalg.norm(rays, axis=1)
     facing = -(rays * voxels.normals).sum(axis=1) > _TUNING.grazing * ranges
     image = DepthImage(optical, camera)
-    return View(shot.source, given, camera, support, image, voxels, facing, image.pitch * ranges)
+    return View(shot.source, given, camera, support, image, voxels, facing)
 
 
 def _is_retaken(view: View, shot: Shot) -> bool:
@@ -227,9 +226,8 @@ def _bounded(views: list[View]) -> list[View]:
         oldest[0],
         given_pose=np.full((4, 4), np.nan),  # No shot replaces it.
         image=None,
-        voxels=_joined([view.voxels for view in oldest]),
+        voxels=Voxels.joined([view.voxels for view in oldest]),
         facing=np.concatenate([view.facing for view in oldest]),
-        spacing=np.concatenate([view.spacing for view in oldest]),
     )
     merged.owners = np.concatenate([view.owners for view in oldest])
     return [merged, *(view for view in views if view not in oldest)]
@@ -244,7 +242,3 @@ def _without_overlaps(views: Sequence[View]) -> list[Bools]:
         chosen.append(~np.isin(cells, taken))
         taken = np.concatenate([taken, cells[chosen[-1] & view.facing]])
     return chosen
-
-
-def _joined(parts: Sequence[Voxels]) -> Voxels:
-    return Voxels(np.concatenate([part.points for part in parts]), np.concatenate([part.normals for part in parts]))

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
+from numpy.typing import ArrayLike
 
 from ..perception.cloud.points import to_optical
 from ..perception.pipeline import Perception
@@ -27,7 +28,9 @@ _UNLABELLED_COLOUR = (0.88, 0.88, 0.88, 1.0)
 """Light grey, for the points of no object."""
 
 
-def plot_fits(points: Floats, found: Perception, path: Path, axes: str = "optical") -> None:
+def plot_fits(
+    points: Floats, found: Perception, path: Path, axes: str = "optical", colours: ArrayLike | None = None
+) -> None:
     """Plot the labelled cloud as the camera sees it, and the fitted outlines from above with their 95 % regions.
 
     Args:
@@ -37,20 +40,20 @@ def plot_fits(points: Floats, found: Perception, path: Path, axes: str = "optica
         axes: The cloud's frame, as perception was told: `optical`, `body` or `base`.
     """
     check_plot_path(path)
-    optical, rows = to_optical(points, axes, found.camera)
+    optical, rows = to_optical(np.reshape(points, (-1, 3)), axes, found.camera)
     stride = len(rows) // _MAX_POINTS + 1
     optical = optical[::stride]
-    labels = found.labels[rows[::stride]]
+    labels = found.labels.ravel()[rows[::stride]]
     labelled = labels > 0
-    colours = np.where(labelled[:, None], colormaps["tab10"]((labels - 1) % 10), _UNLABELLED_COLOUR)
+    paints = np.where(labelled[:, None], colormaps["tab10"]((labels - 1) % 10), _UNLABELLED_COLOUR)
 
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     camera_view, top_view = figure.subplots(1, 2, subplot_kw={"aspect": "equal"})
     right = optical[:, 0] / optical[:, 2]
     up = -optical[:, 1] / optical[:, 2]
-    camera_view.scatter(right, up, s=2, c=colours, linewidths=0, rasterized=True)
+    camera_view.scatter(right, up, s=2, c=paints, linewidths=0, rasterized=True)
     camera_view.set(xticks=[], yticks=[], title="from the camera")
-    _draw_top_view(top_view, found.scene, transform(found.camera, optical[labelled]), colours[labelled])
+    _draw_top_view(top_view, found.scene, transform(found.camera, optical[labelled]), paints[labelled])
     save_figure(figure, path)
 
 

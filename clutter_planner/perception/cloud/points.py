@@ -1,6 +1,7 @@
 """Checks a raw cloud, and thins it to voxels with normals."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,21 +83,39 @@ def _is_ahead(points: Floats) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
+    """A cloud thinned to one point for each occupied cube of side `VOXEL`."""
+
     points: Floats
+    """`(voxels, 3)`: the mean of the points in each cube (m)."""
     normals: Floats
-    """Unit vectors on the camera's side."""
+    """`(voxels, 3)`: unit vectors on the camera's side."""
+    colours: Floats
+    """`(voxels, 3)`: CIELAB, or NaN where the camera gave no colour."""
+    masks: Ints
+    """`(voxels,)`: the instance that the user's segmenter gave each, or 0."""
+    noise: Floats
+    """`(voxels,)`: the standard deviation (m) of the camera's points about the true surface, as measured."""
+    spacing: Floats
+    """`(voxels,)`: how far apart (m) the camera's rays are there."""
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: Ints | Bools) -> "Voxels":
-        return Voxels(self.points[rows], self.normals[rows])
+        return Voxels(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def moved(self, matrix: Floats) -> "Voxels":
-        return Voxels(transform(matrix, self.points), self.normals @ matrix[:3, :3].T)
+        """Return the voxels in another frame, given the `(4, 4)` pose of theirs in it."""
+        return replace(self, points=transform(matrix, self.points), normals=self.normals @ matrix[:3, :3].T)
+
+    @staticmethod
+    def joined(parts: Sequence["Voxels"]) -> "Voxels":
+        """Return the voxels of all the parts, in order."""
+        return Voxels(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Voxels)))
 
 
-def voxelise(optical: Floats) -> Voxels:
+def voxelise(optical: Floats, pitch: float) -> Voxels:
+    """Thin the `(points, 3)` of a camera whose rays are `pitch` (rad) apart."""
     o3d = open3d()
     cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(optical)).voxel_down_sample(VOXEL)
     points = np.asarray(cloud.points)
@@ -104,4 +123,8 @@ def voxelise(optical: Floats) -> Voxels:
     cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points[np.lexsort(points.T)]))
     cloud.estimate_normals(o3d.geometry.KDTreeSearchParamKNN(22))
     cloud.orient_normals_towards_camera_location()
-    return Voxels(floats(cloud.points), floats(cloud.normals))
+    points = floats(cloud.points)
+    count = len(points)
+    spacing = pitch * np.linalg.norm(points, axis=1)
+    colours = np.full((count, 3), np.nan)
+    return Voxels(points, floats(cloud.normals), colours, np.zeros(count, int), np.full(count, 0.0015), spacing)

@@ -6,10 +6,9 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from ...support.arrays import Ints
 from ...world.geometry.shapes import Cylinder, Shape
 from ..cloud.points import Voxels
-from ..segmentation.segments import hull_of, join_parts, span_of, split_at_waists
+from ..segmentation.segments import Segment, hull_of, span_of
 from ..segmentation.touching import separate_touching
 from ..visibility.free_space import FreeSpace
 from .fitting import fit_object
@@ -22,14 +21,14 @@ _SOLID = 0.02
 
 def find_objects(
     voxels: Voxels,
-    segments: list[Ints],
+    segments: list[Segment],
     height: float,
     sight: FreeSpace,
     known: Sequence[Shape],
     earlier: Sequence[Shape],
 ) -> list[Sighting]:
     """Lower objects come before those that rest on them. `earlier` holds the shapes in the last cloud."""
-    parts = [whole[rows] for whole in join_parts(voxels, segments) for rows in split_at_waists(voxels.points[whole])]
+    parts = [segment.rows for segment in segments]
     parts = [part for part in parts if span_of(voxels.points[part])[1] > height + _MIN_HEIGHT]
     sightings: list[Sighting] = []
     for part in sorted(parts, key=lambda part: span_of(voxels.points[part])[1]):

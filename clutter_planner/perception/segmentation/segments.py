@@ -4,6 +4,8 @@ An object is roughly convex, so the cloud is cut at gaps and concave creases. Pi
 ground and height are put together again, and those that meet only at a waist are taken apart.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import shapely
 from scipy import ndimage
@@ -24,14 +26,25 @@ _SEAM = 0.012
 _STRIP_GAP = 0.05
 
 
-def cut_at_creases(voxels: Voxels, spacing: Floats) -> list[Ints]:
-    """`spacing` is how far apart the camera's rays are at each voxel."""
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The voxels of what is taken to be one object."""
+
+    rows: Ints
+    """Its rows in the voxels that were segmented."""
+    single: float = 1.0
+    """The chance that it is exactly one whole object."""
+    given: bool = False
+    """Whether it comes from a user's mask, and so must be neither split nor joined."""
+
+
+def cut_at_creases(voxels: Voxels) -> list[Ints]:
     if len(voxels) <= _NEIGHBOURS:
         return []
     points, normals = voxels.points, voxels.normals
     tree = cKDTree(points)
     distances, neighbours = (column[:, 1:] for column in tree.query(points, _NEIGHBOURS + 1, workers=thread_count()))
-    linked = distances < np.maximum(1.9 * VOXEL, 2.6 * spacing)[:, None]
+    linked = distances < np.maximum(1.9 * VOXEL, 2.6 * voxels.spacing)[:, None]
     offsets = (points[neighbours] - points[:, None]) / (distances[..., None] + 1e-9)
     # Normals that lean towards each other across a step mean a valley.
     closing = np.where(linked, -((normals[neighbours] - normals[:, None]) * offsets).sum(axis=-1), 0.0)
