@@ -15,11 +15,16 @@ from .backend import open3d
 MAX_POINTS = 5_000_000
 MAX_RANGE = 3.0
 VOXEL = 0.005
-AXES = ("optical", "body", "base")
-"""A cloud's frame: the camera's with z forward and y down, the camera's with x forward and z up, or the robot's."""
+AXES = ("optical", "body", "opengl", "base")
+"""A cloud's frame: the camera's with z forward and y down, x forward and z up, or z back and y up; or the robot's."""
 
 _MIN_POINTS = 200
-_BODY_TO_OPTICAL = floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
+TO_OPTICAL = {
+    "optical": np.eye(3),
+    "body": floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]]),
+    "opengl": np.diag([1.0, -1.0, -1.0]),
+}
+"""The rotation from each of a camera's own conventions to its optical frame."""
 
 
 class NothingSeenError(InputError):
@@ -60,21 +65,26 @@ def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Flo
     if (typical := np.median(size[rows[:: len(rows) // 2000 + 1]])) > 50:
         raise InputError(f"the cloud's points lie some {typical:.0f} away, which looks like millimetres; use metres")
     optical = raw[rows]
-    if axes == "body":
-        optical = optical @ _BODY_TO_OPTICAL.T
+    if axes in ("body", "opengl"):
+        optical = optical @ TO_OPTICAL[axes].T
     elif axes == "base":
         if camera is None:
             raise InputError("a cloud in the base frame needs the camera's pose, to tell what is hidden")
         optical = transform(np.linalg.inv(camera), optical)
-    ahead = _is_ahead(optical)
-    if ahead.mean() < 0.9:
-        fits = "body" if _is_ahead(raw[rows] @ _BODY_TO_OPTICAL.T).mean() > 0.9 else "optical"
-        hint = f"they fit the '{fits}' axes" if fits != axes else "check the axes and the camera's pose"
+    if not are_ahead(optical):
+        fits = " or ".join(f"'{name}'" for name, turn in TO_OPTICAL.items() if are_ahead(raw[rows] @ turn.T))
+        hint = f"they fit the {fits} axes" if fits else "check the axes and the camera's pose"
+        hint += "" if axes == "base" else "; points in the robot's frame need 'base', with the camera's pose"
         raise InputError(f"the cloud is in the wrong axis convention: with '{axes}' its points are not ahead; {hint}")
-    near = ahead & (optical[:, 2] < MAX_RANGE)
+    near = _is_ahead(optical) & (optical[:, 2] < MAX_RANGE)
     if near.sum() < _MIN_POINTS:
         raise NothingSeenError(f"the cloud has next to no points within {MAX_RANGE:g} m of the camera")
     return optical[near], rows[near]
+
+
+def are_ahead(points: Floats) -> bool:
+    """Return whether nearly all these points `(points, 3)` are where a camera could see them, in its optical frame."""
+    return bool(_is_ahead(points).mean() >= 0.9)
 
 
 def _is_ahead(points: Floats) -> Bools:
