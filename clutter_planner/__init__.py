@@ -33,10 +33,11 @@ if TYPE_CHECKING:
     from .support.errors import InputError as InputError
     from .support.errors import NoPlanError as NoPlanError
     from .view.plot import plot_plan as plot_plan
+    from .world.geometry.mesh_shapes import Mesh as Mesh
+    from .world.geometry.mesh_shapes import Solid as Solid
     from .world.geometry.meshes import TriangleMesh as TriangleMesh
     from .world.geometry.shapes import Box as Box
     from .world.geometry.shapes import Cylinder as Cylinder
-    from .world.geometry.shapes import Mesh as Mesh
     from .world.geometry.shapes import Prism as Prism
     from .world.geometry.shapes import Shape as Shape
     from .world.io.cell_file import load_cell as load_cell
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .world.scene.beliefs import Samples as Samples
     from .world.scene.cell import Cell as Cell
     from .world.scene.cell import with_cell as with_cell
+    from .world.scene.doubt import Doubt as Doubt
     from .world.scene.goals import Clear as Clear
     from .world.scene.goals import Find as Find
     from .world.scene.goals import Grasp as Grasp
@@ -82,7 +84,9 @@ _HOMES = {
     "plot_plan": "view.plot",
     "Box": "world.geometry.shapes",
     "Cylinder": "world.geometry.shapes",
-    "Mesh": "world.geometry.shapes",
+    "Mesh": "world.geometry.mesh_shapes",
+    "Solid": "world.geometry.mesh_shapes",
+    "Doubt": "world.scene.doubt",
     "Prism": "world.geometry.shapes",
     "Shape": "world.geometry.shapes",
     "TriangleMesh": "world.geometry.meshes",

@@ -1,4 +1,4 @@
-# An upright object that stands on a surface. Metres, radians and kilograms.
+# An object that rests on a surface, or on other objects. Metres, radians and kilograms.
 string name
 # BOX (x, y, z), CYLINDER (height, radius) or PRISM (height, with its outline in `polygon`).
 shape_msgs/SolidPrimitive shape
@@ -15,3 +15,22 @@ bool movable true
 bool indirectly_pushable true
 # The surface's name. Needed only where surfaces lie above one another.
 string surface
+# Any other shape, as a closed mesh in its own frame: x, y, z, x, y, z, ... If there is one it counts, and `shape` is
+# only the prism of its silhouette.
+float64[] vertices
+# Three indices of those points for each triangle.
+uint32[] faces
+# For each of those points, or for none: the standard deviation of where the surface really is.
+float64[] doubts
+# The height of its lowest point above its surface.
+float64 elevation
+# The objects that it lies on, leans on or lies in.
+string[] rests_on
+# Over 1, the mass is a guess, and the true one is within this factor of it.
+float64 mass_factor 1.0
+# The standard deviation of the centre of mass. With none, it follows from the shape.
+float64[<=1] centre_sigma
+# The probability that this is one whole, rigid object.
+float64 single 1.0
+# The standard deviation of a primitive's unseen side.
+float64 depth_sigma

@@ -1,3 +1,3 @@
-# Things that rest on one another, from the bottom up. None is ever moved.
-# The first is among the scene's objects and the rest among its obstacles.
+# Things that rest on one another, from the bottom up.
+# A stack is taken apart only if the `rests_on` of its objects say how they lie. Otherwise none of it is ever moved.
 string[] names

@@ -13,7 +13,8 @@ from ..support.schema import Section, Triple, check_version, validate, within
 from ..world.checks import check_mass, check_name, check_pose
 from ..world.geometry.poses import Pose, as_pose
 from ..world.geometry.shapes import Shape
-from ..world.io.scene_file import SolidSection, build_shape, example_scenes, load_scene
+from ..world.io.scene_file import example_scenes, load_scene
+from ..world.io.shape_sections import SolidSection, build_shape
 from ..world.scene.scene import MAX_OBJECTS, Scene
 
 CATALOGUE_VERSION = 1

@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Floats, floats
+from ..world.geometry.mesh_shapes import Mesh
 from ..world.geometry.polygons import coarsen, convex_pieces, corners
-from ..world.geometry.shapes import Mesh, Shape
+from ..world.geometry.shapes import Shape
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "world.plan": ("world.plan.plan", "world.plan.trajectory"),
     "world.poses": ("world.geometry.poses",),
     "world.scene": ("world.scene.scene", "world.scene.surfaces", "world.scene.objects", "world.scene.goals"),
-    "world.shapes": ("world.geometry.shapes",),
+    "world.shapes": ("world.geometry.shapes", "world.geometry.mesh_shapes"),
     "world.unseen": ("world.scene.unseen",),
     "world.volumes": ("world.geometry.volumes",),
 }

@@ -14,8 +14,9 @@ from clutter_planner.execution.checks import check_fits_robot
 from clutter_planner.planners.settings import BASELINES, PAPER_ACTIONS
 from clutter_planner.robot.kinematics.chain import path_frames
 from clutter_planner.robot.motion.speeds import PUSH_SPEED
+from clutter_planner.world.geometry.mesh_shapes import Mesh
 from clutter_planner.world.geometry.poses import compose
-from clutter_planner.world.geometry.shapes import Box, Cylinder, Mesh, Prism
+from clutter_planner.world.geometry.shapes import Box, Cylinder, Prism
 from clutter_planner.world.io.plan_file import plan_to_text
 from clutter_planner.world.io.scene_file import example_scenes
 from clutter_planner.world.scene.beliefs import Samples

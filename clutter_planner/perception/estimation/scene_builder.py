@@ -10,7 +10,8 @@ from ...world.geometry.polygons import coarsen
 from ...world.geometry.poses import as_pose
 from ...world.scene.beliefs import Gaussian
 from ...world.scene.objects import SceneObject
-from ...world.scene.scene import MAX_OVERLAP, Scene
+from ...world.scene.overlaps import MAX_OVERLAP
+from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Obstacle, Surface
 from ..catalogue import KnownObject
 from .fitting import Fit, prism_fit

@@ -13,10 +13,11 @@ from shape_msgs.msg import SolidPrimitive
 
 from clutter_planner import msg
 
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Ints
 from ...support.errors import InputError
 from ...support.schema import within
 from ...world.checks import check_pose, finite
+from ...world.geometry.mesh_shapes import Meshed, Solid
 from ...world.geometry.meshes import TriangleMesh
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import Pose, as_pose
@@ -24,6 +25,7 @@ from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
 from ...world.geometry.spatial import level_pose
 from ...world.scene.beliefs import Belief, Gaussian, Samples
 from ...world.scene.cell import Cell, scene_in_cell
+from ...world.scene.doubt import Doubt
 from ...world.scene.frames import placed_parts
 from ...world.scene.goals import Grasp
 from ...world.scene.objects import SceneObject
@@ -205,17 +207,33 @@ def _obstacle_from(solid: msg.Obstacle) -> Obstacle:
             raise InputError("kind: must be MESH where there are vertices or faces")
         kind = OBSTACLE_KINDS[solid.kind]
         return Obstacle(solid.name, as_pose(solid.center), as_pose(solid.size), as_pose(solid.rpy), kind)
-    for field in ("vertices", "faces"):
-        if len(getattr(solid, field)) % 3:
-            raise InputError(f"{field}: {len(getattr(solid, field))} values are not a multiple of three")
-    mesh = TriangleMesh(np.reshape(solid.vertices, (-1, 3)), np.reshape(solid.faces, (-1, 3)))
+    mesh = TriangleMesh(*_triangles_from(solid))
     return Obstacle.from_mesh(solid.name, mesh, solid.center, solid.rpy)
 
 
+def _triangles_from(message: msg.Obstacle | msg.Object) -> tuple[Floats, Ints]:
+    """Return a message's `(vertices, 3)` points and `(triangles, 3)` indices, unchecked but for their counts."""
+    for field in ("vertices", "faces"):
+        if len(getattr(message, field)) % 3:
+            raise InputError(f"{field}: {len(getattr(message, field))} values are not a multiple of three")
+    return np.reshape(message.vertices, (-1, 3)), np.reshape(message.faces, (-1, 3))
+
+
+def _add_triangles(message: msg.Obstacle | msg.Object, mesh: TriangleMesh) -> None:
+    message.vertices = array.array("d", mesh.vertices.tobytes())
+    message.faces = array.array("I", mesh.faces.astype(np.uint32).tobytes())
+
+
 def _object_from(item: msg.Object) -> SceneObject:
+    shape: Shape
+    if item.vertices or item.faces:
+        shape = Solid(*_triangles_from(item), np.array(item.doubts) if item.doubts else None)
+    else:
+        shape = shape_from(item.shape)
+    doubt = Doubt(item.mass_factor, item.centre_sigma[0] if item.centre_sigma else None, item.single, item.depth_sigma)
     return SceneObject(
         name=item.name,
-        shape=shape_from(item.shape),
+        shape=shape,
         mass=item.mass,
         pose=pose_from(item.pose),
         belief=_belief_from(item),
@@ -223,6 +241,9 @@ def _object_from(item: msg.Object) -> SceneObject:
         movable=item.movable,
         indirectly_pushable=item.indirectly_pushable,
         surface=item.surface or None,
+        elevation=item.elevation,
+        rests_on=item.rests_on,
+        doubt=doubt,
     )
 
 
@@ -240,7 +261,7 @@ def _belief_from(item: msg.Object) -> Belief:
 
 
 def scene_message(scene: Scene) -> msg.Scene:
-    """Return a Scene as a message with an empty header. An object's mesh becomes the prism of its silhouette.
+    """Return a Scene as a message with an empty header.
 
     The message has no place for the scene's goal, robot, start or camera.
     """
@@ -272,8 +293,7 @@ def _obstacle_message(solid: Obstacle) -> msg.Obstacle:
     message = msg.Obstacle(name=solid.name, center=_flat(solid.center), size=_flat(solid.size), rpy=_flat(solid.rpy))
     message.kind = OBSTACLE_KINDS.index(solid.kind)
     if solid.mesh is not None:
-        message.vertices = array.array("d", solid.mesh.vertices.tobytes())
-        message.faces = array.array("I", solid.mesh.faces.astype(np.uint32).tobytes())
+        _add_triangles(message, solid.mesh)
     return message
 
 
@@ -301,7 +321,17 @@ def _object_message(item: SceneObject) -> msg.Object:
         movable=item.movable,
         indirectly_pushable=item.indirectly_pushable,
         surface=item.surface or "",
+        elevation=float(item.elevation),
+        rests_on=list(item.rests_on),
+        mass_factor=float(item.doubt.mass_factor),
+        centre_sigma=[] if item.doubt.centre_sigma is None else [float(item.doubt.centre_sigma)],
+        single=float(item.doubt.single),
+        depth_sigma=float(item.doubt.depth_sigma),
     )
+    if isinstance(item.shape, Meshed):
+        _add_triangles(message, item.shape.mesh)
+        if item.shape.doubts is not None:
+            message.doubts = array.array("d", item.shape.doubts.tobytes())
     if isinstance(item.belief, Samples):
         message.samples = array.array("d", item.belief.poses.tobytes())
     else:

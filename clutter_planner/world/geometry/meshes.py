@@ -1,4 +1,4 @@
-"""Triangle meshes: the form that any fixed solid can be given in."""
+"""Triangle meshes: the form that any solid can be given in."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats, Ints, floats
 from ...support.errors import InputError
 from ..checks import check_metres, finite
 from .polygons import corners
-from .shapes import read_mesh
 
 MAX_TRIANGLES = 200_000
 """The most triangles in an obstacle's mesh, which bounds the time that covering it takes."""
+_MAX_FILE_BYTES = 32 << 20
+"""The size of the largest mesh file (32 MB), which bounds the time and memory that reading takes."""
 _ROUND_SIDES = 36
 """The sides of the polygon that stands for a circle. It stands out of the circle by under 0.4 % of the radius."""
 
@@ -30,12 +31,14 @@ class TriangleMesh:
     """`(triangles, 3)` indices into `vertices`."""
     source: tuple[Path, float] | None = field(default=None, compare=False)
     """The file that it was read from and the length (m) of that file's unit, if there is one."""
+    max_triangles: int = field(default=MAX_TRIANGLES, repr=False, compare=False)
+    """The most triangles that are accepted."""
     digest: str = field(init=False)
     """A hash of the vertices and the faces, by which meshes are compared."""
 
     def __post_init__(self) -> None:
-        if not 0 < len(self.faces) <= MAX_TRIANGLES:
-            raise InputError(f"faces: there are {len(self.faces):,}, and the limit is 1 to {MAX_TRIANGLES:,}")
+        if not 0 < len(self.faces) <= self.max_triangles:
+            raise InputError(f"faces: there are {len(self.faces):,}, and the limit is 1 to {self.max_triangles:,}")
         vertices = finite("vertices", self.vertices, (-1, 3))
         indices = finite("faces", self.faces, (-1, 3))
         if indices.min() < 0 or indices.max() >= len(vertices) or (indices % 1).any():
@@ -63,7 +66,30 @@ class TriangleMesh:
 
     def placed(self, pose: Floats) -> "TriangleMesh":
         """Return the mesh in the frame that its own has the `(4, 4)` pose in."""
-        return TriangleMesh(self.vertices @ pose[:3, :3].T + pose[:3, 3], self.faces)
+        return TriangleMesh(self.vertices @ pose[:3, :3].T + pose[:3, 3], self.faces, None, self.max_triangles)
+
+
+def read_mesh(path: Path) -> tuple[Floats, Floats]:
+    """Return the `(vertices, 3)` points, in the file's units, and `(triangles, 3)` indices of a mesh file.
+
+    Raises:
+        InputError: If the file is absent or too large, trimesh cannot read it, or it holds no finite triangles.
+    """
+    import trimesh  # Slow to import, and few scenes need it.
+
+    if not path.is_file():
+        raise InputError(f"file: {path} does not exist")
+    if path.stat().st_size > _MAX_FILE_BYTES:
+        raise InputError(f"file: {path} is larger than the limit of {_MAX_FILE_BYTES >> 20} MB")
+    try:
+        mesh = trimesh.load_mesh(path)
+        vertices = floats(mesh.vertices)
+        faces = np.array(mesh.faces)
+    except Exception as error:  # Each of trimesh's readers fails in its own way.
+        raise InputError(f"file: {path} cannot be read as a mesh: {error}") from None
+    if len(faces) == 0 or not np.isfinite(vertices).all():
+        raise InputError(f"file: {path} holds no triangles with finite corners")
+    return vertices, faces
 
 
 def joined(meshes: list[TriangleMesh]) -> TriangleMesh:
@@ -97,23 +123,27 @@ def circle_round(radius: float) -> Floats:
 def cone_mesh(radius: float, height: float) -> TriangleMesh:
     """Return a mesh that just encloses a cone with its tip up, whose bounding box is centred on the origin."""
     base = np.column_stack([circle_round(radius), np.full(_ROUND_SIDES, -height / 2)])
-    return _hull_mesh(np.vstack([base, (0.0, 0.0, height / 2)]))
+    return hull_mesh(np.vstack([base, (0.0, 0.0, height / 2)]))
 
 
 def sphere_mesh(radius: float) -> TriangleMesh:
     """Return a mesh that just encloses a sphere about the origin."""
     meridian = circle_round(radius)
     rings = [np.column_stack([circle_round(x), np.full(_ROUND_SIDES, z)]) for x, z in meridian if x > 0]
-    return _hull_mesh(np.concatenate(rings))
+    return hull_mesh(np.concatenate(rings))
 
 
-def _hull_mesh(points: Floats) -> TriangleMesh:
-    """Return the convex hull of points round the origin, with every face wound anticlockwise from outside."""
+def hull_mesh(points: Floats) -> TriangleMesh:
+    """Return the convex hull of `(points, 3)`, with every face wound anticlockwise from outside.
+
+    All the points stay as its vertices, in their order. They must not lie in one plane.
+    """
     from scipy.spatial import ConvexHull  # Slow to import, and few scenes need it.
 
-    faces = ConvexHull(points).simplices
-    inward = np.linalg.det(points[faces]) < 0
-    return TriangleMesh(points, np.where(inward[:, None], faces[:, ::-1], faces))
+    hull = ConvexHull(points)
+    a, b, c = points[hull.simplices].transpose(1, 0, 2)
+    inward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1) < 0
+    return TriangleMesh(points, np.where(inward[:, None], hull.simplices[:, ::-1], hull.simplices))
 
 
 def clipped(triangles: Floats, normal: Floats, offset: float) -> Floats:

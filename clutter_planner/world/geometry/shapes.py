@@ -1,17 +1,18 @@
-"""The upright shapes of objects. Each stands on z = 0 of its own frame and has uniform density."""
+"""What every object's shape offers, and the upright prisms. Each has its lowest point on z = 0 of its own frame."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import shapely
 
-from ...support.arrays import Floats, floats, frozen
-from ...support.errors import InputError
+from ...support.arrays import Floats, frozen
 from ...support.released import keeps_released_names
 from ..checks import MAX_OBJECT_SIZE, check_metres, check_size, finite
+from .meshes import TriangleMesh, prism_mesh
 from .polygons import coarsen, convex_pieces, corners, simple_polygon
+from .surface_samples import SurfaceSamples, sample_surface
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,6 @@ class _Tuning:
     """The most corners of the outline that is split into convex pieces."""
     circle_segments: int = 16
     """The number of edges in each quarter of a cylinder's polygon."""
-    silhouette_tolerance: float = 0.0001
-    """m. A mesh's silhouette is simplified by at least this."""
-    max_silhouette_corners: int = 128
-    """The most corners of a mesh's silhouette."""
-    base_height: float = 0.001
-    """m. The vertices of a mesh that are lower than this touch the surface."""
-    min_base_area: float = 1e-6
-    """m². A mesh with a smaller base stands on a point or an edge, and is refused."""
-    max_mesh_bytes: int = 32 << 20
-    """The size of the largest mesh file (32 MB), which bounds the time and memory that reading takes."""
 
 
 _TUNING = _Tuning()
@@ -45,15 +36,48 @@ _TUNING = _Tuning()
 
 @keeps_released_names
 class Shape:
-    """The base class of shapes, with what planning needs of one: its outline from above, its height and its base."""
+    """The base class of shapes, with what planning needs of one: its outlines, its surface and its base.
+
+    The defaults are those of a uniform, upright prism, so a subclass needs only a `polygon` and a `height`.
+    """
 
     height: float
     """The height of the shape's top above the surface that it stands on, in m."""
+
+    is_prism: ClassVar[bool] = True
+    """Whether the outline is the same at every height."""
 
     @property
     def polygon(self) -> shapely.Polygon:
         """The outline from above, in m in the shape's frame."""
         raise NotImplementedError
+
+    def outline_between(self, low: float, high: float) -> shapely.Geometry:
+        """Return the outline from above of the part between two heights (m), in the shape's frame.
+
+        It may be empty or in several parts, and has a hole where the shape is hollow and open at the top.
+        """
+        return self.polygon if low < self.height and high > 0 else shapely.Polygon()
+
+    @cached_property
+    def mesh(self) -> TriangleMesh:
+        """The surface as triangles that face outwards, in m in the shape's frame."""
+        return prism_mesh(self.polygon, 0.0, self.height)
+
+    @cached_property
+    def samples(self) -> SurfaceSamples:
+        """Points spread evenly over the surface, with their normals, in the shape's frame."""
+        return sample_surface(self.mesh)
+
+    @property
+    def rolls(self) -> bool:
+        """Whether the shape can roll away as it lies, as a ball or a can on its side does."""
+        return False
+
+    @property
+    def centre_height(self) -> float:
+        """The height of the centre of mass above the shape's lowest point, in m."""
+        return self.height / 2
 
     @property
     def base(self) -> shapely.Polygon:
@@ -67,7 +91,7 @@ class Shape:
 
     @cached_property
     def centre(self) -> Floats:
-        """The centre of mass `[x, y]`, in m in the shape's frame. It is taken to be the centroid of the outline."""
+        """The centre of mass `[x, y]`, in m in the shape's frame, taking the density to be uniform."""
         # Rounding removes numerical noise, and adding zero turns -0.0 into 0.0.
         return frozen(np.round(self.polygon.centroid.coords[0], 12) + 0.0)
 
@@ -94,7 +118,9 @@ class Shape:
     @cached_property
     def tipping_distance(self) -> float:
         """The level distance from the centre of mass to the nearest edge that the shape can tip over, in m."""
-        return float(self.base.convex_hull.exterior.distance(shapely.Point(self.centre)))
+        support = self.base.convex_hull
+        centre = shapely.Point(self.centre)
+        return float(support.exterior.distance(centre)) if support.contains(centre) else 0.0
 
     @cached_property
     def width(self) -> float:
@@ -176,73 +202,3 @@ class Prism(Shape):
     def polygon(self) -> shapely.Polygon:
         """The outline as a polygon, in m in the shape's frame."""
         return shapely.Polygon(self.outline)
-
-
-@dataclass(frozen=True)
-class Mesh(Shape):
-    """A shape from a mesh file with z up, stood on its lowest point and planned for as the prism of its silhouette."""
-
-    file: Path
-    """The path of an STL, OBJ, PLY or other file that trimesh reads. It is stored as an absolute path."""
-    scale: float = 1.0
-    """The length of one of the file's units, in m: 0.001 for a file in millimetres."""
-    vertices: Floats = field(init=False, repr=False, compare=False)
-    """`(vertices, 3)` points in m in the shape's frame, after scaling and standing on z = 0."""
-    faces: Floats = field(init=False, repr=False, compare=False)
-    """`(triangles, 3)` indices into `vertices`."""
-
-    def __post_init__(self) -> None:
-        if not finite("scale", self.scale, ()) > 0:
-            raise InputError(f"scale: must be positive, not {self.scale:g}")
-        vertices, faces = read_mesh(Path(self.file))
-        vertices = vertices * self.scale
-        check_size("file: the mesh's extent times its scale", np.ptp(vertices, axis=0), (3,))
-        vertices[:, 2] -= vertices[:, 2].min()
-
-        object.__setattr__(self, "file", Path(self.file).resolve())
-        object.__setattr__(self, "vertices", frozen(vertices))
-        object.__setattr__(self, "faces", faces)
-        object.__setattr__(self, "height", float(vertices[:, 2].max()))
-
-        if self.base.area < _TUNING.min_base_area or not self.base.contains(shapely.Point(self.centre)):
-            raise InputError(f"file: {self.file} does not stand upright on its lowest points; z must be up")
-
-    @cached_property
-    def polygon(self) -> shapely.Polygon:
-        """The silhouette from above without its holes, or its convex hull if it is in parts, in the shape's frame."""
-        triangles = shapely.polygons(self.vertices[self.faces][:, :, :2])
-        silhouette = shapely.union_all(triangles[shapely.area(triangles) > 1e-12], grid_size=1e-6)
-        if silhouette.is_empty or silhouette.geom_type != "Polygon":
-            silhouette = shapely.multipoints(self.vertices[:, :2]).convex_hull
-        return coarsen(
-            shapely.Polygon(silhouette.exterior), _TUNING.silhouette_tolerance, _TUNING.max_silhouette_corners
-        )
-
-    @cached_property
-    def base(self) -> shapely.Polygon:
-        """The convex hull of the vertices that touch the surface, in m in the shape's frame."""
-        lowest = self.vertices[self.vertices[:, 2] < _TUNING.base_height]
-        return shapely.multipoints(lowest[:, :2]).convex_hull
-
-
-def read_mesh(path: Path) -> tuple[Floats, Floats]:
-    """Return the `(vertices, 3)` points, in the file's units, and `(triangles, 3)` indices of a mesh file.
-
-    Raises:
-        InputError: If the file is absent or too large, trimesh cannot read it, or it holds no finite triangles.
-    """
-    import trimesh  # Slow to import, and few scenes need it.
-
-    if not path.is_file():
-        raise InputError(f"file: {path} does not exist")
-    if path.stat().st_size > _TUNING.max_mesh_bytes:
-        raise InputError(f"file: {path} is larger than the limit of {_TUNING.max_mesh_bytes >> 20} MB")
-    try:
-        mesh = trimesh.load_mesh(path)
-        vertices = floats(mesh.vertices)
-        faces = np.array(mesh.faces)
-    except Exception as error:  # Each of trimesh's readers fails in its own way.
-        raise InputError(f"file: {path} cannot be read as a mesh: {error}") from None
-    if len(faces) == 0 or not np.isfinite(vertices).all():
-        raise InputError(f"file: {path} holds no triangles with finite corners")
-    return vertices, faces

@@ -14,15 +14,14 @@ from ...support.errors import InputError
 from ...support.files import examples, find_example, write_text
 from ...support.schema import Number, Pair, Section, Triple, check_version, validate, within
 from ..geometry.poses import as_pose
-from ..geometry.shapes import Box, Cylinder, Mesh, Prism, Shape
 from ..scene.beliefs import CERTAIN, MAX_SAMPLES, Belief, Gaussian, Samples
 from ..scene.cell import Cell, scene_in_cell
+from ..scene.doubt import NO_DOUBT, Doubt
 from ..scene.goals import Clear, Find, Goal, Grasp, Place, Retrieve
 from ..scene.objects import SceneObject
 from ..scene.scene import MAX_OBJECTS, Scene
 from ..scene.unseen import MAX_UNSEEN, Unseen
 from .fixture_sections import (
-    CylinderSection,
     ObstacleSections,
     SurfaceSections,
     build_obstacles,
@@ -30,6 +29,7 @@ from .fixture_sections import (
     obstacle_data,
     surface_data,
 )
+from .shape_sections import SolidSection, build_shape, shape_data
 
 SCENE_VERSION = 1
 """The version of the format that is written, and the newest that is read."""
@@ -37,43 +37,6 @@ ROBOT_FILE_SUFFIXES = (".yaml", ".yml", ".json")
 """The endings that mark a scene's `robot` as the path of a file, and not the name of a built-in robot."""
 _OBJECT_FLAGS = ("graspable", "movable", "indirectly_pushable")
 """The flags of an object, each of which is true unless the file says otherwise."""
-
-
-class _Box(Section):
-    """The schema of a `box` shape."""
-
-    size: Triple
-
-
-class _Prism(Section):
-    """The schema of a `prism` shape."""
-
-    outline: Annotated[list[Pair], Field(min_length=3)]
-    height: Number
-
-
-class _Mesh(Section):
-    """The schema of a `mesh` shape."""
-
-    file: str
-    scale: Number = 1.0
-
-
-class _Shape(Section):
-    """The schema of a `shape`, which must have exactly one of these keys."""
-
-    cylinder: CylinderSection | None = None
-    box: _Box | None = None
-    prism: _Prism | None = None
-    mesh: _Mesh | None = None
-
-
-class SolidSection(Section):
-    """The keys that every object has, in a scene file and in a catalogue."""
-
-    name: str
-    shape: _Shape
-    mass: Number
 
 
 class _Uncertain(SolidSection):
@@ -99,6 +62,15 @@ class _Place(_Uncertain):
     grasp: _Grasp | None = None
 
 
+class _Doubt(Section):
+    """The schema of an object's `doubt`."""
+
+    mass_factor: Number = Doubt.mass_factor
+    centre_sigma: Number | None = None
+    single: Number = Doubt.single
+    depth_sigma: Number = Doubt.depth_sigma
+
+
 class _Object(_Uncertain):
     """The schema of an entry of `objects`."""
 
@@ -107,6 +79,9 @@ class _Object(_Uncertain):
     movable: bool = True
     indirectly_pushable: bool = True
     surface: str | None = None
+    elevation: Number = 0.0
+    rests_on: list[str] = Field(default_factory=list, max_length=MAX_OBJECTS)
+    doubt: _Doubt | None = None
 
 
 class _Unseen(Section):
@@ -204,7 +179,9 @@ def scene_from_data(data: Any, folder: Path = Path(), cell: Cell | None = None) 
     objects = []
     for index, item in enumerate(file.objects or ()):
         with within(f"objects[{index}] ({item.name})."):
-            options = item.model_dump(include={*_OBJECT_FLAGS, "surface"})
+            options = item.model_dump(include={*_OBJECT_FLAGS, "surface", "elevation", "rests_on"})
+            with within("doubt."):
+                options["doubt"] = Doubt(**dict(item.doubt)) if item.doubt else NO_DOUBT
             shape = build_shape(item.shape, folder)
             objects.append(SceneObject(item.name, shape, item.mass, as_pose(item.pose), _belief(item), **options))
 
@@ -227,22 +204,6 @@ def scene_from_data(data: Any, folder: Path = Path(), cell: Cell | None = None) 
         "embedded": file.embedded or (),
     }
     return scene_in_cell(parts, cell)
-
-
-def build_shape(shape: _Shape, folder: Path) -> Shape:
-    """Build the shape that a file's `shape` section describes. A mesh's path is relative to `folder`."""
-    kinds = [kind for kind, value in shape if value is not None]
-    if len(kinds) != 1:
-        raise InputError("shape: give exactly one of cylinder, box, prism and mesh")
-    with within(f"shape.{kinds[0]}."):
-        if shape.cylinder:
-            return Cylinder(shape.cylinder.radius, shape.cylinder.height)
-        if shape.box:
-            return Box(as_pose(shape.box.size))
-        if shape.prism:
-            return Prism(tuple((x, y) for x, y in shape.prism.outline), shape.prism.height)
-        assert shape.mesh
-        return Mesh(folder / shape.mesh.file, shape.mesh.scale)
 
 
 def _belief(item: _Uncertain) -> Belief:
@@ -334,18 +295,8 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solid_data(solid: SceneObject | Place) -> dict[str, Any]:
-    """Return the keys of `SolidSection`. A shape of any other class is written as the prism of its outline."""
-    shape = solid.shape
-    fields: dict[str, Any]
-    if isinstance(shape, Cylinder):
-        fields = {"cylinder": {"radius": shape.radius, "height": shape.height}}
-    elif isinstance(shape, Box):
-        fields = {"box": {"size": shape.size}}
-    elif isinstance(shape, Mesh):
-        fields = {"mesh": {"file": str(shape.file), "scale": shape.scale}}
-    else:
-        fields = {"prism": {"outline": list(shape.polygon.exterior.coords)[:-1], "height": shape.height}}
-    return {"name": solid.name, "shape": fields, "mass": solid.mass}
+    """Return the keys of `SolidSection`."""
+    return {"name": solid.name, "shape": shape_data(solid.shape), "mass": solid.mass}
 
 
 def _belief_data(belief: Belief) -> dict[str, Any]:
@@ -357,7 +308,9 @@ def _belief_data(belief: Belief) -> dict[str, Any]:
 def _object_data(item: SceneObject) -> dict[str, Any]:
     data = _solid_data(item) | {"pose": item.pose} | _belief_data(item.belief)
     data |= {flag: False for flag in _OBJECT_FLAGS if not getattr(item, flag)}
-    return data | _given({"surface": item.surface})
+    doubt = {key: value for key, value in asdict(item.doubt).items() if value != getattr(NO_DOUBT, key)}
+    options = {"surface": item.surface, "elevation": item.elevation, "rests_on": item.rests_on, "doubt": doubt}
+    return data | _given(options)
 
 
 def save_scene(scene: Scene, path: str | os.PathLike[str]) -> None:

@@ -21,7 +21,8 @@ from ..geometry.poses import invert, transform_points
 from ..geometry.shapes import Prism
 from .goals import Place, Stand
 from .objects import SceneObject
-from .scene import MAX_FIXTURES, Scene, blocks_of, check_unique_names, lies_deep_in
+from .overlaps import lies_deep_in
+from .scene import MAX_FIXTURES, Scene, blocks_of, check_unique_names
 from .surfaces import SURFACE_THICKNESS, USUAL_FRICTION, Fixture, Obstacle, Surface
 
 

@@ -13,7 +13,8 @@ from ...support.arrays import Floats, Ints, floats
 from ..geometry.outlines import TOUCHING_HEIGHT, outline_radii, overlapping, pack_outlines
 from ..geometry.polygons import corners
 from ..geometry.poses import compose
-from .scene import MAX_OVERLAP, Scene
+from .overlaps import MAX_OVERLAP
+from .scene import Scene
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,26 @@
 """An object of a scene: its shape, its mass, and what is believed of its pose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import shapely
 from numpy.typing import ArrayLike
 
-from ..checks import check_mass, check_name, check_pose
+from ...support.errors import InputError
+from ..checks import MAX_OBJECT_SIZE, check_mass, check_metres, check_name, check_pose, finite
 from ..geometry.polygons import corners
 from ..geometry.poses import Pose, as_pose, transform_points
 from ..geometry.shapes import Shape
 from .beliefs import CERTAIN, Belief
+from .doubt import NO_DOUBT, Doubt
+
+_CENTRE_SHARE = 0.1
+"""The default standard deviation of a mesh's centre of mass, as a share of its radius. Real things are not uniform."""
 
 
 @dataclass(frozen=True)
 class SceneObject:
-    """A rigid object that stands upright on a surface."""
+    """A rigid object that rests on a surface, or on other objects that do."""
 
     name: str
     """The name that goals and plans know the object by. It is unique among the scene's objects."""
@@ -38,6 +44,24 @@ class SceneObject:
     """False for an object that is yet to be placed. Its pose then means nothing, and `surface` is where it goes."""
     presence: float = 1.0
     """The probability that the object exists. It is under 1 only for an occlusion hypothesis in unseen space."""
+    elevation: float = 0.0
+    """The height of the object's lowest point above its surface, in m. It is 0 unless it rests on something else."""
+    rests_on: Sequence[str] = ()
+    """The names of the objects that it lies on, leans on or lies in. They move only once it has been lifted off."""
+    doubt: Doubt = NO_DOUBT
+    """What is only guessed of the object."""
+
+    @property
+    def is_raised(self) -> bool:
+        """Whether anything but its surface bears the object, so that it may be lifted and never pushed."""
+        return bool(self.rests_on) or self.elevation > 0
+
+    @property
+    def centre_sigma(self) -> float:
+        """The standard deviation of the centre of mass along each axis, in m. By default a prism's is exact."""
+        if self.doubt.centre_sigma is not None:
+            return self.doubt.centre_sigma
+        return 0.0 if self.shape.is_prism else _CENTRE_SHARE * self.shape.bounding_radius
 
     @property
     def is_real(self) -> bool:
@@ -48,6 +72,12 @@ class SceneObject:
         check_name(self.name)
         check_mass(self.mass)
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
+        if finite("elevation", self.elevation, ()) < 0:
+            raise InputError(f"elevation: must not be negative, not {self.elevation:g}")
+        check_metres("elevation", self.elevation, MAX_OBJECT_SIZE)
+        if isinstance(self.rests_on, str):
+            raise InputError("rests_on: must be a list of names")
+        object.__setattr__(self, "rests_on", tuple(self.rests_on))
 
     def footprint(self, pose: ArrayLike | None = None) -> shapely.Polygon:
         """Return the outline from above in the base frame, with the object at `pose` or by default at its own."""

@@ -15,13 +15,14 @@ from ...support.arrays import Floats
 from ...support.errors import InputError, suggest
 from ...support.schema import within
 from ..checks import MAX_DISTANCE, check_metres, finite
-from ..geometry.outlines import TOUCHING_HEIGHT
 from ..geometry.polygons import corners
 from ..geometry.poses import Pose, invert, transform_points
 from ..geometry.shapes import Shape
 from .beliefs import Gaussian, Samples
 from .goals import Clear, Find, Goal, Place, Retrieve, Stand
 from .objects import SceneObject
+from .overlaps import MAX_OVERLAP, Placed, lies_deep_in, meet_deeply
+from .stacks import Stacking
 from .surfaces import Fixture, Obstacle, Surface
 from .unseen import MAX_UNSEEN, Unseen
 
@@ -31,10 +32,6 @@ MAX_FIXTURES = 200
 """The most surfaces in a scene, and also the most obstacles, for the same reason."""
 MAX_SCENE_BLOCKS = 2000
 """The most blocks that a scene's surfaces and obstacles may need together, for the same reason."""
-MAX_OVERLAP = 0.01
-"""m. The deepest overlap that a scene accepts, since perceived objects that touch often overlap a little."""
-_MAX_OVERLAP_SHARE = 0.4
-"""The share of the smaller outline that an overlap may cover. It catches objects too thin to overlap deeply."""
 _MAX_OFF_SURFACE_SHARE = 0.5
 """The share of an object's samples that may be off its surface. More suggests that they were given as offsets."""
 _SEAM = 1e-6
@@ -64,7 +61,10 @@ class Scene:
     start: Sequence[float] | None = None
     """The arm's joint positions at the start, in rad (m for a sliding joint). By default, the robot's home."""
     stacks: Sequence[Sequence[str]] = ()
-    """The names of things that rest on one another, each stack from the bottom up. None of them is ever moved."""
+    """The names of things that rest on one another, each stack from the bottom up.
+
+    A stack is taken apart only if the `rests_on` of its objects say how they lie. Otherwise none of it is ever moved.
+    """
     unseen: Sequence[Unseen] = ()
     """The spaces that no camera has seen, which may hide objects."""
     camera: Sequence[float] | None = None
@@ -101,6 +101,11 @@ class Scene:
             else self.surface(item.surface or "", "goal.place.surface")
             for index, item in enumerate(self.objects)
         )
+
+    @cached_property
+    def stacking(self) -> Stacking:
+        """Which objects rest on which."""
+        return Stacking(self.objects)
 
     @cached_property
     def slab_blocks(self) -> tuple[Fixture, ...]:
@@ -187,8 +192,12 @@ class Scene:
 
     def heights(self, index: int) -> tuple[float, float]:
         """Return the z of the bottom and of the top of the object at `index`, in m."""
-        bottom = self.supports[index].height
+        bottom = self.supports[index].height + self.objects[index].elevation
         return bottom, bottom + self.objects[index].shape.height
+
+    def placed(self, index: int) -> Placed:
+        """Return the shape of the object at `index`, with its nominal pose and its height."""
+        return Placed(self.objects[index].shape, self.objects[index].pose, self.heights(index)[0])
 
     def surface_under(self, shape: Shape, pose: Pose, named: str | None, field: str) -> Surface:
         """Return the surface under a shape's centre of mass.
@@ -298,7 +307,9 @@ class Scene:
             for name in sorted(set(stack) - set(names)):
                 raise InputError(f"stacks[{index}]: no object or obstacle is named '{name}'; {suggest(name, names)}")
 
-        stacked = {name for stack in self.stacks for name in stack} | set(self.embedded)
+        described = {item.name for item, pile in zip(self.objects, self.stacking.piles, strict=True) if len(pile) > 1}
+        stacked = {name for stack in self.stacks if not described.issuperset(stack) for name in stack}
+        stacked |= set(self.embedded)
         objects = [replace(item, movable=False) if item.name in stacked else item for item in self.objects]
         object.__setattr__(self, "objects", tuple(objects))
 
@@ -325,7 +336,13 @@ class Scene:
                 continue
             if second >= len(self.objects) and names[first] in self.embedded:
                 continue
-            if lies_deep_in(outlines[first], spans[first], outlines[second], spans[second]):
+            if second in self.stacking.piles[first]:
+                continue
+            if not lies_deep_in(outlines[first], spans[first], outlines[second], spans[second]):
+                continue
+            other = self.placed(second) if second < len(self.objects) else outlines[second]
+            bottoms, tops = np.transpose([spans[first], spans[second]])
+            if meet_deeply(self.placed(first), other, bottoms.max(), tops.min()):
                 raise InputError(
                     f"{self._field(first)}.pose: it lies deep inside '{names[second]}' "
                     f"(an overlap of up to {MAX_OVERLAP * 1000:g} mm is allowed)"
@@ -366,16 +383,6 @@ def check_unique_names(kind: str, parts: Iterable[Surface | Obstacle | SceneObje
         if part.name in seen:
             raise InputError(f"{kind}[{index}].name: '{part.name}' is a duplicate name")
         seen.add(part.name)
-
-
-def lies_deep_in(outline: shapely.Polygon, span: ArrayLike, other: shapely.Polygon, other_span: ArrayLike) -> bool:
-    """Return whether two upright prisms, each an outline and its bottom and top, overlap more than a scene allows."""
-    bottoms, tops = np.transpose([np.asarray(span), np.asarray(other_span)])
-    if tops.min() - bottoms.max() <= TOUCHING_HEIGHT or not outline.intersects(other):
-        return False
-    shared = outline.intersection(other)
-    swallowed = shared.area > _MAX_OVERLAP_SHARE * min(outline.area, other.area)
-    return bool(swallowed or not shared.buffer(-MAX_OVERLAP / 2).is_empty)
 
 
 def _is_over(box: Fixture, x: float, y: float) -> bool:

@@ -12,7 +12,8 @@ from clutter_planner.sim.mujoco.mjcf import world_xml
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.solids import convex_solids, inertia
 from clutter_planner.sim.truth import draw_truth, nominal_truth
-from clutter_planner.world.geometry.shapes import Mesh, Prism
+from clutter_planner.world.geometry.mesh_shapes import Mesh
+from clutter_planner.world.geometry.shapes import Prism
 from clutter_planner.world.scene.goals import Retrieve
 from clutter_planner.world.scene.surfaces import Obstacle
 
