@@ -1,11 +1,11 @@
-"""Turns a depth image into points, through the lens models of ROS's camera calibration."""
+"""Turns a depth image into points and points into pixels, through the lens models of ROS's camera calibration."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ...support.arrays import Floats
+from ...support.arrays import Floats, Ints
 from ...support.errors import InputError, suggest
 
 _COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
@@ -14,7 +14,7 @@ _COEFFICIENTS = {"plumb_bob": 8, "rational_polynomial": 8, "equidistant": 4}
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The inversion of a lens model, by Newton's method on the image plane at unit depth."""
+    """The inversion of a lens model, by Newton's method on the image plane at unit depth, and its use."""
 
     max_steps: int = 20
     """The most steps. An ordinary lens takes three or four."""
@@ -22,6 +22,8 @@ class _Tuning:
     """The error at which a ray counts as found: a micrometre at one metre."""
     nudge: float = 1e-6
     """The step of the finite differences."""
+    hidden_by: float = 0.02
+    """m. A point is hidden from a second camera by one that is this much nearer along its ray: more than noise."""
 
 
 _TUNING = _Tuning()
@@ -57,13 +59,45 @@ def back_project(depths: Floats, lens: Lens) -> Floats:
     return _rays(lens) * measured.reshape(-1, 1)
 
 
+def look_up(image: Ints, points: Floats, lens: Lens, *, blank_hidden: bool) -> Ints:
+    """Return what an image shows at each point, and zeros for the points that are outside it.
+
+    Args:
+        image: `(height, width)` or `(height, width, channels)`.
+        points: `(..., 3)` (m), in the optical frame of the camera that took the image.
+        lens: That camera's intrinsics.
+        blank_hidden: Give zeros too to the points that others hide from this camera, though their own camera saw them.
+    """
+    flat = points.reshape(-1, 3)
+    with np.errstate(all="ignore"):
+        plane = (flat[:, 0] + 1j * flat[:, 1]) / flat[:, 2]
+        plane = _distorted(plane, lens) if _bends(lens) else plane
+        pixels = np.column_stack([plane.real, plane.imag]) * lens.focal + lens.centre + 0.5
+        rows = np.flatnonzero((flat[:, 2] > 0) & (pixels >= 0).all(axis=1) & (pixels < lens.size).all(axis=1))
+    if blank_hidden and len(rows):
+        # The cells are large enough for the points, which may be sparser than the pixels, to leave none empty.
+        spacing = np.sqrt(np.prod(np.ptp(pixels[rows], axis=0)) / len(rows))
+        cells = (pixels[rows] // max(1.5 * spacing, 1)).astype(int) @ (1, lens.size[0])
+        nearest = np.full(cells.max() + 1, np.inf)
+        np.minimum.at(nearest, cells, flat[rows, 2])
+        rows = rows[flat[rows, 2] < nearest[cells] + _TUNING.hidden_by]
+    found = np.zeros((len(flat), *image.shape[2:]), image.dtype)
+    columns, lines = pixels[rows].astype(int).T
+    found[rows] = image[lines, columns]
+    return found.reshape(*points.shape[:-1], *image.shape[2:])
+
+
+def _bends(lens: Lens) -> bool:
+    """Return whether the lens is no pinhole. The equidistant model bends rays even with all coefficients at zero."""
+    return any(lens.distortion) or (lens.model == "equidistant" and bool(lens.distortion))
+
+
 @lru_cache(maxsize=8)
 def _rays(lens: Lens) -> Floats:
     """Return each pixel's ray `(pixels, 3)`, scaled to z = 1, or NaNs where the model has none."""
     rows, columns = np.indices(lens.size[::-1]).reshape(2, -1)
     plane = (columns - lens.centre[0]) / lens.focal[0] + 1j * (rows - lens.centre[1]) / lens.focal[1]
-    # The equidistant model bends rays even with all its coefficients at zero.
-    if any(lens.distortion) or (lens.model == "equidistant" and lens.distortion):
+    if _bends(lens):
         with np.errstate(all="ignore"):
             plane = _undistorted(plane, lens)
     return np.column_stack([plane.real, plane.imag, np.where(np.isfinite(plane), 1.0, np.nan)])

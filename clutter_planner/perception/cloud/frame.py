@@ -7,6 +7,7 @@ import numpy as np
 from ...robot.description.solids import transform
 from ...support.arrays import Floats, Ints
 from ...support.errors import InputError
+from .depth import Lens, look_up
 from .points import MAX_POINTS, are_ahead
 
 _SAME_PLACE = 0.1
@@ -27,11 +28,42 @@ class Frame:
     """The frame of the points: `optical`, `body`, `opengl` or `base`."""
     masks: Ints | None = None
     """The user's own number of each point's object, or 0 for none, in the shape of `points` without its last axis."""
+    notes: tuple[str, ...] = ()
+    """What the reader chose or assumed, in sentences for a person."""
 
     @property
     def image_shape(self) -> tuple[int, int] | None:
         """The height and the width, or None if the points form no image."""
         return (self.points.shape[0], self.points.shape[1]) if self.points.ndim == 3 else None
+
+    def noting(self, note: str) -> "Frame":
+        """Return the frame with one more note."""
+        return replace(self, notes=(*self.notes, note))
+
+    def with_picture(self, kind: str, values: Ints, lens: Lens | None = None, pose: Floats | None = None) -> "Frame":
+        """Return the frame with colours or masks in place of its own.
+
+        Args:
+            kind: `colours` or `masks`.
+            values: An image of them, or one for each point.
+            lens: The intrinsics of the camera that took the image, if its pixels are not the points one for one.
+            pose: With `lens`, the points' frame in that camera's optical frame, `(4, 4)`. By default they are the same.
+        """
+        layout = self.points.shape[:-1]
+        shape = values.shape if kind == "masks" else values.shape[:-1]
+        if lens:
+            with np.errstate(invalid="ignore"):
+                points = self.points if pose is None else transform(pose, self.points.reshape(-1, 3))
+            is_elsewhere = pose is not None and self.axes != "base" and pose[:3, 3].any()
+            values = look_up(values, points, lens, blank_hidden=kind == "masks" and bool(is_elsewhere))
+        elif np.prod(shape) != np.prod(layout) or (len(shape) == len(layout) and shape != layout):
+            raise InputError(
+                f"the {kind} are {_size(shape)} and the points are {_size(layout)}; they must be aligned with the "
+                "depth image, pixel for pixel"
+            )
+        if kind == "masks":
+            return replace(self, masks=values.reshape(layout))
+        return replace(self, colours=values.reshape(self.points.shape))
 
     def seen_from(self, viewpoint: Floats) -> "Frame":
         """Return the frame with the sensor's pose `(4, 4)` that a cloud file states beside its points.
@@ -67,6 +99,10 @@ def check_count(count: int, things: str = "points") -> None:
         raise InputError(f"is over the limit of {MAX_POINTS:,} {things}")
     if count <= 0:
         raise InputError(f"has no {things}")
+
+
+def _size(shape: tuple[int, ...]) -> str:
+    return f"{shape[1]} x {shape[0]} pixels" if len(shape) == 2 else f"a list of {int(np.prod(shape)):,}"
 
 
 def _aimed(origin: Floats, target: Floats) -> Floats:

@@ -1,17 +1,18 @@
 """Where the frames that messages arrive in are, relative to the frame that scenes are planned in."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from rclpy.node import Node
 
+from ...perception.formats.transforms import Edge, ancestors, edge_of
 from ...robot.description.fixed_links import fixed_link_poses
 from ...robot.description.urdf import Urdf
 from ...support.arrays import Floats
 from ...support.errors import InputError
-from .tf import Edge, NotYetError, Transforms, edge_of
+from .tf import NotYetError, Transforms
 
 
 @dataclass(frozen=True)
@@ -105,12 +106,12 @@ class Frames:
     def _connect(self, frame: str, edges: Callable[[str], Edge | None]) -> Floats | None:
         """Return a frame's pose by these edges, or None if it shares no ancestor with a fixed link of the URDF."""
         in_ancestors = {}
-        for ancestor, pose in _ancestors(frame, edges):
+        for ancestor, pose in ancestors(frame, edges):
             if ancestor in self._fixed:
                 return self._fixed[ancestor] @ pose
             in_ancestors[ancestor] = pose
         for link, link_pose in self._fixed.items():
-            for ancestor, pose in _ancestors(link, edges):
+            for ancestor, pose in ancestors(link, edges):
                 if ancestor in in_ancestors:
                     return link_pose @ np.linalg.inv(pose) @ in_ancestors[ancestor]
         return None
@@ -118,7 +119,7 @@ class Frames:
     def _check_agreement(self, edges: Callable[[str], Edge | None]) -> None:
         """Raise InputError if TF mounts the robot otherwise than the URDF does, which would shift what is looked up."""
         for link, link_pose in self._fixed.items():
-            for ancestor, pose in _ancestors(link, edges):
+            for ancestor, pose in ancestors(link, edges):
                 if ancestor in self._fixed:
                     difference = np.linalg.inv(link_pose) @ self._fixed[ancestor] @ pose
                     if not np.allclose(difference, np.eye(4), rtol=0, atol=_TUNING.agreement):
@@ -126,18 +127,6 @@ class Frames:
                             f"TF and the robot's URDF differ by {describe_offset(difference)} on where '{link}' is in "
                             f"'{ancestor}'; give both the same description, as description_topic:=auto does"
                         )
-
-
-def _ancestors(frame: str, edges: Callable[[str], Edge | None]) -> Iterator[tuple[str, Floats]]:
-    """Yield a frame and each one above it, with the first one's pose in it. A loop in the tree ends the walk."""
-    pose = np.eye(4)
-    visited = set()
-    while frame not in visited:
-        yield frame, pose
-        visited.add(frame)
-        if edge := edges(frame):
-            frame = edge.parent
-            pose = edge.pose @ pose
 
 
 def describe_offset(pose: Floats) -> str:

@@ -6,15 +6,14 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
-from scipy.spatial.transform import Rotation
 
-from ...perception.cloud.points import pose_matrix
-from ...support.arrays import Floats
+from ...perception.formats.messages import stamp_of
+from ...perception.formats.transforms import Edge, edge_between, edge_of
 from ...support.errors import InputError
 from ..control.inbox import Inbox
 
@@ -45,13 +44,6 @@ _TUNING = _Tuning()
 
 class NotYetError(InputError):
     """TF has a frame, but only at earlier times than the one asked for."""
-
-
-class Edge(NamedTuple):
-    """A frame's `(4, 4)` pose in its parent."""
-
-    parent: str
-    pose: Floats
 
 
 class _Message:
@@ -107,15 +99,15 @@ class Transforms:
         """
         later = None
         for sample in self._newest_first(child, stamp):
-            if stamp is None or abs(_time_of(sample) - stamp) < _TUNING.same_time:
+            if stamp is None or abs(stamp_of(sample) - stamp) < _TUNING.same_time:
                 return edge_of(sample)
-            if _time_of(sample) < stamp:
+            if stamp_of(sample) < stamp:
                 if later is None:
-                    raise NotYetError(f"TF's last pose of '{child}' is {stamp - _time_of(sample):.2f} s too old")
-                return _between(sample, later, stamp)
+                    raise NotYetError(f"TF's last pose of '{child}' is {stamp - stamp_of(sample):.2f} s too old")
+                return edge_between(sample, later, stamp)
             later = sample
         if later is not None and stamp is not None:
-            raise InputError(f"TF's first pose of '{child}' is {_time_of(later) - stamp:.2f} s too late")
+            raise InputError(f"TF's first pose of '{child}' is {stamp_of(later) - stamp:.2f} s too late")
         return None
 
     def _newest_first(self, child: str, stamp: float | None) -> Iterator[Any]:
@@ -133,34 +125,8 @@ class Transforms:
         for stride in _TUNING.strides:
             while stamp is not None and start + stride < len(messages):
                 sample = messages[start + stride].transforms.get(child)
-                if sample is None or not stamp < _time_of(sample) < ceiling:
+                if sample is None or not stamp < stamp_of(sample) < ceiling:
                     break
                 start += stride
-                ceiling = _time_of(sample)
+                ceiling = stamp_of(sample)
         yield from (message.transforms[child] for message in messages[start:] if child in message.transforms)
-
-
-def edge_of(stamped: Any) -> Edge:
-    """Return a TransformStamped as an edge, or raise InputError if it is not a pose."""
-    position = stamped.transform.translation
-    rotation = stamped.transform.rotation
-    numbers = [position.x, position.y, position.z, rotation.x, rotation.y, rotation.z, rotation.w]
-    return Edge(stamped.header.frame_id.lstrip("/"), pose_matrix(numbers, f"TF's pose of '{stamped.child_frame_id}'"))
-
-
-def _time_of(stamped: Any) -> float:
-    return float(stamped.header.stamp.sec + stamped.header.stamp.nanosec * 1e-9)
-
-
-def _between(earlier: Any, later: Any, stamp: float) -> Edge:
-    """Interpolate two samples of one frame, along the straight line and the shortest turn."""
-    first = edge_of(earlier)
-    second = edge_of(later)
-    if first.parent != second.parent:
-        return first
-    share = (stamp - _time_of(earlier)) / (_time_of(later) - _time_of(earlier))
-    turn = Rotation.from_matrix(first.pose[:3, :3].T @ second.pose[:3, :3]).as_rotvec()
-    pose = np.eye(4)
-    pose[:3, :3] = first.pose[:3, :3] @ Rotation.from_rotvec(share * turn).as_matrix()
-    pose[:3, 3] = (1 - share) * first.pose[:3, 3] + share * second.pose[:3, 3]
-    return Edge(first.parent, pose)
