@@ -34,3 +34,5 @@ float64[<=1] centre_sigma
 float64 single 1.0
 # The standard deviation of a primitive's unseen side.
 float64 depth_sigma
+# The names that it may have had before it got mixed up with look-alikes.
+string[] may_be

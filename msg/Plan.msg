@@ -28,3 +28,8 @@ float64[<=1] first_action_probability
 bool reveals
 # It is the rest of the plan before it.
 bool resumed
+
+# What the plan relies on that is only a guess, in words. Guesses lower success_probability, and never refuse a plan.
+string[] guesses
+# Only if they lower it: the chance were every guess right, which is then what min_success applies to.
+float64[<=1] probability_if_guesses_hold

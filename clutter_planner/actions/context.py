@@ -14,10 +14,12 @@ from ..robot.model import Robot
 from ..support.arrays import Floats, Ints, floats
 from ..support.released import keeps_released_names
 from ..world.geometry.polygons import corners
+from ..world.geometry.shape_volumes import shape_volume
 from ..world.geometry.volumes import Volume, contact_risks, make_volume, support, uncertain_volume, union
 from ..world.scene.beliefs import Samples
 from ..world.scene.layout import Layout
 from ..world.scene.modes import find_modes
+from ..world.scene.overlaps import overhangs
 
 BRUSH = 0.007
 """m. How deep the hand may brush an object from the side. That moves it no farther, which is under the 1 cm allowed."""
@@ -195,24 +197,27 @@ class PlanningContext:
         return (volumes[0] if len(volumes) == 1 else union(volumes)).owned_by(index)
 
     def standing_at(self, index: int, samples: Floats) -> Volume:
-        """Return an object's volume at `(samples, 3)` poses: a piece for each convex part and mode of its belief."""
+        """Return an object's volume at `(samples, 3)` poses: a piece for each layer and mode of its belief."""
         item = self.scene.objects[index]
         poses = samples[None]
         if not item.is_real:
             # An occlusion hypothesis is spread evenly, so it ends at the root of 3 standard deviations, not at 3.
             volume = self.moving_volume(index, poses)
             return volume._replace(spread=volume.spread * 3**0.5 / 3)
-        if len(item.shape.pieces) == 1:
-            return self.moving_volume(index, poses)
-
-        heights = self.scene.heights(index)
+        bottom = self.scene.heights(index)[0]
         modes = self._modes_among(index, len(samples))
-        volumes = [
-            uncertain_volume((piece, 0.0), poses[:, members], heights, BRUSH)
-            for piece in item.shape.pieces
-            for members in modes
-        ]
-        return union(volumes).owned_by(index)
+        return union([shape_volume(item.shape, samples[members], bottom, BRUSH) for members in modes]).owned_by(index)
+
+    def loads(self, index: int) -> frozenset[int]:
+        """Return the objects that must be moved before this one can be: those that rest on it or overhang it."""
+
+        def find() -> frozenset[int]:
+            scene = self.scene
+            others = self.layout.interleaved[index] - scene.stacking.piles[index]
+            over = {other for other in others if overhangs(scene.placed(other), scene.placed(index))}
+            return scene.stacking.loads[index].union(over, *(scene.stacking.loads[other] for other in over))
+
+        return self.remember(("loads", index), find)
 
     def _modes_among(self, index: int, count: int) -> list[Ints]:
         """Return which of an object's first `count` samples lie in each mode of its belief, without empty modes."""

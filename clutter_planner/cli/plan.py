@@ -119,6 +119,7 @@ def _plan_fields(plan: Plan) -> dict[str, Any]:
 
     fields = times(plan)
     fields |= {"actions": actions, "success_probability": plan.success_probability, "final_poses": plan.final_poses}
+    fields |= {"guesses": list(plan.guesses)}
     if plan.placement:
         fields |= {"placement": plan.placement, "pushes_searched": plan.pushes_searched}
     fields["below_min_success"] = plan.below_min_success
@@ -140,6 +141,7 @@ def _plan_lines(plan: Plan) -> list[str]:
         lines.append("The new object goes at ({:.3f}, {:.3f}), turned by {:.2f} rad.".format(*plan.placement))
 
     lines.append(f"Success probability {plan.success_probability:.1%}; takes {plan.duration:.0f} s.")
+    lines += [f"Note: {guess}." for guess in plan.guesses]
     if plan.below_min_success:
         lines.append("That is less than was asked for.")
     if plan.reveals:

@@ -61,7 +61,9 @@ def _describe(result: Any, success_line: str) -> Report:
     lines = [f"{number}. {kind} {name}" for number, (kind, name) in enumerate(actions, 1)]
     if plan:
         fields |= {"success_probability": plan.success_probability, "planning_time_s": plan.planning_time}
+        fields |= {"guesses": list(plan.guesses)}
         fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
+        lines += [f"Note: {guess}." for guess in plan.guesses]
         lines += [f"Not from MoveIt: {fallback}" for fallback in plan.goto_fallbacks]
     lines.append(success_line if result.ok else f"{result.status}: {result.reason}")
     return Report(_STATUSES.get(result.status, "failed"), result.reason, fields, lines)

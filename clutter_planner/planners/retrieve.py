@@ -73,7 +73,8 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
     """
     if not isinstance(scene.goal, Retrieve):
         raise InputError("goal: must be 'retrieve' with the name of the target")
-    if stack := scene.stack_of(scene.goal.target):
+    stack = scene.stack_of(scene.goal.target)
+    if stack and not any(item.movable for item in scene.objects if item.name == scene.goal.target):
         raise NoPlanError(f"'{scene.goal.target}' is part of the stack {', '.join(stack)}, which is never moved", stack)
     if (target := scene.goal.target) in scene.embedded:
         solids = scene.fixtures_round(target)
@@ -138,11 +139,13 @@ def _after_pushes(
     library = settings.library
     scene = context.scene
     layout = context.layout
+    if context.loads(target):  # No push takes an object off another.
+        return
     grasps = joined(part for grasp in library.grasps for part in grasp.footprints(context, target))
     if not len(grasps.extents) or layout.count <= 1:
         return
 
-    tallest = max(item.shape.height for item in scene.objects)
+    tallest = max(item.elevation + item.shape.height for item in scene.objects)
     footprints = Footprints(
         grasps.extents[..., ::STRIDE], tallest, target, moves_along=True, costs=grasps.costs, bottoms=grasps.bottoms
     )

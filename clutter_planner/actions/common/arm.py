@@ -145,7 +145,7 @@ def _clutter_checker(context: PlanningContext) -> Checker:
     """Return a checker whose obstacles are the layers in which objects can be: one over each surface."""
     scene = context.scene
     robot = context.robot
-    tallest = max(item.shape.height for item in scene.objects)
+    tallest = max(item.elevation + item.shape.height for item in scene.objects)
     slabs = context.fixtures.select(slice(len(scene.slab_blocks)))
     heights = [(surface.height, surface.height + tallest) for surface in scene.surfaces for _ in surface.slab.blocks]
     layers = make_volume(slabs.mean + _TUNING.surface_surround, heights)

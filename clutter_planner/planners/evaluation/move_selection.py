@@ -116,14 +116,14 @@ class MoveSelector(Selector):
             return
 
         candidate = Candidate(context, choices, segments, self.held)
-        success, failures = self._roll_out(candidate)
+        success, guess_risk, failures = self._roll_out(candidate)
         self._note_rollout_failures(choices, failures, blame)
-        self.offer(candidate, success)
+        self.offer(candidate, success, guess_risk)
 
     def _is_hopeless(self, choices: tuple[Choice, ...]) -> bool:
         """Return whether earlier checks of the same moves show that the sequence cannot be joined up, or cannot win."""
         at_best = 1 - sum(self._failure_rates.get(choice, 0.0) for choice in choices)
-        if self.has_candidate and at_best <= self.best_success + _TUNING.least_improvement:
+        if self.has_candidate and at_best <= self.best_score + _TUNING.least_improvement:
             return True
         return not self._unjoinable.isdisjoint(pairwise(choices))
 
@@ -145,14 +145,17 @@ class MoveSelector(Selector):
             blame(choice, min(RISK_COST * increase, _TUNING.max_rollout_blame))
         self._failure_rates |= rates
 
-    def _roll_out(self, candidate: Candidate) -> tuple[float, dict[Failure, float]]:
-        """Return the candidate's rate of success, and that of each failure."""
+    def _roll_out(self, candidate: Candidate) -> tuple[float, float, dict[Failure, float]]:
+        """Return the shares that `offer` takes, and the rate of each failure."""
         failures: Counter[Failure] = Counter()
+        by_guesses: Counter[Failure] = Counter()
         count = 0
-        to_beat = max(self.best_success, self._settings.min_success)
+        to_beat = max(self.best_score, self._settings.min_success)
         for batch in range(len(_TUNING.batch_sizes)):
             particles = self._particles(batch)
-            failures += candidate.roll_out(particles, Stream.SELECTION, self._settings.seed).failures
+            rollout = candidate.roll_out(particles, Stream.SELECTION, self._settings.seed)
+            failures += rollout.failures
+            by_guesses += rollout.guess_failures
             count += len(particles)
             weighted = {(step, cause): lost * self._weight(step) for (step, cause), lost in failures.items()}
             success = 1 - sum(weighted.values()) / count
@@ -161,7 +164,9 @@ class MoveSelector(Selector):
             clearly_good = success == 1 and self._settings.min_success < GOOD_ENOUGH
             if clearly_bad or clearly_good:
                 break
-        return success, {failure: lost / count for failure, lost in weighted.items()}
+        guessed = {(step, cause): lost * self._weight(step) / count for (step, cause), lost in by_guesses.items()}
+        rates = {failure: lost / count for failure, lost in weighted.items()}
+        return success, min(sum(guessed.values()), success), guessed | rates
 
     def _weight(self, step: int) -> float:
         return _TUNING.later_step_weight if step > 0 and self._settings.closed_loop else 1.0

@@ -5,7 +5,7 @@ brushed, that push each other, or that jam against a wall.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,26 +18,24 @@ from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
 from ...mechanics.pushing.solver import SolverState, make_solver_state
-from ...robot.collision.clearance import CollisionModel, Obstacles, make_checker, obstacles_from, spheres_near
+from ...robot.collision.clearance import CollisionModel
 from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.chain import hand_pose
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.gaps import gaps
-from ...world.geometry.outlines import TOUCHING_HEIGHT, overlapping, struck_by_spheres
+from ...world.geometry.outlines import TOUCHING_HEIGHT, overlapping
 from ...world.geometry.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
-from ...world.geometry.volumes import Volume, uncertain_volume, union
 from ...world.scene.goals import Clear, Grasp, Retrieve
 from ...world.scene.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
+from .strikes import Strikes
 
 
 @dataclass(frozen=True)
 class _Tuning:
     """The tolerances of a rollout, and the limits on its work."""
 
-    harmless_rub: float = 0.002
-    """m that the robot may rub into an object as it moves up and away."""
     set_down_overlap: float = 0.002
     """m that an object may overlap another as it is set down."""
     opening_overlap: float = 0.004
@@ -46,14 +44,8 @@ class _Tuning:
     """m. A pushed object rocks, and may settle this far short of where the planar model leaves it."""
     unmoved: float = 1e-3
     """m or rad. An object that moves less than this in every particle is reported at the pose that the scene gave."""
-    bounds_deviations: float = 3.5
-    """The standard deviations of an object's pose within which the robot's spheres are tested against it."""
-    bounds_margin: float = -0.002
-    """m added to those bounds. It is negative, so spheres that only graze them are not tested."""
     step_length: float = 1.5 * STEP
     """m. The contact solver's step in a push, which is coarser than usual."""
-    max_spheres: int = 2000
-    """The most spheres that are tested against one occlusion hypothesis. More are thinned evenly."""
     particles_per_thread: int = 48
     """The fewest particles that are worth a thread of their own."""
 
@@ -64,12 +56,8 @@ _HELD_POSE = (1e3, 1e3, 0.0)
 """`[x, y, yaw]` at which an object in the hand is parked, a kilometre from anything that it could touch."""
 _ABSENT_POSE = (-1e3, 1e3, 0.0)
 """`[x, y, yaw]` at which an occlusion hypothesis is parked in the particles in which it does not exist."""
-_RADIUS = 3
-"""The column of a row from `spheres_near` that holds the sphere's radius, after its centre."""
-_BULGE = 4
-"""The column that holds how far the sphere may stand out of the true link."""
-_OBSTACLE = 5
-"""The column that holds the index of the obstacle that the sphere touches."""
+_NO_HEIGHTS = (-1e3, -1e3)
+"""The bottom and top of a body that the planar solver is to ignore."""
 
 Failure = tuple[int, str]
 """The index of a step, and what went wrong in it."""
@@ -111,9 +99,12 @@ class Rollout:
         self._step = 0
         self._step_grasps = False
 
-        # Caches for `pass_by`: each object's volume until it moves, and obstacles for a list of objects.
-        self._volumes: dict[int, Volume] = {}
-        self._bounds: tuple[list[int], Obstacles] | None = None
+        self._strikes = Strikes(self._layout, context.robot.chain, ~self._absent, rng)
+        self._taken_away: set[int] = set()
+        """The objects that have been lifted, and so no longer lie on, in or under any other."""
+        self._tested_whole: set[int] = set()
+        self._left_behind: frozenset[int] = frozenset()
+        """The objects that the one in the hand lay on, in or under."""
 
         self.poses = self._initial.copy()
         """`(particles, bodies, 3)` poses of the centres of mass as they are now, in the base frame."""
@@ -121,6 +112,12 @@ class Rollout:
         """`(particles,)`. Whether nothing has gone wrong so far."""
         self.failures: Counter[Failure] = Counter()
         """How many particles failed at which step, and how. Each counts for its first failure alone."""
+        self.sure = np.ones(len(particles), bool)
+        """`(particles,)`. Whether nothing has gone wrong through a wrong guess. `alive` takes all guesses as right."""
+        self.guess_failures: Counter[Failure] = Counter()
+        """How many of the particles that were `alive` then a wrong guess failed, at which step, and how."""
+        self.lost_at = np.full(len(particles), np.iinfo(np.int64).max)
+        """`(particles,)`. The first step at which each failed in either way, or a huge number."""
         self.before_steps: list[Floats] = []
         """The `poses` as each step begins."""
         self.after_steps: list[Floats] = []
@@ -137,8 +134,9 @@ class Rollout:
         bystanders[[index for moved, _ in steps for index in moved]] = False
         q = self._context.robot.home
         leaving_start = True
-        for step, (_, segments) in enumerate(steps):
+        for step, (moved, segments) in enumerate(steps):
             self._step = step
+            self._doubt_wholeness(moved)
             self._step_grasps = any(segment.takes_hold for segment in segments)
             self.before_steps.append(self.poses.copy())
             for segment in segments:
@@ -201,7 +199,9 @@ class Rollout:
         shape = self._context.scene.objects[index].shape
         before = self.poses
         in_hand_frame = floats(relative(segment.pose, self.poses))
-        solver = self._solver(preshape, segment.surface_height)
+        self._left_behind = self._interleaved_with(index)
+        self._taken_away.add(index)
+        solver = self._solver(preshape, segment.surface_height, self._left_behind)
         physics = with_rocking(self._physics, GRASP_FRICTIONS[0], self._rng)
         load = self._context.robot.hand.load(self._context.scene.objects[index])
         lift = (load, self._physics.pusher_friction)
@@ -246,55 +246,32 @@ class Rollout:
         """
         if not self.alive.any():
             return
-        standing, bounds = self._standing_objects()
-        checker = make_checker(self._context.robot.chain, model, bounds)
-        joints = path.shape[1]
-        spheres = spheres_near(checker, path, last_frame=joints + 1 if with_hand else joints)
-        if not len(spheres):
-            return
+        # What the held object is being drawn out of overlaps the prism round it, which is no collision.
+        ignored = set(self._held) | (self._left_behind if leaving and self._held else set())
+        how = {"with_hand": with_hand, "leaving": leaving}
+        struck, by_guesses = self._strikes.along(model, path, self.poses, self.alive, ignored, **how)
+        self._fail(struck, "the robot hits '{}'")
+        if by_guesses is not None:
+            self._fail(by_guesses, "the robot hits the unseen side of '{}'", guess=True)
 
-        spheres = spheres[np.argsort(spheres[:, _OBSTACLE], kind="stable")]
-        # The spheres stand out of the true links, so they would report hits that do not happen.
-        bulges = spheres[:, _BULGE]
-        spheres[:, _RADIUS] -= (bulges + _TUNING.harmless_rub) if leaving else 0.5 * bulges
-        objects = np.array(standing)[spheres[:, _OBSTACLE].astype(int)]
-        real = self._layout.presence[objects] == 1
-        self._fail(struck_by_spheres(self._outlines, self.poses, spheres[real], objects[real]), "the robot hits '{}'")
-        for index in np.unique(objects[~real]).tolist():
-            self._fail_where(self._hits_hypothesis(index, spheres[objects == index]), index, "the robot hits '{}'")
+    def _doubt_wholeness(self, moved: Sequence[int]) -> None:
+        """Fail the particles in which an object that is to be moved is really two, or part of one."""
+        for index in set(moved) - self._tested_whole:
+            self._tested_whole.add(index)
+            if (single := self._context.scene.objects[index].doubt.single) < 1:
+                # Evenly spread draws fail the right share however few the particles are.
+                draws = (self._rng.permutation(len(self.poses)) + 0.5) / len(self.poses)
+                self._fail_where(draws > single, index, "'{}' is not one whole object", guess=True)
 
-    def _standing_objects(self) -> tuple[list[int], Obstacles]:
-        """Return the objects that are not in the hand, and for each an obstacle round its poses in live particles."""
-        exists = self.alive[:, None] & ~self._absent
-        standing = [index for index in range(self._layout.count) if index not in self._held and exists[:, index].any()]
-        for index in standing:
-            if index not in self._volumes:
-                core = self._context.scene.objects[index].shape.core
-                poses = self.poses[None, exists[:, index], index]
-                self._volumes[index] = uncertain_volume(core, poses, self._outlines.heights[index])
-                self._bounds = None
-        if self._bounds is None or self._bounds[0] != standing:
-            volume = union([self._volumes[index] for index in standing])
-            self._bounds = (standing, obstacles_from(volume, _TUNING.bounds_deviations, _TUNING.bounds_margin))
-        return self._bounds
+    def _interleaved_with(self, index: int) -> frozenset[int]:
+        """Return the objects that still lie on, in or under this one."""
+        return frozenset() if index in self._taken_away else self._layout.interleaved[index] - self._taken_away
 
-    def _hits_hypothesis(self, index: int, spheres: Floats) -> Bools:
-        """Return for each particle whether a sphere touches an occlusion hypothesis.
-
-        The hypothesis is a cylinder that may be anywhere in a large space, so every sphere counts.
-        """
-        exists = ~self._absent[:, index]
-        spheres = spheres[:: len(spheres) // _TUNING.max_spheres + 1]
-        centres = self.poses[exists, index, :2]
-        beside = np.linalg.norm(centres[:, None] - spheres[:, :2], axis=-1) - self._outlines.radii[index]
-        above = spheres[:, 2] - self._outlines.heights[index, 1]
-        hits = np.zeros(len(self.poses), bool)
-        hits[exists] = (np.hypot(beside.clip(0), above.clip(0)) < spheres[:, _RADIUS]).any(axis=1)
-        return hits
-
-    def _solver(self, preshape: Preshape, surface_height: float) -> SolverState:
+    def _solver(self, preshape: Preshape, surface_height: float, ignored: Iterable[int] = ()) -> SolverState:
         pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
-        return make_solver_state(self._outlines, pusher, self._weights)
+        solver = make_solver_state(self._outlines, pusher, self._weights)
+        solver.heights[list(ignored)] = _NO_HEIGHTS
+        return solver
 
     def _set_down(self, segment: Open) -> None:
         """Move the held object to the surface under the hand, with the error that letting go adds."""
@@ -303,7 +280,7 @@ class Rollout:
         shape = scene.objects[index].shape
         errors = self._rng.normal(0.0, segment.grip.preshape.release_spread(shape), (len(self.poses), 3))
         self.poses[:, index] = compose(segment.pose, self._held.pop(index) + errors)
-        self._volumes.pop(index, None)
+        self._strikes.note_moved(index, segment.surface_height)
 
         centre = self.poses[:, index].mean(axis=0)
         at_that_height = [surface for surface in scene.surfaces if surface.height == segment.surface_height]
@@ -314,10 +291,19 @@ class Rollout:
         """Forget the volumes of the objects that have moved since `before`, and fail the particles where one falls."""
         moved = np.abs(self.poses - before).max(axis=(0, 2)) > 1e-9
         for index in np.flatnonzero(moved[: self._layout.count]).tolist():
-            self._volumes.pop(index, None)
+            self._strikes.note_moved(index)
+            if self._is_stacked(index):
+                shifts = np.linalg.norm((self.poses - self._initial)[:, index, :2], axis=1)
+                self._fail_where(shifts > MAX_BYSTANDER_SHIFT, index, "the stack with '{}' is pushed over")
             surface = self._surfaces[index]
             fallen = falls(surface.inset(before[:, index]), surface.inset(self.poses[:, index]))
             self._fail_where(fallen, index, "'{}' falls off")
+
+    def _is_stacked(self, index: int) -> bool:
+        """Return whether an object still lies on another, or bears one."""
+        scene = self._context.scene
+        bears = bool(scene.stacking.loads[index] - self._taken_away)
+        return index not in self._taken_away and (bears or scene.objects[index].is_raised)
 
     def _check_cleared(self, goal: Clear) -> None:
         scene = self._context.scene
@@ -340,16 +326,21 @@ class Rollout:
             done = np.full(len(self.poses), withdrawn and target in self._held)
         self._fail(np.where(done, -1, target), "'{}' does not end where it should")
 
-    def _fail_where(self, failed: Bools, index: int, cause: str) -> None:
+    def _fail_where(self, failed: Bools, index: int, cause: str, guess: bool = False) -> None:
         """Fail the particles that `failed` marks, all because of one object."""
-        self._fail(np.where(failed, index, -1), cause)
+        self._fail(np.where(failed, index, -1), cause, guess)
 
-    def _fail(self, culprits: Ints, cause: str) -> None:
-        """Fail each particle whose culprit is an object's index and not -1. Its name fills the braces in `cause`."""
-        lost = self.alive & (culprits >= 0)
+    def _fail(self, culprits: Ints, cause: str, guess: bool = False) -> None:
+        """Fail each particle whose culprit is an object's index and not -1. Its name fills the braces in `cause`.
+
+        With `guess`, they fail only because a guess about the object is wrong.
+        """
+        kept, failures = (self.sure, self.guess_failures) if guess else (self.alive, self.failures)
+        lost = self.alive & kept & (culprits >= 0)
         for index in culprits[lost].tolist():
-            self.failures[self._step, cause.format(self._context.scene.objects[index].name)] += 1
-        self.alive &= ~lost
+            failures[self._step, cause.format(self._context.scene.objects[index].name)] += 1
+        self.lost_at[lost] = np.minimum(self.lost_at[lost], self._step)
+        kept &= ~lost
 
 
 def _push_in_threads(solver: SolverState, hand: Floats, shift: Floats, poses: Floats, physics: Physics) -> Ints:

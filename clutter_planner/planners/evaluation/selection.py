@@ -19,6 +19,8 @@ class _Tuning:
 
     patience: int = 3500
     """The effort that a plan's whole chance of failure is worth: one at 90 % waits a twelfth of this for a better."""
+    guess_weight: float = 0.5
+    """How much the chance of failing through a wrong guess counts towards that."""
     least_success: float = 0.01
     """A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
     report_effort: int = 200
@@ -69,7 +71,8 @@ class Selector:
         self.effort = 0
         """The steps that all searches have taken so far."""
         self.best_success = 0.0
-        """The share of its rollouts in which the best candidate succeeds."""
+        """The share of its rollouts in which the best candidate succeeds, taking every guess as right."""
+        self._best_guess_risk = 0.0
         self._needed = max(settings.min_success, _TUNING.least_success)
         self._found_at = 0
         self._best: Finishable | None = None
@@ -88,7 +91,9 @@ class Selector:
     @property
     def satisfied(self) -> bool:
         """Whether the best candidate will do, after the effort that has gone into finding a better."""
-        patient = self.effort - self._found_at < _TUNING.patience * (GOOD_ENOUGH - self.best_success)
+        # A better plan can seldom avoid all that rests on guesses, so those are worth less waiting.
+        shortfall = GOOD_ENOUGH - self.best_success + _TUNING.guess_weight * self._best_guess_risk
+        patient = self.effort - self._found_at < _TUNING.patience * shortfall
         return self.best_success >= self._needed and not patient
 
     def tick(self, effort: int = 1) -> None:
@@ -99,18 +104,32 @@ class Selector:
         if self.timed_out:
             raise OutOfTime
 
-    def is_better(self, success: float) -> bool:
-        """Return whether a candidate that succeeds in this share of its rollouts would be kept."""
-        return self._best is None or success > self.best_success
+    @property
+    def best_score(self) -> float:
+        """The share of its rollouts in which the best candidate succeeds, with wrong guesses allowed for."""
+        return self.best_success - self._best_guess_risk
 
-    def offer(self, candidate: Finishable, success: float) -> None:
-        """Keep the candidate if it succeeds in a greater share of its rollouts than the best so far."""
-        if not self.is_better(success):
+    def is_better(self, success: float, guess_risk: float = 0.0) -> bool:
+        """Return whether a candidate would be kept, given the same shares as `offer` takes."""
+        if self._best is None:
+            return True
+        return (success >= self._needed, success - guess_risk) > (self.best_success >= self._needed, self.best_score)
+
+    def offer(self, candidate: Finishable, success: float, guess_risk: float = 0.0) -> None:
+        """Keep the candidate if it is likelier to succeed than the best so far.
+
+        Args:
+            candidate: The candidate.
+            success: The share of its rollouts in which it succeeds, taking every guess as right.
+            guess_risk: The further share in which a wrong guess fails it.
+        """
+        if not self.is_better(success, guess_risk):
             return
         if self._best is None or self.best_success < self._settings.min_success:
             self._found_at = self.effort
         self._best = candidate
         self.best_success = success
+        self._best_guess_risk = guess_risk
 
     def accepted(self) -> Plan | None:
         """Return the best plan, if it reached `min_success` when it was picked, and does on fresh particles."""

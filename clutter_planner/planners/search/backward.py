@@ -9,7 +9,7 @@ a node that has given a child returns to the queue to give others later: that is
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -62,9 +62,16 @@ class Choice:
 
 
 class _ChoiceStream:
-    """Merges the actions' options for one request, and works them out only as they come to the front."""
+    """Merges the actions' options for one request, and works them out only as they come to the front.
+
+    Whatever lies on the object is in the way of every one of its moves, so the actions are told that it is gone.
+    """
 
     def __init__(self, actions: Sequence[Action], request: Request, tick: Callable[[], None]) -> None:
+        self._loads = request.context.loads(request.index) - request.gone
+        if self._loads & request.avoid:
+            actions = ()
+        request = replace(request, gone=request.gone | self._loads)
         self._request = request
         self._tick = tick
         self._taken = 0
@@ -86,7 +93,7 @@ class _ChoiceStream:
             name, option = self._untried
             # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
             doubt = min(_TUNING.doubt_per_choice * len(self._ready), _TUNING.max_doubt)
-            if self._ready and self._ready[0].cost <= option.cost + doubt:
+            if self._ready and self._ready[0].cost <= option.cost + len(self._loads) + doubt:
                 break
 
             self._untried = next(self._options, None)
@@ -110,7 +117,10 @@ class _ChoiceStream:
         if cost >= IMPOSSIBLE:
             return None
         region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
-        return Choice(name, request.index, move, cost + move.extra_cost, request.in_the_way(move.risks), region)
+        if self._loads and move.also_moves:  # A chain push is simulated with nothing moved before it.
+            return None
+        in_the_way = request.in_the_way(move.risks) | self._loads
+        return Choice(name, request.index, move, cost + move.extra_cost + len(self._loads), in_the_way, region)
 
 
 def _named_options(action: Action, request: Request) -> Iterator[tuple[str, Option]]:
@@ -220,7 +230,9 @@ class BackwardSearch:
 
     def _open(self, node: _Node) -> None:
         """Branch on each pending object, provided that all can move now: earlier actions only ever get harder."""
-        for index in sorted(node.pending, key=lambda index: (-self.dead_ends[index], index)):
+        # An object that lies on another pending one must move before that, and so is planned after it.
+        ready = node.pending.difference(*map(self.context.loads, node.pending)) or node.pending
+        for index in sorted(ready, key=lambda index: (-self.dead_ends[index], index)):
             if index not in node.streams:
                 node.streams[index] = _ChoiceStream(self._actions, self._request(node, index), self._tick)
             stream = node.streams[index]
@@ -233,7 +245,7 @@ class BackwardSearch:
                 self._add(node)
             return
 
-        for index in sorted(node.pending):
+        for index in sorted(ready):
             self._branch(node, index, delay=0.0)
 
     def _note_dead_end(self, node: _Node, index: int) -> None:
@@ -251,6 +263,9 @@ class BackwardSearch:
     def _request(self, node: _Node, index: int) -> Request:
         """Return the request to move an object just before the node's choices."""
         avoid = self._immovable | {choice.index for choice in node.choices}
+        # What lies under an object that stays, or under this one, stays too.
+        staying = avoid | {index}
+        avoid |= {other for other in self.context.all_objects - {index} if self.context.loads(other) & staying}
         if not node.choices:
             return Request(self.context, index, self._goal, avoid)
         following = node.choices[0]

@@ -14,6 +14,7 @@ from ...world.geometry.volumes import Volume
 from ...world.plan.plan import Motion, Plan, Sketch, Step
 from ...world.scene.goals import Find, Stand
 from ..evaluation.estimate import estimated_probability
+from ..evaluation.guesses import describe_guesses
 from ..evaluation.rollout import Rollout
 from ..search.backward import Choice
 from ..settings import Settings
@@ -67,20 +68,26 @@ def build_plan(
 
     final = rollout.final_poses()
     count = len(rollout.alive)
-    lost_first = sum(lost for (step, _), lost in rollout.failures.items() if step == 0)
+    checked_steps = 1 if settings.closed_loop else max(len(choices), 1)
+    lost_anyway = sum(lost for (step, _), lost in rollout.failures.items() if step < checked_steps)
+    moved = dict.fromkeys(index for choice in choices for index in (choice.index, *choice.move.also_moves))
+    guesses = describe_guesses([scene.objects[index] for index in moved], rollout)
+    first_action = estimated_probability(int((rollout.lost_at > 0).sum()), count)
     return Plan(
         description.name,
         tuple(description.arm.joints),
         tuple(description.hand.joints),
         scene.poses,
         steps,
-        estimated_probability(int(rollout.alive.sum()), count),
+        estimated_probability(int((rollout.alive & rollout.sure).sum()), count),
         settings.seed,
         placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
         final_poses=final,
         grasp=rollout.final_grasp(),
-        first_action_probability=estimated_probability(count - lost_first, count) if settings.closed_loop else None,
+        first_action_probability=first_action if settings.closed_loop else None,
         reveals=isinstance(scene.goal, Find),
+        guesses=guesses,
+        probability_if_guesses_hold=None if rollout.sure.all() else estimated_probability(count - lost_anyway, count),
     )
 
 

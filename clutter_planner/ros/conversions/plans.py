@@ -61,6 +61,7 @@ def plan_message(plan: Plan) -> msg.Plan:
         )
         for step in plan.actions
     ]
+    if_guesses_hold = plan.probability_if_guesses_hold
     return msg.Plan(
         robot=plan.robot,
         object_names=list(plan.object_poses),
@@ -78,6 +79,8 @@ def plan_message(plan: Plan) -> msg.Plan:
         first_action_probability=[] if plan.first_action_probability is None else [plan.first_action_probability],
         reveals=plan.reveals,
         resumed=plan.resumed,
+        guesses=list(plan.guesses),
+        probability_if_guesses_hold=[] if if_guesses_hold is None else [if_guesses_hold],
     )
 
 
@@ -147,4 +150,6 @@ def plan_from(plan: msg.Plan, robot: Description) -> Plan:
         reveals=plan.reveals,
         resumed=plan.resumed,
         below_min_success=plan.below_min_success,
+        guesses=tuple(plan.guesses),
+        probability_if_guesses_hold=next(iter(plan.probability_if_guesses_hold), None),
     )

@@ -230,7 +230,7 @@ def _object_from(item: msg.Object) -> SceneObject:
         shape = Solid(*_triangles_from(item), np.array(item.doubts) if item.doubts else None)
     else:
         shape = shape_from(item.shape)
-    doubt = Doubt(item.mass_factor, item.centre_sigma[0] if item.centre_sigma else None, item.single, item.depth_sigma)
+    doubt = Doubt(item.mass_factor, next(iter(item.centre_sigma), None), item.single, item.depth_sigma, item.may_be)
     return SceneObject(
         name=item.name,
         shape=shape,
@@ -327,6 +327,7 @@ def _object_message(item: SceneObject) -> msg.Object:
         centre_sigma=[] if item.doubt.centre_sigma is None else [float(item.doubt.centre_sigma)],
         single=float(item.doubt.single),
         depth_sigma=float(item.doubt.depth_sigma),
+        may_be=list(item.doubt.may_be),
     )
     if isinstance(item.shape, Meshed):
         _add_triangles(message, item.shape.mesh)

@@ -78,6 +78,11 @@ class Meshed(Shape):
         """Points spread evenly over the surface, with their normals and doubts, in the shape's frame."""
         return sample_surface(self.mesh, self.doubts)
 
+    @property
+    def is_guessed(self) -> bool:
+        """Whether any of the surface is only a guess, as `doubts` tells."""
+        return self.doubts is not None and bool(self.doubts.any())
+
     @cached_property
     def centre(self) -> Floats:
         """The centre of mass `[x, y]`, in m in the shape's frame, taking the density to be uniform."""

@@ -10,6 +10,7 @@ import shapely
 from ...support.arrays import Floats, frozen
 from ...support.released import keeps_released_names
 from ..checks import MAX_OBJECT_SIZE, check_metres, check_size, finite
+from .layers import Piece, cover_in_layers
 from .meshes import TriangleMesh, prism_mesh
 from .polygons import coarsen, convex_pieces, corners, simple_polygon
 from .surface_samples import SurfaceSamples, sample_surface
@@ -109,6 +110,18 @@ class Shape:
         """The convex pieces of the outline, each as `(corners, 2)` points about the centre of mass, in m."""
         outline = coarsen(self.polygon, _TUNING.outline_tolerance, _TUNING.max_piece_corners)
         return [piece - self.centre for piece in convex_pieces(outline)]
+
+    @cached_property
+    def layers(self) -> list[Piece]:
+        """Upright convex prisms that hold the shape, and leave its hollows and undercuts free."""
+        if self.is_prism:
+            return [Piece(piece, 0.0, self.height) for piece in self.pieces]
+        return cover_in_layers(self.outline_between, self.height, self.centre)
+
+    @property
+    def is_guessed(self) -> bool:
+        """Whether any of the surface is only a guess, as `samples.doubts` tells."""
+        return False
 
     @cached_property
     def bounding_radius(self) -> float:

@@ -69,6 +69,7 @@ class _Doubt(Section):
     centre_sigma: Number | None = None
     single: Number = Doubt.single
     depth_sigma: Number = Doubt.depth_sigma
+    may_be: list[str] = Field(default_factory=list, max_length=MAX_OBJECTS)
 
 
 class _Object(_Uncertain):

@@ -132,13 +132,20 @@ class Plan:
     """Whether this is the remainder of the previous closed-loop plan, and not a new one. It is not saved."""
     source: object = field(default=None, repr=False)
     """The planner's own record, which it needs to check the rest of a closed-loop plan again. It is not saved."""
+    guesses: tuple[str, ...] = ()
+    """What the plan relies on that is only a guess, and what would go wrong through it, in words."""
+    probability_if_guesses_hold: float | None = None
+    """The plan's probability, or in closed loop its first action's, were every guess right; None if none lowers it."""
 
     @property
     def assurance(self) -> float:
         """The probability that `min_success` applies to: the first action's in closed loop, or else the plan's.
 
-        In closed loop, each later action is checked when its turn comes.
+        In closed loop, each later action is checked when its turn comes. Guesses count as right, so that one alone
+        never refuses a plan, though it lowers `success_probability`.
         """
+        if self.probability_if_guesses_hold is not None:
+            return self.probability_if_guesses_hold
         return self.success_probability if self.first_action_probability is None else self.first_action_probability
 
     @property

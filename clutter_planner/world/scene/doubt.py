@@ -1,5 +1,6 @@
 """What is only guessed of an object, besides its pose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...support.errors import InputError
@@ -23,8 +24,11 @@ class Doubt:
     """The probability that this is one whole, rigid object, and neither two nor a part of one."""
     depth_sigma: float = 0.0
     """The standard deviation (m) of a primitive's unseen side. A `Solid` has such a doubt at each vertex."""
+    may_be: Sequence[str] = ()
+    """The names that the object may have had before it got mixed up with look-alikes. None of them can be a target."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "may_be", tuple(self.may_be))
         if not 1 <= finite("mass_factor", self.mass_factor, ()) <= _MAX_MASS_FACTOR:
             raise InputError(f"mass_factor: must be from 1 to {_MAX_MASS_FACTOR:g}, not {self.mass_factor:g}")
         if not 0 < finite("single", self.single, ()) <= 1:

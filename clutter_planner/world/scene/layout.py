@@ -8,6 +8,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from ...support.arrays import Floats, Ints, floats
 from ..geometry.outlines import TOUCHING_HEIGHT, outline_radii, overlapping, pack_outlines
@@ -31,6 +32,8 @@ class _Tuning:
     """m. The resolution to which the overlap of two bodies, as they are given, is measured."""
     max_given_overlap: float = 3 * MAX_OVERLAP
     """m. Measuring stops at this depth, which is well over what a scene allows."""
+    interleaving: float = 0.003
+    """m. Outlines from above that overlap by more than this, and are not both of prisms, lie over one another."""
 
 
 _TUNING = _Tuning()
@@ -86,6 +89,22 @@ class Layout:
         self.nominal = np.concatenate([centred, [(*box.center[:2], 0.0) for box in scene.fixtures]])
         """`(bodies, 3)` poses as the scene states them."""
 
+    @cached_property
+    def interleaved(self) -> list[frozenset[int]]:
+        """For each object, the others that its outline from above overlaps though the two do not meet.
+
+        They are those of its stack, and those that it overhangs or is overhung by. Planar mechanics must ignore them.
+        """
+        objects = self.scene.objects
+        found = [set(pile - {index}) for index, pile in enumerate(self.scene.stacking.piles)]
+        if not all(item.shape.is_prism for item in objects):
+            outlines = [item.footprint().buffer(-_TUNING.interleaving / 2) for item in objects]
+            for one, other in shapely.STRtree(outlines).query(outlines, predicate="intersects").T.tolist():
+                pair = (objects[one], objects[other])
+                if one != other and all(item.is_real for item in pair) and not all(i.shape.is_prism for i in pair):
+                    found[one].add(other)
+        return [frozenset(others) for others in found]
+
     def shape_poses(self, poses: Floats) -> Floats:
         """Convert `(..., bodies, 3)` poses of centres of mass to the `(..., objects, 3)` poses that a scene gives."""
         return compose(poses[..., : self.count, :], -self._offsets)
@@ -136,7 +155,7 @@ class Layout:
         neighbours = []
         for index in range(self.count):
             shared_height = np.minimum(tops, tops[index]) - np.maximum(bottoms, bottoms[index])
-            is_other = np.arange(len(tops)) != index
+            is_other = ~np.isin(np.arange(len(tops)), [index, *self.interleaved[index]])
             others = np.flatnonzero((shared_height > TOUCHING_HEIGHT) & is_other & (self.presence == 1))
             neighbours.append((others, self._given_overlaps(index, others)))
         return neighbours

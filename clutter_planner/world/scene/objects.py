@@ -57,6 +57,12 @@ class SceneObject:
         return bool(self.rests_on) or self.elevation > 0
 
     @property
+    def has_guesses(self) -> bool:
+        """Whether the object's mass, part of its shape, or that it is one object, is only a guess."""
+        doubt = self.doubt
+        return doubt.mass_factor > 1 or doubt.single < 1 or doubt.depth_sigma > 0 or self.shape.is_guessed
+
+    @property
     def centre_sigma(self) -> float:
         """The standard deviation of the centre of mass along each axis, in m. By default a prism's is exact."""
         if self.doubt.centre_sigma is not None:

@@ -9,11 +9,16 @@ from numpy.typing import ArrayLike
 from ..geometry.outlines import TOUCHING_HEIGHT
 from ..geometry.poses import Pose, transform_points
 from ..geometry.shapes import Shape
+from .surfaces import Fixture
 
 MAX_OVERLAP = 0.01
 """m. The deepest overlap that a scene accepts, since perceived objects that touch often overlap a little."""
 _MAX_OVERLAP_SHARE = 0.4
 """The share of the smaller outline that an overlap may cover. It catches objects too thin to overlap deeply."""
+
+
+_HARMLESS_OVERHANG = 0.006
+"""m. An object slides out from under a lip this narrow as it is lifted, and moves the other by no more."""
 
 
 def lies_deep_in(outline: shapely.Polygon, span: ArrayLike, other: shapely.Polygon, other_span: ArrayLike) -> bool:
@@ -35,22 +40,47 @@ class Placed(NamedTuple):
     bottom: float
     """The height of its lowest point, in m in the base frame."""
 
+    @property
+    def heights(self) -> tuple[float, float]:
+        """The z of its bottom and of its top, in m."""
+        return self.bottom, self.bottom + self.shape.height
+
     def outline_between(self, low: float, high: float) -> shapely.Geometry:
         """Return the outline of the part between two heights (m), all in the base frame."""
         own = self.shape.outline_between(low - self.bottom, high - self.bottom)
         return shapely.transform(own, lambda points: transform_points(self.pose, points))
 
 
-def meet_deeply(one: Placed, other: Placed | shapely.Polygon, low: float, high: float) -> bool:
-    """Return whether a shape lies deep in another, or in an upright prism's outline, from `low` to `high` (m).
+def collide(one: Placed, other: Placed | Fixture) -> bool:
+    """Return whether a shape lies deeper in another, or in a fixture, than a scene allows.
 
-    Unlike `lies_deep_in` this goes slice by slice, so that a rim may overhang a low neighbour.
+    Shapes are compared slice by slice, so that a rim may overhang a low neighbour.
     """
+    bottom, top = other.heights if isinstance(other, Placed) else other.bounds[:, 2]
+    low = max(one.bottom, bottom)
+    high = min(one.heights[1], top)
+
+    def meet(span: tuple[float, float]) -> bool:
+        theirs = other.outline_between(*span) if isinstance(other, Placed) else other.polygon
+        return lies_deep_in(one.outline_between(*span), span, theirs, span)
+
+    if not meet((low, high)):
+        return False
     levels = np.linspace(low, high, int((high - low) / MAX_OVERLAP) + 2)
-    middles = (levels[:-1] + levels[1:]) / 2
-    for middle in middles:
-        span = (middle - TOUCHING_HEIGHT, middle + TOUCHING_HEIGHT)
-        theirs = other.outline_between(*span) if isinstance(other, Placed) else other
-        if lies_deep_in(one.outline_between(*span), span, theirs, span):
-            return True
-    return False
+    return any(meet((z - TOUCHING_HEIGHT, z + TOUCHING_HEIGHT)) for z in (levels[:-1] + levels[1:]) / 2)
+
+
+def overhangs(upper: Placed, lower: Placed) -> bool:
+    """Return whether one shape is over a good part of another, so that it would be lifted with it.
+
+    Of two shapes, at most one overhangs the other.
+    """
+    heights = []
+    for placed, other in ((upper, lower), (lower, upper)):
+        shared = other.outline_between(-np.inf, np.inf).buffer(-_HARMLESS_OVERHANG)
+        points = placed.shape.samples.points
+        within = shapely.contains_xy(shared, *transform_points(placed.pose, points[:, :2]).T)
+        if not within.any():
+            return False
+        heights.append(placed.bottom + points[within, 2].mean())
+    return bool(heights[0] > heights[1])

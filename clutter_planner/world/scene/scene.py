@@ -21,7 +21,7 @@ from ..geometry.shapes import Shape
 from .beliefs import Gaussian, Samples
 from .goals import Clear, Find, Goal, Place, Retrieve, Stand
 from .objects import SceneObject
-from .overlaps import MAX_OVERLAP, Placed, lies_deep_in, meet_deeply
+from .overlaps import MAX_OVERLAP, Placed, collide
 from .stacks import Stacking
 from .surfaces import Fixture, Obstacle, Surface
 from .unseen import MAX_UNSEEN, Unseen
@@ -186,9 +186,8 @@ class Scene:
 
     def fixtures_round(self, name: str) -> list[str]:
         """Return the names of the surfaces and obstacles that the object of this name lies deep inside."""
-        index = self.index(name)
-        own = (self.objects[index].footprint(), self.heights(index))
-        return list({box.name: None for box in self.fixtures if lies_deep_in(*own, box.polygon, box.bounds[:, 2])})
+        own = self.placed(self.index(name))
+        return list({box.name: None for box in self.fixtures if collide(own, box)})
 
     def heights(self, index: int) -> tuple[float, float]:
         """Return the z of the bottom and of the top of the object at `index`, in m."""
@@ -327,8 +326,7 @@ class Scene:
         """Refuse an object that lies deep inside another object or a fixture."""
         names = [item.name for item in self.objects] + [box.name for box in self.fixtures]
         outlines = [item.footprint() for item in self.objects] + [box.polygon for box in self.fixtures]
-        spans = [self.heights(index) for index in range(len(self.objects))]
-        spans += [tuple(box.bounds[:, 2]) for box in self.fixtures]
+        solids: list[Placed | Fixture] = [*map(self.placed, range(len(self.objects))), *self.fixtures]
 
         for first, second in shapely.STRtree(outlines).query(outlines, predicate="intersects").T:
             # Each pair counts once, and fixtures may overlap one another.
@@ -336,21 +334,25 @@ class Scene:
                 continue
             if second >= len(self.objects) and names[first] in self.embedded:
                 continue
-            if second in self.stacking.piles[first]:
-                continue
-            if not lies_deep_in(outlines[first], spans[first], outlines[second], spans[second]):
-                continue
-            other = self.placed(second) if second < len(self.objects) else outlines[second]
-            bottoms, tops = np.transpose([spans[first], spans[second]])
-            if meet_deeply(self.placed(first), other, bottoms.max(), tops.min()):
+            if second not in self.stacking.piles[first] and collide(self.placed(first), solids[second]):
                 raise InputError(
                     f"{self._field(first)}.pose: it lies deep inside '{names[second]}' "
                     f"(an overlap of up to {MAX_OVERLAP * 1000:g} mm is allowed)"
                 )
 
+    def _check_told_apart(self, target: str) -> None:
+        candidates = ", ".join(f"'{item.name}'" for item in self.objects if target in item.doubt.may_be)
+        if candidates and target not in self.poses:
+            raise InputError(
+                f"goal: '{target}' can no longer be told from its look-alikes: it is one of {candidates}; "
+                "choose the target again"
+            )
+
     def _check_goal(self) -> None:
         """Check the goal against the scene, by making the look-ups that raise an error if it does not fit."""
         goal = self.goal
+        if isinstance(goal, Clear | Retrieve | Find):
+            self._check_told_apart(goal.target)
         if isinstance(goal, Clear) or (isinstance(goal, Retrieve) and not self.stack_of(goal.target)):
             with within(f"goal.{type(goal).__name__.lower()}: the target is missing: "):
                 self.index(goal.target)
