@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+import trimesh
+
 from clutter_planner.robot.kinematics.chain import hand_pose
 from clutter_planner.robot.model import load_robot
+from clutter_planner.world.geometry.mesh_shapes import Solid
 from clutter_planner.world.geometry.meshes import joined
 from clutter_planner.world.geometry.shapes import Box, Cylinder
 from clutter_planner.world.scene.beliefs import Gaussian
@@ -38,6 +42,18 @@ def wall_behind_the_hand(plan):
     hand = hand_pose(load_robot().chain, pushing.copy())
     x, y = hand[:2, 3] - 0.12 * hand[:2, 0]
     return Obstacle("wall", (x, y, 0.25), (0.02, 0.1, 0.2), (0, 0, math.atan2(hand[1, 0], hand[0, 0])))
+
+
+def lathe(*profile):
+    """A Solid turned from `(radius, height)` points."""
+    mesh = trimesh.creation.revolve(np.array(profile, float), sections=32)
+    return Solid(mesh.vertices, mesh.faces)
+
+
+def bowl(radius=0.08, height=0.05):
+    return lathe(
+        (0, 0), (radius / 2, 0), (radius, height), (radius - 0.004, height), (radius / 2 - 0.002, 0.004), (0, 0.004)
+    )
 
 
 def thing(name, x, y, yaw=0.0, shape=CAN, mass=0.37, sigma=0.005, **flags):

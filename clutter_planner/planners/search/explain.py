@@ -74,8 +74,12 @@ def explain(search: BackwardSearch, target: int, goal: Goal, setbacks: Counter[s
     blockers = sorted(search.first_blockers)
     stuck = [index for index, _ in search.dead_ends.most_common(_TUNING.max_names) if index != target]
     parts = []
-    if blockers:
-        parts.append(f"'{names[target]}' is blocked by " + ", ".join(f"'{names[index]}'" for index in blockers))
+    for how, indices in (
+        ("lies under", context.loads(target)),
+        ("is blocked by", set(blockers) - context.loads(target)),
+    ):
+        if indices:
+            parts.append(f"'{names[target]}' {how} " + ", ".join(f"'{names[index]}'" for index in sorted(indices)))
     parts += [f"'{names[index]}' {why_stuck(context, index)}" for index in stuck]
     parts += [setback for setback, _ in setbacks.most_common(1)]
     reason = "; ".join(parts) or f"no way to move '{names[target]}' was completed"
@@ -96,7 +100,9 @@ def why_stuck(context: PlanningContext, index: int) -> str:
     # Each reason is given once, for the first way of moving that it ruled out.
     way_by_reason = {why: way for way, why in reversed(context.refusals[index].items())}
     refusals = [f"cannot be {way} ({why})" for why, way in reversed(way_by_reason.items())]
-    if not context.may_push:
+    if context.scene.objects[index].is_raised:
+        refusals = refusals or ["cannot be lifted off and set down in the room there is"]
+    elif not context.may_push:
         refusals.append("may not be pushed")
     elif SWEPT not in context.refusals[index] or not refusals:
         refusals.append("cannot be moved out of the way with the allowed actions in the room there is")
@@ -108,6 +114,10 @@ def _unreachable_target(context: PlanningContext, target: int, goal: Goal) -> No
     scene = context.scene
     layout = context.layout
     name = scene.objects[target].name
+    if fixed := [
+        scene.objects[index].name for index in sorted(context.loads(target)) if not scene.objects[index].movable
+    ]:
+        return NoPlanError(f"'{fixed[0]}' lies on '{name}', and is not movable", fixed)
     if refusal := grasp_refusals(context, target):
         return NoPlanError(f"'{name}' cannot be grasped: {refusal}")
     if SET_DOWN in context.refusals[target]:

@@ -14,14 +14,15 @@ from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.schema import within
 from ..checks import MAX_NAME_LENGTH, MIN_SIZE
+from ..geometry.mesh_shapes import Meshed, Solid
 from ..geometry.meshes import joined
 from ..geometry.outlines import TOUCHING_HEIGHT
 from ..geometry.polygons import coarsen, corners
 from ..geometry.poses import invert, transform_points
-from ..geometry.shapes import Prism
+from ..geometry.shapes import Prism, Shape
 from .goals import Place, Stand
 from .objects import SceneObject
-from .overlaps import lies_deep_in
+from .overlaps import Placed, collide
 from .scene import MAX_FIXTURES, Scene, blocks_of, check_unique_names
 from .surfaces import SURFACE_THICKNESS, USUAL_FRICTION, Fixture, Obstacle, Surface
 
@@ -290,8 +291,9 @@ def _outside(item: SceneObject, top: Surface, known: Sequence[Fixture]) -> Scene
     The result is None if that would cut off more than the solids cover, or most of the object.
     """
     footprint = item.footprint()
-    span = (top.height, top.height + item.shape.height)
-    met = [solid for solid in known if lies_deep_in(footprint, span, solid.polygon, solid.bounds[:, 2])]
+    placed = Placed(item.shape, item.pose, top.height + item.elevation)
+    span = placed.heights
+    met = [solid for solid in known if collide(placed, solid)]
     if not met:
         return item
     low = span[0] + _TUNING.wall_gap
@@ -306,9 +308,17 @@ def _outside(item: SceneObject, top: Surface, known: Sequence[Fixture]) -> Scene
     own = transform_points(invert(item.pose), outline)
     if np.ptp(own, axis=0).min() < MIN_SIZE or top.inset(rest.centroid.coords[0]) < _TUNING.trim_tolerance:
         return None
-    trimmed = replace(item, shape=Prism(tuple(map(tuple, own.tolist())), item.shape.height))
-    is_clear = not any(lies_deep_in(trimmed.footprint(), span, other.polygon, other.bounds[:, 2]) for other in known)
-    return trimmed if is_clear else None
+    shape = _within(item.shape, own)
+    return None if any(collide(placed._replace(shape=shape), other) for other in known) else replace(item, shape=shape)
+
+
+def _within(shape: Shape, outline: Floats) -> Shape:
+    """Return a shape cut down to `(corners, 2)` points in its own frame. A mesh has what sticks out pressed flat."""
+    if not isinstance(shape, Meshed):
+        return Prism(tuple(map(tuple, outline.tolist())), shape.height)
+    lines = shapely.shortest_line(shapely.Polygon(outline), shapely.points(shape.vertices[:, :2]))
+    pressed = np.column_stack([shapely.get_coordinates(lines)[::2], shape.vertices[:, 2]])
+    return Solid(pressed, shape.faces, shape.doubts)
 
 
 def _joined_obstacles(

@@ -17,6 +17,8 @@ _MAX_OVERLAP_SHARE = 0.4
 """The share of the smaller outline that an overlap may cover. It catches objects too thin to overlap deeply."""
 
 
+_DEEPEST_WALL = 2 * MAX_OVERLAP
+"""m. How far the thin wall of a hollow shape may be inside another solid."""
 _HARMLESS_OVERHANG = 0.006
 """m. An object slides out from under a lip this narrow as it is lifted, and moves the other by no more."""
 
@@ -59,10 +61,16 @@ def collide(one: Placed, other: Placed | Fixture) -> bool:
     bottom, top = other.heights if isinstance(other, Placed) else other.bounds[:, 2]
     low = max(one.bottom, bottom)
     high = min(one.heights[1], top)
+    if high - low <= TOUCHING_HEIGHT:
+        return False
+    has_walls = not all(placed.shape.is_prism for placed in (one, other) if isinstance(placed, Placed))
 
     def meet(span: tuple[float, float]) -> bool:
         theirs = other.outline_between(*span) if isinstance(other, Placed) else other.polygon
-        return lies_deep_in(one.outline_between(*span), span, theirs, span)
+        own = one.outline_between(*span)
+        # A thin wall shares little area with what it cuts through, however far in it goes.
+        cut_through = own.intersects(theirs.buffer(-_DEEPEST_WALL)) or theirs.intersects(own.buffer(-_DEEPEST_WALL))
+        return lies_deep_in(own, span, theirs, span) or (has_walls and cut_through)
 
     if not meet((low, high)):
         return False
