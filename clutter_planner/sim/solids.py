@@ -1,6 +1,7 @@
-"""Converts an object's shape to what physics engines need: convex pieces or boxes, and an inertia tensor."""
+"""Converts an object's shape to what physics engines need: convex pieces or boxes, and mass properties."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -8,18 +9,16 @@ import shapely
 
 from ..support.arrays import Floats, floats
 from ..world.geometry.mesh_shapes import Mesh
+from ..world.geometry.meshes import TriangleMesh
 from ..world.geometry.polygons import coarsen, convex_pieces, corners
 from ..world.geometry.shapes import Shape
+from ..world.geometry.spatial import spatial_pose
 
 
 @dataclass(frozen=True)
 class _Tuning:
     """How closely the solids follow a shape."""
 
-    convex_share: float = 0.97
-    """A mesh whose outline fills more than this share of the outline's hull is simulated as one convex solid."""
-    flat_tolerance: float = 1e-4
-    """A slice of a mesh whose vertices lie in one plane to within this (m) has no volume, and is dropped."""
     outline_tolerance: float = 0.0005
     """How far an outline is simplified before it is covered with boxes, and how far a box may stick out of it (m)."""
     max_corners: int = 48
@@ -45,13 +44,21 @@ def convex_solids(shape: Shape) -> list[Floats]:
     Returns:
         Point sets `(points, 3)` in the shape's frame (m), whose convex hulls together make the shape.
     """
-    pieces = convex_pieces(shape.polygon)
-    if not isinstance(shape, Mesh):
-        return [_extrude(piece, shape.height) for piece in pieces]
-    if shape.polygon.area > _TUNING.convex_share * shape.polygon.convex_hull.area:
-        return [_hull(shape.vertices)]
-    slices = [_vertices_over(shape, piece) for piece in pieces]
-    return [_hull(vertices) for vertices in slices if _has_volume(vertices)]
+    if shape.is_prism:
+        return [_extrude(piece, shape.height) for piece in convex_pieces(shape.polygon)]
+    return _mesh_solids(shape.mesh, shape.rpy if isinstance(shape, Mesh) else (0.0, 0.0, 0.0))
+
+
+@lru_cache(maxsize=256)
+def _mesh_solids(mesh: TriangleMesh, rpy: tuple[float, float, float]) -> list[Floats]:
+    """Return the convex pieces of a mesh that `rpy` (rad) has turned. It is split once, however it lies."""
+    from .convex import convex_pieces_of  # Slow to import, and few scenes need it.
+
+    rotation = spatial_pose(np.zeros(3), rpy)[:3, :3]
+    origin = mesh.vertices[0]
+    unturned = np.round((mesh.vertices - origin) @ rotation, 9)  # Rounding takes out the noise of turning it.
+    pieces = convex_pieces_of(TriangleMesh(unturned, mesh.faces, None, len(mesh.faces)))
+    return [piece @ rotation.T + origin for piece in pieces]
 
 
 def box_cover(shape: Shape) -> list[tuple[float, ...]]:
@@ -93,11 +100,25 @@ def edge_boxes(outline: shapely.Polygon, diameter: float) -> list[tuple[float, .
     return boxes
 
 
+def centre_of_mass(shape: Shape) -> Floats:
+    """Return the centre of mass `(3,)` of a shape of uniform density, in m in its own frame."""
+    return floats([*shape.centre, shape.centre_height])
+
+
 def inertia(shape: Shape, mass: float) -> Floats:
-    """Return the inertia tensor `(3, 3)` (kg m²) of the uniform prism that has a shape's outline and height.
+    """Return the inertia tensor `(3, 3)` (kg m²) of a shape of uniform density.
 
     The tensor is about the centre of mass, in the shape's axes. `mass` is in kg.
     """
+    moments = second_moments(shape)
+    return mass * (np.trace(moments) * np.eye(3) - moments)
+
+
+def second_moments(shape: Shape) -> Floats:
+    """Return the covariance `(3, 3)` (m²) of the points of a shape's volume, in its own axes."""
+    if not shape.is_prism:
+        return _moments_of_hulls(convex_solids(shape))
+
     # Each edge makes a triangle with the centre of mass, and the triangles' second moments add up.
     starts = corners(shape.polygon) - shape.centre
     ends = np.roll(starts, -1, axis=0)
@@ -107,31 +128,25 @@ def inertia(shape: Shape, mass: float) -> Floats:
     moments = np.zeros((3, 3))
     moments[:2, :2] = sum(terms) / (12 * double_areas.sum())
     moments[2, 2] = shape.height**2 / 12
-    return mass * (np.trace(moments) * np.eye(3) - moments)
+    return moments
+
+
+def _moments_of_hulls(solids: list[Floats]) -> Floats:
+    """Return the covariance `(3, 3)` (m²) of the volume of some convex solids, which are cut into tetrahedra."""
+    from .convex import hull_of
+
+    parts = []
+    for hull in map(hull_of, solids):
+        apexes = np.broadcast_to(hull.points.mean(axis=0), (len(hull.simplices), 1, 3))
+        parts.append(np.concatenate([apexes, hull.points[hull.simplices]], axis=1))
+    tetrahedra = np.concatenate(parts)
+    shares = np.abs(np.linalg.det(tetrahedra[:, 1:] - tetrahedra[:, :1]))
+    shares /= shares.sum()
+    tetrahedra -= shares @ tetrahedra.mean(axis=1)
+    terms = np.concatenate([tetrahedra, tetrahedra.sum(axis=1, keepdims=True)], axis=1)
+    return np.einsum("n,nki,nkj->ij", shares, terms, terms) / 20
 
 
 def _extrude(piece: Floats, height: float) -> Floats:
     """Return a polygon's corners at z = 0, and then at z = `height`."""
     return np.concatenate([np.pad(piece, ((0, 0), (0, 1)), constant_values=z) for z in (0.0, height)])
-
-
-def _vertices_over(mesh: Mesh, piece: Floats) -> Floats:
-    """Return the vertices of the part of a mesh that lies over one convex piece of its outline."""
-    from trimesh.intersections import slice_faces_plane
-
-    vertices = floats(mesh.vertices)
-    faces = mesh.faces
-    for start, end in zip(piece, np.roll(piece, -1, axis=0), strict=True):
-        inward = floats([start[1] - end[1], end[0] - start[0], 0.0]) / np.linalg.norm(end - start)
-        vertices, faces = slice_faces_plane(vertices, faces, inward, np.append(start, 0.0))[:2]
-    return vertices
-
-
-def _has_volume(vertices: Floats) -> bool:
-    return len(vertices) > 3 and np.linalg.matrix_rank(vertices - vertices[0], tol=_TUNING.flat_tolerance) == 3
-
-
-def _hull(points: Floats) -> Floats:
-    from scipy.spatial import ConvexHull
-
-    return points[ConvexHull(points).vertices]

@@ -1,16 +1,22 @@
 """The true state of a simulated world, which the planner never sees."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..support.arrays import Floats, floats
+from ..world.geometry.poses import compose, invert
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS
 from ..world.scene.scene import Scene, with_new_object
+from .mujoco.tabletop import Tabletop, lying_pose
+from .traits import Traits, draw_mass, draw_traits, usual_traits
 
 _PARTICLES_DRAWN = 8
 """A trial uses the first of these. The sampler goes on redrawing an object while any particle finds it obstructed."""
+_SHARES_KEPT = (0.5, 0.25, 0.0)
+"""What is left, in turn, of the drawn shift of the centre of mass of an object that does not stay as it lies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,8 @@ class Truth:
     """`(surfaces,)`: the coefficient of friction between each surface and what stands on it."""
     finger_friction: float
     """The coefficient of friction between the robot, or the free pusher, and an object."""
+    traits: Mapping[int, Traits] = field(default_factory=dict)
+    """By index, what each object that is no prism has of its own. Its frictions replace the two above."""
 
 
 def simulated(scene: Scene) -> Scene:
@@ -43,21 +51,73 @@ def nominal_truth(scene: Scene) -> Truth:
         masses=floats([item.mass for item in scene.objects]),
         surface_frictions=floats([surface.friction for surface in scene.surfaces]),
         finger_friction=float(np.mean(FINGER_FRICTIONS)),
+        traits={
+            index: usual_traits(scene.supports[index].friction)
+            for index, item in enumerate(scene.objects)
+            if not item.shape.is_prism
+        },
     )
 
 
 def draw_truth(scene: Scene, seed: int, trial: int) -> Truth:
     """Draw a true state: poses from the scene's beliefs, and masses and frictions uniformly from their ranges.
 
+    A stack moves as one. An object that is no prism also gets `Traits`, as far as they let it lie as the scene says.
     The same `seed` and `trial` number give the same state, which is independent of the planner's own draws.
     """
     scene = simulated(scene)
     rng = Stream.TRIAL.generator(seed, trial)
     nominal = nominal_truth(scene)
     layout = Layout(scene)
-    return Truth(
-        poses=layout.shape_poses(layout.draw(_PARTICLES_DRAWN, rng))[0],
+    truth = Truth(
+        poses=_stacks_as_one(scene, layout.shape_poses(layout.draw(_PARTICLES_DRAWN, rng))[0]),
         masses=nominal.masses * rng.uniform(*MASS_FACTORS, len(scene.objects)),
         surface_frictions=nominal.surface_frictions * rng.uniform(*SURFACE_FRICTION_FACTORS, len(scene.surfaces)),
         finger_friction=float(rng.uniform(*FINGER_FRICTIONS)),
     )
+    traits = {}
+    for index, item in enumerate(scene.objects):
+        if not item.shape.is_prism:
+            traits[index] = draw_traits(item.shape, scene.supports[index].friction, rng)
+        if not item.shape.is_prism or item.doubt.mass_factor > 1:
+            truth.masses[index] = draw_mass(item, rng)
+    return _at_rest(scene, replace(truth, traits=traits)) if traits else truth
+
+
+def _stacks_as_one(scene: Scene, poses: Floats) -> Floats:
+    """Return the `(objects, 3)` poses with every object of a stack moved just as the one at its bottom is."""
+    for pile in {pile for pile in scene.stacking.piles if len(pile) > 1}:
+        bottom = min(pile, key=scene.stacking.order.index)
+        move = compose(poses[bottom], invert(scene.objects[bottom].pose))
+        for index in pile - {bottom}:
+            poses[index] = compose(move, scene.objects[index].pose)
+    return poses
+
+
+def _at_rest(scene: Scene, truth: Truth) -> Truth:
+    """Return the state, drawn back towards the scene's own wherever objects would not stay as they lie.
+
+    That a ball is at rest says that its centre of mass is over the point on which it lies, and likewise for a stack.
+    """
+    written = floats([item.pose for item in scene.objects])
+    poses = truth.poses.copy()
+    traits = dict(truth.traits)
+    for surface in scene.surfaces:
+        members = [
+            index for index, item in enumerate(scene.objects) if scene.supports[index] is surface and item.standing
+        ]
+        for share in _SHARES_KEPT:
+            if not traits.keys() & set(members):
+                break
+            objects = [replace(scene.objects[index], mass=truth.masses[index]) for index in members]
+            starts = [lying_pose(item, poses[index]) for item, index in zip(objects, members, strict=True)]
+            table = Tabletop(objects, starts, [traits.get(index) for index in members])
+            crowded = {members[place] for place in table.overlapping()}
+            restless = {other for place in table.restless() for other in scene.stacking.piles[members[place]]}
+            for index in restless & traits.keys():
+                traits[index] = replace(traits[index], centre_shift=share * truth.traits[index].centre_shift)
+            # Poses were drawn apart, so only a stack's overhang can have been carried into a neighbour.
+            for index in {other for one in crowded for other in scene.stacking.piles[one]}:
+                poses[index] = written[index]
+            members = sorted(restless | {other for one in crowded for other in scene.stacking.piles[one]})
+    return replace(truth, poses=poses, traits=traits)

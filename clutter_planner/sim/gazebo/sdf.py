@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...perception.cloud.points import pose_matrix
 from ...robot.description.solids import euler_angles
 from ...support.arrays import Floats, floats
+from ...world.geometry.meshes import hull_mesh
 from ...world.geometry.shapes import Box, Cylinder, Shape
 from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
@@ -19,7 +20,7 @@ from ...world.scene.viewpoint import default_camera_pose
 from ..colours import FIXTURE_COLOUR, LIGHT_DIRECTION, SKY_COLOUR, object_colour
 from ..fixture_solids import mesh_file, surface_boxes
 from ..mujoco.depth_camera import FIELD_OF_VIEW, HEIGHT, MAX_RANGE, WIDTH
-from ..solids import box_cover, inertia
+from ..solids import box_cover, centre_of_mass, convex_solids, inertia
 from ..truth import Truth, nominal_truth, simulated
 from ..xml import spell, to_text
 
@@ -199,17 +200,18 @@ def _add_surface(world: Element, name: str, top: Surface, friction: float) -> No
 
 
 def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
-    """Add one of the scene's objects as a free model that stands on its surface."""
+    """Add one of the scene's objects as a free model that rests on its surface, or on others."""
     item = scene.objects[index]
     x, y, yaw = truth.poses[index]
-    pose = (x, y, scene.supports[index].height, 0, 0, yaw)
+    pose = (x, y, scene.heights(index)[0], 0, 0, yaw)
     model = nest(world, "model", {"pose": pose}, name=model_name("object", index, item.name))
     link = nest(model, "link", name="body")
 
     mass = truth.masses[index]
     tensor = inertia(item.shape, mass)
     moments = {f"i{'xyz'[row]}{'xyz'[column]}": tensor[row, column] for row in range(3) for column in range(row, 3)}
-    centre = (*item.shape.centre, item.shape.height / 2, 0, 0, 0)
+    shift = truth.traits[index].centre_shift if index in truth.traits else 0.0
+    centre = (*centre_of_mass(item.shape) + shift, 0, 0, 0)
     nest(link, "inertial", {"pose": centre, "mass": mass, "inertia": moments})
 
     geometries = _geometries(item.shape)
@@ -220,12 +222,15 @@ def _add_object(world: Element, scene: Scene, truth: Truth, index: int) -> None:
 
 
 def _geometries(shape: Shape) -> list[tuple[tuple[float, ...], dict]]:
-    """Return the pose in the shape's frame and the SDF geometry of each primitive that the shape is made of."""
+    """Return the pose in the shape's frame and the SDF geometry of each solid that the shape is made of."""
     middle = (0, 0, shape.height / 2, 0, 0, 0)
     if isinstance(shape, Cylinder):
         return [(middle, {"cylinder": {"radius": shape.radius, "length": shape.height}})]
     if isinstance(shape, Box):
         return [(middle, {"box": {"size": shape.size}})]
+    if not shape.is_prism:
+        files = [mesh_file(hull_mesh(points)) for points in convex_solids(shape)]
+        return [((0, 0, 0, 0, 0, 0), {"mesh": {"uri": f"file://{file}"}}) for file in files]
     # Boxes keep the world one file, and every version of Gazebo's engine collides them well.
     return [
         ((x, y, shape.height / 2, 0, 0, yaw), {"box": {"size": (length, depth, shape.height)}})

@@ -35,6 +35,11 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
+def depth_sigmas(depths: Floats) -> Floats:
+    """Return the standard deviation (m) with which each depth (m) is measured."""
+    return _TUNING.least_sigma + _TUNING.sigma_growth * (depths - _TUNING.best_depth) ** 2
+
+
 class DepthCamera:
     """A pinhole camera that measures a noisy point cloud of a MuJoCo world.
 
@@ -91,6 +96,5 @@ class DepthCamera:
 
         dropped = self._rng.random(count) < _TUNING.dropout * self._noise
         lost = (geoms < 0) | (depths > MAX_RANGE) | dropped
-        sigmas = _TUNING.least_sigma + _TUNING.sigma_growth * (depths - _TUNING.best_depth) ** 2
-        depths += self._noise * sigmas * self._rng.standard_normal(count)
+        depths += self._noise * depth_sigmas(depths) * self._rng.standard_normal(count)
         return self._rays * np.where(lost, np.nan, depths)[:, None]

@@ -6,17 +6,16 @@ from xml.etree.ElementTree import Element
 from ...actions.common.in_hand import pose_in_hand, starting_grip
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
-from ...world.geometry.shapes import Box, Cylinder
 from ...world.scene.goals import Stand
 from ...world.scene.physical_ranges import OBJECT_FRICTION
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Obstacle
 from ..colours import FIXTURE_COLOUR, object_colour
 from ..fixture_solids import mesh_solids, slab_solids
-from ..solids import convex_solids, inertia
 from ..truth import Truth, nominal_truth, simulated
 from ..xml import add, to_text
-from .mjcf_base import add_inertia, empty_model, mjcf_pose, yaw_quaternion
+from .mjcf_base import empty_model, mjcf_pose, yaw_quaternion
+from .mjcf_objects import add_object
 from .mjcf_robot import add_robot, add_start
 from .pusher import add_pusher
 
@@ -48,8 +47,8 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
         grip = starting_grip(scene, robot, len(poses) - 1, scene.goal.grasp)
         poses[-1] = mjcf_pose(pose_in_hand(scene, grip, robot.start_configuration(scene.start)))
         closure = grip.closure
-    for index, pose in enumerate(poses):
-        _add_object(world, assets, scene, truth, index, pose)
+    for index, (item, pose) in enumerate(zip(scene.objects, poses, strict=True)):
+        add_object(root, item, truth.masses[index], truth.traits.get(index), pose, object_colour(scene, index))
     _let_embedded_overlap(root, scene)
 
     if robot is None:
@@ -63,9 +62,9 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
 
 
 def _object_pose(scene: Scene, truth: Truth, index: int) -> dict[str, Floats]:
-    """Return the `pos` and `quat` attributes of an object that stands on its surface."""
+    """Return the `pos` and `quat` attributes of an object that rests on its surface, or on others."""
     x, y, yaw = truth.poses[index]
-    return {"pos": floats([x, y, scene.supports[index].height]), "quat": yaw_quaternion(yaw)}
+    return {"pos": floats([x, y, scene.heights(index)[0]]), "quat": yaw_quaternion(yaw)}
 
 
 def _add_fixtures(world: Element, assets: Element, scene: Scene, truth: Truth) -> None:
@@ -113,27 +112,3 @@ def _add_hulls(world: Element, assets: Element, name: str, solids: list[Floats],
         mesh_name = f"fixture_{len(assets)}"
         add(assets, "mesh", name=mesh_name, vertex=points)
         add(body, "geom", type="mesh", mesh=mesh_name, **material)
-
-
-def _add_object(
-    world: Element, assets: Element, scene: Scene, truth: Truth, index: int, pose: dict[str, Floats]
-) -> None:
-    """Add one of the scene's objects as a free body: a cylinder, a box, or convex meshes."""
-    item = scene.objects[index]
-    mass = truth.masses[index]
-    shape = item.shape
-    body = add(world, "body", name=f"object:{item.name}", **pose)
-    add(body, "freejoint")
-    add_inertia(body, mass, floats([*shape.centre, shape.height / 2]), inertia(shape, mass))
-
-    material = {"friction": OBJECT_FRICTION, "rgba": object_colour(scene, index)}
-    middle = (0, 0, shape.height / 2)
-    if isinstance(shape, Cylinder):
-        add(body, "geom", type="cylinder", size=(shape.radius, shape.height / 2), pos=middle, **material)
-    elif isinstance(shape, Box):
-        add(body, "geom", type="box", size=floats(shape.size) / 2, pos=middle, **material)
-    else:
-        for number, points in enumerate(convex_solids(shape)):
-            mesh_name = f"object_{index}_{number}"
-            add(assets, "mesh", name=mesh_name, vertex=points)
-            add(body, "geom", type="mesh", mesh=mesh_name, **material)

@@ -13,6 +13,12 @@ TIMESTEP = 0.002
 """The length of one step of physics (s), which is MuJoCo's default."""
 SERVO_LAG = 0.02
 """A position servo's damping over its stiffness (s): how far it would trail a set point that moves steadily."""
+ROBOT_MASKS = {"contype": 3, "conaffinity": 1}
+"""The collision masks of a robot's geoms. They meet ordinary geoms, and those with `GRIPPED_MASKS`."""
+GRIPPED_MASKS = {"contype": 0, "conaffinity": 2}
+"""The collision masks of geoms that meet only the robot."""
+SLIDING_MASKS = {"contype": 4, "conaffinity": 4}
+"""The collision masks of geoms that meet each other and ordinary geoms, but not the robot."""
 
 
 def empty_model() -> tuple[Element, Element, Element]:
@@ -34,7 +40,7 @@ def empty_model() -> tuple[Element, Element, Element]:
     # With the default pyramidal cone a pushed object drifts sideways by millimetres.
     add(root, "option", timestep=TIMESTEP, cone="elliptic", impratio=10, integrator="implicitfast")
     defaults = add(root, "default")
-    add(defaults, "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001))
+    add(defaults, "geom", solref=(0.015, 1), solimp=(0.95, 0.99, 0.001), conaffinity=5)
 
     visual = add(root, "visual")
     add(visual, "global", offwidth=1280, offheight=960)

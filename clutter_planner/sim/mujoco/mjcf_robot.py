@@ -9,7 +9,7 @@ from ...robot.description.urdf import Joint, Link, Urdf
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ..xml import add, spell
-from .mjcf_base import SERVO_LAG, TIMESTEP, add_inertia, mjcf_pose
+from .mjcf_base import ROBOT_MASKS, SERVO_LAG, TIMESTEP, add_inertia, mjcf_pose
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ _SHORTEST_SOLREF = (2 * TIMESTEP, 1)
 """A critically damped constraint with the shortest time constant (s) that MuJoCo keeps stable."""
 
 
-def add_robot(root: Element, world: Element, assets: Element, robot: Robot, friction: float) -> dict[str, Element]:
+def add_robot(
+    root: Element, world: Element, assets: Element, robot: Robot, friction: float, base: str | None = None
+) -> dict[str, Element]:
     """Add a robot's links, joints and servos to a model, with its base at the origin.
 
     Args:
@@ -48,19 +50,23 @@ def add_robot(root: Element, world: Element, assets: Element, robot: Robot, fric
         assets: The model's `asset` element.
         robot: The robot.
         friction: The coefficient of friction between any link and what it touches.
+        base: The link to take for the base, leaving out all that it does not carry; by default the URDF's root.
 
     Returns:
         Each link's `body` element, by the link's name.
     """
     description = robot.description
     urdf = description.urdf
-    bodies = {urdf.root: add(world, "body", name=f"link:{urdf.root}")}
-    _add_link(bodies[urdf.root], assets, urdf.links[urdf.root], friction)
+    base = base or urdf.root
+    bodies = {base: add(world, "body", name=f"link:{base}")}
+    _add_link(bodies[base], assets, urdf.links[base], friction)
 
     actuators = add(root, "actuator")
     couplings = add(root, "equality")
     contacts = add(root, "contact")
     for joint in urdf.joints.values():
+        if joint.parent not in bodies:
+            continue
         # The controller cancels the robot's own weight, within the joints' effort limits.
         body = add(bodies[joint.parent], "body", name=f"link:{joint.child}", gravcomp=1, **mjcf_pose(joint.origin))
         bodies[joint.child] = body
@@ -69,7 +75,8 @@ def add_robot(root: Element, world: Element, assets: Element, robot: Robot, fric
             _add_joint(body, actuators, couplings, urdf, joint, in_arm=joint.name in description.arm.joints)
 
     for first, second in robot.collision_models.link_pairs(can_hit=False):
-        add(contacts, "exclude", body1=f"link:{first}", body2=f"link:{second}")
+        if first in bodies and second in bodies:
+            add(contacts, "exclude", body1=f"link:{first}", body2=f"link:{second}")
     return bodies
 
 
@@ -115,6 +122,7 @@ def _add_link(body: Element, assets: Element, link: Link, friction: float) -> No
             "friction": friction,
             "priority": 2,  # Above a surface's and an object's, so that the link sets the friction.
             "rgba": solid.colour,
+            **ROBOT_MASKS,
             **mjcf_pose(solid.origin),
         }
         if solid.kind == "mesh":

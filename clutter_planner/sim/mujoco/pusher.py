@@ -9,7 +9,7 @@ from ...robot.gripper.free_pusher import PUSHER_JOINTS, PUSHER_SIZE
 from ...support.arrays import Floats, floats
 from ...world.scene.scene import Scene
 from ..xml import add
-from .mjcf_base import SERVO_LAG
+from .mjcf_base import ROBOT_MASKS, SERVO_LAG
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def add_pusher(root: Element, world: Element, friction: float, scene: Scene) -> 
         scene: The scene in the model.
     """
     highest_fixture = max(box.bounds[1, 2] for box in scene.fixtures)
-    tallest_object = max((item.shape.height for item in scene.objects), default=0)
+    tallest_object = max((item.elevation + item.shape.height for item in scene.objects), default=0)
     start = floats([*scene.surfaces[0].center, highest_fixture + tallest_object + _TUNING.parking_clearance, 0.0])
     body = add(world, "body", name="link:pusher", pos=start[:3], gravcomp=1)
     add(body, "inertial", pos=(0, 0, 0), mass=_TUNING.mass, diaginertia=np.full(3, _TUNING.inertia))
@@ -58,4 +58,5 @@ def add_pusher(root: Element, world: Element, friction: float, scene: Scene) -> 
 
     half_size: Floats = floats(PUSHER_SIZE) / 2
     centre = (0, 0, half_size[2])
-    add(body, "geom", type="box", size=half_size, pos=centre, friction=friction, priority=2, rgba=(0.2, 0.2, 0.25, 1))
+    material = {"friction": friction, "priority": 2, "rgba": (0.2, 0.2, 0.25, 1), **ROBOT_MASKS}
+    add(body, "geom", type="box", size=half_size, pos=centre, **material)

@@ -1,0 +1,1 @@
+"""Seeded scenes of household objects, lying as they come to rest."""
