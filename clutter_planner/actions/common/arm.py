@@ -9,6 +9,7 @@ from ...robot.collision.clearance import Checker, make_checker, obstacles_from, 
 from ...robot.collision.edges import waypoints_are_free
 from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.ik import follow_line, solve_ik
+from ...robot.motion.confinement import Confinement
 from ...support.arrays import Floats, floats
 from ...support.released import keeps_released_names
 from ...world.geometry.volumes import EMPTY, Volume, contact_risks, make_volume, sliced_volume
@@ -17,6 +18,8 @@ from ..interface import IMPOSSIBLE, Request
 
 RETREAT = 0.02
 """m. How far the hand backs away from an object that it has pushed or set down, before it moves freely."""
+REACHED = "reached"
+"""The key in `PlanningContext.refusals` of a posture that the arm could hold, but cannot get into."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def follow_hand(
     best_cost = IMPOSSIBLE
     for start in starts[solved]:
         paths = _follow_lines(context.bare_checker(preshape.closure), start, shifts)
-        if paths is None:
+        if paths is None or _is_shut_off(request, start):
             continue
         whole = np.concatenate(paths)
         if _arm_meets(context, whole[:1], object_before) or _arm_meets(context, whole[-1:], object_after):
@@ -131,6 +134,24 @@ def _follow_lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[flo
         paths.append(path)
         start = path[-1]
     return paths
+
+
+def _is_shut_off(request: Request, q: Floats) -> bool:
+    """Return whether a fixture keeps the arm from ever getting to `q`, and if so note that in the refusals."""
+    context = request.context
+    robot = context.robot
+
+    def make() -> Confinement:
+        model = robot.collision_models.empty_handed(robot.rest_closure)
+        return Confinement(robot.chain, model, context.fixed_obstacles, robot.start_configuration(context.scene.start))
+
+    if (barrier := context.remember(("checker", "confinement"), make).barrier(q)) is None:
+        return False
+    name = context.scene.fixtures[barrier].name
+    context.refusals[request.index].setdefault(
+        REACHED, f"the elbow would have to be behind '{name}', and the arm is too long to swing in past that"
+    )
+    return True
 
 
 def _arm_meets(context: PlanningContext, path: Floats, objects: Volume) -> bool:

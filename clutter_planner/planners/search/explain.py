@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...actions.common.arm import REACHED
 from ...actions.context import GRASPED, SET_DOWN, SWEPT, PlanningContext
 from ...actions.interface import Goal, StandAt
 from ...robot.collision.clearance import MAX_SELF_OVERLAP, clearances, make_checker, obstacles_from
@@ -132,6 +133,8 @@ def _unreachable_target(context: PlanningContext, target: int, goal: Goal) -> No
         causes.append("cannot stand it at the goal's 'to'")
 
     reason = f"every grasp of '{name}' that was tried " + ", or ".join(causes)
+    if why := context.refusals[target].get(REACHED):
+        reason += f"; where the arm has room for one, {why}"
     if why := context.refusals[target].get(GRASPED):
         reason += f"; from the side, {why}"
     return NoPlanError(reason, fixed)
