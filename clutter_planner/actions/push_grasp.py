@@ -1,20 +1,23 @@
 """The push-grasp: push straight ahead until the object is sure to be in the hand, then close and lift."""
 
 import heapq
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Self
 
 import numpy as np
 
-from ..mechanics.capture.region import grasp_region
+from ..mechanics.capture.estimate import EstimatedRegion
 from ..mechanics.capture.table import STATION
+from ..mechanics.pushing.sections import section
 from ..robot.gripper.preshapes import Preshape
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, union
+from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
+from ..world.scene.success import neighbours
 from .base import ChainPushAction, GraspAction
 from .common.arm import follow_hand
 from .common.grasp_footprints import (
@@ -25,8 +28,17 @@ from .common.grasp_footprints import (
     with_forearm,
 )
 from .common.grasps import LIFT, close_on, grasp_refusal
+from .common.level_hands import level_hands
 from .common.plough import lane_footprints, plough_options
-from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
+from .common.straight_pushes import (
+    StraightPushes,
+    capture_region,
+    facing_doubts,
+    find_straight_pushes,
+    in_order,
+    push_refusal,
+    reachable,
+)
 from .common.surface_edge import stays_on_surface
 from .context import BRUSH, GRASPED, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Action, Hold, Move, Option, Request, StandAt, in_tiers
@@ -39,6 +51,20 @@ class _Tuning:
 
     narrow_preshapes: int = 3
     """How many of the narrowest preshapes that capture the object are offered at once."""
+    first_heights: int = 2
+    """At how many of its best heights an object that is no prism is offered grasps at once."""
+    preshapes_at_a_height: int = 2
+    """How many of the narrowest preshapes that capture such an object are offered at each height."""
+    rise_cost: float = 1.0
+    """Actions per metre by which the hand is higher than it could be. Closing high up may tip the object."""
+    fingertip_cost: float = 1.0
+    """Actions for an object that is sure to meet a fingertip first, where no table says that it then turns in."""
+    askew_cost: float = 5.0
+    """Actions per metre by which such an object is wider across the fingers than it could be."""
+    touch_margin: float = 0.002
+    """m. A grasp of it that does not push stops this far short of the first touch."""
+    failures_from_a_side: int = 6
+    """A direction is given up at a height once so many of its grasps in a row have failed."""
     wide_delay: float = 0.3
     """Actions above the best of those at which the wider preshapes, each with a capture region to compute, join in."""
     offset_share: float = 0.45
@@ -96,7 +122,7 @@ class PushGrasp(GraspAction):
         if grasp_refusal(context.robot, item):
             return []
         headings, apertures = needed_apertures(context, index)
-        preshapes = _at_first_pitch([preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)])
+        preshapes = _ranked_hands(context, index)[0][0]
         numbers = np.searchsorted([preshape.aperture for preshape in preshapes], apertures).clip(max=len(preshapes) - 1)
         clean = [
             _clean_footprints(context, index, preshapes[number], headings[numbers == number])
@@ -143,15 +169,23 @@ class _Tiers:
             refusals[GRASPED] = refusal
             return
 
-        fitting = [preshape for preshape in context.robot.hand.grasps if preshape.fits(item.shape)]
+        hands = _ranked_hands(context, index)
+        fitting = [preshape for group, _ in hands for preshape in group if preshape in context.robot.hand.grasps]
+        fitting = fitting or hands[0][0]
         pushers = [preshape for preshape in fitting if not push_refusal(context, index, preshape, 0)]
         pushing = context.may_push and bool(pushers)
-        preshapes = _at_first_pitch(pushers if pushing else fitting)
-        batches = (_batch(context, index, preshape, pushing) for preshape in preshapes)
-        self._batches = (batch for batch in batches if len(batch.travels))
-        self.narrow = list(islice(self._batches, _TUNING.narrow_preshapes))
+        if item.shape.is_prism:
+            lowest = _batches(context, index, _at_first_pitch(pushers if pushing else fitting), 0.0)
+            self.narrow = list(islice(lowest, _TUNING.narrow_preshapes))
+            higher = (_batches(context, index, *hand) for hand in hands if _passes_over(context, index, hand[0][0]))
+            self._batches = chain(lowest, *(islice(batches, _TUNING.preshapes_at_a_height) for batches in higher))
+        else:
+            heights = [_batches(context, index, *hand) for hand in hands]
+            narrowest = filter(None, (list(islice(batches, _TUNING.preshapes_at_a_height)) for batches in heights))
+            self.narrow = list(chain.from_iterable(islice(narrowest, _TUNING.first_heights)))
+            self._batches = chain(chain.from_iterable(narrowest), *heights[: _TUNING.first_heights])
 
-        if not self.narrow:
+        if not self.narrow and not self.wide:
             cause = "no push-grasp" if pushing else "no grasp without pushing"
             refusal = f"{cause} that the arm can reach, clear of the fixtures, captures every pose it may have"
             if context.may_push and not pushers:
@@ -170,10 +204,21 @@ def _clean_options(request: Request) -> Iterator[Option]:
     index = request.index
     tiers = context.remember(("grasps", index), lambda: _Tiers(context, index))
 
+    # Grasps from one side at one height tend to fail for the same reason, such as a wall in the way of the forearm.
+    failures: Counter[tuple[float, int]] = Counter()
+
+    def work_out(batch: _Batch, row: int, side: tuple[float, int]) -> Move | None:
+        move = _work_out(request, batch, row)
+        failures[side] = 0 if move else failures[side] + 1
+        return move
+
     def options(batches: list[_Batch]) -> Iterator[Option]:
         costs = [request.cost(batch.risks) + batch.extra_costs for batch in batches]
         for cost, number, row in in_order([batch.pushes for batch in batches], costs):
-            yield Option(cost, partial(_work_out, request, batches[number], row))
+            pushes = batches[number].pushes
+            side = (pushes.preshape.height, int(pushes.directions[row]))
+            if failures[side] < _TUNING.failures_from_a_side:
+                yield Option(cost, partial(work_out, batches[number], row, side))
 
     yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _TUNING.wide_delay)
 
@@ -183,9 +228,42 @@ def _at_first_pitch(preshapes: list[Preshape]) -> list[Preshape]:
     return [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
 
 
+def _ranked_hands(context: PlanningContext, index: int) -> list[tuple[list[Preshape], float]]:
+    """Return the object's groups from `level_hands`, each with the cost of its height in actions, the best first."""
+
+    def rank() -> list[tuple[list[Preshape], float]]:
+        item = context.scene.objects[index]
+        lowest = context.robot.hand.grasps[0].height
+        groups = level_hands(context.robot.hand, item.shape)
+        costs = [_TUNING.rise_cost * max(group[0].height - lowest, 0.0) for group in groups]
+        return sorted(zip(groups, costs, strict=True), key=lambda hand: hand[1])
+
+    return context.remember(("level hands", index), rank)
+
+
+def _passes_over(context: PlanningContext, index: int, preshape: Preshape) -> bool:
+    """Return whether a preshape is raised, and is the first to be high enough to pass over some other object."""
+    scene = context.scene
+    lowest = context.robot.hand.grasps[0]
+    lower = [group[0].height for group, _ in _ranked_hands(context, index) if group[0].height < preshape.height]
+    if preshape.height <= lowest.height:
+        return False
+    underside = scene.heights(index)[0] + lowest.outline.heights.min() - lowest.height
+    tops = [scene.heights(other)[1] - underside for other in neighbours(scene, index)]
+    return any(max(lower, default=0.0) <= top < preshape.height for top in tops)
+
+
+def _batches(context: PlanningContext, index: int, preshapes: list[Preshape], cost: float) -> Iterator[_Batch]:
+    """Yield the batch of each preshape that has any grasp, with `cost` actions added to all."""
+    for preshape in preshapes:
+        pushing = context.may_push and not push_refusal(context, index, preshape, 0)
+        if len((batch := _batch(context, index, preshape, pushing)).travels):
+            yield replace(batch, extra_costs=batch.extra_costs + cost)
+
+
 def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bool) -> _Batch:
     """Return the grasps of one preshape that capture the object, within reach and clear of the fixtures."""
-    region = grasp_region(context.scene.objects[index].shape, preshape.outline, preshape.fingers)
+    region = capture_region(context, index, preshape)
     offsets = np.linspace(-_TUNING.offset_share, _TUNING.offset_share, context.risk_budget.offsets) * preshape.aperture
     pushes = find_straight_pushes(context, index, preshape, 0, region, offsets)
     rows, travels, pinch_costs = _travels(context, index, pushes, pushing)
@@ -208,8 +286,19 @@ def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bo
         + RISK_COST * pushes.coverage.missed
         + pinch_costs
     )
+    if isinstance(region, EstimatedRegion):
+        extra_costs += _unproven_costs(context, index, pushes)
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
     return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep])
+
+
+def _unproven_costs(context: PlanningContext, index: int, pushes: StraightPushes) -> Floats:
+    """Return the actions by which geometry says that each push of an estimated region is less likely to work."""
+    points, _ = section(context.scene.objects[index].shape, *pushes.preshape.finger_heights)
+    yaws = context.likeliest[index, 2] - np.arange(HEADING_COUNT) * HEADING_STEP
+    widths = np.ptp(points @ [np.sin(yaws), np.cos(yaws)], axis=0) if len(points) else np.zeros(HEADING_COUNT)
+    askew = widths[pushes.directions] - widths.min()
+    return _TUNING.fingertip_cost * pushes.coverage.wander + _TUNING.askew_cost * askew
 
 
 def _travels(
@@ -224,8 +313,15 @@ def _travels(
     rows = np.arange(len(coverage.touch))
     deviation = context.samples(index)[:, :2].std(axis=0).max()
     captured = np.maximum(coverage.limit + _TUNING.tail_deviations * deviation, _TUNING.min_travel)
+    untouched = np.minimum(captured, coverage.touch)
+    if isinstance(pushes.region, EstimatedRegion):
+        # The estimate only says where a grasp may begin to hold, so the hand goes on to the object's centre if it can.
+        to_centre = ((context.mean_position(index) - pushes.starts) * DIRECTIONS[pushes.directions]).sum(axis=1)
+        room = coverage.touch - _TUNING.touch_margin - facing_doubts(context, index)[pushes.directions]
+        untouched = np.maximum(untouched, np.minimum(to_centre, room))
+        captured = np.maximum(captured, untouched)
     if not pushing:
-        return rows, np.minimum(captured, coverage.touch), np.zeros(len(rows))
+        return rows, untouched, np.zeros(len(rows))
 
     seated = np.maximum(captured, _travel_to_palm(context, index, pushes))
     pinches = np.flatnonzero(seated > captured + _TUNING.min_pinch_saving)
@@ -237,6 +333,8 @@ def _travels(
 def _travel_to_palm(context: PlanningContext, index: int, pushes: StraightPushes) -> Floats:
     """Return the metres that each push goes until the palm has met the object at most of its poses."""
     own = context.objects[index]
+    low, high = pushes.surface_height + floats(pushes.preshape.finger_heights)
+    own = own.select(np.flatnonzero((own.heights[:, 0] < high) & (own.heights[:, 1] > low)))
     backwards = (pushes.directions + HEADING_COUNT // 2) % HEADING_COUNT
     near_side = -(own.mean - own.spread)[:, backwards].max(axis=0)
     return near_side - pushes.preshape.palm - (pushes.starts * DIRECTIONS[pushes.directions]).sum(axis=1)
@@ -320,5 +418,5 @@ def _clean_footprints(context: PlanningContext, index: int, preshape: Preshape, 
     wrist = hand.mean[~in_front].max(axis=0)
     pieces = np.stack([fingers, wrist, with_forearm(wrist, _TUNING.forearm_length)])
     bottoms = floats([0.0, 0.0, preshape.height + _TUNING.forearm_rise])
-    ahead = preshape.palm + context.scene.objects[index].shape.width / 2 + _TUNING.palm_gap
+    ahead = preshape.palm + preshape.width_of(context.scene.objects[index].shape) / 2 + _TUNING.palm_gap
     return reachable_footprints(context, index, preshape, hand, pieces, bottoms, ahead, headings)

@@ -7,17 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mechanics.capture.region import sweep_region
 from ..mechanics.capture.table import MAX_PUSH, STATION
 from ..mechanics.pushing.edges import push_margin
 from ..mechanics.pushing.rollouts import model_error
 from ..robot.gripper.preshapes import SWEEP_HEADINGS, Preshape
 from ..support.arrays import Floats, Ints
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
+from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, contact_risks, union
 from .base import BaseAction
 from .common.arm import RETREAT, follow_hand
 from .common.headings import QUARTER_TURN, side_extents
-from .common.straight_pushes import StraightPushes, find_straight_pushes, in_order, push_refusal, reachable
+from .common.straight_pushes import (
+    StraightPushes,
+    capture_region,
+    facing_doubts,
+    find_straight_pushes,
+    in_order,
+    push_refusal,
+    reachable,
+)
 from .common.surface_edge import stays_on_surface
 from .context import SWEPT, PlanningContext
 from .interface import IMPOSSIBLE, RISK_COST, Move, Option, Request, Vacate, in_tiers
@@ -164,7 +171,7 @@ def _batch(
     context: PlanningContext, index: int, preshape: Preshape, relative_direction: int, directions: Ints
 ) -> _Batch:
     """Return the sweeps with one side of a preshape that keep hold of the object and start clear of the fixtures."""
-    region = sweep_region(context.scene.objects[index].shape, preshape.outline, relative_direction * HEADING_STEP)
+    region = capture_region(context, index, preshape, relative_direction)
     left, right = side_extents(preshape.volume, relative_direction)
     offsets = np.arange(-right + _TUNING.offset_step, left, _TUNING.offset_step)
     # One of the lines goes through the object's centre.
@@ -247,6 +254,7 @@ def _find_stop(request: Request, region: Volume, pushes: StraightPushes, row: in
     before = context.samples(index)[: poses.shape[1]]
     bounding_radius = context.scene.objects[index].shape.bounding_radius
     errors = model_error(before, poses[:count], bounding_radius)[..., 0].mean(axis=1)
+    errors = np.hypot(errors, facing_doubts(context, index)[pushes.directions[row]])
     volume = volume._replace(spread=np.hypot(volume.spread, errors[station_of_piece, None]))
 
     region_risks = contact_risks(region, volume._replace(owner=station_of_piece), count)[0]

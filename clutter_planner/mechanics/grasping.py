@@ -166,7 +166,7 @@ def _close_in_particles(solver: SolverState, fingers: Fingers, body: int, poses:
     """Return the result of `close_fingers` in every particle, updating `poses`, which are in the hand's frame."""
     frames = np.zeros(len(poses), np.int64)
     for particle in range(len(poses)):
-        load_particle(solver, poses[particle], physics.ratios[particle])
+        load_particle(solver, poses[particle], physics, particle)
         frames[particle] = close_fingers(
             solver, fingers, body, physics.pusher_friction[particle], physics.body_friction
         )

@@ -8,12 +8,11 @@ from ...mechanics.grasping import try_grasp
 from ...mechanics.pushing.friction import GRASP_FRICTIONS
 from ...mechanics.pushing.limit_surface import pressure_ratios
 from ...mechanics.pushing.rollouts import Physics
-from ...mechanics.pushing.solver import make_solver_state
+from ...mechanics.pushing.sections import lone_solver
 from ...robot.gripper.closure import CLOSURE_STEPS
 from ...robot.gripper.preshapes import Preshape
 from ...robot.model import Robot
 from ...support.arrays import Floats, Ints, floats
-from ...world.geometry.outlines import pack_outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import HEADING_COUNT, uncertain_volume
 from ...world.scene.objects import SceneObject
@@ -22,6 +21,7 @@ from ..grip import Grip
 from ..interface import Move
 from ..segments import Close
 from .headings import QUARTER_TURN
+from .level_hands import level_hands
 from .straight_pushes import height_refusal
 
 LIFT = 0.03
@@ -66,8 +66,14 @@ def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
     """Return why a level hand cannot hold the object, or None if it can."""
     if refusal := holding_refusal(robot, item):
         return refusal
+    if level_hands(robot.hand, item.shape):
+        return None
+    too_short = height_refusal(item.shape, min(preshape.least_height() for preshape in robot.hand.grasps))
     wide_enough = [preshape for preshape in robot.hand.grasps if preshape.opens_round(item.shape)]
-    return height_refusal(item.shape, min(preshape.least_height() for preshape in wide_enough))
+    low_enough = [preshape for preshape in wide_enough if preshape.width_of(item.shape)]
+    if low_enough:
+        return height_refusal(item.shape, min(preshape.least_height() for preshape in low_enough))
+    return too_short or "it is wider than the hand opens"
 
 
 def top_grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
@@ -114,7 +120,7 @@ def close_on(robot: Robot, shape: Shape, index: int, preshape: Preshape, arrival
     poses = floats(np.resize(arrivals, (_TUNING.closing_samples, 1, 3)))
     ratios = np.resize(pressure_ratios(shape), (len(poses), 1))
     physics = Physics(floats(ratios), np.linspace(*GRASP_FRICTIONS, len(poses)), 0.0)
-    solver = make_solver_state(pack_outlines([shape.core], [(0.0, shape.height)]), preshape.outline, [1.0])
+    solver = lone_solver(shape, preshape.outline)
     stall_frames = try_grasp(solver, preshape.zone, shape, 0, poses, physics)
     held = stall_frames >= 0
     if held.mean() < _TUNING.min_held_share:

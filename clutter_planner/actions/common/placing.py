@@ -133,7 +133,7 @@ def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
     for preshape in context.robot.hand.grasps:
         opens = preshape.pitch == grip.preshape.pitch and preshape.closure < grip.closure
         if opens and preshape.aperture / 2 > half_gap:
-            return preshape
+            return preshape.raised(grip.preshape.height - preshape.height)
     return None
 
 

@@ -102,7 +102,7 @@ def plough_options(request: Request) -> Iterator[Option]:
     """Yield ploughing grasps that end with the object just off the surface. They need nothing moved before them."""
     context = request.context
     index = request.index
-    if grasp_refusal(context.robot, context.scene.objects[index]):
+    if grasp_refusal(context.robot, context.scene.objects[index]) or context.scene.objects[index].is_raised:
         return
     yield Option(_TUNING.cost, not_yet)
 
@@ -144,7 +144,7 @@ def _preshapes(context: PlanningContext, index: int) -> list[Preshape]:
     fitting = [
         preshape
         for preshape in context.robot.hand.grasps
-        if preshape.fits(shape) and preshape.aperture > shape.width + _TUNING.finger_room
+        if preshape.fits(shape) and preshape.aperture > preshape.width_of(shape) + _TUNING.finger_room
     ]
     usable = [preshape for preshape in fitting if not push_refusal(context, index, preshape, 0)] or fitting[::-1]
     at_one_pitch = [preshape for preshape in usable if preshape.pitch == usable[0].pitch]

@@ -10,13 +10,16 @@ from ...mechanics.pushing.chains import STATION, Rules, Traces, trace_pushes
 from ...mechanics.pushing.edges import push_margin
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, draw_physics, ratio_ranges
 from ...mechanics.pushing.rollouts import model_error
-from ...mechanics.pushing.solver import SolverState, make_solver_state
+from ...mechanics.pushing.sections import layout_solver
+from ...mechanics.pushing.solver import SolverState
+from ...mechanics.pushing.toppling import contact_between, highest_push, sliding_refusal
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.poses import compose, relative
 from ...world.scene.layout import Layout
+from ...world.scene.objects import SceneObject
 from ...world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS
 from ...world.scene.surfaces import Surface
 
@@ -40,6 +43,12 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
+def _tips_when_met(item: SceneObject, surface: Surface) -> bool:
+    """Return whether an object overhangs its base so high up that an upright neighbour would push it over."""
+    height = contact_between(item.shape, 0.0, item.shape.height).height
+    return height > highest_push(item.shape, surface.friction, item.centre_sigma)
+
+
 class PushSimulator:
     """A quasi-static simulator of chain pushes on one surface.
 
@@ -58,12 +67,18 @@ class PushSimulator:
         self._rng = rng
 
         movable = [
-            item.standing and support is surface and item.movable and index not in still
+            item.standing
+            and support is surface
+            and item.movable
+            and index not in still
+            and not sliding_refusal(item)
+            and len(scene.stacking.piles[index]) == 1
+            and not layout.interleaved[index]
             for index, (item, support) in enumerate(zip(scene.objects, scene.supports, strict=True))
         ]
         self.movable = np.array(movable + [False] * fixture_count)
-        """`(bodies,)`: whether each stands on this surface and may be moved."""
-        indirect = [item.indirectly_pushable for item in scene.objects]
+        """`(bodies,)`: whether each stands on this surface, clear of the others, and may be pushed over it."""
+        indirect = [item.indirectly_pushable and not _tips_when_met(item, surface) for item in scene.objects]
         self._indirect = self.movable & (indirect + [False] * fixture_count)
         # Fixtures need a weight too, for their contacts to be found.
         self._weights = floats([item.mass for item in scene.objects] + [max(MASS_FACTORS)] * fixture_count)
@@ -75,6 +90,7 @@ class PushSimulator:
         self._physics = draw_physics(layout, count, rng, least=GRASP_FRICTIONS[0])
         self._physics.ratios[0] = ratio_ranges(layout).mean(axis=1)
         self._physics.pusher_friction[0] = np.mean(FINGER_FRICTIONS)
+        self._physics.centres[:1] = 0.0
 
     def bodies_between(self, bottom: float, top: float, but: int = -1) -> Ints:
         """Return the standing bodies, except `but`, that reach into this range of metres above the surface."""
@@ -88,7 +104,7 @@ class PushSimulator:
         """Return a solver state of all the bodies and a pusher, whose heights count from the surface."""
         outlines = self.layout.outlines
         raised = pusher._replace(heights=pusher.heights + self.surface.height)
-        return make_solver_state(outlines._replace(radii=outlines.radii + _TUNING.skin), raised, self._weights)
+        return layout_solver(self.layout, outlines._replace(radii=outlines.radii + _TUNING.skin), raised, self._weights)
 
     def rules(self, whole: bool, direct: Bools | bool = True) -> Rules:
         """Return which bodies a push may move, and how near to the surface's edge.

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
-from ...mechanics.capture.region import CaptureRegion, Coverage
-from ...mechanics.pushing.toppling import highest_push
+from ...mechanics.capture.estimate import EstimatedRegion, estimate_grasp_table, estimate_sweep_table
+from ...mechanics.capture.region import CaptureRegion, Coverage, grasp_region, in_push_frame, sweep_region
+from ...mechanics.capture.table import CaptureTable
+from ...mechanics.pushing.toppling import contact_between, highest_push, sliding_refusal
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.poses import compose, relative, transform_points
@@ -31,6 +34,8 @@ class _Tuning:
     """m. The gap that it leaves besides."""
     reach_probes: tuple[float, ...] = (-0.25, -0.17, -0.1, -0.03)
     """m along a direction from the object's centre. The direction is dropped if the arm reaches none of them."""
+    kept_tables: int = 200
+    """How many estimated tables stay in memory, at half a megabyte each."""
 
 
 _TUNING = _Tuning()
@@ -45,7 +50,7 @@ class StraightPushes:
     """Heading steps from where the hand points to where it travels."""
     region: CaptureRegion
     surface_height: float
-    """m, in the base frame."""
+    """m, in the base frame: that of the object's lowest point, from which the preshape's heights count."""
     directions: Ints
     """`(pushes,)` heading indices of the travel."""
     starts: Floats
@@ -111,6 +116,48 @@ class StraightPushes:
         return floats([*self.starts[row], self.directions[row] * HEADING_STEP])
 
 
+def capture_region(
+    context: PlanningContext, index: int, preshape: Preshape, relative_direction: int | None = None
+) -> CaptureRegion:
+    """Return the region of an object's sweep at so many heading steps from the hand's front, or else of its push-grasp.
+
+    A cylinder or a box at the hand's usual heights has a simulated table, which its symmetry keeps small. For anything
+    else the table is estimated, and each push is simulated when it is taken up.
+    """
+    item = context.scene.objects[index]
+    shape = item.shape
+    hand = context.robot.hand
+    grasps = relative_direction is None
+    angle = (relative_direction or 0) * HEADING_STEP
+    if shape.symmetry_angle <= np.pi and not item.centre_sigma and preshape in (*hand.grasps, *hand.fists):
+        outline = preshape.outline
+        return grasp_region(shape, outline, preshape.fingers) if grasps else sweep_region(shape, outline, angle)
+    table = _estimated_table(shape, preshape, relative_direction)
+    return EstimatedRegion(table, grasps, item, in_push_frame(preshape.outline, angle))
+
+
+@lru_cache(maxsize=_TUNING.kept_tables)
+def _estimated_table(shape: Shape, preshape: Preshape, relative_direction: int | None) -> CaptureTable:
+    if relative_direction is None:
+        return estimate_grasp_table(shape, preshape.outline, preshape.fingers, preshape.aperture)
+    return estimate_sweep_table(shape, in_push_frame(preshape.outline, relative_direction * HEADING_STEP))
+
+
+def facing_doubts(context: PlanningContext, index: int) -> Floats:
+    """Return `(HEADING_COUNT,)`: the standard deviation (m) of the side of an object that a push that way meets."""
+
+    def compute() -> Floats:
+        item = context.scene.objects[index]
+        if item.shape.is_prism:
+            return np.zeros(HEADING_COUNT)
+        _, normals, doubts = item.shape.samples
+        angles = _EVERY_DIRECTION * HEADING_STEP - context.likeliest[index, 2]
+        weights = np.maximum(-normals[:, :2] @ [np.cos(angles), np.sin(angles)], 0.0) ** 2
+        return doubts @ weights / (weights.sum(axis=0) + 1e-12)
+
+    return context.remember(("facing doubts", index), compute)
+
+
 def find_straight_pushes(
     context: PlanningContext,
     index: int,
@@ -134,7 +181,7 @@ def find_straight_pushes(
     Returns:
         The pushes whose start the arm reaches. Each starts as near to the object as the hand can without touching it.
     """
-    height = context.scene.supports[index].height
+    height = context.scene.heights(index)[0]
     centre = context.mean_position(index)
 
     # Most directions are out of the arm's reach, wherever along them the hand starts.
@@ -181,12 +228,17 @@ def reachable(context: PlanningContext, pushes: StraightPushes, travels: Floats)
 
 def push_refusal(context: PlanningContext, index: int, preshape: Preshape, relative_direction: int) -> str | None:
     """Return why a preshape may not push an object at so many heading steps from its front, or None if it may."""
-    shape = context.scene.objects[index].shape
-    height = preshape.push_heights[relative_direction]
-    limit = highest_push(shape, context.scene.supports[index].friction)
+    item = context.scene.objects[index]
+    shape = item.shape
+    if refusal := sliding_refusal(item):
+        return refusal
+    height, rides_up = contact_between(shape, preshape.push_heights[relative_direction], preshape.outline.heights.max())
+    limit = highest_push(shape, context.scene.supports[index].friction, item.centre_sigma)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
-    return height_refusal(shape, preshape.least_height(relative_direction))
+    if refusal := height_refusal(shape, preshape.least_height(relative_direction)):
+        return refusal
+    return f"the hand would ride up its slope at a height of {height * 1000:.0f} mm" if rides_up else None
 
 
 def height_refusal(shape: Shape, least_height: float) -> str | None:

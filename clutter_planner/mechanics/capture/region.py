@@ -25,7 +25,7 @@ from ...world.geometry.shapes import Cylinder, Shape
 from ..grasping import Fingers
 from ..pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..pushing.limit_surface import pressure_ratios
-from ..pushing.solver import make_solver_state
+from ..pushing.sections import lone_solver, section
 from .table import (
     NEVER,
     STATIONS,
@@ -193,8 +193,12 @@ def sweep_region(shape: Shape, hand: Outlines, direction: float) -> CaptureRegio
         hand: The hand's outlines in its own planar frame, with heights counted from the surface.
         direction: The angle from the hand's heading to the push, anticlockwise in rad.
     """
-    in_push_frame = hand._replace(points=transform_points((0, 0, -direction), hand.points))
-    return _region(shape, in_push_frame, fingers=None)
+    return _region(shape, in_push_frame(hand, direction), fingers=None)
+
+
+def in_push_frame(hand: Outlines, direction: float) -> Outlines:
+    """Return a hand's outlines in the frame of a push that goes `direction` rad anticlockwise from its heading."""
+    return hand._replace(points=transform_points((0, 0, -direction), hand.points))
 
 
 def forget_regions() -> None:
@@ -212,7 +216,9 @@ def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureReg
     """Fetch a region from memory or from disk, or else compute it. Without `fingers` it is that of a sweep."""
     # Objects that differ only in how far they stand above the hand share a table.
     height = min(shape.height, float(hand.heights[:, 0].max()) + _TUNING.height_overlap)
-    key = digest(_code_key(), shape.core, shape.symmetry_angle, pressure_ratios(shape), height, tuple(hand), fingers)
+    sections = [section(shape, *heights) for heights in hand.heights.tolist()]
+    outlines = (shape.core, sections, shape.symmetry_angle)
+    key = digest(_code_key(), outlines, pressure_ratios(shape), height, tuple(hand), fingers)
     if (region := _in_memory.get(key)) is None:
         arrays = cached_arrays("capture_regions", key, lambda: _compute_table(shape, height, hand, fingers))
         grid = (float(value) for value in arrays["grid"])
@@ -226,23 +232,22 @@ def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureReg
 
 def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
     """Simulate every cell of a table for an object `height` m tall, and return the arrays to cache."""
-    span = _hand_span(hand, height)
+    span = hand_span(hand, height)
     physics = _physics_cases(shape, SWEEP_FRICTIONS if fingers is None else GRASP_FRICTIONS)
     table = _empty_table(shape, span, len(physics))
-    body = pack_outlines([shape.core], [(0.0, height)])
     closing = fingers or Fingers(hand.points[None].copy(), np.zeros(len(hand.radii), np.int64), grasp_line=0.0)
-    line = _closing_line(shape, hand, closing)
+    line = closing_line(shape, hand, closing)
     rows = iter(range(len(table.touch)))
 
     def fill(_: slice) -> None:
         """Fill rows until none is left. Rows differ much in cost, so threads share one queue and ignore their slice."""
-        solver = make_solver_state(body, hand, weights=[1.0])
+        solver = lone_solver(shape, hand)
         for row in rows:
             fill_row(table, solver, closing, line, physics, span, row)
 
     with filling_cache("Computing capture regions (once for each shape)"):
         # The first row may compile the kernel, so it runs before any other thread starts.
-        fill_row(table, make_solver_state(body, hand, weights=[1.0]), closing, line, physics, span, next(rows))
+        fill_row(table, lone_solver(shape, hand), closing, line, physics, span, next(rows))
         in_parts(fill, len(table.touch), _TUNING.rows_for_a_thread)
         wander = _wander(shape, table.tracks)
     return {
@@ -254,7 +259,7 @@ def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers
     }
 
 
-def _closing_line(shape: Shape, hand: Outlines, fingers: Fingers) -> float:
+def closing_line(shape: Shape, hand: Outlines, fingers: Fingers) -> float:
     """Return the x, in m, that an object's centre must be behind before the fingers are closed on it."""
     point_counts = np.diff(hand.first)
     fronts = hand.points[:, 0] + np.repeat(hand.radii, point_counts)
@@ -263,7 +268,7 @@ def _closing_line(shape: Shape, hand: Outlines, fingers: Fingers) -> float:
     return float(np.clip(seated, fingers.grasp_line - _TUNING.grasp_depth, fingers.grasp_line))
 
 
-def _hand_span(hand: Outlines, height: float) -> Floats:
+def hand_span(hand: Outlines, height: float) -> Floats:
     """Return the least and greatest y, in m, of the parts of the hand low enough to touch an object this tall."""
     point_counts = np.diff(hand.first)
     touching = np.repeat(hand.heights[:, 0] < height, point_counts)

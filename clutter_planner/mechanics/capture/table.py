@@ -172,7 +172,7 @@ def _record_push(solver: SolverState, hand: Floats, friction: float, span: Float
         dx = pose[0] - travel - taken - x
         dy = pose[1] - y
         rotation = pose[2] - yaw
-        lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
+        lever = solver.circles[0, 2] if solver.first[1] - solver.first[0] > 1 else 0.0
         resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(rotation) < _RESTING_SLIP * taken
         while filled < len(history) and (resting or filled * _STEP < travel + taken + 1e-9):
             share = min((filled * _STEP - travel) / taken, 1.0)
@@ -213,7 +213,7 @@ def _ends_in_grasp(
     Most pushes end in one of a few poses against the palm, so `known` keeps rows of x, y, yaw and the result. Its
     unused rows hold `NEVER`.
     """
-    lever = solver.circles[0, 2] if solver.first[1] > 1 else 0.0
+    lever = solver.circles[0, 2] if solver.first[1] - solver.first[0] > 1 else 0.0
     deep_enough = pose[0] < line + 1e-9
     for i in range(len(known)):
         if known[i, 0] >= NEVER:
@@ -261,7 +261,9 @@ def _grasp_travel(
 @inner_kernel
 def _pose_distance(solver: SolverState, history: Floats, i: int, j: int) -> float:
     """Return roughly how far the outline moves, in m, between two poses of `history`. A disc's spin does not count."""
-    rotation = solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] > 1 else 0.0
+    rotation = (
+        solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] - solver.first[0] > 1 else 0.0
+    )
     return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + rotation
 
 

@@ -147,7 +147,7 @@ def trace_pushes(
     for row in range(count):
         push = row % len(pushers)
         particle = row % len(particles)
-        load_particle(solver, particles[particle], physics.ratios[particle])
+        load_particle(solver, particles[particle], physics, particle)
         set_pusher(solver, pushers[push], 0.0, 0.0)
         for body in range(bodies):  # A body that starts out of bounds may stay there, but go no farther.
             allowed_excess[body] = max(_excess(solver, rules, body), 0.0) + 1e-6

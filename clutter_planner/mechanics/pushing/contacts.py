@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats
 from ...support.jit import inlined
 
 # Columns of the contact table, which has a row for each contact between an outline A and an outline B:
@@ -21,10 +21,8 @@ COLUMNS = 20
 def find_contacts(
     points: Floats,
     shifts: Floats,
-    first: Ints,
-    radii: Floats,
-    a: int,
-    b: int,
+    a: tuple[int, int, float],
+    b: tuple[int, int, float],
     horizon: float,
     contacts: Floats,
     count: int,
@@ -34,26 +32,24 @@ def find_contacts(
     Args:
         points: `(points, 2)`: the corners of all outlines, in m.
         shifts: `(points, 2)`: how far each corner is driven in the coming step, in m.
-        first: Outline i has the points from `first[i]` up to `first[i + 1]`.
-        radii: The radius by which each outline is rounded, in m.
-        a: The index of outline A.
-        b: The index of outline B.
+        a: Outline A: the index of its first point, that past its last, and the radius in m by which it is rounded.
+        b: Outline B, likewise.
         horizon: The widest gap that counts as a contact, in m.
-        contacts: The contact table. Contacts that do not fit are left out.
+        contacts: The contact table. Contacts that do not fit are left out, so a caller must see whether it is full.
         count: The number of its rows already in use.
 
     Returns:
         The new number of rows in use.
     """
-    radius = radii[a] + radii[b]
+    radius = a[2] + b[2]
     for swapped in range(2):
         corners_of, edges_of = (b, a) if swapped else (a, b)
-        low = first[edges_of]
-        high = first[edges_of + 1]
+        low = edges_of[0]
+        high = edges_of[1]
         size = high - low
-        if size == 1 and swapped + first[corners_of + 1] - first[corners_of] > 1:
+        if size == 1 and swapped + corners_of[1] - corners_of[0] > 1:
             continue  # The disc's centre against the other outline finds these.
-        for corner in range(first[corners_of], first[corners_of + 1]):
+        for corner in range(corners_of[0], corners_of[1]):
             x = points[corner, 0]
             y = points[corner, 1]
             start = count
@@ -91,19 +87,15 @@ def find_contacts(
                     deepest = i
                     deepest_along = along
                 # A corner against a corner is found from both sides; once is enough.
-                repeat = swapped == 1 and along == 0.0 and first[corners_of + 1] - first[corners_of] > 1
+                repeat = swapped == 1 and along == 0.0 and corners_of[1] - corners_of[0] > 1
                 if not behind and not repeat and squared < (radius + horizon) ** 2 and count < len(contacts):
-                    _write_contact(
-                        points, shifts, corner, i, after, along, 1.0, swapped, radii[a], radius, contacts[count]
-                    )
+                    _write_contact(points, shifts, corner, i, after, along, 1.0, swapped, a[2], radius, contacts[count])
                     count += 1
             # A corner inside the other polygon keeps just one contact, which leads out by the shortest way.
             if buried and start < len(contacts):
                 after = deepest + 1 if deepest + 1 < high else low
                 row = contacts[start]
-                _write_contact(
-                    points, shifts, corner, deepest, after, deepest_along, -1.0, swapped, radii[a], radius, row
-                )
+                _write_contact(points, shifts, corner, deepest, after, deepest_along, -1.0, swapped, a[2], radius, row)
                 count = start + 1
     return count
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ...support.arrays import Floats, floats
+from ...world.geometry.polygons import corners
 from ...world.scene.layout import Layout
+from ...world.scene.objects import SceneObject
 from ...world.scene.physical_ranges import FINGER_FRICTIONS, OBJECT_FRICTION
 from .limit_surface import pressure_ratios
 from .rollouts import Physics
@@ -30,10 +32,34 @@ def ratio_ranges(layout: Layout) -> Floats:
 
 
 def draw_physics(layout: Layout, count: int, rng: np.random.Generator, least: float = FINGER_FRICTIONS[0]) -> Physics:
-    """Draw the pressure under each body, and the fingers' friction from `least` up, for `count` particles."""
+    """Draw each body's pressure and centre of mass, and the fingers' friction from `least` up, for `count` rows."""
     low, high = ratio_ranges(layout).T
     ratios = rng.uniform(low, high, (count, len(low)))
-    return Physics(ratios, rng.uniform(least, FINGER_FRICTIONS[1], count), OBJECT_FRICTION)
+    physics = Physics(ratios, rng.uniform(least, FINGER_FRICTIONS[1], count), OBJECT_FRICTION)
+    if not any(item.centre_sigma for item in layout.scene.objects):
+        return physics
+    centres = np.zeros((count, len(low), 2))
+    for index, item in enumerate(layout.scene.objects):
+        centres[:, index] = _draw_centres(item, count, rng)
+    return physics._replace(centres=centres)
+
+
+def spread_physics(item: SceneObject, count: int, frictions: tuple[float, float]) -> Physics:
+    """Return `count` particles for one object alone, the same every time, over a range of finger frictions."""
+    rng = np.random.default_rng(0)
+    ratios = floats(np.resize(pressure_ratios(item.shape), (count, 1)))
+    centres = floats(_draw_centres(item, count, rng)[:, None])
+    return Physics(ratios, rng.permutation(np.linspace(*frictions, count)), 0.0, centres)
+
+
+def _draw_centres(item: SceneObject, count: int, rng: np.random.Generator) -> Floats:
+    """Draw `(count, 2)` offsets in m of an object's true centre of mass. As it stands, that is over its base."""
+    offsets = rng.normal(0.0, item.centre_sigma, (count, 2))
+    points = corners(item.shape.base.convex_hull) - item.shape.centre
+    edges = np.roll(points, -1, axis=0) - points
+    normals = np.column_stack([edges[:, 1], -edges[:, 0]])
+    rooms = np.maximum((normals * points).sum(axis=1), 1e-12)
+    return offsets / np.maximum((offsets @ normals.T / rooms).max(axis=1, keepdims=True), 1.0)
 
 
 def with_rocking(physics: Physics, least: float, rng: np.random.Generator) -> Physics:

@@ -42,18 +42,23 @@ class Physics(NamedTuple):
     """`(particles,)`: the friction coefficient between the pusher and a body."""
     body_friction: float
     """The friction coefficient between two bodies, the same in every particle."""
+    centres: Floats = np.zeros((0, 0, 2))
+    """`(particles, bodies, 2)`: each true centre of mass in its body's frame, in m. With no rows, all are exact."""
 
     def select(self, particles: slice | Ints) -> "Physics":
         """Return the parameters of these particles only."""
-        return Physics(self.ratios[particles], self.pusher_friction[particles], self.body_friction)
+        centres = self.centres[particles] if len(self.centres) else self.centres
+        return Physics(self.ratios[particles], self.pusher_friction[particles], self.body_friction, centres)
 
 
 @inner_kernel
-def load_particle(solver: SolverState, poses: Floats, ratios: Floats) -> None:
-    """Give the solver one particle's `(bodies, 3)` poses and `(bodies,)` limit-surface ratios, with no body awake."""
+def load_particle(solver: SolverState, poses: Floats, physics: Physics, particle: int) -> None:
+    """Give the solver one particle's `(bodies, 3)` poses and its row of `physics`, with no body awake."""
     for body in range(len(poses)):
+        for axis in range(2):
+            solver.centres[body, axis] = physics.centres[particle, body, axis] if len(physics.centres) else 0.0
         set_body(solver, body, poses[body, 0], poses[body, 1], poses[body, 2])
-        solver.mobility[body, 1] = solver.mobility[body, 0] / ratios[body] ** 2
+        solver.mobility[body, 1] = solver.mobility[body, 0] / physics.ratios[particle, body] ** 2
         solver.awake[body] = False
 
 
@@ -100,7 +105,7 @@ def push_particles(
     dy = shift[1] / (length + 1e-12)
     jammed = np.full(len(poses), -1)
     for particle in range(len(poses)):
-        load_particle(solver, poses[particle], physics.ratios[particle])
+        load_particle(solver, poses[particle], physics, particle)
         set_pusher(solver, pusher, 0.0, 0.0)
         remaining = length
         wanted = 3 * step_length
@@ -131,7 +136,7 @@ def buried_bodies(solver: SolverState, pusher: Floats, poses: Floats, physics: P
     buried = np.full(len(poses), -1)
     set_pusher(solver, pusher, 0.0, 0.0)
     for particle in range(len(poses)):
-        load_particle(solver, poses[particle], physics.ratios[particle])
+        load_particle(solver, poses[particle], physics, particle)
         for row in range(gather_contacts(solver, 0.0, 0.0, 0.0)):
             if solver.pairs[row, 1] >= len(solver.poses) and solver.contacts[row, GAP] < -depth:
                 buried[particle] = solver.pairs[row, 0]

@@ -8,7 +8,7 @@ Time plays no part. A twist is the displacement in one step, and an impulse is a
 mobility times impulse gives that displacement. All positions share one planar frame, which the caller chooses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,12 @@ CONTACT_COUNT = 0
 """The entry of `SolverState.counts` that says how many rows of `contacts` and `pairs` the last step filled."""
 _WARM_COUNT = 1
 """The entry of `SolverState.counts` that says how many rows of `warm_start` are in use."""
-_MAX_CONTACTS = 192
-"""The rows of the contact table, fixed since a step allocates nothing. Further contacts are left out."""
+_CONTACT_ROWS = 192
+"""The rows of the contact table for a few simple outlines. Its size is fixed, since a step allocates nothing."""
+_ROWS_FOR_A_CORNER = 2
+"""The least rows for each corner of the outlines. A corner can touch two things, as in a wedge."""
+_LEAST_HORIZON = 1e-5
+"""m. Contacts with a narrower gap than this are never left out to make room in the table."""
 
 _MAX_ITERATIONS = 40
 """The limit on Gauss-Seidel iterations in a step, since in a jam they never converge."""
@@ -77,26 +81,31 @@ class SolverState(NamedTuple):
     """The geometry and working arrays of one pushing simulation, which the kernels change in place.
 
     Outlines are rounded polygons as in `Outlines`, numbered with the bodies first and then the parts of the pusher.
+    A body that is no prism also has sections: the outlines of the parts of it that are level with other outlines.
     """
 
     local: Floats
-    """`(points, 2)`, m: the corners of every outline in its own frame, for a body about its centre of friction."""
+    """`(points, 2)`, m: the corners of the sections and then of every outline, each in its own frame."""
     points: Floats
     """`(points, 2)`, m: where those corners are in the simulation's frame."""
     shifts: Floats
     """`(points, 2)`, m: how far each of the pusher's points moves in the coming step."""
     first: Ints
     """`(outlines + 1,)`: outline i has the points from `first[i]` up to `first[i + 1]`."""
+    spans: Ints
+    """`(bodies, outlines, 2)`: the range of the points with which a body meets each outline: its own, or a section."""
     radii: Floats
     """`(outlines,)`, m: the radius by which each polygon is rounded."""
     heights: Floats
     """`(outlines, 2)`, m: the bottom and top of each outline."""
     circles: Floats
-    """`(outlines, 3)`, m: each body's centre x and y, and its bounding radius. Zero for the pusher."""
+    """`(outlines, 3)`, m: x and y of each body's centre of friction, and its bounding radius. 0 for the pusher."""
     boxes: Floats
     """`(outlines + 1, 4)`, m: each outline's least x and y, then its greatest. The last row bounds the whole pusher."""
     poses: Floats
     """`(bodies, 3)`: x and y in m, and yaw in rad."""
+    centres: Floats
+    """`(bodies, 2)`, m: each body's centre of friction in its own frame. It is 0 unless a particle says otherwise."""
     mobility: Floats
     """`(outlines, 2)`: the twist for a unit wrench, in translation and rotation. Zero if fixed, and for the pusher."""
     twists: Floats
@@ -117,17 +126,35 @@ class SolverState(NamedTuple):
         return SolverState(*[array.copy() for array in self])
 
 
-def make_solver_state(bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats) -> SolverState:
+def make_solver_state(
+    bodies: Outlines,
+    pusher: Outlines,
+    weights: Sequence[float] | Floats,
+    sections: Mapping[tuple[int, int], Floats] | None = None,
+) -> SolverState:
     """Allocate a solver state. Place its bodies and its pusher with `set_body` and `set_pusher` before a step.
 
     Args:
         bodies: One outline for each body, about its centre of friction.
         pusher: The outlines of the pusher's parts.
         weights: `(bodies,)`: each body's friction force on the surface, in any one unit, or 0 for a fixed body.
+        sections: For a body and another outline, the `(corners, 2)` with which the body meets that one in place of
+            its own. They lie within its own, and are rounded alike. With no corners the two never meet.
     """
     body_count = len(bodies.radii)
     outline_count = body_count + len(pusher.radii)
-    local = np.concatenate([bodies.points, pusher.points])
+    distinct = {id(points): points for points in (sections or {}).values()}
+    ends = np.cumsum([0, *map(len, distinct.values())])
+    starts = dict(zip(distinct, ends.tolist(), strict=False))
+    local = np.concatenate([*distinct.values(), bodies.points, pusher.points])
+    first = ends[-1] + np.concatenate([bodies.first, pusher.first[1:] + bodies.first[-1]])
+    spans = np.empty((body_count, outline_count, 2), np.int64)
+    spans[..., 0] = first[:body_count, None]
+    spans[..., 1] = first[1 : body_count + 1, None]
+    for pair, points in (sections or {}).items():
+        spans[pair] = (starts[id(points)], starts[id(points)] + len(points))
+
+    rows = max(_CONTACT_ROWS, _ROWS_FOR_A_CORNER * (len(bodies.points) + len(pusher.points)))
     circles = np.zeros((outline_count, 3))
     circles[:body_count, 2] = outline_radii(bodies)
     mobility = np.zeros((outline_count, 2))
@@ -138,19 +165,21 @@ def make_solver_state(bodies: Outlines, pusher: Outlines, weights: Sequence[floa
         local=local,
         points=local.copy(),
         shifts=np.zeros_like(local),
-        first=np.concatenate([bodies.first, pusher.first[1:] + bodies.first[-1]]),
+        first=first,
+        spans=spans,
         radii=np.concatenate([bodies.radii, pusher.radii]),
         heights=np.concatenate([bodies.heights, pusher.heights]),
         circles=circles,
         boxes=np.zeros((outline_count + 1, 4)),
         poses=np.zeros((body_count, 3)),
+        centres=np.zeros((body_count, 2)),
         mobility=mobility,
         twists=np.zeros((outline_count, 3)),
         awake=np.zeros(body_count, np.bool_),
-        contacts=np.zeros((_MAX_CONTACTS, COLUMNS)),
-        pairs=np.zeros((_MAX_CONTACTS, 2), np.int64),
+        contacts=np.zeros((rows, COLUMNS)),
+        pairs=np.zeros((rows, 2), np.int64),
         counts=np.zeros(2, np.int64),
-        warm_start=np.zeros((_MAX_CONTACTS, 6)),
+        warm_start=np.zeros((rows, 6)),
     )
 
 
@@ -160,14 +189,36 @@ def set_body(solver: SolverState, body: int, x: float, y: float, yaw: float) -> 
     solver.poses[body, 0] = x
     solver.poses[body, 1] = y
     solver.poses[body, 2] = yaw
-    solver.circles[body, 0] = x
-    solver.circles[body, 1] = y
     is_disc = solver.first[body + 1] - solver.first[body] == 1 and solver.circles[body, 2] == solver.radii[body]
-    cos, sin = (1.0, 0.0) if is_disc else (np.cos(yaw), np.sin(yaw))
+    cos, sin = (1.0, 0.0) if is_disc and not _is_off_centre(solver, body) else (np.cos(yaw), np.sin(yaw))
+    solver.circles[body, 0] = x + cos * solver.centres[body, 0] - sin * solver.centres[body, 1]
+    solver.circles[body, 1] = y + sin * solver.centres[body, 0] + cos * solver.centres[body, 1]
     for i in range(solver.first[body], solver.first[body + 1]):
         solver.points[i, 0] = x + cos * solver.local[i, 0] - sin * solver.local[i, 1]
         solver.points[i, 1] = y + sin * solver.local[i, 0] + cos * solver.local[i, 1]
     _update_box(solver, body)
+
+
+@inlined
+def _is_off_centre(solver: SolverState, body: int) -> bool:
+    """Return whether a body's centre of friction is off the origin of its frame."""
+    return solver.centres[body, 0] != 0.0 or solver.centres[body, 1] != 0.0
+
+
+@inlined
+def _meeting_outline(solver: SolverState, own: int, other: int) -> tuple[int, int, float]:
+    """Return the range of points with which one outline meets another, and its radius. A section is put in place."""
+    if own >= len(solver.poses):
+        return solver.first[own], solver.first[own + 1], solver.radii[own]
+    low = solver.spans[own, other, 0]
+    high = solver.spans[own, other, 1]
+    if low < solver.first[0]:
+        cos = np.cos(solver.poses[own, 2])
+        sin = np.sin(solver.poses[own, 2])
+        for i in range(low, high):
+            solver.points[i, 0] = solver.poses[own, 0] + cos * solver.local[i, 0] - sin * solver.local[i, 1]
+            solver.points[i, 1] = solver.poses[own, 1] + sin * solver.local[i, 0] + cos * solver.local[i, 1]
+    return low, high, solver.radii[own]
 
 
 @inlined
@@ -232,7 +283,8 @@ def _update_pusher_boxes(solver: SolverState) -> None:
 def gather_contacts(solver: SolverState, horizon: float, pusher_friction: float, body_friction: float) -> int:
     """Fill the contact table, and wake the bodies that have a contact.
 
-    Contacts are those of the pusher with movable bodies, and those of awake bodies with any other.
+    Contacts are those of the pusher with movable bodies, and those of awake bodies with any other. If there are more
+    than the table holds, the horizon is drawn in until they fit, so that it is the farthest that wait for a later step.
 
     Args:
         solver: The state, whose `contacts` and `pairs` are overwritten.
@@ -243,6 +295,16 @@ def gather_contacts(solver: SolverState, horizon: float, pusher_friction: float,
     Returns:
         The number of contacts.
     """
+    while True:
+        count = _gather_within(solver, horizon, pusher_friction, body_friction)
+        if count < len(solver.contacts) or horizon < _LEAST_HORIZON:
+            return count
+        horizon /= 2
+
+
+@inner_kernel
+def _gather_within(solver: SolverState, horizon: float, pusher_friction: float, body_friction: float) -> int:
+    """Do the work of `gather_contacts` for one horizon, until the table is full."""
     bodies = len(solver.poses)
     boxes = solver.boxes
     heights = solver.heights
@@ -259,10 +321,12 @@ def gather_contacts(solver: SolverState, horizon: float, pusher_friction: float,
                 continue
             if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= TOUCHING_HEIGHT:
                 continue
+            outline_a = _meeting_outline(solver, a, b)
+            outline_b = _meeting_outline(solver, b, a)
+            if outline_a[0] == outline_a[1] or outline_b[0] == outline_b[1]:
+                continue
             start = count
-            count = find_contacts(
-                solver.points, solver.shifts, solver.first, solver.radii, a, b, horizon, solver.contacts, count
-            )
+            count = find_contacts(solver.points, solver.shifts, outline_a, outline_b, horizon, solver.contacts, count)
             for row in range(start, count):
                 solver.pairs[row, 0] = a
                 solver.pairs[row, 1] = b
@@ -404,7 +468,14 @@ def _move_bodies(solver: SolverState) -> None:
     for body in range(len(solver.poses)):
         if twists[body, 0] != 0.0 or twists[body, 1] != 0.0 or twists[body, 2] != 0.0:
             pose = solver.poses[body]
-            set_body(solver, body, pose[0] + twists[body, 0], pose[1] + twists[body, 1], pose[2] + twists[body, 2])
+            # The twist is about the centre of friction.
+            x = solver.circles[body, 0] + twists[body, 0]
+            y = solver.circles[body, 1] + twists[body, 1]
+            yaw = pose[2] + twists[body, 2]
+            if _is_off_centre(solver, body):
+                x -= np.cos(yaw) * solver.centres[body, 0] - np.sin(yaw) * solver.centres[body, 1]
+                y -= np.sin(yaw) * solver.centres[body, 0] + np.cos(yaw) * solver.centres[body, 1]
+            set_body(solver, body, x, y, yaw)
             twists[body, 0] = 0.0
             twists[body, 1] = 0.0
             twists[body, 2] = 0.0

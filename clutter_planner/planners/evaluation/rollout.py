@@ -17,7 +17,8 @@ from ...mechanics.grasping import SLIPS, try_grasp
 from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
-from ...mechanics.pushing.solver import SolverState, make_solver_state
+from ...mechanics.pushing.sections import layout_solver
+from ...mechanics.pushing.solver import SolverState
 from ...robot.collision.clearance import CollisionModel
 from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.chain import hand_pose
@@ -98,6 +99,7 @@ class Rollout:
         self._grasp_height = held.preshape.height if held else 0.0
         self._step = 0
         self._step_grasps = False
+        self._step_moves: Sequence[int] = ()
 
         self._strikes = Strikes(self._layout, context.robot.chain, ~self._absent, rng)
         self._taken_away: set[int] = set()
@@ -136,6 +138,7 @@ class Rollout:
         leaving_start = True
         for step, (moved, segments) in enumerate(steps):
             self._step = step
+            self._step_moves = moved
             self._doubt_wholeness(moved)
             self._step_grasps = any(segment.takes_hold for segment in segments)
             self.before_steps.append(self.poses.copy())
@@ -187,6 +190,11 @@ class Rollout:
         sweeping = segment.kind == "push" and not self._step_grasps
         physics = with_rocking(self._physics, SWEEP_FRICTIONS[0], self._rng) if sweeping else self._physics
         self._fail(_push_in_threads(solver, hand, floats(segment.shift), self.poses, physics), "'{}' jams")
+        for index, item in enumerate(self._context.scene.objects):
+            # What rolls goes on once it is nudged, unless it is between the fingers that are about to close on it.
+            if item.shape.rolls and not (self._step_grasps and index in self._step_moves):
+                nudges = np.linalg.norm((self.poses - before)[:, index, :2], axis=1)
+                self._fail_where(nudges > _TUNING.unmoved, index, "'{}' rolls away")
         if sweeping:
             deviations = model_error(before, self.poses, self._layout.bounding_radii)
             self.poses += self._rng.standard_normal(before.shape) * deviations
@@ -269,7 +277,7 @@ class Rollout:
 
     def _solver(self, preshape: Preshape, surface_height: float, ignored: Iterable[int] = ()) -> SolverState:
         pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
-        solver = make_solver_state(self._outlines, pusher, self._weights)
+        solver = layout_solver(self._layout, self._outlines, pusher, self._weights, self._taken_away)
         solver.heights[list(ignored)] = _NO_HEIGHTS
         return solver
 

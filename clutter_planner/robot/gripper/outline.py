@@ -3,11 +3,12 @@
 The level frame has its origin at the grasp centre, x along the hand's heading and z up, whatever the hand's pitch.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
+from ...mechanics.pushing.toppling import HARMLESS_LEAN
 from ...support.arrays import Floats, floats
 from ...world.geometry.polygons import corners
 from ..description.robot_file import Description
@@ -27,8 +28,6 @@ class _Tuning:
     """The share of its inscribed radius by which an outline is shrunk to leave a sliver along a capsule's axis."""
     cell: float = 0.004
     """m. The side of a cell of the grid on which the hand is seen from the front, and so the push height's step."""
-    harmless_lean: float = np.tan(np.radians(8))
-    """The slope by which an object may lean off a high part of the hand before a low part takes over the push."""
     neighbour_strips: int = 3
     """How many strips of that grid, on each side of the one that it touches, can catch a leaning object."""
     flush_tolerance: float = 0.001
@@ -48,7 +47,7 @@ class Part:
     radius: float
     """How far the outline extends beyond the polygon, in metres."""
     hull: Floats
-    """`(points, 3)`: the solid's own points in the link's frame, which give its bottom and top."""
+    """`(points, 3)`: the points of the solids that it stands for, in the link's frame. They give its heights."""
 
 
 def level_frames(description: Description, closure: float, pitch: float) -> dict[str, Floats]:
@@ -125,7 +124,7 @@ def _rounded_fit(shadow: shapely.Polygon) -> tuple[Floats, float]:
 
 
 def _drop_hidden(parts: list[Part], description: Description, pitch: float) -> list[Part]:
-    """Drop each part that is straight above another, open, half closed and closed, since it never touches first."""
+    """Merge each part that is straight above another, open, half closed and closed, into the lower one."""
     poses = [level_frames(description, closure, pitch) for closure in (0.0, 0.5, 1.0)]
     half_closed = poses[1]
 
@@ -142,8 +141,13 @@ def _drop_hidden(parts: list[Part], description: Description, pitch: float) -> l
 
     kept: list[Part] = []
     for part in sorted(parts, key=bottom):
-        if not any(hides(low, part) for low in kept):
+        below = next((number for number, low in enumerate(kept) if hides(low, part)), None)
+        if below is None:
             kept.append(part)
+            continue
+        low = kept[below]
+        own = transform(np.linalg.inv(half_closed[low.link]) @ half_closed[part.link], part.hull)
+        kept[below] = replace(low, hull=np.concatenate([low.hull, own]))
     return kept
 
 
@@ -161,7 +165,7 @@ def lowest_push(surface: Floats, direction: float) -> float:
     cells = np.floor((points[:, 1:] - points[:, 1:].min(axis=0)) / _TUNING.cell).astype(int)
     # (strips, levels): how far forward the hand reaches towards a leaning object; -1 m where there is no hand.
     front = np.full(cells.max(axis=0) + 1, -1.0)
-    np.maximum.at(front, (cells[:, 0], cells[:, 1]), points[:, 0] - _TUNING.harmless_lean * points[:, 2])
+    np.maximum.at(front, (cells[:, 0], cells[:, 1]), points[:, 0] - HARMLESS_LEAN * points[:, 2])
 
     # An object is wider than one strip, so the neighbouring strips catch it too.
     neighbours = _TUNING.neighbour_strips

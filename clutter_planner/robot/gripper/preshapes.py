@@ -1,12 +1,14 @@
 """The preshapes in which a hand pushes and grasps from the side, each with its outline from above."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ...mechanics.grasping import Fingers, GraspZone, Load
+from ...mechanics.pushing.sections import section_width
+from ...mechanics.pushing.toppling import MIN_OVERLAP
 from ...support.arrays import Floats, floats
 from ...support.released import keeps_released_names
 from ...world.geometry.outlines import Outlines
@@ -26,8 +28,6 @@ SWEEP_HEADINGS = (0, 15, -15, 18, -18, 21, -21)
 class _Tuning:
     """The margins and errors that a preshape allows for."""
 
-    min_overlap: float = 0.008
-    """m. By how much an object must be taller than the height at which the hand meets it."""
     aperture_room: float = 0.01
     """m. How much wider than an object the fingers must open to pass on both sides of it."""
     release_deviations: tuple[float, float, float] = (0.002, 0.002, 0.03)
@@ -67,13 +67,39 @@ class Preshape:
         """The x (m) of the foremost point of the parts of the hand that do not close."""
         return float(self.volume.mean[self.fingers.sides == 0, 0].max())
 
+    @cached_property
+    def finger_heights(self) -> tuple[float, float]:
+        """The heights (m) above the surface of the lowest and the highest point of the fingers."""
+        heights = self.outline.heights[self.fingers.sides != 0]
+        return float(heights.min(initial=self.height)), float(heights.max(initial=self.height))
+
+    def width_of(self, shape: Shape) -> float:
+        """Return the width (m) of the narrowest side of the part of a shape that is level with the fingers."""
+        return shape.width if shape.is_prism else section_width(shape, *self.finger_heights)
+
     def opens_round(self, shape: Shape) -> bool:
-        """Return whether the fingers are far enough apart for the shape's narrowest side."""
-        return self.aperture > shape.width + _TUNING.aperture_room
+        """Return whether the fingers are far enough apart for the shape's narrowest side, at their own height."""
+        return self.aperture > self.width_of(shape) + _TUNING.aperture_room
+
+    def raised(self, rise: float) -> "Preshape":
+        """Return the same hand `rise` metres higher. The same rise always gives the same object."""
+        rise = round(rise, 6)
+        if rise and rise not in self._raised:
+            self._raised[rise] = replace(
+                self,
+                height=self.height + rise,
+                outline=self.outline._replace(heights=self.outline.heights + rise),
+                push_heights={heading: height + rise for heading, height in self.push_heights.items()},
+            )
+        return self._raised[rise] if rise else self
+
+    @cached_property
+    def _raised(self) -> dict[float, "Preshape"]:
+        return {}
 
     def least_height(self, heading: int = 0) -> float:
         """Return the height (m) of the shortest object that the hand meets, moving along one of `SWEEP_HEADINGS`."""
-        return self.push_heights[heading] + _TUNING.min_overlap
+        return self.push_heights[heading] + MIN_OVERLAP
 
     def fits(self, shape: Shape) -> bool:
         """Return whether the fingers open wide enough for the shape, and are low enough to meet it."""
