@@ -31,6 +31,8 @@ class Grip:
     """`(samples, 3)` poses `[x, y, yaw]` of its centre of mass, in the preshape's frame."""
     volume: Volume
     """The space that it takes, in the preshape's frame."""
+    section: Floats | None = None
+    """`(corners, 2)`, m about its centre of mass: the part that fingertips pinch from above. None is all of it."""
 
     @cached_property
     def collision_model(self) -> CollisionModel:

@@ -362,7 +362,7 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     if arm is None:
         return None
 
-    closing = partial(close_on, context.robot, context.scene.objects[index].shape, index, preshape, arrivals)
+    closing = partial(close_on, context.robot, context.scene.objects[index], index, preshape, arrivals)
     grip, slipped = context.remember(("grip", batch, row), closing)
     # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
     if grip is None or not stays_on_surface(context, index, compose(end, grip.poses)[None]).all():
@@ -419,4 +419,6 @@ def _clean_footprints(context: PlanningContext, index: int, preshape: Preshape, 
     pieces = np.stack([fingers, wrist, with_forearm(wrist, _TUNING.forearm_length)])
     bottoms = floats([0.0, 0.0, preshape.height + _TUNING.forearm_rise])
     ahead = preshape.palm + preshape.width_of(context.scene.objects[index].shape) / 2 + _TUNING.palm_gap
-    return reachable_footprints(context, index, preshape, hand, pieces, bottoms, ahead, headings)
+    return reachable_footprints(
+        context, index, preshape, hand, pieces, bottoms, -ahead * DIRECTIONS[headings], headings
+    )

@@ -35,7 +35,15 @@ HandPose = tuple[Preshape, Floats]
 class Effects(Protocol):
     """What a segment can do to the objects. The planner's rollout applies each to all its particles."""
 
-    def pass_by(self, model: CollisionModel, path: Floats, *, with_hand: bool = True, leaving: bool = False) -> None:
+    def pass_by(
+        self,
+        model: CollisionModel,
+        path: Floats,
+        *,
+        with_hand: bool = True,
+        leaving: bool = False,
+        around: int | None = None,
+    ) -> None:
         """Fail the particles in which the robot touches an object along `path`, `(waypoints, joints)`."""
 
     def push(self, segment: "Push") -> None:
@@ -156,6 +164,8 @@ class Travel(ArmSegment):
     leaving: bool = False
     query: PathQuery | None = None
     """The query that `path` answers, where any other answer would do as well."""
+    around: int | None = None
+    """The object that the open fingers come down round, or rise from. `Close` tests whether they land on it."""
 
     @cached_property
     def dense_path(self) -> Floats:
@@ -165,7 +175,7 @@ class Travel(ArmSegment):
     def play(self, context: PlanningContext, effects: Effects, q: Floats) -> None:
         """Check that neither the robot nor what it carries touches an object."""
         model = self.grip.collision_model if self.grip else context.robot.collision_models.empty_handed(self.closure)
-        effects.pass_by(model, self.dense_path, leaving=self.leaving)
+        effects.pass_by(model, self.dense_path, leaving=self.leaving, around=self.around)
 
     def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
         """Time the path, slowly if its kind begins or ends against an object."""

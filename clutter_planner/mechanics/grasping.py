@@ -1,4 +1,4 @@
-"""Closing the fingers on an object, and the one test of whether the grasp holds."""
+"""Closing the fingers on an object in the plane, which slides and turns it and its neighbours."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from ..support.arrays import Bools, Floats, Ints
 from ..support.jit import inner_kernel, kernel
 from ..support.threads import in_parts
+from ..world.geometry.outlines import FAR
 from ..world.geometry.shapes import Shape
-from ..world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS
 from .pushing.contacts import GAP, NORMAL_IMPULSE, NX, NY, SHIFT_X, SHIFT_Y
 from .pushing.rollouts import JAM_DEPTH, Physics, load_particle, store_particle
 from .pushing.solver import CONTACT_COUNT, SolverState, gather_contacts, set_pusher, take_step, try_step
@@ -27,10 +27,8 @@ _MAX_OTHER_LOAD = 0.2
 _MIN_OPPOSING_LOAD = 0.05
 """Both sides have stalled once the less loaded one bears more than this share of the other's impulse."""
 
-MAX_OFF_CENTRE = 0.025
-"""m. An object that is pinched from above farther than this from its centre of mass swings in the fingers."""
 _MAX_ROUND_OFF_CENTRE = 0.015
-"""m. The limit like `MAX_OFF_CENTRE` for a round object between uneven fingertips, as measured in MuJoCo."""
+"""m. Uneven fingertips tilt a round object that is farther than this from between them, as measured in MuJoCo."""
 _PARTICLES_FOR_A_THREAD = 48
 """The fewest particles given to a thread. Fewer take less time than handing them over."""
 
@@ -38,12 +36,8 @@ GRAVITY = 9.81
 """m/s²."""
 CARRY_ACCELERATION = 1.5
 """m/s². The most that a hand accelerates what it holds, which a grip must bear on top of gravity."""
-_GOLDEN_SHARE = (5**0.5 - 1) / 2
-"""Multiples of this, modulo 1, spread evenly however many are taken."""
 MISSES = -1
 """The result of `try_grasp` where the fingers do not close on the object."""
-SLIPS = -2
-"""The result of `try_grasp` where they do, and the object's weight pulls it out of them."""
 
 
 class Fingers(NamedTuple):
@@ -180,62 +174,18 @@ class GraspZone:
 
     fingers: Fingers
     """How the hand closes."""
-    pinches: bool = False
-    """Whether the fingertips alone hold the object, as they do from above."""
-    uneven: bool = False
-    """Whether the fingertips are at different heights, as a thumb and two fingers are when the hand is pitched."""
-
-    @property
-    def aim(self) -> float:
-        """The x at which pinching fingertips meet the object, in metres."""
-        return self.fingers.grasp_line - MAX_OFF_CENTRE
+    uneven_aims: tuple[Floats, Floats] | None = None
+    """Only where the fingertips are at different heights, as a thumb and two fingers are when the hand is pitched:
+    rising widths, and the x at which the fingertips meet an object of each, in metres."""
 
     def stays_planar(self, shape: Shape, poses: Floats) -> Bools:
         """Return whether an object at these poses stays upright as the fingers close, as the planar model assumes.
 
         Uneven fingertips tilt a round object that is off centre, where level ones would centre it.
         """
-        if shape.symmetry_angle or not self.uneven:
+        if shape.symmetry_angle or self.uneven_aims is None:
             return np.ones(poses.shape[:-1], bool)
-        return np.abs(poses[..., 0] - self.aim) < _MAX_ROUND_OFF_CENTRE
-
-    def can_lift(self, poses: Floats) -> Bools:
-        """Return whether fingers that have stalled on an object at these poses keep hold of it as it is lifted."""
-        if self.pinches:
-            return np.abs(poses[..., 0] - self.aim) < MAX_OFF_CENTRE
-        return poses[..., 0] < self.fingers.grasp_line
-
-
-@dataclass(frozen=True, eq=False)
-class Load:
-    """An object's weight, and the grip that is to bear it by friction on two sides."""
-
-    mass: float
-    """kg, as the scene states it."""
-    squeeze: float
-    """N. The force with which each side of the hand presses."""
-
-    def is_borne(self, frictions: Floats) -> Bools:
-        """Return whether the object is held at each of the fingers' `(particles,)` friction coefficients.
-
-        The particles take true masses from all over the range of `MASS_FACTORS`.
-        """
-        factors = np.interp((0.5 + _GOLDEN_SHARE * np.arange(len(frictions))) % 1, (0, 1), MASS_FACTORS)
-        return 2 * frictions * self.squeeze >= factors * self.mass * (GRAVITY + CARRY_ACCELERATION)
-
-    @property
-    def usually_slips(self) -> bool:
-        """Whether the grip fails at the stated mass and the middle of the fingers' frictions."""
-        return not self.is_borne(np.mean(FINGER_FRICTIONS, keepdims=True))[0]
-
-    def __str__(self) -> str:
-        """Compare the grip with the weight, in words."""
-        low, high = FINGER_FRICTIONS
-        held = f"{2 * low * self.squeeze:.1f} to {2 * high * self.squeeze:.1f} N"
-        return (
-            f"it weighs {self.mass * GRAVITY:.1f} N, and a grip of {self.squeeze:.1f} N holds {held} "
-            f"at a friction of {low:g} to {high:g}"
-        )
+        return np.abs(poses[..., 0] - np.interp(shape.width, *self.uneven_aims)) < _MAX_ROUND_OFF_CENTRE
 
 
 def try_grasp(
@@ -245,11 +195,10 @@ def try_grasp(
     body: int,
     poses: Floats,
     physics: Physics,
-    lift: tuple[Load, Floats] | None = None,
 ) -> Ints:
-    """Close the fingers on one body in every particle, and test whether the grasp holds.
+    """Close the fingers on one body in every particle. Whether they then hold it is for `holding.hold` to say.
 
-    This is the planner's only grasp test: the actions, the chain pushes and the rollouts all call it.
+    The centre of a prism must end behind the grasp line. Any other shape may be held by a part of it.
 
     Args:
         solver: The bodies, with the open hand's outline as the pusher.
@@ -258,20 +207,15 @@ def try_grasp(
         body: Its index among the solver's bodies.
         poses: `(particles, bodies, 3)` in the hand's planar frame. Updated to where the fingers leave the bodies.
         physics: The frictions and pressures of each particle.
-        lift: The load, and the fingers' whole friction coefficient in each particle, of which `physics` may have only
-            the part that acts in the plane. Without it the weight is not tested.
 
     Returns:
-        `(particles,)`: the frame of `zone.fingers.path` at which the fingers stall, or else `MISSES` or `SLIPS`.
+        `(particles,)`: the frame of `zone.fingers.path` at which the fingers stall, or else `MISSES`.
     """
+    fingers = zone.fingers if shape.is_prism else zone.fingers._replace(grasp_line=FAR)
 
     def close(rows: slice) -> Ints:
-        return _close_in_particles(solver.copy(), zone.fingers, body, poses[rows], physics.select(rows))
+        return _close_in_particles(solver.copy(), fingers, body, poses[rows], physics.select(rows))
 
     upright = zone.stays_planar(shape, poses[:, body])
     frames = np.concatenate(in_parts(close, len(poses), _PARTICLES_FOR_A_THREAD))
-    frames = np.where(upright & zone.can_lift(poses[:, body]), frames, MISSES)
-    if lift is None:
-        return frames
-    load, frictions = lift
-    return np.where((frames == MISSES) | load.is_borne(frictions), frames, SLIPS)
+    return np.where(upright, frames, MISSES)

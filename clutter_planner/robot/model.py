@@ -7,11 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ..mechanics.holding.pads import Pads
 from ..support.arrays import Floats, floats
 from ..support.cache import digest
 from ..support.errors import InputError
 from .collision.builder import CollisionModelBuilder
 from .description.robot_file import Description, load_description
+from .gripper.pad_tracing import make_pads
 from .gripper.preshapes import Hand, Preshape
 from .gripper.top_preshapes import TopHand, TopPreshape
 from .gripper.tracing import make_hand
@@ -60,6 +62,11 @@ class Robot:
     def top_hand(self) -> TopHand:
         """The preshapes in which the hand grasps from above."""
         return TopHand(self.description, self.collision_models.link_spheres)
+
+    @cached_property
+    def pads(self) -> Pads:
+        """The space that the fingers sweep as they close, in which any grasp's contacts are found."""
+        return make_pads(self.description, self.hand.strength)
 
     @property
     def rest_closure(self) -> float:

@@ -9,11 +9,10 @@ from clutter_planner.world.scene.layout import Layout
 
 @pytest.mark.parametrize(("off_centre", "holds"), [(0.0, True), (0.017, False), (-0.017, False)])
 def test_actions_and_chain_pushes_agree_that_uneven_fingertips_drop_a_can_off_centre(robot, off_centre, holds):
-    grasps = robot.top_hand.grasps(CAN)[1]
-    preshape = grasps.preshape(int(np.searchsorted(grasps.apertures, 0.09)), grasps.aim(CAN.width))
-    assert preshape.zone.uneven
-    in_hand = np.array([[preshape.zone.aim + off_centre, 0.0, 0.0]])
-    assert (close_on(robot, CAN, 0, preshape, in_hand)[0] is not None) == holds
+    preshape = robot.top_hand.usual(CAN)[1]
+    assert preshape.zone.uneven_aims
+    in_hand = np.array([[preshape.family.aim(CAN.width) + off_centre, 0.0, 0.0]])
+    assert (close_on(robot, thing("can", 0.8, 0.0), 0, preshape, in_hand)[0] is not None) == holds
 
     layout = Layout(table_with(thing("can", 0.8, 0.0)))
     simulator = PushSimulator(layout, layout.scene.surfaces[0], 1, np.random.default_rng(0))

@@ -8,6 +8,7 @@ import numpy as np
 from ...robot.collision.clearance import Checker, make_checker, obstacles_from, spheres_near
 from ...robot.collision.edges import waypoints_are_free
 from ...robot.gripper.preshapes import Preshape
+from ...robot.gripper.top_preshapes import LEAST_ROOM, TopPreshape
 from ...robot.kinematics.ik import follow_line, solve_ik
 from ...robot.motion.confinement import Confinement
 from ...support.arrays import Floats, floats
@@ -86,12 +87,16 @@ def follow_hand(
         seeds = seeds[np.argsort(distances, kind="stable")]
     starts, solved = solve_ik(context.robot.chain, preshape.hand_pose(pose, surface_height + above), seeds)
 
+    checker = context.bare_checker(preshape.closure)
+    if isinstance(preshape, TopPreshape) and preshape.skims:
+        checker = checker._replace(required_clearance=LEAST_ROOM)
+
     hand_cost = float(request.cost(hand_risks))
     object_before, object_after = object_ends
     best = None
     best_cost = IMPOSSIBLE
     for start in starts[solved]:
-        paths = _follow_lines(context.bare_checker(preshape.closure), start, shifts)
+        paths = _follow_lines(checker, start, shifts)
         if paths is None or _is_shut_off(request, start):
             continue
         whole = np.concatenate(paths)

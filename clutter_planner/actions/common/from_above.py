@@ -1,13 +1,18 @@
-"""The space that a hand needs to come straight down on an object, and to leave with it."""
+"""The space that a hand needs to come straight down round an object, and to leave with it."""
+
+from functools import partial
 
 import numpy as np
 
+from ...mechanics.holding.landing import lands
+from ...mechanics.holding.loads import surface_of
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.kinematics.mount import mount_of
-from ...support.arrays import Floats
+from ...support.arrays import Bools, Floats, floats
 from ...world.geometry.volumes import Volume
 from ...world.scene.objects import SceneObject
 from ..context import PlanningContext
+from .grasps import placements_of
 
 _HEADROOM = 0.025
 """m. The descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
@@ -31,6 +36,17 @@ def descent_height(preshape: TopPreshape, item: SceneObject) -> float:
     return item.shape.height + _HEADROOM - preshape.lowest
 
 
+def landings(item: SceneObject, preshape: TopPreshape, poses: Floats, rng: np.random.Generator) -> tuple[Bools, Bools]:
+    """Find where the open hand comes down on top of an object, at `(particles, 3)` poses in the preshape's frame.
+
+    Returns:
+        Whether it does so in each particle with the shape as it is described, and with its guessed parts drawn.
+    """
+    test = partial(lands, preshape.family.undersides, surface_of(item), preshape.number, placements_of(preshape, poses))
+    landed = test(np.zeros(len(poses)))
+    return landed, test(rng.standard_normal(len(poses))) if item.has_guesses else landed
+
+
 def way_out(context: PlanningContext, index: int) -> Floats | None:
     """Return the `[dx, dy]` in metres that takes an object out from under a low ceiling, such as the next shelf.
 
@@ -49,7 +65,9 @@ def way_out(context: PlanningContext, index: int) -> Floats | None:
     return context.remember(("way out", index), find)
 
 
-def _highest_top(context: PlanningContext, surface_height: float) -> float:
-    """Return the top of the tallest object that stands at this height, in metres in the base frame."""
-    heights = context.layout.outlines.heights[: context.layout.count]
-    return float(heights[heights[:, 0] == surface_height, 1].max(initial=surface_height))
+def _highest_top(context: PlanningContext, height: float) -> float:
+    """Return the top of the tallest object on the highest surfaces at or under `height`, in m in the base frame."""
+    scene = context.scene
+    floors = floats([surface.height for surface in scene.supports])
+    floor = max((surface.height for surface in scene.surfaces if surface.height <= height), default=height)
+    return float(context.layout.outlines.heights[: context.layout.count, 1].max(where=floors == floor, initial=height))

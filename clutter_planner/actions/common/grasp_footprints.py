@@ -71,7 +71,7 @@ def reachable_footprints(
     hand: Volume,
     pieces: Floats,
     bottoms: Floats,
-    ahead: float,
+    offsets: Floats,
     headings: Ints,
 ) -> GraspFootprints:
     """Place one footprint about an object at each heading that the arm reaches, clear of the fixtures.
@@ -83,25 +83,25 @@ def reachable_footprints(
         hand: What must not hit a fixture, in the preshape's frame.
         pieces: `(3, HEADING_COUNT)` support functions of the footprint, in metres in the preshape's frame.
         bottoms: `(3,)` heights of the pieces above the surface, in metres.
-        ahead: The metres by which the object's centre lies in front of the preshape's origin.
+        offsets: `(headings, 2)` metres from the object's centre to the preshape's origin, in the base frame.
         headings: The heading indices to try.
 
     Returns:
         The footprints of the headings that remain.
     """
-    height = context.scene.supports[index].height
+    height = context.scene.heights(index)[0]
     centre = context.mean_position(index)
     reach = context.robot.reach(preshape, height)
     along = DIRECTIONS[headings]
-    probes = [planar_poses(centre + (probe - ahead) * along, headings) for probe in _TUNING.reach_probes]
+    probes = [planar_poses(centre + offsets + probe * along, headings) for probe in _TUNING.reach_probes]
     in_reach = np.all([reach.reachable(poses) for poses in probes], axis=0)
     fixtures = context.fixtures.owned_by(0)
-    fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, centre - ahead * along)[:, 0]
+    fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, centre + offsets)[:, 0]
     keep = in_reach & (fixture_risks < _TUNING.max_fixture_risk)
     headings = headings[keep]
     along = along[keep]
 
-    extents = turned_pieces(pieces, headings) - (ahead * along @ DIRECTIONS.T)[:, None] + _TUNING.clearance
+    extents = turned_pieces(pieces, headings) + (offsets[keep] @ DIRECTIONS.T)[:, None] + _TUNING.clearance
     outward = mount_of(context.robot.chain, context.robot.home).outward(centre)
     askew = 1 - along @ outward / (np.linalg.norm(outward) + 1e-9)
     costs = _TUNING.askew_cost * askew * np.cos(preshape.pitch)

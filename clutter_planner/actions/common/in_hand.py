@@ -7,19 +7,17 @@ import numpy as np
 from ...mechanics.grasping import Fingers
 from ...robot.description.solids import rotation
 from ...robot.gripper.preshapes import Preshape
-from ...robot.gripper.top_preshapes import TOP_PITCHES, TopPreshape
+from ...robot.gripper.top_preshapes import TOP_PITCHES
 from ...robot.kinematics.chain import hand_pose
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
 from ...world.geometry.outlines import Outlines
-from ...world.geometry.polygons import corners
 from ...world.geometry.poses import compose, mean_pose, transform_points
-from ...world.geometry.shapes import Shape
 from ...world.scene.goals import Grasp
 from ...world.scene.scene import Scene
 from ..grip import Grip
-from .grasps import close_on, grasp_refusal, top_grasp_refusal
+from .grasps import close_on, grasp_refusal, holding_refusal, seated_pose
 
 
 @dataclass(frozen=True)
@@ -30,8 +28,6 @@ class _Tuning:
     """m, m and rad. Standard deviations of its pose in the hand, which is never quite as given."""
     samples: int = 24
     """How many poses are drawn for the fingers to close on."""
-    top_finger_room: float = 0.02
-    """m. How much wider than the object a hand from above opens, to let go of it."""
     carry_height: float = 0.006
     """m. While it pushes, the hand carries its object this far above the surface, so that it does not drag."""
 
@@ -63,10 +59,11 @@ def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -
         from_above = grasp_refusal(robot, item) is not None
         pitch = np.pi / 2 if from_above else 0.0
 
-    if refusal := top_grasp_refusal(robot, item) if from_above else grasp_refusal(robot, item):
+    if refusal := holding_refusal(robot, item) if from_above else grasp_refusal(robot, item):
         raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
+    fitting: list[Preshape]
     if from_above:
-        fitting = _top_preshapes(robot, item.shape)
+        fitting = list(robot.top_hand.usual(item.shape))
     else:
         fitting = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
     if not fitting:
@@ -74,9 +71,9 @@ def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -
     # Reversed, so that the widest preshape of the nearest pitch wins.
     preshape = min(fitting[::-1], key=lambda preshape: abs(preshape.pitch - pitch))
 
-    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else _default_pose(item.shape, preshape)
+    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else seated_pose(item.shape, preshape)
     poses = pose + np.random.default_rng(0).normal(0.0, _TUNING.pose_deviations, (_TUNING.samples, 3))
-    grip, _ = close_on(robot, item.shape, index, preshape, poses)
+    grip, _ = close_on(robot, item, index, preshape, poses)
     if grip is None:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
     return grip
@@ -117,29 +114,3 @@ def loaded_preshape(scene: Scene, grip: Grip) -> Preshape:
         fingers=Fingers(outline.points[None].copy(), np.zeros(len(outline.radii), np.int64), 0.0),
         push_heights={direction: height + raised_by for direction, height in preshape.push_heights.items()},
     )
-
-
-def _top_preshapes(robot: Robot, shape: Shape) -> list[Preshape]:
-    """Return, for each pitch from above, the narrowest preshape that has room round the shape."""
-    preshapes: list[Preshape] = []
-    for family in robot.top_hand.grasps(shape):
-        number = int(np.searchsorted(family.apertures, shape.width + _TUNING.top_finger_room))
-        if number < len(family.apertures):
-            preshapes.append(family.preshape(number, family.aim(shape.width)))
-    return preshapes
-
-
-def _default_pose(shape: Shape, preshape: Preshape) -> Floats:
-    """Return the pose, in the preshape's frame, that centres the shape's narrowest side between the fingers.
-
-    It lies against the palm of a level hand, and at the fingertips of one from above.
-    """
-    yaws = np.radians(np.arange(180))
-    turned = transform_points(np.outer(yaws, (0, 0, 1))[:, None], corners(shape.polygon) - shape.centre)
-    # Rounding lets the first of equally narrow yaws win.
-    best = int(np.ptp(turned[..., 1], axis=1).round(5).argmin())
-    low = turned[best].min(axis=0)
-    high = turned[best].max(axis=0)
-    palm_gap = 2 * _TUNING.pose_deviations[0]
-    x = preshape.zone.aim if isinstance(preshape, TopPreshape) else preshape.palm - low[0] + palm_gap
-    return floats([x, -(low[1] + high[1]) / 2, yaws[best]])

@@ -234,7 +234,7 @@ def _work_out(
         Open(grip, release, pose, height),
     ]
     if rise:
-        segments.append(Travel("lift", leave, release.closure, leaving=True))
+        segments.append(Travel("lift", leave, release.closure, leaving=True, around=grip.index))
     else:
         segments.append(Push("retreat", leave, release, pose, back, height))
     if not isinstance(goal, Vacate):

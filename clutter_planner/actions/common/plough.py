@@ -126,7 +126,7 @@ def lane_footprints(context: PlanningContext, index: int, preshape: Preshape, he
     pieces = np.tile(_lane(context, index), (PIECES, 1))
     bottoms = floats([0.0, UNUSED, UNUSED])
     lanes = reachable_footprints(
-        context, index, preshape, preshape.volume, pieces, bottoms, ahead=0.0, headings=headings
+        context, index, preshape, preshape.volume, pieces, bottoms, np.zeros((len(headings), 2)), headings
     )
     return lanes._replace(costs=lanes.costs + _TUNING.lane_cost)
 
@@ -238,7 +238,7 @@ def _work_out(
     if outcome.success < 1 - _TUNING.max_lost_share:
         return None
     arrivals = relative(outcome.hand, outcome.before_closing[outcome.held, index])
-    grip, _ = close_on(context.robot, context.scene.objects[index].shape, index, preshape, arrivals)
+    grip, _ = close_on(context.robot, context.scene.objects[index], index, preshape, arrivals)
     if grip is None:
         return None
 

@@ -104,9 +104,7 @@ def _hands(robot: Robot, shape: Shape) -> Iterator[Preshape]:
     """Yield a preshape for each height and pitch at which the hand could bring the shape somewhere, the fists first."""
     yield from robot.hand.fists
     yield from robot.hand.grasps
-    for family in robot.top_hand.grasps(shape):
-        if len(family.apertures):
-            yield family.preshape(len(family.apertures) - 1, family.aim(shape.width))
+    yield from robot.top_hand.usual(shape)
 
 
 def _spots_on(request: Request, surface: Surface) -> list[Spots]:

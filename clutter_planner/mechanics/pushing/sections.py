@@ -77,6 +77,7 @@ def solver_for(
     pusher: Outlines,
     weights: Sequence[float] | Floats,
     apart: Sequence[tuple[int, int]] = (),
+    pinched: tuple[int, Floats] | None = None,
 ) -> SolverState:
     """Allocate a solver state in which shapes meet the pusher and each other by their sections.
 
@@ -86,6 +87,7 @@ def solver_for(
         pusher: The outlines of the pusher's parts, with heights from the same zero.
         weights: `(bodies,)`: each body's friction force on the surface, in any one unit, or 0 for a fixed body.
         apart: Pairs of bodies that never push each other, such as a bowl and what lies in it.
+        pinched: A body, and the corners of the part of it that the pusher meets in place of its section, such as a rim.
     """
     count = len(bodies.radii)
     heights = np.concatenate([bodies.heights, pusher.heights])
@@ -100,13 +102,20 @@ def solver_for(
         shared[:count, 1] = np.ceil(shared[:count, 1] / _TUNING.body_step) * _TUNING.body_step
         for other in np.flatnonzero(meets).tolist():
             sections[body, other] = section(shape, *shared[other].tolist())[0]
+    if pinched:
+        sections |= {(pinched[0], part): pinched[1] for part in range(count, len(heights))}
     nothing = np.zeros((0, 2))
     sections |= {pair: nothing for a, b in apart for pair in ((a, b), (b, a))}
     return make_solver_state(bodies, pusher, weights, sections)
 
 
 def layout_solver(
-    layout: Layout, bodies: Outlines, pusher: Outlines, weights: Sequence[float] | Floats, lifted: Collection[int] = ()
+    layout: Layout,
+    bodies: Outlines,
+    pusher: Outlines,
+    weights: Sequence[float] | Floats,
+    lifted: Collection[int] = (),
+    pinched: tuple[int, Floats] | None = None,
 ) -> SolverState:
     """Allocate a solver state for a whole scene, given its `bodies` as they stand now. The rest is as in `solver_for`.
 
@@ -114,9 +123,10 @@ def layout_solver(
     """
     pairs = [(index, other) for index, others in enumerate(layout.interleaved) for other in others]
     apart = [pair for pair in pairs if not any(index in lifted for index in pair)]
-    return solver_for([item.shape for item in layout.scene.objects], bodies, pusher, weights, apart)
+    return solver_for([item.shape for item in layout.scene.objects], bodies, pusher, weights, apart, pinched)
 
 
-def lone_solver(shape: Shape, pusher: Outlines) -> SolverState:
+def lone_solver(shape: Shape, pusher: Outlines, pinched: Floats | None = None) -> SolverState:
     """Allocate a solver state for one shape, and a pusher whose heights count from the shape's lowest point."""
-    return solver_for([shape], pack_outlines([shape.core], [(0.0, shape.height)]), pusher, weights=[1.0])
+    bodies = pack_outlines([shape.core], [(0.0, shape.height)])
+    return solver_for([shape], bodies, pusher, [1.0], pinched=None if pinched is None else (0, pinched))

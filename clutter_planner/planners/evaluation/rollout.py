@@ -10,10 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...actions.common.from_above import landings
+from ...actions.common.grasps import judge_holds, placements_of
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
-from ...mechanics.grasping import SLIPS, try_grasp
+from ...mechanics.grasping import try_grasp
+from ...mechanics.holding.hold import Holds
+from ...mechanics.holding.loads import draw_loads, kindest_loads
 from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
@@ -21,12 +25,13 @@ from ...mechanics.pushing.sections import layout_solver
 from ...mechanics.pushing.solver import SolverState
 from ...robot.collision.clearance import CollisionModel
 from ...robot.gripper.preshapes import Preshape
+from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.kinematics.chain import hand_pose
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.gaps import gaps
-from ...world.geometry.outlines import TOUCHING_HEIGHT, overlapping
+from ...world.geometry.outlines import FAR, TOUCHING_HEIGHT, overlapping
 from ...world.geometry.poses import Pose, as_pose, compose, mean_pose, relative, transform_points
 from ...world.scene.goals import Clear, Grasp, Retrieve
 from ...world.scene.success import MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
@@ -43,6 +48,8 @@ class _Tuning:
     """m that the opened fingers may overlap a neighbour, which they then push aside."""
     clearing_slop: float = 0.003
     """m. A pushed object rocks, and may settle this far short of where the planar model leaves it."""
+    least_base: float = 0.005
+    """m. An object that rests at all settles back when its centre of mass is carried this far to one side."""
     unmoved: float = 1e-3
     """m or rad. An object that moves less than this in every particle is reported at the pose that the scene gave."""
     step_length: float = 1.5 * STEP
@@ -95,6 +102,8 @@ class Rollout:
         """For an object in the hand, its `(particles, 3)` poses in the preshape's frame."""
         if held:
             self._held[held.index] = np.resize(held.poses, (len(particles), 3))
+        self._swings = np.zeros(len(particles))
+        """`(particles,)`, rad. How far the object in the hand has swung about the pinch."""
         self._grasp_pitch = 0.0
         self._grasp_height = held.preshape.height if held else 0.0
         self._step = 0
@@ -204,18 +213,21 @@ class Rollout:
         """Close the fingers and take the object into the hand. Fail the particles in which the grasp does not hold."""
         index = segment.grip.index
         preshape = segment.grip.preshape
-        shape = self._context.scene.objects[index].shape
+        item = self._context.scene.objects[index]
         before = self.poses
         in_hand_frame = floats(relative(segment.pose, self.poses))
         self._left_behind = self._interleaved_with(index)
         self._taken_away.add(index)
-        solver = self._solver(preshape, segment.surface_height, self._left_behind)
+        if isinstance(preshape, TopPreshape):
+            landed, by_guess = landings(item, preshape, in_hand_frame[:, index], self._rng)
+            self._fail_where(landed, index, "a finger lands on '{}'")
+            self._fail_where(by_guess, index, "a finger lands on the unseen side of '{}'", guess=True)
+
+        solver = self._solver(preshape, segment.surface_height, self._left_behind, segment.grip)
         physics = with_rocking(self._physics, GRASP_FRICTIONS[0], self._rng)
-        load = self._context.robot.hand.load(self._context.scene.objects[index])
-        lift = (load, self._physics.pusher_friction)
-        frames = try_grasp(solver, preshape.zone, shape, index, in_hand_frame, physics, lift)
-        self._fail_where(frames == SLIPS, index, f"'{{}}' slips from the hand ({load})")
+        frames = try_grasp(solver, preshape.zone, item.shape, index, in_hand_frame, physics)
         self._fail_where(frames < 0, index, "the grasp misses '{}'")
+        self._lift(index, placements_of(preshape, in_hand_frame[:, index]))
 
         # The fingers have moved the objects in `in_hand_frame`.
         self._held[index] = in_hand_frame[:, index].copy()
@@ -224,6 +236,22 @@ class Rollout:
         self.poses[:, index] = _HELD_POSE
         self._grasp_pitch = preshape.pitch
         self._grasp_height = preshape.height
+
+    def _lift(self, index: int, placements: Floats) -> None:
+        """Fail the particles in which the closed fingers, at `(particles, 6)` placements, do not keep hold."""
+        robot = self._context.robot
+        item = self._context.scene.objects[index]
+
+        def fail(holds: Holds, guess: bool) -> None:
+            self._fail_where(holds.strains >= FAR, index, "the fingers slide or twist off '{}'", guess)
+            self._fail_where(~holds.held, index, f"'{{}}' slips from the hand ({robot.hand.load(item)})", guess)
+
+        frictions = self._physics.pusher_friction
+        if item.has_guesses:
+            fail(judge_holds(robot, item, placements, kindest_loads(item, frictions)), guess=False)
+        holds = judge_holds(robot, item, placements, draw_loads(item, frictions, self._rng))
+        fail(holds, guess=item.has_guesses)
+        self._swings = holds.swings
 
     def open(self, segment: Open) -> None:
         """Stand the held object on the surface. Fail the particles in which it or the opening fingers lack room."""
@@ -243,7 +271,15 @@ class Rollout:
         buried = buried_bodies(solver, hand, self.poses, self._physics, _TUNING.opening_overlap)
         self._fail(np.where(buried == index, -1, buried), "the opening hand hits '{}'")
 
-    def pass_by(self, model: CollisionModel, path: Floats, *, with_hand: bool = True, leaving: bool = False) -> None:
+    def pass_by(
+        self,
+        model: CollisionModel,
+        path: Floats,
+        *,
+        with_hand: bool = True,
+        leaving: bool = False,
+        around: int | None = None,
+    ) -> None:
         """Fail the particles in which the robot touches an object along a path.
 
         Args:
@@ -251,11 +287,13 @@ class Rollout:
             path: `(waypoints, joints)`. Only the waypoints are checked.
             with_hand: Whether the hand counts too, or the arm alone.
             leaving: Whether the robot moves up and away, so that a light rub does no harm.
+            around: An object that the open fingers straddle, and that is left out.
         """
         if not self.alive.any():
             return
         # What the held object is being drawn out of overlaps the prism round it, which is no collision.
         ignored = set(self._held) | (self._left_behind if leaving and self._held else set())
+        ignored |= set() if around is None else {around}
         how = {"with_hand": with_hand, "leaving": leaving}
         struck, by_guesses = self._strikes.along(model, path, self.poses, self.alive, ignored, **how)
         self._fail(struck, "the robot hits '{}'")
@@ -275,9 +313,12 @@ class Rollout:
         """Return the objects that still lie on, in or under this one."""
         return frozenset() if index in self._taken_away else self._layout.interleaved[index] - self._taken_away
 
-    def _solver(self, preshape: Preshape, surface_height: float, ignored: Iterable[int] = ()) -> SolverState:
+    def _solver(
+        self, preshape: Preshape, surface_height: float, ignored: Iterable[int] = (), grip: Grip | None = None
+    ) -> SolverState:
         pusher = preshape.outline._replace(heights=preshape.outline.heights + surface_height)
-        solver = layout_solver(self._layout, self._outlines, pusher, self._weights, self._taken_away)
+        pinched = (grip.index, grip.section) if grip and grip.section is not None else None
+        solver = layout_solver(self._layout, self._outlines, pusher, self._weights, self._taken_away, pinched)
         solver.heights[list(ignored)] = _NO_HEIGHTS
         return solver
 
@@ -287,6 +328,13 @@ class Rollout:
         scene = self._context.scene
         shape = scene.objects[index].shape
         errors = self._rng.normal(0.0, segment.grip.preshape.release_spread(shape), (len(self.poses), 3))
+        # An object that has swung comes down on an edge, to one side of where it was meant to.
+        errors[:, 0] += (
+            self._rng.choice((-1, 1), len(errors)) * self._swings * min(segment.grip.preshape.height, shape.height)
+        )
+        if not shape.rolls:
+            falls_over = np.tan(self._swings) * shape.centre_height > max(shape.tipping_distance, _TUNING.least_base)
+            self._fail_where(falls_over, index, "'{}' has swung in the fingers, and topples when it is let go")
         self.poses[:, index] = compose(segment.pose, self._held.pop(index) + errors)
         self._strikes.note_moved(index, segment.surface_height)
 

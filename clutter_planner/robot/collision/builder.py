@@ -29,6 +29,8 @@ class _Tuning:
 
     hand_bulge: float = 0.005
     """m. How far a sphere may stand out of the hand, which works closest to objects."""
+    tip_bulge: float = 0.002
+    """m. The same for the last link of a finger, which must get down beside low objects."""
     arm_bulge: float = 0.01
     """m. How far a sphere may stand out of a thin arm link. A looser cover needs fewer spheres."""
     arm_bulge_share: float = 0.1
@@ -250,10 +252,20 @@ class CollisionModelBuilder:
     def _bulge(self, link: str, solid: solids.Solid) -> float:
         """Return how far (m) spheres may stand out of one of a link's solids."""
         if link in self._description.hand_links:
-            return _TUNING.hand_bulge
+            return _TUNING.tip_bulge if self._is_fingertip(link) else _TUNING.hand_bulge
         thickness = np.ptp(solid.hull_points(), axis=0).min()
         share = _TUNING.base_bulge_share if self._description.carriers[link] < 2 else _TUNING.arm_bulge_share
         return max(_TUNING.arm_bulge, share * thickness)
+
+    def _is_fingertip(self, link: str) -> bool:
+        """Return whether a joint of the hand moves a link, and no further joint moves anything beyond it."""
+        urdf = self._description.urdf
+        moved_by = {
+            name: [joint.name for joint in urdf.joints_above(name) if joint.kind != "fixed"]
+            for name in self._description.hand_links
+        }
+        last = moved_by[link][-1]
+        return last not in self._description.arm.joints and not any(last in names[:-1] for names in moved_by.values())
 
     def _overlap_shares(self, covers: list[Floats]) -> Floats:
         """Return `(links, links)`: the share of random configurations in which each two links overlap."""

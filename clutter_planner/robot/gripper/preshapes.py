@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...mechanics.grasping import Fingers, GraspZone, Load
+from ...mechanics.grasping import Fingers, GraspZone
+from ...mechanics.holding.loads import Load
 from ...mechanics.pushing.sections import section_width
 from ...mechanics.pushing.toppling import MIN_OVERLAP
 from ...support.arrays import Floats, floats

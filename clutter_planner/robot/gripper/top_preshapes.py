@@ -2,44 +2,53 @@
 
 import sys
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
-from ...mechanics.grasping import MAX_OFF_CENTRE, Fingers, GraspZone
+from ...mechanics.grasping import Fingers, GraspZone
+from ...mechanics.holding import landing
+from ...mechanics.holding.landing import Undersides
 from ...support.arrays import Floats, floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel_digest
 from ...world.geometry import volumes
-from ...world.geometry.outlines import Outlines
+from ...world.geometry.outlines import FAR, Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import Volume, make_volume
+from ..collision.edges import MIN_CLEARANCE
 from ..description import robot_file, solids, urdf
 from ..description.robot_file import Description
-from . import outline, top_tracing
+from . import outline, pad_tracing, top_tracing
 from .outline import hand_spheres
 from .preshapes import SURFACE_CLEARANCE, SWEEP_HEADINGS, Preshape
-from .top_tracing import MIN_DEPTH, OUTLINE_RADIUS, TOP_CLOSURES, TopTracer
+from .top_tracing import OUTLINE_RADIUS, TOP_CLOSURES, TopTracer
 
 TOP_PITCHES = (np.pi / 2, 1.3, 0.95)
 """rad. The pitches of a grasp from above: straight down, then two that are tipped less far."""
-MIN_HEIGHT = SURFACE_CLEARANCE + MIN_DEPTH
-"""m. The height of the shortest object that the fingertips can get beside without touching the surface."""
+LEAST_ROOM = MIN_CLEARANCE + 0.0003
+"""m. The room between the hand's collision spheres and the fixtures' margin in a grasp that is as low as can be."""
 
 _NEVER_PUSHES = 1e3
 """m. A push height that no object reaches, since a top preshape is not for pushing."""
-_UNLIMITED_DEPTH_STEPS = 1000
-"""A limit on the depth, in depth steps, that is beyond any hand."""
 
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The numbers that govern the sharing of top preshapes between objects, and the error of a release."""
+    """The numbers that govern how low a hand comes down, and the error of a release."""
 
-    depth_step: float = 0.004
-    """m. The depth that a short object allows is rounded down to a multiple of this, so that heights share a table."""
-    max_cached_heights: int = 1000
-    """For how many pairs of pitch and object height preshapes are kept, before all are dropped to bound the memory."""
+    least_clearance: float = 0.0035
+    """m under the collision spheres in the lowest grasp: the fixtures' margin of 2 mm, and `LEAST_ROOM`."""
+    usual_depth: float = 0.035
+    """m. How far the fingertips are taken to be below the top of an object that is held at no stated height."""
+    least_depth: float = 0.006
+    """m. Fingertips that come down less far beside an object do not hold it in that usual way."""
+    palm_room: float = 0.012
+    """m. The gap between the palm and that object's top."""
+    finger_room: float = 0.02
+    """m. How much wider than that object the hand opens, to let go of it."""
+    cached_preshapes: int = 2000
+    """How many preshapes of one pitch are kept."""
     swing: float = 0.45
     """rad, times the pitch's cosine squared. How far an object swings in uneven fingertips, as measured in MuJoCo."""
 
@@ -49,12 +58,21 @@ _TUNING = _Tuning()
 
 @dataclass(frozen=True, eq=False)
 class TopPreshape(Preshape):
-    """A preshape for grasping from above. Its outline is of the fingers alone, where they are below an object's top."""
+    """A preshape for grasping from above. Its outline is of the fingertips alone."""
 
     slices: Volume
     """The whole hand in level slices, in the preshape's frame."""
     lowest: float
-    """The height of the hand's lowest point above the surface, in metres."""
+    """The height of the hand's lowest point above the object's, in metres."""
+    family: "TopPreshapes"
+    """All the preshapes of this pitch."""
+    number: int
+    """Its index in the family's `apertures`."""
+
+    @property
+    def skims(self) -> bool:
+        """Whether the fingers come nearer to the surface than a hand usually may, as they must for a low object."""
+        return bool(self.height < self.family.clear_heights[self.number])
 
     @cached_property
     def volume(self) -> Volume:
@@ -71,67 +89,86 @@ class TopPreshape(Preshape):
         """The region between the fingertips in which an object can be held."""
         pitched = self.pitch < TOP_PITCHES[0]
         unequal_sides = self.fingers.sides.sum() != 0
-        return GraspZone(self.fingers, pinches=True, uneven=bool(pitched and unequal_sides))
+        aims = (self.family.apertures, self.family.aims)
+        return GraspZone(self.fingers, uneven_aims=aims if pitched and unequal_sides else None)
 
     def release_spread(self, shape: Shape) -> Floats:
         """Return the standard deviations of a released object's x (m), y (m) and yaw (rad) in the preshape's frame.
 
         An object swings in uneven fingertips, and the taller it is, the farther its foot goes.
         """
-        swing = _TUNING.swing * np.cos(self.pitch) ** 2 if self.zone.uneven else 0.0
+        swing = _TUNING.swing * np.cos(self.pitch) ** 2 if self.zone.uneven_aims else 0.0
         return np.hypot(super().release_spread(shape), (swing * shape.height, 0.0, swing))
 
 
 class TopPreshapes:
-    """The top preshapes of one pitch for objects of one height, numbered from narrow to wide.
+    """The top preshapes of one pitch, numbered from narrow to wide, each of which can be held at any height.
+
+    Heights are those of the grasp centre above the object's lowest point.
 
     Args:
-        table: The result of `TopTracer.trace`, for a hand that can grasp at this pitch.
+        table: The result of `TopTracer.trace`.
         pitch: How far the hand points down from level, in radians.
-        object_height: The height of the objects, in metres.
 
     Attributes:
+        pitch: As given.
         apertures: `(preshapes,)`: the gap between the fingers in each preshape, in metres.
+        closures: `(preshapes,)`, from 0 for open to 1 for shut.
+        aims: `(preshapes,)`: how far ahead of the grasp centre the fingertips are, in metres.
+        tips: `(preshapes,)`: the z of the highest fingertip's end from the grasp centre, in metres.
+        least_heights: `(preshapes,)`: the height (m) below which the fingers would near the surface as they close.
+        clear_heights: `(preshapes,)`: the height (m) from which they keep the usual `SURFACE_CLEARANCE`.
+        half_breadth: How far the fingertips reach to either side of their aim, in metres.
+        undersides: The hand from below in each preshape.
+        preshape: A cached function from a number and a height (m) to the preshape.
     """
 
-    def __init__(self, table: Arrays, pitch: float, object_height: float) -> None:
+    def __init__(self, table: Arrays, pitch: float) -> None:
         self._table = table
-        self._pitch = pitch
-        self._height = object_height - float(table["top"])
+        self.pitch = pitch
         self.apertures: Floats = table["apertures"]
-        self._preshapes: dict[tuple[int, float], TopPreshape] = {}
+        self.closures: Floats = TOP_CLOSURES[table["chosen"]]
+        self.aims: Floats = table["aims"]
+        self.tips: Floats = table["tips"]
+        self.least_heights: Floats = _TUNING.least_clearance - table["floors"]
+        self.clear_heights: Floats = SURFACE_CLEARANCE - table["floors"]
+        self.half_breadth = float(np.ptp(table["frames"][table["chosen"][0], :, 0])) / 2
+        heights = table["undersides"]
+        self.undersides = Undersides(table["corner"], heights, floats(heights.min(axis=(1, 2))))
+        self.preshape = lru_cache(maxsize=_TUNING.cached_preshapes)(self._build)
 
     def aim(self, width: float) -> float:
-        """Return how far ahead of the grasp centre (m) the fingers meet an object of that width (m), to the mm."""
-        return round(float(np.interp(width, self.apertures, self._table["aims"])), 3)
+        """Return how far ahead of the grasp centre (m) the fingers meet an object of that width (m)."""
+        return float(np.interp(width, self.apertures, self.aims))
 
-    def fits(self, width: float) -> bool:
-        """Return whether the fingertips are low enough by the time that they meet an object of that width (m)."""
-        return bool(np.interp(width, self.apertures, self._table["depths"]) >= MIN_DEPTH)
-
-    def preshape(self, number: int, aim: float) -> TopPreshape:
-        """Return one of the preshapes; the same object for the same arguments.
+    def usual(self, shape: Shape, height: float | None = None) -> TopPreshape | None:
+        """Return the preshape that opens round a whole shape, as far as the hand can, and holds it near its top.
 
         Args:
-            number: Its index in `apertures`.
-            aim: How far ahead of the grasp centre the fingers meet the object, in metres.
+            shape: What is held.
+            height: The height (m) at which it is held, if that is known.
+
+        Returns:
+            None if the fingertips do not get down beside the shape.
         """
-        if (number, aim) not in self._preshapes:
-            self._preshapes[number, aim] = self._build(number, aim)
-        return self._preshapes[number, aim]
+        number = min(int(np.searchsorted(self.apertures, shape.width + _TUNING.finger_room)), len(self.apertures) - 1)
+        if height is not None:
+            return self.preshape(number, height)
+        top = min(self.tips.min() + _TUNING.usual_depth, float(self._table["palm"]) - _TUNING.palm_room)
+        height = max(shape.height - top, float(self.clear_heights[number]))
+        depth = shape.height - height - np.interp(shape.width, self.apertures, self.tips)
+        return self.preshape(number, height) if depth >= _TUNING.least_depth else None
 
-    def _build(self, number: int, aim: float) -> TopPreshape:
+    def _build(self, number: int, height: float) -> TopPreshape:
         table = self._table
-        frame = int(table["chosen"][number])
-        path = floats(table["frames"][frame :: int(table["stride"])])
+        path = floats(table["frames"][int(table["chosen"][number]) :: int(table["stride"])])
         sides = np.array(table["sides"])
-
         rows = table["owners"] == number
-        slices = make_volume(table["extents"][rows], table["spans"][rows] + self._height)
+        slices = make_volume(table["extents"][rows], table["spans"][rows] + height)
         lowest = float(slices.heights.min())
 
-        # Each finger link is a rectangle, which reaches from below the object's top to well above it.
-        bottom = min(lowest, self._height + float(table["top"]) - MIN_DEPTH)
+        # Each fingertip is a rectangle, which reaches from as low as it gets to well above the object.
+        bottom = min(lowest, height + float(self.tips[: number + 1].min()))
         rectangles = Outlines(
             points=path[0],
             first=4 * np.arange(len(sides) + 1),
@@ -139,64 +176,47 @@ class TopPreshapes:
             heights=floats([(bottom, 1.0)] * len(sides)),
         )
         return TopPreshape(
-            closure=float(TOP_CLOSURES[frame]),
-            pitch=self._pitch,
-            height=self._height,
+            closure=float(self.closures[number]),
+            pitch=self.pitch,
+            height=height,
             aperture=float(self.apertures[number]),
             outline=rectangles,
-            fingers=Fingers(path, sides, grasp_line=aim + MAX_OFF_CENTRE),
+            fingers=Fingers(path, sides, grasp_line=FAR),
             push_heights=dict.fromkeys(SWEEP_HEADINGS, _NEVER_PUSHES),
             slices=slices,
             lowest=lowest,
+            family=self,
+            number=number,
         )
 
 
 class TopHand:
-    """The source of a hand's top preshapes for any object. The hand is traced on demand, and that is cached on disk.
+    """A hand's preshapes for grasping from above. Their tracing is cached on disk.
 
     Args:
         description: The robot.
         link_spheres: Each link's collision spheres, in its own frame.
+
+    Attributes:
+        families: The preshapes of each of `TOP_PITCHES`.
     """
 
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         spheres = hand_spheres(description, link_spheres)
-        self._tracer = TopTracer(description, spheres)
-        self._key = digest(description.key, list(spheres.values()), _code_key())
-        self._tables: dict[tuple[float, int], Arrays] = {}
-        self._grasps: dict[tuple[float, float], TopPreshapes | None] = {}
+        tracer = TopTracer(description, spheres)
+        key = digest(description.key, list(spheres.values()), _code_key())
+        self.families = [
+            TopPreshapes(cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch)
+            for pitch in TOP_PITCHES
+        ]
 
-    def grasps(self, shape: Shape) -> list[TopPreshapes]:
-        """Return the preshapes of each pitch at which the fingertips get down beside the shape, most vertical first."""
-        found = (self._preshapes_at(pitch, shape.height) for pitch in TOP_PITCHES if shape.height >= MIN_HEIGHT)
-        return [preshapes for preshapes in found if preshapes and preshapes.fits(shape.width)]
-
-    def _preshapes_at(self, pitch: float, object_height: float) -> TopPreshapes | None:
-        """Return the preshapes of one pitch for objects of that height, or None if the fingers cannot grasp them."""
-        key = (pitch, object_height)
-        if key not in self._grasps:
-            # The deepest table serves every object that is tall enough for it.
-            table = self._table(pitch, _UNLIMITED_DEPTH_STEPS)
-            max_depth = object_height - SURFACE_CLEARANCE
-            if max_depth < table["top"] - table["bottom"]:
-                table = self._table(pitch, int(max_depth / _TUNING.depth_step + 1e-6))
-
-            if len(self._grasps) > _TUNING.max_cached_heights:
-                self._grasps.clear()
-            self._grasps[key] = TopPreshapes(table, pitch, object_height) if "apertures" in table else None
-        return self._grasps[key]
-
-    def _table(self, pitch: float, depth_steps: int) -> Arrays:
-        """Return the hand's trace at a pitch, reaching at most that many depth steps below the object's top."""
-        key = (pitch, depth_steps)
-        if key not in self._tables:
-            trace = partial(self._tracer.trace, pitch, depth_steps * _TUNING.depth_step)
-            self._tables[key] = cached_arrays("robots", digest(self._key, pitch, depth_steps), trace)
-        return self._tables[key]
+    def usual(self, shape: Shape, height: float | None = None) -> list[TopPreshape]:
+        """Return `TopPreshapes.usual` at each pitch that has one, the most vertical first."""
+        return [preshape for family in self.families if (preshape := family.usual(shape, height))]
 
 
 @cache
 def _code_key() -> str:
     """Return a digest of the code that traces a hand from above, so that a change to it makes tables stale."""
-    modules = (sys.modules[__name__], top_tracing, outline, volumes, solids, urdf, robot_file)
+    modules = (sys.modules[__name__], top_tracing, pad_tracing, landing, outline, volumes, solids, urdf, robot_file)
     return digest([kernel_digest(module) for module in modules])

@@ -1,4 +1,4 @@
-"""Traces how the fingers of a hand that points down close round the top of an object.
+"""Traces how the fingers of a hand that points down close, and how low they reach as they do.
 
 Lengths are in metres, and positions are in the level frame: at the grasp centre, with x along the heading and z up.
 """
@@ -10,16 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mechanics.grasping import FINGER_STEP
-from ...support.arrays import Bools, Floats, Ints, floats
+from ...mechanics.holding.landing import UNDERSIDE_CELL
+from ...support.arrays import Floats, Ints, floats
 from ...support.cache import Arrays
 from ...support.overhead import filling_cache
+from ...world.geometry.outlines import FAR
 from ...world.geometry.volumes import support
 from ..description.robot_file import Description
 from ..description.solids import transform
 from .outline import MIN_FINGER_TRAVEL, level_frames, lowest_point
+from .pad_tracing import hull_planes
 
-MIN_DEPTH = 0.012
-"""m. How far the fingertips must come down beside an object to hold it."""
+TIP_LENGTH = 0.025
+"""m. So much of a finger, from its lowest point up, stands for it in the plane."""
 TOP_CLOSURES = np.linspace(0.0, 1.0, 121)
 """The closures at which the hand is traced. A finger's path takes every nth, to move by up to `FINGER_STEP`."""
 OUTLINE_RADIUS = 0.0005
@@ -28,20 +31,14 @@ OUTLINE_RADIUS = 0.0005
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The numbers that govern how deep a grasp from above goes, and how finely the hand is traced."""
+    """The numbers that govern how finely the hand is traced."""
 
-    wanted_depth: float = 0.035
-    """m. How far the fingertips come down beside an object, where the palm and the surface leave room."""
-    palm_room: float = 0.012
-    """m. The gap kept between the palm and the object's top."""
-    min_finger_overlap: float = 0.004
-    """m. A finger link counts only where it reaches this far below the object's top, and always with this much."""
+    reach_tolerance: float = 0.012
+    """m. A link that reaches within this of the farthest on its side may be a fingertip."""
     contact_band: float = 0.004
     """m. What is within this distance of a finger's innermost point is taken to touch the object."""
     min_rectangle_side: float = 1e-4
     """m. Added to the sides of a finger's rectangle, so that a single point of contact still gives it an area."""
-    min_closing_gap: float = 0.01
-    """m. The fingers must be low enough at gaps wider than this, or the pitch has no preshapes."""
     min_aperture: float = 0.02
     """m. The apertures aimed at for the preshapes run from the widest down to this."""
     aperture_step: float = 0.008
@@ -69,23 +66,22 @@ class TopTracer:
         self._description = description
         self._spheres = spheres
 
-    def trace(self, pitch: float, max_depth: float) -> Arrays:
-        """Trace the hand through all of `TOP_CLOSURES`.
-
-        Args:
-            pitch: How far the hand points down from level, in radians.
-            max_depth: The most that the object's top may be above the hand's lowest point.
+    def trace(self, pitch: float) -> Arrays:
+        """Trace the hand through all of `TOP_CLOSURES`, pointing down from level by `pitch` (rad).
 
         Returns:
-            The z of the object's top as `top`, and of the hand's lowest point as `bottom`. If the fingers can grasp:
+            These arrays:
 
-                - `frames`, `(closures, 4 * finger links, 2)`: the corners of a rectangle round each finger link.
+                - `frames`, `(closures, 4 * fingertips, 2)`: the corners of a rectangle round each fingertip.
                 - `stride`: how many closures apart the frames of a finger's path may be.
-                - `sides`, `(finger links,)`: 1 on the left and -1 on the right.
+                - `sides`, `(fingertips,)`: 1 on the left and -1 on the right.
                 - `chosen`, `(preshapes,)`: the index of each preshape's closure, from narrow to wide.
-                - `apertures`, `aims` and `depths`, each `(preshapes,)`: the gap between the fingers, the x at which
-                  they touch, and how far the highest fingertip is below the object's top.
+                - `apertures`, `aims` and `tips`, each `(preshapes,)`: the gap between the fingers, the x at which
+                  they touch, and the z of the lowest point of the highest fingertip.
+                - `floors`, `(preshapes,)`: the lowest z of the collision spheres from there until the hand is shut.
+                - `palm`: the z of the lowest point of the links that do not close.
                 - `extents`, `spans` and `owners`: each slice's support function, bottom and top, and preshape.
+                - `corner` and `undersides`: the origin and the heights of `Undersides`.
         """
         with filling_cache(f"Tracing the hand of {self._description.name}"):
             poses = [level_frames(self._description, closure, pitch) for closure in TOP_CLOSURES]
@@ -95,26 +91,28 @@ class TopTracer:
                 for link, points in self._surface_points.items()
             }
             sides = {link: _side_of(cloud) for link, cloud in clouds.items()}
-            lows = {link: cloud[..., 2].min() for link, cloud in clouds.items()}
             tips = self._fingertips(clouds, sides, pitch)
+            table = _trace_closing([clouds[link] for link in tips], [sides[link] for link in tips])
+            chosen = table["chosen"]
 
-            # The hand comes down as far as wanted, unless its palm nears the object or its fingers the surface.
-            highest_tip = max(lows[link] for link in tips)
-            palm = min(low for link, low in lows.items() if not sides[link])
-            bottom = lowest_point(self._spheres, poses)
-            top = min(highest_tip + _TUNING.wanted_depth, palm - _TUNING.palm_room, bottom + max_depth)
-            table = {"top": np.array(top), "bottom": np.array(bottom)}
+            bottoms = floats([lowest_point(self._spheres, [pose]) for pose in poses])
+            table["floors"] = np.minimum.accumulate(bottoms[::-1])[::-1][chosen]
+            table["tips"] = np.max([clouds[link][chosen, :, 2].min(axis=1) for link in tips], axis=0)
+            table["palm"] = np.array(min(cloud[0, :, 2].min() for link, cloud in clouds.items() if not sides[link]))
+            undersides = self._undersides(clouds, sides, [poses[frame] for frame in chosen])
+            return table | undersides | _slice_hand(clouds, sides, chosen)
 
-            # A tipped hand has some fingertips higher than others, and holds nothing firmly without them.
-            if highest_tip < top - MIN_DEPTH / 2:
-                fingers = [link for link in clouds if sides[link] and lows[link] < top - _TUNING.min_finger_overlap]
-                table |= _trace_closing([clouds[link] for link in fingers], [sides[link] for link in fingers], top)
-            if "chosen" not in table:
-                return table
-
-            tip_heights = [clouds[link][table["chosen"], :, 2].min(axis=1) for link in tips]
-            table["depths"] = top - np.max(tip_heights, axis=0)
-            return table | _slice_hand(clouds, sides, table["chosen"])
+    def _undersides(self, clouds: dict[str, Floats], sides: dict[str, int], poses: list[dict[str, Floats]]) -> Arrays:
+        """Return the corner of a grid under the hand, and the hand's lowest z over each cell at each of `poses`."""
+        corner = np.min([cloud[..., :2].min(axis=(0, 1)) for cloud in clouds.values()], axis=0) - UNDERSIDE_CELL
+        far_corner = np.max([cloud[..., :2].max(axis=(0, 1)) for cloud in clouds.values()], axis=0)
+        heights = np.full((len(poses), *((far_corner - corner) / UNDERSIDE_CELL + 2).astype(int)), FAR, np.float32)
+        for link in clouds:
+            for solid in self._description.urdf.links[link].solids:
+                hull = solid.hull_points()
+                for number, pose in enumerate(poses if sides[link] else poses[:1]):
+                    _lower_to(heights[number : number + 1] if sides[link] else heights, corner, hull, pose[link])
+        return {"corner": corner, "undersides": heights}
 
     @cached_property
     def _surface_points(self) -> dict[str, Floats]:
@@ -132,11 +130,27 @@ class TopTracer:
         approach = floats([np.cos(pitch), 0.0, -np.sin(pitch)])
         reaches = {link: (cloud @ approach).max() for link, cloud in clouds.items() if sides[link]}
         farthest = {side: max((x for link, x in reaches.items() if sides[link] == side), default=0) for side in (1, -1)}
-        near_end = [link for link, x in reaches.items() if x > farthest[sides[link]] - MIN_DEPTH]
+        near_end = [link for link, x in reaches.items() if x > farthest[sides[link]] - _TUNING.reach_tolerance]
         return [link for link in near_end if not self._has_moving_child(link)] or near_end
 
     def _has_moving_child(self, link: str) -> bool:
         return any(joint.parent == link and joint.kind != "fixed" for joint in self._description.urdf.joints.values())
+
+
+def _lower_to(heights: np.ndarray, corner: Floats, hull: Floats, pose: Floats) -> None:
+    """Lower some grids of `heights` to the underside of a convex solid, given its points and its link's pose."""
+    points = transform(pose, hull) - (*corner, 0.0)
+    low = (points[:, :2].min(axis=0) / UNDERSIDE_CELL).astype(int).clip(0)
+    high = (points[:, :2].max(axis=0) / UNDERSIDE_CELL + 1).astype(int).clip(max=heights.shape[1:])
+    centres = (np.moveaxis(np.mgrid[low[0] : high[0], low[1] : high[1]], 0, -1) + 0.5) * UNDERSIDE_CELL
+
+    # Each face bounds an upright line from below or from above. An upright face counts as leaning a little.
+    planes = hull_planes(points)
+    upward = planes[:, 2] >= 0
+    crossings = -(centres @ planes[:, :2].T + planes[:, 3]) / (planes[:, 2] + np.where(upward, 1e-9, -1e-9))
+    bottom = crossings[..., ~upward].max(axis=-1)
+    window = heights[:, low[0] : high[0], low[1] : high[1]]
+    window[:] = np.minimum(window, np.where(bottom <= crossings[..., upward].min(axis=-1), bottom, FAR))
 
 
 def _side_of(cloud: Floats) -> int:
@@ -146,7 +160,7 @@ def _side_of(cloud: Floats) -> int:
 
 
 class _FingerTrace(NamedTuple):
-    """What one finger link has below the object's top, at each closure."""
+    """The lowest `TIP_LENGTH` of one finger, at each closure."""
 
     rectangles: Floats
     """`(closures, 4, 2)`: corners that span all of it in y, and the part that touches the object in x."""
@@ -154,17 +168,14 @@ class _FingerTrace(NamedTuple):
     """`(closures,)`: how far its innermost point is from the hand's middle plane."""
     contact_x: Floats
     """`(closures,)`: the middle of the part that touches."""
-    low_enough: Bools
-    """`(closures,)`: whether the link reaches far enough below the top to count."""
 
 
-def _trace_finger(cloud: Floats, side: int, top: float) -> _FingerTrace:
-    """Trace one finger link, given its surface as `(closures, points, 3)` and the z of the object's top."""
+def _trace_finger(cloud: Floats, side: int) -> _FingerTrace:
+    """Trace one fingertip, given its surface as `(closures, points, 3)`."""
     x = cloud[..., 0]
     y = cloud[..., 1]
     z = cloud[..., 2]
-    lowest = z.min(axis=1)
-    below = z <= np.maximum(top, lowest + _TUNING.min_finger_overlap)[:, None]
+    below = z <= z.min(axis=1, keepdims=True) + TIP_LENGTH
     y_min = np.where(below, y, np.inf).min(axis=1) + OUTLINE_RADIUS
     y_max = np.where(below, y, -np.inf).max(axis=1) - OUTLINE_RADIUS
 
@@ -182,17 +193,15 @@ def _trace_finger(cloud: Floats, side: int, top: float) -> _FingerTrace:
         rectangles=corners.transpose(2, 0, 1),
         half_gaps=half_gaps,
         contact_x=(x_min + x_max) / 2,
-        low_enough=lowest < top - _TUNING.min_finger_overlap,
     )
 
 
-def _trace_closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays:
-    """Trace the finger links as they close, and choose the preshapes. The result is empty if they cannot grasp."""
-    fingers = [_trace_finger(cloud, side, top) for cloud, side in zip(clouds, sides, strict=True)]
+def _trace_closing(clouds: list[Floats], sides: list[int]) -> Arrays:
+    """Trace the fingertips as they close, and choose the preshapes."""
+    fingers = [_trace_finger(cloud, side) for cloud, side in zip(clouds, sides, strict=True)]
     path = np.concatenate([finger.rectangles for finger in fingers], axis=1)
     half_gaps = floats([finger.half_gaps for finger in fingers])
     contact_x = floats([finger.contact_x for finger in fingers])
-    low_enough = np.array([finger.low_enough for finger in fingers])
 
     left = (np.array(sides) > 0)[:, None]
     right = ~left
@@ -200,15 +209,11 @@ def _trace_closing(clouds: list[Floats], sides: list[int], top: float) -> Arrays
     right_gaps = np.min(half_gaps, axis=0, where=right, initial=1)
     gaps = left_gaps + right_gaps
 
-    usable = np.flatnonzero(np.any(low_enough, axis=0, where=left) & np.any(low_enough, axis=0, where=right))
-    usable = usable[(usable <= gaps.argmin()) & (gaps[usable] > _TUNING.min_closing_gap)]
-    if len(usable) < 2:
-        return {}
-
-    # Every wider closure will do too: fingers that start above the top still come down as they close.
-    last = usable[-1]
+    # Beyond their narrowest, the fingertips part again.
+    last = max(int(gaps.argmin()), 1)
     usable_gaps = gaps[: last + 1]
-    wanted = np.arange(usable_gaps.max(), _TUNING.min_aperture, -_TUNING.aperture_step)
+    widest = usable_gaps.max()
+    wanted = np.append(widest, np.arange(widest, _TUNING.min_aperture, -_TUNING.aperture_step))
     chosen = np.unique(np.abs(usable_gaps - wanted[:, None]).argmin(axis=1))[::-1]
 
     # The object is met midway between where the innermost links of the two sides touch.

@@ -73,7 +73,7 @@ def inabilities(robot: Robot, height: float, level: Floats, from_above: Floats) 
     elif reason := _refusal(robot, "push_grasp", height, level):
         yield "push-grasp", reason
 
-    if not robot.top_hand.grasps(probe_shape(robot)):
+    if not robot.top_hand.usual(probe_shape(robot)):
         yield "grasp from above", "the fingertips do not get far enough down beside a can before the palm meets it"
     elif not len(from_above):
         yield "grasp from above", "the arm cannot point its hand down at this surface"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...execution.execute import TRACKING_TOLERANCE, hand_is_empty
-from ...mechanics.grasping import Load
+from ...mechanics.holding.loads import Load
 from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.description.urdf import Joint, Urdf
@@ -86,7 +86,7 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
     probe = probe_shape(robot)
     cells, poses = _pose_grid(robot)
     can_push = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
-    top_preshapes = [grasps.preshape(0, 0.0) for grasps in robot.top_hand.grasps(probe)]
+    top_preshapes = robot.top_hand.usual(probe)
     from_above = np.zeros(cells.shape[:2], bool)
     for top_preshape in top_preshapes:
         from_above |= robot.reach(top_preshape, height).reachable(poses).any(axis=0)

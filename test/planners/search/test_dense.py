@@ -67,7 +67,7 @@ def test_an_object_due_at_an_exact_place_is_not_carried_in_a_pitched_hand_where_
 
 def test_what_the_fingertips_would_close_over_is_refused():
     with pytest.raises(NoPlanError, match="too short"):
-        plan_retrieve(table_with(thing("card", 0.7, 0.1, 0, Box((0.05, 0.09, 0.02)))))
+        plan_retrieve(table_with(thing("card", 0.7, 0.1, 0, Box((0.05, 0.09, 0.007)))))
 
 
 def test_a_tin_is_picked_up_and_stood_elsewhere():

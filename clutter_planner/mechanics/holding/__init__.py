@@ -1,0 +1,1 @@
+"""Whether a grasp holds, judged in three dimensions where the fingers touch."""

@@ -1,0 +1,119 @@
+"""The one test of whether closed fingers keep hold of an object as it is lifted and carried."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Bools, Floats, floats
+from ...support.jit import inner_kernel, kernel
+from ...world.geometry.outlines import FAR
+from ...world.geometry.surface_samples import SurfaceSamples
+from ...world.scene.objects import SceneObject
+from ..grasping import CARRY_ACCELERATION, GRAVITY
+from .balance import CONTACT_COLUMNS, MAX_CONTACTS, NORMAL, POINT, SIDE, TABLEAU_SHAPE, least_squeeze
+from .loads import Draws, surface_of
+from .pads import HEIGHT, PATCH_COLUMNS, TOUCH_COLUMNS, WIDTH_STEP, YAW, Pads, Touch, X, Y, find_contacts
+
+_MAX_SWING = 0.35
+"""rad. The farthest that an object may swing about the pinch. Beyond that the fingers are on another part of it."""
+_MAX_SAG = 0.02
+"""m. The farthest that its end may sink as it swings, which keeps it off the surface once it is lifted."""
+
+
+class Holds(NamedTuple):
+    """How well each of some grasps holds. Every array is `(grasps,)`."""
+
+    strains: Floats
+    """The squeeze that is needed over the squeeze that the hand has. It is at least `FAR` if none would do."""
+    closures: Floats
+    """Where the first finger stalls, from 0 for open to 1 for shut."""
+    swings: Floats
+    """rad. How far the object swings about the pinch before it hangs still."""
+    slants: Floats
+    """rad. How far the walls are from square to the fingers, whether turned aside or sloping away upwards."""
+
+    @property
+    def held(self) -> Bools:
+        """Whether each grasp holds."""
+        return self.strains <= 1
+
+
+def try_holding(pads: Pads, item: SceneObject, placements: Floats, draws: Draws) -> Holds:
+    """Close the fingers on an object's real surface, and weigh the grip against its weight.
+
+    The fingers' friction cones must balance the weight and its torque. If they cannot, the object may swing a little
+    about the pinch, which brings its centre of mass under the fingers.
+
+    Args:
+        pads: The hand.
+        item: The object.
+        placements: `(grasps, 6)`: how the hand stands to it, in the columns that `pads` names.
+        draws: The object's true properties, with a row for each grasp.
+    """
+    max_swing = min(_MAX_SWING, _MAX_SAG / item.shape.bounding_radius)
+    return Holds(*_try_holding(pads, surface_of(item), floats(placements), Draws(*map(floats, draws)), max_swing))
+
+
+@inner_kernel
+def _side_mean(contacts: Floats, side: int, column: int) -> float:
+    """Return the mean of one column over the contacts of one side."""
+    total = 0.0
+    count = 0
+    for contact in contacts:
+        if contact[SIDE] == side:
+            total += contact[column]
+            count += 1
+    return total / max(count, 1)
+
+
+@inner_kernel
+def _slant(contacts: Floats, side: int) -> float:
+    """Return the angle (rad) by which one side presses aside or downwards, instead of straight across the hand."""
+    aside = _side_mean(contacts, side, NORMAL)
+    down = min(_side_mean(contacts, side, NORMAL + 2), 0.0)
+    return np.arctan2(np.sqrt(aside**2 + down**2), -side * _side_mean(contacts, side, NORMAL + 1))
+
+
+@kernel
+def _try_holding(pads: Pads, surface: SurfaceSamples, placements: Floats, draws: Draws, max_swing: float) -> Floats:
+    """Return the `(4, grasps)` fields of `Holds`."""
+    touch = Touch(
+        np.empty((len(surface.points), TOUCH_COLUMNS)),
+        np.empty((len(pads.sides), 3)),
+        np.empty((len(pads.fingers), PATCH_COLUMNS)),
+        np.empty((MAX_CONTACTS, CONTACT_COLUMNS)),
+    )
+    tableau = np.empty(TABLEAU_SHAPE)
+    centre = np.empty(3)
+    results = np.zeros((4, len(placements)))
+    for row in range(len(placements)):
+        placement = placements[row]
+        count, closure = find_contacts(pads, surface, placement, draws.tilts[row], touch)
+        results[0, row] = FAR
+        results[1, row] = closure
+        if count == 0:
+            continue
+        contacts = touch.contacts[:count]
+        results[3, row] = (_slant(contacts, 1) + _slant(contacts, -1)) / 2
+
+        cos = np.cos(placement[YAW])
+        sin = np.sin(placement[YAW])
+        centre[0] = placement[X] + cos * draws.centres[row, 0] - sin * draws.centres[row, 1]
+        centre[1] = placement[Y] + sin * draws.centres[row, 0] + cos * draws.centres[row, 1]
+        centre[2] = draws.centres[row, 2] - placement[HEIGHT]
+        width = max(_side_mean(contacts, 1, POINT + 1) - _side_mean(contacts, -1, POINT + 1), 0.0)
+        squeeze = pads.squeezes[min(int(width / WIDTH_STEP + 0.5), len(pads.squeezes) - 1)]
+        weight = draws.masses[row] * (GRAVITY + CARRY_ACCELERATION) / (squeeze + 1e-9)
+
+        # Hanging freely, the object would turn by this angle.
+        ahead = centre[0] - (_side_mean(contacts, 1, POINT) + _side_mean(contacts, -1, POINT)) / 2
+        below = (_side_mean(contacts, 1, POINT + 2) + _side_mean(contacts, -1, POINT + 2)) / 2 - centre[2]
+        swing = min(max(np.arctan2(ahead, below), -max_swing), max_swing)
+        for lean in (0.0, swing):
+            needed = least_squeeze(contacts, draws.frictions[row], centre, lean, tableau)
+            if needed < FAR and needed * weight < results[0, row]:
+                results[0, row] = needed * weight
+                results[2, row] = abs(lean)
+            if results[0, row] <= 1:
+                break
+    return results
