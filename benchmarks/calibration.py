@@ -4,16 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from outcomes import by_name, measure_all
+from outcomes import by_name, calibration_table, measure_all
 from scenes import packed_cans
-from suite import Bench, scene_files, table
+from suite import Bench, scene_files
 
 from clutter_planner import Scene, Settings, load_scene
 from clutter_planner.world.scene.scene import widened
 
 _TRIALS = 5
-_BIN = 100
 
 
 def blurred(path: Path, sigma: float) -> Scene:
@@ -27,16 +25,4 @@ def measure(bench: Bench) -> Iterator[str]:
     risky = {"min_success": 0.3, "accept_risk": True}
     outcomes = measure_all(bench, grasps, Settings(["push_grasp"], timeout=2, **risky), _TRIALS, timed=False)
     outcomes += measure_all(bench, mixed, Settings(timeout=3, **risky), _TRIALS, timed=False)
-    pairs = [(o.plan.success_probability, trial.success) for o in outcomes for trial in o.trials]
-    rows = np.array(sorted(pairs, key=lambda pair: pair[0]))
-    yield table(
-        ("predicted, from", "to", "trials", "predicted, mean", "measured"),
-        [
-            (
-                *(f"{100 * p:.1f} %" for p in part[[0, -1], 0]),
-                len(part),
-                *(f"{100 * p:.1f} %" for p in part.mean(axis=0)),
-            )
-            for part in np.array_split(rows, len(rows) // _BIN)
-        ],
-    )
+    yield calibration_table([(o.plan.success_probability, trial.success) for o in outcomes for trial in o.trials])

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from suite import Bench, duration, share
+from suite import Bench, duration, share, table
 
 from clutter_planner import NoPlanError, Plan, Scene, Settings, load_robot, load_scene, plan_goal, run_trial
 from clutter_planner.planners.goal import warm_up
@@ -101,6 +101,22 @@ def figures(outcomes: list[Outcome]) -> list[str]:
         f"{np.mean([len(plan.actions) for plan in plans]):.2f}" if plans else "",
         *map(duration, np.percentile([outcome.seconds for outcome in outcomes], [50, 95])),
     ]
+
+
+def calibration_table(pairs: list[tuple[float, bool]]) -> str:
+    """Claimed probabilities beside measured rates, in bins of 100 trials or more that are sorted by the claim."""
+    rows = np.array(sorted(pairs, key=lambda pair: pair[0]))
+    return table(
+        ("predicted, from", "to", "trials", "predicted, mean", "measured"),
+        [
+            (
+                *(f"{100 * p:.1f} %" for p in part[[0, -1], 0]),
+                len(part),
+                *(f"{100 * p:.1f} %" for p in part.mean(axis=0)),
+            )
+            for part in np.array_split(rows, max(len(rows) // 100, 1))
+        ],
+    )
 
 
 def failures(results: list[tuple[str, TrialResult]]) -> str:

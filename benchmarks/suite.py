@@ -1,15 +1,23 @@
 """What the suites share: the data folder, the two ways to run jobs, and tables."""
 
+import argparse
 import os
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from clutter_planner import ClutterPlannerError
+from clutter_planner.cli.progress import showing_progress
+from clutter_planner.support.cache import source_digest
 from clutter_planner.support.files import replacing
-from clutter_planner.support.sweeps import sweep
+from clutter_planner.support.sweeps import check_backend, sweep
+
+ROOT = Path(__file__).parents[1]
 
 
 class Skipped(Exception):
@@ -36,6 +44,31 @@ class Bench:
         with replacing(self.pictures / f"{name}.png") as scratch:
             figure.savefig(scratch, dpi=80)
         return f"![{caption}]({name}.png)"
+
+
+def add_bench_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--backend", default="local", help="serial, local, dask, ray, dask:ADDRESS or ray:ADDRESS")
+    parser.add_argument("--out", type=Path, default=ROOT / "out" / "benchmarks", help="for results and plots")
+    parser.add_argument("--afresh", action="store_true", help="keep no results, and use none from an earlier run")
+
+
+@contextmanager
+def running(parser: argparse.ArgumentParser, options: argparse.Namespace) -> Iterator[Bench]:
+    """Yield the bench of those options, which keeps results for as long as the code is the same, and show progress."""
+    code = source_digest(
+        *map(str, sorted(path for part in ("benchmarks", "clutter_planner") for path in (ROOT / part).rglob("*.py")))
+    )
+    options.out.mkdir(parents=True, exist_ok=True)
+    store = None if options.afresh else options.out / code[:12]
+    try:
+        check_backend(options.backend)
+        with showing_progress(False):
+            yield Bench(options.seed, options.backend, store, options.out, options.out)
+    except ClutterPlannerError as error:
+        parser.error(str(error))
+    except KeyboardInterrupt:
+        sys.exit("Interrupted. The same command goes on from here.")
 
 
 def data_files(folder: str, pattern: str) -> list[Path]:

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from .planners.retrieve import plan_retrieve as plan_retrieve
     from .planners.settings import Settings as Settings
     from .robot.model import load_robot as load_robot
+    from .sim.household.scans import scanned_objects as scanned_objects
+    from .sim.household.scenes import household_scene as household_scene
+    from .sim.trials.closed_loop import run_camera_trial as run_camera_trial
     from .sim.trials.closed_loop import run_closed_loop_trial as run_closed_loop_trial
     from .sim.trials.open_loop import run_trial as run_trial
     from .support.errors import ClutterPlannerError as ClutterPlannerError
@@ -75,6 +78,9 @@ _HOMES = {
     "plan_retrieve": "planners.retrieve",
     "Settings": "planners.settings",
     "load_robot": "robot.model",
+    "scanned_objects": "sim.household.scans",
+    "household_scene": "sim.household.scenes",
+    "run_camera_trial": "sim.trials.closed_loop",
     "run_closed_loop_trial": "sim.trials.closed_loop",
     "run_trial": "sim.trials.open_loop",
     "ClutterPlannerError": "support.errors",

@@ -46,6 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_launch(command("launch", "start the ROS nodes, where there is no ros2 launch", scene=False))
     _add_retrieve(command("retrieve", "have the running ROS nodes retrieve an object", scene=False))
     _add_place(command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False))
+    _add_household(command("household", "write a seeded scene of household objects", scene=False))
     command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
     return parser
 
@@ -59,7 +60,9 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--backend", metavar="B", help="for the trials: serial, local, dask[:ADDRESS] or ray[:ADDRESS]")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep each trial's result here, and skip those it has")
     parser.add_argument(
-        "--sensor", choices=("detector", "camera"), help="what a closed loop sees by (default detector)"
+        "--sensor",
+        choices=("detector", "camera", "rgbd"),
+        help="what a closed loop sees by (default detector); rgbd has real faults and no catalogue, in open loop too",
     )
     parser.add_argument(
         "--max-replans", type=int, metavar="N", help="new plans that a closed loop may make (default 8)"
@@ -102,6 +105,13 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
         help="urdf: the robot; mjcf: robot and world for MuJoCo; sdf: the world for Gazebo",
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
+
+
+def _add_household(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="SCENE", help="the scene file to write")
+    parser.add_argument("--seed", type=int, default=0, help="even for a table, odd for a shelf (default 0)")
+    parser.add_argument("--robot", default="wam_barrett", help="whose hand must hold the target (default wam_barrett)")
+    parser.add_argument("--objects", type=Path, metavar="DIR", help="scans and their masses.json (default our own)")
 
 
 def _add_launch(parser: argparse.ArgumentParser) -> None:

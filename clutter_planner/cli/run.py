@@ -15,7 +15,7 @@ from ..execution.closed_loop import MAX_REPLANS, REPLANS_LIMIT
 from ..planners.settings import Settings
 from ..robot.model import Robot, load_robot
 from ..sim.mujoco.world import World
-from ..sim.trials.closed_loop import LoopResult, check_sensor, run_closed_loop_trial
+from ..sim.trials.closed_loop import LoopResult, check_sensor, run_camera_trial, run_closed_loop_trial
 from ..sim.trials.open_loop import TrialResult, run_trial
 from ..support.cache import digest
 from ..support.errors import InputError
@@ -38,10 +38,12 @@ MAX_TRIALS = 10_000
 """The limit on `--trials`, which bounds how long one command can run."""
 _MIN_PARALLEL_TRIALS = 4
 """Fewer trials than this run in this process by default, since a worker takes seconds to start."""
+_CAMERAS = ("camera", "rgbd")
+"""The sensors with which each trial plans from what it perceives."""
 
 
 class _LoopOptions(NamedTuple):
-    """The options that only a closed-loop trial uses, with their defaults filled in."""
+    """The options of a trial that makes its own plans, with their defaults filled in."""
 
     sensor: str
     max_replans: int
@@ -60,7 +62,8 @@ def run(options: Namespace) -> Report:
         check_window()
     _check_loop_options(scene, settings, options)
 
-    if options.sensor == "camera":
+    perceives = options.sensor in _CAMERAS
+    if perceives:
         plan = None  # Each trial plans from its own first cloud.
         report = Report()
     elif options.plan:
@@ -71,8 +74,8 @@ def run(options: Namespace) -> Report:
     write_outputs(scene, plan, report, options)
 
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
-    if plan or options.sensor == "camera":
-        with path_planner(scene, options) if settings.closed_loop else nullcontext() as planner:
+    if plan or perceives:
+        with path_planner(scene, options) if settings.closed_loop or perceives else nullcontext() as planner:
             results = _run_trials(scene, plan, replace(settings, goto_planner=planner), options)
         _add_results(report, results)
         if options.video:
@@ -101,12 +104,14 @@ def _check_loop_options(scene: Scene, settings: Settings, options: Namespace) ->
     if isinstance(scene.goal, Find):
         raise InputError(f"{options.scene}: goal: 'find' cannot be run, since the hidden target is not in the scene")
     if not settings.closed_loop:
-        if options.sensor or options.max_replans is not None:
-            raise InputError("--sensor and --max-replans: need --closed-loop")
-        return
+        if options.sensor not in (None, "rgbd") or options.max_replans is not None:
+            raise InputError("--sensor and --max-replans: need --closed-loop, except for --sensor rgbd")
+        if options.sensor is None:
+            return
 
-    if options.plan or (options.output and options.sensor == "camera"):
-        raise InputError(f"--closed-loop: makes plans as it goes, so it takes no {'--plan' if options.plan else '-o'}")
+    if options.plan or (options.output and options.sensor in _CAMERAS):
+        mode = "--closed-loop" if settings.closed_loop else "--sensor rgbd"
+        raise InputError(f"{mode}: makes plans as it goes, so it takes no {'--plan' if options.plan else '-o'}")
     loop = _loop_options(options)
     if not 0 <= loop.max_replans <= REPLANS_LIMIT:
         raise InputError(f"--max-replans: must be from 0 to the limit of {REPLANS_LIMIT}, not {options.max_replans}")
@@ -199,6 +204,8 @@ def _run_trial(
 
     if plan and not settings.closed_loop:
         return run_trial(scene, plan, number, seed=seed, observe=observe)
+    if not settings.closed_loop:
+        return run_camera_trial(scene, settings, number, observe=observe, cell=loop.cell)
     return run_closed_loop_trial(
         scene,
         settings,
@@ -226,9 +233,10 @@ def _add_results(report: Report, results: list[TrialResult]) -> None:
     if records:
         executed = [[{"type": step.type, "object": step.object} for step in record.actions] for record in records]
         report.fields |= {"executed": executed, "replans": [record.replans for record in records]}
+        report.fields["claimed"] = [result.success_probability for result in results if isinstance(result, LoopResult)]
     for number, record in enumerate(records, 1):
         actions = ", ".join(f"{step.type} {step.object}" for step in record.actions)
-        report.lines.append(f"Trial {number}: {actions}")
+        report.lines.append(f"Trial {number}: {actions or 'nothing was done'}")
 
     report.lines.append(f"{successes} of {len(results)} trials succeeded in physics.")
     if failures:

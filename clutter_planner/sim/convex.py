@@ -69,7 +69,7 @@ class _Piece:
     def of(cls, triangles: Floats, inner: Floats, empty: Floats) -> "_Piece":
         """Make the piece of these triangles and inner points, given all the empty space that it might fill."""
         hull = hull_of(np.concatenate([triangles.reshape(-1, 3), inner]))
-        return cls(triangles, inner, hull.points[hull.vertices], empty[_within(hull, empty)])
+        return cls(triangles, inner, hull.points[hull.vertices], empty[within_hull(hull, empty)])
 
     @property
     def error(self) -> float:
@@ -103,7 +103,7 @@ def hull_of(points: Floats) -> ConvexHull:
     return ConvexHull((points[:, None] + steps).reshape(-1, 3), qhull_options="QJ")
 
 
-def _within(hull: ConvexHull, points: Floats) -> Bools:
+def within_hull(hull: ConvexHull, points: Floats) -> Bools:
     """Return which rows of `points`, whose first three columns are a position, lie inside the hull."""
     inside = ((points[:, :3] > hull.min_bound) & (points[:, :3] < hull.max_bound)).all(axis=1)
     for planes in np.array_split(hull.equations, len(hull.equations) // 128 + 1):
@@ -181,7 +181,7 @@ def _probes(triangles: Floats, hull: ConvexHull, rng: np.random.Generator) -> tu
 
     inner = hull.min_bound + side * (np.argwhere(ndimage.binary_erosion(solid)) + 0.5)
     outer = _some(hull.min_bound + side * (np.argwhere(~solid) + 0.5), 3 * _TUNING.probes, rng)
-    inside = _within(hull, outer)
+    inside = within_hull(hull, outer)
     volume = side**3 * (~solid).sum() * inside.sum() / max(len(inside), 1)
     outer = _some(outer[inside], _TUNING.probes, rng)
     distances = cKDTree(surface[: count // 2 + 1], balanced_tree=False, compact_nodes=False).query(outer, eps=0.1)[0]
@@ -206,7 +206,7 @@ def _best_cut(piece: _Piece, rng: np.random.Generator) -> Floats:
         near = np.argsort(np.abs(heights))[: count // 12]
         edge = points[near] - np.outer(heights[near], plane[:3])
         hulls = [hull_of(np.concatenate([points[side], edge])) for side in (below, ~below)]
-        return sum((filled[_within(hull, filled), 3] ** 2).sum() ** _TUNING.balance for hull in hulls)
+        return sum((filled[within_hull(hull, filled), 3] ** 2).sum() ** _TUNING.balance for hull in hulls)
 
     planes = []
     for axis in np.concatenate([np.eye(3), np.linalg.eigh(np.cov(points.T))[1].T]):
@@ -230,7 +230,7 @@ def _merged(pieces: list[Floats], empty: Floats) -> list[Floats]:
         if (lows - highs).max() > _TUNING.tolerance:
             continue
         hull = hull_of(np.concatenate([left[first], left[second]]))
-        if not _within(hull, empty).any():
+        if not within_hull(hull, empty).any():
             del left[first], left[second]
             waiting += [(other, newest) for other in left]
             left[newest] = hull.points[hull.vertices]

@@ -11,6 +11,8 @@ from ...support.cache import cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ...world.geometry.poses import as_pose
 from ...world.scene.objects import SceneObject
+from .. import convex, solids, traits
+from ..mujoco import mjcf_base, mjcf_objects, tabletop
 from ..mujoco.bodies import as_it_lies, bearers
 from ..mujoco.tabletop import Tabletop, lying_pose
 from ..solids import centre_of_mass, convex_solids, second_moments
@@ -33,6 +35,8 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
+_PHYSICS = (convex, solids, traits, mjcf_base, mjcf_objects, tabletop)
+"""The modules that decide how objects come to rest."""
 
 
 def at_rest(item: SceneObject, tumble: int = 0) -> SceneObject:
@@ -55,7 +59,7 @@ def at_rest(item: SceneObject, tumble: int = 0) -> SceneObject:
                 return {"pose": table.poses[0]}
         raise InputError(f"'{item.name}' does not come to rest on a table")
 
-    pose = cached_arrays("piles", digest(key_of([item]), tumble, source_digest(__file__)), compute)["pose"]
+    pose = cached_arrays("piles", digest(key_of([item]), tumble), compute)["pose"]
     lying = as_it_lies(item, pose, 0.0, ())
     return replace(lying, pose=as_pose([*-lying.shape.centre, 0.0]))
 
@@ -88,13 +92,13 @@ def piled(lower: SceneObject, upper: SceneObject, seed: int, inside: bool = Fals
         stays = stays and not len(Tabletop([lower, upper], list(table.poses)).restless())
         return {"poses": table.poses if stays else np.zeros(0)}
 
-    key = digest(key_of([lower, upper]), seed, inside, source_digest(__file__))
+    key = digest(key_of([lower, upper]), seed, inside)
     poses = cached_arrays("piles", key, compute)["poses"]
     if not len(poses):
         return None
     bottom = as_it_lies(lower, poses[0], 0.0, ())
     top = as_it_lies(upper, poses[1], 0.0, (lower.name,))
-    if inside and top.elevation > bottom.shape.height - _TUNING.hollow_depth / 2:
+    if inside and top.elevation > bottom.shape.height - _TUNING.hollow_depth:
         return None
     return [bottom, replace(top, elevation=0.0) if top.elevation < _TUNING.touching else top]
 
@@ -110,8 +114,9 @@ def is_hollow(item: SceneObject) -> bool:
 
 
 def key_of(objects: Sequence[SceneObject]) -> str:
-    """Return a digest of all that physics takes from some objects, for the key of a cache."""
-    return digest([(item.shape.mesh.digest, item.mass, item.pose, item.elevation) for item in objects])
+    """Return a digest of some objects and of the code that simulates them, for the key of a cache."""
+    code = source_digest(*(str(module.__file__) for module in _PHYSICS), __file__)
+    return digest(code, [(item.shape.mesh.digest, item.mass, item.pose, item.elevation) for item in objects])
 
 
 def _any_way_up(rng: np.random.Generator) -> Floats:

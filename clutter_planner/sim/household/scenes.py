@@ -43,6 +43,7 @@ class _Furniture:
 _TABLE = _Furniture(
     Surface("table", (0.75, 0.0), (0.7, 1.2), 0.15), (), (0.64, -0.15, 0.74, 0.15), (0.44, -0.45, 0.95, 0.45)
 )
+"""A table of 0.7 x 1.2 m."""
 _SHELF = _Furniture(
     Surface("shelf", (0.75, 0.0), (0.42, 0.96), 0.15),
     (
@@ -54,6 +55,7 @@ _SHELF = _Furniture(
     (0.68, -0.15, 0.78, 0.15),
     (0.555, -0.46, 0.945, 0.46),
 )
+"""A shelf 0.42 m deep, 0.96 m wide and 0.42 m high."""
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ class _Tuning:
     """m. How far any point of them may move in that time."""
     patience: float = 5.0
     """s. Objects that still move after this long do not come to rest."""
-    watch: float = 0.4
-    """s. How long objects are watched to see whether they stay as they were put."""
+    watch: float = 1.5
+    """s. Objects stay as they were put only if they are at rest within this time."""
     slack: float = 0.002
     """m. How far any point of them may move in that time, and how deep they may lie in each other."""
 
@@ -100,7 +100,13 @@ class Tabletop:
 
     def restless(self) -> Ints:
         """Simulate for a moment, and return the indices of the objects that do not stay as they lie."""
-        return np.flatnonzero(self.run(_TUNING.watch) > _TUNING.slack)
+        gone = np.zeros(len(self.bodies))
+        for _ in range(round(_TUNING.watch / _TUNING.glance)):
+            moves = self.run(_TUNING.glance)
+            gone += moves
+            if ((moves == 0) | (gone > _TUNING.slack)).all():  # What sleeps does not move at all.
+                break
+        return np.flatnonzero((gone > _TUNING.slack) | (moves > _TUNING.creep))
 
     def overlapping(self) -> Ints:
         """Return the indices of the objects that lie deeper in another than touching explains."""

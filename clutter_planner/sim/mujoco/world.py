@@ -8,6 +8,7 @@ from ...support.arrays import Floats
 from ...world.geometry.poses import Pose
 from ...world.scene.scene import Scene
 from ..truth import Truth, simulated
+from .bodies import body_pose
 from .mjcf import world_xml
 from .mjcf_base import yaw_quaternion
 from .servos import Servos
@@ -26,6 +27,7 @@ class World(Servos):
     def __init__(self, scene: Scene, robot: Robot | None, truth: Truth, closure: float | None = None) -> None:
         self.scene = simulated(scene)
         self.robot = robot
+        self.truth = truth
         super().__init__(world_xml(self.scene, robot, truth, closure))
         objects = self.scene.objects
         self.moved_by_hand: list[int] = []
@@ -55,3 +57,8 @@ class World(Servos):
         rotations = self.data.xmat[self.object_bodies]  # Each is a 3 x 3 matrix, row by row.
         yaws = np.arctan2(rotations[:, 3], rotations[:, 0])
         return np.column_stack([self.data.xpos[self.object_bodies, :2], yaws])
+
+    def underside(self, index: int) -> float:
+        """Return the height (m) of the present lowest point of the object at `index`."""
+        pose = body_pose(self.data, self.object_bodies[index])
+        return float((self.scene.objects[index].shape.mesh.vertices @ pose[2, :3]).min() + pose[2, 3])

@@ -11,19 +11,17 @@ from ...support.errors import ExecutionError
 from ...world.geometry.poses import Pose, transform_points
 from ...world.plan.plan import Motion, Plan, Step
 from ...world.scene.goals import Clear, Place, Retrieve, Stand
-from ...world.scene.scene import with_new_object
+from ...world.scene.scene import Scene, with_new_object
 from ...world.scene.success import GOAL_DISTANCE, HOLD_TIME, MAX_BYSTANDER_SHIFT, is_withdrawn, neighbours, stands_at
 from ..mujoco.world import World
+from .matching import true_index
+from .toppling import Toppling
 
 
 @dataclass(frozen=True)
 class _Tuning:
     """The thresholds of the rules that only a physics trial applies. The planner shares the others."""
 
-    toppled_tilt: float = np.radians(45)
-    """An object that is not held and leans further than this (rad), at any time, has toppled."""
-    standing_tilt: float = np.radians(5)
-    """An object that leans further than this (rad) at the end is not left standing."""
     fall_depth: float = 0.05
     """An object whose centre of mass is this far under its surface (m) has fallen off."""
     max_slip: float = 0.01
@@ -75,16 +73,27 @@ class Referee:
         self._held = next((index for index, item in enumerate(scene.objects) if not item.standing), None)
         self._placement: Pose | None = None
         self._indices: dict[str, int] = {}  # The object that each of the plan's names stands for.
+        self._toppling = Toppling(world)
+        # The objects that lie well above their surface, and have not been in the hand.
+        self._aloft = {index for index, item in enumerate(scene.objects) if item.elevation > MAX_BYSTANDER_SHIFT}
         world.observers.append(self._watch)
 
-    def admit(self, plan: Plan) -> None:
-        """Exempt the objects that a plan moves from the 1 cm bystander rule, and let them go to any surface."""
+    def admit(self, plan: Plan, seen: Scene | None = None) -> None:
+        """Exempt the objects that a plan moves from the 1 cm bystander rule, and let them go to any surface.
+
+        Args:
+            plan: The plan that is about to run.
+            seen: The perceived scene that it was made from, if any. Each of its names then stands for the object
+                that it overlaps most.
+        """
         poses = self._world.object_poses()
         self._indices = {name: index for index, name in enumerate(self._names)}
         for name, pose in plan.object_poses.items():
             nearest = int(np.linalg.norm(poses[:, :2] - pose[:2], axis=1).argmin())
             if self._by_place or name not in self._indices:
                 self._indices[name] = nearest
+        if seen is not None:
+            self._indices |= {name: true_index(self._world, seen, name) for name in plan.moved & set(seen.poses)}
 
         moved = [self._indices[name] for name in plan.moved if name in self._indices]
         lowest_surface = min(surface.height for surface in self._world.scene.surfaces)
@@ -97,6 +106,9 @@ class Referee:
         # While the fingers close on an object it is not held yet, and may still topple.
         is_held = motion.holding and (motion.group == "arm" or self._held is not None)
         self._held = self._indices[step.held] if is_held else None
+        if self._held is not None:
+            self._toppling.note_held(self._held)
+            self._aloft.discard(self._held)
 
     def judge_end(self) -> None:
         """Simulate a while longer, and raise ExecutionError unless the goal is reached and the objects stand."""
@@ -106,7 +118,7 @@ class Referee:
             return
 
         self._world.wait(_TUNING.settling_time)
-        self._forbid(self._leaning(_TUNING.standing_tilt), "toppled", "is left leaning")
+        self._forbid(self._toppling.leaning(), "toppled", "is left leaning")
         if isinstance(goal, Stand):
             self._judge_standing(goal)
         elif isinstance(goal, Clear):
@@ -120,19 +132,24 @@ class Referee:
 
         bodies = self._world.object_bodies
         centres = self._world.data.xipos[bodies]
-        fallen = centres[:, 2] < self._fallen_heights
-        toppled = self._leaning(_TUNING.toppled_tilt)
-        if self._held is not None:
-            toppled[self._held] = False
-            fallen[self._held] = fallen[self._held] and ROBOT_ROLE not in self._roles_touching(bodies[self._held])
-        self._forbid(fallen, "fell", "fell off its surface")
-        self._forbid(toppled, "toppled", "toppled")
-
         while self._world.moved_by_hand:
             index = self._world.moved_by_hand.pop()
             self._start_centres[index] = centres[index]
-        shifts = centres - self._start_centres
-        moved = np.hypot(shifts[:, 0], shifts[:, 1]) > MAX_BYSTANDER_SHIFT
+            self._aloft.discard(index)
+
+        fallen = centres[:, 2] < self._fallen_heights
+        toppled = self._toppling.toppled(self._is_touched)
+        if self._held is not None:
+            toppled[self._held] = False
+            fallen[self._held] = fallen[self._held] and not self._is_touched(self._held)
+        self._forbid(fallen, "fell", "fell off its surface")
+        for index in self._aloft:
+            sunk = self._start_centres[index, 2] - centres[index, 2] > _TUNING.height_tolerance
+            if sunk and self._is_at_height(index, self._world.scene.supports[index].height):
+                raise ExecutionError("fell", f"'{self._names[index]}' fell off what it lay on")
+        self._forbid(toppled, "toppled", "toppled")
+
+        moved = np.linalg.norm(centres - self._start_centres, axis=1) > MAX_BYSTANDER_SHIFT
         self._forbid(moved & self._bystanders, "disturbed", "is not in the plan and moved more than 1 cm")
 
     def _forbid_robot_collision(self) -> None:
@@ -173,7 +190,7 @@ class Referee:
         pose = world.object_poses()[target]
         centres = transform_points([pose, self._placement or pose], world.scene.objects[target].shape.centre)
         distance = np.linalg.norm(np.diff(centres, axis=0))
-        on_surface = self._is_at_height(body, world.scene.surface(goal.surface, "surface").height)
+        on_surface = self._is_at_height(target, world.scene.surface(goal.surface, "surface").height)
         if not on_surface or ROBOT_ROLE in self._roles_touching(body) or distance > GOAL_DISTANCE:
             raise ExecutionError("misplaced", f"'{goal.target}' is at {np.round(pose, 3).tolist()}")
 
@@ -189,33 +206,35 @@ class Referee:
 
         before = world.data.xipos[body].copy()
         world.wait(HOLD_TIME)
-        leaning = self._leaning(_TUNING.standing_tilt)
+        leaning = self._toppling.leaning()
         if goal.to is None:
             leaning[target] = False  # It may lean in the hand.
         self._forbid(leaning, "toppled", "is left leaning")
 
         touching = self._roles_touching(body)
         base = mount_of(world.robot.chain, world.robot.home).position if world.robot else np.zeros(3)
+        middle = world.data.xipos[body].copy()
+        if not (shape := scene.objects[target].shape).is_prism:
+            middle[2] = world.underside(target) + shape.height / 2  # However it hangs, its lowest point counts.
         if goal.to is not None:
             pose = world.object_poses()[target]
             destination = scene.destination()
             assert destination is not None
-            on_surface = self._is_at_height(body, destination.height)
-            if not (on_surface and stands_at(scene.objects[target].shape, pose, goal.to)):
+            on_surface = self._is_at_height(target, destination.height)
+            if not (on_surface and stands_at(shape, pose, goal.to)):
                 raise ExecutionError("misplaced", f"'{name}' stands at {np.round(pose, 3).tolist()}")
         elif ROBOT_ROLE not in touching or np.linalg.norm(world.data.xipos[body] - before) > _TUNING.max_slip:
             raise ExecutionError("dropped", f"'{name}' did not stay in the hand")
-        elif touching != {ROBOT_ROLE} or not is_withdrawn(scene, target, world.data.xipos[body], base):
+        elif touching != {ROBOT_ROLE} or not is_withdrawn(scene, target, middle, base):
             raise ExecutionError("not_withdrawn", f"'{name}' is still in the clutter")
 
-    def _leaning(self, tilt: float) -> Bools:
-        """Return which objects lean further than `tilt` (rad) from upright."""
-        cosines = self._world.data.xmat[self._world.object_bodies, 8]  # The z of each body's own z axis.
-        return cosines < np.cos(tilt)
+    def _is_at_height(self, index: int, height: float) -> bool:
+        """Return whether the underside of the object at `index` is at a surface's height."""
+        return abs(self._world.underside(index) - height) < _TUNING.height_tolerance
 
-    def _is_at_height(self, body: int, height: float) -> bool:
-        """Return whether an object's origin, which is on its underside, is at a surface's height."""
-        return abs(self._world.data.xpos[body, 2] - height) < _TUNING.height_tolerance
+    def _is_touched(self, index: int) -> bool:
+        """Return whether the robot touches the object at `index`."""
+        return ROBOT_ROLE in self._roles_touching(self._world.object_bodies[index])
 
     def _footprints(self) -> list[shapely.Polygon]:
         world = self._world

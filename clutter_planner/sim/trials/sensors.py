@@ -1,5 +1,6 @@
-"""What a closed loop sees of a simulated world: a detector's noisy poses, or a depth camera's cloud."""
+"""What a trial sees of its world: a detector's noisy poses, or what perception finds in a camera's frame."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Protocol
 
@@ -8,21 +9,29 @@ import numpy as np
 from ...perception.catalogue import catalogue_of
 from ...perception.cloud.points import pose_matrix
 from ...perception.cloud.self_filter import RobotShape
-from ...perception.pipeline import CALIBRATION, Perceiver
+from ...perception.pipeline import CALIBRATION, Perceiver, Perception
+from ...perception.targets import object_at_pixel
 from ...robot.kinematics.mount import mount_of
 from ...support.errors import ExecutionError, InputError, NoPlanError
 from ...world.geometry.poses import as_pose
 from ...world.plan.plan import Step
 from ...world.scene.beliefs import Gaussian, Samples
 from ...world.scene.cell import Cell, with_cell
-from ...world.scene.goals import Retrieve
+from ...world.scene.goals import Goal, Retrieve
 from ...world.scene.layout import Layout
+from ...world.scene.objects import SceneObject
 from ...world.scene.scene import Scene, aiming_at, widened
 from ...world.scene.viewpoint import default_camera_pose
+from ..mujoco.bodies import as_it_lies, bearers, body_pose
+from ..mujoco.camera_mount import camera_mount
 from ..mujoco.depth_camera import DepthCamera
+from ..mujoco.rgbd_camera import Picture, RgbdCamera
 from ..mujoco.world import World
 
-SENSORS = ("detector", "camera")
+SENSORS = ("detector", "camera", "rgbd")
+"""The names of `Detector`, `Camera` and `UnaidedCamera`."""
+_UNTURNED = np.radians(1)
+"""rad. The detector reports an object that has tilted by less than this in the shape that the scene gives it."""
 _SAMPLED_SIGMA = (0.005, 0.005, 0.05)
 """The detector's standard deviations in x, y (m) and yaw (rad) for an object whose belief is a set of samples.
 
@@ -52,9 +61,9 @@ class Detector:
         """
         scene = self._world.scene
         objects = []
-        for item, pose in zip(scene.objects, self._world.object_poses(), strict=True):
+        for item in self._as_they_lie():
             belief = Gaussian.from_sigma(_SAMPLED_SIGMA) if isinstance(item.belief, Samples) else item.belief
-            objects.append(replace(item, pose=as_pose(pose), belief=belief) if item.standing else item)
+            objects.append(replace(item, belief=belief) if item.standing else item)
 
         try:
             layout = Layout(replace(scene, objects=objects))
@@ -62,6 +71,27 @@ class Detector:
             raise ExecutionError("fell", f"the objects no longer stand apart on their surfaces: {error}") from None
         measured = layout.shape_poses(layout.draw(1, self._rng))[0]
         return replace(scene, objects=[replace(item, pose=pose) for item, pose in zip(objects, measured, strict=True)])
+
+    def _as_they_lie(self) -> Iterator[SceneObject]:
+        """Yield each object with its true pose, turned as it has rolled, and on whatever now bears it."""
+        world = self._world
+        objects = world.scene.objects
+        stacked = any(item.rests_on for item in objects)
+        below = bearers(world.model, world.data, world.object_bodies) if stacked else [[] for _ in objects]
+        for index, (item, planar) in enumerate(zip(objects, world.object_poses(), strict=True)):
+            pose = body_pose(world.data, world.object_bodies[index])
+            height = world.scene.supports[index].height
+            # Of two that lean together, the one with the higher middle is taken to rest on the other.
+            middles = world.data.xipos[world.object_bodies, 2]
+            lower = [other for other in below[index] if index not in below[other] or middles[other] < middles[index]]
+            rests_on = [objects[other].name for other in lower]
+            if not item.standing:
+                yield item
+            elif item.shape.is_prism or pose[2, 2] > np.cos(_UNTURNED):
+                elevation = max(world.underside(index) - height, 0.0) if rests_on else 0.0
+                yield replace(item, pose=as_pose(planar), elevation=elevation, rests_on=rests_on)
+            else:
+                yield as_it_lies(item, pose, height, rests_on)
 
 
 class Camera:
@@ -91,18 +121,78 @@ class Camera:
         Raises:
             NoPlanError: If the goal makes no sense in the scene that is seen.
         """
-        world = self._world
-        robot = world.robot
-        assert robot is not None
-        joints = [*robot.description.arm.joints, *robot.description.hand.joints]
-        robot_shape = RobotShape(robot, dict(zip(joints, world.positions(joints), strict=True)))
         if done:
             self._perceiver.expect(done.leaves, done.outcomes)
+        cloud = self._camera.capture(self._world)
+        perception = self._perceiver.perceive(cloud, self._pose, robot=_robot_shape(self._world))
+        return _for_planning(perception.scene, self._world, self._cell, self._world.scene.goal)
 
-        perception = self._perceiver.perceive(self._camera.capture(world), self._pose, robot=robot_shape)
-        seen = replace(widened(with_cell(perception.scene, self._cell), *CALIBRATION), robot=world.scene.robot)
-        goal = world.scene.goal
+
+class NotSeenError(NoPlanError):
+    """Perception refused a frame, or found no one object where the target was pointed at."""
+
+
+class UnaidedCamera:
+    """A sensor that runs perception on the frames of an `RgbdCamera`, with no catalogue and no true friction.
+
+    All that it is told is one pixel on the target in the first frame, as a person would click.
+
+    Args:
+        world: The world to look at, which must have a robot and the goal of a retrieval.
+        rng: The source of the seed of the camera's faults.
+        cell: The surfaces and obstacles that count besides those seen.
+    """
+
+    def __init__(self, world: World, rng: np.random.Generator, cell: Cell | None = None) -> None:
+        self._world = world
+        self._cell = cell
+        self._camera = RgbdCamera(world, pose_matrix(camera_mount(world)), int(rng.integers(1 << 31)))
+        self._perceiver = Perceiver(cell=cell)
+        self._goal: Retrieve | None = None
+
+    def look(self, done: Step | None = None) -> Scene:
+        """Take a frame, and return the scene that perception finds in it, with the goal under the name it has there.
+
+        Args:
+            done: The action that has run since the last look, which helps look-alikes keep their names.
+
+        Raises:
+            NoPlanError: If the goal makes no sense in the scene that is seen, or as `NotSeenError`.
+        """
+        world = self._world
+        if done:
+            self._perceiver.expect(done.leaves, done.outcomes)
+        picture = self._camera.capture()
         try:
-            return aiming_at(seen, goal) if isinstance(goal, Retrieve) else seen
-        except InputError as error:  # Such as a `to` off what was seen of the surface.
-            raise NoPlanError(str(error)) from None
+            found = self._perceiver.perceive(
+                picture.points, picture.camera, robot=_robot_shape(world), colours=picture.colours
+            )
+            self._goal = self._goal or self._pointed_at(picture, found)
+        except InputError as error:
+            raise NotSeenError(str(error)) from None
+        return _for_planning(found.scene, world, self._cell, self._goal)
+
+    def _pointed_at(self, picture: Picture, found: Perception) -> Retrieve:
+        """Return the world's goal, for the perceived object that a pixel on the true target names."""
+        goal = self._world.scene.goal
+        assert isinstance(goal, Retrieve)
+        pixel = picture.pixel_on(self._world.scene.index(goal.target))
+        if pixel is None:
+            raise InputError(f"the camera sees nothing of '{goal.target}' to point at")
+        return replace(goal, target=object_at_pixel(found, pixel))
+
+
+def _robot_shape(world: World) -> RobotShape:
+    """Return the robot as it stands, for perception to leave out."""
+    assert world.robot is not None
+    joints = [*world.robot.description.arm.joints, *world.robot.description.hand.joints]
+    return RobotShape(world.robot, dict(zip(joints, world.positions(joints), strict=True)))
+
+
+def _for_planning(perceived: Scene, world: World, cell: Cell | None, goal: Goal | None) -> Scene:
+    """Return a perceived scene with the cell, a calibration's usual doubt, the robot, and the goal if a retrieval."""
+    seen = replace(widened(with_cell(perceived, cell), *CALIBRATION), robot=world.scene.robot)
+    try:
+        return aiming_at(seen, goal) if isinstance(goal, Retrieve) else seen
+    except InputError as error:  # Such as a `to` off what was seen of the surface.
+        raise NoPlanError(str(error)) from None
