@@ -91,7 +91,7 @@ class Perceiver:
         self.mask_names: dict[tuple[str, int], str] = {}
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
         self._tracker, self._friction = Tracker(catalogue), friction
-        self._shadows, self._heights = Shadows(), {entry.name: entry.shape.height for entry in catalogue}
+        self._shadows = Shadows()
         self._views = Views()
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
@@ -195,7 +195,7 @@ class Perceiver:
             Obstacle(name, as_pose(b.mean(axis=0)), as_pose((b[1] - b[0]).clip(0.003))) for name, b in boxes.items()
         ]
         scene = build_scene(surface, obstacles, named, self._tracker.known)
-        missing = {name: height for name, height in self._heights.items() if name not in named}
+        missing = self._tracker.missing(named)
         scene = replace(scene, unseen=self._shadows.update(scene, sight), missing=missing)
         owners = np.zeros(len(voxels), np.int32)
         for number, seen in enumerate(named.values(), 1):

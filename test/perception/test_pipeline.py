@@ -8,7 +8,7 @@ from builders import CAN, L_OUTLINE, TEA_BOX, table_with, thing
 from perception import f_measure, look, match_counts, simulated_errors
 from scenes import packed_cans
 
-from clutter_planner import InputError, NoPlanError, load_catalogue, load_scene, perceive, plan_retrieve, run_trial
+from clutter_planner import InputError, load_catalogue, load_scene, perceive, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
 from clutter_planner.perception.catalogue import KnownObject
 from clutter_planner.perception.cloud.backend import open3d
@@ -150,10 +150,10 @@ def test_a_stack_is_reported_and_never_planned_as_one_object(see):
     on_top = Obstacle("lid", (0.8, 0.0, 0.15 + 0.08 + 0.05), (0.06, 0.06, 0.1))
     seen = see(table_with(thing("pot", 0.8, 0, 0, Cylinder(0.07, 0.08)), obstacles=[on_top])).scene
     (stack,) = seen.stacks
-    assert seen.objects[0].shape.height == pytest.approx(0.08, abs=0.004) and not seen.objects[0].movable
-    for name in stack:
-        with pytest.raises(NoPlanError, match="stack"):
-            plan_retrieve(replace(seen, goal=Retrieve(name)))
+    assert seen.objects[0].shape.height == pytest.approx(0.08, abs=0.004)
+    pot, lid = seen.objects
+    assert stack == (pot.name, lid.name) and lid.rests_on == (pot.name,)
+    assert lid.elevation == pytest.approx(0.08, abs=0.004)
 
 
 def test_names_stay_with_objects_that_are_moved_or_hidden(see):

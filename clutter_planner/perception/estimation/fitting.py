@@ -1,210 +1,197 @@
-"""Fits an upright shape to one object's points, with the covariance of its pose."""
+"""Chooses an object's shape: a known one, else the simplest that explains its points to within their noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy import ndimage
-from scipy.spatial import cKDTree
+from scipy.spatial import QhullError
 
 from ...support.arrays import Floats, floats
-from ...world.geometry.polygons import coarsen, corners
-from ...world.geometry.poses import Pose, as_pose, compose, transform_points, wrap_angle
-from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
-from ..cloud.points import Voxels
-from ..segmentation.segments import cell_centres, ground_cover, hull_of
-from ..visibility.free_space import FreeSpace
-from .posterior import CIRCLE, POLYGON, RECTANGLE, Evidence, misfit, sample_states
+from ...support.errors import InputError
+from ...world.geometry.polygons import coarsen
+from ...world.geometry.shapes import Shape
+from .completion import complete, drop
+from .fit import LEAST_SIGMAS, Fit, pose_at, prism_of
+from .observation import Observation, thinned
+from .parts import Part, convex_parts, hull_part, solid_of
+from .primitives import OutlineFitter
+from .registration import distances, empty_share, register
+from .revolution import fit_revolution
 
-_POINTS = 60
-# Neighbouring points share their errors, so that many of them count as few.
-_INDEPENDENT_SHARE = 0.12
-_MOST_INDEPENDENT = 22
-_STEPS = 1800
-_SIZE_PRIOR = 0.55
-_FLOOR = (0.0012, 0.0012, 0.012)
 HEIGHT_TOLERANCE = 0.012
-_GOOD_MISFIT = 32.0
-_NO_CORNERS = np.zeros((0, 2))
+"""m. Two heights that differ by less may be one object's."""
+FIT_ERRORS = (InputError, QhullError, shapely.errors.ShapelyError, np.linalg.LinAlgError, ValueError, IndexError)
+"""What the geometry raises on points that are too few, or all in one line or plane."""
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    shape: Shape
-    pose: Pose
-    covariance: Floats
-    misfit: float
-    is_known: bool = False
+@dataclass(frozen=True)
+class _Tuning:
+    """When a shape explains an object's points."""
 
-    @cached_property
-    def footprint(self) -> shapely.Polygon:
-        return shapely.Polygon(transform_points(self.pose, corners(self.shape.polygon)))
+    good_misfit: float = 32.0
+    """An outline fits well if its negative log likelihood is under this."""
+    most_astray: float = 0.03
+    """The share of the points that may be off a shape, since a few of a neighbour's may have come along."""
+    most_empty: float = 0.04
+    """The share of a shape's surface that may lie in empty space."""
+    most_open: float = 0.2
+    """The share of a prism's top that may have been seen through."""
+    notched: float = 0.95
+    """An outline is worth a prism of its own if it covers less than this share of its hull."""
+    known_slack: float = 0.001
+    """m. A catalogue's mesh may be this much farther from the points, on average, than their noise."""
+    foot: float = 0.02
+    """m. What ends nearer than this to its support stands on it, though nothing of it was seen to get there."""
+    points: int = 400
+    """The most points that a shape is tested on."""
 
-    @property
-    def is_good(self) -> bool:
-        return self.misfit < _GOOD_MISFIT
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether it is a known shape, or else a cylinder or a box that fits well."""
-        return self.is_known or (self.is_good and not isinstance(self.shape, Prism))
+_TUNING = _Tuning()
 
 
-def fit_object(voxels: Voxels, bottom: float, sight: FreeSpace, known: Sequence[Shape]) -> Fit:
-    """One of the `known` shapes if it fits about as well as any; else a cylinder, a box or a prism."""
-    points, height = voxels.points, max(_top(voxels) - bottom, 0.005)
-    evidence, unseen = _gather(voxels, bottom, height, sight)
-    hull, rng = hull_of(points), np.random.default_rng(0)
-    dice = np.column_stack([rng.random((_STEPS, 2)), rng.standard_normal(_STEPS)])
-    away = points[:, :2].mean(axis=0) - sight.seen_from(points)[:2]
-    away /= np.linalg.norm(away) + 1e-9
-    circle, rectangle = (_fit_free(kind, hull, away, height, evidence, dice) for kind in (CIRCLE, RECTANGLE))
-    # A box has more ways to bend to the data, so it has to do better than a cylinder.
-    free = rectangle if rectangle.misfit + 1.5 < circle.misfit else circle
-    top_is_seen = sight.is_empty(points[np.argsort(points[:, 2])[-15:]] + (0, 0, 0.025)).mean() > 0.3
+def fit_object(seen: Observation, known: Sequence[Shape] = ()) -> Fit:
+    """Return the shape and pose of an object. Where every fit fails, it is the hull of its points down to its support.
+
+    Args:
+        seen: The object's points and their surroundings.
+        known: The catalogue's shapes.
+    """
+    with suppress(*FIT_ERRORS):
+        return fit_plain(seen, known) or _fit_solid(seen)
+    points = np.vstack([seen.voxels.points, seen.voxels.points * (1, 1, 0) + (0, 0, seen.bottom)])
+    doubts = np.repeat([seen.tolerance, seen.tolerance + seen.height / 4], len(seen.voxels))
+    return _solid_fit(seen, [hull_part(points, doubts)], 0.0)
+
+
+def fit_plain(seen: Observation, known: Sequence[Shape]) -> Fit | None:
+    """Return a known shape, or else a cylinder or a box, if one explains an object's points."""
+    possible = _of_that_size(seen, known)
+    if mesh := _fit_known_mesh(seen, [shape for shape in possible if not shape.is_prism]):
+        return mesh
+    prisms = [shape for shape in possible if shape.is_prism]
+    if not prisms and not _may_be_a_prism(seen):
+        return None
+
+    fitter = OutlineFitter(seen)
+    free = fitter.free
+    scored = [fitter.known(shape) for shape in prisms]
+    best = min(scored, key=lambda each: each.misfit + abs(each.fit.shape.height - seen.height) / 0.002, default=None)
+    is_as_good = best is not None and best.misfit < min(1.3 * free.misfit + 6, 2 * _TUNING.good_misfit)
+    if best is not None and is_as_good and _prism_explains(best.fit, seen, slack=0.002):
+        return best.fit
+    is_good = free.misfit < _TUNING.good_misfit and _prism_explains(free.fit, seen) and _has_a_lid(free.fit, seen)
+    return free.fit if is_good else None
+
+
+def explains(fit: Fit, seen: Observation, slack: float = 0.0) -> bool:
+    """Return whether a fit keeps out of empty space, and meets the points to within their noise and `slack` (m)."""
+    gaps = distances(fit, _test_points(seen))[0]
+    return _are_noise(gaps, seen, slack) and empty_share(fit, seen) < _TUNING.most_empty
+
+
+def _test_points(seen: Observation) -> Floats:
+    return seen.voxels.points[thinned(len(seen.voxels), _TUNING.points)]
+
+
+def _are_noise(gaps: Floats, seen: Observation, slack: float) -> bool:
+    """Return whether the distances (m) of points from a surface are no more than noise and `slack` explain."""
+    is_astray = gaps > seen.tolerance + 0.002 + 2 * slack
+    if is_astray.mean() > _TUNING.most_astray + 20 * slack:
+        return False
+    return bool(np.sqrt(np.mean(gaps[~is_astray] ** 2)) < seen.noise + 0.0004 + slack)
+
+
+def _prism_explains(fit: Fit, seen: Observation, slack: float = 0.0) -> bool:
+    """Return whether an object's points are on the top and the walls of a prism."""
+    points = _test_points(seen)
+    sideways = shapely.distance(fit.footprint.exterior, shapely.points(points[:, :2]))
+    sideways *= np.where(shapely.contains_xy(fit.footprint, points[:, 0], points[:, 1]), -1, 1)
+    upwards = points[:, 2] - fit.top
+    gaps = np.hypot(sideways.clip(0.0), upwards.clip(0.0)) - np.maximum(sideways, upwards).clip(max=0.0)
+    return _are_noise(gaps, seen, slack)
+
+
+def _has_a_lid(fit: Fit, seen: Observation) -> bool:
+    """Return whether the camera did not see through a prism's top, as it does into a cup."""
+    inner = fit.footprint.buffer(-seen.spacing)
+    low, high = np.reshape(fit.footprint.bounds, (2, 2))
+    places = np.random.default_rng(0).uniform(low, high, (_TUNING.points, 2))
+    places = places[shapely.contains_xy(inner, *places.T)]
+    is_open = seen.sight.is_empty(np.column_stack([places, np.full(len(places), fit.top)]))
+    return bool(is_open.sum() <= _TUNING.most_open * len(places))
+
+
+def _may_be_a_prism(seen: Observation) -> bool:
+    """Return whether few of the points face up from below the top. It is a quick test, which spares the sampling."""
+    is_slope = (seen.voxels.normals[:, 2] > 0.6) & (seen.points[:, 2] < seen.top - seen.tolerance - 0.006)
+    return bool(is_slope.mean() < 0.12)
+
+
+def _of_that_size(seen: Observation, known: Sequence[Shape]) -> list[Shape]:
+    """Return the shapes that are as tall as an object, and large enough to hold its points."""
+    points = seen.voxels.points
+    is_top_seen = seen.sight.is_empty(points[np.argsort(points[:, 2])[-15:]] + (0, 0, 0.025)).mean() > 0.3
     # A few points of a neighbour may have come along.
     extent = np.ptp(np.percentile(points[:, :2], (2, 98), axis=0), axis=0).max()
-    candidates = [
-        _fit_known(shape, hull, evidence, dice, rng)
+    return [
+        shape
         for shape in known
-        if -HEIGHT_TOLERANCE < shape.height - height < (HEIGHT_TOLERANCE if top_is_seen else 1.0)
+        if -HEIGHT_TOLERANCE < shape.height - seen.height < (HEIGHT_TOLERANCE if is_top_seen else np.inf)
         and 2 * shape.bounding_radius + 0.015 > extent
     ]
-    best = min(candidates, key=lambda fit: fit.misfit + abs(fit.shape.height - height) / 0.002, default=None)
-    if best is not None and best.misfit < min(1.3 * free.misfit + 6, 2 * _GOOD_MISFIT):
-        return best
-    if free.is_good:
-        return free
-    prism = _fit_prism(points, unseen, height, evidence, free)
-    return prism if prism.footprint.area < 0.85 * free.footprint.area or prism.misfit < 0.5 * free.misfit else free
 
 
-def _top(voxels: Voxels) -> float:
-    z = voxels.points[:, 2]
-    highest = float(np.percentile(z, 99))
-    lid = z[(z > highest - 0.01) & (voxels.normals[:, 2] > 0.9)]
-    return float(np.median(lid)) if len(lid) > 10 else highest
+def _fit_known_mesh(seen: Observation, shapes: Sequence[Shape]) -> Fit | None:
+    """Return the mesh that comes nearest to the points, of those that explain them."""
+    fits = []
+    for shape in shapes:
+        # Under a raised object the support was not seen, so its top tells its height better.
+        is_raised = seen.ground is not None and abs(shape.height - seen.height) < HEIGHT_TOLERANCE
+        bottom = seen.top - shape.height if is_raised else seen.bottom
+        fit = register(Fit(shape, (0.0, 0.0, 0.0), bottom, np.zeros((3, 3)), is_known=True), seen, any_yaw=True)
+        if explains(fit, seen, _TUNING.known_slack):
+            fits.append(fit)
+    return min(fits, key=lambda fit: distances(fit, _test_points(seen))[0].mean(), default=None)
 
 
-def _weighted(points: Floats, weight: float) -> Floats:
-    kept = points[np.linspace(0, len(points) - 1, min(len(points), _POINTS)).astype(int)]
-    return floats(np.insert(kept, 2, weight / max(len(kept), 1), axis=1))
+def _fit_solid(seen: Observation) -> Fit:
+    """Return a round body with any handles, or else convex parts round the completed points."""
+    revolved = fit_revolution(seen)
+    if revolved is None:
+        fit = _solid_fit(seen, convex_parts(seen, *complete(seen)), seen.heading)
+        return _as_prism(fit, seen) or fit
+    parts = [revolved.part]
+    for rows in revolved.handles:
+        parts.append(hull_part(*drop(seen, rows)))
+    return _solid_fit(seen, parts, 0.0, revolved.is_hollow)
 
 
-def _gather(voxels: Voxels, bottom: float, height: float, sight: FreeSpace) -> tuple[Evidence, Floats]:
-    """Also returns the cells near the object that may be part of it."""
-    points = voxels.points
-    wall = voxels[(np.abs(voxels.normals[:, 2]) < 0.4) & (points[:, 2] > bottom + min(0.012, height / 3))]
-    rim = np.hstack([wall.points[:, :2], wall.normals[:, :2]])
-    rim = rim[np.argsort(np.arctan2(*(wall.points - points.mean(axis=0))[:, :2].T))]
-    cover, corner = ground_cover(points, 0.09, 3)
-    centres = cell_centres(cover.shape, corner)
-    if _is_convex(points):
-        cover |= shapely.contains_xy(hull_of(points).buffer(-0.003), centres[..., 0], centres[..., 1])
-    levels = bottom + np.linspace(min(0.015, height / 2), max(height - 0.007, height / 2), 4)
-    empty = np.any([sight.is_empty(np.dstack([centres, np.full(cover.shape, z)])) for z in levels], axis=0) & ~cover
-    # The edge of the empty space pins the outline, and a coarse grid beyond keeps it from slipping through.
-    near = ndimage.binary_dilation(cover, iterations=7)
-    edge = centres[empty & ndimage.binary_dilation(~empty) & near]
-    beyond = centres[::6, ::6][
-        (empty & ~near)[::6, ::6] & ndimage.binary_dilation(~empty | near, iterations=7)[::6, ::6]
-    ]
-    # The cover's edge runs through the outermost points, which noise has carried outwards.
-    core = ndimage.binary_erosion(cover)
-    inside = centres[core & ~ndimage.binary_erosion(core)]
-    inside = np.concatenate([inside, points[:: len(points) // 20 + 1, :2]])
-    evidence = Evidence(
-        _weighted(rim, min(_INDEPENDENT_SHARE * len(rim), _MOST_INDEPENDENT)),
-        _weighted(inside, min(0.4 * len(inside), _MOST_INDEPENDENT)),
-        np.concatenate([_weighted(edge, min(0.5 * len(edge), 2 * _MOST_INDEPENDENT)), _weighted(beyond, len(beyond))]),
-    )
-    # Sight leaves a rim of doubt round everything, which would fill a notch.
-    return evidence, centres[cover | ~ndimage.binary_dilation(empty)]
+def _as_prism(fit: Fit, seen: Observation) -> Fit | None:
+    """Return the prism of a solid's outline if that has a notch and explains the points, as for an L-shaped block."""
+    if not _may_be_a_prism(seen) or fit.footprint.area > _TUNING.notched * fit.footprint.convex_hull.area:
+        return None
+    # A hull runs through the outermost points, and a wall through their middle.
+    outline = fit.footprint.buffer(-seen.noise / 2, join_style="mitre")
+    if not isinstance(outline, shapely.Polygon) or outline.is_empty:
+        return None
+    shape = prism_of(coarsen(outline, seen.noise, 16), round(seen.top - fit.bottom, 3), fit.pose)
+    prism = replace(fit, shape=shape, depth_sigma=round(float(fit.part.doubts.mean()), 4))
+    return prism if _prism_explains(prism, seen) and _has_a_lid(prism, seen) else None
 
 
-def _is_convex(points: Floats) -> bool:
-    """Whether the points run nearly all round their hull. Then empty space within is a hollow, not a notch."""
-    marks = shapely.line_interpolate_point(hull_of(points).exterior, np.arange(50) / 50, normalized=True)
-    bare = cKDTree(points[:, :2]).query(shapely.get_coordinates(marks))[0] > 0.01
-    return bool(ndimage.minimum_filter1d(bare, 6, mode="wrap").sum() == 0)
+def _solid_fit(seen: Observation, parts: list[Part], heading: float, is_hollow: bool = False) -> Fit:
+    """Return the fit of parts in the base frame, whose frame is in their middle with its x axis along `heading`."""
+    vertices = np.vstack([part.vertices for part in parts])
+    lowest = float(vertices[:, 2].min())
+    if 0 < lowest - seen.bottom < _TUNING.foot:
+        for part in parts:
+            part.vertices[part.vertices[:, 2] < lowest + 0.001, 2] = seen.bottom
+    bottom = lowest if lowest - seen.bottom >= _TUNING.foot else seen.bottom
+    for part in parts:
+        part.vertices[:, 2] = part.vertices[:, 2].clip(min=bottom)
 
-
-def _sample(kind: int, starts: Floats, outline: Floats, evidence: Evidence, prior: Floats, dice: Floats) -> Floats:
-    return sample_states(kind, floats(starts), outline, evidence, prior, dice)[_STEPS // 3 :]
-
-
-def _fit_free(kind: int, hull: shapely.Polygon, away: Floats, height: float, evidence: Evidence, dice: Floats) -> Fit:
-    points, starts = corners(hull), []
-    for yaw in np.arange(0, np.pi / 2, np.pi / 36) if kind == RECTANGLE else np.zeros(1):
-        local = transform_points((0, 0, -yaw), points)
-        centre = transform_points((0, 0, yaw), (local.min(axis=0) + local.max(axis=0)) / 2)
-        half = np.maximum(np.ptp(local, axis=0) / 2 - 0.002, 0.005)
-        if kind == RECTANGLE:
-            starts.append([*centre, yaw, *half])
-        else:
-            sizes = half.max() * np.array([0.9, 1.0, 1.15, 1.4])
-            starts += [
-                [*(centre + away * back * r), np.arctan2(*away[::-1]), r, r] for r in sizes for back in (0, 0.25, 0.5)
-            ]
-    # What is hidden of an object is likely to be about as large as what shows.
-    typical = float(np.clip(np.sqrt(np.ptp(points, axis=0) @ np.ptp(points, axis=0)) / 2.6, 0.02, 0.08))
-    chain = _sample(kind, floats(starts), _NO_CORNERS, evidence, floats([typical, _SIZE_PRIOR]), dice)
-    mean = chain.mean(axis=0)
-    shape: Shape = Cylinder(_mm(mean[3]), _mm(height))
-    if kind == RECTANGLE:
-        shape = Box((_mm(2 * mean[3]), _mm(2 * mean[4]), _mm(height)))
-    # The face that was seen stays put, so the far one is twice as uncertain as the centre.
-    return _summarise(shape, chain, 2.0, misfit(kind, mean, _NO_CORNERS, evidence), False)
-
-
-def _fit_known(shape: Shape, hull: shapely.Polygon, evidence: Evidence, dice: Floats, rng: np.random.Generator) -> Fit:
-    kind, halves, outline = POLYGON, (0.0, 0.0), floats(corners(coarsen(shape.polygon, 0.0005, 24)) - shape.centre)
-    if isinstance(shape, Cylinder):
-        kind, halves = CIRCLE, (shape.radius, shape.radius)
-    elif isinstance(shape, Box):
-        kind, halves = RECTANGLE, (shape.size[0] / 2, shape.size[1] / 2)
-    count = 1500 if shape.symmetry_angle else 150
-    places = floats(hull.centroid.coords[0]) + rng.normal(0, 0.35 * shape.bounding_radius, (count, 2)) * rng.random(
-        (count, 1)
-    )
-    starts = np.column_stack([places, rng.uniform(0, shape.symmetry_angle, count), np.tile(halves, (count, 1))])
-    chain = _sample(kind, starts, outline, evidence, np.zeros(2), dice)
-    error = misfit(kind, chain.mean(axis=0), outline, evidence)
-    chain[:, :3] = compose(chain[:, :3], (*-shape.centre, 0.0))
-    return _summarise(shape, chain, 1.0, error, True)
-
-
-def _summarise(shape: Shape, chain: Floats, widen: float, error: float, is_known: bool) -> Fit:
-    poses = chain[:, :3] * (1, 1, bool(shape.symmetry_angle))
-    covariance = widen * np.cov(poses.T) + np.diag(np.square(_FLOOR))
-    pose = poses.mean(axis=0)
-    pose[2] = wrap_angle(pose[2], shape.symmetry_angle or 2 * np.pi)
-    return Fit(shape, as_pose(pose), covariance, float(error), is_known)
-
-
-def _fit_prism(points: Floats, unseen: Floats, height: float, evidence: Evidence, simple: Fit) -> Fit:
-    """The simple shape round the points, less whatever of it was seen to be empty."""
-    bounds = hull_of(points).union(simple.footprint) if _back_is_hidden(points, simple) else hull_of(points)
-    cells = unseen[shapely.contains_xy(bounds.buffer(-0.001), *unseen.T)]
-    outline = shapely.concave_hull(shapely.LineString(cells), 0.08) if len(cells) > 10 else bounds
-    outline = coarsen(outline if outline.area > 1e-4 else bounds, 0.004, 16)
-    return prism_fit(outline, height, simple.covariance, evidence)
-
-
-def _back_is_hidden(points: Floats, simple: Fit) -> bool:
-    return bool(hull_of(points).area < 0.5 * simple.footprint.area)
-
-
-def prism_fit(outline: shapely.Polygon, height: float, covariance: Floats, evidence: Evidence | None = None) -> Fit:
-    centre = floats(outline.centroid.coords[0])
-    local = corners(outline) - centre
-    error = misfit(POLYGON, floats([*centre, 0, 0, 0]), local, evidence) if evidence else 0.0
-    rough = covariance + np.diag(np.square([0.002, 0.002, 0.0]))
-    return Fit(Prism(tuple(map(tuple, local.round(5).tolist())), _mm(height)), as_pose([*centre, 0.0]), rough, error)
-
-
-def _mm(length: float) -> float:
-    """Whole millimetres, so that a shape seen again is likely to find its capture regions in the cache."""
-    return max(round(float(length), 3), 0.004)
+    middle = shapely.multipoints(vertices[:, :2]).oriented_envelope.centroid.coords[0]
+    pose = pose_at(floats(middle), heading)
+    return Fit(solid_of(parts, pose), pose, bottom, np.diag(np.square(LEAST_SIGMAS)), is_hollow=is_hollow)

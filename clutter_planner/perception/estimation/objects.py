@@ -1,22 +1,23 @@
-"""From segments to fitted objects: puts together what an occluder has split, and finds the stacks."""
+"""From segments to fitted objects, each on what it rests on."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-import shapely
 
-from ...world.geometry.shapes import Cylinder, Shape
+from ...world.geometry.shapes import Shape
 from ..cloud.points import Voxels
-from ..segmentation.segments import Segment, hull_of, span_of
+from ..segmentation.segments import Segment, span_of
 from ..segmentation.touching import separate_touching
 from ..visibility.free_space import FreeSpace
-from .fitting import fit_object
-from .tracker import Sighting
+from .fit import Sighting
+from .fitting import FIT_ERRORS, HEIGHT_TOLERANCE, fit_object
+from .stacks import is_over, observe
 
-_MIN_HEIGHT = 0.015
-_MAX_BRIDGE = 0.25
-_SOLID = 0.02
+_SAME_GROUND = 0.3
+"""Two fits claim the same ground if they share this much of the smaller one's footprint."""
 
 
 def find_objects(
@@ -27,78 +28,51 @@ def find_objects(
     known: Sequence[Shape],
     earlier: Sequence[Shape],
 ) -> list[Sighting]:
-    """Lower objects come before those that rest on them. `earlier` holds the shapes in the last cloud."""
-    parts = [segment.rows for segment in segments]
-    parts = [part for part in parts if span_of(voxels.points[part])[1] > height + _MIN_HEIGHT]
+    """Return a shape for each segment, from the lowest top to the highest.
+
+    Args:
+        voxels: What was seen above the surface, in the base frame.
+        segments: The voxels of each object.
+        height: The height of the surface (m).
+        sight: The space that was seen to be empty.
+        known: The catalogue's shapes.
+        earlier: The shapes in the last cloud, which objects that now touch may have.
+    """
+
+    def sighted(segment: Segment, others: Sequence[Sighting]) -> Sighting:
+        own = voxels[segment.rows]
+        fit = fit_object(observe(own, sight, height, others), known)
+        return Sighting(fit, segment.rows, own, height, segment.single, segment.given)
+
+    # What bears an object reaches lower than it does, unless that only leans on it.
     sightings: list[Sighting] = []
-    for part in sorted(parts, key=lambda part: span_of(voxels.points[part])[1]):
-        below = _support_of(voxels[part], sightings, height, sight)
-        bottom = below.bottom + below.fit.shape.height if below else height
-        sightings.append(Sighting(fit_object(voxels[part], bottom, sight, known), bottom, part, below))
-    while merged := _merge_once(voxels, sightings, sight, known):
-        sightings = merged
+    for segment in sorted(segments, key=lambda each: span_of(voxels.points[each.rows])[0]):
+        with suppress(*FIT_ERRORS):  # Its points then become an obstacle.
+            sightings.append(sighted(segment, sightings))
+    for index, seen in enumerate(sightings):
+        if any(is_over(seen, later) and not is_over(later, seen) for later in sightings[index + 1 :]):
+            others = [other for other in sightings if other is not seen and not is_over(other, seen)]
+            sightings[index] = sighted(Segment(seen.voxels, seen.single, seen.given), others)
+
+    # A shape that is completed behind an occluder may turn out to hold what shows on the occluder's other side.
+    for first, second in combinations(range(len(sightings)), 2):
+        one = sightings[first]
+        other = sightings[second]
+        if len(one.voxels) and len(other.voxels) and _claim_the_same_ground(one, other):
+            rest = [seen for seen in sightings if seen not in (one, other) and len(seen.voxels)]
+            whole = sighted(Segment(np.concatenate([one.voxels, other.voxels]), max(one.single, other.single)), rest)
+            if whole.fit.is_plain or whole.fit.is_hollow:
+                sightings[first] = whole
+                sightings[second] = replace(other, voxels=other.voxels[:0])
+    sightings = sorted((seen for seen in sightings if len(seen.voxels)), key=lambda seen: seen.fit.top)
     return separate_touching(voxels, sightings, sight, known, earlier)
 
 
-def _support_of(part: Voxels, lower: list[Sighting], height: float, sight: FreeSpace) -> Sighting | None:
-    """An object that has another's top for its floor. One that is merely behind the other shares no ground."""
-    hull, (low, high) = hull_of(part.points), span_of(part.points)
-    best, most = None, 0.15
-    for other in lower:
-        top = other.bottom + other.fit.shape.height
-        if top - 0.02 < low and top < high - 0.008:
-            share = shapely.contains_xy(other.fit.footprint, *part.points[:, :2].T).mean()
-            if share > most or (best and share > 0.15 and top > best.bottom + best.fit.shape.height):
-                best, most = other, share
-    if best is None and low > height + 0.03:
-        under = np.column_stack([part.points[::5, :2], np.full(len(part.points[::5]), (height + low) / 2)])
-        touching = [other for other in lower if other.fit.footprint.distance(hull) < 0.015]
-        if touching and sight.is_empty(under).mean() > 0.3:  # It bridges a gap, or leans.
-            best = max(touching, key=lambda other: -abs(other.bottom + other.fit.shape.height - low))
-    if best is not None and best.bottom + best.fit.shape.height > high - 0.008:
-        return None
-    return best
-
-
-def _merge_once(
-    voxels: Voxels, sightings: list[Sighting], sight: FreeSpace, known: Sequence[Shape]
-) -> list[Sighting] | None:
-    bearing = {id(other.rests_on) for other in sightings}
-    for a, b in combinations(sightings, 2):
-        if a.rests_on is not b.rests_on or id(a) in bearing or id(b) in bearing or not _may_be_one(voxels, a, b, sight):
-            continue
-        if _are_two(a, b, sightings):
-            continue
-        rows = np.concatenate([a.voxels, b.voxels])
-        fit = fit_object(voxels[rows], a.bottom, sight, known)
-        if fit.is_good and fit.misfit < a.fit.misfit + b.fit.misfit + 4:
-            return [Sighting(fit, a.bottom, rows, a.rests_on) if s is a else s for s in sightings if s is not b]
-    return None
-
-
-def _are_two(a: Sighting, b: Sighting, everything: list[Sighting]) -> bool:
-    """They stand apart, and each is a known object or a plain one stands between them."""
-    if a.fit.footprint.intersects(b.fit.footprint):
+def _claim_the_same_ground(one: Sighting, other: Sighting) -> bool:
+    if one.given or other.given or abs(one.fit.bottom - other.fit.bottom) > HEIGHT_TOLERANCE:
         return False
-    line = shapely.LineString([a.fit.footprint.centroid, b.fit.footprint.centroid]).difference(
-        a.fit.footprint | b.fit.footprint
-    )
-    others = (seen.fit for seen in everything if seen not in (a, b) and seen.rests_on is a.rests_on)
-    return (a.fit.is_known and b.fit.is_known) or any(
-        fit.is_plain and fit.footprint.intersection(line).length > _SOLID for fit in others
-    )
-
-
-def _may_be_one(voxels: Voxels, a: Sighting, b: Sighting, sight: FreeSpace) -> bool:
-    """They claim the same ground, or have one height and nothing was seen through the space between them."""
-    first, second = a.fit.footprint, b.fit.footprint
-    if first.intersection(second).area > 0.15 * min(first.area, second.area):
-        return True
-    # Nothing is seen between two cans that touch, either.
-    if first.distance(second) < 0.005 and all(isinstance(s.fit.shape, Cylinder) and s.fit.is_good for s in (a, b)):
+    first = one.fit.footprint
+    second = other.fit.footprint
+    if not first.intersects(second) or first.intersection(second).area < _SAME_GROUND * min(first.area, second.area):
         return False
-    if first.distance(second) > _MAX_BRIDGE or abs(a.fit.shape.height - b.fit.shape.height) > 0.01:
-        return False
-    ends = [voxels.points[seen.voxels, :2].mean(axis=0) for seen in (a, b)]
-    between = np.column_stack([np.linspace(ends[0], ends[1], 40), np.full(40, a.bottom + a.fit.shape.height - 0.008)])
-    return not sight.is_empty(between).any()
+    return not (is_over(one, other) or is_over(other, one))

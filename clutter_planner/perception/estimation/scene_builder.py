@@ -1,24 +1,52 @@
-"""Makes a valid scene of what was found."""
+"""Makes a valid scene of what was found, with every object in it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations, permutations
 
-import numpy as np
 import shapely
 
-from ...support.arrays import floats
-from ...world.geometry.polygons import coarsen
-from ...world.geometry.poses import as_pose
+from ...world.geometry.polygons import corners
 from ...world.scene.beliefs import Gaussian
 from ...world.scene.objects import SceneObject
-from ...world.scene.overlaps import MAX_OVERLAP
-from ...world.scene.scene import Scene
-from ...world.scene.surfaces import Obstacle, Surface
+from ...world.scene.overlaps import collide
+from ...world.scene.scene import Scene, blocks_of
+from ...world.scene.stacks import Stacking
+from ...world.scene.surfaces import Fixture, Obstacle, Surface
 from ..catalogue import KnownObject
-from .fitting import Fit, prism_fit
-from .tracker import Sighting
+from .fit import Sighting
+from .fitting import FIT_ERRORS
+from .give_way import kept_out_of, parted
+from .mass import doubt_about, guess_mass
+from .stacks import nearest_touching, rests_on
 
-DENSITY = 500.0
-"""Taken for an object that is not in the catalogue, in kg/m³."""
+_STANDING_ROOM = 0.02
+"""m. The surface reaches at least this far round the centre of each object."""
+_LEAST_ELEVATION = 0.001
+"""m. An object that is less above its surface stands on it."""
+
+
+class _Piles:
+    """What each object rests on, by name, with no circle."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.below: dict[str, list[str]] = {name: [] for name in names}
+        self._piles = {name: {name} for name in names}
+
+    def add(self, upper: str, lower: str) -> None:
+        """Record that one object rests on another, unless that one rests on it already."""
+        if not self._bears(upper, lower):
+            self.below[upper].append(lower)
+            pile = self._piles[upper] | self._piles[lower]
+            self._piles.update(dict.fromkeys(pile, pile))
+
+    def are_joined(self, one: str, other: str) -> bool:
+        """Return whether two objects are in one pile."""
+        return other in self._piles[one]
+
+    def _bears(self, lower: str, upper: str) -> bool:
+        return lower == upper or any(self._bears(lower, name) for name in self.below[upper])
 
 
 def build_scene(
@@ -27,64 +55,108 @@ def build_scene(
     named: Mapping[str, Sighting],
     known: Callable[[str], KnownObject | None],
 ) -> Scene:
-    """The bottom of a stack is an object that may not be moved, and all that rests on it are obstacles."""
-    obstacles = list(obstacles)
-    stacks = _stacks(named)
-    standing = {name: seen for name, seen in named.items() if seen.rests_on is None}
-    for name, seen in named.items():
-        if seen.rests_on is not None:
-            ground = floats(seen.fit.footprint.bounds).reshape(2, 2)
-            box = np.column_stack([ground, (seen.bottom, seen.bottom + seen.fit.shape.height)])
-            obstacles.append(Obstacle(name, as_pose(box.mean(axis=0)), as_pose((box[1] - box[0]).clip(0.003))))
-    objects: list[SceneObject] = []
-    taken: list[shapely.Polygon] = []
-    for name, seen in sorted(standing.items(), key=lambda entry: (not entry[1].fit.is_known, -len(entry[1].voxels))):
-        top = surface.height + seen.fit.shape.height
-        walls = [
-            box.polygon for box in obstacles if box.bounds[0, 2] < top - 0.002 and box.bounds[1, 2] > surface.height
-        ]
-        if (fit := _trimmed(seen.fit, [*taken, *walls])) is None:
-            continue
-        taken.append(fit.footprint)
-        entry = known(name) or KnownObject(name, fit.shape, _guess_mass(fit))
-        objects.append(
-            SceneObject(name, fit.shape, entry.mass, fit.pose, Gaussian(fit.covariance), entry.graspable, entry.movable)
-        )
-    objects.sort(key=lambda item: list(named).index(item.name))
-    present = {item.name for item in objects} | {box.name for box in obstacles}
-    return Scene([surface], objects, None, obstacles, stacks=[[n for n in stack if n in present] for stack in stacks])
+    """Return the scene of these objects. Where shapes overlap, their guessed sides give way.
+
+    Objects that were seen to reach into each other become a stack, and one that was seen inside an obstacle is listed
+    as embedded.
+
+    Args:
+        surface: What the objects stand on. It is widened if the centre of one is off it.
+        obstacles: The fixed solids.
+        named: The objects by name, in the order that the scene is to have.
+        known: Gives the catalogue's entry for a name, if there is one.
+    """
+    sightings = dict(named)
+    fixtures = blocks_of(obstacles)
+    for name in sightings:
+        for box in fixtures:
+            if collide(sightings[name].fit.placed, box):
+                sightings[name] = _out_of(sightings[name], box)
+    piles = _find_piles(sightings, surface.height)
+    _part_neighbours(sightings, piles)
+
+    objects = [_object(name, seen, known(name), piles.below[name], surface.height) for name, seen in sightings.items()]
+    surface = _reaching_under(surface, sightings)
+    placed = {
+        item.name: sightings[item.name].fit.placed._replace(bottom=surface.height + item.elevation) for item in objects
+    }
+    embedded = [name for name, body in placed.items() if any(collide(body, box) for box in fixtures)]
+    return Scene([surface], objects, None, obstacles, stacks=_stacks(objects), embedded=embedded)
 
 
-def _guess_mass(fit: Fit) -> float:
-    return float(np.clip(round(DENSITY * fit.shape.polygon.area * fit.shape.height, 3), 0.02, 20.0))
+def _out_of(seen: Sighting, box: Fixture) -> Sighting:
+    """Return an object cut back from a fixture, or as it is if that cannot be done."""
+    with suppress(*FIT_ERRORS):
+        return kept_out_of(seen, box.polygon, (box.bounds[0, 2], box.bounds[1, 2])) or seen
+    return seen
 
 
-def _stacks(named: Mapping[str, Sighting]) -> list[list[str]]:
-    """Names from the bottom up."""
-    stacks: dict[int, list[str]] = {}
-    for name, seen in sorted(named.items(), key=lambda entry: entry[1].bottom):
-        while seen.rests_on is not None:
-            seen = seen.rests_on
-        stacks.setdefault(id(seen.voxels), []).append(name)
-    return [stack for stack in stacks.values() if len(stack) > 1]
+def _find_piles(sightings: Mapping[str, Sighting], height: float) -> _Piles:
+    piles = _Piles(list(sightings))
+    # Where two seem to rest on each other, the one that reaches lower bears the other.
+    names = sorted(sightings, key=lambda name: (-sightings[name].fit.bottom, -sightings[name].fit.top))
+    for upper, lower in permutations(names, 2):
+        if rests_on(sightings[upper], sightings[lower]):
+            piles.add(upper, lower)
+    for name, seen in sightings.items():
+        if seen.fit.bottom > height + _LEAST_ELEVATION and not piles.below[name]:
+            bearer = nearest_touching(seen, list(sightings.values()))
+            for lower in (lower for lower, other in sightings.items() if other is bearer):
+                piles.add(name, lower)
+    return piles
 
 
-def _trimmed(fit: Fit, taken: list[shapely.Polygon]) -> Fit | None:
-    """A guessed back may reach into a neighbour, where the object cannot be."""
-    footprint = fit.footprint
-    shared = [(other, footprint.intersection(other)) for other in taken if other.intersects(footprint)]
-    if all(
-        part.buffer(-0.4 * MAX_OVERLAP).is_empty and part.area < 0.3 * min(footprint.area, other.area)
-        for other, part in shared
-    ):
-        return fit
-    rest = footprint.difference(shapely.union_all([other for other, _ in shared]).buffer(0.002))
-    pieces = [
-        shapely.Polygon(piece.exterior)
-        for piece in shapely.get_parts(rest.buffer(-0.003).buffer(0.003))
-        if piece.area > 1e-4
-    ]
-    outline = max(pieces, key=lambda piece: piece.area, default=None)
-    if outline is None or any(outline.contains(other.centroid) for other, _ in shared):
-        return None
-    return prism_fit(coarsen(outline, 0.002, 24), fit.shape.height, fit.covariance)
+def _part_neighbours(sightings: dict[str, Sighting], piles: _Piles) -> None:
+    """Change the objects in place until no two overlap deeply, other than those of one pile."""
+
+    def overlap(one: str, other: str) -> bool:
+        first = sightings[one].fit
+        second = sightings[other].fit
+        is_near = first.footprint.intersects(second.footprint) and not piles.are_joined(one, other)
+        return is_near and collide(first.placed, second.placed)
+
+    for one, other in combinations(sightings, 2):
+        if overlap(one, other):
+            with suppress(*FIT_ERRORS):
+                if cut := parted(sightings[one], sightings[other]):
+                    sightings.update(zip((one, other), cut, strict=True))
+    for pair in combinations(sightings, 2):
+        if overlap(*pair):
+            piles.add(*sorted(pair, key=lambda name: sightings[name].fit.footprint.area))
+
+
+def _object(name: str, seen: Sighting, entry: KnownObject | None, below: Sequence[str], height: float) -> SceneObject:
+    fit = seen.fit
+    described = entry or KnownObject(name, fit.shape, guess_mass(fit))
+    elevation = fit.bottom - height
+    return SceneObject(
+        name,
+        fit.shape,
+        described.mass,
+        fit.pose,
+        Gaussian(fit.covariance),
+        described.graspable,
+        described.movable,
+        elevation=elevation if elevation > _LEAST_ELEVATION else 0.0,
+        rests_on=below,
+        doubt=doubt_about(seen, entry is not None),
+    )
+
+
+def _reaching_under(surface: Surface, sightings: Mapping[str, Sighting]) -> Surface:
+    """Return the surface with a tongue out to each object whose centre is off it, since that stands on something."""
+    outline = surface.polygon
+    for seen in sightings.values():
+        if surface.inset(seen.fit.centre) < _STANDING_ROOM / 4:
+            tongue = shapely.shortest_line(shapely.Point(seen.fit.centre), outline).buffer(_STANDING_ROOM, quad_segs=1)
+            outline = shapely.Polygon(outline.union(tongue).exterior)
+    if outline is surface.polygon:
+        return surface
+    return replace(surface, outline=tuple(map(tuple, corners(outline).tolist())))
+
+
+def _stacks(objects: Sequence[SceneObject]) -> list[list[str]]:
+    """Return the names in each pile, from the bottom up."""
+    stacking = Stacking(objects)
+    piles = dict.fromkeys(pile for pile in stacking.piles if len(pile) > 1)
+    return [[objects[index].name for index in stacking.order if index in pile] for pile in piles]

@@ -1,158 +1,210 @@
-"""Gives objects names that stay the same from frame to frame, and remembers those that are hidden."""
+"""Gives objects names that stay the same from look to look, and remembers those that are hidden."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...support.arrays import Floats, Ints
-from ...world.geometry.polygons import corners
-from ...world.geometry.poses import Pose, as_pose, wrap_angle
-from ...world.geometry.shapes import Prism, Shape
+from ...support.arrays import Floats
+from ...world.geometry.poses import Pose, as_pose, transform_points
+from ...world.geometry.shapes import Shape
 from ..catalogue import KnownObject
 from ..visibility.free_space import FreeSpace
-from .fitting import Fit
-
-_SAME_PLACE = 0.03
-_FAR = 0.6
-_ASTRAY = 0.1
-_PUSH_DOUBT = 0.06
-_NO_MATCH = 10.0
-_MAX_ABSENT_FRAMES = 200
+from .fit import Fit, Sighting
+from .fitting import FIT_ERRORS
+from .matching import Track, match
+from .observation import thinned
+from .refinement import moved, refined
 
 
-@dataclass(frozen=True, eq=False)
-class Sighting:
-    fit: Fit
-    bottom: float
-    voxels: Ints
-    rests_on: "Sighting | None" = None
+@dataclass(frozen=True)
+class _Tuning:
+    """How long objects are remembered, and how well."""
+
+    astray: float = 0.1
+    """m. An object that is farther than this from where a push may have left it is no guide to how the push ended."""
+    push_doubt: float = 0.06
+    """The standard deviation of where an unseen object was left, as a share of the way that it was moved."""
+    turn_doubt: float = 0.6
+    """The same for its yaw, in rad for each metre."""
+    max_absent: int = 200
+    """The number of looks after which an object that has gone is forgotten."""
+    left_share: float = 0.25
+    """An object has left its place if this share of what was seen of it is now seen to be empty."""
+    taken_share: float = 0.1
+    """Its place is taken if another object covers this share of its footprint, at its height."""
 
 
-@dataclass(eq=False)
-class _Track:
-    shape: Shape
-    pose: Pose | None
-    known: KnownObject | None
-    last: Sighting | None = None
-    absent: int = 0
-    pushed: bool = False
+_TUNING = _Tuning()
 
 
 class Tracker:
+    """The names of the objects in a stream of looks.
+
+    A name never passes to a look-alike on a guess. Where two cannot be told apart any more, both get new names, and
+    `Sighting.may_be` holds the old ones.
+    """
+
     def __init__(self, catalogue: Sequence[KnownObject]) -> None:
-        self._catalogue, self._numbers = catalogue, count(1)
-        self._tracks = {entry.name: _Track(entry.shape, entry.near, entry) for entry in catalogue}
+        self._catalogue = catalogue
+        self._numbers = count(1)
+        self._tracks = {entry.name: Track(entry, near=entry.near) for entry in catalogue}
         self._outcomes: Mapping[str, Floats] = {}
+        self._retired: set[str] = set()
+        self.moved: set[str] = set()
+        """The objects of the last look that the robot had moved since they were seen before."""
 
     def known(self, name: str) -> KnownObject | None:
+        """Return the catalogue's entry for the object of this name, or for its look-alike, if there is one."""
         return self._tracks[name].known
 
     def shapes(self) -> list[Shape]:
-        """Of the cylinders and boxes that are thought to be there."""
-        return [track.shape for track in self._tracks.values() if track.last and not isinstance(track.shape, Prism)]
+        """Return the cylinders and boxes that are thought to be there."""
+        fits = [track.last.fit for track in self._tracks.values() if track.last and not track.absent]
+        return [fit.shape for fit in fits if fit.is_plain and fit.shape.is_prism]
+
+    def missing(self, present: Mapping[str, Sighting]) -> dict[str, float]:
+        """Return the heights (m), by name, of the catalogue's objects that are not present and may be hidden."""
+        elsewhere = [entry for entry in self._catalogue if entry.name in self._tracks and entry.name not in present]
+        return {entry.name: entry.shape.height for entry in elsewhere}
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats]) -> None:
+        """Take note of where the robot has left objects: their expected poses, and `(samples, 3)` of them, by name."""
         earlier = {name: ends for name, ends in self._outcomes.items() if name not in poses}
         self._outcomes = {name: ends for name, ends in outcomes.items() if name in self._tracks} or earlier
         self._move(poses)
 
+    def update(self, sightings: Sequence[Sighting], sight: FreeSpace) -> dict[str, Sighting]:
+        """Return a look's sightings by name, in their order, then the earlier objects whose place cannot be seen."""
+        if self._outcomes and sightings:
+            self._move(self._likeliest_outcome(sightings))
+        self._outcomes = {}
+        for track in self._tracks.values():
+            track.has_left |= track.last is not None and _has_left(track.last, sight)
+
+        names = list(self._tracks)
+        matches = match(sightings, list(self._tracks.values()))
+        self.moved = set()
+        named = {}
+        for row, seen in enumerate(sightings):
+            if row in matches.tracks:
+                name = names[matches.tracks[row]]
+                track = self._tracks[name]
+                seen = _continued(seen, track, [other for other in sightings if other is not seen], sight)
+                pushed = track.pushed
+            else:
+                rivals = [names[column] for column in sorted(matches.rivals.get(row, ()))]
+                seen = replace(seen, may_be=self._former_names(rivals))
+                pushed = any(self._tracks[rival].pushed for rival in rivals)
+                name = self._new_name(seen.fit)
+                track = Track(self._entry_for(seen.fit, rivals))
+            named[name] = seen
+            self._tracks[name] = Track(track.known, seen)
+            self.moved |= {name} if pushed else set()
+
+        for column in set().union(*matches.rivals.values()):
+            self._retired.add(names[column])
+            del self._tracks[names[column]]
+        named |= self._remember([name for name in self._tracks if name not in named], sightings)
+        self._free_names(named)
+        return named
+
     def _move(self, poses: Mapping[str, Pose]) -> None:
         for name in poses.keys() & self._tracks.keys():
             track = self._tracks[name]
-            track.pose, track.pushed = poses[name], True
+            track.near = poses[name]
+            track.pushed = True
+            track.has_left = False
+            track.absent = 0
             if track.last:
-                fit = track.last.fit
-                slid = _PUSH_DOUBT * np.hypot(*np.subtract(fit.pose, track.pose)[:2]) * np.array([1, 1, 10])
-                fit = replace(fit, pose=track.pose, covariance=fit.covariance + np.diag(slid**2))
-                track.last = replace(track.last, fit=fit)
+                way = np.hypot(*np.subtract(track.last.fit.pose, poses[name])[:2])
+                sigmas = way * np.array([_TUNING.push_doubt, _TUNING.push_doubt, _TUNING.turn_doubt])
+                last = moved(track.last, poses[name], track.last.surface_height)
+                track.last = replace(last, fit=replace(last.fit, covariance=last.fit.covariance + np.diag(sigmas**2)))
 
-    def update(self, sightings: Sequence[Sighting], sight: FreeSpace) -> dict[str, Sighting]:
-        """The sightings by name, in their order, then earlier ones whose place cannot be seen now."""
-        if self._outcomes and sightings:
-            self._move(_likeliest(self._outcomes, sightings))
-        self._outcomes, names = {}, list(self._tracks)
-        costs = np.array([[_cost(self._tracks[name], seen.fit) for name in names] for seen in sightings])
-        rows, columns = linear_sum_assignment(costs.reshape(len(sightings), len(names)))
-        matches = {
-            row: names[column] for row, column in zip(rows, columns, strict=True) if costs[row, column] < _NO_MATCH
-        }
-        named = {}
-        for row, seen in enumerate(sightings):
-            name = matches.get(row) or self._new_track(seen.fit)
-            track = self._tracks[name]
-            named[name] = seen = _steadied(seen, track)
-            track.shape, track.pose, track.last, track.absent = seen.fit.shape, seen.fit.pose, seen, 0
-            track.pushed = False
+    def _likeliest_outcome(self, sightings: Sequence[Sighting]) -> dict[str, Pose]:
+        """Return the outcome most like what is seen. A crowd may part in several ways, and their mean is like none."""
+        outcomes = {name: ends for name, ends in self._outcomes.items() if name in self._tracks}
+        ends = np.stack(list(outcomes.values()), axis=1)
+        lasts = [self._tracks[name].last for name in outcomes]
+        centres = transform_points(ends, np.array([last.fit.shape.centre if last else (0, 0) for last in lasts]))
+        places = np.array([seen.fit.centre for seen in sightings])
+        costs = np.linalg.norm(centres[:, :, None] - places, axis=-1).clip(max=_TUNING.astray) ** 2
+        best = min(range(len(ends)), key=lambda way: costs[way][linear_sum_assignment(costs[way])].sum())
+        return dict(zip(outcomes, map(as_pose, ends[best]), strict=True))
+
+    def _former_names(self, rivals: Sequence[str]) -> tuple[str, ...]:
+        """Return these names, and those that their objects may have had before."""
+        earlier = [name for rival in rivals if (last := self._tracks[rival].last) for name in last.may_be]
+        return tuple(dict.fromkeys([*earlier, *rivals]))
+
+    def _entry_for(self, fit: Fit, rivals: Sequence[str] = ()) -> KnownObject | None:
+        """Return the catalogue's entry of a known shape. What may be any of several is treated as the most delicate."""
+        entries = [entry for rival in rivals if (entry := self._tracks[rival].known)]
+        if not entries:
+            return next((entry for entry in self._catalogue if fit.is_known and entry.shape == fit.shape), None)
+        graspable = all(entry.graspable for entry in entries)
+        movable = all(entry.movable for entry in entries)
+        return replace(max(entries, key=lambda entry: entry.mass), graspable=graspable, movable=movable)
+
+    def _new_name(self, fit: Fit) -> str:
+        entry = self._entry_for(fit)
+        numbered = (f"{entry.name}_{n}" for n in count(2)) if entry else (f"object_{n}" for n in self._numbers)
+        return next(name for name in numbered if name not in self._tracks and name not in self._retired)
+
+    def _remember(self, names: Sequence[str], sightings: Sequence[Sighting]) -> dict[str, Sighting]:
+        """Return those of the objects that were not found that may still be there, and forget those long gone."""
+        hidden = {}
         for name in names:
             track = self._tracks[name]
-            if name in named:
+            if (
+                track.last
+                and not track.has_left
+                and not any(_takes_place(seen.fit, track.last.fit) for seen in sightings)
+            ):
+                hidden[name] = replace(track.last, voxels=np.zeros(0, int))
                 continue
-            if track.last and _may_still_be_there(track.last, sightings, sight):
-                named[name] = replace(track.last, voxels=np.zeros(0, int), rests_on=None)
-                continue
-            track.last, track.absent = None, track.absent + 1
-            if track.absent > _MAX_ABSENT_FRAMES and not (track.known and track.known.name == name):
+            track.absent += 1
+            track.pushed = False
+            if track.absent > _TUNING.max_absent:
                 del self._tracks[name]
-        return named
+        return hidden
 
-    def _new_track(self, fit: Fit) -> str:
-        entry = next((entry for entry in self._catalogue if fit.is_known and entry.shape == fit.shape), None)
-        numbered = (f"{entry.name}_{n}" for n in count(2)) if entry else (f"object_{n}" for n in self._numbers)
-        name = next(name for name in numbered if name not in self._tracks)
-        self._tracks[name] = _Track(fit.shape, fit.pose, entry)
-        return name
-
-
-def _likeliest(outcomes: Mapping[str, Floats], sightings: Sequence[Sighting]) -> dict[str, Pose]:
-    """A crowd may part in several ways, and their mean is like none of them. This is the one most like what is seen."""
-    ends = np.stack(list(outcomes.values()), axis=1)
-    places = np.array([seen.fit.pose[:2] for seen in sightings])
-    costs = np.linalg.norm(ends[:, :, None, :2] - places, axis=-1).clip(max=_ASTRAY) ** 2
-    best = min(range(len(ends)), key=lambda way: costs[way][linear_sum_assignment(costs[way])].sum())
-    return dict(zip(outcomes, map(as_pose, ends[best]), strict=True))
+    def _free_names(self, present: Mapping[str, Sighting]) -> None:
+        """Have the catalogue's names wait for their objects again, once nothing that may have had them is left."""
+        heirs = {name for seen in present.values() for name in seen.may_be}
+        for entry in self._catalogue:
+            if entry.name not in self._tracks and entry.name not in heirs:
+                self._tracks[entry.name] = Track(entry, near=entry.near)
+                self._retired.discard(entry.name)
 
 
-def size_change(a: Shape, b: Shape) -> float:
-    return max(abs(a.height - b.height), abs(a.bounding_radius - b.bounding_radius), abs(a.width - b.width) / 2)
-
-
-def _cost(track: _Track, fit: Fit) -> float:
-    """An object is the one that stood at its place, or else a look-alike that has gone from elsewhere."""
-    distance = _FAR if track.pose is None else min(float(np.hypot(*np.subtract(track.pose, fit.pose)[:2])), _FAR)
-    change = size_change(track.shape, fit.shape)
-    if track.known:
-        stayed = track.last is not None and distance < _SAME_PLACE and change < 0.02
-        alike = fit.is_known and fit.shape == track.known.shape
-    else:
-        stayed, alike = distance < _SAME_PLACE and not fit.is_known, change < 0.008 and not fit.is_known
-    # A push leaves every object a little off, where a person moves one a long way and leaves the rest.
-    return (10 * distance**2 if track.pushed else np.sqrt(distance)) + change if alike or stayed else _NO_MATCH
-
-
-def _steadied(seen: Sighting, track: _Track) -> Sighting:
-    """Keeps the last shape while the new one is next to the same, so that its capture regions stay cached."""
-    if track.last is None or seen.fit.is_known:
+def _continued(seen: Sighting, track: Track, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:
+    """Return a sighting with what its track knew of the object."""
+    if track.last is None:
         return seen
-    old, new = track.last.fit, seen.fit
-    turns = (0.0, np.pi / 2) if old.shape.symmetry_angle and type(old.shape) is type(new.shape) else (0.0,)
-    for turn in turns:
-        kept = replace(new, shape=old.shape, pose=(*new.pose[:2], float(wrap_angle(new.pose[2] + turn))))
-        if (
-            kept.footprint.hausdorff_distance(new.footprint) < 0.003
-            and abs(old.shape.height - new.shape.height) < 0.005
-        ):
-            return replace(seen, fit=kept)
+    seen = replace(seen, may_be=track.last.may_be)
+    with suppress(*FIT_ERRORS):
+        return refined(seen, track.last, track.pushed, others, sight)
     return seen
 
 
-def _may_still_be_there(last: Sighting, present: Sequence[Sighting], sight: FreeSpace) -> bool:
-    footprint = last.fit.footprint
-    if last.rests_on or any(footprint.intersection(seen.fit.footprint).area > 0.1 * footprint.area for seen in present):
+def _has_left(last: Sighting, sight: FreeSpace) -> bool:
+    """Return whether the cameras see through where an object was. Only its top is far enough from the surface."""
+    points = last.measured.points
+    upper = points[points[:, 2] >= np.median(points[:, 2])]
+    upper = upper[thinned(len(upper), 100)]
+    margin = min(0.012, (last.fit.top - last.surface_height) / 2)
+    return bool((sight.gap(upper) > margin).mean() > _TUNING.left_share)
+
+
+def _takes_place(fit: Fit, earlier: Fit) -> bool:
+    """Return whether a new fit is where an earlier one was. One that was only put over it or under it is not."""
+    if not fit.footprint.intersects(earlier.footprint):
         return False
-    centre: Floats = np.array(footprint.centroid.coords[0])
-    ring = centre + 0.6 * (corners(footprint) - centre)
-    probes = [(*xy, last.bottom + share * last.fit.shape.height) for xy in ring for share in (0.2, 0.5, 0.85)]
-    return bool(sight.is_empty(np.array(probes)).mean() < 0.1)
+    shared_height = min(fit.top, earlier.top) - max(fit.bottom, earlier.bottom)
+    shared = fit.footprint.intersection(earlier.footprint).area
+    return shared > _TUNING.taken_share * earlier.footprint.area and shared_height > earlier.shape.height / 4

@@ -7,37 +7,65 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ...robot.description.solids import transform
 from ...support.arrays import Bools, Floats, Ints
 
 _MAX_CELLS = 700
+"""The most pixels along a side of a rebuilt depth image. A finer camera's are merged."""
 _DEPTH_MARGIN = 0.012
+"""m. A camera must see this far behind a point to show it empty, which allows for noise and for calibration."""
+_PITCH_RAYS = 1500
+"""The number of rays, in the middle of the view, whose spacing is measured."""
 
 
 class DepthImage:
-    """A depth image rebuilt from the points, so that it does not matter whether the cloud was organised."""
+    """A depth image rebuilt from the points, so that it does not matter whether the cloud was organised.
+
+    Args:
+        optical: The `(points, 3)` in the optical frame (m).
+        camera: The optical frame in the base frame, `(4, 4)`.
+    """
 
     def __init__(self, optical: Floats, camera: Floats) -> None:
         self._to_optical = np.linalg.inv(camera)
         rays = np.stack([optical[:, 0], optical[:, 1]]) / optical[:, 2]
-        self._low, span = rays.min(axis=1), np.ptp(rays, axis=1)
+        self._low = rays.min(axis=1)
         off_centre = np.abs(rays - rays.mean(axis=1, keepdims=True)).sum(axis=0)
-        middle = rays.T[np.argpartition(off_centre, min(1500, len(optical) - 1))[:1500]]
-        self.pitch = max(float(np.median(cKDTree(middle).query(middle, 3)[0][:, 2])), span.max() / _MAX_CELLS, 1e-5)
-        """The angle between neighbouring rays."""
+        middle = rays.T[np.argpartition(off_centre, min(_PITCH_RAYS, len(optical) - 1))[:_PITCH_RAYS]]
+        spacing = float(np.median(cKDTree(middle).query(middle, 3)[0][:, 2]))
+        self.pitch = max(spacing, np.ptp(rays, axis=1).max() / _MAX_CELLS, 1e-5)
+        """The angle (rad) between neighbouring rays."""
+
         cells = np.rint((rays - self._low[:, None]) / self.pitch).astype(int)
         depth = np.full(cells.max(axis=1) + 1, np.inf)
         np.minimum.at(depth.ravel(), cells[0] * depth.shape[1] + cells[1], optical[:, 2])
         # The nearest of the neighbours, so that nothing at an object's very edge passes for empty.
-        depth = ndimage.minimum_filter(depth, 3)
-        self._depth = np.where(np.isfinite(depth), depth, 0.0)
+        nearest = ndimage.minimum_filter(depth, 3)
+        self._depth = np.where(np.isfinite(nearest), nearest, 0.0)
+        # Each entry is for the space between four rays.
+        filled = np.where(np.isfinite(depth), depth, self._depth)
+        self._between = np.minimum.reduce([filled[:-1, :-1], filled[1:, :-1], filled[:-1, 1:], filled[1:, 1:]])
 
     def is_empty(self, points: Floats) -> Bools:
-        """For points in the base frame, whether the camera saw something well behind each."""
-        x, y, z = np.moveaxis(transform(self._to_optical, points), -1, 0)
-        i, j = (np.rint((u / np.maximum(z, 1e-3) - low) / self.pitch) for u, low in zip((x, y), self._low, strict=True))
-        inside = (z > 0) & (i >= 0) & (j >= 0) & (i < self._depth.shape[0]) & (j < self._depth.shape[1])
-        return inside & (self._depth[(i * inside).astype(int), (j * inside).astype(int)] > z + _DEPTH_MARGIN)
+        """Return for `(..., 3)` points in the base frame whether the camera saw something well behind each."""
+        return self._behind(points, self._depth, 0.5) > _DEPTH_MARGIN
+
+    def gap(self, points: Floats) -> Floats:
+        """Return how far (m) the camera saw behind each of `(..., 3)` points in the base frame, with no margin.
+
+        It is about 0 on a surface that was seen, and negative where a point is hidden or out of view.
+        """
+        return self._behind(points, self._between, 0.0)
+
+    def _behind(self, points: Floats, depths: Floats, shift: float) -> Floats:
+        """Return the depths (m) of an image past the points. Its cells start `shift` pixels before the rays."""
+        x, y, z = self._to_optical[:3, :3] @ points.reshape(-1, 3).T + self._to_optical[:3, 3:]
+        scale = 1 / (np.maximum(z, 1e-3) * self.pitch)
+        i = x * scale + (shift - self._low[0] / self.pitch)
+        j = y * scale + (shift - self._low[1] / self.pitch)
+        inside = (z > 0) & (i >= 0) & (j >= 0) & (i < depths.shape[0]) & (j < depths.shape[1])
+        gaps = np.full(len(z), -np.inf)
+        gaps[inside] = depths[i[inside].astype(int), j[inside].astype(int)] - z[inside]
+        return gaps.reshape(points.shape[:-1])
 
 
 class FreeSpace:
@@ -62,6 +90,13 @@ class FreeSpace:
         for image in self._images:
             empty |= image.is_empty(points)
         return empty
+
+    def gap(self, points: Floats) -> Floats:
+        """Return the farthest (m) that a camera saw behind each of `(..., 3)` points, as `DepthImage.gap` does."""
+        gaps = np.full(points.shape[:-1], -np.inf)
+        for image in self._images:
+            np.maximum(gaps, image.gap(points), out=gaps)
+        return gaps
 
     def seen_from(self, points: Floats) -> Floats:
         """Return the position of the camera that saw the most of these points."""

@@ -1,0 +1,162 @@
+"""A shape that was fitted to an object, where it stands."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from ...support.arrays import Floats, Ints, floats
+from ...world.geometry.mesh_shapes import Solid
+from ...world.geometry.polygons import corners
+from ...world.geometry.poses import Pose, as_pose, invert, transform_points
+from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
+from ...world.scene.overlaps import Placed
+from ..cloud.points import Voxels
+from .parts import Part, solid_of
+
+LEAST_SIGMAS = (0.0012, 0.0012, 0.012)
+"""No pose is surer than these standard deviations of x, y (m) and yaw (rad), which is what voxels resolve."""
+_RAYS_AT_ONCE = 200_000
+"""The most pairs of a ray and a triangle that are tested together, which bounds the memory that it takes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A shape at a pose, in m in the base frame."""
+
+    shape: Shape
+    pose: Pose
+    bottom: float
+    """The height of the shape's lowest point."""
+    covariance: Floats
+    """`(3, 3)`, of the pose."""
+    is_known: bool = False
+    """Whether the shape is from the catalogue."""
+    is_hollow: bool = False
+    """Whether it is a vessel whose inside was seen."""
+    depth_sigma: float = 0.0
+    """The standard deviation of a primitive's far side."""
+
+    @cached_property
+    def footprint(self) -> shapely.Polygon:
+        """The outline from above."""
+        return shapely.Polygon(transform_points(self.pose, corners(self.shape.polygon)))
+
+    @cached_property
+    def centre(self) -> Floats:
+        """The centre of mass `[x, y]`."""
+        return transform_points(self.pose, self.shape.centre)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The shape's greatest and least width from above, and its height."""
+        outline = corners(self.shape.polygon)
+        return floats([np.linalg.norm(outline[:, None] - outline, axis=2).max(), self.shape.width, self.shape.height])
+
+    @property
+    def top(self) -> float:
+        """The height of the shape's highest point."""
+        return self.bottom + self.shape.height
+
+    @property
+    def placed(self) -> Placed:
+        """The shape where it stands, as a scene tests it for overlaps."""
+        return Placed(self.shape, self.pose, self.bottom)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a known shape, a cylinder or a box."""
+        return self.is_known or isinstance(self.shape, Box | Cylinder)
+
+    @property
+    def part(self) -> Part:
+        """The mesh in the base frame."""
+        mesh = self.shape.mesh
+        doubts = getattr(self.shape, "doubts", None)
+        return Part(self.to_base(mesh.vertices), mesh.faces, np.zeros(len(mesh.vertices)) if doubts is None else doubts)
+
+    def to_base(self, points: Floats) -> Floats:
+        """Return `(points, 3)` of the shape's frame in the base frame."""
+        return np.column_stack([transform_points(self.pose, points), points[:, 2] + self.bottom])
+
+    def to_own(self, points: Floats) -> Floats:
+        """Return `(points, 3)` of the base frame in the shape's frame."""
+        return np.column_stack([transform_points(invert(self.pose), points), points[:, 2] - self.bottom])
+
+    def heights_at(self, points: Floats) -> Floats:
+        """Return `(2, points)` heights of the underside and the top at points in the plane: inf and -inf beside it."""
+        heights = np.repeat([[np.inf], [-np.inf]], len(points), axis=1)
+        over = np.flatnonzero(shapely.contains_xy(self.footprint, points[:, 0], points[:, 1]))
+        if self.shape.is_prism:
+            heights[:, over] = [[self.bottom], [self.top]]
+        elif len(over):
+            triangles = self.shape.mesh.triangles
+            for rows in np.array_split(over, min(len(over) * len(triangles) // _RAYS_AT_ONCE + 1, len(over))):
+                heights[:, rows] = self.bottom + _plumb(triangles, transform_points(invert(self.pose), points[rows]))
+        return heights
+
+    def in_frame(self, pose: Pose) -> "Fit":
+        """Return the same body with its frame at `pose`, or as near to it as a box or a cylinder allows."""
+        shape = self.shape
+        if self.is_known or isinstance(shape, Cylinder):
+            return self
+        if isinstance(shape, Box):
+            turns = round((pose[2] - self.pose[2]) / (np.pi / 2))
+            length, width, height = shape.size
+            turned = Box((width, length, height)) if turns % 2 else shape
+            return replace(self, shape=turned, pose=(*self.pose[:2], self.pose[2] + turns * np.pi / 2))
+        if isinstance(shape, Solid):
+            return replace(self, shape=solid_of([self.part], pose), pose=pose)
+        return replace(self, shape=prism_of(self.footprint, shape.height, pose), pose=pose)
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """An object as one look shows it."""
+
+    fit: Fit
+    voxels: Ints
+    """Its rows in that look's voxels. There are none if it is only remembered."""
+    measured: Voxels
+    """All that has been seen of it, in the base frame."""
+    surface_height: float
+    """The height (m) of the surface under it."""
+    single: float = 1.0
+    """The chance that it is exactly one whole object."""
+    given: bool = False
+    """Whether a user's mask says which points are its own."""
+    may_be: tuple[str, ...] = ()
+    """The names that it may have had before it got mixed up with its look-alikes."""
+
+    @cached_property
+    def colour(self) -> Floats:
+        """Its mean colour in CIELAB, or NaN if the camera gave none."""
+        colours = self.measured.colours[np.isfinite(self.measured.colours[:, 0])]
+        return colours.mean(axis=0) if len(colours) else np.full(3, np.nan)
+
+
+def prism_of(outline: shapely.Polygon, height: float, pose: Pose) -> Prism:
+    """Return the prism with this outline in the base frame, whose own frame is at `pose`."""
+    return Prism(tuple(map(tuple, transform_points(invert(pose), corners(outline)).round(5).tolist())), height)
+
+
+def pose_at(place: Floats, yaw: float) -> Pose:
+    """Return the pose at `[x, y]` with this yaw."""
+    return as_pose([*place[:2], yaw])
+
+
+def _plumb(triangles: Floats, places: Floats) -> Floats:
+    """Return the `(2, places)` least and greatest heights of the triangles over `(places, 2)`."""
+    first = triangles[:, 0]
+    u = triangles[:, 1] - first
+    v = triangles[:, 2] - first
+    areas = u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
+    areas[np.abs(areas) < 1e-12] = np.nan
+    x = places[:, :1] - first[:, 0]
+    y = places[:, 1:] - first[:, 1]
+    a = (x * v[:, 1] - y * v[:, 0]) / areas
+    b = (y * u[:, 0] - x * u[:, 1]) / areas
+    hits = (a > -1e-9) & (b > -1e-9) & (a + b < 1 + 1e-9)
+    heights = first[:, 2] + a * u[:, 2] + b * v[:, 2]
+    return floats([np.where(hits, heights, np.inf).min(axis=1), np.where(hits, heights, -np.inf).max(axis=1)])

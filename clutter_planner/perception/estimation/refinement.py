@@ -1,0 +1,150 @@
+"""Combines a new look at an object with what was seen of it before."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...robot.description.solids import rotation
+from ...world.geometry.poses import Pose, compose, invert, wrap_angle
+from ...world.geometry.shapes import Box, Cylinder
+from ..cloud.points import Voxels
+from ..visibility.free_space import FreeSpace
+from .fit import Fit, Sighting
+from .fitting import HEIGHT_TOLERANCE, explains, fit_object
+from .observation import Observation, thinned
+from .registration import distances, register
+from .stacks import is_over, observe
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """When two looks agree, and when one adds to the other."""
+
+    same_outline: float = 0.003
+    """m. A cylinder or a box whose outline changes by less keeps its size."""
+    same_height: float = 0.005
+    """m. Its height may change by this."""
+    still: float = 0.03
+    """m. An object whose centre seems to move by less may not have moved at all, and so has not turned far."""
+    least_agreeing: float = 0.85
+    """The share of the new points that must lie on the earlier shape, to within its doubts, for it to be the same."""
+    most_contradicted: float = 0.05
+    """The share of the earlier points that may be in empty space or on another object."""
+    least_added: float = 0.1
+    """One look adds to another if this share of its points are where the other has none."""
+
+
+_TUNING = _Tuning()
+
+
+def moved(seen: Sighting, pose: Pose, bottom: float) -> Sighting:
+    """Return an object, with all that was seen of it, at another pose and height (m)."""
+    x, y, yaw = compose(pose, invert(seen.fit.pose))
+    motion = rotation((0, 0, 1), yaw)
+    motion[:3, 3] = (x, y, bottom - seen.fit.bottom)
+    return replace(seen, fit=replace(seen.fit, pose=pose, bottom=bottom), measured=seen.measured.moved(motion))
+
+
+def refined(new: Sighting, last: Sighting, pushed: bool, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:
+    """Return an object as two looks show it, in the frame that it had, so that its poses can be compared.
+
+    It keeps its shape while the new look adds nothing, so that its capture regions stay cached.
+
+    Args:
+        new: The object as this look alone shows it.
+        last: The object as it was known, at the pose where it is expected.
+        pushed: Whether the robot has moved it since, so that this pose is rough.
+        others: The other objects in this look.
+        sight: The space that this look saw to be empty.
+    """
+    if new.fit.is_known:
+        return _turned_as_before(new, last, others, sight)
+    if kept := _same_primitive(new.fit, last.fit):
+        return replace(new, fit=kept)
+
+    under = [other for other in others if not is_over(other, new)]
+    seen = observe(new.measured, sight, new.surface_height, under)
+    is_still = not pushed and np.linalg.norm(new.fit.centre - last.fit.centre) < _TUNING.still
+    earlier = _registered(last, new, seen)
+    if earlier is None:
+        return replace(new, fit=new.fit.in_frame(last.fit.pose)) if is_still else new
+
+    points = earlier.measured.points
+    is_hidden = (sight.gap(points) < 0) & np.isinf(seen.tree.query(points, distance_upper_bound=seen.spacing)[0])
+    measured = Voxels.joined([new.measured, earlier.measured[is_hidden]])
+    if _is_contradicted(earlier, others, seen):
+        measured = new.measured
+    elif not _adds_to(new.measured, earlier.measured, seen) and explains(earlier.fit, seen):
+        return replace(new, fit=earlier.fit, measured=earlier.measured)
+
+    fit = new.fit
+    if len(measured) > (1 + _TUNING.least_added) * len(new.measured):
+        fit = fit_object(observe(measured, sight, new.surface_height, under))
+    return replace(new, fit=fit.in_frame(earlier.fit.pose), measured=measured)
+
+
+def _turned_as_before(new: Sighting, last: Sighting, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:
+    """Return a known mesh at the yaw that it had, if that fits too: a round one would else turn at every look."""
+    if new.fit.shape.is_prism or new.fit.shape != last.fit.shape:
+        return new
+    seen = Observation(new.measured, sight, new.fit.bottom)
+    fit = register(replace(last.fit, bottom=new.fit.bottom), seen, any_yaw=False)
+    errors = [distances(each, seen.points)[0].mean() for each in (fit, new.fit)]
+    return replace(new, fit=fit) if errors[0] < errors[1] + seen.noise / 4 else new
+
+
+def _same_primitive(new: Fit, old: Fit) -> Fit | None:
+    """Return the new fit with the old cylinder or box in place of its own, if the two are next to the same."""
+    if type(old.shape) is not type(new.shape) or not isinstance(new.shape, Box | Cylinder):
+        return None
+    kept = replace(new.in_frame(old.pose), shape=old.shape)
+    for turn in (0.0, np.pi / 2):
+        fit = replace(kept, pose=(*kept.pose[:2], float(wrap_angle(kept.pose[2] + turn))))
+        is_as_tall = abs(old.shape.height - new.shape.height) < _TUNING.same_height
+        if is_as_tall and fit.footprint.hausdorff_distance(new.footprint) < _TUNING.same_outline:
+            return fit
+    return None
+
+
+def _registered(last: Sighting, new: Sighting, seen: Observation) -> Sighting | None:
+    """Return the earlier object moved onto the new points, or None if they do not lie on it, as when it fell over."""
+    bottom = new.fit.bottom
+    is_raised = max(last.fit.bottom, bottom) > new.surface_height + HEIGHT_TOLERANCE / 4
+    if is_raised and abs(last.fit.top - new.fit.top) > _TUNING.same_height:
+        bottom = max(new.fit.top - last.fit.shape.height, new.surface_height)
+    elif is_raised:
+        bottom = last.fit.bottom
+    points = seen.points[thinned(len(seen.points), 200)]
+
+    for any_yaw in (False, True):
+        fit = register(replace(last.fit, bottom=bottom), seen, any_yaw)
+        gaps, doubts = distances(fit, points)
+        agreeing = gaps < seen.tolerance + 2 * (doubts + fit.depth_sigma)
+        earlier = moved(last, fit.pose, bottom)
+        is_in_place = seen.is_empty(earlier.measured.points).mean() < 2 * _TUNING.most_contradicted
+        if is_in_place and (agreeing.mean() > _TUNING.least_agreeing or not (any_yaw or _has_shifted(fit, last.fit))):
+            return replace(earlier, fit=fit)
+    return None
+
+
+def _has_shifted(fit: Fit, before: Fit) -> bool:
+    return bool(fit.footprint.hausdorff_distance(before.footprint) > _TUNING.same_height)
+
+
+def _is_contradicted(earlier: Sighting, others: Sequence[Sighting], seen: Observation) -> bool:
+    """Return whether earlier points are now in empty space, or on another object that was then taken for part of it."""
+    points = earlier.measured.points
+    is_wrong = seen.sight.is_empty(points)
+    for other in others:
+        if other.fit.footprint.intersects(earlier.fit.footprint):
+            is_wrong |= np.isfinite(
+                cKDTree(other.measured.points).query(points, distance_upper_bound=seen.spacing / 2)[0]
+            )
+    return bool(is_wrong.mean() > _TUNING.most_contradicted)
+
+
+def _adds_to(new: Voxels, earlier: Voxels, seen: Observation) -> bool:
+    gaps = cKDTree(earlier.points).query(new.points, distance_upper_bound=1.5 * seen.spacing)[0]
+    return bool(np.isinf(gaps).mean() > _TUNING.least_added)
