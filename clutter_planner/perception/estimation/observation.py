@@ -93,8 +93,8 @@ class Observation:
         heights = self.points[:, 2]
         # A few points of what stands on it may have come along.
         high = np.percentile(heights, 97)
-        lid = heights[(heights > high - _TUNING.lid_depth) & (self.voxels.normals[:, 2] > 0.95)]
-        is_flat = len(lid) > max(_TUNING.lid_points, len(heights) / 12) and high - np.median(lid) < self.noise * 1.5
+        lid = heights[(heights > high - _TUNING.lid_depth) & (self.voxels.normals[:, 2] > 0.9)]
+        is_flat = len(lid) > _TUNING.lid_points and high - np.median(lid) < self.noise * 1.5
         is_flat = is_flat and heights.max() - high < _TUNING.lid_depth
         return max(float(np.median(lid) if is_flat else heights.max()), self.bottom + _TUNING.least_height)
 
