@@ -1,19 +1,30 @@
 """Says which object a point, a pixel or a mask names."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..world.checks import check_metres, finite
+from ..world.geometry.mesh_queries import Interior, nearest_points
+from ..world.geometry.poses import invert, transform_points
 from ..world.scene.scene import Scene
 
 if TYPE_CHECKING:
     from .pipeline import Perception
+
+
+class Labels(NamedTuple):
+    """Points or pixels with the object of each, as a `Perception` has them."""
+
+    names: Sequence[str]
+    labels: Ints
+    """`(height, width)` or `(points,)`: 1 plus the index in `names` of each one's object, or 0."""
 
 
 @dataclass(frozen=True)
@@ -58,16 +69,20 @@ def object_at_point(seen: "Scene | Perception", point: ArrayLike) -> str:
     nearest = min(distances, key=distances.__getitem__)
     if distances[nearest] > _TUNING.reach:
         raise InputError(f"no object is at {where}; the nearest is '{nearest}', {distances[nearest]:.3f} m away")
-    # From above, or where guessed backs overlap, being deeper inside one object says nothing against another.
-    limit = max(distances[nearest] + _TUNING.tie, 0)
+    # What is deep in one object is as far from any other, unless the two overlap.
+    limit = max(distances[nearest] + _TUNING.tie, min(-distances[nearest] - _TUNING.tie, _TUNING.tie))
     rivals = [name for name, distance in distances.items() if distance <= limit]
+    if len(position) == 3 and distances[nearest] < -_TUNING.tie and len(rivals) == 2:
+        # A container that is modelled as full gives way to what lies in it.
+        inside = [item.name for item in scene.objects if item.name in rivals and nearest in item.rests_on]
+        rivals = inside or rivals
     if len(rivals) > 1:
         advice = "give its z too" if len(position) == 2 else "give a point nearer the middle of one"
         raise InputError(f"{where} is ambiguous: it is at {_listed(rivals)}; {advice}")
-    return nearest
+    return rivals[0]
 
 
-def object_at_pixel(found: "Perception", pixel: ArrayLike) -> str:
+def object_at_pixel(found: "Perception | Labels", pixel: ArrayLike) -> str:
     """Return the name of the object that a pixel of the depth image shows.
 
     Args:
@@ -102,7 +117,7 @@ def object_at_pixel(found: "Perception", pixel: ArrayLike) -> str:
     return near[0]
 
 
-def object_in_mask(found: "Perception", mask: ArrayLike) -> str:
+def object_in_mask(found: "Perception | Labels", mask: ArrayLike) -> str:
     """Return the name of the object that a mask covers.
 
     Args:
@@ -132,15 +147,38 @@ def object_in_mask(found: "Perception", mask: ArrayLike) -> str:
     return found.names[best]
 
 
+def object_of_mask_id(mask_names: Mapping[int, str], number: int) -> str:
+    """Return the name of the object that one of the user's masks became, given the names by the masks' numbers.
+
+    Raises:
+        InputError: If no mask of that number became an object.
+    """
+    if number not in mask_names:
+        others = ", ".join(map(str, sorted(mask_names)))
+        raise InputError(f"no object has the mask {number}; " + (f"choose from {others}" if others else "none has one"))
+    return mask_names[number]
+
+
 def _distances(scene: Scene, point: Floats) -> dict[str, float]:
     """Return how far (m) a point is from each object, by name. It is negative inside."""
-    solids = {
-        item.name: (item.footprint(), scene.heights(index))
-        for index, item in enumerate(scene.objects)
-        if item.standing and item.is_real
-    }
-    solids |= {box.name: (box.polygon, tuple(box.bounds[:, 2])) for box in scene.obstacles if scene.stack_of(box.name)}
-    return {name: _from_prism(outline, span, point) for name, (outline, span) in solids.items()}
+    stacked = [box for box in scene.obstacles if scene.stack_of(box.name)]
+    distances = {box.name: _from_prism(box.polygon, tuple(box.bounds[:, 2]), point) for box in stacked}
+    for index, item in enumerate(scene.objects):
+        if not (item.standing and item.is_real):
+            continue
+        distance = _from_prism(item.footprint(), scene.heights(index), point)
+        if not item.shape.is_prism and len(point) == 3 and distance <= _TUNING.reach:
+            own = np.append(transform_points(invert(item.pose), point[:2]), point[2] - scene.heights(index)[0])
+            # The hollow of a bowl names the bowl, if nothing else is nearer.
+            distance = min(_from_mesh(item.shape.mesh.triangles, own), _TUNING.reach if distance < 0 else np.inf)
+        distances[item.name] = distance
+    return distances
+
+
+def _from_mesh(triangles: Floats, point: Floats) -> float:
+    """Return the signed distance (m) of `[x, y, z]` from a closed mesh `(triangles, 3, 3)`."""
+    distance = float(np.linalg.norm(nearest_points(triangles, point[None])[0] - point))
+    return -distance if Interior(triangles).holds(point) else distance
 
 
 def _from_prism(outline: shapely.Polygon, span: tuple[float, ...], point: Floats) -> float:

@@ -26,7 +26,7 @@ Intrinsics = str | os.PathLike[str] | ArrayLike
 MATRIX_NAMES = ("k", "camera_matrix", "intrinsic_matrix", "cam_k", "intrinsics")
 """What a file may call the camera matrix, in lower case."""
 _MAX_BYTES = 16 << 20
-_MODELS = {"brownconrady": "plumb_bob", "kannalabrandt": "equidistant", "fisheye": "equidistant"}
+_MODELS = {"brownconrady": "plumb_bob", "kannalabrandt": "equidistant"}
 """ROS's names for the lens models whose names elsewhere hold these letters."""
 _MIDDLE = (0.1, 0.9)
 """The part of an image that its principal point lies in. Outside it, the intrinsics are for another resolution."""
@@ -107,7 +107,7 @@ def lens_of(info: Mapping[str, Any], size: tuple[int, int], rectified: bool) -> 
 def _parse(text: str) -> Any:
     """Return the data of YAML or JSON, or the numbers of a text that holds nothing else."""
     text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's first line, which is not valid YAML.
-    words = re.sub(r"#.*|[,;\[\]]", " ", text).split()
+    words = re.sub(r"#.*|[,;\"\[\]]", " ", text).split()
     try:
         return [float(word) for word in words]
     except ValueError:
