@@ -51,6 +51,12 @@ def usual_traits(surface_friction: float) -> Traits:
     return Traits(np.zeros(3), surface_friction, sum(_RANGES.finger_frictions) / 2, sum(_RANGES.rolling) / 2)
 
 
+def slipperiest_traits(surface_friction: float) -> Traits:
+    """Return the traits of a uniform object that slides and rolls as easily as any that is drawn."""
+    sliding = surface_friction * _RANGES.sliding_factors[0]
+    return Traits(np.zeros(3), sliding, _RANGES.finger_frictions[0], _RANGES.rolling[0])
+
+
 def draw_traits(shape: Shape, surface_friction: float, rng: np.random.Generator) -> Traits:
     """Draw the traits of an object on a surface with that stated friction."""
     direction = rng.standard_normal(3)

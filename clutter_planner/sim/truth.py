@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..support.arrays import Floats, floats
+from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, invert
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS, SURFACE_FRICTION_FACTORS
@@ -16,7 +16,10 @@ from .traits import Traits, draw_mass, draw_traits, usual_traits
 _PARTICLES_DRAWN = 8
 """A trial uses the first of these. The sampler goes on redrawing an object while any particle finds it obstructed."""
 _SHARES_KEPT = (0.5, 0.25, 0.0)
-"""What is left, in turn, of the drawn shift of the centre of mass of an object that does not stay as it lies."""
+"""What is left, in turn, of the drawn shift of the centre of mass of an object that does not stay as it lies.
+
+With the last, its sliding friction and its rolling resistance become the usual ones too.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +102,16 @@ def _at_rest(scene: Scene, truth: Truth) -> Truth:
 
     That a ball is at rest says that its centre of mass is over the point on which it lies, and likewise for a stack.
     """
-    written = floats([item.pose for item in scene.objects])
     poses = truth.poses.copy()
     traits = dict(truth.traits)
+
+    def whole_piles(members: list[int], places: Ints) -> set[int]:
+        return {other for place in places for other in scene.stacking.piles[members[place]]}
+
     for surface in scene.surfaces:
+        usual = usual_traits(surface.friction)
         members = [
-            index for index, item in enumerate(scene.objects) if scene.supports[index] is surface and item.standing
+            index for index, item in enumerate(scene.objects) if item.standing and scene.supports[index] is surface
         ]
         for share in _SHARES_KEPT:
             if not traits.keys() & set(members):
@@ -112,12 +119,14 @@ def _at_rest(scene: Scene, truth: Truth) -> Truth:
             objects = [replace(scene.objects[index], mass=truth.masses[index]) for index in members]
             starts = [lying_pose(item, poses[index]) for item, index in zip(objects, members, strict=True)]
             table = Tabletop(objects, starts, [traits.get(index) for index in members])
-            crowded = {members[place] for place in table.overlapping()}
-            restless = {other for place in table.restless() for other in scene.stacking.piles[members[place]]}
+            # Objects are drawn apart, but a stack that is moved as one may be carried into a neighbour.
+            crowded = whole_piles(members, table.overlapping())
+            restless = whole_piles(members, table.restless())
+            for index in crowded:
+                poses[index] = scene.objects[index].pose
             for index in restless & traits.keys():
-                traits[index] = replace(traits[index], centre_shift=share * truth.traits[index].centre_shift)
-            # Poses were drawn apart, so only a stack's overhang can have been carried into a neighbour.
-            for index in {other for one in crowded for other in scene.stacking.piles[one]}:
-                poses[index] = written[index]
-            members = sorted(restless | {other for one in crowded for other in scene.stacking.piles[one]})
+                drawn = truth.traits[index]
+                lessened = replace(drawn, centre_shift=share * drawn.centre_shift)
+                traits[index] = lessened if share else replace(usual, finger_friction=drawn.finger_friction)
+            members = members if crowded else sorted(restless)
     return replace(truth, poses=poses, traits=traits)

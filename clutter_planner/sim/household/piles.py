@@ -11,6 +11,7 @@ from ...support.cache import cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ...world.geometry.poses import as_pose
 from ...world.scene.objects import SceneObject
+from ...world.scene.surfaces import USUAL_FRICTION
 from .. import convex, solids, traits
 from ..mujoco import mjcf_base, mjcf_objects, tabletop
 from ..mujoco.bodies import as_it_lies, bearers
@@ -30,6 +31,10 @@ class _Tuning:
     """An object is put on another up to this share of the narrower one's width off its middle."""
     touching: float = 0.001
     """m. An object whose lowest point is no higher than this touches the table too."""
+    watches: tuple[float, ...] = (0.5, 2.5)
+    """s. A pile is watched for each of these times in turn, of which the first finds most that fall."""
+    creep: float = 0.0015
+    """m. How far any point of it may move in each."""
     hollow_depth: float = 0.01
     """m. An object is hollow if its middle is at least this much lower than its rim all round."""
 
@@ -77,6 +82,11 @@ def piled(lower: SceneObject, upper: SceneObject, seed: int, inside: bool = Fals
         The lower object and the upper one, or None if that does not stay on, or in, the other.
     """
 
+    def lying(poses: Floats) -> list[SceneObject]:
+        top = as_it_lies(upper, poses[1], 0.0, (lower.name,))
+        bottom = as_it_lies(lower, poses[0], 0.0, ())
+        return [bottom, replace(top, elevation=0.0) if top.elevation < _TUNING.touching else top]
+
     def compute() -> dict[str, Floats]:
         rng = np.random.default_rng(seed)
         rotation = Rotation.from_euler("z", rng.uniform(-np.pi, np.pi)).as_matrix()
@@ -88,19 +98,27 @@ def piled(lower: SceneObject, upper: SceneObject, seed: int, inside: bool = Fals
         table = Tabletop([lower, upper], [lying_pose(lower), start])
         table.lower(1, _TUNING.step)
         stays = table.settle() and bearers(table.model, table.data, table.bodies) == [[], [0]]
-        # A pile that only just stays, and falls when it is built again, is no fair start for a trial.
-        stays = stays and not len(Tabletop([lower, upper], list(table.poses)).restless())
-        return {"poses": table.poses if stays else np.zeros(0)}
+        return {"poses": table.poses if stays and _is_steady(lying(table.poses)) else np.zeros(0)}
 
     key = digest(key_of([lower, upper]), seed, inside)
     poses = cached_arrays("piles", key, compute)["poses"]
     if not len(poses):
         return None
-    bottom = as_it_lies(lower, poses[0], 0.0, ())
-    top = as_it_lies(upper, poses[1], 0.0, (lower.name,))
-    if inside and top.elevation > bottom.shape.height - _TUNING.hollow_depth:
-        return None
-    return [bottom, replace(top, elevation=0.0) if top.elevation < _TUNING.touching else top]
+    bottom, top = lying(poses)
+    return None if inside and top.elevation > bottom.shape.height - _TUNING.hollow_depth else [bottom, top]
+
+
+def _is_steady(pile: list[SceneObject]) -> bool:
+    """Return whether a pile stays as it is described, with the usual traits and with the slipperiest.
+
+    One that only just stays, and falls or creeps when it is built again, is no fair start for a trial.
+    """
+    for own in (traits.usual_traits(USUAL_FRICTION), traits.slipperiest_traits(USUAL_FRICTION)):
+        table = Tabletop(pile, traits=[own] * len(pile))
+        table.keep_awake()
+        if any(table.run(duration).max() > _TUNING.creep for duration in _TUNING.watches):
+            return False
+    return True
 
 
 def is_hollow(item: SceneObject) -> bool:

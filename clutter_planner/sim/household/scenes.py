@@ -89,14 +89,16 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
+_LIES = dict.fromkeys((6, 7, 18, 26, 27), "under") | dict.fromkeys((14, 15, 34, 35, 39), "in")
+"""How the target lies, by the seed's remainder after dividing by 40. With any other remainder it lies free."""
 
 
 def scene_kind(seed: int) -> tuple[str, str]:
     """Return a seed's furniture, `table` or `shelf`, and how its target lies: `free`, `under` or `in`.
 
-    Of any 16 seeds in a row, half are shelves, two have the target under something and two have it in something.
+    Odd seeds are shelves. Of each 20 seeds, five have the target under or in something.
     """
-    return ("table", "shelf")[seed % 2], {3: "under", 7: "in"}.get(seed // 2 % 8, "free")
+    return ("table", "shelf")[seed % 2], _LIES.get(seed % 40, "free")
 
 
 def household_scene(seed: int, robot: str = "wam_barrett", objects: Sequence[SceneObject] | None = None) -> Scene:

@@ -92,9 +92,13 @@ class Tabletop:
         moves = zip(self._extremes, self.poses - before, strict=True)
         return np.array([np.linalg.norm(points @ move[:3, :3].T + move[:3, 3], axis=1).max() for points, move in moves])
 
+    def keep_awake(self) -> None:
+        """Go on simulating objects that have become slow, which MuJoCo otherwise stops until they are touched."""
+        self.model.opt.enableflags = 0
+
     def settle(self) -> bool:
         """Simulate until all is at rest, and return whether that happened within a few seconds."""
-        self.model.opt.enableflags = 0  # A ball would fall asleep at the end of a swing.
+        self.keep_awake()  # A ball would fall asleep at the end of a swing.
         glances = round(_TUNING.patience / _TUNING.glance)
         return any(self.run(_TUNING.glance).max() < _TUNING.creep for _ in range(glances))
 
