@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..robot.gripper.closure import EMPTY_CLOSURE
 from ..robot.gripper.timing import full_speed_time, time_fingers
 from ..robot.model import Robot
 from ..support.arrays import Floats
@@ -107,7 +106,7 @@ def finger_closures(robot: Robot, driver: Driver) -> Floats:
 
 def hand_is_empty(robot: Robot, driver: Driver) -> bool:
     """Return whether every closing joint of the hand has gone so far that nothing can be between the fingers."""
-    return bool(finger_closures(robot, driver).min() > EMPTY_CLOSURE)
+    return bool(finger_closures(robot, driver).min() > robot.description.hand.empty_closure)
 
 
 def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float, cause: str, where: str) -> None:

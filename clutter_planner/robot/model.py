@@ -140,7 +140,7 @@ def load_robot(source: str = "wam_barrett", urdf_text: str | None = None) -> Rob
     description = load_description(source, urdf_text=urdf_text)
     settings = (description.payload, description.driver.model_dump_json(), sorted(description.stated_accelerations))
     origins = (description.name, description.xacro_args, description.packages, description.warnings)
-    key = digest(description.key, settings, origins)
+    key = digest(description.key, settings, origins, description.hand.empty_closure)
     with _kept_lock:
         robot = _kept.pop(key, None) or Robot(description)
         _kept[key] = robot

@@ -19,6 +19,7 @@ hand:
   closed: [0.7929]
   effort: 8   # N m, for 70 to 100 N on each pad. The gripper has 20 to 235 N; the URDF's 50 N m would be twice its most.
   sweep_closure: 0.5
+  empty_closure: 0.985   # a gap of 1.4 mm, so that the wall of a cup counts as held
 driver:
   arm_controller: scaled_joint_trajectory_controller
   hand_controller: robotiq_gripper_controller

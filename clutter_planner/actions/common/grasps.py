@@ -9,7 +9,7 @@ from ...mechanics.holding.hold import Holds, try_holding
 from ...mechanics.holding.loads import Draws, draw_loads, kindest_loads, known_mass
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, spread_physics
 from ...mechanics.pushing.sections import lone_solver
-from ...robot.gripper.closure import CLOSURE_STEPS, EMPTY_CLOSURE
+from ...robot.gripper.closure import CLOSURE_STEPS
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.model import Robot
@@ -46,6 +46,8 @@ class _Tuning:
     """The share in which any grasp must also bear the weight, with every guess in its favour."""
     ranking_frictions: tuple[float, float] = (0.35, 1.0)
     """The fingers' frictions when grasps are only compared. They are low, so that a margin counts."""
+    empty_margin: float = 0.015
+    """The fingers must stall this far short of the closure that counts as empty, since pads and objects give."""
     palm_gap: float = 0.002
     """m between the palm and an object that is seated in a level hand."""
     grip_deviation: float = 0.002
@@ -137,7 +139,8 @@ def judge_holds(robot: Robot, item: SceneObject, placements: Floats, draws: Draw
     """
     holds = try_holding(robot.pads, item, placements, draws)
     overloaded = (draws.masses > robot.description.payload) & (item.doubt.mass_factor > 1)
-    return holds._replace(strains=np.where(overloaded | (holds.closures > EMPTY_CLOSURE), FAR, holds.strains))
+    too_thin = holds.closures > robot.description.hand.empty_closure - _TUNING.empty_margin
+    return holds._replace(strains=np.where(overloaded | too_thin, FAR, holds.strains))
 
 
 def ranking_draws(item: SceneObject, count: int) -> Draws:

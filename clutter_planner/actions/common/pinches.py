@@ -40,7 +40,7 @@ class _Tuning:
     """How far along the object the places lie, both ways from its centre of mass, in half breadths of the fingers."""
     depths: tuple[float, ...] = (0.012, 0.022, 0.035, 0.05, 0.07, 0.095)
     """m that the fingertips come down below the top of the part between them."""
-    least_depth: float = 0.003
+    least_depth: float = 0.002
     """m. Fingertips that get no farther down than this would close over the object."""
     bin_width: float = 0.003
     """m. The side of a cell of the object's height map."""
@@ -60,17 +60,17 @@ class _Tuning:
     """What that sets it back by, in choosing which to keep."""
     errors: tuple[tuple[float, float, float], ...] = (
         (0.0, 0.0, 0.0),
-        (0.006, 0.002, 0.04),
-        (-0.006, 0.002, -0.04),
-        (-0.01, 0.0, 0.04),
-        (0.01, 0.0, -0.04),
+        (0.005, 0.002, 0.04),
+        (-0.005, 0.002, -0.04),
+        (-0.008, 0.0, 0.04),
+        (0.008, 0.0, -0.04),
     )
     """The errors along the fingers (m), in height (m) and in yaw (rad) with which each place is tried."""
     failure_cost: float = 2.0
     """For failing in all those tries."""
     strain_cost: float = 0.4
     """For needing the whole of the hand's squeeze."""
-    slant_cost: float = 0.5
+    slant_cost: float = 1.0
     """For each rad by which the walls are not square to the fingers."""
     swing_cost: float = 0.8
     """For each rad that the object swings."""
@@ -301,6 +301,7 @@ def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Float
         moved = placements.copy()
         moved[:, [X, HEIGHT, YAW]] += error
         own = Draws(*(column[np.full(len(moved), number)] for column in draws))
+        own.rises[:] = 0.0
         results.append(list(judge_holds(robot, item, moved, own)))
     strains, _, swings, slants = np.stack(results, axis=1)
 

@@ -18,6 +18,8 @@ _MAX_SWING = 0.35
 """rad. The farthest that an object may swing about the pinch. Beyond that the fingers are on another part of it."""
 _MAX_SAG = 0.02
 """m. The farthest that its end may sink as it swings, which keeps it off the surface once it is lifted."""
+_UPWARD_SHARE = 0.6
+"""The share of its angle that counts as slant where a finger presses upwards, and so only farther into the hand."""
 
 
 class Holds(NamedTuple):
@@ -30,7 +32,7 @@ class Holds(NamedTuple):
     swings: Floats
     """rad. How far the object swings about the pinch before it hangs still."""
     slants: Floats
-    """rad. How far the walls are from square to the fingers, whether turned aside or sloping away upwards."""
+    """rad. How far the walls are from square to the fingers, turned aside or sloping."""
 
     @property
     def held(self) -> Bools:
@@ -51,7 +53,9 @@ def try_holding(pads: Pads, item: SceneObject, placements: Floats, draws: Draws)
         draws: The object's true properties, with a row for each grasp.
     """
     max_swing = min(_MAX_SWING, _MAX_SAG / item.shape.bounding_radius)
-    return Holds(*_try_holding(pads, surface_of(item), floats(placements), Draws(*map(floats, draws)), max_swing))
+    placed = floats(placements).copy()
+    placed[:, HEIGHT] += draws.rises
+    return Holds(*_try_holding(pads, surface_of(item), placed, Draws(*map(floats, draws)), max_swing))
 
 
 @inner_kernel
@@ -68,10 +72,11 @@ def _side_mean(contacts: Floats, side: int, column: int) -> float:
 
 @inner_kernel
 def _slant(contacts: Floats, side: int) -> float:
-    """Return the angle (rad) by which one side presses aside or downwards, instead of straight across the hand."""
+    """Return the angle (rad) by which one side presses aside, down or up, instead of straight across the hand."""
     aside = _side_mean(contacts, side, NORMAL)
-    down = min(_side_mean(contacts, side, NORMAL + 2), 0.0)
-    return np.arctan2(np.sqrt(aside**2 + down**2), -side * _side_mean(contacts, side, NORMAL + 1))
+    up = _side_mean(contacts, side, NORMAL + 2)
+    up *= _UPWARD_SHARE if up > 0 else 1.0
+    return np.arctan2(np.sqrt(aside**2 + up**2), -side * _side_mean(contacts, side, NORMAL + 1))
 
 
 @kernel

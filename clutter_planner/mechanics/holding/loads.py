@@ -15,6 +15,8 @@ from ..grasping import CARRY_ACCELERATION, GRAVITY
 
 _GOLDEN_SHARE = (5**0.5 - 1) / 2
 """Multiples of this, modulo 1, spread evenly however many are taken."""
+_HEIGHT_DEVIATION = 0.0015
+"""m. The error of the hand's height on an object, which decides a grasp of its last few millimetres."""
 _LIGHTEST_GUESS = 0.05
 """kg. Whatever its size, an object of unknown mass may be an empty shell as light as this."""
 
@@ -53,24 +55,27 @@ class Draws(NamedTuple):
     centres: Floats
     """`(particles, 3)`, m: its centre of mass, from the stated one in x and y and from its lowest point in z."""
     tilts: Floats
-    """`(particles, 4)` standard normal errors of the slopes of its guessed surfaces."""
+    """`(particles, 4)` standard normal errors of its slopes where the fingers touch."""
+    rises: Floats
+    """`(particles,)`, m: how much higher than planned the hand is on it."""
 
 
 def draw_loads(item: SceneObject, frictions: Floats, rng: np.random.Generator) -> Draws:
-    """Draw an object's mass, its centre and its guessed slopes for each of `(particles,)` finger frictions."""
+    """Draw an object's mass, its centre, its slopes and the height for each of `(particles,)` finger frictions."""
     count = len(frictions)
     factors = np.interp((0.5 + _GOLDEN_SHARE * np.arange(count)) % 1, (0, 1), MASS_FACTORS)
     factors *= item.doubt.mass_factor ** rng.uniform(-1, 1, count)
     centres = rng.normal((0.0, 0.0, item.shape.centre_height), item.centre_sigma, (count, 3))
     centres[:, 2] = centres[:, 2].clip(0.0, item.shape.height)
-    return Draws(floats(frictions), item.mass * factors, floats(centres), rng.standard_normal((count, 4)))
+    rises = rng.normal(0.0, _HEIGHT_DEVIATION, count)
+    return Draws(floats(frictions), item.mass * factors, floats(centres), rng.standard_normal((count, 4)), rises)
 
 
 def kindest_loads(item: SceneObject, frictions: Floats) -> Draws:
     """Return the object with every guess in its favour, for each friction. Only what fails even so is refused."""
     count = len(frictions)
     centres = np.tile((0.0, 0.0, item.shape.centre_height), (count, 1))
-    return Draws(floats(frictions), np.full(count, known_mass(item)), centres, np.zeros((count, 4)))
+    return Draws(floats(frictions), np.full(count, known_mass(item)), centres, np.zeros((count, 4)), np.zeros(count))
 
 
 def known_mass(item: SceneObject) -> float:

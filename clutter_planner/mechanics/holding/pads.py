@@ -48,6 +48,8 @@ _CENTRED = 0.0006
 """m. A smaller move than this ends that."""
 _GUESS_LENGTH = 0.03
 """m. A surface that may be off by some distance may slope by that distance over this length."""
+_LEAST_SLOPE = 0.04
+"""The standard deviation of the slope of a known surface, which is never quite as its triangles are."""
 _MAX_GUESSED_SLOPE = 0.4
 """The largest standard deviation of such a slope."""
 
@@ -245,7 +247,7 @@ def _covariance(patch: Floats, a: tuple[float, float, float], b: tuple[float, fl
 
 @inner_kernel
 def _write_patch(patch: Floats, side: int, pitch: float, tilts: Floats, contacts: Floats) -> None:
-    """Write a patch as four contacts in the level frame. `tilts` are two standard normal errors of a guessed slope."""
+    """Write a patch as four contacts in the level frame. `tilts` are two standard normal errors of its slope."""
     length = np.sqrt(patch[_NORMALS] ** 2 + patch[_NORMALS + 1] ** 2 + patch[_NORMALS + 2] ** 2)
     n = (patch[_NORMALS] / length, patch[_NORMALS + 1] / length, patch[_NORMALS + 2] / length)
     level = np.sqrt(n[0] ** 2 + n[1] ** 2)
@@ -256,7 +258,7 @@ def _write_patch(patch: Floats, side: int, pitch: float, tilts: Floats, contacts
     bb = _covariance(patch, b, b)
     angle = 0.5 * np.arctan2(2 * ab, aa - bb)
     unevenness = np.sqrt((aa - bb) ** 2 / 4 + ab**2)
-    slope = min(patch[_DOUBTS] / patch[0] / _GUESS_LENGTH, _MAX_GUESSED_SLOPE)
+    slope = min(np.hypot(patch[_DOUBTS] / patch[0] / _GUESS_LENGTH, _LEAST_SLOPE), _MAX_GUESSED_SLOPE)
     tilted_length = np.sqrt(1 + slope**2 * (tilts[0] ** 2 + tilts[1] ** 2))
 
     ahead = np.cos(pitch)
@@ -291,7 +293,7 @@ def find_contacts(
         pads: The hand.
         surface: The object's samples, about its centre of mass in x and y, with its lowest point on z = 0.
         placement: `(6,)`: how the hand stands to it.
-        tilts: `(4,)` standard normal errors of the slope of a guessed surface: two on the left, two on the right.
+        tilts: `(4,)` standard normal errors of the slope at the contacts: two on the left, two on the right.
         touch: Working memory. Its `contacts` are written, where they are on the object before it slides.
 
     Returns:

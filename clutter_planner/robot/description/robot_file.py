@@ -16,6 +16,7 @@ from ...support.errors import InputError, suggest
 from ...support.files import examples, share_folder
 from ...support.schema import Number, Section, Triple, check_version, validate, within
 from ...world.io.scene_file import ROBOT_FILE_SUFFIXES
+from ..gripper.closure import EMPTY_CLOSURE
 from .assembly import Sources, assemble
 from .driver_section import DriverSection
 from .inertia import with_sound_inertias
@@ -71,6 +72,8 @@ class HandSection(Section):
     """The driven joints' effort limit in N m or N, in place of the URDF's."""
     sweep_closure: Annotated[Number, Field(ge=0, le=1)] = 1.0
     """The closure of the fist that sweeps."""
+    empty_closure: Annotated[Number, Field(ge=0.5, lt=1)] = EMPTY_CLOSURE
+    """Fingers that have closed farther than this are taken to hold nothing."""
     pads: PadsSection | None = None
 
 
@@ -109,7 +112,8 @@ class Description:
     @cached_property
     def key(self) -> str:
         """A digest for cache keys, which changes with anything that the derived geometry depends on."""
-        return digest(self.urdf.text, self.solid_sizes, self.arm.model_dump_json(), self.hand.model_dump_json())
+        hand = self.hand.model_dump_json(exclude={"empty_closure"})
+        return digest(self.urdf.text, self.solid_sizes, self.arm.model_dump_json(), hand)
 
     @property
     def solid_sizes(self) -> list[Floats]:

@@ -8,10 +8,9 @@ from ...support.errors import InputError, NoPlanError
 from ...world.scene.regrasp_task import RegraspTask
 from ..description.robot_file import load_description
 from ..model import Robot, load_robot
-from .closure import EMPTY_CLOSURE
 
 DEFAULT_GRIPPER = "wam_parallel"
-_MAX_CLOSURE = EMPTY_CLOSURE - 0.01
+_EMPTY_MARGIN = 0.01
 """The thinnest object must stall the fingers a little short of where the executor takes them for empty."""
 
 
@@ -65,8 +64,9 @@ class ParallelJaw:
             raise InputError(f"grip.pad_radius: the pads of '{name}' have a radius of {self.pads.radius:g} m")
         if task.grip.force > self.max_force:
             raise NoPlanError(f"the grip of {task.grip.force:g} N is over the {self.max_force:g} N that '{name}' has")
-        if not 0 <= self.closure(task.thickness) <= _MAX_CLOSURE:
-            thinnest = (1 - _MAX_CLOSURE) * self._opening
+        most = self.robot.description.hand.empty_closure - _EMPTY_MARGIN
+        if not 0 <= self.closure(task.thickness) <= most:
+            thinnest = (1 - most) * self._opening
             span = f"{thinnest * 1000:.0f} to {self._opening * 1000:.0f} mm"
             raise NoPlanError(f"the object is {task.thickness * 1000:g} mm thick, and '{name}' holds {span}")
 
