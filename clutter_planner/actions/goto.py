@@ -54,6 +54,8 @@ class _Tuning:
     """m. They grow by this besides, on every side."""
     height_give: float = 0.002
     """m. How much more than that margin an object's top and bottom may give way, to free an end of the path."""
+    shrink_rounds: int = 4
+    """How often its sides may give way by twice as much again. The rollouts then test the path on the real shapes."""
     clearance_slack: float = 0.0005
     """m. A path needs this much less clearance than its ends have, so that the ends themselves pass."""
     max_tilt: float = 0.6
@@ -153,17 +155,24 @@ class _Surroundings:
         if self.is_first:
             slack = np.minimum(SQUEEZED_CLEARANCE - in_pairs, MAX_SELF_OVERLAP + SQUEEZED_CLEARANCE)
             model = model._replace(pair_slack=slack)
-        checker = make_checker(chain, model, self._shrunk_obstacles(to_objects), self._tilt_limit(ends))
+        shrink = SQUEEZED_CLEARANCE - to_objects
+        for _ in range(_TUNING.shrink_rounds):
+            checker = make_checker(chain, model, self._shrunk_obstacles(to_objects, shrink), self._tilt_limit(ends))
+            to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
+            # An end that is just over an object's top is freed only by taking more off its sides.
+            touched = to_all[: len(shrink)] < 2 * MIN_CLEARANCE
+            if not touched.any():
+                break
+            shrink = np.where(touched, 2 * shrink, shrink)
 
-        to_all, in_pairs = clearances(checker, floats(ends), SQUEEZED_CLEARANCE)
         room = min(to_all.min(), (in_pairs + model.pair_slack).min(initial=1.0)) - _TUNING.clearance_slack
         return checker._replace(required_clearance=max(float(room), MIN_CLEARANCE))
 
-    def _shrunk_obstacles(self, to_objects: Floats) -> Obstacles:
-        """Return the objects, each shrunk by what its clearance in `to_objects` lacks, and then the fixtures."""
+    def _shrunk_obstacles(self, to_objects: Floats, shrink: Floats) -> Obstacles:
+        """Return the objects, whose clearances are `to_objects`, each less its `shrink` (m), and then the fixtures."""
         # Nothing unseen stands where the robot is.
         disproved = self.hypothetical & (to_objects < 0)
-        shrink = np.where(disproved, _VANISH, SQUEEZED_CLEARANCE - to_objects)[:, None]
+        shrink = np.where(disproved, _VANISH, shrink)[:, None]
         # Heights are certain, so they have only their margin to give.
         most_z = _TUNING.object_margin + _TUNING.height_give
         box_shrink = np.minimum(shrink, [1, 1, most_z, 1, 1, most_z]) * [-1, -1, -1, 1, 1, 1]

@@ -6,13 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ..robot.collision.clearance import CollisionModel
-from ..robot.collision.spheres import cover_prism
+from ..robot.collision.spheres import cover_points, cover_prism
 from ..robot.description.solids import rotation, transform
 from ..robot.gripper.preshapes import Preshape
 from ..robot.model import Robot
 from ..support.arrays import Floats, floats
 from ..support.released import keeps_released_names
+from ..world.geometry.poses import transform_points
+from ..world.geometry.shapes import Shape
+from ..world.geometry.surface_samples import SAMPLE_SPACING
 from ..world.geometry.volumes import Volume, make_volume
+
+_MOST_GROWTH = 0.008
+"""m. A sphere grows by no more, since it grows downwards too, and must clear the surface once it is lifted."""
 
 
 @keeps_released_names
@@ -33,12 +39,15 @@ class Grip:
     """The space that it takes, in the preshape's frame."""
     section: Floats | None = None
     """`(corners, 2)`, m about its centre of mass: the part that fingertips pinch from above. None is all of it."""
+    shape: Shape | None = None
+    """The object's shape. Without it, the object counts as the prism round `volume`."""
 
     @cached_property
     def collision_model(self) -> CollisionModel:
         """The robot's collision model with the fingers stalled and spheres round the object."""
         outline, (bottom, top) = self._prism
-        spheres = cover_prism(outline, bottom, top)
+        is_prism = self.shape is None or self.shape.is_prism
+        spheres = cover_prism(outline, bottom, top) if is_prism else self._surface_spheres()
         spheres[:, :3] = self._to_hand_frame(spheres[:, :3])
         return self.robot.collision_models.holding(self.closure, spheres)
 
@@ -59,6 +68,17 @@ class Grip:
         """The object's outline grown by one standard deviation, and its bottom and top about the grasp centre."""
         likely = make_volume((self.volume.mean + self.volume.spread).max(axis=0), self.volume.heights[0])
         return likely.rings(stride=2)[0], likely.heights[0] - self.preshape.height
+
+    def _surface_spheres(self) -> Floats:
+        """Return spheres on the object's surface, grown by one standard deviation, about the grasp centre."""
+        assert self.shape is not None
+        points, _, doubts = self.shape.samples
+        spheres, members = cover_points(points - (*self.shape.centre, self.preshape.height), SAMPLE_SPACING)
+        placed = transform_points(self.poses[:, None], spheres[:, :2])
+        spheres[:, :2] = placed.mean(axis=0)
+        guessed = np.bincount(members, doubts) / np.bincount(members)
+        spheres[:, 3:] += np.hypot(np.linalg.norm(placed.std(axis=0), axis=1), guessed).clip(max=_MOST_GROWTH)[:, None]
+        return spheres
 
     def _to_hand_frame(self, points: Floats) -> Floats:
         """Turn `(points, 3)` from the level frame at the grasp centre into the hand's, which is pitched."""

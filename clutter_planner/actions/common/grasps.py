@@ -208,7 +208,7 @@ def close_on(
     closure = int(closure * CLOSURE_STEPS) / CLOSURE_STEPS
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _TUNING.grip_deviation)).owned_by(index)
-    return Grip(robot, index, preshape, closure, poses[held, 0], volume, section), lost
+    return Grip(robot, index, preshape, closure, poses[held, 0], volume, section, shape), lost
 
 
 def grip_of(move: Move) -> Grip:

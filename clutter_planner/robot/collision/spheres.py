@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats, floats
+from ...support.arrays import Bools, Floats, Ints, floats
 from ..description.solids import Solid
 
 
@@ -24,6 +24,10 @@ class _Tuning:
     """How far along such a line candidates lie, in depths of the solid's middle. From an edge, √2 leads there."""
     slack: float = 0.2
     """The share of the spacing by which a point must be inside a sphere, so as to cover the surface between points."""
+    least_cell: float = 0.012
+    """m. The points of a held object share a sphere with the others in a cube of this size."""
+    most_cells: int = 400
+    """The cubes are larger where that would take many more spheres than this."""
 
 
 _TUNING = _Tuning()
@@ -122,3 +126,17 @@ def cover_prism(outline: Floats, bottom: float, top: float, spacing: float = 0.0
     rows[:, :2] = np.concatenate([np.tile(side, (len(levels), 1)), cap, cap])
     rows[:, 2] = np.concatenate([levels.repeat(len(side)), np.repeat([bottom, top], len(cap))])
     return rows
+
+
+def cover_points(points: Floats, spacing: float) -> tuple[Floats, Ints]:
+    """Return small spheres that hold a surface of any shape, given `(points, 3)` on it that are `spacing` metres apart.
+
+    Returns:
+        `(spheres, 5)` in metres: x, y, z in the points' frame, radius and bulge; and the sphere that holds each point.
+    """
+    cell = max(_TUNING.least_cell, spacing * np.sqrt(len(points) / _TUNING.most_cells))
+    cells = np.unique(np.floor(points / cell), axis=0, return_inverse=True)[1].ravel()
+    centres = np.column_stack([np.bincount(cells, column) for column in points.T]) / np.bincount(cells)[:, None]
+    radii = np.zeros(len(centres))
+    np.maximum.at(radii, cells, np.linalg.norm(points - centres[cells], axis=1) + spacing / 2)
+    return np.column_stack([centres, radii, radii]), cells
