@@ -3,6 +3,7 @@
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, floats
@@ -18,6 +19,16 @@ _OWN_FRICTION = 3
 """The priority of a geom that sets the friction of all its contacts. It is above a surface's and a link's."""
 _UNDRAWN = 3
 """A group of geoms that MuJoCo does not draw."""
+_GRIP_STIFFNESS = 1e6
+"""N/m. The stiffness of a contact between the robot and an object with traits.
+
+MuJoCo's contacts are by default as soft as the object is light. A gripper then sinks 5 mm into a strawberry, and a cup
+creeps out of it at 3 mm/s.
+"""
+_GRIP_TIME = 0.01
+"""s. The time constant of such a contact."""
+_IMPEDANCES = (0.95, 0.9999)
+"""The least impedance of such a contact, which is that of all others, and the greatest that MuJoCo allows."""
 
 
 def add_object(
@@ -50,7 +61,7 @@ def add_object(
         for points in convex_solids(shape):
             geoms.append({"type": "mesh", "mesh": f"object_{len(assets)}"})
             add(assets, "mesh", name=geoms[-1]["mesh"], vertex=points)
-    for material in _materials(traits):
+    for material in _materials(traits, mass):
         for geom in geoms:
             add(body, "geom", rgba=colour, **geom, **material)
 
@@ -59,13 +70,15 @@ def add_object(
         add(option, "flag", sleep="enable")  # Bodies of many pieces then cost nothing until they are touched.
 
 
-def _materials(traits: Traits | None) -> list[dict[str, Any]]:
+def _materials(traits: Traits | None, mass: float) -> list[dict[str, Any]]:
     """Return the attributes of each copy of an object's geoms. A geom has one friction, so two need two copies."""
     if traits is None:
         return [{"friction": OBJECT_FRICTION}]
     # Spinning on a point is resisted as rolling is, by the small patch that the load flattens.
     frictions = (traits.sliding_friction, traits.rolling_resistance, traits.rolling_resistance)
+    impedance = np.clip(1 - mass / _GRIP_TIME**2 / _GRIP_STIFFNESS, *_IMPEDANCES)
+    firm = {"solref": (_GRIP_TIME, 1), "solimp": (impedance, impedance, 0.001)}
     return [
         {"friction": frictions, "condim": 6, "priority": _OWN_FRICTION, **SLIDING_MASKS},
-        {"friction": traits.finger_friction, "priority": _OWN_FRICTION, "group": _UNDRAWN, **GRIPPED_MASKS},
+        {"friction": traits.finger_friction, "priority": _OWN_FRICTION, "group": _UNDRAWN, **firm, **GRIPPED_MASKS},
     ]

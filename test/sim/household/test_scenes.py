@@ -7,13 +7,24 @@ import numpy as np
 import pytest
 import trimesh
 
-from clutter_planner import InputError, SceneObject, Solid, household_scene, load_robot, load_scene, scanned_objects
+from clutter_planner import (
+    InputError,
+    SceneObject,
+    Settings,
+    Solid,
+    household_scene,
+    load_robot,
+    load_scene,
+    plan_retrieve,
+    run_trial,
+    scanned_objects,
+)
 from clutter_planner.cli.main import main
 from clutter_planner.sim.gazebo.sdf import world_sdf
 from clutter_planner.sim.household.generated import KINDS, generated_object
 from clutter_planner.sim.household.holding import can_hold
 from clutter_planner.sim.household.piles import at_rest, is_hollow
-from clutter_planner.sim.household.scenes import scene_kind
+from clutter_planner.sim.household.scenes import lone_scene, scene_kind
 from clutter_planner.sim.mujoco.bodies import bearers
 from clutter_planner.sim.mujoco.tabletop import Tabletop
 from clutter_planner.sim.mujoco.world import World
@@ -146,3 +157,17 @@ def test_a_scan_that_is_not_at_rest_is_laid_down(tmp_path):
     box.export(tmp_path / "box.stl")
     (tmp_path / "masses.json").write_text('{"box": 0.1}')
     assert at_rest(scanned_objects(tmp_path)[0]).shape.height == pytest.approx(0.06, abs=2e-4)
+
+
+def test_fingers_do_not_sink_into_a_light_object(robot):
+    item = block(0.04, 0.04, 0.08, mass=0.006)
+    scene = lone_scene(item)
+    depths = []
+
+    def observe(world):
+        gripping = (world.model.geom_contype[world.data.contact.geom] == 0).any(axis=1)
+        depths.append(-world.data.contact.dist[gripping].min(initial=0.0))
+
+    plan = plan_retrieve(scene, Settings(timeout=60))
+    assert run_trial(scene, plan, truth=nominal_truth(scene), observe=observe).success
+    assert 0 < depths[-1] < 0.0003
