@@ -6,7 +6,7 @@ a straight line, and RRT-Connect joins what is left.
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -64,6 +64,8 @@ class _Tuning:
     """One that leans at the plan's start may lean further, until the cosine of its tilt is less by this."""
     iterations: int = 500
     """Of one RRT-Connect search. Two short searches succeed more often than one long one."""
+    long_iterations: int = 3000
+    """Of a last search, where the hand has found no straight way out from under a ceiling."""
     closure_step: float = 0.08
     """The most that the closure changes between the collision checks of moving fingers."""
     nearby: float = 0.6
@@ -76,6 +78,8 @@ class _Tuning:
     """m. The bottom of a held object rises at least this far above them."""
     carry_rises: tuple[float, ...] = (0.05, 0.1, 0.2, 0.3)
     """m. How much higher than at home an object is held, in the order tried, where home is too low for the scene."""
+    carry_reaches: tuple[float, ...] = (0.1, 0.2)
+    """m. How much farther from the base it is held, in the order tried, where it would touch the arm."""
     sag: float = 0.01
     """m. How much lower than planned a held object may hang."""
     max_rise: float = 0.4
@@ -90,6 +94,10 @@ class _Tuning:
     """A hand points down once the sine of its pitch is this much."""
     past_ceiling: float = 0.1
     """m. How far beyond the edge of a ceiling, such as the next shelf, the hand backs out."""
+    exit_rises: tuple[float, ...] = (1.0, 0.6, 0.3, 0.0)
+    """The shares of its rise after which the hand tries to back out from under a ceiling, in the order tried."""
+    tight_deviations: float = 1.5
+    """Under a ceiling a straight way out may pass this near, as the action that cleared it allowed, with no margin."""
     min_exit_waypoints: int = 4
     """A line out from under a ceiling is left out if it has fewer waypoints."""
     spare_waypoints: int = 2
@@ -202,15 +210,26 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
         is_first=np.array_equal(goal.start, context.robot.start_configuration(context.scene.start)),
         hypothetical=context.layout.presence[goal.objects.owner] < 1,
     )
-    departure = _back_out(around, goal.start, goal.closure)
+    tight = replace(around, obstacles=obstacles_from(goal.objects, _TUNING.tight_deviations))
+
+    def back_out(q: Floats, closure: float) -> list[Floats]:
+        lines = _back_out(around, q, closure)
+        if _way_out(around, lines[-1][-1]) is None:
+            return lines
+        nearer = _back_out(tight, q, closure)
+        return nearer if _way_out(around, nearer[-1][-1]) is None else lines
+
+    departure = back_out(goal.start, goal.closure)
     start = departure[-1][-1]
     if transit.q is None:
         arrivals = [[end[None]] for end in _home_configurations(around, start)]
     else:
-        arrivals = [_back_out(around, transit.q, transit.closure)]
+        arrivals = [back_out(transit.q, transit.closure)]
 
     # Every end is tried without growing a tree, and then the nearest and the farthest with a search each.
-    attempts = ((0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:]))
+    attempts = [(0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:])]
+    if any(_way_out(around, q) is not None for q in (start, arrivals[0][-1][-1])):
+        attempts.append((_TUNING.long_iterations, arrivals[:1]))
     for attempt, (iterations, tried) in enumerate(attempts):
         for arrival in tried:
             end = arrival[-1][-1]
@@ -227,13 +246,27 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
     """Return a path of `q` alone, then the straight lines, if any, that take the hand up and out into the open."""
     checker = around.checker(closure, q)
     lines = _rise(around, checker, q)
-    risen = lines[-1][-1]
-    position = hand_pose(around.context.robot.chain, risen)[:, 3]
-    if (outward := around.context.scene.way_out(position, _TUNING.past_ceiling, around.base)) is not None:
-        path = _free_line(checker, risen, floats([*outward, 0.0]))
-        if len(path) >= _TUNING.min_exit_waypoints:
-            lines.append(path)
-    return lines
+    if (outward := _way_out(around, lines[-1][-1])) is None:
+        return lines
+
+    # The higher the hand, the more objects it clears, and the sooner the elbow meets the ceiling on the way out.
+    best = lines
+    longest = _TUNING.min_exit_waypoints - 1
+    for share in _TUNING.exit_rises if len(lines) > 1 else _TUNING.exit_rises[:1]:
+        last = lines[-1][: max(round(share * len(lines[-1])), 1)]
+        path = _free_line(checker, last[-1], floats([*outward, 0.0]))
+        if len(path) > longest + (best is not lines) * _TUNING.min_exit_waypoints:
+            best = [*lines[:-1], last, path] if len(last) > 1 or len(lines) == 1 else [*lines[:-1], path]
+            longest = len(path)
+        if _way_out(around, path[-1]) is None:
+            break
+    return best
+
+
+def _way_out(around: _Surroundings, q: Floats) -> Floats | None:
+    """Return the `[dx, dy]` in metres that takes the hand well out from under its ceiling; None if it has none."""
+    position = hand_pose(around.context.robot.chain, q)[:, 3]
+    return around.context.scene.way_out(position, _TUNING.past_ceiling, around.base)
 
 
 def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
@@ -292,7 +325,7 @@ def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
 def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
     """Return configurations with the hand at home, or near it with the object upright; the nearest to `q` first.
 
-    Home is chosen without the scene. Where an object cannot be held there, it is held higher, or else above `q`.
+    Home is chosen without the scene. What cannot be held there is held higher, above `q`, or farther out.
     """
     robot = around.context.robot
     grip = around.grip
@@ -301,15 +334,18 @@ def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
     carrying = nearest_equivalent(robot.chain, robot.carrying(grip.preshape.pitch), q)
     seeds = carrying + np.outer([0.0, 0.5, 1.0], q - carrying)
 
-    def above(place: Floats, rise: float) -> list[Floats]:
+    def above(place: Floats, rise: float, reach: float = 0.0) -> list[Floats]:
         target = floats(hand_pose(robot.chain, place))
-        target[2, 3] += rise
+        outward = (target[:, 3] - around.base) * (1, 1, 0)
+        target[:, 3] += reach * outward / (np.linalg.norm(outward) + 1e-9) + (0, 0, rise)
         solutions, solved = solve_ik(robot.chain, target, seeds)
         return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
 
     at_home = above(carrying, 0.0)
     higher = (above(place, rise) for place in (carrying, q) for rise in _TUNING.carry_rises)
-    usable = (ends for ends in itertools.chain([at_home], higher) if any(_can_hold(around, grip, end) for end in ends))
+    farther = (above(carrying, 0.0, reach) for reach in _TUNING.carry_reaches)
+    places = itertools.chain([at_home], higher, farther)
+    usable = (ends for ends in places if any(_can_hold(around, grip, end) for end in ends))
     return next(usable, at_home)
 
 

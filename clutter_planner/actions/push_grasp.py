@@ -15,7 +15,7 @@ from ..mechanics.capture.table import STATION
 from ..mechanics.pushing.sections import section
 from ..robot.gripper.preshapes import Preshape
 from ..support.arrays import Floats, Ints, floats
-from ..world.geometry.poses import compose, relative
+from ..world.geometry.poses import compose, relative, transform_points
 from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
 from ..world.scene.success import neighbours
 from .base import ChainPushAction, GraspAction
@@ -27,7 +27,7 @@ from .common.grasp_footprints import (
     reachable_footprints,
     with_forearm,
 )
-from .common.grasps import LIFT, close_on, grasp_refusal
+from .common.grasps import LIFT, close_on, grasp_refusal, hold_chance
 from .common.level_hands import level_hands
 from .common.plough import lane_footprints, plough_options
 from .common.straight_pushes import (
@@ -57,13 +57,15 @@ class _Tuning:
     """How many of the narrowest preshapes that capture such an object are offered at each height."""
     rise_cost: float = 1.0
     """Actions per metre by which the hand is higher than it could be. Closing high up may tip the object."""
+    slip_cost: float = 3.0
+    """Actions for a height at which the hand is sure to lose what it would hold at the best."""
     fingertip_cost: float = 1.0
     """Actions for an object that is sure to meet a fingertip first, where no table says that it then turns in."""
     askew_cost: float = 5.0
     """Actions per metre by which such an object is wider across the fingers than it could be."""
     touch_margin: float = 0.002
     """m. A grasp of it that does not push stops this far short of the first touch."""
-    failures_from_a_side: int = 6
+    tries_from_a_side: int = 6
     """A direction is given up at a height once so many of its grasps in a row have failed."""
     wide_delay: float = 0.3
     """Actions above the best of those at which the wider preshapes, each with a capture region to compute, join in."""
@@ -205,11 +207,13 @@ def _clean_options(request: Request) -> Iterator[Option]:
     tiers = context.remember(("grasps", index), lambda: _Tiers(context, index))
 
     # Grasps from one side at one height tend to fail for the same reason, such as a wall in the way of the forearm.
-    failures: Counter[tuple[float, int]] = Counter()
+    tries: Counter[tuple[float, int]] = Counter()
 
     def work_out(batch: _Batch, row: int, side: tuple[float, int]) -> Move | None:
         move = _work_out(request, batch, row)
-        failures[side] = 0 if move else failures[side] + 1
+        # Each grasp of an estimated region takes a simulation, so few from one side are worth it even if they work.
+        restarts = move and not isinstance(batch.pushes.region, EstimatedRegion)
+        tries[side] = 0 if restarts else tries[side] + 1
         return move
 
     def options(batches: list[_Batch]) -> Iterator[Option]:
@@ -217,7 +221,7 @@ def _clean_options(request: Request) -> Iterator[Option]:
         for cost, number, row in in_order([batch.pushes for batch in batches], costs):
             pushes = batches[number].pushes
             side = (pushes.preshape.height, int(pushes.directions[row]))
-            if failures[side] < _TUNING.failures_from_a_side:
+            if tries[side] < _TUNING.tries_from_a_side:
                 yield Option(cost, partial(work_out, batches[number], row, side))
 
     yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _TUNING.wide_delay)
@@ -236,9 +240,29 @@ def _ranked_hands(context: PlanningContext, index: int) -> list[tuple[list[Presh
         lowest = context.robot.hand.grasps[0].height
         groups = level_hands(context.robot.hand, item.shape)
         costs = [_TUNING.rise_cost * max(group[0].height - lowest, 0.0) for group in groups]
+        if not item.shape.is_prism:
+            chances = [_hold_chance(context, index, group[-1]) for group in groups]
+            costs = [cost + _TUNING.slip_cost * (max(chances) - own) for cost, own in zip(costs, chances, strict=True)]
         return sorted(zip(groups, costs, strict=True), key=lambda hand: hand[1])
 
     return context.remember(("level hands", index), rank)
+
+
+def _hold_chance(context: PlanningContext, index: int, preshape: Preshape) -> float:
+    """Estimate how well a hand holds the object at its own height, across the narrowest side there from either end."""
+    item = context.scene.objects[index]
+    points, radius = section(item.shape, *preshape.finger_heights)
+    if not len(points):
+        return 0.0
+    yaws = np.arange(HEADING_COUNT) * HEADING_STEP
+    narrowest = yaws[np.ptp(points @ [np.sin(yaws), np.cos(yaws)], axis=0).argmin()]
+    chances = []
+    for yaw in (narrowest, narrowest + np.pi):
+        turned = transform_points((0.0, 0.0, yaw), points)
+        x = max(preshape.palm - turned[:, 0].min() + radius + _TUNING.touch_margin, 0.0)
+        pose = floats([x, -(turned[:, 1].min() + turned[:, 1].max()) / 2, yaw])
+        chances.append(hold_chance(context.robot, item, preshape, pose))
+    return max(chances)
 
 
 def _passes_over(context: PlanningContext, index: int, preshape: Preshape) -> bool:
@@ -288,8 +312,15 @@ def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bo
     )
     if isinstance(region, EstimatedRegion):
         extra_costs += _unproven_costs(context, index, pushes)
+        # Simulating a push is dear, so what the closing fingers would hit is found beforehand.
+        risks = np.maximum(risks, context.risks(_closing_volume(pushes), pushes.headings, pushes.starts + shifts))
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
     return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep])
+
+
+def _closing_volume(pushes: StraightPushes) -> Volume:
+    """Return what the fingers sweep as they close, in the preshape's frame at the object's height."""
+    return pushes.preshape.closing_volume.raised(pushes.surface_height).with_give(BRUSH)
 
 
 def _unproven_costs(context: PlanningContext, index: int, pushes: StraightPushes) -> Floats:
@@ -306,26 +337,26 @@ def _travels(
 ) -> tuple[Ints, Floats, Floats]:
     """Return the row in `pushes`, the travel in metres and the pinch cost of each grasp to try.
 
-    With `pushing` each push goes on until the object is seated against the palm, and some are listed again as a pinch
-    that stops once it is captured. Without, each stops before it touches the object.
+    Each push goes as deep as it may: with `pushing` until the object is seated against the palm, and without, until
+    just before it touches. Some are listed again as a pinch that stops once the object is captured.
     """
     coverage = pushes.coverage
     rows = np.arange(len(coverage.touch))
     deviation = context.samples(index)[:, :2].std(axis=0).max()
     captured = np.maximum(coverage.limit + _TUNING.tail_deviations * deviation, _TUNING.min_travel)
-    untouched = np.minimum(captured, coverage.touch)
-    if isinstance(pushes.region, EstimatedRegion):
+    if pushing:
+        deepest = np.maximum(captured, _travel_to_palm(context, index, pushes))
+    else:
+        captured = np.minimum(captured, coverage.touch)
+        deepest = captured
+    if not pushing and isinstance(pushes.region, EstimatedRegion):
         # The estimate only says where a grasp may begin to hold, so the hand goes on to the object's centre if it can.
         to_centre = ((context.mean_position(index) - pushes.starts) * DIRECTIONS[pushes.directions]).sum(axis=1)
         room = coverage.touch - _TUNING.touch_margin - facing_doubts(context, index)[pushes.directions]
-        untouched = np.maximum(untouched, np.minimum(to_centre, room))
-        captured = np.maximum(captured, untouched)
-    if not pushing:
-        return rows, untouched, np.zeros(len(rows))
+        deepest = np.maximum(captured, np.minimum(to_centre, room))
 
-    seated = np.maximum(captured, _travel_to_palm(context, index, pushes))
-    pinches = np.flatnonzero(seated > captured + _TUNING.min_pinch_saving)
-    travels = np.concatenate([seated, captured[pinches]])
+    pinches = np.flatnonzero(deepest > captured + _TUNING.min_pinch_saving)
+    travels = np.concatenate([deepest, captured[pinches]])
     pinch_costs = np.concatenate([np.zeros(len(rows)), np.full(len(pinches), _TUNING.pinch_cost)])
     return np.concatenate([rows, pinches]), travels, pinch_costs
 
@@ -400,7 +431,7 @@ def _predict_push(
         return None
 
     end = pushes.pose(row, travel)
-    closing = pushes.preshape.closing_volume.raised(pushes.surface_height).with_give(BRUSH)
+    closing = _closing_volume(pushes)
     parts = [*pushes.hand_volumes(row, travel), closing.placed(int(pushes.headings[row]), end[:2])]
     if travel > first_touch:
         parts.append(context.moving_volume(index, poses[1:]))

@@ -1,12 +1,12 @@
 """Finds arm paths for a hand's straight moves, and the space that the arm sweeps along them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...robot.collision.clearance import Checker, make_checker, obstacles_from, spheres_near
-from ...robot.collision.edges import waypoints_are_free
+from ...robot.collision.edges import is_free, waypoints_are_free
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import LEAST_ROOM, TopPreshape
 from ...robot.kinematics.ik import follow_line, solve_ik
@@ -33,6 +33,10 @@ class _Tuning:
     """The volume is taken at every so many waypoints. The hull of each slice fills in between them."""
     surface_surround: float = 0.1
     """m. The arm counts this far beyond the edge of a surface too, since objects may overhang it."""
+    swung_seeds: int = 24
+    """From how many more configurations IK starts under a ceiling, where the usual high elbow may not fit."""
+    swing: float = 0.6
+    """rad. The standard deviation of each joint of those from the usual seeds."""
     acceptable_cost: float = 0.1
     """Actions. No more IK solutions are tried once the arm adds less than this to the hand's own cost."""
 
@@ -85,7 +89,7 @@ def follow_hand(
     if near is not None:
         distances = np.abs(seeds - near)[:, 1:].sum(axis=1)
         seeds = seeds[np.argsort(distances, kind="stable")]
-    starts, solved = solve_ik(context.robot.chain, preshape.hand_pose(pose, surface_height + above), seeds)
+    starts = _postures(context, preshape, preshape.hand_pose(pose, surface_height + above), seeds)
 
     checker = context.bare_checker(preshape.closure)
     if isinstance(preshape, TopPreshape) and preshape.skims:
@@ -95,7 +99,9 @@ def follow_hand(
     object_before, object_after = object_ends
     best = None
     best_cost = IMPOSSIBLE
-    for start in starts[solved]:
+    for start, is_usual in starts:
+        if best and not is_usual:
+            break
         paths = _follow_lines(checker, start, shifts)
         if paths is None or _is_shut_off(request, start):
             continue
@@ -127,6 +133,27 @@ def arm_volume(context: PlanningContext, path: Floats) -> Volume:
         return EMPTY
     top = float(checker.obstacles.boxes[:, 5].max())
     return sliced_volume(spheres, _TUNING.slice_thickness, top)
+
+
+def _postures(
+    context: PlanningContext, preshape: Preshape, hand: Floats, seeds: Floats
+) -> Iterator[tuple[Floats, bool]]:
+    """Yield configurations that put the hand at a `(3, 4)` pose, each with whether it comes from one of the `seeds`.
+
+    The seeds were chosen with no obstacles about. Under a ceiling, an arm with a joint to spare goes on to postures
+    with its elbow swung aside.
+    """
+    chain = context.robot.chain
+    starts, solved = solve_ik(chain, hand, seeds)
+    yield from ((start, True) for start in starts[solved])
+    if len(chain.lower) <= 6 or not solved.any() or context.scene.ceiling_over(hand[:, 3]) is None:
+        return
+    swings = np.random.default_rng(0).normal(0.0, _TUNING.swing, (_TUNING.swung_seeds, len(chain.lower)))
+    starts, solved = solve_ik(
+        chain, hand, (np.resize(starts[solved], swings.shape) + swings).clip(chain.lower, chain.upper)
+    )
+    checker = context.bare_checker(preshape.closure)
+    yield from ((start, False) for start in starts[solved] if is_free(checker, start))
 
 
 def _follow_lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -> list[Floats] | None:

@@ -130,11 +130,12 @@ def _release_preshape(context: PlanningContext, grip: Grip) -> Preshape | None:
         return grip.preshape
     extents = grip.volume.mean + _TUNING.deviations * grip.volume.spread
     half_gap = extents[:, [QUARTER_TURN, 3 * QUARTER_TURN]].max() + _TUNING.finger_room
-    for preshape in context.robot.hand.grasps:
-        opens = preshape.pitch == grip.preshape.pitch and preshape.closure < grip.closure
-        if opens and preshape.aperture / 2 > half_gap:
-            return preshape.raised(grip.preshape.height - preshape.height)
-    return None
+    pitched = [preshape for preshape in context.robot.hand.grasps if preshape.pitch == grip.preshape.pitch]
+    opening = [preshape for preshape in pitched if preshape.closure < grip.closure]
+    wide_enough = [preshape for preshape in opening if preshape.aperture / 2 > half_gap]
+    # Failing that, the widest hand will do if it passes at all. The rollouts show what it brushes.
+    wide_enough += [preshape for preshape in opening[-1:] if preshape.aperture / 2 > half_gap - _TUNING.finger_room]
+    return wide_enough[0].raised(grip.preshape.height - wide_enough[0].height) if wide_enough else None
 
 
 def _local_volumes(context: PlanningContext, grip: Grip, release: Preshape, height: float) -> tuple[Volume, Volume]:

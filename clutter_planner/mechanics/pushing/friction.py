@@ -1,9 +1,12 @@
 """The frictions and pressures that the planner allows for: the ranges of capture regions, and draws for particles."""
 
+import functools
+
 import numpy as np
 
 from ...support.arrays import Floats, floats
 from ...world.geometry.polygons import corners
+from ...world.geometry.shapes import Shape
 from ...world.scene.layout import Layout
 from ...world.scene.objects import SceneObject
 from ...world.scene.physical_ranges import FINGER_FRICTIONS, OBJECT_FRICTION
@@ -40,22 +43,27 @@ def draw_physics(layout: Layout, count: int, rng: np.random.Generator, least: fl
         return physics
     centres = np.zeros((count, len(low), 2))
     for index, item in enumerate(layout.scene.objects):
-        centres[:, index] = _draw_centres(item, count, rng)
+        centres[:, index] = _draw_centres(item.shape, item.centre_sigma, count, rng)
     return physics._replace(centres=centres)
 
 
 def spread_physics(item: SceneObject, count: int, frictions: tuple[float, float]) -> Physics:
     """Return `count` particles for one object alone, the same every time, over a range of finger frictions."""
+    return _spread_physics(item.shape, item.centre_sigma, count, frictions)
+
+
+@functools.lru_cache(maxsize=256)
+def _spread_physics(shape: Shape, centre_sigma: float, count: int, frictions: tuple[float, float]) -> Physics:
     rng = np.random.default_rng(0)
-    ratios = floats(np.resize(pressure_ratios(item.shape), (count, 1)))
-    centres = floats(_draw_centres(item, count, rng)[:, None])
+    ratios = floats(np.resize(pressure_ratios(shape), (count, 1)))
+    centres = floats(_draw_centres(shape, centre_sigma, count, rng)[:, None])
     return Physics(ratios, rng.permutation(np.linspace(*frictions, count)), 0.0, centres)
 
 
-def _draw_centres(item: SceneObject, count: int, rng: np.random.Generator) -> Floats:
+def _draw_centres(shape: Shape, sigma: float, count: int, rng: np.random.Generator) -> Floats:
     """Draw `(count, 2)` offsets in m of an object's true centre of mass. As it stands, that is over its base."""
-    offsets = rng.normal(0.0, item.centre_sigma, (count, 2))
-    points = corners(item.shape.base.convex_hull) - item.shape.centre
+    offsets = rng.normal(0.0, sigma, (count, 2))
+    points = corners(shape.base.convex_hull) - shape.centre
     edges = np.roll(points, -1, axis=0) - points
     normals = np.column_stack([edges[:, 1], -edges[:, 0]])
     rooms = np.maximum((normals * points).sum(axis=1), 1e-12)
