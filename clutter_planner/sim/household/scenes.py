@@ -119,6 +119,8 @@ def household_scene(seed: int, robot: str = "wam_barrett", objects: Sequence[Sce
     arm = load_robot(robot)
     place, lie = scene_kind(seed)
     furniture = _TABLE if place == "table" else _SHELF
+    if objects and lie == "in" and not any(is_hollow(at_rest(item)) for item in objects):
+        raise InputError(f"objects: none is hollow, and the target of seed {seed} is to lie in one")
     # Each attempt has its own stream, so that two hands get the same scene wherever both can hold its target.
     for attempt in range(_TUNING.attempts):
         rng = np.random.default_rng([seed, attempt])

@@ -30,6 +30,8 @@ from ..mujoco.world import World
 
 SENSORS = ("detector", "camera", "rgbd")
 """The names of `Detector`, `Camera` and `UnaidedCamera`."""
+_ON_SURFACE = 0.001
+"""m. The detector reports an object whose lowest point is no higher than this as being on its surface."""
 _UNTURNED = np.radians(1)
 """rad. The detector reports an object that has tilted by less than this in the shape that the scene gives it."""
 _SAMPLED_SIGMA = (0.005, 0.005, 0.05)
@@ -87,11 +89,12 @@ class Detector:
             rests_on = [objects[other].name for other in lower]
             if not item.standing:
                 yield item
-            elif item.shape.is_prism or pose[2, 2] > np.cos(_UNTURNED):
-                elevation = max(world.underside(index) - height, 0.0) if rests_on else 0.0
-                yield replace(item, pose=as_pose(planar), elevation=elevation, rests_on=rests_on)
-            else:
-                yield as_it_lies(item, pose, height, rests_on)
+                continue
+            unturned = item.shape.is_prism or pose[2, 2] > np.cos(_UNTURNED)
+            lying = replace(item, pose=as_pose(planar)) if unturned else as_it_lies(item, pose, height, rests_on)
+            lift = world.underside(index) - height
+            raised = bool(rests_on or item.elevation) and lift > _ON_SURFACE
+            yield replace(lying, elevation=lift if raised else 0.0, rests_on=rests_on)
 
 
 class Camera:

@@ -150,6 +150,8 @@ def test_a_bad_folder_of_scans_is_refused(masses, message, tmp_path):
 def test_objects_that_the_hand_cannot_hold_make_no_scene():
     with pytest.raises(InputError, match="that this hand can hold"):
         household_scene(0, objects=[replace(block(0.05, 0.05, 0.05), mass=9.0)])
+    with pytest.raises(InputError, match="none is hollow"):
+        household_scene(14, objects=[block(0.05, 0.05, 0.05)])
 
 
 def test_a_scan_that_is_not_at_rest_is_laid_down(tmp_path):
