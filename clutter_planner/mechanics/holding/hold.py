@@ -12,7 +12,23 @@ from ...world.scene.objects import SceneObject
 from ..grasping import CARRY_ACCELERATION, GRAVITY
 from .balance import CONTACT_COLUMNS, MAX_CONTACTS, NORMAL, POINT, SIDE, TABLEAU_SHAPE, least_squeeze
 from .loads import Draws, surface_of
-from .pads import HEIGHT, PATCH_COLUMNS, TOUCH_COLUMNS, WIDTH_STEP, YAW, Pads, Touch, X, Y, find_contacts
+from .pads import (
+    CONTACT_DEPTH,
+    HEIGHT,
+    PATCH_COLUMNS,
+    PITCH,
+    SETTLING_DEPTH,
+    TOUCH_COLUMNS,
+    WIDTH_STEP,
+    YAW,
+    Pads,
+    Touch,
+    X,
+    Y,
+    close_pads,
+    find_contacts,
+    stall_closure,
+)
 
 _MAX_SWING = 0.35
 """rad. The farthest that an object may swing about the pinch. Beyond that the fingers are on another part of it."""
@@ -79,6 +95,31 @@ def _slant(contacts: Floats, side: int) -> float:
     return np.arctan2(np.sqrt(aside**2 + up**2), -side * _side_mean(contacts, side, NORMAL + 1))
 
 
+@inner_kernel
+def _bear(
+    pads: Pads, contacts: Floats, friction: float, mass: float, centre: Floats, max_swing: float, tableau: Floats
+) -> tuple[float, float]:
+    """Return the strain and the swing (rad) with which contacts bear a mass (kg) whose centre is at `centre` (m)."""
+    width = max(_side_mean(contacts, 1, POINT + 1) - _side_mean(contacts, -1, POINT + 1), 0.0)
+    squeeze = pads.squeezes[min(int(width / WIDTH_STEP + 0.5), len(pads.squeezes) - 1)]
+    load = mass * (GRAVITY + CARRY_ACCELERATION) / (squeeze + 1e-9)
+
+    # Hanging freely, the object would turn by this angle.
+    ahead = centre[0] - (_side_mean(contacts, 1, POINT) + _side_mean(contacts, -1, POINT)) / 2
+    below = (_side_mean(contacts, 1, POINT + 2) + _side_mean(contacts, -1, POINT + 2)) / 2 - centre[2]
+    free_swing = min(max(np.arctan2(ahead, below), -max_swing), max_swing)
+    strain = FAR
+    swing = 0.0
+    for lean in (0.0, free_swing):
+        needed = least_squeeze(contacts, friction, centre, lean, tableau)
+        if needed < FAR and needed * load < strain:
+            strain = needed * load
+            swing = abs(lean)
+        if strain <= 1:
+            break
+    return strain, swing
+
+
 @kernel
 def _try_holding(pads: Pads, surface: SurfaceSamples, placements: Floats, draws: Draws, max_swing: float) -> Floats:
     """Return the `(4, grasps)` fields of `Holds`."""
@@ -93,32 +134,24 @@ def _try_holding(pads: Pads, surface: SurfaceSamples, placements: Floats, draws:
     results = np.zeros((4, len(placements)))
     for row in range(len(placements)):
         placement = placements[row]
-        count, closure = find_contacts(pads, surface, placement, draws.tilts[row], touch)
+        samples = close_pads(pads, surface, placement, touch)
         results[0, row] = FAR
-        results[1, row] = closure
-        if count == 0:
+        results[1, row] = stall_closure(pads, touch) if samples else 1.0
+        if samples == 0:
             continue
-        contacts = touch.contacts[:count]
-        results[3, row] = (_slant(contacts, 1) + _slant(contacts, -1)) / 2
 
         cos = np.cos(placement[YAW])
         sin = np.sin(placement[YAW])
         centre[0] = placement[X] + cos * draws.centres[row, 0] - sin * draws.centres[row, 1]
         centre[1] = placement[Y] + sin * draws.centres[row, 0] + cos * draws.centres[row, 1]
         centre[2] = draws.centres[row, 2] - placement[HEIGHT]
-        width = max(_side_mean(contacts, 1, POINT + 1) - _side_mean(contacts, -1, POINT + 1), 0.0)
-        squeeze = pads.squeezes[min(int(width / WIDTH_STEP + 0.5), len(pads.squeezes) - 1)]
-        weight = draws.masses[row] * (GRAVITY + CARRY_ACCELERATION) / (squeeze + 1e-9)
-
-        # Hanging freely, the object would turn by this angle.
-        ahead = centre[0] - (_side_mean(contacts, 1, POINT) + _side_mean(contacts, -1, POINT)) / 2
-        below = (_side_mean(contacts, 1, POINT + 2) + _side_mean(contacts, -1, POINT + 2)) / 2 - centre[2]
-        swing = min(max(np.arctan2(ahead, below), -max_swing), max_swing)
-        for lean in (0.0, swing):
-            needed = least_squeeze(contacts, draws.frictions[row], centre, lean, tableau)
-            if needed < FAR and needed * weight < results[0, row]:
-                results[0, row] = needed * weight
-                results[2, row] = abs(lean)
-            if results[0, row] <= 1:
+        for depth in (CONTACT_DEPTH, SETTLING_DEPTH):
+            count = find_contacts(pads, touch, samples, depth, placement[PITCH], draws.tilts[row])
+            contacts = touch.contacts[:count]
+            strain, swing = _bear(pads, contacts, draws.frictions[row], draws.masses[row], centre, max_swing, tableau)
+            results[0, row] = strain
+            results[2, row] = swing
+            results[3, row] = (_slant(contacts, 1) + _slant(contacts, -1)) / 2
+            if strain < FAR:
                 break
     return results

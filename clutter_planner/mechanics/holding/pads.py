@@ -32,8 +32,10 @@ PATCH_COLUMNS = 17
 """The width of the working array of links: the sums of weights, points, normals, faces, doubts and second moments."""
 _POINTS, _NORMALS, _FACES, _DOUBTS, _MOMENTS = 1, 4, 7, 10, 11
 
-_PATCH_DEPTH = 0.001
+CONTACT_DEPTH = 0.001
 """m. What is this near a finger when it first touches is in contact too, since pads and objects give."""
+SETTLING_DEPTH = 0.0035
+"""m. What is this near comes into contact if the first touches do not balance, as the object turns to lie flat."""
 _PATCH_DEVIATIONS = 1.3
 """A patch acts at four points, so many standard deviations out along its axes. A line's ends are at 1.7."""
 _MIN_PATCH_RADIUS = 0.0015
@@ -75,7 +77,7 @@ class Pads(NamedTuple):
 
 
 class Touch(NamedTuple):
-    """The working arrays of `find_contacts`."""
+    """The working arrays of `close_pads` and `find_contacts`."""
 
     samples: Floats
     """`(samples, TOUCH_COLUMNS)`: those samples that the fingers may reach."""
@@ -200,21 +202,21 @@ def _centre(pads: Pads, near: Floats, opening: float, firsts: Floats) -> int:
         if abs(move) < _CENTRED or step == _CENTRING_STEPS - 1:
             return count
         if abs(move) < CELL:
-            count = _keep_close(pads, near[:count], firsts, CELL + _PATCH_DEPTH)
+            count = _keep_close(pads, near[:count], firsts, CELL + SETTLING_DEPTH)
         shift += move
     return 0
 
 
 @inner_kernel
-def _sum_patches(pads: Pads, near: Floats, firsts: Floats, patches: Floats) -> None:
-    """Sum the samples that are in contact with each link, weighted by how deep they are in it."""
+def _sum_patches(pads: Pads, near: Floats, firsts: Floats, depth: float, patches: Floats) -> None:
+    """Sum the samples that are within `depth` (m) of each stalled link, weighted by how near they are."""
     patches[:] = 0.0
     for i in range(len(near)):
         if near[i, _CELL_ROW] < 0:
             continue
         cell = pads.cells[int(near[i, _CELL_ROW])]
         link = int(cell[LINK])
-        weight = 1 - (near[i, _ARRIVAL] - firsts[pads.fingers[link], 0]) * cell[SPEED] / _PATCH_DEPTH
+        weight = 1 - (near[i, _ARRIVAL] - firsts[pads.fingers[link], 0]) * cell[SPEED] / depth
         if weight <= 0:
             continue
         # A link's face presses along its own normal, and its edge along the object's.
@@ -284,35 +286,46 @@ def _write_patch(patch: Floats, side: int, pitch: float, tilts: Floats, contacts
 
 
 @inner_kernel
-def find_contacts(
-    pads: Pads, surface: SurfaceSamples, placement: Floats, tilts: Floats, touch: Touch
-) -> tuple[int, float]:
+def close_pads(pads: Pads, surface: SurfaceSamples, placement: Floats, touch: Touch) -> int:
     """Close each finger until it touches, sliding the object across the hand until both sides do.
 
     Args:
         pads: The hand.
         surface: The object's samples, about its centre of mass in x and y, with its lowest point on z = 0.
         placement: `(6,)`: how the hand stands to it.
-        tilts: `(4,)` standard normal errors of the slope at the contacts: two on the left, two on the right.
-        touch: Working memory. Its `contacts` are written, where they are on the object before it slides.
+        touch: Working memory, for `find_contacts` to read.
 
     Returns:
-        The number of contacts, which is 0 unless both sides touch, and the closure at which the first finger stalls.
+        How many of `touch.samples` may be in contact, which is 0 unless both sides touch.
     """
     near = touch.samples[: _gather(pads, surface, placement, touch.samples)]
-    near = near[: _centre(pads, near, placement[OPENING], touch.firsts)]
-    if not len(near):
-        return 0, 1.0
-    _sum_patches(pads, near, touch.firsts, touch.patches)
+    return _centre(pads, near, placement[OPENING], touch.firsts)
 
+
+@inner_kernel
+def stall_closure(pads: Pads, touch: Touch) -> float:
+    """Return the closure at which the first finger stalls, after `close_pads`."""
+    return min(touch.firsts[_earliest(pads, touch.firsts, 1), 0], touch.firsts[_earliest(pads, touch.firsts, -1), 0])
+
+
+@inner_kernel
+def find_contacts(pads: Pads, touch: Touch, samples: int, depth: float, pitch: float, tilts: Floats) -> int:
+    """Write `touch.contacts`, four for each link that touches, and return how many there are.
+
+    Args:
+        pads: The hand.
+        touch: As `close_pads` left it. The contacts are where they are on the object before it slides.
+        samples: The result of `close_pads`.
+        depth: How near a link a sample must be, in m.
+        pitch: How far the hand points down from level, in rad.
+        tilts: `(4,)` standard normal errors of the slope at the contacts: two on the left, two on the right.
+    """
+    _sum_patches(pads, touch.samples[:samples], touch.firsts, depth, touch.patches)
     count = 0
-    closure = 1.0
     for link in range(len(touch.patches)):
-        finger = pads.fingers[link]
-        side = pads.sides[finger]
+        side = pads.sides[pads.fingers[link]]
         if touch.patches[link, 0] > 0 and count < MAX_CONTACTS:
             own_tilts = tilts[:2] if side > 0 else tilts[2:]
-            _write_patch(touch.patches[link], side, placement[PITCH], own_tilts, touch.contacts[count : count + 4])
+            _write_patch(touch.patches[link], side, pitch, own_tilts, touch.contacts[count : count + 4])
             count += 4
-            closure = min(closure, touch.firsts[finger, 0]) if side else closure
-    return count, closure
+    return count
