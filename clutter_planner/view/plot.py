@@ -2,12 +2,13 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -56,6 +57,8 @@ class _Tuning:
     """With more objects than this, names would overlap, so only the target and the moved objects get theirs."""
     belief_samples: int = 30
     """How many poses show an object's uncertainty where no step has samples of it."""
+    contours: int = 3
+    """How many heights a shape that is no prism is outlined at."""
 
 
 _TUNING = _Tuning()
@@ -83,6 +86,8 @@ class _Panel:
     step: Step | None
     final_poses: dict[str, Pose]
     """Poses at which objects are drawn, in place of samples of their beliefs."""
+    moved: Collection[str] = ()
+    """The objects that earlier steps have moved, which so no longer rest on what they did."""
 
 
 def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> None:
@@ -99,9 +104,10 @@ def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> 
     check_plot_path(Path(path))
     scene = with_new_object(scene)
     steps = list(plan.actions) if plan else []
-    panels = [_Panel(f"{number}. {step.type} {step.object}", step, {}) for number, step in enumerate(steps, 1)]
+    moved = [step.object for step in steps]
+    panels = [_Panel(f"{n}. {step.type} {step.object}", step, {}, moved[: n - 1]) for n, step in enumerate(steps, 1)]
     if plan and not isinstance(scene.goal, Retrieve):
-        panels.append(_Panel("result", step=None, final_poses=plan.final_poses))
+        panels.append(_Panel("result", step=None, final_poses=plan.final_poses, moved=moved))
     elif not steps:
         panels.append(_Panel("scene", step=None, final_poses={}))
 
@@ -143,8 +149,8 @@ def _draw_panel(axes: Axes, scene: Scene, panel: _Panel) -> None:
     if step:
         _fill(axes, merged(step.sketch.negative_goal_region), _NEGATIVE_GOAL_REGION, alpha=0.25)
         _fill(axes, step.sketch.capture_region, _CAPTURE_REGION, alpha=0.35)
-    for item in scene.objects:
-        _draw_object(axes, scene, item, panel)
+    for index in scene.stacking.order:
+        _draw_object(axes, scene, scene.objects[index], panel)
     if step:
         for number, hand in enumerate(step.sketch.hands):
             _fill(axes, merged(hand), _HAND, alpha=0.15 if number == 0 else 0.45)
@@ -185,7 +191,11 @@ def _draw_object(axes: Axes, scene: Scene, item: SceneObject, panel: _Panel) -> 
         return  # An object in the hand shows only once it is set down.
     centre = _draw_samples(axes, item, np.array(poses if len(poses) else [item.pose]), colour)
     if is_moved or is_target or len(scene.objects) <= _TUNING.max_labels:
-        label_object(axes, item.name, tuple(centre), rise=7)
+        supports = () if item.name in panel.moved else item.rests_on
+        text = f"{item.name}, on {' and '.join(supports)}" if supports else item.name
+        # Names of things in one pile would be written over each other.
+        level = sum(scene.index(item.name) in loads for loads in scene.stacking.loads) if supports else 0
+        label_object(axes, text, tuple(centre), rise=7 + 9 * level)
 
     if step and item.name in step.also_moves and item.name in step.leaves:
         end = _draw_samples(axes, item, np.array([step.leaves[item.name]]), colour)
@@ -200,5 +210,10 @@ def _draw_samples(axes: Axes, item: SceneObject, poses: Floats, colour: str) -> 
     outlines = transform_points(poses[:, None], corners(item.shape.polygon))
     _fill(axes, outlines, "none", alpha=0.3, edgecolors=colour, linewidths=0.5)
     _fill(axes, outlines[:1], colour, alpha=0.12)
+    if not item.shape.is_prism:
+        # Contours, as on a map: the outlines of all that is above each height.
+        for low in np.arange(1, _TUNING.contours + 1) / (_TUNING.contours + 1) * item.shape.height:
+            for ring in shapely.get_rings(shapely.get_parts(item.shape.outline_between(low, item.shape.height))):
+                axes.plot(*transform_points(poses[0], np.array(ring.coords)).T, color=colour, linewidth=0.5)
     axes.plot(*transform_points(poses, item.shape.centre).T, ".", color=colour, markersize=1.5)
     return transform_points(mean_pose(poses), item.shape.centre)

@@ -1,9 +1,10 @@
+import matplotlib
 import numpy as np
 import pytest
-from builders import table_with, thing
+from builders import bowl, table_with, thing
 from PIL import Image
 
-from clutter_planner import load_scene, plan_retrieve, plot_plan, run_trial
+from clutter_planner import Cylinder, load_scene, plan_retrieve, plot_plan, run_trial
 from clutter_planner.support.errors import MissingDependencyError
 from clutter_planner.view.video import check_video_path, recording
 
@@ -17,6 +18,16 @@ def test_the_plot_shows_both_regions(shelf, shelf_plan, tmp_path):
     image = Image.open(tmp_path / "plan.png")
     assert count(image, lambda r, g, b: (g > r + 20) & (g > b + 15)) > 5000
     assert count(image, lambda r, g, b: (b > g + 15) & (r > g + 10)) > 5000
+
+
+def test_a_plot_shows_the_hollow_of_a_bowl_and_what_lies_in_it(tmp_path):
+    can = thing("can", 0.8, 0, elevation=0.004, rests_on=["bowl"])
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        for name, shape in (("hollow", bowl()), ("full", Cylinder(0.08, 0.05))):
+            plot_plan(table_with(can, thing("bowl", 0.8, 0, shape=shape)), None, tmp_path / f"{name}.svg")
+    hollow, full = ((tmp_path / f"{name}.svg").read_text() for name in ("hollow", "full"))
+    # Each of the three contours has an outer and an inner ring.
+    assert "can, on bowl" in hollow and hollow.count('id="line2d') == full.count('id="line2d') + 6
 
 
 def test_any_name_can_be_plotted(tmp_path):

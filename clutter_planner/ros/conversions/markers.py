@@ -1,5 +1,7 @@
 """Draws beliefs and plans as RViz markers."""
 
+import copy
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -11,12 +13,14 @@ from visualization_msgs.msg import Marker
 
 from ...robot.kinematics.chain import path_frames
 from ...robot.model import Robot
-from ...support.arrays import Floats, floats
+from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.meshes import joined, prism_mesh
 from ...world.geometry.polygons import coarsen, corners, merged
 from ...world.geometry.poses import transform_points
+from ...world.geometry.shapes import Box, Cylinder
 from ...world.plan.plan import Plan
 from ...world.scene.objects import SceneObject
+from ...world.scene.overlaps import Placed
 from ...world.scene.scene import Scene, with_new_object
 from ...world.scene.surfaces import Obstacle
 
@@ -33,6 +37,16 @@ class _Style:
     """The opacity of fixtures, low so that the objects in a shelf show."""
     object_colour: _Colour = (0.2, 0.55, 0.9)
     """Blue, for objects and their pose samples."""
+    object_alpha: float = 0.7
+    """The opacity of an object, through which the cloud still shows."""
+    guessed_alpha: float = 0.25
+    """That of the side of it which was not seen."""
+    least_doubt: float = 0.003
+    """The standard deviation (m) from which a surface counts as not seen: more than a depth camera's noise."""
+    max_object_triangles: int = 800
+    """The most triangles that an object is drawn with."""
+    finest_grid: int = 24
+    """The cells along a finer mesh's longest side in the first try at coarsening it."""
     capture_colour: _Colour = (0.15, 0.7, 0.3)
     """Green, for capture regions."""
     region_colour: _Colour = (0.6, 0.35, 0.9)
@@ -126,11 +140,50 @@ def _solid(solid: Obstacle) -> Marker:
     return marker
 
 
+def _body(placed: Placed) -> list[Marker]:
+    """Return an object as solids, which RViz's Publish Point can click on. What is guessed of it is paler."""
+    shape = placed.shape
+    x, y, yaw = placed.pose
+    marker = _marker("bodies", Marker.TRIANGLE_LIST, _STYLE.object_colour, _STYLE.object_alpha)
+    marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = x, y, float(placed.bottom)
+    marker.pose.orientation.z, marker.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    marker.scale.x = marker.scale.y = marker.scale.z = 1.0
+    if isinstance(shape, Box | Cylinder):
+        size = shape.size if isinstance(shape, Box) else (2 * shape.radius, 2 * shape.radius, shape.height)
+        marker.type = Marker.CUBE if isinstance(shape, Box) else Marker.CYLINDER
+        marker.scale.x, marker.scale.y, marker.scale.z = map(float, size)
+        marker.pose.position.z += shape.height / 2
+        return [marker]
+
+    vertices = shape.mesh.vertices
+    faces = _coarser(vertices, shape.mesh.faces)
+    doubts = getattr(shape, "doubts", None)
+    is_guessed = np.zeros(len(faces), bool) if doubts is None else doubts[faces].mean(axis=1) > _STYLE.least_doubt
+    guessed = copy.deepcopy(marker)
+    guessed.ns = "guessed"
+    guessed.color.a = _STYLE.guessed_alpha
+    for part, own in ((marker, faces[~is_guessed]), (guessed, faces[is_guessed])):
+        part.points = [Point(x=x, y=y, z=z) for x, y, z in vertices[own].reshape(-1, 3).tolist()]
+    return [part for part in (marker, guessed) if part.points]
+
+
+def _coarser(vertices: Floats, faces: Ints) -> Ints:
+    """Return few enough faces to send again and again, by letting one vertex stand for all in its cell of a grid."""
+    cell = np.ptp(vertices, axis=0).max() / _STYLE.finest_grid
+    kept = faces
+    while len(kept) > _STYLE.max_object_triangles:
+        _, firsts, cells = np.unique(vertices // cell, axis=0, return_index=True, return_inverse=True)
+        kept = firsts[cells.ravel()][faces]
+        kept = np.unique(kept[(kept != np.roll(kept, 1, axis=1)).all(axis=1)], axis=0)
+        cell *= 1.25
+    return kept
+
+
 def belief_markers(scene: Scene) -> list[Marker]:
-    """Return markers of the fixtures, the unseen space, and each object as a wire frame with a few pose samples."""
+    """Return markers of the fixtures, the unseen space, and each object in its own shape with a few pose samples."""
     markers = [_solid(solid) for solid in (*(surface.slab for surface in scene.surfaces), *scene.obstacles)]
 
-    wires = []
+    wires: list[Floats] = []
     samples = []
     rng = np.random.default_rng(0)
     for index, item in enumerate(scene.objects):
@@ -140,10 +193,10 @@ def belief_markers(scene: Scene) -> list[Marker]:
         bottom_ring = _ring(footprint, bottom)
         top_ring = _ring(footprint, top)
         uprights = np.stack([bottom_ring, top_ring], axis=1)
-        wires += [bottom_ring, top_ring, *uprights]
+        wires += [bottom_ring, top_ring, *uprights] if item.shape.is_prism else [bottom_ring]
         poses = item.belief.draw(item.pose, _STYLE.samples_shown, rng)
         samples += [_ring(transform_points(pose, outline), bottom + _STYLE.belief_lift) for pose in poses]
-        markers.append(_label(item, top))
+        markers += [*_body(scene.placed(index)), _label(item, top)]
 
     unseen = [
         _ring(corners(space.polygon), scene.surface_of(space).height + _STYLE.belief_lift) for space in scene.unseen
