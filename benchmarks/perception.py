@@ -3,18 +3,21 @@
 import time
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from suite import Bench, data_files, duration, scene_files, table
 
-from clutter_planner import load_robot, load_scene
+from clutter_planner import InputError, load_robot, load_scene
 from clutter_planner.perception.catalogue import load_catalogue
-from clutter_planner.perception.cloud.backend import open3d
-from clutter_planner.perception.cloud.files import read_cloud
+from clutter_planner.perception.cloud.files import read_frame
+from clutter_planner.perception.cloud.frame import Frame
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.cloud.self_filter import RobotShape
-from clutter_planner.perception.pipeline import Perceiver, Perception, perceive
+from clutter_planner.perception.pipeline import Perceiver, Perception, perceive, warm_up
+from clutter_planner.perception.segmentation.coverage import in_solids
+from clutter_planner.robot.description.solids import transform
 from clutter_planner.sim.mujoco.depth_camera import DepthCamera
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import draw_truth
@@ -23,12 +26,16 @@ from clutter_planner.world.geometry.poses import wrap_angle
 from clutter_planner.world.scene.viewpoint import default_camera_pose
 
 CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
+NEAR = 0.01
+"""m. A point is raised if it is this far above the surface, and covered if it is this near a solid."""
+HELD_OUT = ("test20", "test28", "test50", "test60", "test64")
+"""The crowded frames that were never looked at while perception was developed."""
 
 
-def match_counts(path: Path, points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Matches at an IoU of 0.5 on finite points, objects found, and true objects."""
-    truth = open3d().t.io.read_point_cloud(str(path)).point.label.numpy().ravel().astype(int) // 10
-    finite = np.isfinite(points).all(axis=1)
+def match_counts(frame: Frame, labels: np.ndarray) -> np.ndarray:
+    """Matches at an IoU of 0.5 on finite points, objects found, and true objects. The frame's masks are the labels."""
+    truth = frame.masks // 10
+    finite = np.isfinite(frame.points).all(axis=-1)
     shared = np.zeros((truth.max() + 1, labels.max() + 1))
     np.add.at(shared, (truth[finite], labels[finite]), 1)
     true_sizes = shared.sum(axis=1, keepdims=True)
@@ -39,6 +46,13 @@ def match_counts(path: Path, points: np.ndarray, labels: np.ndarray) -> np.ndarr
 
 def f_measure(counts: np.ndarray) -> float:
     return 2 * counts[0] / (counts[1] + counts[2])
+
+
+def covered_counts(points: np.ndarray, found: Perception) -> np.ndarray:
+    """Of every fifth point: the raised ones that lie in an object or an obstacle, and all the raised ones."""
+    placed = transform(found.camera, points.reshape(-1, 3)[::5])
+    raised = placed[placed[:, 2] > found.scene.surfaces[0].height + NEAR]
+    return np.array([in_solids(found.scene, raised, NEAR).sum(), len(raised)])
 
 
 def look(world: World, perceiver: Perceiver, seed: int) -> Perception:
@@ -75,30 +89,56 @@ def simulated_errors(job: tuple[str, bool]) -> tuple[list[tuple[float, bool]], i
     return rows, len(scene.objects), len(found.names) - len(rows)
 
 
-def real_cloud(pictures: Path, path: Path) -> tuple[float, np.ndarray, int]:
-    points = read_cloud(path)
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        found = perceive(points)
-        seconds.append(time.perf_counter() - start)
-    plot_fits(points, found, pictures / f"{path.stem}.png")
-    return float(np.median(seconds)), match_counts(path, points, found.labels), len(found.scene.stacks)
+def real_cloud(pictures: Path, job: tuple[Path, bool]) -> tuple[float, ...]:
+    """The CPU time, whether the cloud was refused, its `match_counts` and its `covered_counts`."""
+    path, in_colour = job
+    frame = read_frame(path, mask_field="label")
+    colours = frame.colours if in_colour else None
+    start = time.process_time()
+    try:
+        found = perceive(frame.points, colours=colours)
+    except InputError:
+        return 0.0, 1, *match_counts(frame, np.zeros_like(frame.masks)), 0, 0
+    seconds = time.process_time() - start
+    if in_colour:
+        plot_fits(frame.points, found, pictures / f"{path.stem}.png", colours=colours)
+    return seconds, 0, *match_counts(frame, found.labels), *covered_counts(frame.points, found)
+
+
+def real_clouds(bench: Bench) -> str:
+    crowded = data_files("data/crowded", "*.pcd")
+    groups = {
+        "`clouds`": data_files("data/clouds", "*.pcd"),
+        "`crowded`": crowded,
+        "of those, held out": [path for path in crowded if path.stem in HELD_OUT],
+    }
+    jobs = [(path, in_colour) for path in [*groups["`clouds`"], *crowded] for in_colour in (True, False)]
+    warm_up(load_robot())
+    results = dict(zip(jobs, bench.timed(partial(real_cloud, bench.out), jobs, "Perceiving"), strict=True))
+    rows = []
+    for (title, paths), in_colour in product(groups.items(), (True, False)):
+        own = np.array([results[path, in_colour] for path in paths])
+        refused, matched, found, true, covered, raised = own[:, 1:].sum(axis=0).astype(int)
+        scores = (f"{f_measure([matched, found, true]):.2f}", f"{100 * covered / max(raised, 1):.2f} %")
+        times = f"{duration(np.median(own[:, 0]))}, {duration(own[:, 0].max())}"
+        rows.append(
+            (f"{title}: {len(paths)}", "yes" if in_colour else "no", refused, true, found, matched, *scores, times)
+        )
+    heads = (
+        "real clouds",
+        "colour",
+        "refused",
+        "true objects",
+        "found",
+        "matched",
+        "F-measure",
+        "raised points covered",
+    )
+    return table((*heads, "CPU time: median, longest"), rows)
 
 
 def measure(bench: Bench) -> Iterator[str]:
-    paths = data_files("data/clouds", "*.pcd")
-    rows = []
-    clouds = dict(zip(paths, bench.timed(partial(real_cloud, bench.out), paths, "Perceiving"), strict=True))
-    for kind in ("learn", "test"):
-        seconds, counts, stacks = zip(
-            *(cloud for path, cloud in clouds.items() if path.stem.startswith(kind)), strict=True
-        )
-        total = np.sum(counts, axis=0)
-        rows.append(
-            (f"{len(counts)} `{kind}`", *total[::-1], f"{f_measure(total):.2f}", sum(stacks), duration(max(seconds)))
-        )
-    yield table(("real clouds", "true objects", "found", "matched", "F-measure", "stacks", "longest time"), rows)
+    yield real_clouds(bench)
     rows = []
     for name, with_catalogue in (("with a catalogue", True), ("without", False)):
         results = bench.spread(

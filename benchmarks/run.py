@@ -17,6 +17,7 @@ SUITES = (
     *("pushes", "capture", "grasp", "retrieve", "variety", "dense", "hidden", "arms", "vendors", "calibration"),
     *(
         "perception",
+        "real_frames",
         "camera",
         "household",
         "place",

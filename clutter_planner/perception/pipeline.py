@@ -4,41 +4,33 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from ..robot.description.solids import transform
 from ..robot.model import Robot
 from ..support.arrays import Bools, Floats, Ints
-from ..world.geometry.poses import Pose, as_pose
-from ..world.scene.cell import Cell
-from ..world.scene.scene import MAX_OBJECTS, Scene
-from ..world.scene.surfaces import SURFACE_THICKNESS, USUAL_FRICTION, Obstacle, Surface
+from ..support.errors import InputError
+from ..world.geometry.polygons import corners
+from ..world.geometry.poses import Pose
+from ..world.scene.cell import Cell, with_cell
+from ..world.scene.scene import Scene
+from ..world.scene.surfaces import USUAL_FRICTION, Surface
 from .catalogue import KnownObject
-from .cloud.points import VOXEL, NothingSeenError, Voxels, pose_matrix
+from .cloud.points import VOXEL, Cloud, NothingSeenError, pose_matrix
 from .cloud.self_filter import RobotShape
 from .estimation.objects import find_objects
 from .estimation.scene_builder import build_scene
 from .estimation.tracker import Tracker
-from .segmentation.segments import Segment, cut_at_creases, join_parts, span_of, split_at_waists
-from .segmentation.support_surface import Support, usable_rectangle
-from .segmentation.walls import blocks_over, find_walls, is_within
+from .segmentation.coverage import covering
+from .segmentation.layout import lay_out
 from .views import Shot, Views, usable_points
 from .visibility.shadows import Shadows
 
-MAX_OBJECT_WIDTH = 0.42
-MAX_OBJECT_HEIGHT = 0.4
 CALIBRATION = (0.003, 0.02)
 """What a camera's own pose usually adds to the standard deviations of a position and a yaw."""
-_OFF_SURFACE = 0.009
-_LEAST_WALL = 0.28
-_NEAR = 1.6
-"""The distance (m) within which structure is kept even for a short arm, or with no robot given."""
-_OWN_RIM = 0.02
-"""How far (m) past a surface's outline points are still taken to be of its own edge."""
-_MAX_OTHER_BLOCKS = 20
-"""The most boxes for what stands on other surfaces, which with the rest stays within a scene's limit of obstacles."""
+_OFF_SURFACE = 0.005
+"""m. A point that is lower than this is labelled as the surface, even at an object's foot."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +42,7 @@ class Perception:
     names: tuple[str, ...]
     """The name of every object, including those that stand on top of others."""
     labels: Ints
-    """`(points,)`: for each input point, 1 plus its object's index in `names`, or 0 if it is of no object."""
+    """For each input point, in the cloud's own layout: 1 plus its object's index in `names`, or 0 for none."""
     camera: Floats
     """The camera's optical frame in the scene's frame, `(4, 4)`, corrected so that the surface is level."""
     surface_choice: str = ""
@@ -72,6 +64,11 @@ class _Found:
     """For each point, 1 plus its object's index in `names`, or 0."""
     held: Bools
     """Which points are of an object in the hand."""
+    solid: Bools
+    """Which points are neither noise nor held nor out of reach, and so lie in the scene's solids."""
+    surface_choice: str
+    mask_names: dict[tuple[str, int], str]
+    """The object that each of the newest masks became, by its camera and its number."""
 
 
 class Perceiver:
@@ -80,19 +77,29 @@ class Perceiver:
     Args:
         catalogue: Known objects, whose names, shapes and masses are given to what matches them.
         friction: The coefficient of friction to give the surface, which a cloud does not show.
-        cell: The fixed surroundings in the base frame. They settle which surface is meant, and are no objects.
+        cell: The fixed surroundings in the base frame. They settle which surface is meant, and join each scene.
+
+    Attributes:
+        surface_choice: Which surface the last `add` chose and why, as a sentence.
+        mask_names: The name of the object that each mask of the last `add` became, by its camera and its number.
+        measured: The points `(points, 3)` above the surface that the last `add` took to be real, in the base frame,
+            and for each the name of its object or "".
     """
 
     def __init__(
         self, catalogue: Sequence[KnownObject] = (), friction: float = USUAL_FRICTION, cell: Cell | None = None
     ) -> None:
         self._cell = cell
+        self._surfaces = cell.surfaces if cell else ()
         self.surface_choice = ""
         self.mask_names: dict[tuple[str, int], str] = {}
+        self.measured = (np.zeros((0, 3)), np.zeros(0, object))
+        self._last: tuple[_Found, dict[Shot, Floats]] | None = None
         self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
-        self._tracker, self._friction = Tracker(catalogue), friction
+        self._tracker = Tracker(catalogue)
+        self._friction = friction
         self._shadows = Shadows()
-        self._views = Views()
+        self._views = Views(self._surfaces)
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
         """Say where the step just done should have left its objects, so that look-alikes keep their names.
@@ -116,24 +123,26 @@ class Perceiver:
         """Find the scene in the next cloud. Of earlier ones, only objects and the space seen empty are remembered.
 
         Args:
-            points: The cloud `(points, 3)` (m). NaN marks a missing point.
+            points: The cloud `(points, 3)` or `(height, width, 3)` (m). NaN marks a missing point.
             camera: The optical frame in the base frame, `(4, 4)`. Without it, the scene's origin is on the surface
                 under the camera, which looks along x.
             axes: The cloud's frame: `optical` (z forward, y down), `body` (x forward, z up) or the robot's `base`.
             robot: The robot as it stands, whose points and whatever it holds are left out.
+            colours: Red, green and blue from 0 to 255, in the shape of `points`.
+            masks: For each point, the number of its object according to your own segmenter, or 0 for none.
 
         Raises:
             InputError: If the cloud cannot be used.
         """
-        views = Views()
+        views = Views(self._surfaces)
         shot = Shot(points, camera, axes, "", colours, masks)
-        optical, rows = usable_points(shot)
-        views.add([shot], [optical], robot)
+        cloud = usable_points(shot)
+        views.add([shot], [cloud], robot)
         found = self._interpret(views, robot)
         camera = views.kept[0].camera
-        labels = np.zeros(np.shape(points)[:-1], np.int32)
-        labels.ravel()[rows] = _label(transform(camera, optical), found)
-        return Perception(found.scene, found.names, labels, camera)
+        labels = _labels(shot, cloud, camera, found)
+        mask_names = {number: name for (_, number), name in found.mask_names.items()}
+        return Perception(found.scene, found.names, labels, camera, found.surface_choice, mask_names)
 
     def add(self, shots: Sequence[Shot], robot: RobotShape | None = None) -> Scene:
         """Add clouds of one moment to those added before, from whatever cameras and poses, and return the one scene.
@@ -147,60 +156,67 @@ class Perceiver:
         Raises:
             InputError: If a cloud cannot be used, all are empty, or no cloud so far has shown a surface.
         """
-        opticals = {}
+        clouds = {}
         empty = NothingSeenError("there is no cloud")
         for shot in shots:
             try:
-                opticals[shot] = usable_points(shot)[0]
+                clouds[shot] = usable_points(shot)
             except NothingSeenError as error:
                 empty = error
-        if not opticals:
+        if not clouds:
             raise empty
-        self._views.add(list(opticals), list(opticals.values()), robot)
+        self._views.add(list(clouds), list(clouds.values()), robot)
         found = self._interpret(self._views, robot)
-        self._views.note_owners(found.points, np.array(["", *found.names], object)[found.owners], found.held)
+        owners = np.array(["", *found.names], object)[found.owners]
+        self._views.note_owners(found.points, owners, found.held)
+        self.measured = (found.points[found.solid], owners[found.solid])
+        self._last = (
+            found,
+            {shot: view.camera for shot, view in zip(clouds, self._views.kept[-len(clouds) :], strict=True)},
+        )
+        self.surface_choice = found.surface_choice
+        self.mask_names = found.mask_names
         return found.scene
+
+    def labels_of(self, shot: Shot) -> tuple[tuple[str, ...], Ints]:
+        """Return the `names` and the `labels`, as a `Perception` has them, for one of the shots of the last `add`.
+
+        Raises:
+            InputError: If the shot was not among them, or was empty.
+        """
+        if self._last is None or shot not in self._last[1]:
+            raise InputError("that cloud is no part of the latest scene")
+        found, cameras = self._last
+        return found.names, _labels(shot, usable_points(shot), cameras[shot], found)
 
     def _interpret(self, views: Views, robot: RobotShape | None) -> _Found:
         fused = views.fused(robot)
-        support, sight = fused.support, fused.sight
-        raised = fused.voxels.points[:, 2] > support.height + _OFF_SURFACE
-        voxels = fused.voxels[raised]
-        segments = cut_at_creases(voxels)
-        held = np.zeros(len(voxels), bool)
-        for part in segments:
-            held[part] = bool(robot and robot.holds(voxels.points[part], support.height))
-        segments = [part for part in segments if not held[part].any()]
-        segments, boxes = _set_structure_aside(voxels, segments, support, robot)
-        boxes |= _other_surfaces(views, support, robot)
-        parts = [
-            Segment(whole[rows])
-            for whole in join_parts(voxels, segments)
-            for rows in split_at_waists(voxels.points[whole])
-        ]
-        sightings = find_objects(voxels, parts, support.height, sight, self._shapes, self._tracker.shapes())
+        sight = fused.sight
+        layout = lay_out(fused.voxels, fused.support, fused.clearance, robot, self._cell)
+        voxels = layout.voxels
+        height = layout.support.height
+        surface = Surface.from_outline("surface", corners(layout.outline), round(height, 4) + 0.0, self._friction)
+        sightings = find_objects(voxels, layout.segments, height, sight, self._shapes, self._tracker.shapes())
         named = self._tracker.update(sightings, sight)
-        keep = [np.reshape(seen.fit.footprint.centroid.buffer(0.02).bounds, (2, 2)) for seen in named.values()]
-        whole = np.reshape(support.outline.bounds, (2, 2))
-        keep += [np.reshape(seen.fit.footprint.bounds, (2, 2)).clip(*whole) for seen in named.values()]
-        low, high = usable_rectangle(support.outline, np.concatenate([np.zeros((0, 2)), *keep]))
-        surface = Surface.from_outline(
-            "surface", shapely.box(*low, *high).exterior.coords[:-1], round(support.height, 4), self._friction
-        )
-        if (whole[0] < low - 0.01).any() or (whole[1] > high + 0.01).any():
-            boxes["surface_margin"] = np.column_stack(
-                [whole, (support.height - SURFACE_THICKNESS, support.height - 0.001)]
-            )
-        obstacles = [
-            Obstacle(name, as_pose(b.mean(axis=0)), as_pose((b[1] - b[0]).clip(0.003))) for name, b in boxes.items()
-        ]
-        scene = build_scene(surface, obstacles, named, self._tracker.known)
+        try:
+            scene = build_scene(surface, layout.obstacles, named, self._tracker.known)
+        except InputError:  # The cloud is not at fault. With no objects, all its points become obstacles.
+            named = {}
+            scene = Scene([surface], [], None, layout.obstacles)
+        scene = covering(scene, voxels[layout.solid])
         missing = self._tracker.missing(named)
-        scene = replace(scene, unseen=self._shadows.update(scene, sight), missing=missing)
+        unseen = [space for space in self._shadows.update(scene, sight) if space.polygon.intersects(surface.polygon)]
+        scene = replace(scene, unseen=unseen, missing=missing)
         owners = np.zeros(len(voxels), np.int32)
         for number, seen in enumerate(named.values(), 1):
             owners[seen.voxels] = number
-        return _Found(scene, tuple(named), support.height, voxels.points, owners, held)
+        names = tuple(named)
+        votes = {given: owners[(voxels.masks == number) & (owners > 0)] for number, given in views.masks.items()}
+        mask_names = {given: names[np.bincount(own).argmax() - 1] for given, own in votes.items() if len(own)}
+        scene = with_cell(scene, self._cell)
+        return _Found(
+            scene, names, height, voxels.points, owners, layout.held, layout.solid, layout.support.reason, mask_names
+        )
 
 
 def perceive(
@@ -215,12 +231,15 @@ def perceive(
     """Find the scene in one point cloud.
 
     Args:
-        points: The cloud `(points, 3)` (m). NaN marks a missing point.
+        points: The cloud `(points, 3)` or `(height, width, 3)` (m). NaN marks a missing point.
         camera_pose: The camera's optical frame in the robot's base frame: x, y, z (m), then roll, pitch, yaw (rad)
             or a quaternion x, y, z, w. Without it, the scene's origin is on the surface under the camera, which looks
             along x.
         catalogue: Known objects, whose names, shapes and masses are given to what matches them.
         axes: The cloud's frame: `optical` (z forward, y down), `body` (x forward, z up) or the robot's `base`.
+        colours: Red, green and blue from 0 to 255, in the shape of `points`.
+        masks: For each point, the number of its object according to your own segmenter, or 0 for none.
+        cell: The fixed surroundings in the base frame. They settle which surface is meant, and join the scene.
 
     Returns:
         The scene, and a label for each point.
@@ -242,75 +261,11 @@ def warm_up(robot: Robot) -> None:
     Perceiver().add([Shot(points, pose_matrix([*overhead, np.pi, 0, 0]))], shape)
 
 
-def _set_structure_aside(
-    voxels: Voxels, segments: list[Ints], support: Support, robot: RobotShape | None
-) -> tuple[list[Ints], dict[str, Floats]]:
-    """The segments that may be objects, and boxes round all the others."""
-    # An object at the far edge hides the surface that it stands on.
-    ground = support.outline.buffer(0.1)
-
-    def is_object(part: Ints) -> bool:
-        points = voxels.points[part]
-        small = np.ptp(points[:, :2], axis=0).max() < MAX_OBJECT_WIDTH
-        low = span_of(points)[1] < support.height + MAX_OBJECT_HEIGHT
-        near = shapely.contains_xy(ground, *points[:, :2].mean(axis=0))
-        return bool(small and low and near and not _lines_the_edge(points, support))
-
-    verdicts = [is_object(part) for part in segments]
-    structure = np.concatenate(
-        [np.zeros(0, int), *(part for part, ok in zip(segments, verdicts, strict=True) if not ok)]
-    )
-    boxes = find_walls(voxels[structure], support.outline, support.height)
-    walls = list(boxes.values())
-    # An occluder cuts a wall into pieces that are each small enough to pass for an object.
-    loose = [part[~is_within(voxels.points[part], walls, 0.006)] for part in segments]
-    objects = [
-        rest for rest, part, ok in zip(loose, segments, verdicts, strict=True) if ok and len(rest) > 0.5 * len(part)
-    ]
-    others = voxels.points[structure][~is_within(voxels.points[structure], walls, 0.012)]
-    boxes |= {f"block_{number}": box for number, box in enumerate(blocks_over(_near(others, support, robot)), 1)}
-    return sorted(objects, key=len, reverse=True)[: MAX_OBJECTS // 5], boxes
-
-
-def _near(points: Floats, support: Support, robot: RobotShape | None) -> Floats:
-    """Return the points that the arm might touch. With no robot, it is at the origin or else by the surface."""
-    middle = np.array(support.outline.centroid.coords[0])
-    guess = middle if np.linalg.norm(middle) > _NEAR else np.zeros(2)
-    base, reach = (robot.base[:2], max(robot.reach, _NEAR)) if robot else (guess, _NEAR)
-    return points[np.linalg.norm(points[:, :2] - base, axis=1) < reach]
-
-
-def _other_surfaces(views: Views, support: Support, robot: RobotShape | None) -> dict[str, Floats]:
-    """Return boxes for the surfaces, no higher than the scene's, that other views found, and what stands on them."""
-    top = support.height + _OFF_SURFACE
-    slabs: list[Floats] = []
-    standing = [np.zeros((0, 3))]
-    for view in views.kept:
-        other = view.support
-        if not other or other.height > top:
-            continue
-        if other.height > support.height - _OFF_SURFACE and other.outline.intersects(support.outline):
-            continue
-        ground = np.reshape(other.outline.bounds, (2, 2))
-        slabs.append(np.column_stack([ground, (other.height - SURFACE_THICKNESS, other.height)]))
-        points = view.voxels.points[view.facing]
-        points = points[(points[:, 2] > other.height + _OFF_SURFACE) & (points[:, 2] <= top)]
-        standing.append(points[~shapely.contains_xy(support.outline.buffer(_OWN_RIM), *points[:, :2].T)])
-    blocks = blocks_over(_near(np.concatenate(standing), support, robot), _MAX_OTHER_BLOCKS)
-    return {f"elsewhere_{number}": box for number, box in enumerate([*slabs, *blocks], 1)}
-
-
-def _lines_the_edge(points: Floats, support: Support) -> bool:
-    """The side of a shallow shelf is no wider than an object, but it is a bare face along the surface's edge."""
-    if np.ptp(points[:, :2], axis=0).max() < _LEAST_WALL:
-        return False
-    return bool(shapely.contains_xy(support.outline.exterior.buffer(0.025), *points[:, :2].T).mean() > 0.9)
-
-
-def _label(points: Floats, found: _Found) -> Ints:
-    labels = np.zeros(len(points), np.int32)
-    raised = points[:, 2] > found.height + 0.6 * _OFF_SURFACE
-    if len(found.points):
-        nearest = cKDTree(found.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]
-        labels[raised] = np.append(found.owners, 0)[nearest]
+def _labels(shot: Shot, cloud: Cloud, camera: Floats, found: _Found) -> Ints:
+    """Return for each point of a shot, in its own layout, the owner of the voxel that it lies at, or 0."""
+    labels = np.zeros(np.shape(shot.points)[:-1], np.int32)
+    points = transform(camera, cloud.optical)
+    raised = points[:, 2] > found.height + _OFF_SURFACE
+    nearest = cKDTree(found.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]
+    labels.ravel()[cloud.rows[raised]] = np.append(found.owners, 0)[nearest]
     return labels

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,13 @@ from scipy.spatial import cKDTree
 
 from ..support.arrays import Bools, Floats, Ints
 from ..support.errors import InputError
-from .cloud.points import VOXEL, Voxels, to_optical, voxelise
+from ..world.scene.surfaces import Surface
+from .cloud.points import VOXEL, Cloud, Voxels, to_cloud, voxelise
+from .cloud.raster import Clearance, Raster, clearance
 from .cloud.self_filter import RobotShape
+from .cloud.smear import are_smeared
 from .segmentation.support_surface import Support, find_support, guess_camera
+from .segmentation.walls import MAX_OBJECT_HEIGHT
 from .visibility.free_space import DepthImage, FreeSpace
 
 
@@ -20,8 +25,6 @@ from .visibility.free_space import DepthImage, FreeSpace
 class _Tuning:
     """When views replace, correct and contradict each other."""
 
-    grazing: float = 0.1
-    """The cosine under which a face is seen edge on. There a camera makes up points between near and far."""
     same_pose: float = 0.002
     """The difference (m, rad) within which a camera has not moved, so that its new view replaces its last."""
     same_surface: float = 0.015
@@ -70,6 +73,8 @@ class View:
     """The surface, if this view alone shows one."""
     image: DepthImage | None
     """What it saw to be empty, until the scene changes."""
+    raster: Raster
+    """The image that it took, which counts for as long as `image` does."""
     voxels: Voxels
     facing: Bools
     """Which voxels were not seen edge on."""
@@ -91,32 +96,53 @@ class Fused:
     """All views as one."""
 
     voxels: Voxels
-    """Those that face their camera. Where views overlap, they are the newest's."""
+    """Where views overlap, they are the newest's."""
     support: Support
     sight: FreeSpace
+    clearance: Clearance
+    """Gives how far (m) behind each of some points `(..., 3)` a camera saw something, or NaN."""
 
 
 class Views:
     """The views so far. A point is forgotten only when a later view looks through it or from the very same pose.
 
+    Args:
+        surfaces: The cell's surfaces, which are preferred to others.
+
     Attributes:
         kept: The views, oldest first.
+        masks: For each number in the newest voxels' `masks`, the camera and the number that the user gave.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, surfaces: Sequence[Surface] = ()) -> None:
+        self._surfaces = surfaces
+        self._last_mask = 0
+        self.masks: dict[int, tuple[str, int]] = {}
         self.kept: list[View] = []
         self._fresh: list[View] = []
 
-    def add(self, shots: Sequence[Shot], opticals: Sequence[Floats], robot: RobotShape | None) -> None:
-        """Take in shots of one moment, given each one's usable points in its optical frame."""
+    def add(self, shots: Sequence[Shot], clouds: Sequence[Cloud], robot: RobotShape | None) -> None:
+        """Take in shots of one moment, given each one's usable points."""
         earlier = [view for view in self.kept if not any(_is_retaken(view, shot) for shot in shots)]
         fresh: list[View] = []
-        for shot, optical in zip(shots, opticals, strict=True):
-            fresh.append(_view_of(shot, optical, robot, [*earlier, *fresh]))
+        self.masks = {}
+        for shot, cloud in zip(shots, clouds, strict=True):
+            cloud = replace(cloud, masks=self._renumbered(cloud.masks, shot.source))
+            fresh.append(_view_of(shot, cloud, robot, [*earlier, *fresh], self._surfaces))
         if earlier:
             _correct(earlier, fresh)
         self.kept = [*_bounded([view for view in earlier if len(view.voxels)]), *fresh]
         self._fresh = fresh
+
+    def _renumbered(self, masks: Ints | None, source: str) -> Ints | None:
+        """Return a shot's masks with numbers that no other shot has, and note what they were."""
+        if masks is None:
+            return None
+        numbers, places = np.unique(masks, return_inverse=True)
+        own = np.where(numbers > 0, self._last_mask + 1 + np.arange(len(numbers)), 0)
+        self._last_mask += len(numbers)
+        self.masks |= {new: (source, old) for new, old in zip(own.tolist(), numbers.tolist(), strict=True) if new}
+        return own[places]
 
     def forget_objects(self, names: Collection[str]) -> None:
         """Drop the points of objects that the robot has moved, and with them what was known to be empty."""
@@ -145,34 +171,39 @@ class Views:
         sources = np.repeat(np.arange(len(views)), [rows.sum() for rows in chosen])
         usable = np.concatenate([view.facing[rows] for view, rows in zip(views, chosen, strict=True)])
         support = views[0].support if len(views) == 1 else None
+        clear = np.ones(len(voxels), bool)
         if support is None:
-            clear = ~robot.covers(voxels.points) if robot else np.ones(len(voxels), bool)
-            support = find_support(voxels[clear])
+            clear = ~robot.covers(voxels.points) if robot else clear
+            support = find_support(voxels[clear], self._surfaces)
             usable &= clear
         origins = np.array([view.camera[:3, 3] for view in views])
         images = [view.image for view in views if view.image]
         sight = FreeSpace(images, voxels.points[usable], origins, sources[usable])
-        return Fused(voxels[usable], support, sight)
+        rasters = [(view.raster, view.camera) for view in views if view.image or view in self._fresh]
+        return Fused(voxels[clear], support, sight, partial(clearance, rasters))
 
 
-def usable_points(shot: Shot) -> tuple[Floats, Ints]:
-    """Return a shot's usable points in its optical frame, and their rows. An InputError names the camera."""
+def usable_points(shot: Shot) -> Cloud:
+    """Return a shot's usable points in its optical frame. An InputError names the camera."""
     try:
-        points = np.asarray(shot.points)
-        return to_optical(points.reshape(-1, points.shape[-1]) if points.ndim == 3 else points, shot.axes, shot.camera)
+        return to_cloud(shot.points, shot.axes, shot.camera, shot.colours, shot.masks)
     except InputError as error:
         raise type(error)(f"{shot.source}: {error}" if shot.source else str(error)) from None
 
 
-def _view_of(shot: Shot, optical: Floats, robot: RobotShape | None, others: Sequence[View]) -> View:
+def _view_of(
+    shot: Shot, cloud: Cloud, robot: RobotShape | None, others: Sequence[View], surfaces: Sequence[Surface]
+) -> View:
     """Return a shot's view, with its surface level and at the height at which the other views have it."""
-    voxels = voxelise(optical, DepthImage(optical, np.eye(4)).pitch)
+    raster = Raster(cloud.optical)
+    sharp = cloud[~raster.smeared]
+    voxels = voxelise(sharp.optical, raster.pitch, sharp.colours, sharp.masks)
     given = guess_camera(voxels) if shot.camera is None else shot.camera
     voxels = voxels.moved(given)
     voxels = voxels[~robot.covers(voxels.points)] if robot else voxels
     support = None
     with suppress(InputError):  # Another view may show the surface.
-        support = find_support(voxels)
+        support = find_support(voxels, () if shot.camera is None else surfaces)
 
     correction = np.eye(4)
     if support:
@@ -183,11 +214,12 @@ def _view_of(shot: Shot, optical: Floats, robot: RobotShape | None, others: Sequ
         support = replace(support, height=height)
     camera = correction @ given
     voxels = voxels.moved(correction)
-    rays = voxels.points - camera[:3, 3]
-    ranges = np.linalg.norm(rays, axis=1)
-    facing = -(rays * voxels.normals).sum(axis=1) > _TUNING.grazing * ranges
-    image = DepthImage(optical, camera)
-    return View(shot.source, given, camera, support, image, voxels, facing)
+    if support:
+        # The model knows objects on a table, and not the underside of a shelf.
+        rises = voxels.points[:, 2] - support.height
+        rows = np.flatnonzero((rises > VOXEL) & (rises < MAX_OBJECT_HEIGHT) & (voxels.normals[:, 2] > -0.9))
+        voxels.sharp[rows] &= ~are_smeared(voxels[rows], support.height, partial(clearance, [(raster, camera)]))
+    return View(shot.source, given, camera, support, DepthImage(cloud.optical, camera), raster, voxels, voxels.sharp)
 
 
 def _is_retaken(view: View, shot: Shot) -> bool:

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 import trimesh
 from builders import CAN, L_OUTLINE, TEA_BOX, table_with, thing
-from perception import f_measure, look, match_counts, simulated_errors
+from perception import covered_counts, f_measure, look, match_counts, simulated_errors
 from scenes import packed_cans
 
 from clutter_planner import InputError, load_catalogue, load_scene, perceive, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
 from clutter_planner.perception.catalogue import KnownObject
 from clutter_planner.perception.cloud.backend import open3d
-from clutter_planner.perception.cloud.files import read_cloud
+from clutter_planner.perception.cloud.files import read_cloud, read_frame
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.pipeline import Perceiver
 from clutter_planner.robot.description.solids import transform
@@ -208,14 +208,23 @@ def test_the_can_is_retrieved_from_the_camera_alone(robot, shelf):
     assert run_trial(shelf, plan_retrieve(replace(seen, goal=Retrieve("can"))), truth=truth).success
 
 
-def test_real_clouds_are_segmented(data_folder):
-    total = 0
-    for path in sorted((data_folder / "data" / "clouds").glob("*.pcd")):
-        points = read_cloud(path)
-        found = perceive(points)
-        total += match_counts(path, points, found.labels) * path.stem.startswith("learn")
-        assert bool(found.scene.stacks) == (path.stem in ("learn42", "test44", "test56"))
-    assert f_measure(total) >= 0.93
+def test_crowded_real_clouds_are_segmented_and_covered(data_folder):
+    matches = 0
+    covered = 0
+    for name, in_colour in (("crowded/test24", True), ("crowded/test46", False), ("crowded/test54", True)):
+        frame = read_frame(data_folder / "data" / f"{name}.pcd", mask_field="label")
+        found = perceive(frame.points, colours=frame.colours if in_colour else None)
+        matches += match_counts(frame, found.labels)
+        covered += covered_counts(frame.points, found)
+    assert f_measure(matches) >= 0.88 and covered[0] >= 0.995 * covered[1]
+
+
+def test_a_real_shelf_with_a_mirror_for_a_board_has_its_walls_and_its_ceiling(data_folder):
+    folder = data_folder / "data" / "frames"
+    frame = read_frame(folder / "apc_shelf7.depth.png", intrinsics=folder / "cameras.json")
+    found = Perceiver().perceive(frame.points, frame.camera)
+    assert "guess" in found.surface_choice and found.labels[245:255, 275:285].any()
+    assert {"wall_1", "wall_2", "wall_3", "ceiling"} <= {box.name for box in found.scene.obstacles}
 
 
 def test_a_real_cloud_goes_through_perceive_and_plan(data_folder, tmp_path, capfd):

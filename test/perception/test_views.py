@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import CAN, TABLE, TEA_BOX, table_with, thing
+from raycast import looking
 
 from clutter_planner import InputError
 from clutter_planner.perception.catalogue import KnownObject
@@ -21,14 +22,6 @@ from clutter_planner.world.scene.surfaces import Obstacle, Surface
 
 POST = Obstacle("post", (1.0, 0.5, 0.45), (0.06, 0.06, 0.6))
 APART = table_with(thing("can", 0.8, 0.4), thing("tea", 0.8, -0.4, 0.4, TEA_BOX), obstacles=[POST])
-
-
-def looking(eye, at):
-    forward = np.subtract(at, eye) / np.linalg.norm(np.subtract(at, eye))
-    right = np.cross(forward, (0, 0, 1)) / np.linalg.norm(forward[:2])
-    pose = np.eye(4)
-    pose[:3] = np.column_stack([right, np.cross(forward, right), forward, eye])
-    return pose
 
 
 LEFT = looking((0.55, 0.3, 0.65), (0.9, 0.48, 0.25))

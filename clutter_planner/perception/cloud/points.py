@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
 from ...robot.description.solids import rotation, transform
 from ...support.arrays import Bools, Floats, Ints, floats
@@ -13,6 +14,7 @@ from ...world.checks import check_metres, finite
 from .backend import open3d
 
 MAX_POINTS = 5_000_000
+MAX_MASKS = 1000
 MAX_RANGE = 3.0
 VOXEL = 0.005
 AXES = ("optical", "body", "opengl", "base")
@@ -25,6 +27,13 @@ TO_OPTICAL = {
     "opengl": np.diag([1.0, -1.0, -1.0]),
 }
 """The rotation from each of a camera's own conventions to its optical frame."""
+_GRAZING = 0.1
+"""The cosine between a ray and a normal under which a face is seen edge on."""
+_NORMAL_NEIGHBOURS = 22
+"""The voxels to which a plane is fitted for a normal: a disc of about 13 mm radius."""
+_NOISE_PROBES = 1200
+"""The places at which a cloud's noise is measured."""
+_RGB_TO_XYZ = floats([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
 
 class NothingSeenError(InputError):
@@ -92,6 +101,62 @@ def _is_ahead(points: Floats) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
+class Cloud:
+    """The usable points of one shot."""
+
+    optical: Floats
+    """`(points, 3)` in the camera's optical frame (m)."""
+    rows: Ints
+    """`(points,)`: where each was in the input, counted along its rows if that was an image."""
+    colours: Ints | None
+    """`(points, 3)`: red, green and blue from 0 to 255."""
+    masks: Ints | None
+    """`(points,)`: the instance that the user's segmenter gave each, or 0."""
+
+    def __getitem__(self, rows: Ints | Bools) -> "Cloud":
+        colours = None if self.colours is None else self.colours[rows]
+        return Cloud(self.optical[rows], self.rows[rows], colours, None if self.masks is None else self.masks[rows])
+
+
+def to_cloud(
+    points: ArrayLike,
+    axes: str,
+    camera: Floats | None,
+    colours: ArrayLike | None = None,
+    masks: ArrayLike | None = None,
+) -> Cloud:
+    """Check a cloud `(points, 3)` or `(height, width, 3)` with its colours and masks, and return what is usable."""
+    raw = np.asarray(points)
+    optical, rows = to_optical(raw.reshape(-1, 3) if raw.ndim == 3 and raw.shape[2] == 3 else raw, axes, camera)
+    shades = None
+    numbers = None
+    if colours is not None:
+        shades = _for_each_point("colours", colours, raw.shape[:-1], (3,))[rows]
+        if not (shades.min() >= 0 and shades.max() <= 255) or (shades.dtype.kind == "f" and 0 < shades.max() <= 1):
+            raise InputError("colours: must be red, green and blue from 0 to 255")
+    if masks is not None:
+        numbers = _for_each_point("masks", masks, raw.shape[:-1], ())[rows]
+        if not (numbers.min() >= 0 and numbers.max() < 2**31) or (numbers % 1).any():
+            raise InputError("masks: must hold a positive whole number for each object, and 0 for none")
+        numbers = numbers.astype(np.int64)
+        if len(np.unique(numbers)) > MAX_MASKS:
+            raise InputError(f"masks: has more than the limit of {MAX_MASKS} objects")
+    return Cloud(optical, rows, shades, numbers)
+
+
+def _for_each_point(field: str, values: ArrayLike, layout: tuple[int, ...], each: tuple[int, ...]) -> np.ndarray:
+    """Return numbers with the shape `each` for every point of a cloud, a row a point. Either may be an image."""
+    array = np.asarray(values)
+    own = array.shape[: array.ndim - len(each)]
+    is_flat = np.prod(own) == np.prod(layout) and {len(own), len(layout)} == {1, 2}
+    if array.dtype.kind not in "biuf" or array.shape[len(own) :] != each or not (own == layout or is_flat):
+        raise InputError(
+            f"{field}: must be numbers of the shape {(*layout, *each)}, as the cloud is, not {array.shape}"
+        )
+    return array.reshape(-1, *each)
+
+
+@dataclass(frozen=True, eq=False)
 class Voxels:
     """A cloud thinned to one point for each occupied cube of side `VOXEL`."""
 
@@ -104,9 +169,15 @@ class Voxels:
     masks: Ints
     """`(voxels,)`: the instance that the user's segmenter gave each, or 0."""
     noise: Floats
-    """`(voxels,)`: the standard deviation (m) of the camera's points about the true surface, as measured."""
+    """`(voxels,)`: the standard deviation (m) along the ray, as measured at that depth. A smooth warp adds to it."""
+    scatter: Floats
+    """`(voxels,)`: the standard deviation (m) across small planes at that depth, which is less if they are aslant."""
     spacing: Floats
     """`(voxels,)`: how far apart (m) the camera's rays are there."""
+    eyes: Floats
+    """`(voxels, 3)`: where the camera that saw each was (m)."""
+    sharp: Bools
+    """`(voxels,)`: which are surely real. At an edge a camera makes up points between near and far."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -114,9 +185,16 @@ class Voxels:
     def __getitem__(self, rows: Ints | Bools) -> "Voxels":
         return Voxels(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    @property
+    def rays(self) -> Floats:
+        """`(voxels, 3)`: unit vectors from the camera to each."""
+        offsets = self.points - self.eyes
+        return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+
     def moved(self, matrix: Floats) -> "Voxels":
         """Return the voxels in another frame, given the `(4, 4)` pose of theirs in it."""
-        return replace(self, points=transform(matrix, self.points), normals=self.normals @ matrix[:3, :3].T)
+        normals = self.normals @ matrix[:3, :3].T
+        return replace(self, points=transform(matrix, self.points), normals=normals, eyes=transform(matrix, self.eyes))
 
     @staticmethod
     def joined(parts: Sequence["Voxels"]) -> "Voxels":
@@ -124,17 +202,58 @@ class Voxels:
         return Voxels(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Voxels)))
 
 
-def voxelise(optical: Floats, pitch: float) -> Voxels:
-    """Thin the `(points, 3)` of a camera whose rays are `pitch` (rad) apart."""
+def voxelise(optical: Floats, pitch: float, colours: Ints | None = None, masks: Ints | None = None) -> Voxels:
+    """Thin a cloud, in its camera's optical frame.
+
+    Args:
+        optical: `(points, 3)` (m).
+        pitch: The angle between neighbouring rays (rad).
+        colours: `(points, 3)`: red, green and blue from 0 to 255.
+        masks: `(points,)`: each point's instance, or 0.
+    """
+    cubes = np.floor(optical / VOXEL).astype(np.int64) @ (1 << 40, 1 << 20, 1)
+    _, owners, counts = np.unique(cubes, return_inverse=True, return_counts=True)
+
+    def means(values: Floats) -> Floats:
+        return np.column_stack([np.bincount(owners, column) for column in values.T]) / counts[:, None]
+
+    points = means(optical)
     o3d = open3d()
-    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(optical)).voxel_down_sample(VOXEL)
-    points = np.asarray(cloud.points)
-    # Open3D's order is that of a hash table.
-    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points[np.lexsort(points.T)]))
-    cloud.estimate_normals(o3d.geometry.KDTreeSearchParamKNN(22))
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points))
+    cloud.estimate_normals(o3d.geometry.KDTreeSearchParamKNN(_NORMAL_NEIGHBOURS))
     cloud.orient_normals_towards_camera_location()
-    points = floats(cloud.points)
-    count = len(points)
-    spacing = pitch * np.linalg.norm(points, axis=1)
-    colours = np.full((count, 3), np.nan)
-    return Voxels(points, floats(cloud.normals), colours, np.zeros(count, int), np.full(count, 0.0015), spacing)
+    instances = np.zeros(len(points), np.int64)
+    if masks is not None:
+        np.maximum.at(instances, owners, masks)
+    shades = np.full((len(points), 3), np.nan) if colours is None else _cielab(means(colours))
+    normals = floats(cloud.normals)
+    ranges = np.linalg.norm(points, axis=1)
+    noise, scatter = _noise_of(points)
+    sharp = -(points * normals).sum(axis=1) > _GRAZING * ranges
+    return Voxels(points, normals, shades, instances, noise, scatter, pitch * ranges, np.zeros_like(points), sharp)
+
+
+def _noise_of(points: Floats) -> tuple[Floats, Floats]:
+    """Return each point's `noise` and `scatter` (m), from small planes fitted to the points at about its depth."""
+    probes = points[:: len(points) // _NOISE_PROBES + 1]
+    probes = probes[np.argsort(probes[:, 2])]
+    count = min(_NORMAL_NEIGHBOURS, len(points))
+    near = points[cKDTree(points, balanced_tree=False).query(probes, range(1, count + 1))[1]]
+    near -= near.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(near.transpose(0, 2, 1) @ near / count)
+    scatter = np.sqrt(variances[:, 0].clip(0))
+    slants = np.abs((axes[..., 0] * probes).sum(axis=1)) / np.linalg.norm(probes, axis=1)
+    # The plane takes up three degrees of freedom.
+    noise = scatter / slants.clip(0.4) * np.sqrt(_NORMAL_NEIGHBOURS / (_NORMAL_NEIGHBOURS - 3))
+    bands = np.array_split(np.column_stack([probes[:, 2], noise, scatter]), len(probes) // 150 + 1)
+    depths, noise, scatter = np.transpose([np.median(band, axis=0) for band in bands])
+    return np.interp(points[:, 2], depths, noise), np.interp(points[:, 2], depths, scatter)
+
+
+def _cielab(colours: Floats) -> Floats:
+    """Convert `(colours, 3)` from sRGB between 0 and 255."""
+    shares = colours / 255
+    linear = np.where(shares > 0.04045, ((shares + 0.055) / 1.055) ** 2.4, shares / 12.92)
+    relative = linear @ (_RGB_TO_XYZ / _RGB_TO_XYZ.sum(axis=1, keepdims=True)).T
+    x, y, z = np.where(relative > 0.008856, np.cbrt(relative), 7.787 * relative + 16 / 116).T
+    return np.column_stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])

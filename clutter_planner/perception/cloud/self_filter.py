@@ -19,7 +19,8 @@ class RobotShape:
         """`positions` holds the arm's and the hand's joints, by name."""
         frames = robot.description.urdf.link_frames(positions)
         covers = robot.collision_models.link_spheres
-        self._centres = np.concatenate([transform(frames[link], cover[:, :3]) for link, cover in covers.items()])
+        self.centres = np.concatenate([transform(frames[link], cover[:, :3]) for link, cover in covers.items()])
+        """`(spheres, 3)`: the centres of the spheres that cover the robot, in the base frame."""
         self._radii = np.concatenate([cover[:, 3] for cover in covers.values()]) + _MARGIN
         self._hand = frames[robot.description.hand.frame][:3, 3]
         urdf = robot.description.urdf
@@ -34,7 +35,7 @@ class RobotShape:
 
     def covers(self, points: Floats) -> Bools:
         covered = np.zeros(len(points), bool)
-        for rows in cKDTree(points, balanced_tree=False).query_ball_point(self._centres, self._radii):
+        for rows in cKDTree(points, balanced_tree=False).query_ball_point(self.centres, self._radii):
             covered[rows] = True
         return covered
 
