@@ -3,6 +3,7 @@
 This is geometry alone, and takes milliseconds. Poses are those of the centre of mass in the push frame.
 """
 
+import functools
 from collections import defaultdict
 
 import numpy as np
@@ -47,6 +48,12 @@ def first_touches(shape: Shape, hand: Outlines, first_offset: int, stride: int, 
 
 def _rim(points: Floats, radius: float) -> Floats:
     """Return `(points, 2)` round a rounded polygon, so close together that they miss no strip."""
+    return _rim_of(floats(points).tobytes(), float(radius))
+
+
+@functools.lru_cache(maxsize=1024)
+def _rim_of(corners: bytes, radius: float) -> Floats:
+    points = np.frombuffer(corners).reshape(-1, 2)
     core = shapely.make_valid(shapely.Polygon(points)) if len(points) > 2 else shapely.multipoints(points).convex_hull
     return floats(shapely.get_coordinates(core.buffer(max(radius, 1e-6), quad_segs=8).segmentize(0.9 * STRIP)))
 
@@ -69,11 +76,17 @@ def _raise_to_touch(touch: Floats, hand: Floats, body: Floats, first_offset: int
         sin = np.sin(yaws[column])
         for strip in range(len(near)):
             near[strip] = NEVER
+        first = len(near)
+        end = 0
         for i in range(len(body)):
             strip = int(np.floor((sin * body[i, 0] + cos * body[i, 1]) / STRIP)) + half
             near[strip] = min(near[strip], cos * body[i, 0] - sin * body[i, 1])
+            first = min(first, strip)
+            end = max(end, strip + 1)
         for row in range(len(touch)):
             x = touch[row, column]
-            for strip in range(len(near)):
-                x = max(x, front[row * stride + strip] - near[strip])
+            facing = front[row * stride + first : row * stride + end]
+            own = near[first:end]
+            for strip in range(len(own)):
+                x = max(x, facing[strip] - own[strip])
             touch[row, column] = x
