@@ -17,7 +17,15 @@ serve_released_modules()
 if TYPE_CHECKING:
     from .mechanics.pushing.rollouts import simulate_push as simulate_push
     from .perception.catalogue import load_catalogue as load_catalogue
+    from .perception.cloud.files import read_frame as read_frame
+    from .perception.cloud.frame import Frame as Frame
+    from .perception.detections.detection import Detection as Detection
+    from .perception.detections.scenes import DetectionScenes as DetectionScenes
     from .perception.pipeline import perceive as perceive
+    from .perception.recorded import perceive_frame as perceive_frame
+    from .perception.targets import object_at_pixel as object_at_pixel
+    from .perception.targets import object_at_point as object_at_point
+    from .perception.targets import object_in_mask as object_in_mask
     from .planners.goal import plan_goal as plan_goal
     from .planners.placement.place import plan_clearing as plan_clearing
     from .planners.placement.place import plan_place as plan_place
@@ -70,6 +78,14 @@ _HOMES = {
     "simulate_push": "mechanics.pushing.rollouts",
     "load_catalogue": "perception.catalogue",
     "perceive": "perception.pipeline",
+    "read_frame": "perception.cloud.files",
+    "Frame": "perception.cloud.frame",
+    "perceive_frame": "perception.recorded",
+    "object_at_point": "perception.targets",
+    "object_at_pixel": "perception.targets",
+    "object_in_mask": "perception.targets",
+    "Detection": "perception.detections.detection",
+    "DetectionScenes": "perception.detections.scenes",
     "plan_goal": "planners.goal",
     "plan_clearing": "planners.placement.place",
     "plan_place": "planners.placement.place",

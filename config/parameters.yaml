@@ -11,6 +11,8 @@
     base_frame: ""
     # The topics of the joint states. Empty for those of the robot file.
     joint_states: [""]
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
     # The topics of point clouds. Empty for 'points', unless depth is set.
     points: ""
     # The topics of depth images.
@@ -22,8 +24,17 @@
     # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. One for each
     # camera. Empty to take it from TF.
     camera_pose: ""
-    # The axes of the clouds' points. One of optical, body, base.
+    # The axes of the clouds' points. One of optical, body, opengl, base.
     cloud_axes: "optical"
+    # For each camera, the topic of its colour images. A cloud's own need none.
+    colour: ""
+    # For each camera, the topic of your segmenter's label images.
+    masks: ""
+    # For each camera, the camera_info of colours and masks that are not aligned with its points. Empty for the one
+    # beside the colours.
+    colour_info: ""
+    # The topic of your own detector's Detection3DArray, which then gives the objects.
+    detections_3d: ""
     # A catalogue of known objects, or a scene to take them from.
     catalogue: ""
     # Between the objects and the surface. From 0.01 to 3.
@@ -179,8 +190,17 @@
     # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. One for each
     # camera. Empty to take it from TF.
     camera_pose: ""
-    # The axes of the clouds' points. One of optical, body, base.
+    # The axes of the clouds' points. One of optical, body, opengl, base.
     cloud_axes: "optical"
+    # For each camera, the topic of its colour images. A cloud's own need none.
+    colour: ""
+    # For each camera, the topic of your segmenter's label images.
+    masks: ""
+    # For each camera, the camera_info of colours and masks that are not aligned with its points. Empty for the one
+    # beside the colours.
+    colour_info: ""
+    # The topic of your own detector's Detection3DArray, which then gives the objects.
+    detections_3d: ""
 
 /**/barrett_bridge:
   ros__parameters:

@@ -121,7 +121,16 @@ def _add_launch(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_retrieve(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("target", metavar="NAME")
+    target = parser.add_mutually_exclusive_group(required=True)
+    target.add_argument("target", nargs="?", metavar="NAME", help="the object of this name")
+    _add_pointing(target)
+    target.add_argument(
+        "--clicked", action="store_true", help="the object that you click next with RViz's Publish Point"
+    )
+    parser.add_argument("--point-frame", default="", metavar="NAME", help="that of --target-point (default: the base)")
+    parser.add_argument(
+        "--camera", default="", metavar="TOPIC", help="that of the pixel or the mask (default: the first)"
+    )
     parser.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
     parser.add_argument("--namespace", default="", help="that of the nodes")
     _add_risk_and_feedback(parser)
@@ -151,16 +160,48 @@ def _add_regrasp(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_perceive(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cloud", type=Path, metavar="CLOUD", help="a PCD or PLY file, in metres")
+    kinds = "a cloud (PCD, PLY, .npy, .npz), a depth image (PNG, TIFF, .npy, .npz), or a bag of ROS 1 or 2"
+    parser.add_argument("cloud", type=Path, metavar="FILE", help=kinds)
     parser.add_argument("-o", "--output", type=Path, metavar="SCENE", help="save the scene")
     parser.add_argument("--labels", type=Path, metavar="NPY", help="save an integer for each point, 0 for no object")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the fits")
-    pose = "the camera's optical frame in the robot's base frame: x y z, then roll pitch yaw or qx qy qz qw"
-    parser.add_argument("--camera-pose", nargs="+", type=float, metavar="N", help=pose)
-    parser.add_argument("--axes", default="optical", choices=("optical", "body", "base"), help="of the cloud's points")
     parser.add_argument("--catalogue", metavar="FILE", help="known objects, or a scene to take them from")
     parser.add_argument("--cell", type=Path, metavar="FILE", help="surfaces and obstacles that always count")
-    parser.add_argument("--target", metavar="NAME", help="give the scene the goal of retrieving this object")
+
+    camera = parser.add_argument_group("the camera")
+    pose = "the camera's optical frame in the robot's base frame: x y z, then roll pitch yaw or qx qy qz qw"
+    camera.add_argument("--camera-pose", nargs="+", type=float, metavar="N", help=pose)
+    camera.add_argument("--intrinsics", nargs="+", metavar="K", help="fx fy cx cy, or a calibration file or topic")
+    axes = ("optical", "body", "opengl", "base")
+    camera.add_argument("--axes", choices=axes, help="of the cloud's points (default optical, or as the file says)")
+    camera.add_argument("--units", metavar="UNIT", help="m, cm, mm, or the length of one unit in metres")
+    camera.add_argument("--colour", "--color", metavar="FILE", help="an aligned colour picture, or a bag's topic")
+    masks = camera.add_mutually_exclusive_group()
+    masks.add_argument("--masks", metavar="FILE", help="your own segmenter's instance masks, or a bag's topic")
+    masks.add_argument("--mask-field", metavar="NAME", help="take the masks from this field of the cloud")
+
+    bag = parser.add_argument_group("a bag")
+    bag.add_argument("--topic", help="of the clouds or depth images (default: the only one)")
+    bag.add_argument("--frame", type=int, metavar="N", help="which of them, from 0 or back from -1 (default 0)")
+    bag.add_argument("--base-frame", metavar="NAME", help="the robot's, in TF (default world, base_link or base)")
+
+    target = parser.add_argument_group(
+        "the target, which the scene's goal is to retrieve"
+    ).add_mutually_exclusive_group()
+    target.add_argument("--target", metavar="NAME", help="the object of this name")
+    _add_pointing(target)
+
+
+def _add_target_point(group: argparse._MutuallyExclusiveGroup) -> None:
+    group.add_argument("--target-point", nargs="+", type=float, metavar="M", help="the object at x y z, or over x y")
+
+
+def _add_pointing(group: argparse._MutuallyExclusiveGroup) -> None:
+    """Add the ways to point at the target in a camera's frame."""
+    _add_target_point(group)
+    group.add_argument("--target-pixel", nargs=2, type=int, metavar=("COLUMN", "ROW"), help="the object at this pixel")
+    group.add_argument("--target-mask", metavar="FILE", help="the object that this mask covers")
+    group.add_argument("--target-id", type=int, metavar="N", help="the object of this number in your own masks")
 
 
 def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
@@ -174,7 +215,9 @@ def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
 
 def _add_planning(parser: argparse.ArgumentParser) -> None:
     """Add the options that `plan` and `run` share."""
-    parser.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
+    target = parser.add_mutually_exclusive_group()
+    target.add_argument("--target", metavar="NAME", help="retrieve this object, whatever the scene's goal")
+    _add_target_point(target)
     parser.add_argument("--robot", metavar="ROBOT", help="use this robot, whatever the scene's")
     parser.add_argument("--cell", type=Path, metavar="FILE", help="surfaces and obstacles that always count")
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN", help="save the plan as JSON")

@@ -44,8 +44,14 @@ def prepare(options: Namespace) -> tuple[Scene, Settings]:
 
     scene = load_scene(options.scene, cell_of(options))
     scene = replace(scene, robot=options.robot or scene.robot)
-    if options.target:
-        goal = Retrieve(options.target)
+    target = options.target
+    if options.target_point:
+        from ..perception.targets import object_at_point
+
+        with within("--target-point: "):
+            target = object_at_point(scene, options.target_point)
+    if target:
+        goal = Retrieve(target)
         with within("--target: "):
             scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
 

@@ -6,10 +6,11 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import rclpy
 from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PointStamped
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
@@ -20,15 +21,22 @@ from clutter_planner.action import ExecutePlan, Place, Regrasp, Retrieve
 from clutter_planner.srv import PlanRetrieve
 
 from ..planners.regrasp.planner import RegraspSettings
+from ..support.errors import InputError
 from ..world.scene import goals
+from ..world.scene.objects import SceneObject
 from ..world.scene.regrasp_task import RegraspTask
 from ..world.scene.scene import Scene
 from .common.presence import Presence, reply_of
 from .common.threads import first_reply, on_spinner, wait_for
 from .conversions.regrasps import regrasp_goal
-from .conversions.scenes import grasp_message, pose_message, scene_message, shape_message
+from .conversions.scenes import grasp_message, object_message, pose_message, scene_message
+from .conversions.selections import at_pixel, at_point, in_mask, with_mask_id
 from .conversions.status import STATUS_NAMES
 
+__all__ = ["Client", "Feedback", "Result", "Target", "at_pixel", "at_point", "in_mask", "with_mask_id"]
+
+Target: TypeAlias = str | msg.Selection
+"""An object's name, or a message that points at the object."""
 Feedback = Callable[[msg.Progress], None]
 """A callback for a goal's progress. It runs on the thread that made the call."""
 
@@ -68,6 +76,8 @@ class Result:
     """In closed loop, the type and the object of each action that was begun."""
     fixture: tuple[msg.Block, ...] = ()
     """Of a regrasp, the blocks that must stand in the cell."""
+    target: str = ""
+    """Of a retrieval, the name of the object that was meant."""
 
     @property
     def ok(self) -> bool:
@@ -123,17 +133,17 @@ class Client:
         return wait_for(lambda: self._planner.service_is_ready() and self._retrieve.server_is_ready(), timeout)
 
     def retrieve(
-        self, target: str, to: Sequence[float] | None = None, on_feedback: Feedback | None = None, **options: Any
+        self, target: Target, to: Sequence[float] | None = None, on_feedback: Feedback | None = None, **options: Any
     ) -> Result:
         """Plan on the latest beliefs to retrieve an object, and execute the plan.
 
         Args:
-            target: The name of the object.
+            target: The name of the object, or what `at_point`, `at_pixel`, `in_mask` or `with_mask_id` gives.
             to: Where to leave it, as `[x, y, yaw]` (m, rad) in the base frame. By default it stays in the hand.
             on_feedback: Called with each Progress message.
             **options: Fields of the PlanOptions message.
         """
-        goal = Retrieve.Goal(target=target, to=_optional_pose(to), options=_options_message(options))
+        goal = Retrieve.Goal(**_target_fields(target), to=_optional_pose(to), options=_options_message(options))
         return self._run_goal(self._retrieve, goal, on_feedback)
 
     def place(
@@ -152,7 +162,7 @@ class Client:
         if isinstance(new, str):
             goal.object.name = new
         else:
-            goal.object = msg.Object(name=new.name, shape=shape_message(new.shape), mass=float(new.mass))
+            goal.object = object_message(SceneObject(new.name, new.shape, new.mass, (0.0, 0.0, 0.0)))
             goal.grasp = grasp_message(new.grasp)
         return self._run_goal(self._place, goal, on_feedback)
 
@@ -182,17 +192,19 @@ class Client:
         return self._run_goal(self._regrasp, goal, on_feedback)
 
     def plan(
-        self, target: str, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any
+        self, target: Target, to: Sequence[float] | None = None, scene: Scene | None = None, **options: Any
     ) -> Result:
         """Plan to retrieve an object, without moving the robot.
 
         Args:
-            target: The name of the object.
+            target: The name of the object, or what `at_point`, `at_pixel`, `in_mask` or `with_mask_id` gives.
             to: Where to leave it, as `[x, y, yaw]` (m, rad) in the base frame. By default it stays in the hand.
             scene: The scene to plan on. By default the latest beliefs.
             **options: Fields of the PlanOptions message.
         """
-        request = PlanRetrieve.Request(target=target, to=_optional_pose(to), options=_options_message(options))
+        request = PlanRetrieve.Request(
+            **_target_fields(target), to=_optional_pose(to), options=_options_message(options)
+        )
         if scene:
             request.scene = scene_message(scene)
 
@@ -215,6 +227,15 @@ class Client:
         if not isinstance(plan, msg.Plan):
             return Result("BAD_REQUEST", f"plan: must be a Plan message, not {type(plan).__name__}")
         return self._run_goal(self._execute, ExecutePlan.Goal(plan=plan, accept_risk=accept_risk), on_feedback)
+
+    def wait_for_click(self, timeout: float = math.inf) -> msg.Selection | None:
+        """Return the next point of RViz's Publish Point tool as a target, or None after `timeout` seconds."""
+        clicks: list[PointStamped] = []
+        subscription = self.node.create_subscription(PointStamped, "/clicked_point", clicks.append, 1)
+        try:
+            return at_point(clicks[0]) if wait_for(lambda: clicks, timeout) else None
+        finally:
+            self._executor.create_task(self.node.destroy_subscription, subscription)
 
     def open_hand(self) -> Result:
         """Open the hand where it is, letting go of whatever it holds."""
@@ -297,6 +318,13 @@ class Client:
         return _result_from(outcome.result)
 
 
+def _target_fields(target: Target) -> dict[str, Any]:
+    """Return the field of a request that says which object is meant. rclpy would abort on one of the wrong type."""
+    if not isinstance(target, str | msg.Selection):
+        raise InputError(f"target: must be a name or a Selection, as at_point gives, not {type(target).__name__}")
+    return {"target" if isinstance(target, str) else "selection": target}
+
+
 def _optional_pose(pose: Sequence[float] | None) -> list[Any]:
     return [] if pose is None else [pose_message(pose)]
 
@@ -315,4 +343,11 @@ def _result_from(reply: Any) -> Result:
     executed = tuple(zip(getattr(reply, "executed_types", ()), getattr(reply, "executed_objects", ()), strict=True))
     fixture = tuple(getattr(reply, "fixture", ()))
     status = STATUS_NAMES[reply.status.code]
-    return Result(status, reply.status.reason, plan if plan and plan.actions else None, executed, fixture)
+    return Result(
+        status,
+        reply.status.reason,
+        plan if plan and plan.actions else None,
+        executed,
+        fixture,
+        getattr(reply, "target", ""),
+    )

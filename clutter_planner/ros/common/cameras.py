@@ -8,19 +8,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rclpy.clock import Clock
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
-from ...perception.cloud.points import to_optical
+from ...perception.cloud.frame import Frame
+from ...perception.cloud.points import TO_OPTICAL, to_optical
+from ...perception.formats import messages
+from ...perception.formats.messages import SAME_MOMENT
 from ...perception.views import Shot
 from ...robot.description.solids import transform
 from ...support.arrays import Floats
 from ...support.errors import InputError
-from ..conversions.clouds import points_from
-from ..conversions.depth_images import points_from_depth
+from ...support.schema import within
 from .node import Node, seconds
 from .parameters.cameras import CameraSpec, camera_specs
+from .subscriptions import History, MatchedSubscription
+from .threads import wait_for
 
 Positions = Mapping[str, float] | None
 """The positions of the robot's joints by name, or None if they are not known."""
@@ -28,51 +30,21 @@ Positions = Mapping[str, float] | None
 
 @dataclass(frozen=True)
 class _Tuning:
-    """How publishers are followed, and when they count as silent."""
+    """How long images are waited for, and when a camera counts as silent."""
 
-    qos_check_period: float = 0.5
-    """Time (s) between looks at the publishers' QoS, since they may start later than this node."""
+    colour_wait: float = 0.2
+    """Time (s) for which a picture's colours are waited for, since they come on a topic of their own."""
     arrivals: int = 10
     """The number of pictures over which the rate is measured."""
     least_silence: float = 2.0
     """Time (s) without a picture after which a camera has fallen silent, unless it is a slow one."""
     missed_pictures: int = 3
     """The number of its usual periods after which a slow camera has."""
+    masks_silence: float = 5.0
+    """Time (s) without masks that match a picture after which the segmenter has."""
 
 
 _TUNING = _Tuning()
-
-
-class _MatchedSubscription:
-    """A subscription that is reliable if every publisher is. Best effort hears all, but may lose a large message."""
-
-    def __init__(self, node: Node, kind: Any, topic: str, receive: Callable[[Any], None]) -> None:
-        self._node = node
-        self._arguments = (kind, topic, receive)
-        self._subscription: Any = None
-        self._match()
-        node.create_timer(_TUNING.qos_check_period, self._match, clock=Clock())
-
-    def _match(self) -> None:
-        kind = self._arguments[0]
-        offers = [each.qos_profile for each in self._node.get_publishers_info_by_topic(self.topic)]
-        reliable = {offer.reliability for offer in offers} == {ReliabilityPolicy.RELIABLE}
-        # A calibration may be published only once. A latched picture would be an old one.
-        latched = kind is CameraInfo and {offer.durability for offer in offers} == {DurabilityPolicy.TRANSIENT_LOCAL}
-        wanted = QoSProfile(
-            depth=1,
-            reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-            durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
-        )
-        if self._subscription is None or (offers and self._subscription.qos_profile != wanted):
-            if self._subscription is not None:
-                self._node.destroy_subscription(self._subscription)
-            self._subscription = self._node.create_subscription(*self._arguments, wanted)
-
-    @property
-    def topic(self) -> str:
-        """The topic's full name, after any remapping."""
-        return str(self._node.resolve_topic_name(self._arguments[1]))
 
 
 class Picture:
@@ -81,6 +53,8 @@ class Picture:
     Attributes:
         stamp: Its ROS time (s), or 0 if it has none.
         frame: The frame in its header.
+        arrived_at: The ROS time (s) of its arrival.
+        masks: The label image of the same moment, if the camera has a topic of them.
     """
 
     def __init__(self, node: Node, camera: "Camera", message: Any, info: CameraInfo | None) -> None:
@@ -89,7 +63,9 @@ class Picture:
         self._info = info
         self.message = message
         self.stamp = seconds(message.header.stamp)
-        self.frame: str = message.header.frame_id
+        self.frame: str = messages.frame_id_of(message)
+        self.arrived_at = node.now()
+        self.masks: Image | None = None
 
     def pose(self, positions: Positions = None) -> Floats:
         """Return the optical frame in the base frame, `(4, 4)`, when the picture was taken.
@@ -100,7 +76,7 @@ class Picture:
         spec = self._camera.spec
         urdf = self._node.robot.description.urdf
         if spec.pose is None:
-            if self.frame.lstrip("/") in ("", self._node.frames.base):
+            if self.frame in ("", self._node.frames.base):
                 raise InputError(f"its frame_id '{self.frame}' is not a camera's; set camera_pose, and see cloud_axes")
             return self._look_up(self.frame, "publish the camera's calibration on TF, or set camera_pose")
         if spec.link in urdf.links and positions is not None:
@@ -109,20 +85,64 @@ class Picture:
                 return urdf.link_frames(positions)[spec.link] @ spec.pose
         return self._look_up(spec.link, "check camera_link, and that the joint states arrive") @ spec.pose
 
-    def shot(self, positions: Positions = None) -> Shot:
-        """Return the points with the camera's pose, for perception."""
+    def frame_of_points(self) -> Frame:
+        """Return the points in the message's own frame, with any colours that a cloud has."""
         camera = self._camera
         if not camera.info_topic:
-            points = points_from(self.message)
-        elif self._info is None:
+            return messages.cloud_frame(self.message)
+        if self._info is None:
             raise InputError(camera.advice())
-        else:
-            # By ROS's convention, a rectified image is called image_rect, image_rect_raw or the like.
-            points = points_from_depth(self.message, self._info, "_rect" in camera.topic.rsplit("/", 1)[1])
+        depths, unit = messages.depths_of(self.message)
+        lens = messages.lens_of_info(self._info, depths.shape, messages.is_rectified(camera.topic))
+        return messages.depth_frame(unit * depths, lens)
+
+    def with_image(self, frame: Frame, kind: str, image: Image) -> Frame:
+        """Return the frame of this picture's points with the `colours` or the `masks` of an image.
+
+        An image that is not aligned with the points is laid over them by the colour camera's calibration and TF.
+        """
+        pixels = messages.picture_of(image, kind)
+        if messages.is_aligned(frame, self.message, image, pixels.shape):
+            return frame.with_picture(kind, pixels)
+        camera = self._camera
+        if camera.colour_info is None:
+            raise InputError(
+                f"the {kind} are not aligned with the points, and no CameraInfo has come to lay them over by; name its "
+                "topic with colour_info:="
+            )
+        lens = messages.lens_of_info(camera.colour_info, pixels.shape, messages.is_rectified(camera.spec.colour))
+        other = messages.frame_id_of(image) or messages.frame_id_of(camera.colour_info)
+        pose = self._node.frames.between(self.frame, other or self.frame, self.stamp)
+        if camera.spec.axes in TO_OPTICAL and (other or self.frame) == self.frame:
+            pose[:3, :3] = TO_OPTICAL[camera.spec.axes]
+        return frame.with_picture(kind, pixels, lens, pose)
+
+    def shot(self, positions: Positions = None) -> Shot:
+        """Return the points with their colours and masks and the camera's pose, for perception."""
+        camera = self._camera
+        frame = self._with_colours(self.frame_of_points())
+        if self.masks is not None:
+            with within(f"{camera.spec.masks}: "):
+                frame = self.with_image(frame, "masks", self.masks)
+        points = frame.points
         if camera.spec.axes == "base":
+            pose = self._look_up(self.frame, "with cloud_axes base, it must be known")
             with np.errstate(invalid="ignore"):
-                points = transform(self._look_up(self.frame, "with cloud_axes base, it must be known"), points)
-        return Shot(points, self.pose(positions), camera.spec.axes, camera.topic)
+                points = transform(pose, points.reshape(-1, 3)).reshape(points.shape)
+        return Shot(points, self.pose(positions), camera.spec.axes, camera.topic, frame.colours, frame.masks)
+
+    def _with_colours(self, frame: Frame) -> Frame:
+        """Return the frame with the colours of the same moment. Perception can do without, so a fault only warns."""
+        camera = self._camera
+        if not camera.spec.colour:
+            return frame
+        try:
+            if not wait_for(lambda: camera.colours.at(self.stamp), _TUNING.colour_wait):
+                raise InputError(f"no image has come with a stamp within {SAME_MOMENT:g} s of that of {camera.topic}")
+            return self.with_image(frame, "colours", camera.colours.at(self.stamp))
+        except InputError as error:
+            self._node.warn_throttled(f"Going on without colours: {camera.spec.colour}: {error}")
+            return frame
 
     def points_in_base(self, positions: Positions = None) -> Floats:
         """Return the finite points within range, `(points, 3)` in the base frame."""
@@ -144,7 +164,9 @@ class Camera:
         spec: Its parameters.
         topic: The full name of its cloud's or depth image's topic.
         info_topic: That of its CameraInfo, or "" for a cloud.
-        latest: Its newest picture, or None.
+        latest: Its newest picture, or None. With a topic of masks, it is the newest whose masks have come.
+        colours: Its last colour images.
+        colour_info: The CameraInfo of those and of the masks, or None.
     """
 
     def __init__(self, node: Node, spec: CameraSpec, on_picture: Callable[["Camera"], None] | None) -> None:
@@ -155,17 +177,52 @@ class Camera:
         self._kind = Image if spec.info_topic else PointCloud2
         self.spec = spec
         self.latest: Picture | None = None
-        self.topic = _MatchedSubscription(node, self._kind, spec.topic, self._receive).topic
-        self.info_topic = spec.info_topic and _MatchedSubscription(node, CameraInfo, spec.info_topic, self._note).topic
+        self.topic = MatchedSubscription(node, self._kind, spec.topic, self._receive).topic
+        self.info_topic = spec.info_topic and MatchedSubscription(node, CameraInfo, spec.info_topic, self._note).topic
+        self.colours = History()
+        self.colour_info: CameraInfo | None = None
+        self._masks = History()
+        self._unmasked = History()
+        self._masked_at = -math.inf
+        companions = ((Image, spec.colour, self.colours.add), (Image, spec.masks, self._receive_masks))
+        for kind, topic, receive in (*companions, (CameraInfo, spec.colour_info, self._note_colour)):
+            if topic:
+                MatchedSubscription(node, kind, topic, receive)
+
+    def _note_colour(self, info: CameraInfo) -> None:
+        self.colour_info = info
 
     def _note(self, info: CameraInfo) -> None:
         self._info = info
 
     def _receive(self, message: Any) -> None:
         self._arrivals.append(time.monotonic())
-        self.latest = Picture(self._node, self, message, self._info)
+        picture = Picture(self._node, self, message, self._info)
+        if self.spec.masks:
+            self._unmasked.add(message, picture)
+            self._pair(picture, self._masks.at(picture.stamp))
+        else:
+            self._offer(picture)
+
+    def _receive_masks(self, masks: Image) -> None:
+        self._masks.add(masks)
+        self._pair(self._unmasked.at(messages.stamp_of(masks)), masks)
+
+    def _pair(self, picture: Picture | None, masks: Image | None) -> None:
+        """Offer a picture once both it and its masks are there, in whichever order they came."""
+        if picture and masks and not (self.latest and picture.arrived_at < self.latest.arrived_at):
+            picture.masks = masks
+            self._masked_at = time.monotonic()
+            self._offer(picture)
+
+    def _offer(self, picture: Picture) -> None:
+        self.latest = picture
         if self._on_picture:
             self._on_picture(self)
+
+    def is_absent(self) -> bool:
+        """Return whether the camera has never been heard, and nothing offers its topic."""
+        return not self._arrivals and not self._node.count_publishers(self.topic)
 
     def silence(self) -> float:
         """Return the wall time (s) since the last picture, which is infinite if there has been none."""
@@ -188,10 +245,12 @@ class Camera:
     def advice(self) -> str:
         """Return why nothing usable arrives and what to do about it, or "" if something does."""
         if not self.is_silent():
-            lacks_info = self.info_topic and self._info is None
-            return (
-                f"no CameraInfo has come on {self.info_topic}; name its topic with camera_info:=" if lacks_info else ""
-            )
+            if self.info_topic and self._info is None:
+                return f"no CameraInfo has come on {self.info_topic}; name its topic with camera_info:="
+            if self.spec.masks and time.monotonic() - self._masked_at > _TUNING.masks_silence:
+                cause = "have the stamps of no recent picture" if len(self._masks) else "have not come"
+                return f"the masks on {self.spec.masks} {cause}; have the segmenter copy each image's header"
+            return ""
         wanted = f"sensor_msgs/msg/{self._kind.__name__}"
         offered = {each.topic_type for each in self._node.get_publishers_info_by_topic(self.topic)}
         if offered and wanted not in offered:
@@ -218,6 +277,10 @@ class Cameras:
 
     def __init__(self, node: Node, on_picture: Callable[[Camera], None] | None = None) -> None:
         self._cameras = [Camera(node, spec, on_picture) for spec in camera_specs(node.config)]
+
+    def in_use(self) -> list[Camera]:
+        """Return the cameras, but for the default one beside a detector while nothing publishes it."""
+        return [camera for camera in self._cameras if not (camera.spec.is_optional and camera.is_absent())]
 
     def __iter__(self) -> Iterator[Camera]:
         return iter(self._cameras)

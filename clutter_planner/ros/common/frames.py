@@ -73,6 +73,16 @@ class Frames:
         """
         return self._look_up(frame.lstrip("/") or self.base, stamp or None, moving=True)
 
+    def between(self, frame: str, other: str, stamp: float | None = None) -> Floats:
+        """Return a frame's `(4, 4)` pose in another, as for `pose_of`. Parts of one camera need no way to the base."""
+        static_edge = self._static_edges()
+
+        above = dict(ancestors(other, static_edge))
+        for name, pose in ancestors(frame, static_edge):
+            if name in above:
+                return np.linalg.inv(above[name]) @ pose
+        return np.linalg.inv(self.pose_of(other, stamp)) @ self.pose_of(frame, stamp)
+
     def _look_up(self, frame: str, stamp: float | None, moving: bool) -> Floats:
         """Return a frame's pose, by `/tf` too if `moving`, and wait for what TF may be about to say."""
         if frame in self._fixed:
@@ -87,11 +97,13 @@ class Frames:
                     raise
             time.sleep(_TUNING.poll_period)
 
-    def _from_tf(self, frame: str, stamp: float | None, moving: bool) -> Floats:
+    def _static_edges(self) -> Callable[[str], Edge | None]:
+        """Return a function that gives a frame's edge on `/tf_static` as that is now, or None."""
         static = self._tf.static_edges()
+        return lambda child: edge_of(static[child]) if child in static else None
 
-        def static_edge(child: str) -> Edge | None:
-            return edge_of(static[child]) if child in static else None
+    def _from_tf(self, frame: str, stamp: float | None, moving: bool) -> Floats:
+        static_edge = self._static_edges()
 
         def any_edge(child: str) -> Edge | None:
             return static_edge(child) or self._tf.moving_edge(child, stamp)

@@ -12,14 +12,14 @@ from clutter_planner.srv import PlanPlace, PlanRetrieve
 from ...execution.checks import check_fits_robot
 from ...execution.closed_loop import Record, run_closed_loop
 from ...execution.execute import check_risk, slowed
-from ...support.errors import ExecutionError, InputError, NoPlanError
+from ...support.errors import ExecutionError, InputError
 from ...support.schema import within
 from ...world.plan.plan import Plan
 from ..common.presence import reply_of
 from ..common.threads import first_reply
 from ..conversions.plans import plan_from
-from ..conversions.scenes import shape_from
-from ..conversions.status import STATUS_NAMES
+from ..conversions.scenes import object_shape
+from ..conversions.status import raise_unless_ok
 from .goal_context import GoalContext
 from .plan_runner import PlanRunner
 from .regrasp_goal import run_regrasp_goal
@@ -63,7 +63,10 @@ class GoalHandler:
             self._context.hand.check_not_known_to_hold()
 
         def make_request() -> PlanRetrieve.Request:
-            return PlanRetrieve.Request(target=goal.target, to=goal.to)
+            # What was pointed at is followed by its name from then on, since it may move and another take its place.
+            if result.target:
+                return PlanRetrieve.Request(target=result.target, to=goal.to)
+            return PlanRetrieve.Request(target=goal.target, to=goal.to, selection=goal.selection)
 
         self._plan_and_run(self._context.retrieve_planner, make_request, goal, result)
 
@@ -87,7 +90,7 @@ class GoalHandler:
             raise InputError("object.name: is empty, and no earlier goal has left an object in the hand")
         if new.shape.type:
             with within("object."):
-                self._runner.held_shape = shape_from(new.shape)
+                self._runner.held_shape = object_shape(new)
         return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
 
     def _plan_and_run(self, service: Any, make_request: Callable[[], Any], goal: Any, result: Any) -> None:
@@ -150,13 +153,10 @@ class GoalHandler:
             raise ExecutionError("not_ready", "the planner went away without answering")
 
         result.plan = reply.plan
+        if isinstance(request, PlanRetrieve.Request):
+            result.target = reply.target or result.target
         status = reply.status
         is_refusal = status.code in (Status.BAD_REQUEST, Status.NO_PLAN)
         if is_refusal and isinstance(request, PlanRetrieve.Request) and context.hand.is_in_doubt():
             status.reason += " (the hand is partly closed: if it holds something, take that and call open_hand)"
-        if status.code == Status.BAD_REQUEST:
-            raise InputError(status.reason)
-        if status.code == Status.NO_PLAN:
-            raise NoPlanError(status.reason)
-        if status.code != Status.OK:
-            raise ExecutionError(STATUS_NAMES[status.code], status.reason)
+        raise_unless_ok(status)

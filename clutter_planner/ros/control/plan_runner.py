@@ -11,7 +11,7 @@ from ...world.geometry.shapes import Shape
 from ...world.plan.plan import Motion, Plan, Step
 from ...world.scene.scene import Scene
 from ..common.threads import wait_for
-from ..conversions.scenes import grasp_message, poses_message, shape_from
+from ..conversions.scenes import grasp_message, object_shape, poses_message
 from .goal_context import GoalContext
 from .reporter import Reporter
 
@@ -65,7 +65,7 @@ class PlanRunner:
         self._reporter.poll()
         held = self.held_shape
         if held is None and context.hand.held and context.last_grasped:
-            held = shape_from(context.last_grasped[0].shape)
+            held = object_shape(context.last_grasped[0])
         return path_obstruction(
             plan,
             number,

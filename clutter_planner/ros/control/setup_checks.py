@@ -59,7 +59,7 @@ class SetupChecks:
             "arm controller": lambda: (_OK, driver.check_arm(_TUNING.patience)),
             "gripper": lambda: (_OK, driver.check_gripper(_TUNING.patience)),
         }
-        for camera in self._cameras:
+        for camera in self._cameras.in_use():
             checks[f"rate of {camera.topic}"] = partial(self._rate, camera)
             checks[f"pose of {camera.topic}"] = partial(self._pose, camera)
             checks[f"arm in {camera.topic}"] = partial(self._recent_alignment, camera, afresh)

@@ -224,12 +224,15 @@ def _add_triangles(message: msg.Obstacle | msg.Object, mesh: TriangleMesh) -> No
     message.faces = array.array("I", mesh.faces.astype(np.uint32).tobytes())
 
 
-def _object_from(item: msg.Object) -> SceneObject:
-    shape: Shape
+def object_shape(item: msg.Object) -> Shape:
+    """Return the shape of an Object message: its mesh if it has one, and otherwise its primitive."""
     if item.vertices or item.faces:
-        shape = Solid(*_triangles_from(item), np.array(item.doubts) if item.doubts else None)
-    else:
-        shape = shape_from(item.shape)
+        return Solid(*_triangles_from(item), np.array(item.doubts) if item.doubts else None)
+    return shape_from(item.shape)
+
+
+def _object_from(item: msg.Object) -> SceneObject:
+    shape = object_shape(item)
     doubt = Doubt(item.mass_factor, next(iter(item.centre_sigma), None), item.single, item.depth_sigma, item.may_be)
     return SceneObject(
         name=item.name,
@@ -268,7 +271,7 @@ def scene_message(scene: Scene) -> msg.Scene:
     return msg.Scene(
         surfaces=[_surface_message(surface) for surface in scene.surfaces],
         obstacles=[_obstacle_message(box) for box in scene.obstacles],
-        objects=[_object_message(item) for item in scene.objects],
+        objects=[object_message(item) for item in scene.objects],
         stacks=[msg.Stack(names=list(stack)) for stack in scene.stacks],
         unseen=[_unseen_message(space) for space in scene.unseen],
         missing_names=list(scene.missing),
@@ -311,7 +314,7 @@ def _flat(values: Any) -> Any:
     return np.array(values, dtype=float).ravel()
 
 
-def _object_message(item: SceneObject) -> msg.Object:
+def object_message(item: SceneObject) -> msg.Object:
     message = msg.Object(
         name=item.name,
         shape=shape_message(item.shape),

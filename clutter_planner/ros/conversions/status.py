@@ -1,4 +1,4 @@
-"""Turns the library's errors into the Status message."""
+"""Turns the library's errors into the Status message, and back."""
 
 import traceback
 from typing import Any
@@ -26,3 +26,13 @@ def status_of(error: Exception, logger: Any) -> Status:
         return Status(code=getattr(Status, error.cause.upper()), reason=reason)
     logger.error("".join(traceback.format_exception(error)))
     return Status(code=Status.INTERNAL_ERROR, reason=f"{type(error).__name__}: {reason}")
+
+
+def raise_unless_ok(status: Status) -> None:
+    """Raise the error that another node's Status reports, if it reports one."""
+    if status.code == Status.BAD_REQUEST:
+        raise InputError(status.reason)
+    if status.code == Status.NO_PLAN:
+        raise NoPlanError(status.reason)
+    if status.code != Status.OK:
+        raise ExecutionError(STATUS_NAMES[status.code], status.reason)

@@ -213,6 +213,7 @@ def _with_gazebo(
 def check_installed(graph: Graph) -> None:
     """Raise MissingDependencyError, with what to install, if the graph needs something that is absent."""
     from ..barrett.interfaces import driver_types
+    from ..conversions.detections import detection_type
     from ..moveit.planner import require_moveit
     from .gazebo import require_gazebo
 
@@ -223,6 +224,8 @@ def check_installed(graph: Graph) -> None:
             driver_types()
         if spec.parameters.get("goto_planner") == "moveit":
             require_moveit()
+        if spec.parameters.get("detections_3d"):
+            detection_type()
         if not spec.is_ours:
             spec.executable()
 

@@ -8,7 +8,7 @@ from rclpy.clock import Clock
 from visualization_msgs.msg import MarkerArray
 
 from clutter_planner import msg
-from clutter_planner.srv import PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
+from clutter_planner.srv import Identify, PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
 
 from ...planners.goal import plan_goal, warm_up
 from ...planners.settings import Settings
@@ -22,17 +22,23 @@ from ...world.scene.scene import Scene, aiming_at
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import LATCHED, Node
 from ..common.parameters.declaration import MAX_TIMEOUT
+from ..common.presence import reply_of
+from ..common.threads import wait_for
 from ..control.joint_states import JointStates, positions_in
 from ..conversions.markers import belief_markers, plan_markers, replacing_all
 from ..conversions.plans import plan_message
 from ..conversions.regrasps import answer_regrasp
-from ..conversions.scenes import frame_of, grasp_from, pose_from, shape_from
+from ..conversions.scenes import frame_of, grasp_from, object_shape, pose_from
+from ..conversions.selections import object_at, way_of
+from ..conversions.status import raise_unless_ok
 from ..moveit.planner import MoveItPlanner, has_moveit
 
 _OPTIONS = ("actions", "samples", "seed", "timeout", "min_success", "speed")
 """The settings that are both parameters of the node and fields of a request's PlanOptions."""
 _DRAW_PERIOD = 0.5
 """Time (s) between looks for something new to draw. It matches perception's default rate."""
+_DISCOVERY_TIME = 2.0
+"""Time (s) for DDS to find the perception node, after which it counts as not running."""
 
 
 class RearrangementPlanner(Node):
@@ -45,6 +51,7 @@ class RearrangementPlanner(Node):
             self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
         self._beliefs = LatestBeliefs(self)
         self._joints = JointStates(self, self._robot.description.arm.joints)
+        self._identify = self.create_client(Identify, "perception/identify")
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self._last_plan: tuple[Scene, Plan] | None = None
         self._drawn: tuple[object, object] = (None, None)
@@ -84,14 +91,29 @@ class RearrangementPlanner(Node):
 
     def _retrieve(self, request: PlanRetrieve.Request, response: PlanRetrieve.Response) -> None:
         settings = self._settings(request.options)
-        scene = self._scene(request, "target", request.target)
-        goal = Retrieve(request.target, pose_from(request.to[0]) if request.to else None)
+        way = way_of(request.selection)
+        if way and request.target:
+            raise InputError("target and selection: both say which object is meant; give one")
+        scene = self._scene(request, "target", request.target or way)
+        response.target = request.target or self._selected(request.selection, scene)
+        goal = Retrieve(response.target, pose_from(request.to[0]) if request.to else None)
         if goal.to is not None:
             with within("scene."):
                 frame = level_pose(frame_of(request.scene, self.frames))
             goal = replace(goal, to=placed_pose(goal.to, frame))
         scene = aiming_at(scene, goal) if settings.closed_loop else replace(scene, goal=goal)
         self._plan(scene, settings, response, request.resume)
+
+    def _selected(self, selection: msg.Selection, scene: Scene) -> str:
+        """Return the name of the object that is pointed at. Only perception knows what a pixel or a mask shows."""
+        if selection.point:
+            return object_at(selection.point[0], scene, self.frames)
+        is_there = wait_for(self._identify.service_is_ready, _DISCOVERY_TIME)
+        reply = reply_of(self, self._identify, Identify.Request(selection=selection)) if is_there else None
+        if reply is None:
+            raise ExecutionError("not_ready", "a pixel or a mask needs the perception node, which is not running")
+        raise_unless_ok(reply.status)
+        return str(reply.name)
 
     def _push_grasp(self, request: PlanPushGrasp.Request, response: PlanPushGrasp.Response) -> None:
         request.options.actions = ["push_grasp"]
@@ -114,7 +136,7 @@ class RearrangementPlanner(Node):
             goal = Place(seen.name, seen.shape, seen.mass, surface, seen.pose, seen.belief)
         else:
             with within(f"object: '{new.name}' is not in the scene, so it must be described: "):
-                goal = Place(new.name, shape_from(new.shape), new.mass, surface, grasp=grasp)
+                goal = Place(new.name, object_shape(new), new.mass, surface, grasp=grasp)
 
         rest = [item for item in scene.objects if item.name != new.name]
         unseen = [replace(space, behind="") if space.behind == new.name else space for space in scene.unseen]

@@ -8,9 +8,10 @@ from sensor_msgs.msg import PointCloud2, PointField
 
 from clutter_planner import InputError, load_scene, msg
 from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.perception.formats.messages import cloud_frame
 from clutter_planner.ros.common.node import LATCHED
 from clutter_planner.ros.common.threads import wait_for
-from clutter_planner.ros.conversions.clouds import cloud_message, points_from
+from clutter_planner.ros.conversions.clouds import cloud_message
 from clutter_planner.sim.mujoco.depth_camera import WIDTH, DepthCamera
 from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
@@ -32,7 +33,18 @@ def test_padding_field_order_and_types_make_no_difference(kind):
     fields = [PointField(name=name, offset=offset, datatype=datatype, count=1) for name, offset in offsets.items()]
     cloud = PointCloud2(height=2, width=2, fields=fields, point_step=40, row_step=120, is_bigendian=">" in kind)
     cloud.data = array.array("B", rows.tobytes())
-    assert np.array_equal(points_from(cloud), POINTS, equal_nan=True)
+    assert np.array_equal(cloud_frame(cloud).points, POINTS.reshape(2, 2, 3), equal_nan=True)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_packed_colours_are_read_and_labels_are_not(order):
+    rows = np.zeros(4, [(name, order + kind) for name, kind in zip("xyzcl", ["f4"] * 3 + ["u4"] * 2, strict=True)])
+    rows["c"] = 0xFFC81E14
+    rows["l"] = 3
+    names = ("x", "y", "z", "rgb", "label")
+    fields = [PointField(name=name, offset=4 * i, datatype=7 - (i == 4), count=1) for i, name in enumerate(names)]
+    cloud = PointCloud2(height=1, width=4, fields=fields, point_step=20, is_bigendian=order == ">", data=rows.tobytes())
+    assert (cloud_frame(cloud).colours == (200, 30, 20)).all() and cloud_frame(cloud).masks is None
 
 
 @pytest.mark.parametrize(
@@ -49,7 +61,7 @@ def test_a_malformed_cloud_names_its_cause(field, value, cause):
     cloud = cloud_message(POINTS, 2)
     setattr(cloud, field, value)
     with pytest.raises(InputError, match=cause):
-        points_from(cloud)
+        cloud_frame(cloud)
 
 
 def test_both_kinds_of_publisher_are_heard_and_bad_clouds_get_one_warning(rig, robot):

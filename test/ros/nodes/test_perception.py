@@ -1,6 +1,7 @@
 """The perception node with a fixed camera and one on the wrist, over DDS."""
 
 import array
+import re
 import time
 
 import numpy as np
@@ -15,6 +16,7 @@ from tf_helpers import tf_message
 
 from clutter_planner import InputError, msg
 from clutter_planner.perception.cloud.points import pose_matrix
+from clutter_planner.ros.client import at_pixel
 from clutter_planner.ros.common.node import LATCHED, seconds, set_seconds
 from clutter_planner.ros.common.parameters.cameras import camera_specs
 from clutter_planner.ros.common.threads import wait_for
@@ -120,10 +122,14 @@ def test_the_can_is_retrieved_with_a_camera_on_the_wrist_alone(rig, robot):
     camera = {"camera_link": link, "camera_pose": f"{move.x} {move.y} {move.z} {turn.x} {turn.y} {turn.z} {turn.w}"}
     names = ("perception", "uncertainty", "rearrangement_planner", "executor", "simulator")
     rig.start(*names, scene="can", perception=camera, simulator=camera)
-    result = rig.client.retrieve("can")
-    assert result.ok, result.reason
     detections = rig.listen(msg.Scene, "detections", LATCHED)
-    assert wait_for(lambda: detections, 30) and detections[-1].surfaces[0].height == pytest.approx(0.15, abs=0.003)
+    assert wait_for(lambda: detections, 30)
+    # The planner asks perception what a pixel shows, and the refusal says where the can is.
+    missed = rig.client.retrieve(at_pixel(0, 0))
+    assert missed.status == "BAD_REQUEST" and "the nearest is 'can'" in missed.reason
+    result = rig.client.retrieve(at_pixel(*map(int, re.findall(r"\d+", missed.reason)[-2:])))
+    assert result.ok and result.target == "can", result.reason
+    assert detections[-1].surfaces[0].height == pytest.approx(0.15, abs=0.003)
 
 
 def test_cameras_may_be_listed_in_a_params_file(tmp_path):
@@ -145,6 +151,8 @@ def test_cameras_may_be_listed_in_a_params_file(tmp_path):
         ({"points": "/a,/b", "camera_pose": "0 0 1 0 0 0"}, "camera_pose: has 1 entries for the 2"),
         ({"camera_info": "/info"}, "camera_info: has 1 entries for the 0"),
         ({"camera_link": "tool0"}, "camera_pose: is needed with camera_link"),
+        ({"masks": "/a,/b"}, "masks: has 2 entries for the 1"),
+        ({"masks": "/a", "detections_3d": "/b"}, "give one"),
         ({"camera_pose": "0 0 1 90 0 0"}, "degrees"),
         ({"points": ",".join(f"/c{n}" for n in range(9))}, "limit"),
     ],

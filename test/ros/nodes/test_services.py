@@ -12,7 +12,7 @@ import pytest
 from builders import CAN, table_with, thing
 from clutter_planner.msg import Status
 from clutter_planner.srv import GetCaptureRegion, PlanPlace, PlanPushGrasp, PlanRegrasp, PlanRetrieve
-from geometry_msgs.msg import Pose2D
+from geometry_msgs.msg import PointStamped, Pose2D
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rig import Rig
@@ -20,6 +20,7 @@ from sensor_msgs.msg import JointState
 from service_load import hammer
 
 from clutter_planner import load_regrasp, load_scene, msg, plan_regrasp, plan_retrieve
+from clutter_planner.ros.client import at_pixel, at_point
 from clutter_planner.ros.common.node import LATCHED
 from clutter_planner.ros.common.threads import wait_for
 from clutter_planner.ros.conversions.plans import plan_from, plan_message
@@ -58,6 +59,22 @@ def test_the_service_gives_the_librarys_plan(desk, shelf, robot):
     assert served.success_probability == own.success_probability
     for theirs, ours in zip(served.motions, own.motions, strict=True):
         assert np.array_equal(theirs.trajectory.positions, ours.trajectory.positions)
+
+
+def test_a_point_or_a_click_names_the_target(desk, shelf):
+    can = shelf.index("can")
+    point = at_point([*shelf.objects[can].pose[:2], shelf.heights(can)[1]], "world")
+    clicks = desk.node.create_publisher(PointStamped, "/clicked_point", 1)
+    timer = desk.node.create_timer(0.1, lambda: clicks.publish(point.point[0]))
+    result = desk.client.plan(desk.client.wait_for_click(20), scene=shelf)
+    timer.cancel()
+    assert result.ok and result.target == result.plan.actions[-1].object == "can"
+
+    refusals = {"no object is at": at_point([0, 0, 0]), "connect 'moon'": at_point([0, 0, 0], "moon")}
+    refusals["needs the perception node"] = at_pixel(3, 4)
+    refusals["give one"] = msg.Selection(point=point.point, mask_id=2)
+    for cause, selection in refusals.items():
+        assert cause in desk.client.plan(selection, scene=shelf).reason
 
 
 def test_plan_push_grasp_names_the_blocker(desk, shelf):

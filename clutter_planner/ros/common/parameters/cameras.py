@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ....perception.cloud.points import AXES
 from ....support.arrays import Floats
 from ....support.errors import InputError
 from .declaration import CAMERA_POSE_HELP, Parameter, parse_pose
@@ -23,7 +24,17 @@ CAMERAS = (
         several=True,
     ),
     Parameter("camera_pose", "", f"{CAMERA_POSE_HELP} One for each camera. Empty to take it from TF.", several=True),
-    Parameter("cloud_axes", "optical", "The axes of the clouds' points.", choices=("optical", "body", "base")),
+    Parameter("cloud_axes", "optical", "The axes of the clouds' points.", choices=AXES),
+    Parameter("colour", "", "For each camera, the topic of its colour images. A cloud's own need none.", several=True),
+    Parameter("masks", "", "For each camera, the topic of your segmenter's label images.", several=True),
+    Parameter(
+        "colour_info",
+        "",
+        "For each camera, the camera_info of colours and masks that are not aligned with its points. Empty for the one "
+        "beside the colours.",
+        several=True,
+    ),
+    Parameter("detections_3d", "", "The topic of your own detector's Detection3DArray, which then gives the objects."),
 )
 """The parameters of a node that uses `Cameras`."""
 
@@ -40,6 +51,14 @@ class CameraSpec:
     pose: Floats | None
     """The optical frame, `(4, 4)`, or None to take it from TF."""
     axes: str
+    colour: str = ""
+    """The topic of its colour images, if any."""
+    masks: str = ""
+    """That of the label images of the user's segmenter, if any."""
+    colour_info: str = ""
+    """That of the CameraInfo of those two, if any."""
+    is_optional: bool = False
+    """Whether scenes are made without it while nothing publishes it: beside a detector, unless the user named it."""
 
 
 def camera_specs(values: Mapping[str, Any]) -> list[CameraSpec]:
@@ -55,8 +74,17 @@ def camera_specs(values: Mapping[str, Any]) -> list[CameraSpec]:
     links = _one_each("camera_link", _names("camera_link", values), topics)
     poses = _one_each("camera_pose", _entries(values.get("camera_pose", ""), ";"), topics)
 
+    companions = [_one_each(name, _names(name, values), topics) for name in ("colour", "masks", "colour_info")]
+    if len(detectors := _names("detections_3d", values)) > 1:
+        raise InputError("parameter detections_3d: must name one topic")
+    if detectors and any(companions[1]):
+        raise InputError("parameters masks and detections_3d: both say which the objects are; give one")
+    is_optional = bool(detectors and not images and not _names("points", values))
+
     specs = []
-    for topic, info, link, pose in zip(topics, infos, links, poses, strict=True):
+    for topic, info, link, pose, colour, masks, colour_info in zip(
+        topics, infos, links, poses, *companions, strict=True
+    ):
         axes = "optical" if topic in images else values.get("cloud_axes", "optical")
         if axes == "base" and not pose:
             raise InputError("parameter camera_pose: is needed for a cloud in the base frame")
@@ -65,9 +93,17 @@ def camera_specs(values: Mapping[str, Any]) -> list[CameraSpec]:
                 f"parameter camera_pose: is needed with camera_link; it is '0 0 0 0 0 0' if '{link}' is itself the "
                 "optical frame, with z forward and y down"
             )
-        beside = re.sub("[^/]*$", "camera_info", topic, count=1) if topic in images else ""
-        specs.append(CameraSpec(topic, info or beside, link.lstrip("/"), parse_pose(pose) if pose else None, axes))
+        info = info or (_info_beside(topic) if topic in images else "")
+        mount = (link.lstrip("/"), parse_pose(pose) if pose else None)
+        specs.append(
+            CameraSpec(topic, info, *mount, axes, colour, masks, colour_info or _info_beside(colour), is_optional)
+        )
     return specs
+
+
+def _info_beside(topic: str) -> str:
+    """Return the topic of an image's CameraInfo by ROS's convention, or "" for no image."""
+    return topic and re.sub("[^/]*$", "camera_info", topic, count=1)
 
 
 def _entries(text: str, separators: str) -> list[str]:

@@ -2,10 +2,11 @@
 
 from ....world.scene.surfaces import USUAL_FRICTION
 from .cameras import CAMERAS
-from .declaration import COMMON, Parameter
+from .declaration import CELL, COMMON, Parameter
 
 PERCEPTION = (
     *COMMON,
+    CELL,
     *CAMERAS,
     Parameter("catalogue", "", "A catalogue of known objects, or a scene to take them from."),
     Parameter("surface_friction", USUAL_FRICTION, "Between the objects and the surface.", (0.01, 3)),

@@ -5,7 +5,7 @@ import pytest
 from sensor_msgs.msg import CameraInfo, Image
 
 from clutter_planner import InputError
-from clutter_planner.ros.conversions.depth_images import points_from_depth
+from clutter_planner.perception.formats.messages import depth_frame, depths_of, lens_of_info
 
 DEPTHS = np.random.default_rng(0).integers(300, 3000, (48, 64)) / 1000
 COLUMNS, ROWS = np.meshgrid(np.arange(64), np.arange(48))
@@ -23,6 +23,11 @@ def image(depths=DEPTHS, encoding="32FC1", order="<", padding=0):
 
 def info(**fields):
     return CameraInfo(**{"width": 64, "height": 48, "k": [50.0, 0, 30, 0, 52, 25, 0, 0, 1]} | fields)
+
+
+def points_from_depth(message, calibration, rectified=False):
+    depths, unit = depths_of(message)
+    return depth_frame(unit * depths, lens_of_info(calibration, depths.shape, rectified)).points.reshape(-1, 3)
 
 
 def pinhole(depths=DEPTHS):
