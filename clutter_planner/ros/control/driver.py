@@ -73,8 +73,7 @@ class RosDriver:
         """Check that every joint of the arm and the hand has a recent position."""
 
         def missing() -> list[str]:
-            age = self._node.config["joint_state_timeout"]
-            return [name for name in self._all_joints if not self.joints.has([name]) or self.joints.stale([name], age)]
+            return self.joints.lacking(self._all_joints, self._node.config["joint_state_timeout"])
 
         if not wait_for(lambda: not missing(), timeout, check) and (names := missing()):
             lack = f"{self.joints.label} has no recent position for {', '.join(names)}"

@@ -121,6 +121,10 @@ class JointStates:
         self._read()
         return all(name in self._readings for name in joints)
 
+    def lacking(self, joints: Sequence[str], timeout: float) -> list[str]:
+        """Return those of these joints that have never been reported, or are `stale` after `timeout` seconds."""
+        return [name for name in joints if not self.has([name]) or self.stale([name], timeout)]
+
     def positions(self, joints: Sequence[str]) -> Floats:
         """Return the joints' latest positions, or raise ExecutionError if one has never been reported."""
         self._read()

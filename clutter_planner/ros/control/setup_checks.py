@@ -69,7 +69,7 @@ class SetupChecks:
     def _positions(self) -> dict[str, float] | None:
         """Return where the joints are by name, or None unless all have a recent reading."""
         states = self._driver.joints
-        if not states.has(self._joints) or states.stale(self._joints, self._node.config["joint_state_timeout"]):
+        if states.lacking(self._joints, self._node.config["joint_state_timeout"]):
             return None
         return dict(zip(self._joints, states.positions(self._joints).tolist(), strict=True))
 
