@@ -135,7 +135,7 @@ class Node(rclpy.node.Node):
             self._warned_at[kind] = now
         self.get_logger().warning(message)
 
-    def guarded(self, what: str, work: Callable[[], None]) -> None:
+    def guarded(self, what: str, work: Callable[[], object]) -> None:
         """Run `work`, and turn any exception into a throttled warning so that the node goes on.
 
         Args:

@@ -30,31 +30,28 @@ class DiagnosticsNode(Node):
         self.create_service(SelfTest, "check_setup", self._self_test, callback_group=self.concurrent)
 
     def _check(self, afresh: bool = False) -> list[DiagnosticStatus]:
+        """Run the checks and keep their findings, or keep none if that fails, so that nothing stale is published."""
         with self._one_at_a_time:
-            self._latest = [
-                DiagnosticStatus(
-                    level=level, name=f"clutter_planner: {name}", message=message, hardware_id=self.get_namespace()
-                )
-                for name, (level, message) in self._checks.run(afresh).items()
-            ]
-            return self._latest
+            statuses: list[DiagnosticStatus] = []
+            try:
+                statuses = [
+                    DiagnosticStatus(
+                        level=level, name=f"clutter_planner: {name}", message=message, hardware_id=self.get_namespace()
+                    )
+                    for name, (level, message) in self._checks.run(afresh).items()
+                ]
+            finally:
+                self._latest = statuses
+            return statuses
 
     def _tick(self) -> None:
         """Publish the last findings, and start on the next. Checks that fail take seconds, so the two are apart."""
         if self._round is None or self._round.done():
-            self._round = self.pool.submit(self.guarded, "the checks", self._check_in_turn)
+            self._round = self.pool.submit(self.guarded, "the checks", self._check)
         if self._latest:
             array = DiagnosticArray(status=self._latest)
             array.header.stamp = self.get_clock().now().to_msg()
             self._publisher.publish(array)
-
-    def _check_in_turn(self) -> None:
-        """Check, and publish nothing stale if that fails."""
-        try:
-            self._check()
-        except Exception:
-            self._latest = []
-            raise
 
     async def _self_test(self, _: Any, response: Any) -> Any:
         response.id = self.get_namespace()
