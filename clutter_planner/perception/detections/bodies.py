@@ -17,23 +17,18 @@ from ...world.scene.doubt import Doubt
 from ...world.scene.objects import SceneObject
 from ...world.scene.overlaps import Placed
 from ..catalogue import KnownObject
+from ..estimation.mass import MASS_FACTOR, guess_mass
 from .detection import Detection
 
 
 @dataclass(frozen=True)
 class _Tuning:
-    """What is assumed of a detector, and of an object that it gives only a box for."""
+    """What is assumed of a detector."""
 
     noise: float = 0.01
     """m. How far a box's corner may be from the object's. A tilt or a size that differs by less is not believed."""
     usual_sigma: tuple[float, float, float] = (0.005, 0.005, 0.05)
     """The standard deviations of x, y (m) and yaw (rad), where the detector gives none."""
-    density: float = 300.0
-    """kg/m³ of the box: midway by ratio between an empty carton and a full can."""
-    mass_factor: float = 3.5
-    """How many times lighter or heavier than that those two are."""
-    masses: tuple[float, float] = (0.02, 20.0)
-    """The least and the greatest mass (kg) that is guessed."""
 
 
 _TUNING = _Tuning()
@@ -96,8 +91,8 @@ def body_of(name: str, detection: Detection, known: KnownObject | None, may_be: 
         covariance = detection.covariance[np.ix_((0, 1, 5), (0, 1, 5))]
     # A box round the seen part alone leaves open on which side the rest is.
     belief = Gaussian(covariance + np.diag([1, 1, 0]) * (shortfall / 2) ** 2)
-    entry = known or KnownObject(name, shape, float(np.clip(_TUNING.density * size.prod(), *_TUNING.masses)))
-    doubt = Doubt(1.0 if known else _TUNING.mass_factor, may_be=may_be)
+    entry = known or KnownObject(name, shape, guess_mass(shape))
+    doubt = Doubt(1.0 if known else MASS_FACTOR, may_be=may_be)
     item = SceneObject(name, shape, entry.mass, as_pose(pose), belief, entry.graspable, entry.movable, doubt=doubt)
     return Body(item, bottom, detection.score, not fitted and shape.is_prism)
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...world.geometry.resting import enclosed_volume
+from ...world.geometry.shapes import Shape
 from ...world.scene.doubt import Doubt
-from .fit import Fit, Sighting
+from .fit import Sighting
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,15 @@ class _Tuning:
 
 
 _TUNING = _Tuning()
+MASS_FACTOR = _TUNING.mass_factor
+"""The doubt about a guessed mass."""
 
 
-def guess_mass(fit: Fit) -> float:
+def guess_mass(shape: Shape, is_hollow: bool = False) -> float:
     """Return the likeliest mass (kg) of a household object of this shape."""
-    mesh = fit.shape.mesh
+    mesh = shape.mesh
     mass = _TUNING.density * enclosed_volume(mesh)
-    if fit.is_hollow:
+    if is_hollow:
         sides = np.diff(mesh.triangles, axis=1)
         mass = _TUNING.wall_density * float(np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1).sum()) / 2
     return round(max(min(mass, float(np.sqrt(abs(mass) * _TUNING.heavy))), _TUNING.least_mass), 3)

@@ -127,7 +127,7 @@ def _part_neighbours(sightings: dict[str, Sighting], piles: _Piles) -> None:
 
 def _object(name: str, seen: Sighting, entry: KnownObject | None, below: Sequence[str], height: float) -> SceneObject:
     fit = seen.fit
-    described = entry or KnownObject(name, fit.shape, guess_mass(fit))
+    described = entry or KnownObject(name, fit.shape, guess_mass(fit.shape, fit.is_hollow))
     elevation = fit.bottom - height
     return SceneObject(
         name,
