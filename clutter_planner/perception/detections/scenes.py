@@ -16,10 +16,11 @@ from ...world.scene.cell import Cell, scene_in_cell, with_cell
 from ...world.scene.scene import MAX_OBJECTS, Scene
 from ...world.scene.surfaces import USUAL_FRICTION, Obstacle
 from ..catalogue import KnownObject
+from ..cloud.points import to_optical
 from ..cloud.self_filter import RobotShape
 from ..pipeline import Perceiver
 from ..segmentation.blocks import blocks_over
-from ..views import Shot, usable_points
+from ..views import Shot
 from .bodies import Body, body_of, sized
 from .detection import Detection
 from .names import Names
@@ -151,7 +152,7 @@ def _masked(shot: Shot, boxes: Sequence[Detection]) -> Shot:
     if shot.camera is None or not boxes:
         return shot
     try:
-        optical, rows = usable_points(shot)
+        optical, rows = to_optical(np.reshape(shot.points, (-1, 3)), shot.axes, shot.camera)
     except InputError:
         return shot  # The perceiver says why.
     points = transform(shot.camera, optical)

@@ -148,7 +148,7 @@ class Picture:
         """Return the finite points within range, `(points, 3)` in the base frame."""
         shot = self.shot(positions)
         assert shot.camera is not None
-        return transform(shot.camera, to_optical(shot.points, shot.axes, shot.camera)[0])
+        return transform(shot.camera, to_optical(np.reshape(shot.points, (-1, 3)), shot.axes, shot.camera)[0])
 
     def _look_up(self, frame: str, advice: str) -> Floats:
         try:

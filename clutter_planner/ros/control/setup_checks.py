@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from ...perception.cloud.alignment import measure_alignment
 from ...support.errors import ExecutionError, InputError
 from ..common.cameras import Camera, Cameras
+from ..common.detector import Detector
 from ..common.latest_beliefs import LatestBeliefs
 from ..common.node import Node
 from .driver import RosDriver
@@ -46,6 +47,8 @@ class SetupChecks:
         self._node = node
         self._driver = RosDriver(node, node.robot)
         self._cameras = Cameras(node)
+        topic = node.config["detections_3d"]
+        self._detector = Detector(node, topic, lambda _: None) if topic else None
         self._beliefs = LatestBeliefs(node)
         self._joints = [*node.robot.description.arm.joints, *node.robot.description.hand.joints]
         self._alignments: dict[str, tuple[float, Finding]] = {}
@@ -63,6 +66,8 @@ class SetupChecks:
             checks[f"rate of {camera.topic}"] = partial(self._rate, camera)
             checks[f"pose of {camera.topic}"] = partial(self._pose, camera)
             checks[f"arm in {camera.topic}"] = partial(self._recent_alignment, camera, afresh)
+        if self._detector:
+            checks["detector"] = partial(_detector_finding, self._detector)
         checks |= {"scene": self._scene, "nodes": self._nodes}
         return {name: _finding_of(check) for name, check in checks.items()}
 
@@ -146,6 +151,11 @@ class SetupChecks:
                 f"{' and '.join(absent)} not ready; a first start takes a minute or two, or else read the log",
             )
         return _OK, "the planner and the executor are ready"
+
+
+def _detector_finding(detector: Detector) -> Finding:
+    advice = detector.advice()
+    return (_ERROR, advice) if advice else (_OK, f"boxes have come on {detector.topic}")
 
 
 def _finding_of(check: Callable[[], Finding]) -> Finding:
