@@ -69,7 +69,7 @@ def _guesses(item: SceneObject) -> list[str]:
     back = max(doubt.depth_sigma, 0.0 if doubts is None else float(doubts.max()))
     guesses = [f"its back (±{1000 * back:.0f} mm)"] if back >= _LEAST_DOUBT else []
     if doubt.mass_factor > 1:
-        guesses.append(f"its mass ({item.mass / doubt.mass_factor:.2f} to {item.mass * doubt.mass_factor:.2f} kg)")
+        guesses.append(f"its mass ({item.mass / doubt.mass_factor:.2g} to {item.mass * doubt.mass_factor:.2g} kg)")
     if doubt.single < _SURE:
         guesses.append(f"that it is one object ({doubt.single:.0%})")
     return guesses

@@ -93,6 +93,8 @@ def read_frame(
         raise InputError(f"{path}: its name must end in one of {', '.join(_SUFFIXES)}")
     with opened(path) as stream:
         found = _read(stream, path, intrinsics, unit, mask_field).posed(camera, axes)
+    if camera is None and found.camera is not None:
+        found = found.noting("The camera's pose is the recorded one, whose world is taken for the robot's base frame.")
     return _with_files(found, pictures, intrinsics, path)
 
 
