@@ -64,6 +64,7 @@ def test_a_sweep_leaves_a_tapered_object_where_its_outline_at_the_hand_says(robo
     [
         (BALL, {}, "roll"),
         (CONE, {}, "ride up"),
+        (lathe([(0, 0), (0.13, 0), (0.02, 0.03), (0.02, 0.08), (0, 0.08)]), {}, "ride up"),
         (FLARED, {}, "topple it (safe up to"),
         (lathe([(0, 0), (0.006, 0), (0.04, 0.02), (0.04, 0.3), (0, 0.3)]), {}, "unsteadily"),
         (lathe([(0, 0), (0.05, 0), (0.05, 0.02), (0, 0.02)]), {}, "too short"),

@@ -232,13 +232,17 @@ def push_refusal(context: PlanningContext, index: int, preshape: Preshape, relat
     shape = item.shape
     if refusal := sliding_refusal(item):
         return refusal
-    height, rides_up = contact_between(shape, preshape.push_heights[relative_direction], preshape.outline.heights.max())
+    spans = preshape.outline.heights
+    height, rides_up = contact_between(shape, preshape.push_heights[relative_direction], spans.max())
     limit = highest_push(shape, context.scene.supports[index].friction, item.centre_sigma)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
     if refusal := height_refusal(shape, preshape.least_height(relative_direction)):
         return refusal
-    return f"the hand would ride up its slope at a height of {height * 1000:.0f} mm" if rides_up else None
+    # The underside of the hand may meet a wide, shallow foot before its face meets what stands on that.
+    if rides_up or contact_between(shape, spans.min(), spans.max()).rides_up:
+        return "the hand would ride up its slope"
+    return None
 
 
 def height_refusal(shape: Shape, least_height: float) -> str | None:
