@@ -12,6 +12,7 @@ from ..cloud.frame import Frame
 _CHANNELS = (("red", "green", "blue"), ("r", "g", "b"), ("diffuse_red", "diffuse_green", "diffuse_blue"))
 """The names that separate fields of colour go by."""
 _MAX_ID = 2**31 - 1
+"""The largest number of a mask, which is that of a 32-bit label image."""
 
 
 def frame_of(fields: Mapping[str, np.ndarray], shape: tuple[int, int] | None, mask_field: str | None = None) -> Frame:

@@ -26,6 +26,7 @@ Intrinsics = str | os.PathLike[str] | ArrayLike
 MATRIX_NAMES = ("k", "camera_matrix", "intrinsic_matrix", "cam_k", "intrinsics")
 """What a file may call the camera matrix, in lower case."""
 _MAX_BYTES = 16 << 20
+"""The size of the largest calibration file, which leaves room for an entry for each image of a data set."""
 _MODELS = {"brownconrady": "plumb_bob", "kannalabrandt": "equidistant"}
 """ROS's names for the lens models whose names elsewhere hold these letters."""
 _MIDDLE = (0.1, 0.9)

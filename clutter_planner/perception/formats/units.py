@@ -9,6 +9,7 @@ from ..cloud.frame import Frame
 from ..cloud.points import MAX_RANGE
 
 _NAMED = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+"""The length (m) of each unit that has a name."""
 _FARTHEST_METRES = 20.0
 """The largest distance of a frame's middle point that is taken to be in metres. No depth camera reaches farther."""
 _NEAREST_MILLIMETRES = 100 * MAX_RANGE

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, Quaternion
 from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
@@ -145,8 +145,8 @@ def _body(placed: Placed) -> list[Marker]:
     shape = placed.shape
     x, y, yaw = placed.pose
     marker = _marker("bodies", Marker.TRIANGLE_LIST, _STYLE.object_colour, _STYLE.object_alpha)
-    marker.pose.position.x, marker.pose.position.y, marker.pose.position.z = x, y, float(placed.bottom)
-    marker.pose.orientation.z, marker.pose.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    marker.pose.position = Point(x=x, y=y, z=float(placed.bottom))
+    marker.pose.orientation = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
     marker.scale.x = marker.scale.y = marker.scale.z = 1.0
     if isinstance(shape, Box | Cylinder):
         size = shape.size if isinstance(shape, Box) else (2 * shape.radius, 2 * shape.radius, shape.height)

@@ -315,6 +315,7 @@ def _flat(values: Any) -> Any:
 
 
 def object_message(item: SceneObject) -> msg.Object:
+    """Return an object as a message, with its mesh if it is no prism."""
     message = msg.Object(
         name=item.name,
         shape=shape_message(item.shape),

@@ -19,6 +19,7 @@ from ...world.scene.scene import Scene
 from ..common.frames import Frames
 
 _MAX_NUMBER = 2**32 - 1
+"""The largest number that the message's fields hold."""
 
 
 def at_point(point: ArrayLike | PointStamped, frame: str = "") -> msg.Selection:
