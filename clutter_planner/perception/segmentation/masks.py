@@ -16,7 +16,7 @@ _FRINGE = 0.012
 _APART = 0.025
 """m. A part of a mask that is further than this from the rest may be something behind its object."""
 _SPILL = 0.1
-"""Such a part is dropped from the mask if it has less than this share of its voxels."""
+"""Such a part is dropped from the mask if it has less than this share of its voxels, and lies among others."""
 _SAME_OBJECT = 0.3
 """The masks of two views are of one object if this share of the smaller lies on the other."""
 
@@ -24,11 +24,15 @@ _SAME_OBJECT = 0.3
 def masked_segments(voxels: Voxels) -> list[Segment]:
     """Return a segment for each masked object, without what its mask spills onto the things behind."""
     groups: list[Ints] = []
+    tree = cKDTree(voxels.points, balanced_tree=False)
     for number in np.unique(voxels.masks[voxels.masks > 0]):
         rows = np.flatnonzero(voxels.masks == number)
         clumps = clumps_of(voxels.points[rows], max(_APART, 4 * voxels.spacing[rows].max()))
         sizes = np.bincount(clumps)
-        rows = rows[sizes[clumps] >= min(_SPILL * len(rows), sizes.max())]
+        around = tree.query_ball_point(voxels.points[rows], _FRINGE, return_length=True)
+        own = cKDTree(voxels.points[rows]).query_ball_point(voxels.points[rows], _FRINGE, return_length=True)
+        is_on_another = np.bincount(clumps, own) < 0.6 * np.bincount(clumps, around)
+        rows = rows[~(is_on_another & (sizes < min(_SPILL * len(rows), sizes.max())))[clumps]]
         same = next((index for index, other in enumerate(groups) if _are_one(voxels, rows, other)), None)
         if same is None:
             groups.append(rows)
