@@ -32,7 +32,7 @@ _CHI_SQUARED_95 = 5.99
 """The squared Mahalanobis distance within which 95 % of a two-dimensional Gaussian lies."""
 _OBJECT_COLOURS = np.array(colormaps["tab20"](np.array([0, 2, 4, 8, 12, 16, 18, 1, 3, 5, 9, 13, 17, 19])))[:, :3]
 """Colours for objects, without those that mean something else here."""
-_LEGEND = "from the camera: obstacles dark, the surface and below pale, noise and what is out of reach red"
+_LEGEND = "what each point became: obstacles are dark, and what is in no solid red"
 
 
 def plot_fits(
@@ -59,7 +59,7 @@ def plot_fits(
     figure.suptitle(textwrap.fill(found.surface_choice, 150), size=10, parse_math=False)
     picture, camera_view, top_view, side_view = figure.subplots(2, 2, subplot_kw={"aspect": "equal"}).ravel()
     image = cloud.optical[:, :2] / cloud.optical[:, 2:] * (1, -1)
-    dots = {"s": min(300_000 / len(image), 30), "marker": "s", "linewidths": 0, "rasterized": True}
+    dots = {"s": min(520_000 / len(image), 30), "marker": "s", "linewidths": 0, "rasterized": True}
     picture.scatter(*image.T, c=cloud.optical[:, 2] if cloud.colours is None else cloud.colours / 255, **dots)
     picture.set(xticks=[], yticks=[], title="the depth" if cloud.colours is None else "the picture")
     camera_view.scatter(*image.T, c=paints, **dots)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...robot.description.solids import rotation, transform
@@ -231,6 +233,14 @@ def voxelise(optical: Floats, pitch: float, colours: Ints | None = None, masks: 
     noise, scatter = _noise_of(points)
     sharp = -(points * normals).sum(axis=1) > _GRAZING * ranges
     return Voxels(points, normals, shades, instances, noise, scatter, pitch * ranges, np.zeros_like(points), sharp)
+
+
+def clumps_of(points: Floats, reach: float) -> Ints:
+    """Return a number for each of `(points, 3)`, shared by those that steps of at most `reach` (m) lead to."""
+    others = cKDTree(points, balanced_tree=False).query(points, range(2, 10), distance_upper_bound=reach)[1]
+    first, column = np.nonzero(others < len(points))
+    graph = coo_matrix((np.ones(len(first), bool), (first, others[first, column])), shape=(len(points),) * 2)
+    return connected_components(graph, directed=False)[1]
 
 
 def _noise_of(points: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints
 from .perceptron import chances, soft, trained
-from .points import Voxels
+from .points import VOXEL, Voxels, clumps_of
 from .raster import Clearance
 
 _ACROSS = np.array([-0.03, -0.018, -0.01, -0.005, 0.005, 0.01, 0.018, 0.03])
@@ -19,6 +19,8 @@ _LEAST_JUMP = 0.035
 """m. A voxel is real unless the depths within 1 cm of it differ by this much, whatever the model says."""
 _SURE = 0.6
 """The chance from which a voxel is taken to be made up."""
+_REMNANT = (80, 0.25)
+"""What is left of a ramp: a clump of fewer voxels than this, whose mean chance of being made up is over this."""
 
 
 def smear_cues(voxels: Voxels, height: float, clearance: Clearance) -> tuple[Ints, Floats]:
@@ -55,6 +57,13 @@ def smear_cues(voxels: Voxels, height: float, clearance: Clearance) -> tuple[Int
 def are_smeared(voxels: Voxels, height: float, clearance: Clearance, layers: Sequence[Floats] = ()) -> Bools:
     """Return which voxels the camera made up, given what `smear_cues` takes, by the trained model or else `layers`."""
     rows, cues = smear_cues(voxels, height, clearance)
-    smeared = np.zeros(len(voxels), bool)
-    smeared[rows] = chances(layers or trained("smear"), cues) > _SURE
+    doubts = np.zeros(len(voxels))
+    doubts[rows] = chances(layers or trained("smear"), cues)
+    smeared = doubts > _SURE
+    if smeared.any() and not smeared.all():
+        clumps = clumps_of(voxels.points[~smeared], max(1.7 * VOXEL, 2 * float(np.median(voxels.spacing))))
+        sizes = np.bincount(clumps)
+        smeared[~smeared] = ((sizes < _REMNANT[0]) & (np.bincount(clumps, doubts[~smeared]) > _REMNANT[1] * sizes))[
+            clumps
+        ]
     return smeared

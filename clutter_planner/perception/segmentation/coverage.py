@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ...support.arrays import Bools, Floats, Ints
+from ...support.arrays import Bools, Floats
 from ...world.geometry.mesh_queries import Interior, nearest_points
 from ...world.geometry.poses import invert, transform_points
 from ...world.scene.overlaps import collide
@@ -24,14 +22,6 @@ _LEAST_CLUMP = 4
 """Fewer voxels than this, with nothing else near, are noise."""
 _MOST_BLOCKS = 40
 """The most boxes that the last pass adds."""
-
-
-def clumps_of(points: Floats, reach: float) -> Ints:
-    """Return a number for each of `(points, 3)`, shared by those that steps of at most `reach` (m) lead to."""
-    others = cKDTree(points, balanced_tree=False).query(points, range(2, 10), distance_upper_bound=reach)[1]
-    first, column = np.nonzero(others < len(points))
-    graph = coo_matrix((np.ones(len(first), bool), (first, others[first, column])), shape=(len(points),) * 2)
-    return connected_components(graph, directed=False)[1]
 
 
 def are_specks(voxels: Voxels) -> Bools:

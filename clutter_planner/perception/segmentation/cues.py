@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from ...support.arrays import Floats, Ints
 from ..cloud.perceptron import soft
@@ -83,6 +84,10 @@ class Regions:
     def sizes(self, regions: Ints) -> Floats:
         """Return how many voxels each region has."""
         return self._totals[regions, 0]
+
+    def gap(self, one: int, other: int) -> float:
+        """Return the least distance (m) between the voxels of two regions."""
+        return float(cdist(self._points[self._rows[one]], self._points[self._rows[other]]).min())
 
     def merge(self, pairs: Ints) -> None:
         """Merge each of `(pairs, 2)` regions, of which none is in two pairs."""

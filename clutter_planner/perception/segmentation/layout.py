@@ -13,7 +13,7 @@ from ...world.geometry.polygons import corners
 from ...world.scene.cell import Cell
 from ...world.scene.scene import MAX_OBJECTS
 from ...world.scene.surfaces import SURFACE_THICKNESS, Obstacle
-from ..cloud.points import Voxels
+from ..cloud.points import VOXEL, Voxels
 from ..cloud.raster import Clearance
 from ..cloud.self_filter import RobotShape
 from .blocks import blocks_over
@@ -43,6 +43,8 @@ class _Tuning:
     """m. The distance within which everything is kept, even for a short arm or with no robot given."""
     contact: float = 0.025
     """m. Things that were seen this near each other may touch, since the camera does not see into a seam."""
+    least_area: float = 0.0008
+    """m². Less than this of a thing is too little to tell its shape from, so it is only avoided."""
     most_blocks: int = 60
     """The most boxes for whatever is neither object nor wall. Each costs the planner time."""
     most_voxels: int = 60_000
@@ -221,6 +223,8 @@ def _objects(
             return False
         if segment.given:
             return True
+        if (np.maximum(VOXEL, voxels.spacing[segment.rows]) ** 2).sum() < _TUNING.least_area:
+            return False
         # A chair behind the table goes on below it or beyond, where an object at its edge does not.
         goes_on = np.isfinite(elsewhere.query(points, distance_upper_bound=_TUNING.contact)[0]).sum() > 3
         is_small = (
@@ -263,7 +267,9 @@ def _is_borne(rows: Ints, others: Sequence[Segment], voxels: Voxels, support: Su
     )
     seen = clearance(under)
     is_open = ((seen > _TUNING.contact) | np.isnan(seen)).mean(axis=1).max() > 0.85
-    if not is_open and span_of(points)[1] < support.height + MAX_OBJECT_HEIGHT:
+    is_over = support.outline.buffer(_TUNING.contact).contains(shapely.Point(np.median(points[:, :2], axis=0)))
+    may_stand = is_over or bottom < support.height + _TUNING.overhang
+    if may_stand and not is_open and span_of(points)[1] < support.height + MAX_OBJECT_HEIGHT:
         return True
     touched = [voxels.points[other.rows] for other in others]
     gaps = cKDTree(np.vstack([np.zeros((0, 3)), *touched]), balanced_tree=False).query(points)[0]

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...support.arrays import Ints
-from ..cloud.points import Voxels
-from .coverage import clumps_of
+from ..cloud.points import Voxels, clumps_of
 from .segments import Segment
 
 _FRINGE = 0.012

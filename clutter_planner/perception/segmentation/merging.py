@@ -25,6 +25,8 @@ class _Tuning:
     """A piece that is apart from the rest of its region, and has less than this share of it, is judged again."""
     scrap: int = 130
     """A region of fewer voxels is seldom an object, and the smaller it is the less chance joins it to a large one."""
+    scrap_gap: float = 0.035
+    """m. That holds only for one this near to the large one."""
     telling_share: float = 0.15
     """A doubtful part makes an object doubtful if it has this share of its voxels."""
 
@@ -83,7 +85,7 @@ def _last_level(regions: Regions, pair: tuple[int, int], do_touch: bool) -> floa
     """Return the chance over which two regions are merged in the end, which is lower for a scrap by a large region."""
     small, large = sorted(len(regions.rows(region)) for region in pair)
     share = min(small / _TUNING.scrap, 1) ** 3 if large > 4 * small else 1
-    return _TUNING.levels[-1] * max(share, 0 if do_touch else 0.3)
+    return _TUNING.levels[-1] * (share if share < 1 and (do_touch or regions.gap(*pair) < _TUNING.scrap_gap) else 1)
 
 
 def _disjoint(pairs: list[tuple[int, int]], is_patient: bool) -> list[tuple[int, int]]:

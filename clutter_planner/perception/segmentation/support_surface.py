@@ -150,10 +150,24 @@ def find_support(voxels: Voxels, known: Sequence[Surface] = ()) -> Support:
             f"the cloud holds no level surface of {MIN_AREA:g} m² or more; is the camera's pose right? "
             "If the surface is shiny or seen edge on, give it in a cell file"
         )
-    best = found[0][1]
+    best = _refitted(upward, found[0][1])
     others = ", ".join(f"{other.height - best.height:+.2f} m" for _, other in found[1:4])
     why = f"more stands on it than on the planes at {others} from it" if others else "it is the only one in view"
     return replace(best, reason=f"The surface is the level plane at z = {_metres(best.height)}: {why}.{best.reason}")
+
+
+def _refitted(voxels: Voxels, support: Support) -> Support:
+    """Return a surface fitted to all of itself. If the camera bends it, a plane holds only a band of it."""
+    rises = transform(support.levelling, voxels.points)[:, 2] - support.height
+    points = voxels.points[(np.abs(rises) < 2 * _TUNING.most_warp) & (voxels.normals[:, 2] > 0.9)]
+    points = points[shapely.contains_xy(support.outline, *points[:, :2].T)]
+    if len(points) < 100:
+        return support
+    rises = transform(support.levelling, points)[:, 2] - support.height
+    for _ in range(3):
+        plane = fit_plane(points[np.abs(rises) <= 3 * np.median(np.abs(rises))], _UP)
+        rises = plane.rise(points)
+    return replace(support, height=float(plane.centre[2]), levelling=_levelling(plane))
 
 
 def _metres(length: float) -> str:
@@ -245,7 +259,9 @@ def _of_cell(voxels: Voxels, found: Sequence[tuple[float, Support]], known: Sequ
             shared = seen.outline.intersection(top.polygon).area
             is_same = abs(seen.height - top.height) < _TUNING.same_height and shared > MIN_AREA / 2
             if is_same and _seen_area(voxels, seen) > 1.5 * MIN_AREA:
-                choices.append((score + 1e-6 * shared, replace(seen, reason=f"{name}.{seen.reason}")))
+                choices.append(
+                    (score + 1e-6 * shared, replace(_refitted(voxels, seen), reason=f"{name}.{seen.reason}"))
+                )
                 break
         else:
             if standing.sum() > 30:
