@@ -26,6 +26,7 @@ from .patches import cut_into_patches
 from .planes import thickness
 from .segments import MIN_VOXELS, Segment, span_of
 from .support_surface import Support
+from .waists import split_at_waists
 from .walls import MAX_OBJECT_HEIGHT, MAX_OBJECT_WIDTH, Wall, find_walls, roofed
 
 
@@ -187,6 +188,7 @@ def _segments(voxels: Voxels, free: Bools, support: Support, clearance: Clearanc
         return given
     own = voxels[rows]
     found = merge_regions(Regions(own, cut_into_patches(own), support.height, clearance))
+    found = [part for segment in found for part in split_at_waists(segment, own, support.height)]
     return with_fringes(voxels, given, [replace(segment, rows=rows[segment.rows]) for segment in found])
 
 

@@ -1,0 +1,37 @@
+"""Parts objects of one height that touch, such as cans in a pack. Their tops show no seam, but meet at a waist."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..cloud.points import Voxels
+from .segments import CELL, Segment, ground_cover, span_of
+
+_WAIST = 0.62
+"""A neck in a level top is a waist if it is narrower than this share of the lobes on either side."""
+_LEAST_LOBE = 0.018
+"""m. The least radius of a lobe."""
+_LEAST_HEIGHT = 0.04
+"""m. A lower thing with a waist is as likely to be a tool that lies flat."""
+
+
+def split_at_waists(segment: Segment, voxels: Voxels, height: float) -> list[Segment]:
+    """Return a segment of voxels over a surface at `height` (m), in parts if it has level lobes of about one size."""
+    own = voxels[segment.rows]
+    top = span_of(own.points)[1]
+    is_lid = (own.points[:, 2] > top - 0.006) & (own.normals[:, 2] > 0.9)
+    if is_lid.sum() < max(0.2 * len(own), 30) or top < height + _LEAST_HEIGHT:
+        return [segment]
+    cover, corner = ground_cover(own.points[own.points[:, 2] > top - 0.008], 0.015, 2, hollows=False)
+    depths = ndimage.distance_transform_edt(cover)
+    cores, count = ndimage.label(depths > _WAIST * depths.max())
+    peaks = ndimage.maximum(depths, cores, np.arange(1, count + 1))
+    lobes = 1 + np.flatnonzero((peaks > 0.75 * depths.max()) & (peaks * CELL > _LEAST_LOBE))
+    # Lobes that do not meet are the ends of something that an occluder cuts.
+    if len(lobes) < 2 or len(np.unique(ndimage.label(cover)[0][np.isin(cores, lobes)])) > 1:
+        return [segment]
+    nearest = ndimage.distance_transform_edt(~np.isin(cores, lobes), return_indices=True)[1]
+    cells = np.rint((own.points[:, :2] - corner) / CELL).astype(int).clip(0, np.subtract(cover.shape, 1))
+    owners = cores[tuple(nearest)][tuple(cells.T)]
+    return [replace(segment, rows=segment.rows[owners == lobe]) for lobe in np.unique(owners)]
