@@ -13,7 +13,7 @@ from ...world.geometry.poses import invert, transform_points
 from ...world.geometry.shapes import Box, Prism
 from ...world.geometry.spatial import spatial_pose
 from ...world.scene.objects import SceneObject
-from ...world.scene.overlaps import MAX_OVERLAP, collide
+from ...world.scene.overlaps import MAX_OVERLAP, collide, overhangs
 from ...world.scene.stacks import Stacking
 from ...world.scene.surfaces import Obstacle, Surface
 from .bodies import Body
@@ -93,19 +93,17 @@ def _surface_under(body: Body, surfaces: Sequence[Surface]) -> Surface | None:
 def _with_supports(bodies: list[Body], tops: dict[str, Surface]) -> list[Body]:
     """Return the bodies, each with the names of those that it lies on, lies in or leans on."""
     outlines = [body.item.footprint() for body in bodies]
-    supports: list[list[str]] = [[] for _ in bodies]
     pairs = shapely.STRtree(outlines).query(outlines, "dwithin", MAX_OVERLAP).T if bodies else ()
-    for upper, lower in pairs:
-        one = bodies[upper]
-        other = bodies[lower]
-        if upper == lower or tops[one.item.name] is not tops[other.item.name] or _lies_on(other, one):
-            continue
-        if (
-            _lies_on(one, other)
-            or _lies_in(one, other)
-            or (_leans(one) and not _leans(other) and not _lies_in(other, one))
-        ):
-            supports[upper].append(other.item.name)
+    pairs = [(a, b) for a, b in pairs if a != b and tops[bodies[a].item.name] is tops[bodies[b].item.name]]
+    supports: list[list[str]] = [[] for _ in bodies]
+    is_over = np.eye(len(bodies), dtype=bool)
+    # The surest kind of support goes first, and none may close a circle.
+    for rests in (_lies_on, _lies_in, _lies_across, _leans_on):
+        for upper, lower in pairs:
+            is_open = not is_over[lower, upper] and bodies[lower].item.name not in supports[upper]
+            if is_open and rests(bodies[upper], bodies[lower]):
+                supports[upper].append(bodies[lower].item.name)
+                is_over |= np.outer(is_over[:, upper], is_over[lower])
     return [replace(body, item=replace(body.item, rests_on=own)) for body, own in zip(bodies, supports, strict=True)]
 
 
@@ -121,6 +119,21 @@ def _lies_in(inner: Body, outer: Body) -> bool:
     is_within = own.intersection(other).area > _TUNING.inside_share * own.area
     is_level = inner.bottom < outer.top and outer.bottom < inner.top
     return bool(is_within and is_level and own.area < _TUNING.inside_ratio * other.area)
+
+
+def _lies_across(upper: Body, lower: Body) -> bool:
+    """Return whether a body with one end on the surface lies over another. Of bare boxes, only the overlap tells."""
+    if not (upper.is_bare_box or lower.is_bare_box):
+        return not (upper.item.shape.is_prism and lower.item.shape.is_prism) and overhangs(upper.placed, lower.placed)
+    own = upper.item.footprint()
+    other = lower.item.footprint()
+    is_the_same = own.intersection(other).area > _TUNING.inside_ratio * own.union(other).area
+    is_higher = upper.top > lower.top + MAX_OVERLAP and collide(upper.placed, lower.placed)
+    return bool(is_higher and not is_the_same and _trimmed(lower, other.difference(own)) is None)
+
+
+def _leans_on(one: Body, other: Body) -> bool:
+    return _leans(one) and not _leans(other)
 
 
 def _leans(body: Body) -> bool:

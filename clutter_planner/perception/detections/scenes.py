@@ -12,6 +12,7 @@ from ...support.errors import InputError
 from ...support.schema import within
 from ...world.checks import MAX_NAME_LENGTH
 from ...world.geometry.poses import Pose
+from ...world.geometry.spatial import spatial_pose
 from ...world.scene.cell import Cell, scene_in_cell, with_cell
 from ...world.scene.scene import MAX_OBJECTS, Scene
 from ...world.scene.surfaces import USUAL_FRICTION, Obstacle
@@ -93,7 +94,7 @@ class DetectionScenes:
         for name, box in zip(names, boxes, strict=True):
             with within(f"the detection '{name}': "):
                 bodies.append(body_of(name, box, self._known(box), self._names.earlier(name, names)))
-        others, blocks = self._undetected(fixed, dict(zip(names, boxes, strict=True))) if seen else ([], [])
+        others, blocks = self._undetected(fixed, _as_settled(bodies, boxes, fixed)) if seen else ([], [])
         objects, parts = settle([*bodies, *others], fixed.surfaces, fill_gaps=not seen)
 
         present = {item.name for item in objects}
@@ -160,6 +161,19 @@ def _masked(shot: Shot, boxes: Sequence[Detection]) -> Shot:
     for number, box in sorted(enumerate(boxes, 1), key=lambda entry: -entry[1].size.prod()):
         masks.ravel()[rows[box.covers(points, _MARGIN)]] = number
     return replace(shot, masks=masks)
+
+
+def _as_settled(bodies: Sequence[Body], boxes: Sequence[Detection], scene: Scene) -> dict[str, Detection]:
+    """Return each body's box by its name, raised or lowered as its top is when it comes to rest in the scene."""
+    tops = {
+        item.name: scene.surface(item.surface or "", "surface").height + item.elevation + item.shape.height
+        for item in settle(bodies, scene.surfaces, fill_gaps=False)[0]
+    }
+    settled = {}
+    for body, box in zip(bodies, boxes, strict=True):
+        rise = tops.get(body.item.name, body.top) - body.top
+        settled[body.item.name] = replace(box, pose=spatial_pose((0, 0, rise), (0, 0, 0)) @ box.pose)
+    return settled
 
 
 def _is_held(box: Detection, scene: Scene, robot: RobotShape | None) -> bool:

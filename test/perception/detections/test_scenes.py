@@ -75,11 +75,13 @@ def test_boxes_rest_on_lie_in_and_lean_on_each_other():
         box("brick", 0.9, -0.4, 0.25, (0.1, 0.2, 0.2)),
         box("board", 0.79, -0.4, 0.245, (0.02, 0.15, 0.2), (0, 0.5, 0)),
         box("lamp", 0.55, -0.3, 0.4),
+        box("hammer", 0.6, 0.35, 0.18, (0.05, 0.3, 0.06)),
+        box("banana", 0.6, 0.35, 0.165, (0.18, 0.04, 0.03)),
         box("bin", 0.2, 0.9, 0.1),
     ]
     scene = scenes().add(detections)
     supports = {item.name: item.rests_on for item in scene.objects if item.rests_on}
-    assert supports == {"can": ("book",), "tea": ("tub",), "board": ("brick",)}
+    assert supports == {"can": ("book",), "tea": ("tub",), "board": ("brick",), "hammer": ("banana",)}
     assert scene.heights(0) == pytest.approx((0.18, 0.302))
     assert not len(uncovered(scene, np.array([(0.2, 0.9, 0.1), (0.55, -0.3, 0.2)]), 0))
 
@@ -125,6 +127,14 @@ def test_a_cloud_gives_the_surface_and_all_that_the_detector_missed():
     assert scene.surfaces[0].height == pytest.approx(0.15, abs=0.002)
     assert not len(uncovered(scene, points[labels > 0] @ camera[:3, :3].T + camera[:3, 3], 0.011))
     assert object_at_pixel(Labels(*stream.labels_of(shot)), np.argwhere(labels == 1).mean(axis=0)[::-1]) == "mug"
+
+
+def test_a_known_object_that_is_detected_too_low_is_not_pinned_by_its_own_points():
+    tea = ((0.78, 0, 0.2125), (0.07, 0.11, 0.125))
+    scene = DetectionScenes(CATALOGUE).add(
+        [box("tea", 0.78, 0, 0.197, tea[1])], [Shot(film([tea])[0], pose_matrix(POSE))]
+    )
+    assert [item.movable for item in scene.objects] == [True] and scene.heights(0)[1] == pytest.approx(0.275, abs=0.002)
 
 
 def test_a_detected_can_is_retrieved_in_physics():

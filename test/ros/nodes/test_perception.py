@@ -15,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 from tf_helpers import tf_message
 
 from clutter_planner import InputError, msg
+from clutter_planner.cli.main import main
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.ros.client import at_pixel
 from clutter_planner.ros.common.node import LATCHED, seconds, set_seconds
@@ -113,7 +114,7 @@ def test_a_fixed_cloud_and_a_depth_image_from_the_wrist_add_to_one_scene_that_ou
     assert lab.look(-0.6, side=True) == [-0.6, 0.6]
 
 
-def test_the_can_is_retrieved_with_a_camera_on_the_wrist_alone(rig, robot):
+def test_the_can_is_retrieved_with_a_camera_on_the_wrist_alone(rig, robot, capsys):
     link = robot.description.hand.frame
     hand = robot.description.link_frames(0.0, robot.home)[link]
     mount = np.linalg.inv(hand) @ pose_matrix([*(hand[:3, 3] + (0.06, 0, 0.1)), -2.4, 0, -1.571])
@@ -127,8 +128,9 @@ def test_the_can_is_retrieved_with_a_camera_on_the_wrist_alone(rig, robot):
     # The planner asks perception what a pixel shows, and the refusal says where the can is.
     missed = rig.client.retrieve(at_pixel(0, 0))
     assert missed.status == "BAD_REQUEST" and "the nearest is 'can'" in missed.reason
-    result = rig.client.retrieve(at_pixel(*map(int, re.findall(r"\d+", missed.reason)[-2:])))
-    assert result.ok and result.target == "can", result.reason
+    pixel = re.findall(r"\d+", missed.reason)[-2:]
+    status = main(["retrieve", "--target-pixel", *pixel, "--namespace", rig.namespace])
+    assert status == 0 and "Retrieved can." in capsys.readouterr().out
     assert detections[-1].surfaces[0].height == pytest.approx(0.15, abs=0.003)
 
 
