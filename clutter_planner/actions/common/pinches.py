@@ -310,7 +310,7 @@ def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Float
         _TUNING.failure_cost * (strains > 1).mean(axis=0)
         + _TUNING.strain_cost * strains.clip(max=1).mean(axis=0)
         + _TUNING.swing_cost * swings.mean(axis=0)
-        + _TUNING.slant_cost * slants[0]
+        + _TUNING.slant_cost * slants.mean(axis=0)
         + _TUNING.lever_cost * np.linalg.norm(pinches.frames[:, :2], axis=1)
         + _TUNING.shallow_cost * (1 - depths / _TUNING.full_depth).clip(0)
         + _TUNING.depth_cost * depths
