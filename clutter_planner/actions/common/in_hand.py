@@ -7,17 +7,20 @@ import numpy as np
 from ...mechanics.grasping import Fingers
 from ...robot.description.solids import rotation
 from ...robot.gripper.preshapes import Preshape
-from ...robot.gripper.top_preshapes import TOP_PITCHES
+from ...robot.gripper.top_preshapes import TOP_PITCHES, TopPreshape
 from ...robot.kinematics.chain import hand_pose
 from ...robot.model import Robot
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.poses import compose, mean_pose, transform_points
+from ...world.geometry.shapes import Shape
 from ...world.scene.goals import Grasp
 from ...world.scene.scene import Scene
 from ..grip import Grip
+from .from_above import landings
 from .grasps import close_on, grasp_refusal, holding_refusal, seated_pose
+from .pinches import section_of
 
 
 @dataclass(frozen=True)
@@ -61,22 +64,23 @@ def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -
 
     if refusal := holding_refusal(robot, item) if from_above else grasp_refusal(robot, item):
         raise NoPlanError(f"'{item.name}' cannot be in the hand: {refusal}")
-    fitting: list[Preshape]
-    if from_above:
-        fitting = list(robot.top_hand.usual(item.shape))
-    else:
-        fitting = [preshape for preshape in robot.hand.grasps if preshape.fits(item.shape)]
+    height = grasp.height if grasp else None
+    fitting = _top_preshapes(robot, item.shape, height) if from_above else _level_preshapes(robot, item.shape, height)
     if not fitting:
         raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingertips do not fit round it")
-    # Reversed, so that the widest preshape of the nearest pitch wins.
-    preshape = min(fitting[::-1], key=lambda preshape: abs(preshape.pitch - pitch))
+    nearest = min((preshape.pitch for preshape in fitting), key=lambda other: abs(other - pitch))
 
-    pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else seated_pose(item.shape, preshape)
-    poses = pose + np.random.default_rng(0).normal(0.0, _TUNING.pose_deviations, (_TUNING.samples, 3))
-    grip, _ = close_on(robot, item, index, preshape, poses)
-    if grip is None:
-        raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
-    return grip
+    errors = np.random.default_rng(0).normal(0.0, _TUNING.pose_deviations, (_TUNING.samples, 3))
+    for preshape in [preshape for preshape in fitting if preshape.pitch == nearest]:
+        pose = compose(grasp.pose, (*item.shape.centre, 0.0)) if grasp else seated_pose(item.shape, preshape)
+        section = None
+        if isinstance(preshape, TopPreshape):
+            if landings(item, preshape, pose[None], np.random.default_rng(0))[0].any():
+                continue
+            section = section_of(item.shape, preshape, pose, min(item.shape.width, preshape.aperture))
+        if grip := close_on(robot, item, index, preshape, pose + errors, section)[0]:
+            return grip
+    raise NoPlanError(f"'{item.name}' cannot be in the hand: the fingers would not hold it there")
 
 
 def pose_in_hand(scene: Scene, grip: Grip, q: Floats) -> Floats:
@@ -114,3 +118,19 @@ def loaded_preshape(scene: Scene, grip: Grip) -> Preshape:
         fingers=Fingers(outline.points[None].copy(), np.zeros(len(outline.radii), np.int64), 0.0),
         push_heights={direction: height + raised_by for direction, height in preshape.push_heights.items()},
     )
+
+
+def _level_preshapes(robot: Robot, shape: Shape, height: float | None) -> list[Preshape]:
+    """Return the level preshapes that fit round a shape, the widest first, at `height` (m) if that is given."""
+    raised = (preshape.raised(max((height or 0.0) - preshape.height, 0.0)) for preshape in robot.hand.grasps[::-1])
+    return [preshape for preshape in raised if preshape.fits(shape)]
+
+
+def _top_preshapes(robot: Robot, shape: Shape, height: float | None) -> list[Preshape]:
+    """Return the usual preshapes from above, each followed by the narrower ones that may go round a part."""
+    return [
+        usual.family.preshape(number, usual.height)
+        for usual in robot.top_hand.usual(shape, height)
+        for number in range(usual.number, -1, -1)
+        if usual.height >= usual.family.least_heights[number]
+    ]

@@ -23,8 +23,8 @@ from ...world.geometry.poses import compose, relative, transform_points
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import HEADING_STEP
 from ...world.scene.objects import SceneObject
-from ...world.scene.physical_ranges import FINGER_FRICTIONS
-from .grasps import TOO_WIDE, holding_refusal, judge_holds, ranking_draws, seated_pose
+from ...world.scene.physical_ranges import FINGER_FRICTIONS, MASS_FACTORS
+from .grasps import TOO_WIDE, holding_refusal, judge_holds, seated_pose
 
 FINGER_ROOM = 0.003
 """m. The gap between each open finger and the object, where the hand opens that far."""
@@ -52,20 +52,20 @@ class _Tuning:
     """m. The hand's height is rounded to this, so that grasps share their preshapes."""
     palm_room: float = 0.006
     """m. The open hand could come down this much farther without touching the object."""
-    kept: int = 4
+    kept: int = 3
     """How many places are kept for each heading."""
     alike_distance: float = 0.02
     """m. A place this near a better one, in all three directions, adds little."""
     alike_cost: float = 0.15
     """What that sets it back by, in choosing which to keep."""
-    errors: tuple[tuple[float, float, float], ...] = (
-        (0.0, 0.0, 0.0),
-        (0.005, 0.002, 0.04),
-        (-0.005, 0.002, -0.04),
-        (-0.008, 0.0, 0.04),
-        (0.008, 0.0, -0.04),
-    )
-    """The errors along the fingers (m), in height (m) and in yaw (rad) with which each place is tried."""
+    errors: tuple[float, float] = (0.007, 0.04)
+    """m along the fingers, and rad of yaw. Each place is also tried with the object off by these, both ways."""
+    rise: float = 0.002
+    """m. The hand is too high by this in those harder tries."""
+    low_friction: float = 0.45
+    """The fingers' friction in them."""
+    deviations: float = 1.3
+    """The standard deviations by which the centre of mass and the slopes are off in them."""
     failure_cost: float = 2.0
     """For failing in all those tries."""
     strain_cost: float = 0.4
@@ -193,10 +193,10 @@ def _find(robot: Robot, item: SceneObject) -> list[tuple[TopPreshapes, Pinches]]
     fitting, placements = _fitting(upright, item, places)
     if not len(placements):
         return _TOO_SHORT if not place_hand(upright, places, _narrowest(upright, places))[1].any() else _NO_ROOM
-    best = _best_of_each_heading(_ranked(robot, item, fitting, placements, tries=1))
+    best = _best_of_each_heading(_ranked(robot, item, fitting, placements, thoroughly=False))
     if shape.symmetry_angle > np.pi:
         best = _repeated(best, np.pi, turned=False)
-    found = [(family, _ranked(robot, item, *_fitting(family, item, best), len(_TUNING.errors))) for family in families]
+    found = [(family, _ranked(robot, item, *_fitting(family, item, best), thoroughly=True)) for family in families]
     if shape.symmetry_angle <= np.pi:
         found = [(family, _repeated(pinches, period, turned=True)) for family, pinches in found]
     if not any(len(pinches.costs) for _, pinches in found):
@@ -282,10 +282,10 @@ def _fitting(family: TopPreshapes, item: SceneObject, pinches: Pinches) -> tuple
     return pinches.select(fits), placements[fits]
 
 
-def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Floats, tries: int) -> Pinches:
-    """Return the pinches that hold unless a guess is wrong, with their costs from so many tries of each.
+def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Floats, thoroughly: bool) -> Pinches:
+    """Return the pinches that hold unless a guess is wrong, with their costs.
 
-    The first try is of the object as it is stated, at the middle friction. The others are harder.
+    Each is tried on the object as it is stated, at the middle friction, and `thoroughly` in two harder cases too.
     """
     count = len(placements)
     stated = kindest_loads(item, np.full(count, np.mean(FINGER_FRICTIONS)))._replace(masses=np.full(count, item.mass))
@@ -296,13 +296,10 @@ def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Float
     placements = placements[keep]
     results = [[column[keep] for column in holds]]
 
-    draws = ranking_draws(item, tries)
-    for number, error in enumerate(_TUNING.errors[1:tries]):
+    for sign in (1, -1) if thoroughly else ():
         moved = placements.copy()
-        moved[:, [X, HEIGHT, YAW]] += error
-        own = Draws(*(column[np.full(len(moved), number)] for column in draws))
-        own.rises[:] = 0.0
-        results.append(list(judge_holds(robot, item, moved, own)))
+        moved[:, [X, YAW]] += sign * floats(_TUNING.errors)
+        results.append(list(judge_holds(robot, item, moved, _hard_case(item, moved, sign))))
     strains, _, swings, slants = np.stack(results, axis=1)
 
     depths = pinches.tops - pinches.levels
@@ -316,6 +313,18 @@ def _ranked(robot: Robot, item: SceneObject, pinches: Pinches, placements: Float
         + _TUNING.depth_cost * depths
     )
     return pinches._replace(costs=costs)
+
+
+def _hard_case(item: SceneObject, placements: Floats, sign: int) -> Draws:
+    """Return the object heavy and slippery, with its centre of mass moved ahead, or back for a `sign` of -1."""
+    draws = kindest_loads(item, np.full(len(placements), _TUNING.low_friction))
+    ahead = np.column_stack([np.cos(placements[:, YAW]), -np.sin(placements[:, YAW]), np.zeros(len(placements))])
+    return draws._replace(
+        masses=np.full(len(placements), item.mass * MASS_FACTORS[1] * item.doubt.mass_factor**0.5),
+        centres=draws.centres + sign * _TUNING.deviations * item.centre_sigma * ahead,
+        tilts=draws.tilts + sign * _TUNING.deviations / 2**0.5,
+        rises=draws.rises + _TUNING.rise,
+    )
 
 
 def _best_of_each_heading(pinches: Pinches) -> Pinches:

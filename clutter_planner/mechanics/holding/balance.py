@@ -10,17 +10,22 @@ from ...support.arrays import Floats
 from ...support.jit import inner_kernel
 from ...world.geometry.outlines import FAR
 
-POINT, NORMAL, CLOSING, SIDE = 0, 3, 6, 8
-"""The columns of a contact: its point (m), the unit normal into the object, the level direction `[x, y]` in which the
-finger closes, and 1 for a left finger, -1 for a right one or 0 for the palm."""
+POINT, NORMAL, CLOSING = range(0, 9, 3)
+"""The first columns of a contact's point (m), of its unit normal into the object, and of the level direction `[x, y]`
+in which its finger closes."""
+SIDE = 8
+"""The column that has 1 for a left finger, -1 for a right one or 0 for the palm."""
 CONTACT_COLUMNS = 9
+"""The width of a table of contacts."""
 MAX_CONTACTS = 32
 """The most contacts of one grasp."""
 
 _EDGES = 8
 """The edges of a pyramid. One points up the wall, so that a plain weight meets the whole friction."""
 _EDGE_COS = np.cos(2 * np.pi * np.arange(_EDGES) / _EDGES)
+"""The level part of each edge's friction."""
 _EDGE_SIN = np.sin(2 * np.pi * np.arange(_EDGES) / _EDGES)
+"""The part that points up the wall."""
 _ROWS = 8
 """Three forces, three torques and the two sides' squeezes. The tableau has the costs in one more row."""
 _LEVER = 0.03

@@ -36,6 +36,8 @@ _MAX_SAG = 0.02
 """m. The farthest that its end may sink as it swings, which keeps it off the surface once it is lifted."""
 _UPWARD_SHARE = 0.6
 """The share of its angle that counts as slant where a finger presses upwards, and so only farther into the hand."""
+_HARMLESS_WEDGE = 0.45
+"""rad. So far two fingers may press aside against each other, as they do on a can, before it counts as slant."""
 
 
 class Holds(NamedTuple):
@@ -92,7 +94,9 @@ def _slant(contacts: Floats, side: int) -> float:
     aside = _side_mean(contacts, side, NORMAL)
     up = _side_mean(contacts, side, NORMAL + 2)
     up *= _UPWARD_SHARE if up > 0 else 1.0
-    return np.arctan2(np.sqrt(aside**2 + up**2), -side * _side_mean(contacts, side, NORMAL + 1))
+    slant = np.arctan2(np.sqrt(aside**2 + up**2), -side * _side_mean(contacts, side, NORMAL + 1))
+    # Two fingers that press aside against each other cancel, but a small object is only wedged between them.
+    return max(slant, np.arccos(min(-side * _side_mean(contacts, side, NORMAL + 1), 1.0)) - _HARMLESS_WEDGE)
 
 
 @inner_kernel

@@ -16,10 +16,13 @@ from .balance import CLOSING, MAX_CONTACTS, NORMAL, POINT, SIDE
 
 CELL = 0.002
 """m. The side of a cell of the grid."""
-CLOSURE, SPEED, FACE, EDGE, LINK = 0, 1, 2, 5, 8
-"""The columns of `Pads.cells`: the closure at which a link reaches the cell's centre; its speed along its normal, in m
-a closure; that unit normal; at the link's edge a unit vector that points off it, else zero; and the link's index."""
+CLOSURE, SPEED, LINK = range(3)
+"""Columns of `Pads.cells`: the closure at which a link reaches the cell's centre, its speed along its normal in m for
+a whole closure, and its index."""
+FACE, EDGE = range(3, 9, 3)
+"""The first columns of that unit normal, and of a unit vector that points off the link at its edge and is else zero."""
 CELL_COLUMNS = 9
+"""The width of `Pads.cells`."""
 WIDTH_STEP = 0.005
 """m between the widths of `Pads.squeezes`."""
 X, Y, YAW, HEIGHT, PITCH, OPENING = range(6)
@@ -27,10 +30,14 @@ X, Y, YAW, HEIGHT, PITCH, OPENING = range(6)
 centre's height above the object's lowest point (m), the hand's pitch (rad), and the closure from which it closes."""
 TOUCH_COLUMNS = 9
 """The width of the working array of samples: a point and a normal in the hand frame, a doubt, a cell and a closure."""
-_DOUBT, _CELL_ROW, _ARRIVAL = 6, 7, 8
+_DOUBT, _CELL_ROW, _ARRIVAL = range(6, 9)
+"""Its last three columns."""
 PATCH_COLUMNS = 17
 """The width of the working array of links: the sums of weights, points, normals, faces, doubts and second moments."""
-_POINTS, _NORMALS, _FACES, _DOUBTS, _MOMENTS = 1, 4, 7, 10, 11
+_POINTS, _NORMALS, _FACES, _DOUBTS = range(1, 11, 3)
+"""The first columns of those sums."""
+_MOMENTS = 11
+"""The first of the six second moments."""
 
 CONTACT_DEPTH = 0.001
 """m. What is this near a finger when it first touches is in contact too, since pads and objects give."""

@@ -104,7 +104,7 @@ class Rollout:
             self._held[held.index] = np.resize(held.poses, (len(particles), 3))
         self._swings = np.zeros(len(particles))
         """`(particles,)`, rad. How far the object in the hand has swung about the pinch."""
-        self._grasp_pitch = 0.0
+        self._grasp_pitch = held.preshape.pitch if held else 0.0
         self._grasp_height = held.preshape.height if held else 0.0
         self._step = 0
         self._step_grasps = False
@@ -186,7 +186,8 @@ class Rollout:
             return None
         index, poses = next(iter(self._held.items()))
         centre = self._context.scene.objects[index].shape.centre
-        return Grasp(as_pose(compose(mean_pose(poses[self.alive]), (*-centre, 0.0))), self._grasp_pitch)
+        pose = as_pose(compose(mean_pose(poses[self.alive]), (*-centre, 0.0)))
+        return Grasp(pose, self._grasp_pitch, self._grasp_height)
 
     def push(self, segment: Push) -> None:
         """Slide the hand and whatever it meets. Fail the particles in which it lands on, jams or drops an object."""
@@ -232,6 +233,9 @@ class Rollout:
         # The fingers have moved the objects in `in_hand_frame`.
         self._held[index] = in_hand_frame[:, index].copy()
         self.poses = floats(compose(segment.pose, in_hand_frame))
+        if item.is_raised:
+            shifts = np.linalg.norm((self.poses - before)[:, index, :2], axis=1)
+            self._fail_where(shifts > MAX_BYSTANDER_SHIFT, index, "the closing fingers drag what is under '{}'")
         self._note_motion(before)
         self.poses[:, index] = _HELD_POSE
         self._grasp_pitch = preshape.pitch

@@ -22,6 +22,7 @@ from .strength import Strength
 _CLOSURES = np.linspace(0.0, 1.0, 121)
 """The closures at which the links are placed. Between them their motion counts as straight."""
 _UNSWEPT = -1
+"""Marks a cell that no link reaches."""
 _INSIDE = -2
 """Marks a cell that is within the open hand, while the grid is traced."""
 _MIN_SPEED_SHARE = 0.3

@@ -94,12 +94,14 @@ def poses_message(poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | No
 def grasp_from(grasp: list[msg.Grasp]) -> Grasp | None:
     """Return the grasp in an optional message field, which is a list of at most one, or None if it is empty."""
     with within("grasp."):
-        return Grasp(pose_from(grasp[0].pose), grasp[0].pitch) if grasp else None
+        return Grasp(pose_from(grasp[0].pose), grasp[0].pitch, grasp[0].height or None) if grasp else None
 
 
 def grasp_message(grasp: Grasp | None) -> list[msg.Grasp]:
     """Return a grasp as an optional message field: a list of one message, or an empty list for None."""
-    return [msg.Grasp(pose=pose_message(grasp.pose), pitch=float(grasp.pitch))] if grasp else []
+    if grasp is None:
+        return []
+    return [msg.Grasp(pose=pose_message(grasp.pose), pitch=float(grasp.pitch), height=float(grasp.height or 0))]
 
 
 def shape_from(shape: SolidPrimitive) -> Shape:

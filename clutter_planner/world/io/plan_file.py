@@ -77,6 +77,7 @@ class _Grasp(Section):
 
     pose: Triple
     pitch: Number
+    height: Number | None = None
 
 
 class _Plan(Section):
@@ -152,7 +153,7 @@ def plan_from_data(data: Any) -> Plan:
         goto_fallbacks=tuple(file.goto_fallbacks),
         placement=None if file.placement is None else as_pose(file.placement),
         final_poses=_poses(file.final_poses),
-        grasp=Grasp(as_pose(file.grasp.pose), file.grasp.pitch) if file.grasp else None,
+        grasp=Grasp(as_pose(file.grasp.pose), file.grasp.pitch, file.grasp.height) if file.grasp else None,
         below_min_success=file.below_min_success,
         first_action_probability=file.first_action_probability,
         reveals=file.reveals,

@@ -52,6 +52,7 @@ class _Grasp(Section):
 
     pose: Triple
     pitch: Number = 0.0
+    height: Number | None = None
 
 
 class _Place(_Uncertain):
@@ -243,7 +244,7 @@ def _place(new: _Place, folder: Path) -> Place:
     if new.source is None and _belief(new) is not CERTAIN:
         raise InputError("from: missing; sigma, covariance and samples are about where the object starts")
     with within("grasp."):
-        grasp = Grasp(as_pose(new.grasp.pose), new.grasp.pitch) if new.grasp else None
+        grasp = Grasp(as_pose(new.grasp.pose), new.grasp.pitch, new.grasp.height) if new.grasp else None
     source = None if new.source is None else as_pose(new.source)
     return Place(new.name, build_shape(new.shape, folder), new.mass, new.surface, source, _belief(new), grasp)
 
@@ -282,7 +283,7 @@ def _goal_data(goal: Goal | None) -> dict[str, Any] | None:
     if isinstance(goal, Retrieve):
         return {"retrieve": goal.target} | _given({"to": goal.to})
     if isinstance(goal, Place):
-        grasp = asdict(goal.grasp) if goal.grasp else None
+        grasp = _given(asdict(goal.grasp)) if goal.grasp else None
         options = _given({"surface": goal.surface, "from": goal.source, "grasp": grasp})
         return {"place": _solid_data(goal) | _belief_data(goal.belief) | options}
     if isinstance(goal, Clear):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...support.errors import InputError
-from ..checks import check_mass, check_name, check_pose, check_size, finite
+from ..checks import MAX_OBJECT_SIZE, check_mass, check_metres, check_name, check_pose, check_size, finite
 from ..geometry.poses import Pose, as_pose
 from ..geometry.shapes import Shape
 from .beliefs import CERTAIN, Belief
@@ -34,10 +34,14 @@ class Grasp:
     """The object's pose `(x, y, yaw)` from above, in m and rad, about the grasp centre with x out of the palm."""
     pitch: float = 0.0
     """How far the hand is tipped forward when the object is upright, in rad. 0 is a level hand."""
+    height: float | None = None
+    """The grasp centre's height above the object's lowest point, in m. None is the usual one for that pitch."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pose", as_pose(check_pose("pose", self.pose)))
         finite("pitch", self.pitch, ())
+        if self.height is not None:
+            check_metres("height", finite("height", self.height, ()), MAX_OBJECT_SIZE)
 
 
 @dataclass(frozen=True)
