@@ -15,7 +15,7 @@ from clutter_planner.world.scene.doubt import Doubt
 
 CASES = Path(__file__).parent / "cases"
 FROM_ABOVE = Settings("top_grasp", timeout=300)
-POT = lathe((0, 0), (0.07, 0), (0.07, 0.07), (0.061, 0.07), (0.061, 0.006), (0, 0.006))
+POT = lathe((0, 0), (0.07, 0), (0.07, 0.07), (0.054, 0.07), (0.054, 0.006), (0, 0.006))
 """It is wider than parallel jaws open."""
 
 
@@ -48,7 +48,7 @@ def test_a_pot_that_is_wider_than_the_hand_is_held_by_its_rim_and_the_plan_says_
     scene = replace(table_with(thing("pot", 0.7, 0.1, 0, POT, mass=0.1, sigma=0.003)), robot="wam_parallel")
     plan = plan_retrieve(scene, FROM_ABOVE)
     assert summary(plan) == [("top_grasp", "pot")] and outcomes(scene, plan) == [""] * 2
-    assert abs(plan.grasp.pose[1]) == pytest.approx(0.0655, abs=0.006)
+    assert abs(plan.grasp.pose[1]) == pytest.approx(0.062, abs=0.006)
 
     save_plan(plan, tmp_path / "plan.json")
     grip = starting_grip(scene, load_robot(scene.robot), 0, load_plan(tmp_path / "plan.json").grasp)
