@@ -151,11 +151,15 @@ def path_obstruction(
     for index in _unexpected(plan, number, scene, tolerance, number if seen_after is None else seen_after):
         item = scene.objects[index]
         centred = (*transform_points(item.pose, item.shape.centre), item.pose[2])
-        for piece in item.shape.pieces:
-            solids.append(Solid(item.name, transform_points(centred, piece), scene.heights(index), _SEEN_PLAY))
+        bottom = scene.heights(index)[0]
+        for piece in item.shape.layers:
+            heights = (bottom + piece.bottom, bottom + piece.top)
+            solids.append(Solid(item.name, transform_points(centred, piece.corners), heights, _SEEN_PLAY))
 
-    shape = next((item.shape for item in scene.objects if item.name == step.held), held)
-    return first_hit(plan, number, robot, solids, Held(shape, scene.surfaces) if shape else None)
+    taken = next((item for item in scene.objects if item.name == step.held), None)
+    shape = taken.shape if taken else held
+    load = Held(shape, scene.surfaces, taken.elevation if taken else 0.0) if shape else None
+    return first_hit(plan, number, robot, solids, load)
 
 
 def _unexpected(plan: Plan, number: int, scene: Scene, tolerance: float, seen_after: int) -> Iterator[int]:

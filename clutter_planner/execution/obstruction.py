@@ -62,6 +62,8 @@ class Held(NamedTuple):
     shape: Shape
     surfaces: Sequence[Surface]
     """The surfaces that it may be taken from or stood on, which tell how high it sits in the hand."""
+    elevation: float = 0.0
+    """How far (m) above its surface it lies as it is taken."""
 
 
 class _Load(NamedTuple):
@@ -167,12 +169,20 @@ def _loaded_models(
 def _load(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats, closure: float) -> _Load:
     """Return a step's object in the hand, which first moves with it at `q` and closed on it from `closure`."""
     shape = held.shape
-    q, outline, bottom = _in_hand(plan, step, robot, held, q)
+    q, pose, bottom = _in_hand(plan, step, robot, held, q)
     top = bottom + shape.height
+    if pose is None:
+        outline = corners(shapely.Point(hand_pose(robot.chain, q)[:2, 3]).buffer(shape.width / 2))
+        solid = make_volume(support(outline), (bottom, top))
+    else:
+        outline = transform_points(pose, corners(shape.polygon))
+        # The fingers stall on what is at their height, such as a neck or a rim.
+        pieces = [support(transform_points(pose, piece.corners + shape.centre)) for piece in shape.layers]
+        solid = make_volume(pieces, [(bottom + piece.bottom, bottom + piece.top) for piece in shape.layers])
 
-    prism = obstacles_from(make_volume(support(outline), (bottom, top)))
+    body = obstacles_from(solid)
     closures = _closures_between(closure, 1.0)
-    gaps = (_gaps(robot, robot.collision_models.empty_handed(value), prism, q[None])[0] for value in closures)
+    gaps = (_gaps(robot, robot.collision_models.empty_handed(value), body, q[None]).min() for value in closures)
     first = next(gaps)
     stall = next((index for index, gap in enumerate(gaps, 1) if gap < first - _TUNING.stall_depth), len(closures) - 1)
     near = {min(max(stall + shift, 0), len(closures) - 1) for shift in (-_TUNING.stall_play, 0, _TUNING.stall_play)}
@@ -190,13 +200,13 @@ def _load(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats, closure: 
     return _Load(spheres, [closures[index] for index in sorted(near)])
 
 
-def _in_hand(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats) -> tuple[Floats, Floats, float]:
+def _in_hand(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats) -> tuple[Floats, Floats | None, float]:
     """Find a moment at which the plan tells where a step's held object is.
 
     That is where it is let go, or else where the step takes it or pushes with it, held as the plan's `grasp` says.
 
     Returns:
-        The arm's configuration then, the object's `(corners, 2)` outline in the base frame, and the z of its bottom.
+        The arm's configuration then, the object's pose in the base frame if that is known, and the z of its bottom.
     """
     shape = held.shape
     later = plan.actions[plan.actions.index(step) :]
@@ -204,8 +214,8 @@ def _in_hand(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats) -> tup
     release = next(((other, at) for other, motion, at in moments if motion.kind == "open"), None)
     if release and release[0].object == step.held and release[0].ends_at:
         other, q = release
-        outline = transform_points(floats(other.ends_at), corners(shape.polygon))
-        return q, outline, _bottom(held, hand_pose(robot.chain, q), outline)
+        place = floats(other.ends_at)
+        return q, place, _bottom(held, hand_pose(robot.chain, q), transform_points(place, shape.centre))
 
     own = [(motion, at) for other, motion, at in moments if other is step and motion.holding]
     grounded = [at for motion, at in own if motion.kind == "push"]
@@ -214,15 +224,15 @@ def _in_hand(plan: Plan, step: Step, robot: Robot, held: Held, q: Floats) -> tup
     q = grounded[0] if grounded else q
     hand = hand_pose(robot.chain, q)
     level_hand = (hand[0, 3], hand[1, 3], np.arctan2(-hand[0, 1], hand[1, 1]))
-    if plan.grasp and not release:
-        outline = transform_points(compose(level_hand, plan.grasp.pose), corners(shape.polygon))
-    else:
-        outline = corners(shapely.Point(hand[:2, 3]).buffer(shape.width / 2))
-    return q, outline, _bottom(held, hand, outline) if grounded else hand[2, 3] - shape.height / 2
+    pose = compose(level_hand, plan.grasp.pose) if plan.grasp and not release else None
+    if not grounded:
+        return q, pose, hand[2, 3] - shape.height / 2
+    centre = hand[:2, 3] if pose is None else transform_points(pose, shape.centre)
+    return q, pose, _bottom(held, hand, centre) + (0.0 if step.motions[0].holding else held.elevation)
 
 
-def _bottom(held: Held, hand: Floats, outline: Floats) -> float:
-    """Return the height of the surface that an object stands on, with the hand at the `(3, 4)` pose `hand` round it."""
-    footprint = shapely.Polygon(outline)
+def _bottom(held: Held, hand: Floats, centre: Floats) -> float:
+    """Return the height of the surface under an object's centre `[x, y]`, with the hand at a `(3, 4)` pose on it."""
+    footprint = shapely.Point(centre).buffer(held.shape.width / 2)
     below = [top.height for top in held.surfaces if top.height < hand[2, 3] and top.polygon.intersects(footprint)]
     return max(below, default=float(hand[2, 3]) - held.shape.height / 2)
