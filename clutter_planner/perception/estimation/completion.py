@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from .observation import Observation, thinned
+from .parts import Part
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class _Tuning:
     """m between the points that are put under one that was seen."""
     mirror_doubt: float = 0.07
     """The standard deviation of a mirrored surface, as a share of its distance from the nearest point seen."""
+    room_share: float = 0.4
+    """An object may go on into unseen space by up to this share of its breadth."""
+    room_steps: int = 8
+    """The number of points at which that space is looked at."""
+    room_doubt: float = 0.2
+    """The standard deviation of a surface, as a share of the room that it has."""
     plain_doubt: float = 0.18
     """The same where no symmetry was found."""
 
@@ -77,9 +84,30 @@ def complete(seen: Observation) -> tuple[Floats, Floats]:
 
 
 def drop(seen: Observation, rows: Ints) -> tuple[Floats, Floats]:
-    """Return some of an object's points with `(points, 3)` in the unseen space under them, and their doubts (m)."""
+    """Return some of an object's points with `(points, 3)` in the unseen space under them, and their doubts (m).
+
+    Their nearest neighbours come too, which joins them to the rest of the object.
+    """
+    rows = np.unique(np.concatenate(seen.tree.query_ball_point(seen.points[rows], seen.tolerance + seen.spacing)))
     points = np.vstack([seen.points[rows], _underside(seen, seen.points[rows], False)[0]])
     return points, _doubts(seen, points, np.zeros(len(points)), _TUNING.plain_doubt)
+
+
+def with_room(seen: Observation, part: Part) -> Part:
+    """Return a part with more doubt at each corner that has unseen space outside it, into which the object may go on."""
+    a, b, c = part.vertices[part.faces].transpose(1, 0, 2)
+    crosses = np.cross(b - a, c - a)
+    outwards = np.zeros_like(part.vertices)
+    np.add.at(outwards, part.faces, crosses[:, None] / (np.linalg.norm(crosses, axis=1)[:, None, None] + 1e-12))
+    outwards[:, 2] = outwards[:, 2].clip(0.0)
+    outwards /= np.linalg.norm(outwards, axis=1, keepdims=True) + 1e-9
+
+    steps = np.arange(1, _TUNING.room_steps + 1) * _TUNING.room_share * seen.breadth / _TUNING.room_steps
+    probes = part.vertices[:, None] + outwards[:, None] * (seen.spacing / 2 + steps[:, None])
+    # Just above the surface nothing can be seen to be empty.
+    probes[..., 2] = probes[..., 2].clip(min=seen.bottom + 2 * seen.tolerance)
+    room = steps[0] * (~np.logical_or.accumulate(seen.is_empty(probes), axis=1)).sum(axis=1)
+    return part._replace(doubts=np.hypot(part.doubts, _TUNING.room_doubt * room))
 
 
 def _doubts(seen: Observation, points: Floats, sigmas: Floats, share: float) -> Floats:

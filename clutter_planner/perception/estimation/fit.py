@@ -1,12 +1,13 @@
 """A shape that was fitted to an object, where it stands."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
-from ...support.arrays import Floats, Ints, floats
+from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.mesh_shapes import Solid
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import Pose, as_pose, invert, transform_points
@@ -96,6 +97,19 @@ class Fit:
                 heights[:, rows] = self.bottom + _plumb(triangles, transform_points(invert(self.pose), points[rows]))
         return heights
 
+    def is_outside(self, points: Floats, margin: float) -> Bools:
+        """Return which of `(points, 3)` are farther than `margin` (m) outside the shape."""
+        is_level = (points[:, 2] > self.bottom - margin) & (points[:, 2] < self.top + margin)
+        rows = np.flatnonzero(is_level & shapely.contains_xy(self.footprint.buffer(margin), *points[:, :2].T))
+        outside = np.ones(len(points), bool)
+        outside[rows] = False
+        if len(rows) and not self.shape.is_prism:
+            own = self.to_own(points[rows])
+            rows = rows[np.isinf(sample_tree(self.shape).query(own, distance_upper_bound=margin)[0])]
+            lowest, highest = self.heights_at(points[rows])
+            outside[rows] = (points[rows, 2] < lowest) | (points[rows, 2] > highest)
+        return outside
+
     def in_frame(self, pose: Pose) -> "Fit":
         """Return the same body with its frame at `pose`, or as near to it as a box or a cylinder allows."""
         shape = self.shape
@@ -134,6 +148,12 @@ class Sighting:
         """Its mean colour in CIELAB, or NaN if the camera gave none."""
         colours = self.measured.colours[np.isfinite(self.measured.colours[:, 0])]
         return colours.mean(axis=0) if len(colours) else np.full(3, np.nan)
+
+
+@lru_cache(maxsize=128)
+def sample_tree(shape: Shape) -> cKDTree:
+    """Return a search tree of the points on a shape's surface, in its own frame."""
+    return cKDTree(shape.samples.points, balanced_tree=False, compact_nodes=False)
 
 
 def prism_of(outline: shapely.Polygon, height: float, pose: Pose) -> Prism:

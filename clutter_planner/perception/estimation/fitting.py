@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from scipy.spatial import QhullError
 
-from ...support.arrays import Floats, floats
+from ...support.arrays import Floats, Ints, floats
 from ...support.errors import InputError
 from ...world.geometry.polygons import coarsen
 from ...world.geometry.shapes import Shape
-from .completion import complete, drop
+from .completion import complete, drop, with_room
 from .fit import LEAST_SIGMAS, Fit, pose_at, prism_of
 from .observation import Observation, thinned
 from .parts import Part, convex_parts, hull_part, solid_of
@@ -83,6 +83,15 @@ def fit_plain(seen: Observation, known: Sequence[Shape]) -> Fit | None:
         return best.fit
     is_good = free.misfit < _TUNING.good_misfit and _prism_explains(free.fit, seen) and _has_a_lid(free.fit, seen)
     return free.fit if is_good else None
+
+
+def grown(fit: Fit, seen: Observation, clumps: Sequence[Ints]) -> Fit:
+    """Return a fit with one more convex part round each clump of the object's points, given as their rows."""
+    body = fit.part
+    if fit.shape.is_prism:
+        body = body._replace(doubts=body.doubts + np.hypot(seen.surface_doubt, fit.depth_sigma / 2))
+    parts = [body, *(hull_part(*drop(seen, rows)) for rows in clumps)]
+    return _solid_fit(seen, parts, fit.pose[2], fit.is_hollow).in_frame(fit.pose)
 
 
 def explains(fit: Fit, seen: Observation, slack: float = 0.0) -> bool:
@@ -160,11 +169,9 @@ def _fit_solid(seen: Observation) -> Fit:
     """Return a round body with any handles, or else convex parts round the completed points."""
     revolved = fit_revolution(seen)
     if revolved is None:
-        fit = _solid_fit(seen, convex_parts(seen, *complete(seen)), seen.heading)
+        fit = _solid_fit(seen, [with_room(seen, part) for part in convex_parts(seen, *complete(seen))], seen.heading)
         return _as_prism(fit, seen) or fit
-    parts = [revolved.part]
-    for rows in revolved.handles:
-        parts.append(hull_part(*drop(seen, rows)))
+    parts = [revolved.part, *(hull_part(*drop(seen, rows)) for rows in revolved.handles)]
     return _solid_fit(seen, parts, 0.0, revolved.is_hollow)
 
 

@@ -63,7 +63,7 @@ class Observation:
     @property
     def surface_doubt(self) -> float:
         """The standard deviation of a fitted surface where it was seen: an edge may be anywhere between two rays."""
-        return float(np.hypot(self.noise / 3, self.spacing / 6))
+        return float(np.hypot(self.noise / 2, self.spacing / 4))
 
     @cached_property
     def points(self) -> Floats:
@@ -86,6 +86,13 @@ class Observation:
         sides = np.diff(corners(self.hull.oriented_envelope)[:3], axis=0)
         x, y = sides[np.linalg.norm(sides, axis=1).argmax()]
         return float(np.arctan2(y, x))
+
+    @property
+    def breadth(self) -> float:
+        """The middle one of the points' length, width and height."""
+        along = np.array([np.cos(self.heading), np.sin(self.heading)])
+        outline = corners(self.hull)
+        return float(np.median([np.ptp(outline @ along), np.ptp(outline @ (along[::-1] * (-1, 1))), self.height]))
 
     @cached_property
     def top(self) -> float:

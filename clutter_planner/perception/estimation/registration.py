@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ...support.arrays import Floats
 from ...world.geometry.poses import as_pose, compose, invert, transform_points, wrap_angle
 from ...world.geometry.shapes import Shape
-from .fit import LEAST_SIGMAS, Fit
+from .fit import LEAST_SIGMAS, Fit, sample_tree
 from .observation import Observation, thinned
 
 
@@ -64,7 +64,7 @@ def distances(fit: Fit, points: Floats) -> tuple[Floats, Floats]:
     """Return how far (m) each of `(points, 3)` is from a fit's surface, and the doubt (m) about the surface there."""
     samples = fit.shape.samples
     own = fit.to_own(points)
-    gaps, nearest = _tree(fit.shape).query(own)
+    gaps, nearest = sample_tree(fit.shape).query(own)
     across = np.abs(((own - samples.points[nearest]) * samples.normals[nearest]).sum(axis=1))
     # The samples are some way apart, so that a point on the surface is beside its nearest.
     return np.maximum(across, gaps - 0.003), samples.doubts[nearest]
@@ -77,11 +77,6 @@ def empty_share(fit: Fit, seen: Observation) -> float:
     return float(seen.is_empty(fit.to_base(samples.points[rows] - seen.noise * samples.normals[rows])).mean())
 
 
-@lru_cache(maxsize=128)
-def _tree(shape: Shape) -> cKDTree:
-    return cKDTree(shape.samples.points, balanced_tree=False, compact_nodes=False)
-
-
 def _step(shape: Shape, poses: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
     """Take one Gauss-Newton step from each of `(poses, 3)`, towards points whose heights are the shape's own.
 
@@ -92,7 +87,7 @@ def _step(shape: Shape, poses: Floats, points: Floats) -> tuple[Floats, Floats, 
     samples = shape.samples
     level = transform_points(invert(poses)[:, None], points)
     own = np.dstack([level, np.broadcast_to(points[:, 2], level.shape[:2])])
-    gaps, nearest = _tree(shape).query(own, eps=0.3)
+    gaps, nearest = sample_tree(shape).query(own, eps=0.3)
     offsets = own - samples.points[nearest]
     # Past an edge the way to the surface is along the offset, and no longer along a face's normal.
     is_far = (gaps > _TUNING.scale / 1.5)[..., None]

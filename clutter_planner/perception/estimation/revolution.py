@@ -92,18 +92,16 @@ def fit_revolution(seen: Observation) -> Revolved | None:
         return None
     if np.sqrt(np.mean(gaps[~handles] ** 2)) > 1.1 * seen.noise + 0.0004:
         return None
-    return Revolved(_turned(seen, axis, section, body), _sides(seen, handles, outwards), inside is not None)
+    return Revolved(_turned(seen, axis, section, body), _sides(handles, outwards), inside is not None)
 
 
-def _sides(seen: Observation, handles: Bools, outwards: Floats) -> list[Ints]:
-    """Return the rows of the handle on each side that has one, with the body's nearest points to join them to it."""
+def _sides(handles: Bools, outwards: Floats) -> list[Ints]:
+    """Return the rows of the handle on each side that has one."""
     if not handles.any():
         return []
     heading = np.angle(np.mean((outwards[handles] @ (1, 1j)) ** 2)) / 2
     is_ahead = outwards @ (np.cos(heading), np.sin(heading)) > 0
-    sides = [np.flatnonzero(side) for side in (handles & is_ahead, handles & ~is_ahead) if side.sum() > 2]
-    near = [seen.tree.query_ball_point(seen.points[rows], seen.tolerance + seen.spacing) for rows in sides]
-    return [np.unique(np.concatenate(lists)) for lists in near]
+    return [np.flatnonzero(side) for side in (handles & is_ahead, handles & ~is_ahead) if side.sum() > 2]
 
 
 def _is_handle(gaps: Floats, outwards: Floats) -> bool:

@@ -18,6 +18,7 @@ from .fitting import FIT_ERRORS
 from .matching import Track, match
 from .observation import thinned
 from .refinement import moved, refined
+from .strays import with_strays
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,11 @@ class Tracker:
         self.moved = set()
         named = {}
         for row, seen in enumerate(sightings):
+            others = [other for other in sightings if other is not seen]
             if row in matches.tracks:
                 name = names[matches.tracks[row]]
                 track = self._tracks[name]
-                seen = _continued(seen, track, [other for other in sightings if other is not seen], sight)
+                seen = _continued(seen, track, others, sight)
                 pushed = track.pushed
             else:
                 rivals = [names[column] for column in sorted(matches.rivals.get(row, ()))]
@@ -101,8 +103,8 @@ class Tracker:
                 pushed = any(self._tracks[rival].pushed for rival in rivals)
                 name = self._new_name(seen.fit)
                 track = Track(self._entry_for(seen.fit, rivals))
-            named[name] = seen
-            self._tracks[name] = Track(track.known, seen)
+            named[name] = with_strays(seen, others, sight)
+            self._tracks[name] = Track(track.known, named[name])
             self.moved |= {name} if pushed else set()
 
         for column in set().union(*matches.rivals.values()):
