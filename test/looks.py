@@ -4,6 +4,7 @@ import numpy as np
 import trimesh
 from raycast import looking, photograph
 
+from clutter_planner.perception.cloud.points import Voxels
 from clutter_planner.perception.pipeline import Perceiver
 from clutter_planner.world.geometry.mesh_shapes import Solid
 from clutter_planner.world.geometry.meshes import TriangleMesh
@@ -58,6 +59,13 @@ def see(meshes, camera=FRONT, seed=0, perceiver=None):
     found = (perceiver or Perceiver()).perceive(points, camera, masks=masks)
     by_name = {item.name: item for item in found.scene.objects}
     return found.scene, [by_name.get(found.mask_names.get(number + 1)) for number in range(len(meshes))]
+
+
+def voxels_at(points, normal=(-0.6, 0, 0.8)):
+    """Points in the base frame as the front camera's voxels."""
+    ones = np.ones((len(points), 1))
+    sizes = (0.001 * ones[:, 0], 0.003 * ones[:, 0])
+    return Voxels(points, ones * normal, np.full(points.shape, np.nan), 0 * ones[:, 0], *sizes, ones * FRONT[:3, 3], ones[:, 0] > 0)
 
 
 def reach_errors(item, mesh, low=0.0, high=1.0):

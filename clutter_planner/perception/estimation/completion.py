@@ -1,7 +1,8 @@
 """Guesses the back and the underside of an object from what was seen of it.
 
-Three priors do so, each only where the camera saw nothing: an object is its own mirror image in an upright plane; what
-lies on its side is as round below as above; and all else goes straight down to what it rests on.
+The priors apply only where the camera saw nothing. An object is its own mirror image in an upright plane, or failing
+that its top falls away behind as it rises in front. What lies on its side is as round below as above, and all else goes
+straight down to what it rests on.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from .observation import Observation, thinned
-from .parts import Part
+from .parts import Part, convex_parts, hull_part
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class _Tuning:
     """A plane is no symmetry if it puts more than this share of the points in empty space."""
     independent: float = 25.0
     """The points share their errors, and count as this many independent ones."""
+    facing: float = 0.6
+    """A plane tells of the back if the cosine between its normal and the way from the camera is over this."""
     confirmed: float = 0.45
     """A plane is confirmed if it maps this share of the points onto surfaces that were seen."""
     lying: float = 1.25
@@ -42,7 +45,7 @@ class _Tuning:
     """An object may go on into unseen space by up to this share of its breadth."""
     room_steps: int = 8
     """The number of points at which that space is looked at."""
-    room_doubt: float = 0.2
+    room_doubt: float = 0.3
     """The standard deviation of a surface, as a share of the room that it has."""
     plain_doubt: float = 0.18
     """The same where no symmetry was found."""
@@ -64,8 +67,8 @@ class _Mirror(NamedTuple):
     """Whether so much was seen on both its sides that it also tells what another object hides."""
 
 
-def complete(seen: Observation) -> tuple[Floats, Floats]:
-    """Return `(points, 3)` all round an object, those that were seen first, and the doubt (m) about each."""
+def complete(seen: Observation) -> list[Part]:
+    """Return convex parts that hold an object's points and what the priors add to them."""
     points = seen.points
     sigmas = np.zeros(len(points))
     mirrors = _find_mirrors(seen)
@@ -76,25 +79,53 @@ def complete(seen: Observation) -> tuple[Floats, Floats]:
             is_new[is_new] = seen.is_shadowed(images[is_new])
         points = np.vstack([points, images[is_new]])
         sigmas = np.append(sigmas, np.hypot(sigmas[is_new], 2 * mirror.sigma))
+    if not any(abs(np.dot((np.cos(each.heading), np.sin(each.heading)), seen.away)) > _TUNING.facing for each in mirrors):
+        images = _past_the_ridge(seen)
+        images = images[_is_hidden(seen, images)]
+        points = np.vstack([points, images[seen.is_shadowed(images)]])
+        sigmas = np.append(sigmas, np.zeros(len(points) - len(sigmas)))
 
     under, rows = _underside(seen, points, _is_round_below(seen, points))
-    points = np.vstack([points, under])
-    share = _TUNING.mirror_doubt if mirrors else _TUNING.plain_doubt
-    return points, _doubts(seen, points, np.append(sigmas, sigmas[rows]), share)
+    parts = convex_parts(seen, np.vstack([points, under]), np.append(sigmas, sigmas[rows]))
+    return [_doubted(seen, part, _TUNING.mirror_doubt if mirrors else _TUNING.plain_doubt) for part in parts]
 
 
-def drop(seen: Observation, rows: Ints) -> tuple[Floats, Floats]:
-    """Return some of an object's points with `(points, 3)` in the unseen space under them, and their doubts (m).
+def _past_the_ridge(seen: Observation) -> Floats:
+    """Return `(points, 3)` that let the top fall away from the camera as it rises towards it."""
+    points = seen.points
+    depths = points[:, :2] @ seen.away
+    slices = np.floor(points[:, :2] @ (-seen.away[1], seen.away[0]) / (2 * seen.spacing))
+    images = [np.zeros((0, 3))]
+    for number in np.unique(slices):
+        rows = np.flatnonzero(slices == number)
+        crest = depths[rows[points[rows, 2] > points[rows, 2].max() - seen.tolerance]]
+        ridge = (crest.min() + crest.max()) / 2
+        # What was seen to end at its ridge has an edge there, and no rounded back.
+        fronts = ridge - depths[rows]
+        reaches = np.minimum(fronts, 2 * (depths[rows].max() - ridge))
+        images.append((points[rows] + np.outer(fronts + reaches, (*seen.away, 0)))[fronts > 0])
+    return np.vstack(images)
 
-    Their nearest neighbours come too, which joins them to the rest of the object.
+
+def appendage(seen: Observation, rows: Ints) -> Part:
+    """Return the convex part round some of an object's points, such as a handle's, and the unseen space under them.
+
+    Their nearest neighbours come too, which joins it to the rest of the object.
     """
     rows = np.unique(np.concatenate(seen.tree.query_ball_point(seen.points[rows], seen.tolerance + seen.spacing)))
     points = np.vstack([seen.points[rows], _underside(seen, seen.points[rows], False)[0]])
-    return points, _doubts(seen, points, np.zeros(len(points)), _TUNING.plain_doubt)
+    return _doubted(seen, hull_part(points, np.zeros(len(points))), _TUNING.plain_doubt)
 
 
-def with_room(seen: Observation, part: Part) -> Part:
-    """Return a part with more doubt at each corner that has unseen space outside it, into which the object may go on."""
+def _doubted(seen: Observation, part: Part, share: float) -> Part:
+    """Return a part whose doubts also hold `share` of each corner's distance from what was seen, and some of its room."""
+    unseen = (seen.tree.query(part.vertices)[0] - seen.spacing).clip(0.0)
+    doubts = [np.minimum(part.doubts, unseen), share * unseen, _TUNING.room_doubt * _room(seen, part)]
+    return part._replace(doubts=np.hypot(np.linalg.norm(doubts, axis=0), seen.surface_doubt))
+
+
+def _room(seen: Observation, part: Part) -> Floats:
+    """Return how far (m) the unseen space outside each corner of a part reaches, into which the object may go on."""
     a, b, c = part.vertices[part.faces].transpose(1, 0, 2)
     crosses = np.cross(b - a, c - a)
     outwards = np.zeros_like(part.vertices)
@@ -106,14 +137,7 @@ def with_room(seen: Observation, part: Part) -> Part:
     probes = part.vertices[:, None] + outwards[:, None] * (seen.spacing / 2 + steps[:, None])
     # Just above the surface nothing can be seen to be empty.
     probes[..., 2] = probes[..., 2].clip(min=seen.bottom + 2 * seen.tolerance)
-    room = steps[0] * (~np.logical_or.accumulate(seen.is_empty(probes), axis=1)).sum(axis=1)
-    return part._replace(doubts=np.hypot(part.doubts, _TUNING.room_doubt * room))
-
-
-def _doubts(seen: Observation, points: Floats, sigmas: Floats, share: float) -> Floats:
-    """Return the doubt (m) about points: their own `sigmas`, and a share of their distance from what was seen."""
-    unseen = (seen.tree.query(points, eps=0.2)[0] - seen.spacing).clip(0.0)
-    return np.sqrt(seen.surface_doubt**2 + np.minimum(sigmas, unseen) ** 2 + (share * unseen) ** 2)
+    return steps[0] * (~np.logical_or.accumulate(seen.is_empty(probes), axis=1)).sum(axis=1)
 
 
 def _is_hidden(seen: Observation, points: Floats) -> Bools:

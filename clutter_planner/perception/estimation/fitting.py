@@ -12,10 +12,10 @@ from ...support.arrays import Floats, Ints, floats
 from ...support.errors import InputError
 from ...world.geometry.polygons import coarsen
 from ...world.geometry.shapes import Shape
-from .completion import complete, drop, with_room
+from .completion import appendage, complete
 from .fit import LEAST_SIGMAS, Fit, pose_at, prism_of
 from .observation import Observation, thinned
-from .parts import Part, convex_parts, hull_part, solid_of
+from .parts import Part, hull_part, solid_of
 from .primitives import OutlineFitter
 from .registration import distances, empty_share, register
 from .revolution import fit_revolution
@@ -71,7 +71,7 @@ def fit_plain(seen: Observation, known: Sequence[Shape]) -> Fit | None:
     if mesh := _fit_known_mesh(seen, [shape for shape in possible if not shape.is_prism]):
         return mesh
     prisms = [shape for shape in possible if shape.is_prism]
-    if not prisms and not _may_be_a_prism(seen):
+    if not prisms and not (_may_be_a_prism(seen) and _is_level_inside(seen)):
         return None
 
     fitter = OutlineFitter(seen)
@@ -90,7 +90,7 @@ def grown(fit: Fit, seen: Observation, clumps: Sequence[Ints]) -> Fit:
     body = fit.part
     if fit.shape.is_prism:
         body = body._replace(doubts=body.doubts + np.hypot(seen.surface_doubt, fit.depth_sigma / 2))
-    parts = [body, *(hull_part(*drop(seen, rows)) for rows in clumps)]
+    parts = [body, *(appendage(seen, rows) for rows in clumps)]
     return _solid_fit(seen, parts, fit.pose[2], fit.is_hollow).in_frame(fit.pose)
 
 
@@ -138,6 +138,13 @@ def _may_be_a_prism(seen: Observation) -> bool:
     return bool(is_slope.mean() < 0.12)
 
 
+def _is_level_inside(seen: Observation) -> bool:
+    """Return whether few of the points are both under the top and inside the outline, as with a cylinder or a box."""
+    slack = seen.tolerance + seen.spacing / 2
+    low = seen.points[seen.points[:, 2] < seen.top - slack]
+    return bool(shapely.contains_xy(seen.hull.buffer(-1.5 * slack), *low[:, :2].T).sum() < 0.08 * len(seen.points))
+
+
 def _of_that_size(seen: Observation, known: Sequence[Shape]) -> list[Shape]:
     """Return the shapes that are as tall as an object, and large enough to hold its points."""
     points = seen.voxels.points
@@ -169,9 +176,9 @@ def _fit_solid(seen: Observation) -> Fit:
     """Return a round body with any handles, or else convex parts round the completed points."""
     revolved = fit_revolution(seen)
     if revolved is None:
-        fit = _solid_fit(seen, [with_room(seen, part) for part in convex_parts(seen, *complete(seen))], seen.heading)
+        fit = _solid_fit(seen, complete(seen), seen.heading)
         return _as_prism(fit, seen) or fit
-    parts = [revolved.part, *(hull_part(*drop(seen, rows)) for rows in revolved.handles)]
+    parts = [revolved.part, *(appendage(seen, rows) for rows in revolved.handles)]
     return _solid_fit(seen, parts, 0.0, revolved.is_hollow)
 
 

@@ -23,6 +23,10 @@ class _Tuning:
     """m. Averaging in voxels moves points by this much, even from a perfect camera."""
     neighbours: int = 9
     """The number of points, itself included, that a point is smoothed among."""
+    surface_neighbours: int = 12
+    """How dense the points are is measured by the distance to this many."""
+    sparse: float = 1.8
+    """A point is an outlier if that distance is this many times the usual. On a surface's edge it is 1.4 times."""
     least_height: float = 0.005
     """m. Nothing is taken to be lower."""
     lid_depth: float = 0.01
@@ -48,7 +52,13 @@ class Observation:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of a point about the true surface."""
-        return max(float(np.median(self.voxels.noise)), _TUNING.least_noise)
+        # The camera's is measured mostly on the support, which it may see at another angle than the object.
+        own = float(np.median(np.abs(self._shifts))) / 0.6745
+        return max(float(np.median(self.voxels.noise)), own, _TUNING.least_noise)
+
+    @cached_property
+    def _shifts(self) -> Floats:
+        return smoothing_shifts(self.voxels.points, self.voxels.normals, _TUNING.neighbours)
 
     @cached_property
     def spacing(self) -> float:
@@ -68,12 +78,12 @@ class Observation:
     @cached_property
     def points(self) -> Floats:
         """The `(points, 3)` with much of their noise taken out, since a hull would keep the worst of it."""
-        return smoothed(self.voxels.points, self.voxels.normals, _TUNING.neighbours, 2 * self.noise)
+        return self.voxels.points + self.voxels.normals * self._shifts.clip(-2 * self.noise, 2 * self.noise)[:, None]
 
     @cached_property
     def tree(self) -> cKDTree:
         """A search tree of `points`."""
-        return cKDTree(self.points)
+        return cKDTree(self.points, balanced_tree=False)
 
     @cached_property
     def hull(self) -> shapely.Polygon:
@@ -140,18 +150,28 @@ class Observation:
         return np.maximum(np.minimum(self.ground(points), points[:, 2] - VOXEL), self.bottom)
 
 
-def smoothed(points: Floats, normals: Floats, neighbours: int, most: float) -> Floats:
-    """Return points in any dimension moved along their normals, by up to `most`, onto the surface of their neighbours.
+def without_outliers(voxels: Voxels) -> Voxels:
+    """Return the voxels that have as many neighbours as those of a surface do.
+
+    The others are mostly what is left of smeared edges, and a single one of them would draw a hull out to a spike.
+    """
+    if len(voxels) < 4 * _TUNING.surface_neighbours:
+        return voxels
+    gaps = cKDTree(voxels.points, balanced_tree=False).query(voxels.points, [_TUNING.surface_neighbours])[0][:, 0]
+    return voxels[gaps < _TUNING.sparse * np.median(gaps)]
+
+
+def smoothing_shifts(points: Floats, normals: Floats, neighbours: int) -> Floats:
+    """Return how far points in any dimension must move along their normals to be on the surface of their neighbours.
 
     A chord of a circle is square to the sum of the normals at its ends, so that a curved surface does not shrink.
     """
     if len(points) <= neighbours:
-        return points
-    rows = cKDTree(points).query(points, neighbours)[1]
+        return np.zeros(len(points))
+    rows = cKDTree(points, balanced_tree=False).query(points, neighbours)[1]
     weights = np.einsum("pkd,pd->pk", normals[rows], normals).clip(0.0) ** 2 + 1e-9
     rises = np.einsum("pkd,pkd->pk", points[rows] - points[:, None], normals[rows] + normals[:, None]) / 2
-    shifts = (weights * rises).sum(axis=1) / weights.sum(axis=1)
-    return points + normals * shifts.clip(-most, most)[:, None]
+    return (weights * rises).sum(axis=1) / weights.sum(axis=1)
 
 
 def thinned(count: int, most: int) -> Ints:

@@ -24,7 +24,7 @@ class _Tuning:
     """Enough for the walls and the floor of a tray."""
     probes: int = 2500
     """The number of points, spread over the object's bounding box, at which empty space is looked for."""
-    most_empty: int = 250
+    most_empty: int = 150
     """The most empty probes that a cut is chosen by."""
     least_gain: float = 0.015
     """The share of the whole hull that a cut must show to be empty."""
@@ -76,17 +76,20 @@ def convex_parts(seen: Observation, points: Floats, doubts: Floats) -> list[Part
     turn = rotation((0, 0, 1), seen.heading)[:3, :3]
     local = points @ turn
     probes = np.random.default_rng(0).uniform(local.min(axis=0), local.max(axis=0), (_TUNING.probes, 3))
-    probes = probes[_is_inside(local, probes)]
-    least = max(_TUNING.least_gain * len(probes), 4)
+    probes = probes[seen.is_empty(probes @ turn.T)]
+    solid = _thickened(local)[0]
+    hull = ConvexHull(solid)
+    held = _TUNING.probes * hull.volume / np.ptp(solid, axis=0).prod()
+    least = max(_TUNING.least_gain * held, 4)
 
-    waiting = [(np.arange(len(points)), probes[seen.is_empty(probes @ turn.T)])]
+    waiting = [(np.arange(len(points)), probes[_is_inside(solid[hull.vertices], probes)])]
     done: list[Ints] = []
     while waiting:
         waiting.sort(key=lambda entry: len(entry[1]))
         rows, empty = waiting.pop()
         halves = []
         if len(empty) > least and len(done) + len(waiting) + 2 <= _TUNING.max_parts:
-            must = len(empty) > _TUNING.hollow_share * len(probes)
+            must = len(empty) > _TUNING.hollow_share * held
             halves = [rows[half] for half in _best_cut(local[rows], empty, least, seen.spacing, must)]
         waiting += [(half, empty[_is_inside(local[half], empty)]) for half in halves]
         if not halves:
@@ -150,8 +153,8 @@ def _best_cut(points: Floats, empty: Floats, least: float, spacing: float, must:
         must: Whether to cut through the middle of the empty space if no cut frees enough.
     """
     sample = empty[: _TUNING.most_empty]
-    reaches = points @ _BOUNDS.T
-    probes = sample @ _BOUNDS.T + _TUNING.tolerance
+    reaches = (points @ _BOUNDS.T).astype(np.float32)
+    probes = (sample @ _BOUNDS.T + _TUNING.tolerance).astype(np.float32)
     fewest = len(sample) * (1 - least / len(empty))
     best = None
     for normal in _CUTS:
@@ -161,8 +164,9 @@ def _best_cut(points: Floats, empty: Floats, least: float, spacing: float, must:
         places = np.linspace(along[0], along[-1], _TUNING.cuts + 1)[1:-1]
         ends = np.searchsorted(along, places + spacing / 2)
         starts = np.searchsorted(along, places - spacing / 2)
-        before = np.maximum.accumulate(reaches[order])[ends - 1]
-        after = np.maximum.accumulate(reaches[order[::-1]])[len(order) - 1 - starts]
+        ordered = reaches[order]
+        before = np.maximum.accumulate(np.maximum.reduceat(ordered, np.append(0, ends.clip(max=len(order) - 1))))[:-1]
+        after = np.maximum.accumulate(np.maximum.reduceat(ordered, starts)[::-1])[::-1]
         left = ((probes < before[:, None]).all(axis=2) | (probes < after[:, None]).all(axis=2)).sum(axis=1)
         # A cut where there are no points would lose what an occluder hides.
         left[(ends - starts < 3) | (ends == len(order)) | (starts == 0)] = len(sample)

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.polygons import coarsen, corners
-from .observation import Observation, smoothed, thinned
+from .observation import Observation, smoothing_shifts, thinned
 from .parts import Part
 
 
@@ -22,6 +22,10 @@ class _Tuning:
 
     axis_points: int = 300
     """The most points that the axis is fitted to."""
+    section_points: int = 800
+    """The most points that the section is drawn through."""
+    out_of_round: float = 0.012
+    """Real things are not quite round: their points may scatter by this share of the radius more than noise explains."""
     finest_step: float = 0.0007
     """m. The search for the axis ends at this step."""
     level: float = 0.005
@@ -32,8 +36,10 @@ class _Tuning:
     """The most corners of a half section, which keeps a solid to about 300 vertices."""
     wall: float = 0.003
     """m. The thickness of a wall of which only one side was seen, as of most cups and bowls."""
-    least_hollow: float = 0.008
-    """m. A shallower dip in the top, such as a can has, is no hollow."""
+    least_hollow: float = 0.004
+    """m. A shallower dip in the top is filled."""
+    vessel: float = 0.4
+    """A body is a vessel, and so is light, if its hollow takes this share of its height."""
     most_empty: float = 0.2
     """A point is of a handle or a spout if more than this share of its ring was seen to be empty."""
     least_body: float = 0.75
@@ -44,7 +50,7 @@ class _Tuning:
     """A body's radius is at most this many times that of the circle round the points."""
     least_handle: float = 0.012
     """m. A handle stands out of the body by at least this."""
-    ring_doubt: float = 0.04
+    ring_doubt: float = 0.05
     """The standard deviation of the radius on the far side, as a share of the distance to the nearest point seen."""
     level_doubt: float = 0.12
     """The same where the whole ring is unseen, as a share of the distance to the nearest ring that was seen."""
@@ -75,9 +81,11 @@ def fit_revolution(seen: Observation) -> Revolved | None:
     is_body = _empty_share(seen, axis, rings - seen.noise * normals) < _TUNING.most_empty
     if is_body.mean() < _TUNING.least_body:
         return None
-    body = smoothed(rings[is_body], normals[is_body], int(np.clip(is_body.sum() // 12, 5, 20)), 2 * seen.tolerance)
-    inside = _inner_wall(seen, axis, body, normals[is_body])
-    section = _section(seen, axis, body, normals[is_body], inside)
+    rows = np.flatnonzero(is_body)[thinned(int(is_body.sum()), _TUNING.section_points)]
+    shifts = smoothing_shifts(rings[rows], normals[rows], int(np.clip(len(rows) // 12, 5, 16)))
+    body = rings[rows] + normals[rows] * shifts.clip(-2 * seen.tolerance, 2 * seen.tolerance)[:, None]
+    inside = _inner_wall(seen, axis, body, normals[rows])
+    section = _section(seen, axis, body, normals[rows], inside)
     # A camera sees the whole breadth of what is round, unless something stands in front of it.
     breadth = shapely.minimum_bounding_radius(seen.hull)
     if section is None or section[:, 0].max() > _TUNING.most_growth * breadth + seen.spacing:
@@ -90,9 +98,10 @@ def fit_revolution(seen: Observation) -> Revolved | None:
     handles = is_outside & _is_handle(gaps[is_outside], outwards[is_outside])
     if (is_astray & ~handles).mean() > _TUNING.most_astray or 1 - handles.mean() < _TUNING.least_body:
         return None
-    if np.sqrt(np.mean(gaps[~handles] ** 2)) > 1.1 * seen.noise + 0.0004:
+    if np.sqrt(np.mean(gaps[~handles] ** 2)) > 1.1 * seen.noise + 0.0004 + _TUNING.out_of_round * section[:, 0].max():
         return None
-    return Revolved(_turned(seen, axis, section, body), _sides(handles, outwards), inside is not None)
+    is_vessel = inside is not None and seen.top - inside[0, 1] > _TUNING.vessel * seen.height
+    return Revolved(_turned(seen, axis, section, body), _sides(handles, outwards), is_vessel)
 
 
 def _sides(handles: Bools, outwards: Floats) -> list[Ints]:
@@ -184,11 +193,11 @@ def _by_level(rings: Floats) -> list[Ints]:
 
 def _inner_wall(seen: Observation, axis: Floats, rings: Floats, normals: Floats) -> Floats | None:
     """Return `(points, 2)` radii and heights up the inside of a hollow, as deep as it was seen, or None for none."""
-    rim = rings[rings[:, 1] > rings[:, 1].max() - seen.tolerance]
+    rim = rings[rings[:, 1] > np.percentile(rings[:, 1], 99) - seen.noise]
     rim_radius = float(np.percentile(rim[:, 0], 25))
     inner = rings[(rings[:, 0] < rim_radius + seen.tolerance) & (normals[:, 0] < 0.3) & (normals[:, 1] > -0.3)]
-    is_low = inner[:, 1] < np.median(rim[:, 1]) - _TUNING.least_hollow
-    if is_low.sum() < max(0.05 * len(rings), 4) or rim_radius < _TUNING.least_hollow:
+    is_low = inner[:, 1] < np.median(rim[:, 1]) - max(_TUNING.least_hollow, seen.tolerance)
+    if is_low.sum() < max(0.05 * len(rings), 4) or rim_radius < 2 * seen.spacing:
         return None
 
     wall = []
@@ -203,7 +212,7 @@ def _inner_wall(seen: Observation, axis: Floats, rings: Floats, normals: Floats)
         profile = np.vstack([(max(profile[0, 0] - _TUNING.level, 0.0), depths[is_clear.argmax()]), profile])
     profile[:, 0] = np.minimum.accumulate(profile[::-1, 0])[::-1]
     profile[:, 1] = np.maximum.accumulate(profile[:, 1].clip(min=seen.bottom + _TUNING.wall))
-    return profile if profile[-1, 1] - profile[0, 1] > _TUNING.least_hollow / 2 else None
+    return profile if len(profile) > 1 and profile[0, 1] < seen.top - _TUNING.least_hollow else None
 
 
 def _ellipse(seen: Observation, rings: Floats) -> Floats | None:
@@ -274,5 +283,6 @@ def _turned(seen: Observation, axis: Floats, section: Floats, rings: Floats) -> 
     to_ring = cKDTree(rings).query(section)[0]
     to_ring = np.append(np.repeat(to_ring[1:-1], sides), to_ring[[0, -1]])
     unseen = (seen.tree.query(vertices)[0] - seen.spacing).clip(0.0)
-    doubts = np.hypot(_TUNING.ring_doubt * unseen, _TUNING.level_doubt * to_ring)
+    ovals = 2 * _TUNING.out_of_round * np.linalg.norm(vertices[:, :2] - axis, axis=1)
+    doubts = np.linalg.norm([_TUNING.ring_doubt * unseen, _TUNING.level_doubt * to_ring, ovals], axis=0)
     return Part(vertices, np.vstack([lower, upper]).reshape(-1, 3), np.hypot(doubts, seen.surface_doubt))

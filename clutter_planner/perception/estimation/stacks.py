@@ -12,7 +12,7 @@ from ..cloud.points import Voxels
 from ..segmentation.segments import hull_of
 from ..visibility.free_space import FreeSpace
 from .fit import Fit, Sighting
-from .observation import Observation, thinned
+from .observation import Observation, thinned, without_outliers
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ _TUNING = _Tuning()
 
 def observe(voxels: Voxels, sight: FreeSpace, height: float, others: Sequence[Sighting]) -> Observation:
     """Return an object's points with what they are over: the surface at `height` (m), or some of the other objects."""
+    voxels = without_outliers(voxels)
     points = voxels.points[thinned(len(voxels), _TUNING.points)]
     under = [other.fit for other in others if _points_over(points, other).any()]
     if not under:

@@ -5,7 +5,7 @@ import pytest
 import shapely
 import trimesh
 from builders import CAN, TEA_BOX
-from looks import BOTTLE, BOWL, CUP, FRONT, HEIGHT, LOW, ball, on_its_side, put, reach_errors, see
+from looks import BOTTLE, BOWL, CUP, FRONT, HEIGHT, LOW, ball, on_its_side, put, reach_errors, see, voxels_at
 from raycast import stored_case
 
 from clutter_planner.perception.catalogue import KnownObject
@@ -119,8 +119,7 @@ def test_known_meshes_are_found_at_their_poses_and_others_are_not_taken_for_them
 def test_any_points_at_all_get_a_shape_that_holds_them(spread, count):
     rng = np.random.default_rng(count)
     points = (0.8, 0, 0.2) + rng.uniform(0, 1, (count, 3)) * spread
-    normals = np.tile((-0.6, 0, 0.8), (count, 1))
-    voxels = Voxels.bare(points, normals)
+    voxels = voxels_at(points)
     sight = FreeSpace([], points, FRONT[None, :3, 3], np.zeros(count, int))
     fit = fitting.fit_object(Observation(voxels, sight, HEIGHT))
     assert fit.bottom == HEIGHT and fit.top > points[:, 2].max() - 0.007

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from builders import CAN, TABLE, TEA_BOX
-from looks import BOWL, HEIGHT, LOW, ball, on_its_side, put, see
+from looks import BOWL, HEIGHT, LOW, ball, on_its_side, put, see, voxels_at
 
 from clutter_planner.perception.cloud.points import Voxels
 from clutter_planner.perception.estimation.fit import Fit, Sighting
@@ -71,6 +71,6 @@ def test_shapes_that_overlap_anyhow_make_a_valid_scene_with_all_of_them(seed):
         fit = Fit(shape, pose, HEIGHT + rng.choice([0, 0, 0.04]), np.eye(3) * 1e-6, is_known=number == 0)
         front = shape.samples.normals[::20, 0] < 0
         points = fit.to_base(shape.samples.points[::20][front])
-        named[f"thing_{number}"] = Sighting(fit, np.arange(len(points)), Voxels.bare(points, 0 * points), HEIGHT)
+        named[f"thing_{number}"] = Sighting(fit, np.arange(len(points)), voxels_at(points), HEIGHT)
     scene = build_scene(TABLE, [Obstacle("wall", (1.1, 0.12, 0.3), (0.4, 0.02, 0.3))], named, lambda _: None)
     assert [item.name for item in scene.objects] == list(named)
