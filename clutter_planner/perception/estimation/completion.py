@@ -206,11 +206,16 @@ def _underside(seen: Observation, points: Floats, is_round: bool) -> tuple[Float
     """Return `(points, 3)` under the given ones, and for each the row of the one that it is under."""
     cells = np.floor(points[:, :2] / seen.spacing).astype(int) @ (1 << 20, 1)
     order = np.lexsort((points[:, 2], cells))
-    rows = order[np.append(True, np.diff(cells[order]) != 0)]
+    firsts = np.flatnonzero(np.append(True, np.diff(cells[order]) != 0))
+    rows = order[firsts]
     floors = seen.floor(points[rows])
     if is_round:
         images = seen.bottom + seen.top - points[rows, 2]
-        floors = np.where(images < points[rows, 2] + seen.tolerance, np.maximum(images, floors), floors)
+        # A column whose top is in the lower half is of something low, which lies on the support.
+        tops = np.maximum.reduceat(points[order, 2], firsts)
+        is_low = tops < seen.bottom + 0.4 * seen.height
+        is_low &= seen.voxels.normals[seen.tree.query(points[rows])[1], 2] > 0.5
+        floors = np.where(is_low, floors, np.maximum(images, floors))
         is_upper = points[:, 2] > seen.bottom + seen.height / 2
         rows = np.append(rows, np.flatnonzero(is_upper))
         floors = np.append(

@@ -94,7 +94,14 @@ def grown(fit: Fit, seen: Observation, clumps: Sequence[Ints]) -> Fit:
     return _solid_fit(seen, parts, fit.pose[2], fit.is_hollow).in_frame(fit.pose)
 
 
-def explains(fit: Fit, seen: Observation, slack: float = 0.0) -> bool:
+def explains_as_well(fit: Fit, other: Fit, seen: Observation) -> bool:
+    """Return whether a fit is as near an object's points as another is, and keeps out of empty space as well."""
+    errors = [distances(each, _test_points(seen))[0].mean() for each in (fit, other)]
+    is_as_clear = empty_share(fit, seen) < empty_share(other, seen) + _TUNING.most_empty / 2
+    return bool(errors[0] < errors[1] + seen.noise / 4 and is_as_clear)
+
+
+def _explains(fit: Fit, seen: Observation, slack: float) -> bool:
     """Return whether a fit keeps out of empty space, and meets the points to within their noise and `slack` (m)."""
     gaps = distances(fit, _test_points(seen))[0]
     return _are_noise(gaps, seen, slack) and empty_share(fit, seen) < _TUNING.most_empty
@@ -128,7 +135,7 @@ def _has_a_lid(fit: Fit, seen: Observation) -> bool:
     low, high = np.reshape(fit.footprint.bounds, (2, 2))
     places = np.random.default_rng(0).uniform(low, high, (_TUNING.points, 2))
     places = places[shapely.contains_xy(inner, *places.T)]
-    is_open = seen.sight.is_empty(np.column_stack([places, np.full(len(places), fit.top)]))
+    is_open = seen.sight.is_empty(np.column_stack([places, np.full(len(places), fit.top - seen.tolerance)]))
     return bool(is_open.sum() <= _TUNING.most_open * len(places))
 
 
@@ -167,7 +174,7 @@ def _fit_known_mesh(seen: Observation, shapes: Sequence[Shape]) -> Fit | None:
         is_raised = seen.ground is not None and abs(shape.height - seen.height) < HEIGHT_TOLERANCE
         bottom = seen.top - shape.height if is_raised else seen.bottom
         fit = register(Fit(shape, (0.0, 0.0, 0.0), bottom, np.zeros((3, 3)), is_known=True), seen, any_yaw=True)
-        if explains(fit, seen, _TUNING.known_slack):
+        if _explains(fit, seen, _TUNING.known_slack):
             fits.append(fit)
     return min(fits, key=lambda fit: distances(fit, _test_points(seen))[0].mean(), default=None)
 

@@ -12,7 +12,7 @@ from ...world.geometry.shapes import Box, Cylinder
 from ..cloud.points import Voxels
 from ..visibility.free_space import FreeSpace
 from .fit import Fit, Sighting
-from .fitting import HEIGHT_TOLERANCE, explains, fit_object
+from .fitting import HEIGHT_TOLERANCE, explains_as_well, fit_object
 from .observation import Observation, thinned
 from .registration import distances, register
 from .stacks import is_over, observe
@@ -26,8 +26,12 @@ class _Tuning:
     """m. A cylinder or a box whose outline changes by less keeps its size."""
     same_height: float = 0.005
     """m. Its height may change by this."""
-    still: float = 0.03
-    """m. An object whose centre seems to move by less may not have moved at all, and so has not turned far."""
+    near: float = 0.03
+    """m. An object that is nearer than this to where it was expected keeps that frame, even if it cannot be aligned."""
+    most_looks: int = 3
+    """The most earlier looks whose rays bound a guess."""
+    least_rays: int = 30
+    """A look with fewer points on the object bounds nothing."""
     least_agreeing: float = 0.85
     """The share of the new points that must lie on the earlier shape, to within its doubts, for it to be the same."""
     most_contradicted: float = 0.05
@@ -60,39 +64,47 @@ def refined(new: Sighting, last: Sighting, pushed: bool, others: Sequence[Sighti
         sight: The space that this look saw to be empty.
     """
     if new.fit.is_known:
-        return _turned_as_before(new, last, others, sight)
+        return _turned_as_before(new, last, sight)
     if kept := _same_primitive(new.fit, last.fit):
         return replace(new, fit=kept)
 
     under = [other for other in others if not is_over(other, new)]
     seen = observe(new.measured, sight, new.surface_height, under)
-    is_still = not pushed and np.linalg.norm(new.fit.centre - last.fit.centre) < _TUNING.still
-    earlier = _registered(last, new, seen)
+    earlier = _registered(last, new, seen, pushed)
     if earlier is None:
-        return replace(new, fit=new.fit.in_frame(last.fit.pose)) if is_still else new
+        is_near = np.linalg.norm(new.fit.centre - last.fit.centre) < _TUNING.near
+        return replace(new, fit=new.fit.in_frame(last.fit.pose)) if is_near else new
+    if _is_contradicted(earlier, others, seen):
+        return replace(new, fit=new.fit.in_frame(earlier.fit.pose))
+    if not _adds_to(seen, earlier.measured) and explains_as_well(earlier.fit, new.fit, seen):
+        return replace(new, fit=earlier.fit, measured=earlier.measured)
 
     points = earlier.measured.points
     is_hidden = (sight.gap(points) < 0) & np.isinf(seen.tree.query(points, distance_upper_bound=seen.spacing)[0])
     measured = Voxels.joined([new.measured, earlier.measured[is_hidden]])
-    if _is_contradicted(earlier, others, seen):
-        measured = new.measured
-    elif not _adds_to(new.measured, earlier.measured, seen) and explains(earlier.fit, seen):
-        return replace(new, fit=earlier.fit, measured=earlier.measured)
-
     fit = new.fit
-    if len(measured) > (1 + _TUNING.least_added) * len(new.measured):
-        fit = fit_object(observe(measured, sight, new.surface_height, under))
+    if is_hidden.sum() > _TUNING.least_added * len(new.measured):
+        fit = fit_object(observe(measured, _with_earlier_rays(sight, earlier.measured), new.surface_height, under))
     return replace(new, fit=fit.in_frame(earlier.fit.pose), measured=measured)
 
 
-def _turned_as_before(new: Sighting, last: Sighting, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:
+def _with_earlier_rays(sight: FreeSpace, earlier: Voxels) -> FreeSpace:
+    """Return the empty space with that in front of an object's earlier points, so that no guess is put there."""
+    _, firsts, looks = np.unique(earlier.eyes.round(2), axis=0, return_index=True, return_inverse=True)
+    counts = np.bincount(looks.ravel())
+    for look in np.argsort(-counts)[: _TUNING.most_looks]:
+        if counts[look] > _TUNING.least_rays:
+            sight = sight.with_rays(earlier.points[looks.ravel() == look], earlier.eyes[firsts[look]])
+    return sight
+
+
+def _turned_as_before(new: Sighting, last: Sighting, sight: FreeSpace) -> Sighting:
     """Return a known mesh at the yaw that it had, if that fits too: a round one would else turn at every look."""
     if new.fit.shape.is_prism or new.fit.shape != last.fit.shape:
         return new
     seen = Observation(new.measured, sight, new.fit.bottom)
     fit = register(replace(last.fit, bottom=new.fit.bottom), seen, any_yaw=False)
-    errors = [distances(each, seen.points)[0].mean() for each in (fit, new.fit)]
-    return replace(new, fit=fit) if errors[0] < errors[1] + seen.noise / 4 else new
+    return replace(new, fit=fit) if explains_as_well(fit, new.fit, seen) else new
 
 
 def _same_primitive(new: Fit, old: Fit) -> Fit | None:
@@ -108,7 +120,7 @@ def _same_primitive(new: Fit, old: Fit) -> Fit | None:
     return None
 
 
-def _registered(last: Sighting, new: Sighting, seen: Observation) -> Sighting | None:
+def _registered(last: Sighting, new: Sighting, seen: Observation, pushed: bool) -> Sighting | None:
     """Return the earlier object moved onto the new points, or None if they do not lie on it, as when it fell over."""
     bottom = new.fit.bottom
     is_raised = max(last.fit.bottom, bottom) > new.surface_height + HEIGHT_TOLERANCE / 4
@@ -123,14 +135,17 @@ def _registered(last: Sighting, new: Sighting, seen: Observation) -> Sighting | 
         gaps, doubts = distances(fit, points)
         agreeing = gaps < seen.tolerance + 2 * (doubts + fit.depth_sigma)
         earlier = moved(last, fit.pose, bottom)
-        is_in_place = seen.is_empty(earlier.measured.points).mean() < 2 * _TUNING.most_contradicted
-        if is_in_place and (agreeing.mean() > _TUNING.least_agreeing or not (any_yaw or _has_shifted(fit, last.fit))):
+        if agreeing.mean() > _TUNING.least_agreeing and _is_in_place(earlier, seen):
             return replace(earlier, fit=fit)
+        if not pushed and last.fit.footprint.intersects(new.fit.footprint) and _is_in_place(last, seen):
+            # New points of a side that was only guessed are off the earlier shape, which is no sign that it has moved.
+            return last
     return None
 
 
-def _has_shifted(fit: Fit, before: Fit) -> bool:
-    return bool(fit.footprint.hausdorff_distance(before.footprint) > _TUNING.same_height)
+def _is_in_place(earlier: Sighting, seen: Observation) -> bool:
+    """Return whether next to none of an object's earlier points are now seen through."""
+    return bool(seen.is_empty(earlier.measured.points).mean() < 2 * _TUNING.most_contradicted)
 
 
 def _is_contradicted(earlier: Sighting, others: Sequence[Sighting], seen: Observation) -> bool:
@@ -145,6 +160,6 @@ def _is_contradicted(earlier: Sighting, others: Sequence[Sighting], seen: Observ
     return bool(is_wrong.mean() > _TUNING.most_contradicted)
 
 
-def _adds_to(new: Voxels, earlier: Voxels, seen: Observation) -> bool:
-    gaps = cKDTree(earlier.points).query(new.points, distance_upper_bound=1.5 * seen.spacing)[0]
+def _adds_to(seen: Observation, earlier: Voxels) -> bool:
+    gaps = cKDTree(earlier.points).query(seen.points, distance_upper_bound=1.5 * seen.spacing)[0]
     return bool(np.isinf(gaps).mean() > _TUNING.least_added)

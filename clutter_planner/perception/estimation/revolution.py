@@ -169,6 +169,11 @@ def _section(seen: Observation, axis: Floats, rings: Floats, normals: Floats, in
         outside = _outer_wall(seen, axis, rings, normals, inside)
     region = shapely.Polygon([(0, outside[0, 1]), *outside, (0, outside[-1, 1])]).buffer(0)
     if inside is not None:
+        # Where both sides of the wall were seen, the outside is what a finger meets first.
+        facing_out = rings[normals[:, 0] > 0.7, 1]
+        is_measured = (np.abs(inside[:, 1:] - facing_out) < 2 * _TUNING.level).sum(axis=1) > 3
+        widest = np.interp(inside[:, 1], np.maximum.accumulate(outside[:, 1]), outside[:, 0]) - _TUNING.wall
+        inside = np.column_stack([np.where(is_measured, inside[:, 0].clip(0.0, widest), inside[:, 0]), inside[:, 1]])
         above = outside[-1, 1] + _TUNING.level
         hollow = shapely.Polygon([(-1, inside[0, 1]), *inside, (inside[-1, 0], above), (-1, above)]).buffer(0)
         wall = shapely.LineString([(0, inside[0, 1]), *inside]).buffer(_TUNING.wall, quad_segs=1)

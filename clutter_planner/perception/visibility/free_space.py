@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
 from ...support.arrays import Bools, Floats, Ints
 
@@ -97,6 +98,15 @@ class FreeSpace:
         for image in self._images:
             np.maximum(gaps, image.gap(points), out=gaps)
         return gaps
+
+    def with_rays(self, points: Floats, eye: Floats) -> "FreeSpace":
+        """Return this space and that along the rays from `eye` to some `(points, 3)`, all in m in the base frame."""
+        forward = points.mean(axis=0) - eye
+        camera = np.eye(4)
+        camera[:3, :3] = Rotation.align_vectors([forward], [(0, 0, 1)])[0].as_matrix()
+        camera[:3, 3] = eye
+        image = DepthImage(transform(np.linalg.inv(camera), points), camera)
+        return FreeSpace([*self._images, image], self._points, self.origins, self._sources)
 
     def seen_from(self, points: Floats) -> Floats:
         """Return the position of the camera that saw the most of these points."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from builders import CAN, TEA_BOX
-from looks import BACK, BOTTLE, BOWL, CUP, FRONT, LOW, ball, cloud_of, on_its_side, put, reach_errors, see
+from looks import BACK, BOTTLE, BOWL, CUP, FRONT, ball, cloud_of, on_its_side, put, reach_errors, see
 from raycast import looking
 
 from clutter_planner import InputError
@@ -67,10 +67,10 @@ def test_a_further_look_shows_the_back_and_keeps_the_front(way):
     mesh = put(BOOKEND, 0.8, 0)
     perceiver = Perceiver()
     if way == "added view":
-        shots = [Shot(points, pose, masks=masks) for pose in (LOW, BACK) for points, masks in [cloud_of([mesh], pose)]]
+        shots = [Shot(points, pose, masks=masks) for pose in (FRONT, BACK) for points, masks in [cloud_of([mesh], pose)]]
         first, second = (perceiver.add([shot]).objects[0] for shot in shots)
     else:
-        (first,) = see([mesh], LOW, perceiver=perceiver)[1]
+        (first,) = see([mesh], FRONT, perceiver=perceiver)[1]
     assert np.abs(reach_errors(first, mesh, 0, 0.035)).max() > 0.01
     if way == "next look":
         (second,) = see([mesh], BACK, perceiver=perceiver)[1]
