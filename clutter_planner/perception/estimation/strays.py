@@ -31,7 +31,7 @@ def with_strays(seen: Sighting, others: Sequence[Sighting], sight: FreeSpace) ->
     numbers = clumps_of(points[rows], 3 * TOLERANCE)
     clumps = sorted((rows[numbers == number] for number in np.unique(numbers)), key=len, reverse=True)
     under = [other for other in others if not is_over(other, seen)]
-    observed = replace(observe(seen.measured, sight, seen.surface_height, under), bottom=seen.fit.bottom)
+    observed = replace(observe(seen.measured, sight, seen.surface_height, under), voxels=seen.measured, bottom=seen.fit.bottom)
     with suppress(*FIT_ERRORS):
         return replace(seen, fit=grown(seen.fit, observed, clumps[:_MOST_CLUMPS]))
     return seen
