@@ -64,15 +64,25 @@ def see(meshes, camera=FRONT, seed=0, perceiver=None):
 def voxels_at(points, normal=(-0.6, 0, 0.8)):
     """Points in the base frame as the front camera's voxels."""
     ones = np.ones((len(points), 1))
-    sizes = (0.001 * ones[:, 0], 0.003 * ones[:, 0])
-    return Voxels(points, ones * normal, np.full(points.shape, np.nan), 0 * ones[:, 0], *sizes, ones * FRONT[:3, 3], ones[:, 0] > 0)
+    sizes = ones[:, 0] * np.array([[0.001], [0.001], [0.003]])
+    return Voxels(
+        points,
+        ones * normal,
+        np.full(points.shape, np.nan),
+        0 * ones[:, 0],
+        *sizes,
+        ones * FRONT[:3, 3],
+        ones[:, 0] > 0,
+    )
 
 
 def reach_errors(item, mesh, low=0.0, high=1.0):
-    """How much farther than the true mesh an object reaches in 24 level directions, between two heights on the table."""
+    """How much farther than the true mesh an object reaches in 24 level directions, between two heights."""
     directions = np.array([np.cos(np.arange(24) * np.pi / 12), np.sin(np.arange(24) * np.pi / 12)])
     own = item.shape.samples.points + (0, 0, item.elevation)
     own[:, :2] = transform_points(item.pose, own)
     true = Solid(mesh.vertices, mesh.faces).samples.points + (0, 0, mesh.vertices[:, 2].min() - HEIGHT)
-    own, true = ((each[(each[:, 2] >= low) & (each[:, 2] <= high), :2] @ directions).max(axis=0) for each in (own, true))
+    own, true = (
+        (each[(each[:, 2] >= low) & (each[:, 2] <= high), :2] @ directions).max(axis=0) for each in (own, true)
+    )
     return own - true

@@ -203,9 +203,16 @@ class Perceiver:
         except InputError:  # The cloud is not at fault. With no objects, all its points become obstacles.
             named = {}
             scene = Scene([surface], [], None, layout.obstacles)
-        scene = covering(scene, voxels[layout.solid])
+        solid = layout.solid.copy()
+        for seen in named.values():
+            solid[seen.smear] = False
+        scene = covering(scene, voxels[solid])
         missing = self._tracker.missing(named)
-        unseen = [space for space in self._shadows.update(scene, sight) if space.polygon.intersects(surface.polygon)]
+        unseen = [
+            space
+            for space in self._shadows.update(scene, sight, self._tracker.moved)
+            if space.polygon.intersects(surface.polygon)
+        ]
         scene = replace(scene, unseen=unseen, missing=missing)
         owners = np.zeros(len(voxels), np.int32)
         for number, seen in enumerate(named.values(), 1):
@@ -215,7 +222,7 @@ class Perceiver:
         mask_names = {given: names[np.bincount(own).argmax() - 1] for given, own in votes.items() if len(own)}
         scene = with_cell(scene, self._cell)
         return _Found(
-            scene, names, height, voxels.points, owners, layout.held, layout.solid, layout.support.reason, mask_names
+            scene, names, height, voxels.points, owners, layout.held, solid, layout.support.reason, mask_names
         )
 
 

@@ -33,13 +33,15 @@ class _Tuning:
     """The points share their errors, and count as this many independent ones."""
     facing: float = 0.6
     """A plane tells of the back if the cosine between its normal and the way from the camera is over this."""
+    rounding: float = 0.25
+    """A rounded back goes on past what was seen by at most this share of its height, as a circle does seen from 35°."""
     confirmed: float = 0.45
     """A plane is confirmed if it maps this share of the points onto surfaces that were seen."""
     lying: float = 1.25
     """An object lies on its side if it is at most this many times as tall as it is wide."""
     drop_step: float = 0.01
     """m between the points that are put under one that was seen."""
-    mirror_doubt: float = 0.07
+    mirror_doubt: float = 0.11
     """The standard deviation of a mirrored surface, as a share of its distance from the nearest point seen."""
     room_share: float = 0.4
     """An object may go on into unseen space by up to this share of its breadth."""
@@ -79,7 +81,9 @@ def complete(seen: Observation) -> list[Part]:
             is_new[is_new] = seen.is_shadowed(images[is_new])
         points = np.vstack([points, images[is_new]])
         sigmas = np.append(sigmas, np.hypot(sigmas[is_new], 2 * mirror.sigma))
-    if not any(abs(np.dot((np.cos(each.heading), np.sin(each.heading)), seen.away)) > _TUNING.facing for each in mirrors):
+    if not any(
+        abs(np.dot((np.cos(each.heading), np.sin(each.heading)), seen.away)) > _TUNING.facing for each in mirrors
+    ):
         images = _past_the_ridge(seen)
         images = images[_is_hidden(seen, images)]
         points = np.vstack([points, images[seen.is_shadowed(images)]])
@@ -102,7 +106,9 @@ def _past_the_ridge(seen: Observation) -> Floats:
         ridge = (crest.min() + crest.max()) / 2
         # What was seen to end at its ridge has an edge there, and no rounded back.
         fronts = ridge - depths[rows]
-        reaches = np.minimum(fronts, 2 * (depths[rows].max() - ridge))
+        seen_behind = depths[rows].max() - ridge
+        most = _TUNING.rounding * (points[rows, 2].max() - seen.bottom)
+        reaches = np.minimum(fronts, seen_behind + min(seen_behind, most))
         images.append((points[rows] + np.outer(fronts + reaches, (*seen.away, 0)))[fronts > 0])
     return np.vstack(images)
 
@@ -118,7 +124,7 @@ def appendage(seen: Observation, rows: Ints) -> Part:
 
 
 def _doubted(seen: Observation, part: Part, share: float) -> Part:
-    """Return a part whose doubts also hold `share` of each corner's distance from what was seen, and some of its room."""
+    """Return a part with doubts for `share` of each corner's distance from what was seen, and for its room."""
     unseen = (seen.tree.query(part.vertices)[0] - seen.spacing).clip(0.0)
     doubts = [np.minimum(part.doubts, unseen), share * unseen, _TUNING.room_doubt * _room(seen, part)]
     return part._replace(doubts=np.hypot(np.linalg.norm(doubts, axis=0), seen.surface_doubt))

@@ -1,6 +1,6 @@
 """A shape that was fitted to an object, where it stands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...world.geometry.poses import Pose, as_pose, invert, transform_points
 from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
 from ...world.scene.overlaps import Placed
 from ..cloud.points import Voxels
+from ..visibility.free_space import DepthImage
 from .parts import Part, solid_of
 
 LEAST_SIGMAS = (0.0012, 0.0012, 0.012)
@@ -140,6 +141,10 @@ class Sighting:
     """The chance that it is exactly one whole object."""
     given: bool = False
     """Whether a user's mask says which points are its own."""
+    images: tuple[DepthImage, ...] = ()
+    """What the looks at it saw round it. What was empty then is no part of it, wherever it has gone since."""
+    smear: Ints = field(default_factory=lambda: np.zeros(0, int))
+    """Those of `voxels` that are outside its shape and are taken for noise."""
     may_be: tuple[str, ...] = ()
     """The names that it may have had before it got mixed up with its look-alikes."""
 

@@ -142,7 +142,9 @@ def _has_a_lid(fit: Fit, seen: Observation) -> bool:
 def _may_be_a_prism(seen: Observation) -> bool:
     """Return whether few of the points face up from below the top. It is a quick test, which spares the sampling."""
     is_slope = (seen.voxels.normals[:, 2] > 0.6) & (seen.points[:, 2] < seen.top - seen.tolerance - 0.006)
-    return bool(is_slope.mean() < 0.12)
+    upper = seen.points[seen.voxels.normals[:, 2] > 0.7, 2]
+    is_domed = len(upper) > len(seen.points) / 4 and np.median(upper) < seen.top - seen.tolerance
+    return bool(is_slope.mean() < 0.12 and not is_domed)
 
 
 def _is_level_inside(seen: Observation) -> bool:

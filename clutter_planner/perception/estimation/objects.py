@@ -18,6 +18,8 @@ from .stacks import is_over, observe
 
 _SAME_GROUND = 0.3
 """Two fits claim the same ground if they share this much of the smaller one's footprint."""
+_LEAST_VIEW = 0.1
+"""A camera saw much of an object if it gave this share of its points."""
 
 
 def find_objects(
@@ -54,22 +56,30 @@ def find_objects(
             others = [other for other in sightings if other is not seen and not is_over(other, seen)]
             sightings[index] = sighted(Segment(seen.voxels, seen.single, seen.given), others)
 
-    # A shape that is completed behind an occluder may turn out to hold what shows on the occluder's other side.
+    # A completed shape may turn out to hold what shows on the other side of an occluder, or to another camera.
     for first, second in combinations(range(len(sightings)), 2):
         one = sightings[first]
         other = sightings[second]
         if len(one.voxels) and len(other.voxels) and _claim_the_same_ground(one, other):
             rest = [seen for seen in sightings if seen not in (one, other) and len(seen.voxels)]
             whole = sighted(Segment(np.concatenate([one.voxels, other.voxels]), max(one.single, other.single)), rest)
-            if whole.fit.is_plain or whole.fit.is_hollow:
+            if whole.fit.is_plain or whole.fit.is_hollow or _are_of_two_views(one, other):
                 sightings[first] = whole
                 sightings[second] = replace(other, voxels=other.voxels[:0])
     sightings = sorted((seen for seen in sightings if len(seen.voxels)), key=lambda seen: seen.fit.top)
     return separate_touching(voxels, sightings, sight, known, earlier)
 
 
+def _are_of_two_views(one: Sighting, other: Sighting) -> bool:
+    """Return whether no camera saw much of both, so that they may be the front and the back of one object."""
+    eyes = [np.median(seen.measured.eyes, axis=0) for seen in (one, other)]
+    shares = [(seen.measured.eyes == eye).all(axis=1).mean() for seen, eye in zip((other, one), eyes, strict=True)]
+    return bool(max(shares) < _LEAST_VIEW)
+
+
 def _claim_the_same_ground(one: Sighting, other: Sighting) -> bool:
-    if one.given or other.given or abs(one.fit.bottom - other.fit.bottom) > HEIGHT_TOLERANCE:
+    is_settled = (one.given or other.given) and not _are_of_two_views(one, other)
+    if is_settled or abs(one.fit.bottom - other.fit.bottom) > HEIGHT_TOLERANCE:
         return False
     first = one.fit.footprint
     second = other.fit.footprint

@@ -54,7 +54,7 @@ class Observation:
         """The standard deviation of a point about the true surface."""
         # The camera's is measured mostly on the support, which it may see at another angle than the object.
         own = float(np.median(np.abs(self._shifts))) / 0.6745
-        return max(float(np.median(self.voxels.noise)), own, _TUNING.least_noise)
+        return max(float(np.median(self.voxels.scatter)), own, _TUNING.least_noise)
 
     @cached_property
     def _shifts(self) -> Floats:

@@ -28,10 +28,8 @@ class _Tuning:
     """m. Its height may change by this."""
     near: float = 0.03
     """m. An object that is nearer than this to where it was expected keeps that frame, even if it cannot be aligned."""
-    most_looks: int = 3
-    """The most earlier looks whose rays bound a guess."""
-    least_rays: int = 30
-    """A look with fewer points on the object bounds nothing."""
+    most_images: int = 4
+    """The most images that are kept to bound a guess."""
     least_agreeing: float = 0.85
     """The share of the new points that must lie on the earlier shape, to within its doubts, for it to be the same."""
     most_contradicted: float = 0.05
@@ -48,7 +46,9 @@ def moved(seen: Sighting, pose: Pose, bottom: float) -> Sighting:
     x, y, yaw = compose(pose, invert(seen.fit.pose))
     motion = rotation((0, 0, 1), yaw)
     motion[:3, 3] = (x, y, bottom - seen.fit.bottom)
-    return replace(seen, fit=replace(seen.fit, pose=pose, bottom=bottom), measured=seen.measured.moved(motion))
+    fit = replace(seen.fit, pose=pose, bottom=bottom)
+    images = tuple(image.moved(motion) for image in seen.images)
+    return replace(seen, fit=fit, measured=seen.measured.moved(motion), images=images)
 
 
 def refined(new: Sighting, last: Sighting, pushed: bool, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:
@@ -77,25 +77,16 @@ def refined(new: Sighting, last: Sighting, pushed: bool, others: Sequence[Sighti
     if _is_contradicted(earlier, others, seen):
         return replace(new, fit=new.fit.in_frame(earlier.fit.pose))
     if not _adds_to(seen, earlier.measured) and explains_as_well(earlier.fit, new.fit, seen):
-        return replace(new, fit=earlier.fit, measured=earlier.measured)
+        return replace(new, fit=earlier.fit, measured=earlier.measured, images=earlier.images)
 
     points = earlier.measured.points
     is_hidden = (sight.gap(points) < 0) & np.isinf(seen.tree.query(points, distance_upper_bound=seen.spacing)[0])
+    if is_hidden.sum() < _TUNING.least_added * len(new.measured):
+        return replace(new, fit=new.fit.in_frame(earlier.fit.pose))
     measured = Voxels.joined([new.measured, earlier.measured[is_hidden]])
-    fit = new.fit
-    if is_hidden.sum() > _TUNING.least_added * len(new.measured):
-        fit = fit_object(observe(measured, _with_earlier_rays(sight, earlier.measured), new.surface_height, under))
-    return replace(new, fit=fit.in_frame(earlier.fit.pose), measured=measured)
-
-
-def _with_earlier_rays(sight: FreeSpace, earlier: Voxels) -> FreeSpace:
-    """Return the empty space with that in front of an object's earlier points, so that no guess is put there."""
-    _, firsts, looks = np.unique(earlier.eyes.round(2), axis=0, return_index=True, return_inverse=True)
-    counts = np.bincount(looks.ravel())
-    for look in np.argsort(-counts)[: _TUNING.most_looks]:
-        if counts[look] > _TUNING.least_rays:
-            sight = sight.with_rays(earlier.points[looks.ravel() == look], earlier.eyes[firsts[look]])
-    return sight
+    fit = fit_object(observe(measured, sight.with_images(earlier.images), new.surface_height, under))
+    images = (*new.images, *earlier.images)[: _TUNING.most_images]
+    return replace(new, fit=fit.in_frame(earlier.fit.pose), measured=measured, images=images)
 
 
 def _turned_as_before(new: Sighting, last: Sighting, sight: FreeSpace) -> Sighting:
@@ -132,6 +123,9 @@ def _registered(last: Sighting, new: Sighting, seen: Observation, pushed: bool) 
 
     for any_yaw in (False, True):
         fit = register(replace(last.fit, bottom=bottom), seen, any_yaw)
+        # A pose that followed the noise would wander, most of all the yaw of something round.
+        if not (pushed or any_yaw) and explains_as_well(last.fit, fit, seen) and _is_in_place(last, seen):
+            return last
         gaps, doubts = distances(fit, points)
         agreeing = gaps < seen.tolerance + 2 * (doubts + fit.depth_sigma)
         earlier = moved(last, fit.pose, bottom)

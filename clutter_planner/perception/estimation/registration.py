@@ -1,10 +1,8 @@
 """Finds the pose of a given shape from points on it, by iterative closest points in the plane."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...support.arrays import Floats
 from ...world.geometry.poses import as_pose, compose, invert, transform_points, wrap_angle

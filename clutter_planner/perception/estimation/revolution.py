@@ -25,7 +25,7 @@ class _Tuning:
     section_points: int = 800
     """The most points that the section is drawn through."""
     out_of_round: float = 0.012
-    """Real things are not quite round: their points may scatter by this share of the radius more than noise explains."""
+    """Real things are not quite round: their points may scatter by this share of the radius besides their noise."""
     finest_step: float = 0.0007
     """m. The search for the axis ends at this step."""
     level: float = 0.005
@@ -52,6 +52,8 @@ class _Tuning:
     """m. A handle stands out of the body by at least this."""
     ring_doubt: float = 0.05
     """The standard deviation of the radius on the far side, as a share of the distance to the nearest point seen."""
+    fruit_doubt: float = 0.1
+    """The same for a squat, closed body, which from one side may look round and be oval."""
     level_doubt: float = 0.12
     """The same where the whole ring is unseen, as a share of the distance to the nearest ring that was seen."""
 
@@ -122,16 +124,22 @@ def _is_handle(gaps: Floats, outwards: Floats) -> bool:
 
 def _find_axis(seen: Observation) -> Floats:
     """Return the `[x, y]` about which the points at each height are most nearly at one radius."""
-    points = seen.points[thinned(len(seen.points), _TUNING.axis_points)]
+    rows = thinned(len(seen.points), _TUNING.axis_points)
+    points = seen.points[rows]
     levels = ((points[:, 2] - points[:, 2].min()) / _TUNING.level).astype(int)
     low, high = np.reshape(seen.hull.bounds, (2, 2))
     step = float((high - low).max()) / 12
     axis = (low + high) / 2 + step * seen.away
+    # The inside of a cup's far wall is nearer the axis than the outside of its near wall.
+    inwards = (low + high) / 2 - points[:, :2]
+    facing = (seen.voxels.normals[rows, :2] * inwards).sum(axis=1) / (np.linalg.norm(inwards, axis=1) + 1e-9)
+    is_inner = (facing > 0.3) & (inwards @ seen.away < 0)
+    walls = _TUNING.wall * is_inner
     reach = 4
     while step > _TUNING.finest_step or reach > 2:
         tried = axis + step * (np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach)
-        radii = np.hypot(points[:, 0] - tried[:, :1], points[:, 1] - tried[:, 1:]) / max(step, 1.5 * seen.noise)
-        axis = tried[_crowding(radii, levels).argmax()]
+        radii = np.hypot(points[:, 0] - tried[:, :1], points[:, 1] - tried[:, 1:]) + walls
+        axis = tried[_crowding(radii / max(step, 1.5 * seen.noise), levels).argmax()]
         step /= 2
         reach = 2
     return axis
@@ -288,6 +296,8 @@ def _turned(seen: Observation, axis: Floats, section: Floats, rings: Floats) -> 
     to_ring = cKDTree(rings).query(section)[0]
     to_ring = np.append(np.repeat(to_ring[1:-1], sides), to_ring[[0, -1]])
     unseen = (seen.tree.query(vertices)[0] - seen.spacing).clip(0.0)
+    is_squat = seen.height < 2.5 * section[:, 0].max() and section[-1, 1] > seen.top - _TUNING.level
+    share = _TUNING.fruit_doubt if is_squat else _TUNING.ring_doubt
     ovals = 2 * _TUNING.out_of_round * np.linalg.norm(vertices[:, :2] - axis, axis=1)
-    doubts = np.linalg.norm([_TUNING.ring_doubt * unseen, _TUNING.level_doubt * to_ring, ovals], axis=0)
+    doubts = np.linalg.norm([share * unseen, _TUNING.level_doubt * to_ring, ovals], axis=0)
     return Part(vertices, np.vstack([lower, upper]).reshape(-1, 3), np.hypot(doubts, seen.surface_doubt))

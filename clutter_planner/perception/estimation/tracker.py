@@ -33,6 +33,8 @@ class _Tuning:
     """The same for its yaw, in rad for each metre."""
     max_absent: int = 200
     """The number of looks after which an object that has gone is forgotten."""
+    surroundings: float = 0.1
+    """m. The space that was seen empty is remembered this far round each object."""
     left_share: float = 0.25
     """An object has left its place if this share of what was seen of it is now seen to be empty."""
     taken_share: float = 0.1
@@ -92,6 +94,7 @@ class Tracker:
         named = {}
         for row, seen in enumerate(sightings):
             others = [other for other in sightings if other is not seen]
+            seen = replace(seen, images=tuple(sight.images_round(seen.measured.points, _TUNING.surroundings)))
             if row in matches.tracks:
                 name = names[matches.tracks[row]]
                 track = self._tracks[name]
@@ -103,7 +106,7 @@ class Tracker:
                 pushed = any(self._tracks[rival].pushed for rival in rivals)
                 name = self._new_name(seen.fit)
                 track = Track(self._entry_for(seen.fit, rivals))
-            named[name] = with_strays(seen, others, sight)
+            named[name] = with_strays(seen, sightings[row].measured, others, sight)
             self._tracks[name] = Track(track.known, named[name])
             self.moved |= {name} if pushed else set()
 
@@ -167,7 +170,7 @@ class Tracker:
                 and not track.has_left
                 and not any(_takes_place(seen.fit, track.last.fit) for seen in sightings)
             ):
-                hidden[name] = replace(track.last, voxels=np.zeros(0, int))
+                hidden[name] = replace(track.last, voxels=np.zeros(0, int), smear=np.zeros(0, int))
                 continue
             track.absent += 1
             track.pushed = False

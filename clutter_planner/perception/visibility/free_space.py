@@ -1,12 +1,13 @@
 """Which space the cameras have seen to be empty."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
-from scipy.spatial.transform import Rotation
 
 from ...support.arrays import Bools, Floats, Ints
 
@@ -57,6 +58,23 @@ class DepthImage:
         """
         return self._behind(points, self._between, 0.0)
 
+    def cropped(self, points: Floats) -> "DepthImage":
+        """Return the part of the image that holds all of `(points, 3)` in the base frame."""
+        x, y, z = self._to_optical[:3, :3] @ points.T + self._to_optical[:3, 3:]
+        cells = (np.array([x, y]) / np.maximum(z, 1e-3) - self._low[:, None]) / self.pitch
+        first, last = np.clip([cells.min(axis=1), cells.max(axis=1) + 2], 0, self._depth.shape).astype(int)
+        part = copy(self)
+        part._low = self._low + self.pitch * first
+        part._depth = self._depth[first[0] : last[0], first[1] : last[1]].astype(np.float32)
+        part._between = self._between[first[0] : last[0], first[1] : last[1]].astype(np.float32)
+        return part
+
+    def moved(self, motion: Floats) -> "DepthImage":
+        """Return the image as if its camera and all that it saw had made a `(4, 4)` motion in the base frame."""
+        image = copy(self)
+        image._to_optical = self._to_optical @ np.linalg.inv(motion)
+        return image
+
     def _behind(self, points: Floats, depths: Floats, shift: float) -> Floats:
         """Return the depths (m) of an image past the points. Its cells start `shift` pixels before the rays."""
         x, y, z = self._to_optical[:3, :3] @ points.reshape(-1, 3).T + self._to_optical[:3, 3:]
@@ -99,14 +117,16 @@ class FreeSpace:
             np.maximum(gaps, image.gap(points), out=gaps)
         return gaps
 
-    def with_rays(self, points: Floats, eye: Floats) -> "FreeSpace":
-        """Return this space and that along the rays from `eye` to some `(points, 3)`, all in m in the base frame."""
-        forward = points.mean(axis=0) - eye
-        camera = np.eye(4)
-        camera[:3, :3] = Rotation.align_vectors([forward], [(0, 0, 1)])[0].as_matrix()
-        camera[:3, 3] = eye
-        image = DepthImage(transform(np.linalg.inv(camera), points), camera)
-        return FreeSpace([*self._images, image], self._points, self.origins, self._sources)
+    def images_round(self, points: Floats, margin: float) -> list[DepthImage]:
+        """Return the parts of the images that show `(points, 3)` in the base frame and `margin` (m) round them."""
+        low = points.min(axis=0) - margin
+        high = points.max(axis=0) + margin
+        corners = np.array(list(product(*zip(low, high, strict=True))))
+        return [image.cropped(corners) for image in self._images]
+
+    def with_images(self, images: Sequence[DepthImage]) -> "FreeSpace":
+        """Return this space together with that which more images show to be empty."""
+        return FreeSpace([*self._images, *images], self._points, self.origins, self._sources)
 
     def seen_from(self, points: Floats) -> Floats:
         """Return the position of the camera that saw the most of these points."""

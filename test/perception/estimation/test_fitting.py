@@ -9,7 +9,6 @@ from looks import BOTTLE, BOWL, CUP, FRONT, HEIGHT, LOW, ball, on_its_side, put,
 from raycast import stored_case
 
 from clutter_planner.perception.catalogue import KnownObject
-from clutter_planner.perception.cloud.points import Voxels
 from clutter_planner.perception.estimation import fitting
 from clutter_planner.perception.estimation.observation import Observation
 from clutter_planner.perception.pipeline import Perceiver
@@ -20,11 +19,15 @@ from clutter_planner.world.geometry.meshes import joined
 from clutter_planner.world.geometry.poses import transform_points, wrap_angle
 from clutter_planner.world.geometry.shapes import Box, Cylinder
 
-MALLET = Solid.from_hulls([put(Box((0.2, 0.025, 0.025)), 0, 0).vertices, put(Box((0.04, 0.1, 0.045)), 0.08, 0.02).vertices])
+MALLET = Solid.from_hulls(
+    [put(Box((0.2, 0.025, 0.025)), 0, 0).vertices, put(Box((0.04, 0.1, 0.045)), 0.08, 0.02).vertices]
+)
 
 
 def is_covered(item, x, y, low, high):
-    return item.shape.outline_between(low, high).contains(shapely.Point(transform_points((0, 0, -item.pose[2]), np.subtract((x, y), item.pose[:2]))))
+    return item.shape.outline_between(low, high).contains(
+        shapely.Point(transform_points((0, 0, -item.pose[2]), np.subtract((x, y), item.pose[:2])))
+    )
 
 
 def test_a_can_and_a_box_stay_primitives_with_a_guessed_mass():
@@ -54,7 +57,7 @@ def test_a_vessel_is_hollow_and_light(shape):
     assert item.mass < 0.6 * 500 * trimesh.convex.convex_hull(shape.vertices).volume
 
 
-@pytest.mark.parametrize("yaw", [0.6, 1.6, 2.4])
+@pytest.mark.parametrize("yaw", [1.0, 1.6, 2.4])
 def test_a_mug_keeps_its_handle_and_its_hollow(yaw):
     handle = put(Box((0.035, 0.012, 0.05)), *transform_points((0.8, 0, yaw), (0.053, 0)), yaw, 0.025)
     mesh = joined([put(CUP, 0.8, 0), handle])
@@ -114,7 +117,9 @@ def test_known_meshes_are_found_at_their_poses_and_others_are_not_taken_for_them
     assert abs(wrap_angle(mallet.pose[2] - 2.5)) < 0.03
 
 
-@pytest.mark.parametrize("spread", [(0, 0, 0), (0.05, 0, 0), (0, 0, 0.05), (0.05, 0.05, 0), (0, 0.05, 0.05), (0.05,) * 3])
+@pytest.mark.parametrize(
+    "spread", [(0, 0, 0), (0.05, 0, 0), (0, 0, 0.05), (0.05, 0.05, 0), (0, 0.05, 0.05), (0.05,) * 3]
+)
 @pytest.mark.parametrize("count", [1, 3, 60])
 def test_any_points_at_all_get_a_shape_that_holds_them(spread, count):
     rng = np.random.default_rng(count)

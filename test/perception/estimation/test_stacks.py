@@ -5,7 +5,6 @@ import pytest
 from builders import CAN, TABLE, TEA_BOX
 from looks import BOWL, HEIGHT, LOW, ball, on_its_side, put, see, voxels_at
 
-from clutter_planner.perception.cloud.points import Voxels
 from clutter_planner.perception.estimation.fit import Fit, Sighting
 from clutter_planner.perception.estimation.scene_builder import build_scene
 from clutter_planner.world.geometry.shapes import Box, Cylinder
@@ -31,7 +30,9 @@ def test_a_ball_lies_on_the_floor_of_a_bowl():
 
 def test_a_plank_rests_on_both_the_blocks_that_it_bridges():
     block = Box((0.1, 0.06, 0.05))
-    _, (left, right, plank) = see([put(block, 0.8, 0.09), put(block, 0.8, -0.09), put(Box((0.04, 0.22, 0.02)), 0.8, 0, 0, 0.05)])
+    _, (left, right, plank) = see(
+        [put(block, 0.8, 0.09), put(block, 0.8, -0.09), put(Box((0.04, 0.22, 0.02)), 0.8, 0, 0, 0.05)]
+    )
     assert set(plank.rests_on) == {left.name, right.name} and plank.elevation == pytest.approx(0.05, abs=0.003)
 
 

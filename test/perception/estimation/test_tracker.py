@@ -32,7 +32,9 @@ def test_a_scene_that_stays_keeps_its_names_shapes_and_poses():
     for seed in (1, 2):
         for before, now in zip(first, see(meshes, seed=seed, perceiver=perceiver)[1], strict=True):
             assert (now.name, now.shape) == (before.name, before.shape)
-            assert now.pose[:2] == pytest.approx(before.pose[:2], abs=0.002) and abs(now.pose[2] - before.pose[2]) < 0.05
+            assert (
+                now.pose[:2] == pytest.approx(before.pose[:2], abs=0.002) and abs(now.pose[2] - before.pose[2]) < 0.05
+            )
 
 
 def test_objects_that_someone_has_carried_about_keep_their_names():
@@ -67,7 +69,9 @@ def test_a_further_look_shows_the_back_and_keeps_the_front(way):
     mesh = put(BOOKEND, 0.8, 0)
     perceiver = Perceiver()
     if way == "added view":
-        shots = [Shot(points, pose, masks=masks) for pose in (FRONT, BACK) for points, masks in [cloud_of([mesh], pose)]]
+        shots = [
+            Shot(points, pose, masks=masks) for pose in (FRONT, BACK) for points, masks in [cloud_of([mesh], pose)]
+        ]
         first, second = (perceiver.add([shot]).objects[0] for shot in shots)
     else:
         (first,) = see([mesh], FRONT, perceiver=perceiver)[1]
@@ -89,7 +93,9 @@ def test_an_object_keeps_the_shape_that_was_seen_when_another_comes_to_hide_half
     assert np.abs(reach_errors(item, mesh)).max() < 0.008
 
 
-@pytest.mark.parametrize("catalogue", [(), (KnownObject("left", CAN, 0.3, near=(0.8, 0.1, 0)), KnownObject("right", CAN, 0.3))])
+@pytest.mark.parametrize(
+    "catalogue", [(), (KnownObject("left", CAN, 0.3, near=(0.8, 0.1, 0)), KnownObject("right", CAN, 0.3))]
+)
 def test_look_alikes_that_may_have_swapped_lose_their_names_and_the_goal_says_why(catalogue):
     perceiver = Perceiver(catalogue)
     first = names(see([put(CAN, 0.8, 0.1), put(CAN, 0.8, -0.1), put(CUP, 0.7, 0.25)], perceiver=perceiver)[1])
