@@ -73,7 +73,7 @@ class Observation:
     @property
     def surface_doubt(self) -> float:
         """The standard deviation of a fitted surface where it was seen: an edge may be anywhere between two rays."""
-        return float(np.hypot(self.noise / 2, self.spacing / 4))
+        return float(np.hypot(self.noise / 2, self.spacing / 3))
 
     @cached_property
     def points(self) -> Floats:

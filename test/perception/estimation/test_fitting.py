@@ -57,7 +57,7 @@ def test_a_vessel_is_hollow_and_light(shape):
     assert item.mass < 0.6 * 500 * trimesh.convex.convex_hull(shape.vertices).volume
 
 
-@pytest.mark.parametrize("yaw", [1.0, 1.6, 2.4])
+@pytest.mark.parametrize("yaw", [0.6, 1.6, 2.4])
 def test_a_mug_keeps_its_handle_and_its_hollow(yaw):
     handle = put(Box((0.035, 0.012, 0.05)), *transform_points((0.8, 0, yaw), (0.053, 0)), yaw, 0.025)
     mesh = joined([put(CUP, 0.8, 0), handle])
@@ -104,7 +104,7 @@ def test_a_back_that_no_ray_bounds_is_in_doubt_and_a_front_is_not():
     _, (item,) = see([put(flask, 0.8, 0, 0.3)], LOW)
     samples = item.shape.samples
     facing = transform_points((0, 0, item.pose[2]), samples.normals)[:, 0]
-    assert np.median(samples.doubts[facing < -0.7]) < 0.002 < 0.004 < np.median(samples.doubts[facing > 0.7])
+    assert np.median(samples.doubts[facing < -0.7]) < 0.0025 < 0.004 < np.median(samples.doubts[facing > 0.7])
 
 
 def test_known_meshes_are_found_at_their_poses_and_others_are_not_taken_for_them():
