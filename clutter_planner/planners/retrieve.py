@@ -43,9 +43,15 @@ class _Tuning:
     """The most particles in which the forward search traces its pushes."""
     finishing_effort: int = 20
     """The effort of the backward search that tries to finish the plan from each of the forward search's nodes."""
-    medium_risk_share: float = 0.4
+    deep_step_cost: float = -0.5
+    """Actions. The deep searches count each planned move as this, which outweighs its usual risks."""
+    deep_share: float = 0.6
+    """The share of the deep low-risk search, which is for a target behind many objects."""
+    deep_delay: int = 120
+    """The effort before it starts, so that short plans come first."""
+    medium_risk_share: float = 0.8
     """The medium-risk backward search's share."""
-    medium_risk_delay: int = 250
+    medium_risk_delay: int = 180
     """The effort before it starts, so that safer plans come first."""
     high_risk_share: float = 0.2
     """The high-risk backward search's share."""
@@ -101,9 +107,9 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     check_start(root, selector.start)
     started: list[BackwardSearch] = []
 
-    def backward(risk_budget: RiskBudget) -> Iterator[None]:
+    def backward(risk_budget: RiskBudget, step_cost: float = 1.0) -> Iterator[None]:
         context = with_risk_budget(root, risk_budget)
-        search = BackwardSearch(context, library.actions, target, goal, selector.tick)
+        search = BackwardSearch(context, library.actions, target, goal, selector.tick, step_cost)
         started.append(search)
         yield from selector.steps(context, search)
 
@@ -122,7 +128,8 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
         selector,
         SearchSlot(backward(LOW_RISK)),
         SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
-        SearchSlot(backward(MEDIUM_RISK), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
+        SearchSlot(backward(LOW_RISK, _TUNING.deep_step_cost), _TUNING.deep_share, _TUNING.deep_delay),
+        SearchSlot(backward(MEDIUM_RISK, _TUNING.deep_step_cost), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
         SearchSlot(backward(HIGH_RISK), _TUNING.high_risk_share, _TUNING.high_risk_delay),
     )
     if plan is None:

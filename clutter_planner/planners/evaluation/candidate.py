@@ -8,7 +8,7 @@ from ...actions.segments import Segment
 from ...support.arrays import Floats
 from ...world.plan.plan import Plan
 from ...world.scene.layout import Stream
-from ..search.backward import Choice
+from ..search.choices import Choice
 from ..settings import Settings
 from ..trajectory.build import build_plan
 from ..trajectory.replan import replan_transits

@@ -1,9 +1,10 @@
 """Checks each sequence of moves that a search comes up with as a whole, before it is offered for selection."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
@@ -12,7 +13,8 @@ from ...robot.model import Robot
 from ...support.arrays import Floats
 from ...support.overhead import Stopwatch
 from ...world.scene.layout import Layout, Stream
-from ..search.backward import BackwardSearch, Choice
+from ..search.backward import BackwardSearch
+from ..search.choices import Choice
 from ..settings import Settings
 from ..trajectory.transits import TransitError, plan_transits
 from .candidate import Candidate
@@ -36,18 +38,25 @@ class _Tuning:
     """In actions, shared among the moves that a transit could not join."""
     max_rollout_blame: float = 2.0
     """In actions. The most that one check's failed rollouts set a move back."""
+    blocking_rate: float = 0.1
+    """A neighbour that fails a move in more than this share of its rollouts is in its way after all."""
     later_step_weight: float = 0.3
     """In closed loop a later step is planned anew before it runs, so its failures are only a hint of trouble."""
 
 
 _TUNING = _Tuning()
 
-Blame = Callable[[Choice, float], None]
-"""Tells a search to set a move back by a cost, in actions."""
 
+class _Tally(NamedTuple):
+    """How a candidate did in its rollouts. Each number is a share of the particles."""
 
-def _blame_nothing(choice: Choice, cost: float) -> None:
-    """Stand in for a search that takes no feedback."""
+    success: float
+    """With every guess taken as right."""
+    guess_risk: float
+    """Those that only a wrong guess fails."""
+    failures: dict[Failure, float]
+    culprits: dict[tuple[int, int], float]
+    """Those that fail at each step through each object."""
 
 
 class MoveSelector(Selector):
@@ -91,17 +100,19 @@ class MoveSelector(Selector):
             except StopIteration:
                 return
             if choices is not None:
-                self.consider(context, (*before, *choices), search.blame)
+                self.consider(context, (*before, *choices), search)
             remaining -= self.effort - effort_before
             yield
 
-    def consider(self, context: PlanningContext, choices: tuple[Choice, ...], blame: Blame = _blame_nothing) -> None:
+    def consider(
+        self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None = None
+    ) -> None:
         """Plan a sequence's transits and roll it out, and keep it if it is the best so far.
 
         Args:
             context: The scene before the first move.
             choices: The moves, in the order of execution.
-            blame: Is told of the moves that turn out worse than was known.
+            search: Is told of the moves that turn out worse than was known, and of what was in their way.
         """
         if self._is_hopeless(choices):
             return
@@ -112,12 +123,16 @@ class MoveSelector(Selector):
                 context, settings.library, choices, self.start, settings.seed, self.held, via_home=settings.closed_loop
             )
         except TransitError as error:
-            self._note_transit_failure([choices[step] for step in error.suspects], blame)
+            self._note_transit_failure([choices[step] for step in error.suspects], search)
             return
 
         candidate = Candidate(context, choices, segments, self.held)
-        success, guess_risk, failures = self._roll_out(candidate)
-        self._note_rollout_failures(choices, failures, blame)
+        success, guess_risk, failures, culprits = self._roll_out(candidate)
+        self._note_rollout_failures(choices, failures, search)
+        if search:
+            for (step, index), rate in culprits.items():
+                if rate > _TUNING.blocking_rate:
+                    search.note_in_the_way(choices[step:], index)
         self.offer(candidate, success, guess_risk)
 
     def _is_hopeless(self, choices: tuple[Choice, ...]) -> bool:
@@ -127,14 +142,17 @@ class MoveSelector(Selector):
             return True
         return not self._unjoinable.isdisjoint(pairwise(choices))
 
-    def _note_transit_failure(self, suspects: list[Choice], blame: Blame) -> None:
+    def _note_transit_failure(self, suspects: list[Choice], search: BackwardSearch | None) -> None:
         self._unjoinable.update(pairwise(suspects))
-        for choice in suspects:
-            blame(choice, _TUNING.transit_blame / len(suspects))
+        if search:
+            for choice in suspects:
+                search.blame(choice, _TUNING.transit_blame / len(suspects))
         name = self._layout.scene.objects[suspects[-1].index].name
         self.setbacks[f"the arm finds no free path to or from '{name}'"] += 1
 
-    def _note_rollout_failures(self, choices: tuple[Choice, ...], failures: dict[Failure, float], blame: Blame) -> None:
+    def _note_rollout_failures(
+        self, choices: tuple[Choice, ...], failures: dict[Failure, float], search: BackwardSearch | None
+    ) -> None:
         rates = dict.fromkeys(choices, 0.0)
         for (step, cause), rate in failures.items():
             if choices:  # A plan of no moves can still fail its goal.
@@ -142,13 +160,15 @@ class MoveSelector(Selector):
             self.setbacks[f"too often {cause}"] += 1
         for choice, rate in rates.items():
             increase = max(rate - self._failure_rates.get(choice, 0.0), 0.0)
-            blame(choice, min(RISK_COST * increase, _TUNING.max_rollout_blame))
+            if search:
+                search.blame(choice, min(RISK_COST * increase, _TUNING.max_rollout_blame))
         self._failure_rates |= rates
 
-    def _roll_out(self, candidate: Candidate) -> tuple[float, float, dict[Failure, float]]:
-        """Return the shares that `offer` takes, and the rate of each failure."""
+    def _roll_out(self, candidate: Candidate) -> _Tally:
+        """Roll a candidate out over as many batches as it takes to know how good it is."""
         failures: Counter[Failure] = Counter()
         by_guesses: Counter[Failure] = Counter()
+        culprits: Counter[tuple[int, int]] = Counter()
         count = 0
         to_beat = max(self.best_score, self._settings.min_success)
         for batch in range(len(_TUNING.batch_sizes)):
@@ -156,6 +176,7 @@ class MoveSelector(Selector):
             rollout = candidate.roll_out(particles, Stream.SELECTION, self._settings.seed)
             failures += rollout.failures
             by_guesses += rollout.guess_failures
+            culprits += rollout.culprits
             count += len(particles)
             weighted = {(step, cause): lost * self._weight(step) for (step, cause), lost in failures.items()}
             success = 1 - sum(weighted.values()) / count
@@ -166,7 +187,8 @@ class MoveSelector(Selector):
                 break
         guessed = {(step, cause): lost * self._weight(step) / count for (step, cause), lost in by_guesses.items()}
         rates = {failure: lost / count for failure, lost in weighted.items()}
-        return success, min(sum(guessed.values()), success), guessed | rates
+        blamed = {culprit: lost / count for culprit, lost in culprits.items()}
+        return _Tally(success, min(sum(guessed.values()), success), guessed | rates, blamed)
 
     def _weight(self, step: int) -> float:
         return _TUNING.later_step_weight if step > 0 and self._settings.closed_loop else 1.0

@@ -46,6 +46,8 @@ class _Tuning:
     """m that an object may overlap another as it is set down."""
     opening_overlap: float = 0.004
     """m that the opened fingers may overlap a neighbour, which they then push aside."""
+    pinched_shift: float = 0.0005
+    """m. A neighbour that closing fingers move by more than this is to blame if the grasp misses."""
     clearing_slop: float = 0.003
     """m. A pushed object rocks, and may settle this far short of where the planar model leaves it."""
     least_base: float = 0.005
@@ -127,6 +129,8 @@ class Rollout:
         """`(particles,)`. Whether nothing has gone wrong through a wrong guess. `alive` takes all guesses as right."""
         self.guess_failures: Counter[Failure] = Counter()
         """How many of the particles that were `alive` then a wrong guess failed, at which step, and how."""
+        self.culprits: Counter[tuple[int, int]] = Counter()
+        """How many particles failed, in either way, at which step through which object."""
         self.lost_at = np.full(len(particles), np.iinfo(np.int64).max)
         """`(particles,)`. The first step at which each failed in either way, or a huge number."""
         self.before_steps: list[Floats] = []
@@ -227,6 +231,10 @@ class Rollout:
         solver = self._solver(preshape, segment.surface_height, self._left_behind, segment.grip)
         physics = with_rocking(self._physics, GRASP_FRICTIONS[0], self._rng)
         frames = try_grasp(solver, preshape.zone, item.shape, index, in_hand_frame, physics)
+        shifts = np.abs(in_hand_frame - relative(segment.pose, before))[:, : self._layout.count, :2].max(axis=2)
+        shifts[:, index] = _TUNING.pinched_shift
+        in_the_way = np.where((frames < 0) & (shifts.argmax(axis=1) != index), shifts.argmax(axis=1), -1)
+        self._fail(in_the_way, "the fingers close on '{}'")
         self._fail_where(frames < 0, index, "the grasp misses '{}'")
         self._lift(index, placements_of(preshape, in_hand_frame[:, index]))
 
@@ -399,6 +407,7 @@ class Rollout:
         lost = self.alive & kept & (culprits >= 0)
         for index in culprits[lost].tolist():
             failures[self._step, cause.format(self._context.scene.objects[index].name)] += 1
+            self.culprits[self._step, index] += 1
         self.lost_at[lost] = np.minimum(self.lost_at[lost], self._step)
         kept &= ~lost
 

@@ -20,7 +20,8 @@ from ...world.scene.goals import Clear, Stand
 from ...world.scene.layout import Layout, Stream
 from ...world.scene.scene import Scene
 from ..evaluation.move_selection import MoveSelector
-from ..search.backward import BackwardSearch, Choice
+from ..search.backward import BackwardSearch
+from ..search.choices import Choice
 from ..search.explain import check_start, grasp_refusals
 from ..search.forward import MAX_PUSHES, WORTH_A_TRY, ForwardSearch
 from ..search.intrusion import Footprints

@@ -15,116 +15,28 @@ from itertools import count
 from typing import NamedTuple
 
 from ...actions.context import PlanningContext, RiskBudget
-from ...actions.interface import IMPOSSIBLE, Action, Goal, Move, Option, Request, Vacate, not_yet
-from ...world.geometry.volumes import EMPTY, Volume, union
+from ...actions.interface import Action, Goal, Move, Request, Vacate, not_yet
+from ...world.geometry.volumes import EMPTY, union
+from .choices import Choice, ChoiceStream
 
 
 @dataclass(frozen=True)
 class _Tuning:
-    """The costs and limits of the backward search. Costs are in actions: moving one object costs 1."""
+    """The costs of the backward search. Costs are in actions: moving one object costs 1."""
 
     pending_cost: float = 1.9
     """For each object yet to be planned for. It is more than its one action, since it may need others moved."""
+    completion_steps: float = 2.0
+    """A complete plan gains as much from a low `step_cost` as if it had so many more steps."""
     family_cost: float = 0.6
     """For each earlier node with the same objects moved and still to move, since those tend to share a fate."""
     sibling_cost: float = 0.2
     """Delays a node's next child, for each that it has given for the same object."""
     stall_cost: float = 0.4
     """Delays a node for each visit in which no option for an object works out."""
-    doubt_per_choice: float = 0.2
-    """Added to the estimates of untried options, for each worked-out choice that is waiting to be taken."""
-    max_doubt: float = 0.5
-    """The most that is added in that way."""
-    tries_per_visit: int = 25
-    """How many options for one object are worked out before other nodes get a turn."""
-    max_children: int = 60
-    """The most children that a node gives for one object."""
 
 
 _TUNING = _Tuning()
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """A move as a part of a plan."""
-
-    action: str
-    """The name of the action that makes the move."""
-    index: int
-    """The object that is moved."""
-    move: Move
-    cost: float
-    """In actions: one for each object in the way, plus the risk to the rest and the move's extra cost."""
-    in_the_way: frozenset[int]
-    """The objects that must be moved earlier."""
-    region: Volume
-    """The negative goal region that the object had to leave."""
-
-
-class _ChoiceStream:
-    """Merges the actions' options for one request, and works them out only as they come to the front.
-
-    Whatever lies on the object is in the way of every one of its moves, so the actions are told that it is gone.
-    """
-
-    def __init__(self, actions: Sequence[Action], request: Request, tick: Callable[[], None]) -> None:
-        self._loads = request.context.loads(request.index) - request.gone
-        if self._loads & request.avoid:
-            actions = ()
-        request = replace(request, gone=request.gone | self._loads)
-        self._request = request
-        self._tick = tick
-        self._taken = 0
-        named = [_named_options(action, request) for action in actions]
-        self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
-        self._untried = next(self._options, None)
-        self._ready: list[Choice] = []
-
-    @property
-    def exhausted(self) -> bool:
-        """Whether no more choices are to be had."""
-        return (self._untried is None and not self._ready) or self._taken >= _TUNING.max_children
-
-    def peek(self) -> Choice | None:
-        """Return the best choice left without taking it, or None if one visit's tries have not found any."""
-        for _ in range(_TUNING.tries_per_visit):
-            if self._untried is None:
-                break
-            name, option = self._untried
-            # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
-            doubt = min(_TUNING.doubt_per_choice * len(self._ready), _TUNING.max_doubt)
-            if self._ready and self._ready[0].cost <= option.cost + len(self._loads) + doubt:
-                break
-
-            self._untried = next(self._options, None)
-            self._tick()
-            if choice := self._work_out(name, option):
-                self._ready.append(choice)
-                self._ready.sort(key=lambda ready: ready.cost)
-        return self._ready[0] if self._ready else None
-
-    def take(self) -> Choice:
-        """Remove and return the choice that `peek` has just found."""
-        self._taken += 1
-        return self._ready.pop(0)
-
-    def _work_out(self, name: str, option: Option) -> Choice | None:
-        request = self._request
-        move = option.work_out()
-        if move is None:
-            return None
-        cost = float(request.cost(move.risks))
-        if cost >= IMPOSSIBLE:
-            return None
-        region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
-        if self._loads and move.also_moves:  # A chain push is simulated with nothing moved before it.
-            return None
-        in_the_way = request.in_the_way(move.risks) | self._loads
-        return Choice(name, request.index, move, cost + move.extra_cost + len(self._loads), in_the_way, region)
-
-
-def _named_options(action: Action, request: Request) -> Iterator[tuple[str, Option]]:
-    return ((action.name, option) for option in action.options(request))
 
 
 @dataclass(eq=False)
@@ -137,15 +49,8 @@ class _Node:
     """The objects that are in the way of those choices, and have no move yet."""
     handicap: float = 0.0
     """In actions. It delays the node without being a cost of its plan."""
-    streams: dict[int, _ChoiceStream] = field(default_factory=dict)
+    streams: dict[int, ChoiceStream] = field(default_factory=dict)
     """The ways to move each pending object."""
-
-    @property
-    def cost(self) -> float:
-        """The estimated cost of a whole plan that ends like this, with the handicap, in actions."""
-        # An object in the way is counted by its own choice, or as pending.
-        planned = sum(1 + choice.cost - len(choice.in_the_way) for choice in self.choices)
-        return planned + _TUNING.pending_cost * len(self.pending) + self.handicap
 
 
 class _Entry(NamedTuple):
@@ -170,6 +75,8 @@ class BackwardSearch:
         target: The index of the object that the last move is for.
         goal: What the last move must achieve.
         tick: Is called before each expensive step, and may raise to end the search.
+        step_cost: What each move that is planned already counts for, in actions, besides its risks. Under 1, the search
+            goes deeper before it goes back and weighs fewer moves, and so finds a long plan sooner.
     """
 
     def __init__(
@@ -179,7 +86,9 @@ class BackwardSearch:
         target: int,
         goal: Goal,
         tick: Callable[[], None],
+        step_cost: float = 1.0,
     ) -> None:
+        self._step_cost = step_cost
         self.context = context
         self._actions = actions
         self._target = target
@@ -188,7 +97,9 @@ class BackwardSearch:
         self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
         self._queue: list[_Entry] = []
         self._order = count()
-        self._blame: dict[Choice, float] = defaultdict(float)
+        self._blame: dict[Move, float] = defaultdict(float)
+        self._own_moves: set[Move] = set()
+        self._noted: set[tuple[Move, int]] = set()
         self._families: Counter[tuple[frozenset[int], frozenset[int]]] = Counter()
         self.dead_ends: Counter[int] = Counter()
         """How often each object could not be moved when it had to be."""
@@ -204,7 +115,7 @@ class BackwardSearch:
         while self._queue:
             self._tick()
             entry = heapq.heappop(self._queue)
-            blame = sum(self._blame.get(choice, 0.0) for choice in entry.node.choices)
+            blame = sum(self._blame.get(choice.move, 0.0) for choice in entry.node.choices)
             if blame > entry.blame:
                 self._enqueue(entry.cost + blame - entry.blame, entry.node, entry.expand, blame)
             elif entry.expand:
@@ -214,8 +125,33 @@ class BackwardSearch:
                 yield entry.node.choices
 
     def blame(self, choice: Choice, cost: float) -> None:
-        """Set every plan with this choice back by `cost` actions, once it has done worse than the search expected."""
-        self._blame[choice] += cost
+        """Set every plan with this choice's move back by `cost` actions, since it has done worse than expected."""
+        self._blame[choice.move] += cost
+
+    def note_in_the_way(self, choices: Sequence[Choice], index: int) -> None:
+        """Take up again the end of a plan, whose first move has been found to need one more object moved before it.
+
+        Volumes do not show all that goes wrong, such as a neighbour that closing fingers catch. A rollout does.
+        """
+        first, *rest = choices
+        planned = {choice.index for choice in choices}
+        is_own = first.move in self._own_moves and not first.move.also_moves
+        if not is_own or index in planned | self._immovable | first.in_the_way or (first.move, index) in self._noted:
+            return
+        self._noted.add((first.move, index))
+        # The blame was for that object, and moving it clears the move.
+        move = replace(first.move)
+        self._own_moves.add(move)
+        ending = (replace(first, move=move, cost=first.cost + 1, in_the_way=first.in_the_way | {index}), *rest)
+        self._add(_Node(ending, frozenset().union(*(choice.in_the_way for choice in ending)) - planned))
+
+    def _cost(self, node: _Node) -> float:
+        """Return the estimated cost of a whole plan that ends like the node, with its handicap, in actions."""
+        # An object in the way is counted by its own choice, or as pending.
+        planned = sum(self._step_cost + choice.cost - len(choice.in_the_way) for choice in node.choices)
+        if not node.pending:  # The deeper the search is meant to go, the sooner it tries what is complete.
+            return planned + _TUNING.completion_steps * (self._step_cost - 1)
+        return planned + _TUNING.pending_cost * len(node.pending) + node.handicap
 
     def _restart(self) -> None:
         self._queue.clear()
@@ -226,7 +162,7 @@ class BackwardSearch:
         heapq.heappush(self._queue, _Entry(cost, next(self._order), blame, node, expand))
 
     def _add(self, node: _Node) -> None:
-        self._enqueue(node.cost, node, partial(self._open, node) if node.pending else None)
+        self._enqueue(self._cost(node), node, partial(self._open, node) if node.pending else None)
 
     def _open(self, node: _Node) -> None:
         """Branch on each pending object, provided that all can move now: earlier actions only ever get harder."""
@@ -234,7 +170,9 @@ class BackwardSearch:
         ready = node.pending.difference(*map(self.context.loads, node.pending)) or node.pending
         for index in sorted(ready, key=lambda index: (-self.dead_ends[index], index)):
             if index not in node.streams:
-                node.streams[index] = _ChoiceStream(self._actions, self._request(node, index), self._tick)
+                node.streams[index] = ChoiceStream(
+                    self._actions, self._request(node, index), self._tick, self._step_cost < 1
+                )
             stream = node.streams[index]
             if stream.peek() is not None:
                 continue
@@ -277,14 +215,15 @@ class BackwardSearch:
         stream = node.streams[index]
         if stream.peek() is None:
             delay += _TUNING.stall_cost
-            cost = node.cost + delay
+            cost = self._cost(node) + delay
         else:
             choice = stream.take()
+            self._own_moves.add(choice.move)
             if self.first_blockers is None:
                 self.first_blockers = choice.in_the_way
             child = _Node((choice, *node.choices), (node.pending - {index}) | choice.in_the_way)
             delay += _TUNING.sibling_cost
-            cost = max(child.cost, node.cost) + delay
+            cost = max(self._cost(child), self._cost(node)) + delay
 
             family = (frozenset(made.index for made in child.choices), child.pending)
             if child.pending:

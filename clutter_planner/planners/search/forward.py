@@ -24,7 +24,7 @@ from ...mechanics.pushing.chains import STATION
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Ints
 from ...world.geometry.volumes import EMPTY
-from .backward import Choice
+from .choices import Choice
 from .intrusion import Footprints, IntrusionMeter, over_particles
 
 MAX_PUSHES = 6

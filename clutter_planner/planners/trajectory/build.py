@@ -16,7 +16,7 @@ from ...world.scene.goals import Find, Stand
 from ..evaluation.estimate import estimated_probability
 from ..evaluation.guesses import describe_guesses
 from ..evaluation.rollout import Rollout
-from ..search.backward import Choice
+from ..search.choices import Choice
 from ..settings import Settings
 
 SKETCHED_SAMPLES = 30

@@ -19,7 +19,7 @@ from ...support.arrays import Floats
 from ...support.threads import in_parts
 from ...world.geometry.volumes import EMPTY, Volume, union
 from ...world.scene.layout import Stream
-from ..search.backward import Choice
+from ..search.choices import Choice
 
 
 class TransitError(Exception):
@@ -66,7 +66,7 @@ def plan_transits(
         TransitError: If a move's own path touches a fixture or the robot, or a transit has no free path.
     """
     for step, choice in enumerate(choices):
-        if not context.remember(("certified", choice), partial(_clears_fixtures, context, choice)):
+        if not context.remember(("certified", choice.move), partial(_clears_fixtures, context, choice)):
             raise TransitError(step)
 
     path_seed = int(Stream.MOTION.generator(seed).integers(1 << 62))
