@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ...actions.interface import IMPOSSIBLE, RISK_COST, Action, Move, Option, Request, Vacate
+from ...actions.interface import IMPOSSIBLE, RISK_COST, Action, Hold, Move, Option, Request, Vacate
 from ...world.geometry.volumes import EMPTY, Volume, contact_risks, union
 
 
@@ -62,10 +62,10 @@ class ChoiceStream:
         named = [] if is_pinned else [_named_options(action, self._request) for action in actions]
         self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
         self._untried = next(self._options, None)
-        kind = Vacate if isinstance(request.goal, Vacate) else request.goal
-        key = ("known moves", request.index, kind, tuple(action.name for action in actions))
-        self._known: list[tuple[str, Move]] = request.context.remember(key, list)
-        """The moves worked out so far for this object and this goal, or any `Vacate`, with their actions' names."""
+        key = ("known moves", request.index, type(request.goal), tuple(action.name for action in actions))
+        is_shared = isinstance(request.goal, Hold | Vacate)
+        self._known: list[tuple[str, Move]] = request.context.remember(key, list) if is_shared else []
+        """The moves worked out so far to hold this object, or to get it out of any way, with their actions' names."""
         self._ready = [] if is_pinned else self._reused()
         self._head_start = _TUNING.reuse_head_start if self._ready else 0
 
