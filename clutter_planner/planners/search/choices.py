@@ -62,7 +62,7 @@ class ChoiceStream:
         named = [] if is_pinned else [_named_options(action, self._request) for action in actions]
         self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
         self._untried = next(self._options, None)
-        key = ("known moves", request.index, type(request.goal), tuple(action.name for action in actions))
+        key = ("known moves", request.index, type(request.goal).__name__, tuple(action.name for action in actions))
         is_shared = isinstance(request.goal, Hold | Vacate)
         self._known: list[tuple[str, Move]] = request.context.remember(key, list) if is_shared else []
         """The moves worked out so far to hold this object, or to get it out of any way, with their actions' names."""
