@@ -96,8 +96,8 @@ class _Tuning:
     """m. How far beyond the edge of a ceiling, such as the next shelf, the hand backs out."""
     exit_rises: tuple[float, ...] = (1.0, 0.6, 0.3, 0.0)
     """The shares of its rise after which the hand tries to back out from under a ceiling, in the order tried."""
-    tight_deviations: float = 1.5
-    """Under a ceiling a straight way out may pass this near, as the action that cleared it allowed, with no margin."""
+    tight_deviations: tuple[float, ...] = (1.5, 0.0)
+    """Under a ceiling a straight way out may pass this near, in the order tried. The rollouts weigh what it risks."""
     min_exit_waypoints: int = 4
     """A line out from under a ceiling is left out if it has fewer waypoints."""
     spare_waypoints: int = 2
@@ -210,14 +210,16 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
         is_first=np.array_equal(goal.start, context.robot.start_configuration(context.scene.start)),
         hypothetical=context.layout.presence[goal.objects.owner] < 1,
     )
-    tight = replace(around, obstacles=obstacles_from(goal.objects, _TUNING.tight_deviations))
 
     def back_out(q: Floats, closure: float) -> list[Floats]:
         lines = _back_out(around, q, closure)
         if _way_out(around, lines[-1][-1]) is None:
             return lines
-        nearer = _back_out(tight, q, closure)
-        return nearer if _way_out(around, nearer[-1][-1]) is None else lines
+        for deviations in _TUNING.tight_deviations:
+            nearer = _back_out(replace(around, obstacles=obstacles_from(goal.objects, deviations)), q, closure)
+            if _way_out(around, nearer[-1][-1]) is None:
+                return nearer
+        return lines
 
     departure = back_out(goal.start, goal.closure)
     start = departure[-1][-1]
