@@ -27,6 +27,7 @@ from clutter_planner.view.fits import plot_fits
 ROBOTS = {"wam_barrett": ((0.75, 0.0, 0.15), 120), "ur5e_2f85": ((0.55, 0.0, 0.0), 78)}
 """For each robot, where the middle of the objects is put (m), and the widest that its hand takes (mm)."""
 TIMEOUT = 30.0
+"""s for each plan."""
 
 OBJECTS = {
     "apc_shelf2": "tissues 105 280 300",
@@ -106,6 +107,7 @@ def outcomes(pictures: Path, job: tuple[str, str]) -> dict[str, str]:
 
 
 def measure(bench: Bench) -> Iterator[str]:
+    """Yield the table of plans. The pictures, and why each object got no plan, go into the output folder."""
     names = [name for name in frames() if name in OBJECTS]
     rows = []
     for robot in ROBOTS:

@@ -22,6 +22,7 @@ def test_the_wheel_carries_the_robot_and_the_scenes(tmp_path):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path, source], check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     shutil.rmtree(source)
+    assert len(list((tmp_path / "site").glob("clutter_planner/perception/models/*.npz"))) == 2
 
     def python(*words):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}

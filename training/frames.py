@@ -14,6 +14,7 @@ from clutter_planner.support.arrays import Floats, Ints
 _CELL = 0.003
 """m. The grid on which objects are kept apart."""
 _CELLS = 600
+"""The cells along each side of that grid."""
 _PALETTE = np.array(
     [(235, 235, 230), (235, 235, 230), (200, 35, 35), (235, 200, 50), (40, 70, 160), (35, 35, 40), (150, 105, 70)]
 )

@@ -123,6 +123,35 @@ def bottle(rng: Generator) -> Thing:
     return _laid(rng, thing, 0.35)
 
 
+def sprayer(rng: Generator) -> Thing:
+    """Return a flat bottle with a long thin neck, and a head with a trigger."""
+    radius = rng.uniform(0.04, 0.058)
+    shoulder = rng.uniform(0.09, 0.15)
+    neck = shoulder + rng.uniform(0.03, 0.06)
+    top = neck + rng.uniform(0.03, 0.06)
+    slim = rng.uniform(0.015, 0.022)
+    profile = [(0, 0), (0.9 * radius, 0), (radius, shoulder / 2), (0.85 * radius, shoulder), (slim, neck), (slim, top)]
+    thing = _lathe([*profile, (0, top)], rng.uniform(0.55, 0.85), rng.choice([2, 3]))
+    length = rng.uniform(0.06, 0.1)
+    thing += _block(length, 0.028, rng.uniform(0.022, 0.04), 4).moved((length * rng.uniform(0.05, 0.25), 0, top))
+    thing += _rod(0.006, 0.05).moved((0.3 * length, 0, top + 0.005), (0, rng.uniform(1, 1.4), 0))
+    return _laid(rng, thing, 0.65)
+
+
+def lid(rng: Generator) -> Thing:
+    """Return a pan's lid, flat or domed, with a knob or a loop."""
+    radius = rng.uniform(0.07, 0.14)
+    rim = rng.uniform(0.01, 0.022)
+    dome = rng.uniform(0.003, 0.035)
+    thing = _lathe([(radius, 0), (radius, rim), (radius - 0.012, rim), (0.9 * radius - 0.012, dome), (0, dome + 0.002)])
+    if rng.random() < 0.5:
+        thing += _lathe([(0.008, 0), (0.008, 0.015), (0.02, 0.02), (0.02, 0.03), (0, 0.032)]).moved((0, 0, dome))
+    else:
+        loop = _arc(rng.uniform(0.03, 0.05), 3.1, np.full(9, rng.uniform(0.006, 0.011)))
+        thing += loop.moved(rpy=(0, -np.pi / 2, 0)).moved((0, 0, dome))
+    return thing
+
+
 def _vessel(rng: Generator, radius: float, height: float, foot: float, **section: float) -> Thing:
     """Return an open vessel whose foot has the share `foot` of its rim's radius."""
     shares = np.linspace(0, 1, 7) ** 1.5
@@ -134,12 +163,12 @@ def _vessel(rng: Generator, radius: float, height: float, foot: float, **section
 
 def cup(rng: Generator) -> Thing:
     """Return a cup, a mug or a jug: upright, upside down or on its side."""
-    radius = _between(rng, 0.027, 0.052) * rng.choice([1, 1, 1, 1, 1.5])
+    radius = _between(rng, 0.027, 0.052) * rng.choice([1, 1, 1, 1.5, 1.8])
     height = radius * rng.uniform(1.6, 3)
     foot = rng.choice([1, rng.uniform(0.65, 1)])
     thing = _vessel(rng, radius, height, foot)
     if rng.random() < 0.6:
-        handle = _arc(height * rng.uniform(0.24, 0.36), 3.8, np.full(9, rng.uniform(0.004, 0.008)))
+        handle = _arc(height * rng.uniform(0.24, 0.36), 3.8, np.full(9, radius * rng.uniform(0.1, 0.19)))
         thing += handle.moved((radius * (1 + foot) / 2 + 0.004, 0, height * 0.55), (np.pi / 2, 0, 0))
     return thing.moved(rpy=(rng.choice([0, np.pi / 2, np.pi], p=[0.72, 0.16, 0.12]), 0, 0))
 
@@ -221,9 +250,11 @@ def toy(rng: Generator) -> Thing:
 
 
 MAKERS: dict[Callable[[Generator], Thing], float] = {
-    packet: 0.29,
-    tin: 0.18,
-    bottle: 0.1,
+    packet: 0.26,
+    tin: 0.17,
+    bottle: 0.08,
+    sprayer: 0.04,
+    lid: 0.02,
     cup: 0.11,
     dish: 0.08,
     fruit: 0.07,

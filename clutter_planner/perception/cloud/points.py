@@ -16,13 +16,18 @@ from ...world.checks import check_metres, finite
 from .backend import open3d
 
 MAX_POINTS = 5_000_000
+"""The most points in a cloud, which bounds the time and memory that it takes."""
 MAX_MASKS = 1000
+"""The most objects in the masks of one cloud, for the same reason."""
 MAX_RANGE = 3.0
+"""m. Deeper points are ignored: they are noisy, and beyond any arm."""
 VOXEL = 0.005
+"""m. The side of the cubes to which a cloud is thinned."""
 AXES = ("optical", "body", "opengl", "base")
 """A cloud's frame: the camera's with z forward and y down, x forward and z up, or z back and y up; or the robot's."""
 
 _MIN_POINTS = 200
+"""A cloud with fewer usable points is taken for empty."""
 TO_OPTICAL = {
     "optical": np.eye(3),
     "body": floats([[0, -1, 0], [0, 0, -1], [1, 0, 0]]),
@@ -36,6 +41,7 @@ _NORMAL_NEIGHBOURS = 22
 _NOISE_PROBES = 1200
 """The places at which a cloud's noise is measured."""
 _RGB_TO_XYZ = floats([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+"""From linear sRGB to CIE XYZ."""
 
 
 class NothingSeenError(InputError):

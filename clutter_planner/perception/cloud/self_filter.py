@@ -10,11 +10,14 @@ from ...robot.model import Robot
 from ...support.arrays import Bools, Floats
 
 _MARGIN = 0.015
+"""m. Points this near the robot's spheres are its own, since no calibration is exact."""
 _HELD_REACH = 0.3
 """How far (m) the fingers and what they hold may stand out from the hand's frame."""
 
 
 class RobotShape:
+    """The space that a robot takes up as it stands."""
+
     def __init__(self, robot: Robot, positions: Mapping[str, float]) -> None:
         """`positions` holds the arm's and the hand's joints, by name."""
         frames = robot.description.urdf.link_frames(positions)
@@ -34,6 +37,7 @@ class RobotShape:
         """A distance (m) from there that no part of the robot, or of what it holds, gets past."""
 
     def covers(self, points: Floats) -> Bools:
+        """Return which of `(points, 3)` in the base frame are on the robot."""
         covered = np.zeros(len(points), bool)
         for rows in cKDTree(points, balanced_tree=False).query_ball_point(self.centres, self._radii):
             covered[rows] = True

@@ -23,7 +23,9 @@ _SAMPLES = 16
 _SIDES = 24
 """A region's outline from above is taken as the polygon with so many sides round it."""
 _ANGLES = 2 * np.pi * np.arange(_SIDES) / _SIDES
+"""rad. The ways that those sides face."""
 _DIRECTIONS = np.vstack([np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * _ANGLES]), [[0, 0, -1], [0, 0, 1]]])
+"""Those ways, then down, then up. How far a region reaches along each gives its outline and its heights."""
 _CLEAR = 0.008
 """m. A point is in the open, or hidden, if the camera saw something this far behind it, or before it."""
 

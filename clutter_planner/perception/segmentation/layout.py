@@ -188,7 +188,7 @@ def _segments(voxels: Voxels, free: Bools, support: Support, clearance: Clearanc
         return given
     own = voxels[rows]
     found = merge_regions(Regions(own, cut_into_patches(own), support.height, clearance))
-    found = [part for segment in found for part in split_at_waists(segment, own, support.height)]
+    found = [part for segment in found for part in split_at_waists(segment, own, support.height, clearance)]
     return with_fringes(voxels, given, [replace(segment, rows=rows[segment.rows]) for segment in found])
 
 

@@ -17,6 +17,7 @@ from .planes import Plane, find_planes, fit_plane
 MIN_AREA = 0.03
 """m². The least area of a surface."""
 _UP = floats([0, 0, 1])
+"""The vertical of the base frame."""
 
 
 @dataclass(frozen=True)
