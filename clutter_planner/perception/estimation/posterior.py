@@ -8,8 +8,11 @@ from ...support.arrays import Floats
 from ...support.jit import inner_kernel, kernel
 
 CIRCLE, RECTANGLE, POLYGON = range(3)
+"""The kinds of outline."""
 _NOISE = 0.0025
+"""m. The standard deviation of a point about an outline."""
 _OUTLIER = 2.5
+"""Past this many standard deviations a point's cost grows only in proportion."""
 
 
 class Evidence(NamedTuple):
@@ -18,21 +21,30 @@ class Evidence(NamedTuple):
     rim: Floats
     """On upright faces, so on the outline. Their normals follow as two more columns."""
     inside: Floats
+    """Under what was seen of the object, so within the outline."""
     outside: Floats
+    """Under space that was seen to be empty, so beyond it."""
 
 
 @inner_kernel
 def _distance(kind: int, state: Floats, corners: Floats, x: float, y: float) -> float:
-    """To the outline, in its own frame; negative inside. A state is x, y, yaw and two half sizes."""
+    """Return the distance (m) of a point in the outline's frame from it, negative inside.
+
+    A state is x, y, yaw and two half sizes.
+    """
     if kind == CIRCLE:
         return np.sqrt(x * x + y * y) - state[3]
     if kind == RECTANGLE:
-        u, v = abs(x) - state[3], abs(y) - state[4]
+        u = abs(x) - state[3]
+        v = abs(y) - state[4]
         return np.sqrt(u * u + v * v) if u > 0 and v > 0 else max(u, v)
-    nearest, inside = 1e9, False
+    nearest = 1e9
+    inside = False
     for i in range(len(corners)):
-        ax, ay = corners[i - 1, 0], corners[i - 1, 1]
-        ex, ey = corners[i, 0] - ax, corners[i, 1] - ay
+        ax = corners[i - 1, 0]
+        ay = corners[i - 1, 1]
+        ex = corners[i, 0] - ax
+        ey = corners[i, 1] - ay
         along = min(max(((x - ax) * ex + (y - ay) * ey) / (ex * ex + ey * ey), 0.0), 1.0)
         nearest = min(nearest, (x - ax - along * ex) ** 2 + (y - ay - along * ey) ** 2)
         if (ay > y) != (ay + ey > y) and x < ax + (y - ay) / ey * ex:
@@ -42,16 +54,20 @@ def _distance(kind: int, state: Floats, corners: Floats, x: float, y: float) -> 
 
 @inner_kernel
 def misfit(kind: int, state: Floats, corners: Floats, evidence: Evidence) -> float:
-    """The negative log likelihood. A face that leans inwards costs little, a point left outside a lot."""
-    cos, sin, total = np.cos(state[2]), np.sin(state[2]), 0.0
+    """Return the negative log likelihood. A face that leans inwards costs little, a point left outside a lot."""
+    cos = np.cos(state[2])
+    sin = np.sin(state[2])
+    total = 0.0
     for group in range(3):
         points = evidence.rim if group == 0 else evidence.inside if group == 1 else evidence.outside
         for i in range(len(points)):
-            dx, dy = points[i, 0] - state[0], points[i, 1] - state[1]
+            dx = points[i, 0] - state[0]
+            dy = points[i, 1] - state[1]
             gap = _distance(kind, state, corners, cos * dx + sin * dy, cos * dy - sin * dx) / _NOISE
             if group == 0 and gap < 0 and kind == RECTANGLE:
                 # The face that it looks out of, or else a sliver would explain noisy points with both its faces.
-                u, v = cos * points[i, 3] + sin * points[i, 4], cos * points[i, 4] - sin * points[i, 3]
+                u = cos * points[i, 3] + sin * points[i, 4]
+                v = cos * points[i, 4] - sin * points[i, 3]
                 if abs(u) > 2 * abs(v):
                     gap = (np.sign(u) * (cos * dx + sin * dy) - state[3]) / _NOISE
                 elif abs(v) > 2 * abs(u):
@@ -79,18 +95,24 @@ def sample_states(
 
     `dice` has a row for each step: two uniform numbers and a normal one.
     """
-    best, energy = 0, 1e18
+    best = 0
+    energy = 1e18
     for i in range(len(starts)):
         tried = _energy(kind, starts[i], corners, evidence, prior)
         if tried < energy:
-            best, energy = i, tried
-    state, trial, chain = starts[best].copy(), np.empty(5), np.empty((len(dice), 5))
+            best = i
+            energy = tried
+    state = starts[best].copy()
+    trial = np.empty(5)
+    chain = np.empty((len(dice), 5))
     moves = (7 if kind == RECTANGLE else 5) if prior[1] > 0 else 3
     for step in range(len(dice)):
         for i in range(5):
             trial[i] = state[i]
-        move, size = step % moves, dice[step, 2] * 0.0007 * 40 ** (dice[step, 0] ** 2)
-        cos, sin = np.cos(state[2]), np.sin(state[2])
+        move = step % moves
+        size = dice[step, 2] * 0.0007 * 40 ** (dice[step, 0] ** 2)
+        cos = np.cos(state[2])
+        sin = np.sin(state[2])
         if move == 2:
             trial[2] += size * 20
         else:
