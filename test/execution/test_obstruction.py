@@ -4,11 +4,26 @@ from functools import cache
 import numpy as np
 import pytest
 from builders import CAN, table_with, thing
+from looks import BOTTLE, BOWL, ball, put, see
 
-from clutter_planner import Cell, Cylinder, Obstacle, load_robot, load_scene, plan_goal, run_trial, with_cell
-from clutter_planner.execution.checks import path_obstruction
+from clutter_planner import (
+    Box,
+    Cell,
+    Cylinder,
+    Obstacle,
+    Retrieve,
+    Settings,
+    load_robot,
+    load_scene,
+    plan_goal,
+    run_trial,
+    with_cell,
+)
+from clutter_planner.execution.checks import path_obstruction, scene_change
+from clutter_planner.perception.pipeline import Perceiver
 from clutter_planner.robot.kinematics.chain import hand_pose
 from clutter_planner.world.geometry.spatial import spatial_pose
+from clutter_planner.world.scene.scene import aiming_at
 
 
 @cache
@@ -101,3 +116,17 @@ def test_the_held_object_counts():
     assert "with 'bottle' in the hand, would hit 'lamp'" in hits(plan, robot, now)[0]
     short = replace(scene.objects[0], shape=Cylinder(CAN.radius, 0.2))
     assert not hits(plan, robot, replace(now, objects=[short]))
+
+
+def test_further_looks_at_perceived_shapes_raise_no_alarm_until_one_is_moved(robot):
+    book = Box((0.12, 0.16, 0.04))
+    meshes = [put(book, 0.75, 0), put(ball(0.035), 0.75, 0, 0, 0.04), put(BOWL, 0.9, 0.2), put(BOTTLE, 0.9, -0.2)]
+    perceiver = Perceiver()
+    scene, objects = see(meshes, perceiver=perceiver)
+    plan = plan_goal(aiming_at(scene, Retrieve(objects[1].name)), Settings(timeout=120, accept_risk=True))
+    for seed in (1, 2):
+        now = see(meshes, seed=seed, perceiver=perceiver)[0]
+        assert scene_change(plan, now) is None and not hits(plan, robot, now)
+
+    meshes[3] = put(BOTTLE, 0.9, -0.16)
+    assert f"'{objects[3].name}' has moved by" in scene_change(plan, see(meshes, perceiver=perceiver)[0])
