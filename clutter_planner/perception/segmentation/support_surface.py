@@ -32,6 +32,8 @@ class _Tuning:
     """What a plane's own share of the image counts for, beside the share of what stands on it."""
     furniture: float = 0.45
     """m. A plane longer than this is a table or a shelf, which does not count as standing on a lower one."""
+    most_open: float = 0.25
+    """A plane just over another is no surface if the camera sees through it this much, beside seeing it."""
     cell: float = 0.02
     """m. The grid on which a plane falls into separate parts."""
     bridged: int = 7
@@ -210,6 +212,20 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
         if is_level and is_new and outline.area >= MIN_AREA:
             parts.append((plane, outline, weights[rows].sum()))
 
+    def is_made_of_tops(plane: Plane, outline: shapely.Polygon, own: float) -> bool:
+        """The tops of a crowd of objects lie in one plane too, but the camera sees down between them."""
+        lower = [ground for other, ground, _ in parts if 0.01 < other.rise(plane.centre) < _TUNING.furniture]
+        if not any(ground.intersection(outline).area > 0.5 * outline.area for ground in lower):
+            return False
+        rises = plane.rise(voxels.points)
+        over = plane.rise(voxels.eyes)
+        rows = (rises < -_TUNING.standing[0]) & (over > 0)
+        shares = (over[rows] / (over - rises)[rows])[:, None]
+        crossings = voxels.eyes[rows] + shares * (voxels.points - voxels.eyes)[rows]
+        through = shapely.contains_xy(outline.buffer(-0.01), *crossings[:, :2].T)
+        return bool(weights[rows][through].sum() > _TUNING.most_open * own)
+
+    parts = [part for part in parts if not is_made_of_tops(*part)]
     scored = []
     for plane, outline, own in parts:
         rows = np.flatnonzero(_standing(voxels, plane.rise(voxels.points), outline))

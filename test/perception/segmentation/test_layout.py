@@ -123,6 +123,12 @@ def test_an_l_shaped_table_keeps_its_notch_but_not_the_shadows(floor):
     )
 
 
+def test_the_tops_of_a_crowd_of_cans_are_no_surface():
+    cans = [can(x, y) for x in (0.6, 0.72, 0.84) for y in np.arange(-0.36, 0.37, 0.12)]
+    found, _, _ = see([*cans, box(0.72, 0.06, (0.04, 0.04, 0.25)), TABLE.slab.solid])
+    assert found.scene.surfaces[0].height == pytest.approx(0.15, abs=0.002) and len(found.names) >= 20
+
+
 def test_with_no_pose_the_table_is_told_from_a_larger_floor_and_a_wall():
     camera = looking((0.1, 0, 0.6), (0.8, 0, 0.15))
     meshes = [can(0.7, 0.1), can(0.8, -0.1), box(0.8, 0, (0.4, 0.5, 0.02), 0.13), FLOOR, box(1.9, 0, (0.1, 4, 2), -0.6)]
