@@ -12,7 +12,8 @@ from ...support.errors import InputError, suggest
 from ...support.schema import Section, Triple, within
 from .expansion import MAX_XML_BYTES, read_xml
 from .packages import Packages
-from .urdf import Urdf, parse_urdf, urdf_from_tree, xml_words
+from .urdf import Urdf, parse_urdf, urdf_from_tree
+from .xml_values import xml_words
 
 XacroValue = Annotated[str, BeforeValidator(lambda value: str(value).lower() if isinstance(value, bool) else value)]
 """The value of a xacro argument, which YAML may have read as a flag or a number."""

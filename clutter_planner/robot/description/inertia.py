@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...support.arrays import Floats
-from .urdf import Link, Urdf, listed_links, urdf_from_tree, xml_words
+from .urdf import Link, Urdf, listed_links, urdf_from_tree
+from .xml_values import xml_words
 
 
 @dataclass(frozen=True)

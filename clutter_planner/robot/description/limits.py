@@ -9,7 +9,8 @@ from pydantic import Field
 
 from ...support.errors import InputError, suggest
 from ...support.schema import Number, Section, within
-from .urdf import Joint, Urdf, urdf_from_tree, xml_number
+from .urdf import Joint, Urdf, urdf_from_tree
+from .xml_values import xml_number
 
 Positive = Annotated[Number, Field(gt=0)]
 """A finite number above zero."""

@@ -197,3 +197,15 @@ def _trees_around(folder: Path) -> list[Path]:
         if ancestor.name == "src":
             trees.append(ancestor)
     return [tree for tree in trees if tree not in (Path(os.path.expanduser("~")), Path(tree.anchor))]
+
+
+def resolve_meshes(link: ElementTree.Element, folder: Path, packages: Packages) -> None:
+    """Rewrite the link's mesh filenames, in place, as absolute `file://` addresses that any other tool can open."""
+    for use in ("collision", "visual"):
+        for mesh in link.findall(f"{use}/geometry/mesh"):
+            try:
+                path = packages.resolve(mesh.get("filename", ""), folder)
+                mesh.set("filename", f"file://{path.absolute()}")
+            except InputError:
+                if use == "collision":  # Planning needs no visual mesh.
+                    raise

@@ -7,14 +7,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, floats
 from ...support.errors import InputError, suggest
 from ...support.schema import within
 from .meshes import convex_solids
-from .packages import Packages
-from .solids import Solid, rotation, yaw_pitch_rotation
+from .packages import Packages, resolve_meshes
+from .solids import Solid, rotation
+from .xml_values import xml_number, xml_numbers, xml_origin, xml_words
 
 _JOINT_KINDS = ("fixed", "revolute", "continuous", "prismatic")
 _MAX_NAMES_SHOWN = 5
@@ -172,7 +172,7 @@ def parse_urdf(text: str, folder: Path, packages: Packages | None = None) -> Urd
     packages = packages or Packages([folder])
     for element in root.findall("link"):
         with within(f"link '{element.get('name')}': "):
-            _resolve_meshes(element, folder, packages)
+            resolve_meshes(element, folder, packages)
     return urdf_from_tree(root)
 
 
@@ -246,57 +246,13 @@ def _order_tree(links: Mapping[str, Link], joints: Sequence[Joint]) -> tuple[str
     return roots[0], ordered
 
 
-def _resolve_meshes(link: ElementTree.Element, folder: Path, packages: Packages) -> None:
-    """Rewrite the link's mesh filenames, in place, as absolute `file://` addresses that any other tool can open."""
-    for use in ("collision", "visual"):
-        for mesh in link.findall(f"{use}/geometry/mesh"):
-            try:
-                path = packages.resolve(mesh.get("filename", ""), folder)
-                mesh.set("filename", f"file://{path.absolute()}")
-            except InputError:
-                if use == "collision":  # Planning needs no visual mesh.
-                    raise
-
-
-def _numbers(element: ElementTree.Element | None, key: str, count: int, default: str | None = None) -> Floats:
-    """Parse an attribute as `count` finite numbers. The text `default` stands in for a missing element or attribute."""
-    text = default if element is None else element.get(key, default)
-    try:
-        values = floats([float(word) for word in (text or "").split()])
-    except ValueError:
-        values = floats([])
-    if len(values) != count or not np.isfinite(values).all():
-        plural = "s" if count > 1 else ""
-        raise InputError(f"'{key}' must be {count} finite number{plural}, not {text!r}")
-    return values
-
-
-def xml_number(element: ElementTree.Element | None, key: str, default: str | None = None) -> float:
-    """Parse an attribute as a finite number, or raise `InputError`. The text `default` stands in for a missing one."""
-    return float(_numbers(element, key, 1, default)[0])
-
-
-def xml_words(numbers: ArrayLike) -> str:
-    """Return a number, or several, as the text of an attribute."""
-    return " ".join(str(float(number)) for number in np.ravel(numbers))
-
-
-def _origin(parent: ElementTree.Element | None) -> Floats:
-    """Return the `(4, 4)` pose in an element's `<origin>`, or the identity if there is none."""
-    element = None if parent is None else parent.find("origin")
-    roll, pitch, yaw = _numbers(element, "rpy", 3, default="0 0 0")
-    matrix = yaw_pitch_rotation(yaw, pitch) @ rotation((1, 0, 0), roll)
-    matrix[:3, 3] = _numbers(element, "xyz", 3, default="0 0 0")
-    return matrix
-
-
 def _colour(material: ElementTree.Element) -> tuple[float, ...] | None:
     """Return a material's own colour, made opaque, or None if it has none that can be read.
 
     Some exporters write an alpha of 0 beside a mesh that has its own colours, and a solid has none to fall back on.
     """
     try:
-        return (*_numbers(material.find("color"), "rgba", 4)[:3].clip(0, 1).tolist(), 1.0)
+        return (*xml_numbers(material.find("color"), "rgba", 4)[:3].clip(0, 1).tolist(), 1.0)
     except InputError:
         return None
 
@@ -316,7 +272,7 @@ def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float
     inertia = np.full((3, 3), np.nan)
     with suppress(InputError):
         mass = max(xml_number(element.find("inertial/mass"), "value"), 0.0)
-        origin = _origin(element.find("inertial"))
+        origin = xml_origin(element.find("inertial"))
         tensor = element.find("inertial/inertia")
         keys = (("ixx", "ixy", "ixz"), ("ixy", "iyy", "iyz"), ("ixz", "iyz", "izz"))
         inertia = floats([[xml_number(tensor, key, default="0") for key in row] for row in keys])
@@ -326,7 +282,7 @@ def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float
 def shape_solids(element: ElementTree.Element) -> list[Solid]:
     """Return the convex solids of a `<collision>` or a `<visual>`, or raise `InputError` if it cannot be read."""
     kind, sizes = _geometry(element.find("geometry/*"))
-    return [Solid(kind, size, _origin(element)) for size in sizes]
+    return [Solid(kind, size, xml_origin(element)) for size in sizes]
 
 
 def listed_links(names: Sequence[str]) -> str:
@@ -340,14 +296,14 @@ def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
         raise InputError("a collision needs a box, cylinder, sphere or mesh")
     if shape.tag == "mesh":
         file = Path(shape.get("filename", "").removeprefix("file://"))
-        return "mesh", convex_solids(file, _numbers(shape, "scale", 3, default="1 1 1"))
+        return "mesh", convex_solids(file, xml_numbers(shape, "scale", 3, default="1 1 1"))
 
     if shape.tag == "cylinder":
         size = floats([xml_number(shape, "radius"), xml_number(shape, "length")])
     elif shape.tag == "sphere":
         size = floats([xml_number(shape, "radius")])
     else:
-        size = _numbers(shape, "size", 3)
+        size = xml_numbers(shape, "size", 3)
     if not size.any():  # Makers mark a frame with a shape of no size.
         return shape.tag, []
     if size.min() <= 0:
@@ -363,9 +319,9 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
     parent = _joined_link(element.find("parent"), links)
     child = _joined_link(element.find("child"), links)
     if kind == "fixed":
-        return Joint(name, kind, parent, child, _origin(element), np.zeros(3))
+        return Joint(name, kind, parent, child, xml_origin(element), np.zeros(3))
 
-    axis = _numbers(element.find("axis"), "xyz", 3, default="1 0 0")
+    axis = xml_numbers(element.find("axis"), "xyz", 3, default="1 0 0")
     if not axis.any():
         raise InputError("the axis has no length")
 
@@ -383,7 +339,7 @@ def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:
         kind="prismatic" if kind == "prismatic" else "revolute",
         parent=parent,
         child=child,
-        origin=_origin(element),
+        origin=xml_origin(element),
         axis=axis / np.linalg.norm(axis),
         lower=lower,
         upper=upper,

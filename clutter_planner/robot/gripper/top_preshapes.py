@@ -17,7 +17,7 @@ from ...world.geometry.outlines import FAR, Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import Volume, make_volume
 from ..collision.edges import MIN_CLEARANCE
-from ..description import robot_file, solids, urdf
+from ..description import robot_file, solids, urdf, xml_values
 from ..description.robot_file import Description
 from . import outline, pad_tracing, top_tracing
 from .outline import hand_spheres
@@ -218,5 +218,16 @@ class TopHand:
 @cache
 def _code_key() -> str:
     """Return a digest of the code that traces a hand from above, so that a change to it makes tables stale."""
-    modules = (sys.modules[__name__], top_tracing, pad_tracing, landing, outline, volumes, solids, urdf, robot_file)
+    modules = (
+        sys.modules[__name__],
+        top_tracing,
+        pad_tracing,
+        landing,
+        outline,
+        volumes,
+        solids,
+        urdf,
+        xml_values,
+        robot_file,
+    )
     return digest([kernel_digest(module) for module in modules])

@@ -16,7 +16,7 @@ from ...support.overhead import filling_cache
 from ...world.geometry import polygons
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.volumes import HEADING_STEP
-from ..description import robot_file, solids, urdf
+from ..description import robot_file, solids, urdf, xml_values
 from ..description.robot_file import Description
 from ..description.solids import transform
 from ..kinematics import mount, reach_grid, turns, wrist
@@ -90,6 +90,7 @@ def _code_key() -> str:
         polygons,
         solids,
         urdf,
+        xml_values,
         robot_file,
         wrist,
         mount,
