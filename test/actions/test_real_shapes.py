@@ -104,7 +104,7 @@ def test_a_level_hand_goes_up_to_where_the_object_fits_it(robot):
     shape = lathe([(0, 0), (0.16, 0), (0.16, 0.04), (0.035, 0.041), (0.035, 0.22), (0, 0.22)])
     scene = table_with(thing("lamp", 0.8, 0.0, shape=shape, mass=0.3, sigma=0.003))
     grip = grip_of(next(moves(PushGrasp(), Request(context_of(scene, robot), 0, Hold()))))
-    assert grip.preshape.outline.heights.min() > 0.04
+    assert grip.preshape.finger_heights[0] > 0.04
     assert run_trial(scene, plan_retrieve(scene, Settings("push_grasp", timeout=120))).detail == ""
 
 

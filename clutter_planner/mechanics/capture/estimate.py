@@ -56,6 +56,7 @@ class _Tuning:
 
 _TUNING = _Tuning()
 _YAWS = np.linspace(0, 2 * np.pi, _TUNING.yaws, endpoint=False)
+"""rad. The yaw of each column of a table."""
 
 
 @dataclass(frozen=True, eq=False)
