@@ -222,7 +222,7 @@ def _batch(context: PlanningContext, index: int, preshape: TopPreshape, descents
         return None
     descents = descents.select(keep)
 
-    hand = descent_volume(context, preshape, bottom, index)
+    hand = descent_volume(context, preshape, bottom, index, float(descents.widths.min()))
     risks = context.risks(hand, descents.headings, descents.origins)
     if (outward := way_out(context, index)) is not None:
         shifts = np.tile(outward, (len(risks), 1))
@@ -248,7 +248,10 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     if grip is None:
         return None
     down = descent_height(preshape, context.scene.objects[index])
-    arm = follow_hand(request, preshape, pose, bottom, [(0, 0, -down), (0, 0, LIFT)], batch.risks[row], above=down)
+    risks = np.maximum(
+        batch.risks[row], context.remember(("turned", grip), partial(_turning_risks, context, grip, pose))
+    )
+    arm = follow_hand(request, preshape, pose, bottom, [(0, 0, -down), (0, 0, LIFT)], risks, above=down)
     if arm is None:
         return None
 
@@ -286,6 +289,14 @@ def _close(
     if not item.is_raised and not stays_on_surface(context, index, compose(pose, grip.poses)[None]).all():
         return None, 1.0
     return grip, lost + max(_TUNING.landing_weight * landed.mean(), by_guess.mean())
+
+
+def _turning_risks(context: PlanningContext, grip: Grip, pose: Floats) -> Floats:
+    """Return the chance that an object meets each other one where the fingers, closing at `pose`, slide and turn it."""
+    risks = context.risks(context.standing_at(grip.index, compose(pose, grip.poses)))[0]
+    # It touches its surface and its stack as it is.
+    risks[[*context.layout.interleaved[grip.index], context.fixture_column]] = 0.0
+    return risks
 
 
 def _footprints(context: PlanningContext, index: int, preshape: TopPreshape, descents: _Descents) -> GraspFootprints:

@@ -7,9 +7,10 @@ import numpy as np
 from ...mechanics.holding.landing import lands
 from ...mechanics.holding.loads import surface_of
 from ...robot.gripper.top_preshapes import TopPreshape
+from ...robot.gripper.top_tracing import TIP_LENGTH
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, floats
-from ...world.geometry.volumes import Volume
+from ...world.geometry.volumes import Volume, make_volume, support, union
 from ...world.scene.objects import SceneObject
 from ..context import PlanningContext
 from .grasps import placements_of
@@ -20,15 +21,30 @@ _CARRY_ROOM = 0.03
 """m. The spare height under a ceiling that it takes to carry an object over the others."""
 
 
-def descent_volume(context: PlanningContext, preshape: TopPreshape, surface_height: float, index: int) -> Volume:
+def descent_volume(
+    context: PlanningContext, preshape: TopPreshape, surface_height: float, index: int, width: float | None = None
+) -> Volume:
     """Return the hand round an object, with the space above it up to where it is over every object on the surface.
 
+    It includes the fingertips' way to a part that is `width` metres across, by default the object's narrowest side.
     The outlines are in the preshape's frame, and the heights in the base frame.
     """
     hand = preshape.volume.raised(surface_height)
     heights = hand.heights + (0.0, descent_height(preshape, context.scene.objects[index]))
     heights[:, 1] = np.maximum(heights[:, 1], _highest_top(context, surface_height))
-    return hand._replace(heights=heights)
+    tips = _fingertip_volume(preshape, context.scene.objects[index].shape.width if width is None else width)
+    return union([hand._replace(heights=heights), tips.raised(surface_height)])
+
+
+def _fingertip_volume(preshape: TopPreshape, width: float) -> Volume:
+    """Return what the fingertips sweep as they close to `width` (m). They may dip below where they start."""
+    family = preshape.family
+    path = preshape.fingers.path
+    closure = float(np.interp(width, family.apertures, family.closures))
+    share = max(closure - preshape.closure, 0.0) / (1 - preshape.closure)
+    swept = np.split(path[: int(share * (len(path) - 1)) + 1], preshape.outline.first[1:-1], axis=1)
+    bottom = preshape.outline.heights[0, 0]
+    return make_volume([support(corners.reshape(-1, 2)) for corners in swept], (bottom, bottom + TIP_LENGTH))
 
 
 def descent_height(preshape: TopPreshape, item: SceneObject) -> float:
