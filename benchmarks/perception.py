@@ -29,7 +29,7 @@ CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 NEAR = 0.01
 """m. A point is raised if it is this far above the surface, and covered if it is this near a solid."""
 HELD_OUT = ("test20", "test28", "test50", "test60", "test64")
-"""The crowded frames that were never looked at while perception was developed."""
+"""The crowded frames on which segmentation was not tuned. The choice of the surface was, on `test60`."""
 
 
 def match_counts(frame: Frame, labels: np.ndarray) -> np.ndarray:

@@ -198,7 +198,13 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
         rows = np.flatnonzero(plane.holds(voxels))
         if len(rows) < 30 or plane.normal[2] < np.cos(2 * _TUNING.max_tilt):
             continue
-        rows = rows[_largest_part(voxels.points[rows], weights[rows])]
+        # A pile may cut a surface in two, and joins the parts by standing on it.
+        rises = plane.rise(voxels.points)
+        joined = np.append(rows, np.flatnonzero((rises > _TUNING.standing[0]) & (rises < _TUNING.standing[1])))
+        own_weights = np.pad(weights[rows], (0, len(joined) - len(rows)))
+        rows = rows[_largest_part(voxels.points[joined], own_weights)[: len(rows)]]
+        if len(rows) < 30:
+            continue
         facing = voxels.normals[rows].mean(axis=0)
         plane = fit_plane(voxels.points[rows], _UP)
         rises = np.abs(plane.rise(voxels.points[rows]))
@@ -229,8 +235,10 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
     scored = []
     for plane, outline, own in parts:
         rows = np.flatnonzero(_standing(voxels, plane.rise(voxels.points), outline))
-        for other, ground, _ in parts:
-            is_furniture = shapely.minimum_bounding_radius(ground) > _TUNING.furniture / 2**0.5
+        for other, ground, its in parts:
+            # Scraps of a pile can line up just over the surface, and span as much as a table does.
+            is_real = its > 0.5 * own or plane.rise(other.centre) > _TUNING.standing[1]
+            is_furniture = is_real and shapely.minimum_bounding_radius(ground) > _TUNING.furniture / 2**0.5
             is_ceiling = other.rise(plane.centre) < -_TUNING.standing[1] and ground.area > 0.5 * outline.area
             if is_furniture and not is_ceiling and plane.rise(other.centre) > 0.008:
                 rows = rows[~shapely.contains_xy(ground.buffer(0.02), *voxels.points[rows, :2].T)]

@@ -15,7 +15,7 @@ _WAIST = 0.62
 _LEAST_LOBE = 0.018
 """m. The least radius of a lobe."""
 _CLEAR = 0.009
-"""m. What the camera saw this far before or behind a point hides it, or shows it to be empty."""
+"""m. What the camera saw this far before a point hides it. A top that it only warps is not much further behind."""
 _LEAST_HEIGHT = 0.04
 """m. A lower thing with a waist is as likely to be a tool that lies flat."""
 
@@ -39,7 +39,7 @@ def split_at_waists(segment: Segment, voxels: Voxels, height: float, clearance: 
     centres = cell_centres(cover.shape, corner)
     notches = centres[~cover & shapely.contains_xy(hull_of(own.points[is_lid]), centres[..., 0], centres[..., 1])]
     seen = clearance(np.insert(notches, 2, top, axis=1))
-    if not len(seen) or (seen > -_CLEAR).mean() < 0.9 or (seen > _CLEAR).mean() < 0.3:
+    if not len(seen) or (seen > -_CLEAR).mean() < 0.9 or (seen > 2.5 * _CLEAR).mean() < 0.25:
         return [segment]
     nearest = ndimage.distance_transform_edt(~np.isin(cores, lobes), return_indices=True)[1]
     cells = np.rint((own.points[:, :2] - corner) / CELL).astype(int).clip(0, np.subtract(cover.shape, 1))
