@@ -36,7 +36,11 @@ class _Tuning:
     surroundings: float = 0.1
     """m. The space that was seen empty is remembered this far round each object."""
     left_share: float = 0.25
-    """An object has left its place if this share of what was seen of it is now seen to be empty."""
+    """An object has left its place if this share of those of its points that are in view are now seen through."""
+    least_empty: float = 0.08
+    """They must also be this share of all its points, which is more than smeared edges give."""
+    seen_through: float = 0.012
+    """m. A camera sees through a point if it sees this far behind it, or half the height of a lower object."""
     taken_share: float = 0.1
     """Its place is taken if another object covers this share of its footprint, at its height."""
 
@@ -198,12 +202,12 @@ def _continued(seen: Sighting, track: Track, others: Sequence[Sighting], sight: 
 
 
 def _has_left(last: Sighting, sight: FreeSpace) -> bool:
-    """Return whether the cameras see through where an object was. Only its top is far enough from the surface."""
+    """Return whether the cameras see through where an object was. Points with nothing behind them are no guide."""
     points = last.measured.points
-    upper = points[points[:, 2] >= np.median(points[:, 2])]
-    upper = upper[thinned(len(upper), 100)]
-    margin = min(0.012, (last.fit.top - last.surface_height) / 2)
-    return bool((sight.gap(upper) > margin).mean() > _TUNING.left_share)
+    margin = min(_TUNING.seen_through, (last.fit.top - last.surface_height) / 2)
+    gaps = sight.gap(points[thinned(len(points), 200)])
+    empty = gaps > margin
+    return bool(empty.mean() > _TUNING.least_empty and empty.sum() > _TUNING.left_share * (gaps > -margin).sum())
 
 
 def _takes_place(fit: Fit, earlier: Fit) -> bool:

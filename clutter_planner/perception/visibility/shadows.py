@@ -47,8 +47,8 @@ _TUNING = _Tuning()
 class Shadows:
     """Remembers what was seen, so that an object that the robot moves casts no doubt on the space behind its new place.
 
-    It forgets after `MEMORY`, and at once when an object turns up where the robot did not put it: whoever did that may
-    have put another behind it.
+    It forgets after `MEMORY`, and at once when a new object turns up in space that was seen empty: whoever brought it
+    may have put another behind it.
 
     Args:
         clock: Gives the time in s.
@@ -60,6 +60,8 @@ class Shadows:
         self._known_at = np.full(size, -np.inf)
         """When each cell was last seen empty, or had something standing on it, at each level."""
         self._was_empty = np.zeros(size, bool)
+        self._names: set[str] = set()
+        """The objects of the last look."""
         self._height = np.inf
         self._middle = np.zeros(2, int)
         """The cell in the middle of the grid, which is that of the surface when it was first seen."""
@@ -70,7 +72,7 @@ class Shadows:
         Args:
             scene: What the look found.
             sight: The space that it saw to be empty.
-            moved: The names of the objects that the robot has moved since the last look.
+            moved: The names of the objects that the robot has moved since the last look, which may have new names.
         """
         surface = scene.surfaces[0]
         window, cells = self._window(surface)
@@ -79,8 +81,9 @@ class Shadows:
         probes = np.stack(np.broadcast_arrays(cells[..., :1], cells[..., 1:], self._height + _LEVELS), axis=-1)
         is_empty = sight.is_empty(probes)
         owners, tops = _standing(scene, cells)
-        if _has_been_disturbed(scene, moved, owners, was_empty[..., 0] & ~is_empty[..., 0]):
+        if _has_newcomer(scene, self._names.union(moved), owners, was_empty[..., 0] & ~is_empty[..., 0]):
             self._forget()
+        self._names = set(scene.poses)
 
         now = self._clock()
         known_at[is_empty | (tops > 0)[..., None]] = now
@@ -125,9 +128,9 @@ class Shadows:
         return (slice(low[0], high[0] + 1), slice(low[1], high[1] + 1)), cells
 
 
-def _has_been_disturbed(scene: Scene, moved: Collection[str], owners: Ints, is_filled: Bools) -> bool:
-    """Return whether an object that the robot did not move stands on cells that were empty and are so no longer."""
-    places = (owners == index for index, item in enumerate(scene.objects) if item.name not in moved)
+def _has_newcomer(scene: Scene, familiar: Collection[str], owners: Ints, is_filled: Bools) -> bool:
+    """Return whether an object with none of these names stands on cells that were empty and are so no longer."""
+    places = (owners == index for index, item in enumerate(scene.objects) if item.name not in familiar)
     return any(place.any() and is_filled[place].mean() > _TUNING.arrived_share for place in places)
 
 
