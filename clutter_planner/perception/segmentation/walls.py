@@ -329,6 +329,8 @@ def roofed(
     if ceiling is None:
         return list(walls), None
 
+    # A row of objects may hide the back of the board, which goes on to the wall.
+    ground = np.vstack([ground, *(wall.foot for wall in walls if _stands_by(wall, support))])
     whole = []
     for wall in [*walls, *_unseen_sides(walls, raised, support, frame)]:
         own = wall.local(ground)
@@ -344,6 +346,12 @@ def roofed(
     return whole, ceiling.spanning(0, room[:, 0]).spanning(1, room[:, 1])
 
 
+def _stands_by(wall: Wall, support: Support) -> bool:
+    """Return whether a wall stands at the surface's level, with both its ends near what was seen of the surface."""
+    gaps = shapely.distance(support.outline, shapely.points(wall.foot))
+    return bool(wall.bounds[0, 2] <= support.height and gaps.max() < MAX_OBJECT_WIDTH / 2)
+
+
 def _unseen_sides(walls: Sequence[Wall], raised: Voxels, support: Support, frame: Wall) -> Iterator[Wall]:
     """Yield a wall for each side of a shelf that has none, but shows a tall piece of one, such as its front edge."""
     ground = shapely.get_coordinates(support.outline)
@@ -352,7 +360,7 @@ def _unseen_sides(walls: Sequence[Wall], raised: Voxels, support: Support, frame
         low = side.local(ground).min(axis=0)
         high = side.local(ground).max(axis=0)
         is_open = side.local(raised.eyes)[:, 0].min() < low[0]  # A camera looked in through it.
-        if is_open or any(np.abs(side.local(wall.foot)[:, 0] - low[0]).max() < 2 * _TUNING.thin for wall in walls):
+        if is_open or any(side.local(wall.foot)[:, 0].max() < low[0] + 2 * _TUNING.thin for wall in walls):
             continue
         local = side.local(raised.points)
         own = (np.abs(local[:, 0] - low[0]) < _TUNING.thin + thickness(raised)) & (local[:, 1] > low[1] - _TUNING.thin)
