@@ -1,6 +1,7 @@
 """What cameras have seen from several poses and at several times, as one cloud in the base frame."""
 
-from collections.abc import Collection, Sequence
+import time
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,6 +20,7 @@ from .cloud.smear import are_smeared
 from .segmentation.support_surface import Support, find_support, guess_camera
 from .segmentation.walls import MAX_OBJECT_HEIGHT
 from .visibility.free_space import DepthImage, FreeSpace
+from .visibility.shadows import MEMORY
 
 
 @dataclass(frozen=True)
@@ -72,12 +74,14 @@ class View:
     support: Support | None
     """The surface, if this view alone shows one."""
     image: DepthImage | None
-    """What it saw to be empty, until the scene changes."""
+    """What it saw to be empty, until the scene changes or the view grows old."""
     raster: Raster
     """The image that it took, which counts for as long as `image` does."""
     voxels: Voxels
     facing: Bools
     """Which voxels were not seen edge on."""
+    taken_at: float = 0.0
+    """When it was added, in s."""
     owners: np.ndarray = field(init=False)
     """The name of the object that each voxel was last taken to be of, or ""."""
 
@@ -108,14 +112,16 @@ class Views:
 
     Args:
         surfaces: The cell's surfaces, which are preferred to others.
+        clock: Gives the time in s.
 
     Attributes:
         kept: The views, oldest first.
         masks: For each number in the newest voxels' `masks`, the camera and the number that the user gave.
     """
 
-    def __init__(self, surfaces: Sequence[Surface] = ()) -> None:
+    def __init__(self, surfaces: Sequence[Surface] = (), clock: Callable[[], float] = time.monotonic) -> None:
         self._surfaces = surfaces
+        self._clock = clock
         self._last_mask = 0
         self.masks: dict[int, tuple[str, int]] = {}
         self.kept: list[View] = []
@@ -129,6 +135,10 @@ class Views:
         for shot, cloud in zip(shots, clouds, strict=True):
             cloud = replace(cloud, masks=self._renumbered(cloud.masks, shot.source))
             fresh.append(_view_of(shot, cloud, robot, [*earlier, *fresh], self._surfaces))
+            fresh[-1].taken_at = self._clock()
+        for view in earlier:
+            if view.taken_at < self._clock() - MEMORY:  # Its points stay, but what it saw empty may be so no longer.
+                view.image = None
         if earlier:
             _correct(earlier, fresh)
         self.kept = [*_bounded([view for view in earlier if len(view.voxels)]), *fresh]

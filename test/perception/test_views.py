@@ -12,7 +12,8 @@ from clutter_planner.perception.catalogue import KnownObject
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.cloud.self_filter import RobotShape
 from clutter_planner.perception.pipeline import Perceiver
-from clutter_planner.perception.views import Shot
+from clutter_planner.perception.views import Shot, Views, usable_points
+from clutter_planner.perception.visibility.shadows import MEMORY
 from clutter_planner.robot.description.solids import transform
 from clutter_planner.sim.mujoco.depth_camera import DepthCamera
 from clutter_planner.sim.mujoco.world import World
@@ -148,3 +149,18 @@ def test_what_the_hand_only_passes_close_to_is_not_forgotten(robot):
     perceiver.add([away], near)
     perceiver.add([away])
     assert any(len(view.voxels) and "object_1" in view.owners for view in perceiver._views.kept)
+
+
+def test_an_old_view_keeps_its_points_and_no_longer_vouches_for_empty_space():
+    now = [0.0]
+    views = Views(clock=lambda: now[0])
+    over_the_can = np.array([[0.8, 0.4, 0.33]])
+    known = []
+    for moment, pose in ((0.0, LEFT), (MEMORY / 2, RIGHT), (MEMORY + 1, RIGHT)):
+        now[0] = moment
+        taken = shot(APART, pose)
+        views.add([taken], [usable_points(taken)], None)
+        fused = views.fused(None)
+        known.append(bool(fused.sight.is_empty(over_the_can)[0]))
+        assert (np.linalg.norm(fused.voxels.points - (0.8, 0.4, 0.272), axis=1) < 0.02).any()
+    assert known == [True, True, False]
