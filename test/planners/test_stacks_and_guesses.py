@@ -8,7 +8,7 @@ from clutter_planner import Box, Cylinder, Doubt, NoPlanError, Settings, load_pl
 PATIENT = Settings(timeout=120)
 BASE = thing("base", 0.75, 0, shape=Box((0.07, 0.11, 0.07)), mass=0.3, sigma=0.002)
 TOP = thing("top", 0.75, 0, 0.3, Box((0.05, 0.07, 0.06)), 0.1, 0.002, elevation=0.07, rests_on=["base"])
-CAP = thing("cap", 0.75, 0, 0, Cylinder(0.022, 0.06), 0.05, 0.002, elevation=0.13, rests_on=["top"])
+CAP = thing("cap", 0.75, 0, 0, Box((0.05, 0.06, 0.06)), 0.12, 0.002, elevation=0.13, rests_on=["top"])
 
 
 def retrieved(scene):

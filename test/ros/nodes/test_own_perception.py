@@ -104,7 +104,8 @@ def test_colours_from_another_lens_reach_the_points_of_a_cloud(rig):
             for topic, publisher in publishers.items():
                 publisher.publish(messages[topic])
                 rclpy.spin_once(node, timeout_sec=0.05)
-            return camera.latest and camera.colour_info and len(camera.colours)
+            # The lens's transform comes on a topic of its own, and may be the last to arrive.
+            return camera.latest and camera.latest.shot().colours is not None
 
         assert wait_for(is_complete, 30)
         colours = camera.latest.shot().colours
