@@ -57,6 +57,10 @@ class _Tuning:
     """How many of the narrowest preshapes that capture such an object are offered at each height."""
     rise_cost: float = 1.0
     """Actions per metre by which the hand is higher than it could be. Closing high up may tip the object."""
+    edge_depth: float = 0.02
+    """m. A hand whose middle is less than this under the object's top has only its top edge."""
+    edge_cost: float = 1.0
+    """Actions, for that. In MuJoCo such a grasp often tips a box out of the hand, which the grasp test misses."""
     slip_cost: float = 3.0
     """Actions for a height at which the hand is sure to lose what it would hold at the best."""
     fingertip_cost: float = 1.0
@@ -310,6 +314,8 @@ def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bo
         + RISK_COST * pushes.coverage.missed
         + pinch_costs
     )
+    if context.scene.objects[index].shape.height < preshape.height + _TUNING.edge_depth:
+        extra_costs += _TUNING.edge_cost
     if isinstance(region, EstimatedRegion):
         extra_costs += _unproven_costs(context, index, pushes)
         # Simulating a push is dear, so what the closing fingers would hit is found beforehand.

@@ -56,3 +56,8 @@ def test_a_guessed_mass_over_the_payload_refuses_nothing():
     plan = plan_retrieve(table_with(thing("can", 0.8, 0, mass=6.0, doubt=Doubt(mass_factor=10))), PATIENT)
     assert plan.success_probability < 0.8
     assert "mass of 6 kg is a guess" in plan.guesses[0]
+
+
+@pytest.mark.parametrize("height", [0.06, 0.07, 0.08])
+def test_a_low_box_is_not_taken_by_its_top_edge(height):
+    assert retrieved(table_with(replace(BASE, shape=Box((0.07, 0.11, height))))) == [("top_grasp", "base")]
