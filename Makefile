@@ -5,7 +5,7 @@ export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo demo-no-ros test lint docs setup kernels clean
+.PHONY: demo demo-no-ros test test-long lint docs setup kernels clean
 
 setup: $(VENV)/built
 
@@ -42,9 +42,12 @@ kernels: $(VENV)/wheels
 
 # Barrett's mock must keep up with the wall clock, so its tests have the machine to themselves.
 test: setup $(VENV)/test-tools kernels
-	$(WITH_ROS) python -m pytest --numprocesses auto --maxprocesses 4 --ignore test/ros
-	$(WITH_ROS) python -m pytest --numprocesses 2 --dist loadfile test/ros --ignore test/ros/barrett
+	$(WITH_ROS) python -m pytest -m 'not long' --numprocesses auto --maxprocesses 4 --ignore test/ros
+	$(WITH_ROS) python -m pytest -m 'not long' --numprocesses 2 --dist loadfile test/ros --ignore test/ros/barrett
 	$(WITH_ROS) python -m pytest test/ros/barrett
+
+test-long: setup $(VENV)/test-tools kernels
+	$(WITH_ROS) python -m pytest -m long --numprocesses 2
 
 lint: $(VENV)/wheels
 	$(BIN)/ruff check .

@@ -37,6 +37,7 @@ def test_bundled_scenes_succeed_in_physics(name):
     assert works(load_scene(name), Settings(timeout=90)).success_probability > 0.9
 
 
+@pytest.mark.long
 def test_shared_scenes_succeed_in_95_of_100_trials(data_folder):
     details = {}
     for name in ("shelf3_1", "shelf5_2", "shelf7_1", "table5_6", "table8_5", "table12_8"):

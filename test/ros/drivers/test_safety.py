@@ -168,6 +168,7 @@ def test_a_half_open_empty_hand_is_felt_once_and_put_back(rig):
     assert lab.run(replace(motion, trajectory=replace(motion.trajectory, effort=5.0))).ok
 
 
+@pytest.mark.long
 def test_frankas_relay_and_a_missing_franka_msgs_are_named(rig):
     lab = Lab(rig, "franka", executor={"joint_states": ["joint_states"], "ready_timeout": 4.0})
     result = lab.run(lab.shape(0.0), lab.swing())

@@ -50,6 +50,7 @@ def test_a_franka_retrieves_with_its_own_grasp_and_a_restarted_executor_notices_
     notices_after_a_restart(lab)
 
 
+@pytest.mark.long
 def test_a_kinova_retrieves_across_half_a_turn(rig):
     lab = Lab(rig, "kinova", planner=True)
     record = retrieves(lab)
@@ -76,6 +77,7 @@ def notices_after_a_restart(lab):
 
 
 @pytest.mark.parametrize("gripper", ["aborting", "endless", "trajectory"])
+@pytest.mark.long
 def test_other_grippers_keep_hold_whatever_they_make_of_a_stall(rig, gripper):
     lab = Lab(rig, "ur", planner=True, gripper=gripper)
     record = retrieves(lab)

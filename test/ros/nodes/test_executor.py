@@ -86,6 +86,7 @@ def during(motion, act):
     return on_feedback
 
 
+@pytest.mark.long
 def test_two_goals_in_a_row_through_the_camera(cell):
     rig = cell("shelf")
     phases = []
@@ -227,6 +228,7 @@ def test_beliefs_left_by_an_earlier_run_or_stamped_by_another_clock_are_not_acte
     assert result.status == "NOT_READY" and "in the future" in result.reason
 
 
+@pytest.mark.long
 def test_the_nodes_outlive_a_restart_of_the_simulator_and_forget_its_objects(cell, shelf, tmp_path):
     rig = cell("shelf")
     emptier = tmp_path / "emptier.yaml"
@@ -272,6 +274,7 @@ def test_what_was_just_retrieved_is_placed_without_being_described(cell):
     assert result.ok and truth(rig)["can"][2] == pytest.approx(0.15, abs=0.003), result.reason
 
 
+@pytest.mark.long
 def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(cell):
     rig = cell("hidden")
     assert "no object is named 'can'" in rig.client.retrieve("can").reason

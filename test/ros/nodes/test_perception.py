@@ -114,6 +114,7 @@ def test_a_fixed_cloud_and_a_depth_image_from_the_wrist_add_to_one_scene_that_ou
     assert lab.look(-0.6, side=True) == [-0.6, 0.6]
 
 
+@pytest.mark.long
 def test_the_can_is_retrieved_with_a_camera_on_the_wrist_alone(rig, robot, capsys):
     link = robot.description.hand.frame
     hand = robot.description.link_frames(0.0, robot.home)[link]

@@ -155,6 +155,7 @@ def test_a_long_plan_blocks_nothing_else(desk, shelf):
         assert desk.client.plan("can", scene=load_scene("can")).ok and not long.done()
 
 
+@pytest.mark.long
 def test_a_thousand_calls_from_four_clients_are_all_answered_in_flat_memory(desk):
     def resident():
         pages = [
