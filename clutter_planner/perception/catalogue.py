@@ -18,6 +18,7 @@ from ..world.io.shape_sections import SolidSection, build_shape
 from ..world.scene.scene import MAX_OBJECTS, Scene
 
 CATALOGUE_VERSION = 1
+"""The newest version of the format that is read."""
 
 
 @dataclass(frozen=True)
