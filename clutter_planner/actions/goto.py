@@ -21,10 +21,10 @@ from ..robot.collision.clearance import (
     make_checker,
     obstacles_from,
 )
-from ..robot.collision.edges import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
+from ..robot.collision.edges import MIN_CLEARANCE, is_free, waypoints_are_free
 from ..robot.gripper.closure import CLOSURE_STEPS
 from ..robot.kinematics.chain import hand_pose
-from ..robot.kinematics.ik import LINE_STEP, follow_line, solve_ik
+from ..robot.kinematics.ik import LINE_STEP, solve_ik
 from ..robot.kinematics.mount import mount_of
 from ..robot.kinematics.turns import nearest_equivalent
 from ..robot.motion.paths import PathQuery, RrtConnect
@@ -35,6 +35,7 @@ from ..world.geometry.volumes import EMPTY
 from ..world.scene.goals import Retrieve
 from ..world.scene.success import is_withdrawn
 from .base import BaseAction
+from .common.exits import EXIT_RISES, free_line, outward_shift
 from .context import PlanningContext
 from .grip import Grip
 from .interface import Move, Option, Reach, Request
@@ -92,16 +93,10 @@ class _Tuning:
     """The share of the wanted rise at which no longer retreat is tried."""
     downward_sine: float = 0.5
     """A hand points down once the sine of its pitch is this much."""
-    past_ceiling: float = 0.1
-    """m. How far beyond the edge of a ceiling, such as the next shelf, the hand backs out."""
-    exit_rises: tuple[float, ...] = (1.0, 0.6, 0.3, 0.0)
-    """The shares of its rise after which the hand tries to back out from under a ceiling, in the order tried."""
     tight_deviations: tuple[float, ...] = (1.5, 0.0)
     """Under a ceiling a straight way out may pass this near, in the order tried. The rollouts weigh what it risks."""
     min_exit_waypoints: int = 4
     """A line out from under a ceiling is left out if it has fewer waypoints."""
-    spare_waypoints: int = 2
-    """A blocked line stops so many waypoints short, which leaves room to go on from there."""
 
 
 _TUNING = _Tuning()
@@ -213,11 +208,11 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
 
     def back_out(q: Floats, closure: float) -> list[Floats]:
         lines = _back_out(around, q, closure)
-        if _way_out(around, lines[-1][-1]) is None:
+        if outward_shift(around.context, lines[-1][-1]) is None:
             return lines
         for deviations in _TUNING.tight_deviations:
             nearer = _back_out(replace(around, obstacles=obstacles_from(goal.objects, deviations)), q, closure)
-            if _way_out(around, nearer[-1][-1]) is None:
+            if outward_shift(around.context, nearer[-1][-1]) is None:
                 return nearer
         return lines
 
@@ -230,7 +225,7 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
 
     # Every end is tried without growing a tree, and then the nearest and the farthest with a search each.
     attempts = [(0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:])]
-    if any(_way_out(around, q) is not None for q in (start, arrivals[0][-1][-1])):
+    if any(outward_shift(around.context, q) is not None for q in (start, arrivals[0][-1][-1])):
         attempts.append((_TUNING.long_iterations, arrivals[:1]))
     for attempt, (iterations, tried) in enumerate(attempts):
         for arrival in tried:
@@ -248,27 +243,21 @@ def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
     """Return a path of `q` alone, then the straight lines, if any, that take the hand up and out into the open."""
     checker = around.checker(closure, q)
     lines = _rise(around, checker, q)
-    if (outward := _way_out(around, lines[-1][-1])) is None:
+    if (outward := outward_shift(around.context, lines[-1][-1])) is None:
         return lines
 
     # The higher the hand, the more objects it clears, and the sooner the elbow meets the ceiling on the way out.
     best = lines
     longest = _TUNING.min_exit_waypoints - 1
-    for share in _TUNING.exit_rises if len(lines) > 1 else _TUNING.exit_rises[:1]:
+    for share in EXIT_RISES if len(lines) > 1 else EXIT_RISES[:1]:
         last = lines[-1][: max(round(share * len(lines[-1])), 1)]
-        path = _free_line(checker, last[-1], floats([*outward, 0.0]))
+        path = free_line(checker, last[-1], floats([*outward, 0.0]))
         if len(path) > longest + (best is not lines) * _TUNING.min_exit_waypoints:
             best = [*lines[:-1], last, path] if len(last) > 1 or len(lines) == 1 else [*lines[:-1], path]
             longest = len(path)
-        if _way_out(around, path[-1]) is None:
+        if outward_shift(around.context, path[-1]) is None:
             break
     return best
-
-
-def _way_out(around: _Surroundings, q: Floats) -> Floats | None:
-    """Return the `[dx, dy]` in metres that takes the hand well out from under its ceiling; None if it has none."""
-    position = hand_pose(around.context.robot.chain, q)[:, 3]
-    return around.context.scene.way_out(position, _TUNING.past_ceiling, around.base)
 
 
 def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
@@ -291,7 +280,7 @@ def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
         lines = [q[None]]
         shifts = [retreat * back, up] if retreat else [up]
         for shift in shifts:
-            if len(path := _free_line(checker, lines[-1][-1], shift)) > 1:
+            if len(path := free_line(checker, lines[-1][-1], shift)) > 1:
                 lines.append(path)
         risen = hand_pose(chain, lines[-1][-1])[2, 3] - hand[2, 3]
         if risen > best_rise + _TUNING.retreat_gain or (retreat == 0 and risen > 0):
@@ -315,13 +304,6 @@ def _wanted_rise(around: _Surroundings, position: Floats) -> float:
     if around.grip:
         drop = max(around.grip.preshape.height + _TUNING.load_room, drop)
     return min(clutter_top + drop - position[2], _TUNING.max_rise)
-
-
-def _free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
-    """Return the path that moves the hand straight by `shift`, as far as that is free and within reach."""
-    path, _ = follow_line(checker.chain, start, shift)
-    free = free_waypoints(checker, path)
-    return path if free == len(path) else path[: max(free - _TUNING.spare_waypoints, 1)]
 
 
 def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:

@@ -12,11 +12,12 @@ from itertools import chain
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.released import keeps_released_names
 from ..world.geometry.poses import Pose
-from ..world.geometry.volumes import Volume
+from ..world.geometry.volumes import EMPTY, Volume, contact_risks
 from ..world.scene.surfaces import Surface
 from .context import PlanningContext
 from .segments import Segment, Transit
@@ -91,6 +92,12 @@ class Request:
     """Objects that must not be disturbed: they move later, or never."""
     gone: frozenset[int] = frozenset()
     """Objects that are moved earlier anyway, so that their space is free."""
+    taken: Volume = field(default_factory=lambda: EMPTY)
+    """Where those that are gone have been put, if that is settled. No move may enter it."""
+    straight_exits: bool = False
+    """Whether a hand under a ceiling must come and go in a straight line, which is then part of the move's volume."""
+    blocker_costs: Mapping[int, float] = field(default_factory=dict)
+    """Actions that it takes to get an object out of the way, for those that are known to take more than 1."""
 
     def relevant(self, risks: Floats) -> Floats:
         """Return a copy of a risk table with zeros for the object itself and for those that are gone."""
@@ -111,10 +118,16 @@ class Request:
         """Return the objects that must be moved first, given one row of a risk table."""
         return frozenset(np.flatnonzero(self.relevant(risks) > self.context.risk_budget.blocking_risk).tolist())
 
+    def enters_taken(self, body: Volume, headings: ArrayLike = (0,), origins: ArrayLike = ((0.0, 0.0),)) -> Bools:
+        """Return whether a volume is too likely to touch `taken`, at each placement as `PlanningContext.risks` has."""
+        risks = contact_risks(body, self.taken.owned_by(0), 1, headings, origins)[:, 0]
+        return risks > self.context.risk_budget.blocking_risk
+
     @cached_property
     def _prices(self) -> tuple[Floats, Floats]:
         """For each column of a risk table, the cost of its being in the way, and that of a unit of lesser risk."""
         prices = np.outer([1.0, RISK_COST], np.ones(self.context.fixture_column + 1))
+        prices[0, list(self.blocker_costs)] = list(self.blocker_costs.values())
         prices[0, [self.context.fixture_column, *self.avoid]] = IMPOSSIBLE
         prices[:, [self.index, *self.gone]] = 0.0
         return prices[0], prices[1]

@@ -16,7 +16,7 @@ from ..mechanics.pushing.sections import section
 from ..robot.gripper.preshapes import Preshape
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, relative, transform_points
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
+from ..world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, union
 from ..world.scene.success import neighbours
 from .base import ChainPushAction, GraspAction
 from .common.arm import follow_hand
@@ -71,6 +71,14 @@ class _Tuning:
     """m. A grasp of it that does not push stops this far short of the first touch."""
     tries_from_a_side: int = 6
     """A direction is given up at a height once so many of its grasps in a row have failed."""
+    trusted_tries: int = 3
+    """An estimated region's grasps are at first trusted as if so many had been simulated and had held."""
+    shared_fate: float = 0.3
+    """The share of its fellows' losses that one of them is expected to have."""
+    bad_loss: float = 0.2
+    """A grasp that loses more of its samples than this has turned out badly."""
+    doubt_cost: float = 0.2
+    """Actions by which each such grasp of an estimated region sets back the rest, so that other actions get a turn."""
     wide_delay: float = 0.3
     """Actions above the best of those at which the wider preshapes, each with a capture region to compute, join in."""
     offset_share: float = 0.45
@@ -160,6 +168,18 @@ class _Batch:
     extra_costs: Floats
     """Actions, for everything but those risks."""
 
+    @cached_property
+    def lost(self) -> Floats:
+        """The share of its samples that each grasp loses, once its fingers have been simulated; until then NaN."""
+        return np.full(len(self.travels), np.nan)
+
+    def slip_costs(self) -> Floats:
+        """Return the actions for those losses. A grasp that is yet to be simulated is judged by those that were."""
+        tried = self.lost[np.isfinite(self.lost)]
+        is_estimated = isinstance(self.pushes.region, EstimatedRegion)
+        usual = tried.sum() / (len(tried) + _TUNING.trusted_tries) if is_estimated else 0.0
+        return RISK_COST * np.nan_to_num(self.lost, nan=_TUNING.shared_fate * usual)
+
 
 class _Tiers:
     """The push-grasps of one object: those of the narrowest preshapes that capture it, and on demand the wider ones."""
@@ -213,20 +233,24 @@ def _clean_options(request: Request) -> Iterator[Option]:
     # Grasps from one side at one height tend to fail for the same reason, such as a wall in the way of the forearm.
     tries: Counter[tuple[float, int]] = Counter()
 
+    doubt = 0.0
+
     def work_out(batch: _Batch, row: int, side: tuple[float, int]) -> Move | None:
+        nonlocal doubt
         move = _work_out(request, batch, row)
         # Each grasp of an estimated region takes a simulation, so few from one side are worth it even if they work.
-        restarts = move and not isinstance(batch.pushes.region, EstimatedRegion)
-        tries[side] = 0 if restarts else tries[side] + 1
+        is_estimated = isinstance(batch.pushes.region, EstimatedRegion)
+        tries[side] = 0 if move and not is_estimated else tries[side] + 1
+        doubt += _TUNING.doubt_cost * (is_estimated and batch.lost[row] > _TUNING.bad_loss)
         return move
 
     def options(batches: list[_Batch]) -> Iterator[Option]:
-        costs = [request.cost(batch.risks) + batch.extra_costs for batch in batches]
+        costs = [request.cost(batch.risks) + batch.extra_costs + batch.slip_costs() for batch in batches]
         for cost, number, row in in_order([batch.pushes for batch in batches], costs):
             pushes = batches[number].pushes
             side = (pushes.preshape.height, int(pushes.directions[row]))
             if tries[side] < _TUNING.tries_from_a_side:
-                yield Option(cost, partial(work_out, batches[number], row, side))
+                yield Option(cost + doubt, partial(work_out, batches[number], row, side))
 
     yield from in_tiers(options(tiers.narrow), lambda: options(tiers.wide), _TUNING.wide_delay)
 
@@ -381,13 +405,6 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     """Turn one candidate into a move, or return None if the push, the arm or the grasp fails."""
     context = request.context
     index = request.index
-    predicted = context.remember(("push-grasp", batch, row), lambda: _predict_push(context, index, batch, row))
-    if predicted is None:
-        return None
-    volume, risks, arrivals = predicted
-    if request.cost(risks) >= IMPOSSIBLE:
-        return None
-
     pushes = batch.pushes
     preshape = pushes.preshape
     height = pushes.surface_height
@@ -395,12 +412,20 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     start = pushes.pose(row)
     end = pushes.pose(row, travel)
     shift = pushes.shift(row, travel)
-    arm = follow_hand(request, preshape, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)], risks)
-    if arm is None:
+    follow = partial(follow_hand, request, preshape, start, height, [(*shift, 0.0), (0.0, 0.0, LIFT)])
+    # A push of an estimated region takes a simulation, and the arm is ruled out far sooner.
+    if isinstance(pushes.region, EstimatedRegion) and follow(batch.risks[row]) is None:
+        return None
+    predicted = context.remember(("push-grasp", batch, row), lambda: _predict_push(context, index, batch, row))
+    if predicted is None:
+        return None
+    volume, risks, arrivals, lifted = predicted
+    if request.cost(risks) >= IMPOSSIBLE or (arm := follow(risks, loads=(EMPTY, lifted))) is None:
         return None
 
     closing = partial(close_on, context.robot, context.scene.objects[index], index, preshape, arrivals)
     grip, slipped = context.remember(("grip", batch, row), closing)
+    batch.lost[row] = slipped
     # The closing fingers slide the object too, and may take it over an edge before they have hold of it.
     if grip is None or not stays_on_surface(context, index, compose(end, grip.poses)[None]).all():
         return None
@@ -423,10 +448,12 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
 
 def _predict_push(
     context: PlanningContext, index: int, batch: _Batch, row: int
-) -> tuple[Volume, Floats, Floats] | None:
-    """Return the space that hand and object sweep, its risks, and the object's poses in the hand as the push ends.
+) -> tuple[Volume, Floats, Floats, Volume] | None:
+    """Predict one push, or return None if it takes the object too near an edge.
 
-    The result is None if the push takes the object too near an edge.
+    Returns:
+        The space that hand and object sweep, its risks, the object's poses in the hand as the push ends, and the
+            object once it is lifted there.
     """
     pushes = batch.pushes
     travel = float(batch.travels[row])
@@ -442,8 +469,9 @@ def _predict_push(
     if travel > first_touch:
         parts.append(context.moving_volume(index, poses[1:]))
     volume = union(parts)
+    lifted = context.moving_volume(index, poses[-1:]).raised(LIFT)
     # Its own place is taken too: nothing that moves earlier may be left leaning on it.
-    return union([volume, context.objects[index]]), context.risks(volume)[0], relative(end, poses[-1])
+    return union([volume, context.objects[index]]), context.risks(volume)[0], relative(end, poses[-1]), lifted
 
 
 def _clean_footprints(context: PlanningContext, index: int, preshape: Preshape, headings: Ints) -> GraspFootprints:

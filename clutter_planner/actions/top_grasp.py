@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..mechanics.holding.pads import HEIGHT
 from ..robot.gripper.top_preshapes import TopPreshape, TopPreshapes
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, mean_pose, relative, transform_points, wrap_angle
-from ..world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, union
+from ..world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, union
 from .base import GraspAction
 from .common.arm import follow_hand
 from .common.from_above import descent_height, descent_volume, landings, way_out
@@ -56,6 +56,8 @@ class _Tuning:
     """Actions, for fingers that come nearer to the surface than usual. Its height is never known exactly."""
     tight_cost: float = 1.5
     """Actions, for a hand that cannot open even to the narrowest of those. Moving a neighbour first is safer."""
+    failure_cost: float = 1.0
+    """Actions, for each earlier request in which the arm could not follow the same descent."""
     layer_height: float = 0.04
     """m. A footprint's pieces are the hand below the object's top, the next layer this thick, and the rest."""
 
@@ -131,10 +133,21 @@ class _Batch:
     risks: Floats
     """The risk table of the hand, and of carrying the object out from under a low ceiling."""
 
+    @cached_property
+    def lost(self) -> Floats:
+        """The weighted chance that each grasp fails, once its fingers have been simulated; until then 0."""
+        return np.zeros(len(self.risks))
+
+    @cached_property
+    def failures(self) -> Floats:
+        """How often no arm motion has been found for each."""
+        return np.zeros(len(self.risks))
+
     @property
     def extra_costs(self) -> Floats:
         """The estimated cost of each descent in actions, but for the risks to other objects."""
-        return self.descents.costs + _TUNING.landing_weight * RISK_COST * self.descents.landing_risks
+        risks = np.maximum(_TUNING.landing_weight * self.descents.landing_risks, self.lost)
+        return self.descents.costs + RISK_COST * risks + _TUNING.failure_cost * self.failures
 
 
 def _candidates(context: PlanningContext, index: int) -> list[_Batch]:
@@ -243,17 +256,20 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     bottom = context.scene.heights(index)[0]
     heading = int(batch.descents.headings[row])
     pose = floats([*batch.descents.origins[row], heading * HEADING_STEP])
+    down = descent_height(preshape, context.scene.objects[index])
+    shifts = [(0, 0, -down), (0, 0, LIFT)]
+    loads = (EMPTY, context.objects[index].raised(LIFT))
+    # The arm comes first, since it is ruled out far sooner than the fingers are simulated.
+    arm = follow_hand(request, preshape, pose, bottom, shifts, batch.risks[row], above=down, loads=loads)
+    if arm is None:
+        batch.failures[row] += 1
+        return None
     closing = partial(_close, context, index, preshape, pose, float(batch.descents.widths[row]))
     grip, risk = context.remember(("grip", batch, row), closing)
+    batch.lost[row] = risk
     if grip is None:
         return None
-    down = descent_height(preshape, context.scene.objects[index])
-    risks = np.maximum(
-        batch.risks[row], context.remember(("turned", grip), partial(_turning_risks, context, grip, pose))
-    )
-    arm = follow_hand(request, preshape, pose, bottom, [(0, 0, -down), (0, 0, LIFT)], risks, above=down)
-    if arm is None:
-        return None
+    risks = np.maximum(arm.risks, context.remember(("turned", grip), partial(_turning_risks, context, grip, pose)))
 
     lower, lift = arm.paths
     segments = (
@@ -266,7 +282,7 @@ def _work_out(request: Request, batch: _Batch, row: int) -> Move | None:
     if (outward := way_out(context, index)) is not None:
         parts += [part.swept(outward).raised(LIFT).with_give(BRUSH) for part in parts]
     extra_cost = batch.descents.costs[row] + RISK_COST * risk
-    return Move(segments, union([*parts, arm.volume]), arm.risks, extra_cost=extra_cost)
+    return Move(segments, union([*parts, arm.volume]), risks, extra_cost=extra_cost)
 
 
 def _close(

@@ -60,7 +60,7 @@ def run_closed_loop(
         went_well = _run_step(plan, step, run)
         if not went_well:
             record.missed_grasps += 1
-        elif len(plan.actions) == 1 and not plan.reveals:
+        elif len(plan.actions) == 1 and plan.reaches_goal:
             break
 
         plan = _plan_with_retries(look_and_plan, plan if went_well else None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..world.scene.scene import Scene
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
 from .search.backward import BackwardSearch, with_risk_budget
+from .search.clearing import ClearingSearch
 from .search.explain import check_start, explain
 from .search.forward import WORTH_A_TRY, ForwardSearch, Node
 from .search.intrusion import Footprints
@@ -45,9 +46,9 @@ class _Tuning:
     """The effort of the backward search that tries to finish the plan from each of the forward search's nodes."""
     deep_step_cost: float = -0.5
     """Actions. The deep searches count each planned move as this, which outweighs its usual risks."""
-    deep_share: float = 0.6
-    """The share of the deep low-risk search, which is for a target behind many objects."""
-    deep_delay: int = 120
+    clearing_share: float = 4.0
+    """The share of the low-risk clearing search, which is for a target behind many objects or under a ceiling."""
+    clearing_delay: int = 60
     """The effort before it starts, so that short plans come first."""
     medium_risk_share: float = 0.8
     """The medium-risk backward search's share."""
@@ -106,12 +107,16 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
     root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)
     check_start(root, selector.start)
     started: list[BackwardSearch] = []
+    context_for = cache(partial(with_risk_budget, root))
 
     def backward(risk_budget: RiskBudget, step_cost: float = 1.0) -> Iterator[None]:
-        context = with_risk_budget(root, risk_budget)
+        context = context_for(risk_budget)
         search = BackwardSearch(context, library.actions, target, goal, selector.tick, step_cost)
         started.append(search)
         yield from selector.steps(context, search)
+
+    def clearing(risk_budget: RiskBudget) -> Iterator[None]:
+        yield from ClearingSearch(context_for(risk_budget), library.actions, target, goal, selector).steps()
 
     def forward() -> Iterator[None]:
         if not library.chain_pushes:
@@ -128,7 +133,8 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
         selector,
         SearchSlot(backward(LOW_RISK)),
         SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
-        SearchSlot(backward(LOW_RISK, _TUNING.deep_step_cost), _TUNING.deep_share, _TUNING.deep_delay),
+        SearchSlot(clearing(LOW_RISK), _TUNING.clearing_share, _TUNING.clearing_delay),
+        SearchSlot(clearing(MEDIUM_RISK), 1.5, 200),
         SearchSlot(backward(MEDIUM_RISK, _TUNING.deep_step_cost), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
         SearchSlot(backward(HIGH_RISK), _TUNING.high_risk_share, _TUNING.high_risk_delay),
     )

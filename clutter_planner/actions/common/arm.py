@@ -1,6 +1,6 @@
 """Finds arm paths for a hand's straight moves, and the space that the arm sweeps along them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,15 @@ from ...robot.collision.clearance import Checker, make_checker, obstacles_from, 
 from ...robot.collision.edges import is_free, waypoints_are_free
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import LEAST_ROOM, TopPreshape
+from ...robot.kinematics.chain import hand_pose
 from ...robot.kinematics.ik import follow_line, solve_ik
 from ...robot.motion.confinement import Confinement
 from ...support.arrays import Floats, floats
 from ...support.released import keeps_released_names
-from ...world.geometry.volumes import EMPTY, Volume, contact_risks, make_volume, sliced_volume
+from ...world.geometry.volumes import EMPTY, HEADING_STEP, Volume, contact_risks, make_volume, sliced_volume, union
 from ..context import PlanningContext
 from ..interface import IMPOSSIBLE, Request
+from .exits import outward_shift, straight_exit
 
 RETREAT = 0.02
 """m. How far the hand backs away from an object that it has pushed or set down, before it moves freely."""
@@ -51,7 +53,7 @@ class ArmMotion:
     paths: list[Floats]
     """One `(waypoints, joints)` path for each straight move."""
     volume: Volume
-    """What the arm, without the hand, sweeps at the heights of the objects."""
+    """What the arm, without the hand, sweeps at the heights of the objects, and any straight ways in and out."""
     risks: Floats
     """`(objects + 1,)`: the risks of the hand and the arm together."""
 
@@ -67,6 +69,7 @@ def follow_hand(
     object_ends: tuple[Volume, Volume] = (EMPTY, EMPTY),
     near: Floats | None = None,
     above: float = 0.0,
+    loads: tuple[Volume, Volume] = (EMPTY, EMPTY),
 ) -> ArmMotion | None:
     """Find arm paths that take the hand along straight lines, with the elbow where it disturbs the least.
 
@@ -80,11 +83,17 @@ def follow_hand(
         object_ends: The volumes of what is moved, at the start and at the end. The arm keeps clear of them then.
         near: An arm configuration. Those close to it are tried first.
         above: The metres above the preshape's own height at which the hand starts.
+        loads: What the hand holds at the start and at the end, where it is then, for the way out from under a ceiling.
 
     Returns:
         The cheapest motion found, or None if each is out of reach or hits something that it must not.
     """
     context = request.context
+    # Many requests ask for the same motion, and most that fail do so whatever stands in the scene.
+    hopeless: set[Hashable] = context.remember(("checker", "hopeless motions"), set)
+    key = (preshape, pose.tobytes(), surface_height + above, floats(shifts).tobytes(), request.straight_exits)
+    if key in hopeless:
+        return None
     seeds = context.robot.reach(preshape, surface_height).seeds(pose)
     if near is not None:
         distances = np.abs(seeds - near)[:, 1:].sum(axis=1)
@@ -99,6 +108,7 @@ def follow_hand(
     object_before, object_after = object_ends
     best = None
     best_cost = IMPOSSIBLE
+    is_hopeless = True
     for start, is_usual in starts:
         if best and not is_usual:
             break
@@ -106,10 +116,14 @@ def follow_hand(
         if paths is None or _is_shut_off(request, start):
             continue
         whole = np.concatenate(paths)
+        corridors = _corridors(context, checker, preshape, whole[[0, -1]], loads) if request.straight_exits else EMPTY
+        if corridors is None:
+            continue
+        is_hopeless = False
         if _arm_meets(context, whole[:1], object_before) or _arm_meets(context, whole[-1:], object_after):
             continue
 
-        volume = arm_volume(context, np.concatenate([whole[:: _TUNING.waypoint_stride], whole[-1:]]))
+        volume = union([arm_volume(context, _thinned(whole)), corridors])
         # The checker has tested the fixtures already, and more exactly than the volume could.
         arm_risks = np.append(context.risks(volume)[0, :-1], 0.0)
         risks = np.maximum(hand_risks, arm_risks)
@@ -119,7 +133,30 @@ def follow_hand(
             best_cost = cost
         if cost < hand_cost + _TUNING.acceptable_cost:
             break
+    if is_hopeless:
+        hopeless.add(key)
     return best
+
+
+def _thinned(path: Floats) -> Floats:
+    return np.concatenate([path[:: _TUNING.waypoint_stride], path[-1:]])
+
+
+def _corridors(
+    context: PlanningContext, checker: Checker, preshape: Preshape, ends: Floats, loads: tuple[Volume, Volume]
+) -> Volume | None:
+    """Return what robot and load sweep on straight ways out from the `(2, joints)` ends; None if one has none."""
+    parts = []
+    for q, load in zip(ends, loads, strict=True):
+        if outward_shift(context, q) is None:
+            continue
+        if (way := straight_exit(context, checker, q, load.heights[:, 1].max(initial=-np.inf))) is None:
+            return None
+        frame = hand_pose(checker.chain, q)
+        heading = round(np.arctan2(-frame[0, 1], frame[1, 1]) / HEADING_STEP)
+        hand = preshape.volume.placed(heading, frame[:2, 3]).raised(frame[2, 3] - preshape.height)
+        parts += [way.corridor(union([hand, load])), arm_volume(context, _thinned(way.path))]
+    return union(parts)
 
 
 def arm_volume(context: PlanningContext, path: Floats) -> Volume:

@@ -10,7 +10,7 @@ from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
-from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
+from ...world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
 from ...world.scene.success import stands_at
 from ...world.scene.surfaces import Surface
 from ..context import BRUSH, PlanningContext
@@ -184,7 +184,7 @@ def _placements(request: Request, grip: Grip, release: Preshape, spots: Spots) -
     headings, origins = _hand_poses(context, grip, release, spots, _goal_headings(request, grip))
     held, hand = _local_volumes(context, grip, release, spots.surface.height)
     risks = context.risks(union([held, hand]), headings, origins)
-    costs = request.cost(risks)
+    costs = np.where(request.enters_taken(union([held, hand]), headings, origins), IMPOSSIBLE, request.cost(risks))
 
     # Only a goal pose is worth moving other objects for. Any other goal takes a spot that is free.
     if isinstance(goal, Vacate):
@@ -217,15 +217,18 @@ def _work_out(
     goal = request.goal
     heading = round(pose[2] / HEADING_STEP)
     height = surface.height
-    if isinstance(goal, StandOn):  # The arm may not count on anything being moved for it, either.
+    if isinstance(goal, StandOn) or (request.straight_exits and isinstance(goal, Vacate)):
+        # The arm may not count on anything being moved for it, either.
         request = replace(request, avoid=context.all_objects)
 
     # A hand from above leaves upwards, and a level one backwards.
     rise = descent_height(release, context.scene.objects[grip.index]) if isinstance(release, TopPreshape) else 0.0
     back = -RETREAT * DIRECTIONS[heading]
     shifts = [(0.0, 0.0, _TUNING.drop - LIFT), (0.0, 0.0, rise) if rise else (*back, 0.0)]
-    arm = follow_hand(request, release, pose, height, shifts, risks, near=near, above=LIFT)
-    if arm is None:
+    held, hand = (volume.placed(heading, pose[:2]) for volume in _local_volumes(context, grip, release, height))
+    loads = (held.raised(LIFT), EMPTY)
+    arm = follow_hand(request, release, pose, height, shifts, risks, near=near, above=LIFT, loads=loads)
+    if arm is None or request.enters_taken(arm.volume)[0]:
         return None
 
     lower, leave = arm.paths
@@ -242,7 +245,6 @@ def _work_out(
         # A plan ends with the arm out of the clutter, where it hides nothing from the camera.
         segments.append(Transit(q=None, closure=release.closure))
 
-    held, hand = (volume.placed(heading, pose[:2]) for volume in _local_volumes(context, grip, release, height))
     ends = held.with_give(BRUSH)
     extra_cost = RISK_COST * _miss_risk(request, grip, pose, ends)
     return Move(tuple(segments), union([held, hand, arm.volume]), arm.risks, ends, extra_cost)

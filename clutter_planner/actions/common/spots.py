@@ -12,6 +12,7 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.poses import transform_points
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import HEADING_COUNT, Volume, contact_risks, make_volume, uncertain_volume
+from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Surface
 from ..context import PlanningContext
 from ..interface import IMPOSSIBLE, RISK_COST, Request, StandAt, StandOn, Vacate
@@ -38,6 +39,8 @@ class _Tuning:
     """m. The standard deviation of a blocker's outline at a spot, which makes spots with more room rank higher."""
     carry_distance: float = 0.45
     """m. Spots this far from a blocker go first: they leave the room nearby to others that can only be pushed."""
+    depth_cost: float = 1.5
+    """Per metre that a spot lies deeper under a ceiling, where the arm has less room to come and go straight."""
 
 
 _TUNING = _Tuning()
@@ -64,8 +67,19 @@ def free_spots(request: Request) -> list[Spots]:
         return _spots_on(request, goal.surface)
     assert isinstance(goal, Vacate)
     scene = request.context.scene
-    own_first = sorted(scene.surfaces, key=lambda surface: surface is not scene.supports[request.index])
-    return [group for surface in own_first for group in _spots_outside(request, surface, goal.region)]
+    own = scene.supports[request.index]
+
+    def rank(surface: Surface) -> tuple[bool, bool]:
+        # What is put down under a ceiling narrows the straight ways of all later moves.
+        return request.straight_exits and _is_covered(scene, surface), surface is not own
+
+    surfaces = sorted(scene.surfaces, key=rank)
+    return [group for surface in surfaces for group in _spots_outside(request, surface, goal.region)]
+
+
+def _is_covered(scene: Scene, surface: Surface) -> bool:
+    """Return whether a surface has a ceiling over its middle."""
+    return scene.way_out((*surface.polygon.representative_point().coords[0], surface.height)) is not None
 
 
 def surface_grid(context: PlanningContext, index: int, surface: Surface) -> Floats:
@@ -130,7 +144,12 @@ def _spots_outside(request: Request, surface: Surface, region: Volume) -> list[S
     disc = _disc(shape, surface, _TUNING.blocker_deviation)
     risks = _worst_risks(request, disc, centres)
     risks += contact_risks(disc, region.owned_by(0), 1, np.zeros(len(centres)), centres)[:, 0]
+    risks += request.enters_taken(disc, np.zeros(len(centres)), centres)
     costs = RISK_COST * risks + np.abs(np.linalg.norm(centres - origin, axis=1) - _TUNING.carry_distance)
+    if request.straight_exits and _is_covered(context.scene, surface):
+        outward = context.scene.way_out((*origin, surface.height))
+        if outward is not None:
+            costs -= _TUNING.depth_cost * (centres - origin) @ outward / (np.linalg.norm(outward) + 1e-9)
     order = np.argsort(costs, kind="stable")
     centres = centres[order[risks[order] <= context.risk_budget.blocking_risk]]
     size = _TUNING.group_size

@@ -28,6 +28,8 @@ class Candidate:
     """Each move's segments, with paths in place of its transits."""
     held: Grip | None = None
     """What is in the hand at the start."""
+    partial: bool = False
+    """Whether the moves only bring the goal nearer."""
 
     def roll_out(self, particles: Floats, stream: Stream, seed: int) -> Rollout:
         """Play the moves out from `(particles, bodies, 3)` poses, with physics drawn from that stream of the seed."""
@@ -35,7 +37,8 @@ class Candidate:
             ((choice.index, *choice.move.also_moves), segments)
             for choice, segments in zip(self.choices, self.segments, strict=True)
         ]
-        return Rollout(self.context, particles, stream.generator(seed, 1), self.held).play(steps)
+        rollout = Rollout(self.context, particles, stream.generator(seed, 1), self.held)
+        return rollout.play(steps, to_goal=not self.partial)
 
     def finish(self, settings: Settings) -> Plan | None:
         """Build the plan, or return None if it succeeds in no particle.
@@ -62,4 +65,4 @@ class Candidate:
         if not rollout.alive.any():
             return None
         plan = build_plan(self.context, self.choices, self.segments, rollout, settings, self.held)
-        return replace(plan, source=self) if settings.closed_loop else plan
+        return replace(plan, source=self, partial=self.partial) if settings.closed_loop else plan

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-class _Tally(NamedTuple):
+class Verdict(NamedTuple):
     """How a candidate did in its rollouts. Each number is a share of the particles."""
 
     success: float
@@ -106,16 +106,45 @@ class MoveSelector(Selector):
 
     def consider(
         self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None = None
-    ) -> None:
+    ) -> Verdict | None:
         """Plan a sequence's transits and roll it out, and keep it if it is the best so far.
 
         Args:
             context: The scene before the first move.
             choices: The moves, in the order of execution.
             search: Is told of the moves that turn out worse than was known, and of what was in their way.
+
+        Returns:
+            How it did, or None if it cannot be joined up or cannot win.
         """
-        if self._is_hopeless(choices):
-            return
+        if self._is_hopeless(choices) or (candidate := self._joined(context, choices, search)) is None:
+            return None
+        verdict = self._roll_out(candidate, max(self.best_score, self._settings.min_success))
+        self._note_rollout_failures(choices, verdict.failures, search)
+        if search:
+            for (step, index), rate in verdict.culprits.items():
+                if rate > _TUNING.blocking_rate:
+                    search.note_in_the_way(choices[step:], index)
+        self.offer(candidate, verdict.success, verdict.guess_risk)
+        return verdict
+
+    def try_out(self, context: PlanningContext, choices: tuple[Choice, ...]) -> Verdict | None:
+        """Check the beginning of a plan as `consider` does, without keeping it; None if it cannot be joined up."""
+        if (candidate := self._joined(context, choices, None)) is None:
+            return None
+        verdict = self._roll_out(replace(candidate, partial=True), self._settings.min_success)
+        self._note_rollout_failures(choices, verdict.failures, None)
+        return verdict
+
+    def offer_progress(self, context: PlanningContext, choice: Choice, success: float) -> None:
+        """Keep a move that brings the goal nearer and succeeds that often, for a closed loop that finds no plan."""
+        if self._settings.closed_loop and (candidate := self._joined(context, (choice,), None)):
+            self.keep_progress(replace(candidate, partial=True), success)
+
+    def _joined(
+        self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None
+    ) -> Candidate | None:
+        """Plan a sequence's transits. If that fails, blame the moves at fault and return None."""
         self.effort += _TUNING.check_effort
         settings = self._settings
         try:
@@ -124,16 +153,8 @@ class MoveSelector(Selector):
             )
         except TransitError as error:
             self._note_transit_failure([choices[step] for step in error.suspects], search)
-            return
-
-        candidate = Candidate(context, choices, segments, self.held)
-        success, guess_risk, failures, culprits = self._roll_out(candidate)
-        self._note_rollout_failures(choices, failures, search)
-        if search:
-            for (step, index), rate in culprits.items():
-                if rate > _TUNING.blocking_rate:
-                    search.note_in_the_way(choices[step:], index)
-        self.offer(candidate, success, guess_risk)
+            return None
+        return Candidate(context, choices, segments, self.held)
 
     def _is_hopeless(self, choices: tuple[Choice, ...]) -> bool:
         """Return whether earlier checks of the same moves show that the sequence cannot be joined up, or cannot win."""
@@ -164,13 +185,12 @@ class MoveSelector(Selector):
                 search.blame(choice, min(RISK_COST * increase, _TUNING.max_rollout_blame))
         self._failure_rates |= rates
 
-    def _roll_out(self, candidate: Candidate) -> _Tally:
-        """Roll a candidate out over as many batches as it takes to know how good it is."""
+    def _roll_out(self, candidate: Candidate, to_beat: float) -> Verdict:
+        """Roll a candidate out over as many batches as it takes to compare its success rate with `to_beat`."""
         failures: Counter[Failure] = Counter()
         by_guesses: Counter[Failure] = Counter()
         culprits: Counter[tuple[int, int]] = Counter()
         count = 0
-        to_beat = max(self.best_score, self._settings.min_success)
         for batch in range(len(_TUNING.batch_sizes)):
             particles = self._particles(batch)
             rollout = candidate.roll_out(particles, Stream.SELECTION, self._settings.seed)
@@ -188,7 +208,7 @@ class MoveSelector(Selector):
         guessed = {(step, cause): lost * self._weight(step) / count for (step, cause), lost in by_guesses.items()}
         rates = {failure: lost / count for failure, lost in weighted.items()}
         blamed = {culprit: lost / count for culprit, lost in culprits.items()}
-        return _Tally(success, min(sum(guessed.values()), success), guessed | rates, blamed)
+        return Verdict(success, min(sum(guessed.values()), success), guessed | rates, blamed)
 
     def _weight(self, step: int) -> float:
         return _TUNING.later_step_weight if step > 0 and self._settings.closed_loop else 1.0

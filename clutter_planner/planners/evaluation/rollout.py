@@ -138,11 +138,12 @@ class Rollout:
         self.after_steps: list[Floats] = []
         """The `poses` as each step ends."""
 
-    def play(self, steps: Sequence[tuple[Sequence[int], Sequence[Segment]]]) -> "Rollout":
+    def play(self, steps: Sequence[tuple[Sequence[int], Sequence[Segment]]], to_goal: bool = True) -> "Rollout":
         """Play a whole plan, check the scene's goal at its end, and return this rollout.
 
         Args:
             steps: For each step, the objects that it is meant to move, and its segments.
+            to_goal: Whether the steps are meant to reach the goal. Otherwise it is not checked.
         """
         count = self._layout.count
         bystanders = np.ones(count, bool)
@@ -167,7 +168,7 @@ class Rollout:
             self._fail(np.where(disturbed.any(axis=1), disturbed.argmax(axis=1), -1), "'{}' is disturbed")
             self.after_steps.append(self.poses.copy())
 
-        goal = self._context.scene.goal
+        goal = self._context.scene.goal if to_goal else None
         if isinstance(goal, Clear):
             self._check_cleared(goal)
         elif isinstance(goal, Retrieve):

@@ -23,6 +23,8 @@ class _Tuning:
     """How much the chance of failing through a wrong guess counts towards that."""
     least_success: float = 0.01
     """A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
+    progress_effort: int = 700
+    """The effort after which a closed loop with no complete plan settles for a step that brings the goal nearer."""
     report_effort: int = 200
     """The effort between two progress messages."""
 
@@ -77,6 +79,7 @@ class Selector:
         self._found_at = 0
         self._best: Finishable | None = None
         self._finished: tuple[Finishable, Plan | None] | None = None
+        self._progress: list[tuple[float, Finishable]] = []
 
     @property
     def has_candidate(self) -> bool:
@@ -94,7 +97,24 @@ class Selector:
         # A better plan can seldom avoid all that rests on guesses, so those are worth less waiting.
         shortfall = GOOD_ENOUGH - self.best_success + _TUNING.guess_weight * self._best_guess_risk
         patient = self.effort - self._found_at < _TUNING.patience * shortfall
-        return self.best_success >= self._needed and not patient
+        if self.best_success < self._needed:
+            return bool(self._progress) and self.effort > _TUNING.progress_effort
+        return not patient
+
+    @property
+    def is_content(self) -> bool:
+        """Whether the best candidate is not worth any more searching."""
+        return self.best_score >= GOOD_ENOUGH
+
+    def may_go_on(self, success: float) -> bool:
+        """Return whether a plan whose beginning succeeds in that share of its rollouts could still be kept."""
+        return success >= self._needed and self.is_better(success)
+
+    def keep_progress(self, candidate: Finishable, success: float) -> None:
+        """Keep a step that only brings the goal nearer, and succeeds in that share of its rollouts."""
+        if success >= self._needed:
+            self._progress.append((success, candidate))
+            self._progress.sort(key=lambda entry: -entry[0])
 
     def tick(self, effort: int = 1) -> None:
         """Count that much effort, and raise OutOfTime if the timeout has passed."""
@@ -132,9 +152,16 @@ class Selector:
         self._best_guess_risk = guess_risk
 
     def accepted(self) -> Plan | None:
-        """Return the best plan, if it reached `min_success` when it was picked, and does on fresh particles."""
+        """Return the best plan, if it reached `min_success` when it was picked, and does on fresh particles.
+
+        Failing that, return the best step that only brings the goal nearer, on the same terms.
+        """
         plan = self._finish() if self.best_success >= self._needed else None
-        return plan if plan and plan.assurance >= self._settings.min_success else None
+        while not (plan and plan.assurance >= self._settings.min_success):
+            if not self._progress:
+                return None
+            plan = self._progress.pop(0)[1].finish(self._settings)
+        return plan
 
     def refusal(self, error: NoPlanError) -> NoPlanError:
         """Return the error with the timeout, if that passed, and with the best plan, if there is any."""

@@ -189,21 +189,13 @@ class BackwardSearch:
     def _note_dead_end(self, node: _Node, index: int) -> None:
         """Count a failure to move an object. If nothing could ever move it, start again and avoid it."""
         self.dead_ends[index] += 1
-        if node.choices and self.dead_ends[index] == 1 and not self._can_move(index):
+        if node.choices and self.dead_ends[index] == 1 and not can_move(self.context, self._actions, index):
             self._immovable |= {index}
             self._restart()
 
-    def _can_move(self, index: int) -> bool:
-        """Return whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
-        request = Request(self.context, index, Vacate(EMPTY))
-        return any(option.work_out is not not_yet for action in self._actions for option in action.options(request))
-
     def _request(self, node: _Node, index: int) -> Request:
         """Return the request to move an object just before the node's choices."""
-        avoid = self._immovable | {choice.index for choice in node.choices}
-        # What lies under an object that stays, or under this one, stays too.
-        staying = avoid | {index}
-        avoid |= {other for other in self.context.all_objects - {index} if self.context.loads(other) & staying}
+        avoid = left_alone(self.context, index, self._immovable | {choice.index for choice in node.choices})
         if not node.choices:
             return Request(self.context, index, self._goal, avoid)
         following = node.choices[0]
@@ -233,6 +225,18 @@ class BackwardSearch:
 
         if not stream.exhausted:
             self._enqueue(cost, node, partial(self._branch, node, index, delay))
+
+
+def can_move(context: PlanningContext, actions: Sequence[Action], index: int) -> bool:
+    """Return whether any action moves the object at all, with nothing to avoid and nowhere that it must leave."""
+    request = Request(context, index, Vacate(EMPTY))
+    return any(option.work_out is not not_yet for action in actions for option in action.options(request))
+
+
+def left_alone(context: PlanningContext, index: int, staying: frozenset[int]) -> frozenset[int]:
+    """Return what a move of one object must not disturb: the objects that stay, and what lies under those or it."""
+    above = staying | {index}
+    return staying | {other for other in context.all_objects - {index} if context.loads(other) & above}
 
 
 def with_risk_budget(context: PlanningContext, risk_budget: RiskBudget) -> PlanningContext:

@@ -14,7 +14,7 @@ class _Tuning:
 
     doubts: tuple[float, ...] = (0.0, 0.2, 0.4, 0.5)
     """Added to the estimates of untried options, by how many worked-out choices are waiting to be taken."""
-    hasty_doubts: tuple[float, ...] = (0.0, 0.2, 0.4, 0.7, 1.1, 1.6, IMPOSSIBLE)
+    hasty_doubts: tuple[float, ...] = (0.0, 0.2, 0.4, 0.7, 1.1, 1.6)
     """The same for a hasty stream, which settles for the best of a few."""
     tries_per_visit: int = 25
     """How many options for one object are worked out before other nodes get a turn."""
@@ -52,7 +52,16 @@ class ChoiceStream:
     Whatever lies on the object is in the way of every one of its moves, so the actions are told that it is gone.
     """
 
-    def __init__(self, actions: Sequence[Action], request: Request, tick: Callable[[], None], hasty: bool) -> None:
+    def __init__(
+        self,
+        actions: Sequence[Action],
+        request: Request,
+        tick: Callable[[], None],
+        hasty: bool,
+        correct: Callable[[Choice], Choice | None] = lambda choice: choice,
+    ) -> None:
+        """A `hasty` stream settles for the best of a few. `correct` may change each choice, or rule it out."""
+        self._correct = correct
         self._doubts = _TUNING.hasty_doubts if hasty else _TUNING.doubts
         self._loads = request.context.loads(request.index) - request.gone
         self._request = replace(request, gone=request.gone | self._loads)
@@ -62,7 +71,8 @@ class ChoiceStream:
         named = [] if is_pinned else [_named_options(action, self._request) for action in actions]
         self._options = heapq.merge(*named, key=lambda entry: entry[1].cost)
         self._untried = next(self._options, None)
-        key = ("known moves", request.index, type(request.goal).__name__, tuple(action.name for action in actions))
+        names = tuple(action.name for action in actions)
+        key = ("known moves", request.index, type(request.goal).__name__, names, request.straight_exits)
         is_shared = isinstance(request.goal, Hold | Vacate)
         self._known: list[tuple[str, Move]] = request.context.remember(key, list) if is_shared else []
         """The moves worked out so far to hold this object, or to get it out of any way, with their actions' names."""
@@ -74,17 +84,21 @@ class ChoiceStream:
         """Whether no more choices are to be had."""
         return (self._untried is None and not self._ready) or self._taken >= _TUNING.max_children
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether no option that is left is likely to beat the best choice that is ready."""
+        if self._untried is None or not self._ready:
+            return self._untried is None
+        # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
+        doubt = self._doubts[min(len(self._ready) + self._head_start, len(self._doubts) - 1)]
+        return self._ready[0].cost <= self._untried[1].cost + len(self._loads) + doubt
+
     def peek(self) -> Choice | None:
         """Return the best choice left without taking it, or None if one visit's tries have not found any."""
         for _ in range(_TUNING.tries_per_visit):
-            if self._untried is None:
+            if self._untried is None or self.is_settled:
                 break
             name, option = self._untried
-            # Each one that has turned out worse than its estimate makes it likelier that the rest will too.
-            doubt = self._doubts[min(len(self._ready) + self._head_start, len(self._doubts) - 1)]
-            if self._ready and self._ready[0].cost <= option.cost + len(self._loads) + doubt:
-                break
-
             self._untried = next(self._options, None)
             self._tick()
             if choice := self._work_out(name, option):
@@ -127,11 +141,15 @@ class ChoiceStream:
         request = self._request
         cost = float(request.cost(move.risks))
         # A chain push is simulated with nothing moved before it.
-        if cost >= IMPOSSIBLE or (self._loads and move.also_moves):
+        has_earlier_moves = len(request.taken.owner) > 0
+        if cost >= IMPOSSIBLE or ((self._loads or has_earlier_moves) and move.also_moves):
+            return None
+        if has_earlier_moves and request.enters_taken(move.volume)[0]:
             return None
         cost += move.extra_cost + extra_cost + len(self._loads)
         region = request.goal.region if isinstance(request.goal, Vacate) else EMPTY
-        return Choice(name, request.index, move, cost, request.in_the_way(move.risks) | self._loads, region)
+        in_the_way = request.in_the_way(move.risks) | self._loads
+        return self._correct(Choice(name, request.index, move, cost, in_the_way, region))
 
 
 def _named_options(action: Action, request: Request) -> Iterator[tuple[str, Option]]:

@@ -136,6 +136,16 @@ class Plan:
     """What the plan relies on that is only a guess, and what would go wrong through it, in words."""
     probability_if_guesses_hold: float | None = None
     """The plan's probability, or in closed loop its first action's, were every guess right; None if none lowers it."""
+    partial: bool = False
+    """Whether the plan only brings the goal nearer, for a closed loop that looks again after it.
+
+    Its `success_probability` is that of its own action: that nothing topples, falls or jams.
+    """
+
+    @property
+    def reaches_goal(self) -> bool:
+        """Whether the goal is reached once the plan has run, so that a closed loop need not look again."""
+        return not (self.reveals or self.partial)
 
     @property
     def assurance(self) -> float:

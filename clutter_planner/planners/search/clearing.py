@@ -1,0 +1,261 @@
+"""The search that clears the way from the outside in, as a person empties a shelf.
+
+It follows what blocks the target, and what blocks that, to an object that can be moved now. That move is checked at
+once, with its arm motions and a rollout, and kept. So the work grows with the number of moves and not with the number
+of their orders, and the first move is a safe step before any plan is whole.
+
+Nothing is worked out twice: objects that have been moved only count as gone from where they stood, and their new places
+as taken. So each moves once at most.
+"""
+
+from collections import Counter
+from collections.abc import Generator, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from ...actions.context import PlanningContext
+from ...actions.interface import RISK_COST, Action, Goal, Request, Vacate
+from ...actions.segments import Close, Push
+from ...robot.kinematics.mount import mount_of
+from ...world.geometry.volumes import EMPTY, union
+from ..evaluation.move_selection import MoveSelector, Verdict
+from .backward import can_move, left_alone
+from .choices import Choice, ChoiceStream
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """What the search tries first, and how much risk it accepts in a step. Costs are in actions."""
+
+    surprise: float = 2.2
+    """A blocker that turns out dearer than was thought by this much makes the search choose again from the target."""
+    stuck_cost: float = 4.0
+    """Added to a blocker's price each time that no move is found for it."""
+    retry_cost: float = 0.4
+    """For each time that a move with the same grasp has been checked and not kept."""
+    visits: int = 8
+    """The most visits to one object's options, before the best so far is taken."""
+    push_cost: float = 0.4
+    """For a push. It leaves its object near by, where it may block a later move."""
+    first_loss: float = 0.025
+    """The share of the rollouts that a step may fail in, and be kept at once."""
+    loss_per_effort: float = 0.0003
+    """That share grows by this for each unit of effort that goes into finding a better step."""
+    blocking_rate: float = 0.04
+    """A neighbour that fails a step in more than this share of its rollouts is in its way after all."""
+    most_effort: int = 900
+    """The effort after which a step is given up, and the one before it taken back."""
+
+
+_TUNING = _Tuning()
+
+
+@dataclass(eq=False)
+class _Stage:
+    """The moves that have been kept so far."""
+
+    done: tuple[Choice, ...] = ()
+    success: float = 1.0
+    """The share of the rollouts in which they all succeed."""
+    prices: dict[int, float] = field(default_factory=dict)
+    """What getting an object out of the way has been found to cost from here, in actions, where that is over 1."""
+    tries: Counter[Hashable] = field(default_factory=Counter)
+    """How many moves with each grasp, or which pushes, have been checked from here."""
+
+    @property
+    def gone(self) -> frozenset[int]:
+        """The objects that have been moved."""
+        return frozenset(choice.index for choice in self.done)
+
+    def raise_price(self, index: int) -> None:
+        """Take note that moving an object has led nowhere."""
+        self.prices[index] = self.prices.get(index, 1.0) + _TUNING.stuck_cost
+
+
+class ClearingSearch:
+    """A greedy search for a sequence of moves that ends with one object meeting a goal.
+
+    Args:
+        context: The scene before the first move.
+        actions: The actions that are allowed.
+        target: The index of the object that the last move is for.
+        goal: What the last move must achieve.
+        selector: Checks each step, and is offered the complete plans and the first step.
+    """
+
+    def __init__(
+        self, context: PlanningContext, actions: Sequence[Action], target: int, goal: Goal, selector: MoveSelector
+    ) -> None:
+        self.context = context
+        self._actions = actions
+        self._target = target
+        self._goal = goal
+        self._selector = selector
+        self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
+        self._spoilers: dict[Hashable, frozenset[int]] = {}
+        """For a grasp or a push, the neighbours that rollouts have shown to be in its way."""
+        self._losses: dict[Hashable, float] = {}
+        """For a grasp or a push, the share of rollouts that it has failed in by itself."""
+        self.dead_ends: Counter[int] = Counter()
+        """How often each object could not be moved when it had to be."""
+        self.first_blockers: frozenset[int] | None = None
+        """The objects in the way of the target's best move; None until a move of the target is found."""
+
+    def steps(self) -> Iterator[None]:
+        """Run the search, yielding after every step of it so that others can run."""
+        stages = [_Stage()]
+        while stages:
+            stage = stages[-1]
+            after = yield from self._next_stage(stage)
+            if after is None:
+                stages.pop()
+                if stages:
+                    stages[-1].raise_price(stage.done[-1].index)
+            else:
+                stages.append(after)
+
+    def _next_stage(self, stage: _Stage) -> Generator[None, None, _Stage | None]:
+        """Find and check one more move of a blocker, and offer any move of the target on the way; None if none is."""
+        selector = self._selector
+        spent = 0
+        best: _Stage | None = None
+        free_moves = self._free_moves(stage)
+        while spent < _TUNING.most_effort:
+            effort_before = selector.effort
+            try:
+                found = next(free_moves)
+            except StopIteration:
+                break
+            if found and (after := self._check(stage, found)) and (best is None or after.success > best.success):
+                best = after
+            spent += selector.effort - effort_before
+            if best and stage.success - best.success <= _TUNING.first_loss + _TUNING.loss_per_effort * spent:
+                break
+            yield
+        if best and len(best.done) == 1:
+            selector.offer_progress(self.context, best.done[0], best.success)
+        return best
+
+    def _check(self, stage: _Stage, choice: Choice) -> _Stage | None:
+        """Try a move after those of a stage. Return the stage that it leads to, if it is a blocker's and will do."""
+        selector = self._selector
+        choices = (*stage.done, choice)
+        stage.tries[_key_of(choice)] += 1
+        if choice.index == self._target:
+            if len(needed := self._needed(choices)) < len(choices):
+                selector.consider(self.context, needed)
+            verdict = None if selector.is_content else selector.consider(self.context, choices)
+        else:
+            verdict = selector.try_out(self.context, choices)
+        if verdict is None:
+            return None
+
+        self._note(choice, verdict, len(stage.done))
+        if choice.index == self._target or not selector.may_go_on(verdict.success):
+            return None
+        return _Stage(choices, verdict.success)
+
+    def _note(self, choice: Choice, verdict: Verdict, step: int) -> None:
+        """Remember what a check has shown of a move: how often it fails by itself, and which neighbours spoil it."""
+        rates = {index: rate for (at, index), rate in verdict.culprits.items() if at == step}
+        own = rates.pop(choice.index, 0.0)
+        others = frozenset(index for index, rate in rates.items() if rate > _TUNING.blocking_rate)
+        key = _key_of(choice)
+        self._spoilers[key] = self._spoilers.get(key, frozenset()) | others
+        self._losses[key] = own
+
+    def _needed(self, choices: tuple[Choice, ...]) -> tuple[Choice, ...]:
+        """Return the moves without those that turned out to be in the way of none that follow."""
+        wanted = {self._target}
+        needed = []
+        for choice in reversed(choices):
+            if choice.index in wanted:
+                needed.append(choice)
+                wanted |= Request(self.context, choice.index, self._goal).in_the_way(choice.move.risks)
+                wanted |= self.context.loads(choice.index) | self._spoilers.get(_key_of(choice), frozenset())
+        return tuple(reversed(needed))
+
+    def _free_moves(self, stage: _Stage) -> Iterator[Choice | None]:
+        """Yield moves that nothing blocks, the most promising first, and None as a pause.
+
+        Each comes from following the best move of the target, then of its cheapest blocker, and so on.
+        """
+        waiting: tuple[Choice, ...] = ()
+        index = self._target
+        while True:
+            choice = yield from self._best_move(stage, index, waiting)
+            if choice is None and not waiting:
+                return
+            if choice is None:
+                self._note_dead_end(index)
+                stage.raise_price(index)
+            elif waiting and choice.cost > stage.prices.get(index, 1.0) + _TUNING.surprise:
+                stage.prices[index] = 1 + choice.cost
+            elif choice.in_the_way:
+                waiting = (*waiting, choice)
+                index = self._first_blocker(stage, choice.in_the_way)
+                continue
+            else:
+                yield choice
+            waiting = ()
+            index = self._target
+
+    def _first_blocker(self, stage: _Stage, blockers: frozenset[int]) -> int:
+        """Return the blocker to move first: one that nothing lies on, and then the cheapest and nearest to the arm."""
+        context = self.context
+        base = mount_of(context.robot.chain, context.robot.home).position[:2]
+
+        def rank(index: int) -> tuple[bool, float, float]:
+            distance = float(np.linalg.norm(context.likeliest[index, :2] - base))
+            return bool(context.loads(index) & blockers), stage.prices.get(index, 1.0), distance
+
+        return min(blockers, key=rank)
+
+    def _best_move(
+        self, stage: _Stage, index: int, waiting: tuple[Choice, ...]
+    ) -> Generator[None, None, Choice | None]:
+        """Return an object's best move out of the way of those that wait for it, pausing between visits."""
+        gone = stage.gone
+        avoid = left_alone(self.context, index, self._immovable | {each.index for each in waiting}) - gone
+        taken = union([choice.move.ends or EMPTY for choice in stage.done])
+        goal = Vacate(union([choice.move.volume for choice in waiting])) if waiting else self._goal
+        request = Request(self.context, index, goal, avoid, gone, taken, True, dict(stage.prices))
+        correct = partial(self._corrected, stage, avoid)
+        self._selector.tick()
+        stream = ChoiceStream(self._actions, request, self._selector.tick, hasty=True, correct=correct)
+        for _ in range(_TUNING.visits):
+            choice = stream.peek()
+            yield
+            if stream.is_settled:
+                break
+        if choice and self.first_blockers is None:
+            self.first_blockers = choice.in_the_way
+        return choice
+
+    def _corrected(self, stage: _Stage, avoid: frozenset[int], choice: Choice) -> Choice | None:
+        """Return a choice with what checks have shown of its grasp or push; None if that rules it out."""
+        key = _key_of(choice)
+        spoilers = self._spoilers.get(key, frozenset()) - stage.gone - choice.in_the_way
+        if spoilers & avoid:
+            return None
+        cost = choice.cost + sum(stage.prices.get(index, 1.0) for index in spoilers)
+        cost += RISK_COST * self._losses.get(key, 0.0) + _TUNING.retry_cost * stage.tries[key]
+        cost += _TUNING.push_cost * (not any(segment.takes_hold for segment in choice.move.segments))
+        return replace(choice, cost=cost, in_the_way=choice.in_the_way | spoilers)
+
+    def _note_dead_end(self, index: int) -> None:
+        """Count a failure to move an object. If nothing could ever move it, avoid it from now on."""
+        self.dead_ends[index] += 1
+        if index != self._target and self.dead_ends[index] == 1 and not can_move(self.context, self._actions, index):
+            self._immovable |= {index}
+
+
+def _key_of(choice: Choice) -> Hashable:
+    """Return what moves that begin in the same way share: their grip, or else where their first push starts."""
+    for segment in reversed(choice.move.segments):
+        if isinstance(segment, Close):
+            return segment.grip
+    pushes = (segment for segment in choice.move.segments if isinstance(segment, Push))
+    return next((push.pose.tobytes() for push in pushes), choice.move)
