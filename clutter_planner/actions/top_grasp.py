@@ -13,9 +13,10 @@ from ..robot.gripper.top_preshapes import TopPreshape, TopPreshapes
 from ..support.arrays import Floats, Ints, floats
 from ..world.geometry.poses import compose, mean_pose, relative, transform_points, wrap_angle
 from ..world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, union
+from ..world.scene.success import MAX_BYSTANDER_SHIFT
 from .base import GraspAction
 from .common.arm import follow_hand
-from .common.from_above import descent_height, descent_volume, landings, way_out
+from .common.from_above import descent_height, descent_volume, drags_its_bearers, landings, way_out
 from .common.grasp_footprints import PIECES, UNUSED, GraspFootprints, reachable_footprints
 from .common.grasps import LIFT, close_on
 from .common.headings import QUARTER_TURN, planar_poses
@@ -304,6 +305,11 @@ def _close(
         return None, 1.0
     if not item.is_raised and not stays_on_surface(context, index, compose(pose, grip.poses)[None]).all():
         return None, 1.0
+    if drags_its_bearers(context.scene, index):
+        # Across the fingers every pose ends in the middle; along them all slide about alike.
+        held = grip.poses.mean(axis=0)
+        slides = np.hypot(held[0] - arrivals[:, 0].mean(), held[1] - arrivals[:, 1])
+        lost += (slides > MAX_BYSTANDER_SHIFT).mean()
     return grip, lost + max(_TUNING.landing_weight * landed.mean(), by_guess.mean())
 
 

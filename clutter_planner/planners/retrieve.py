@@ -50,6 +50,10 @@ class _Tuning:
     """The share of the low-risk clearing search, which is for a target behind many objects or under a ceiling."""
     clearing_delay: int = 60
     """The effort before it starts, so that short plans come first."""
+    bolder_clearing_share: float = 1.2
+    """The medium-risk clearing search's share."""
+    bolder_clearing_delay: int = 250
+    """The effort before it starts."""
     medium_risk_share: float = 0.8
     """The medium-risk backward search's share."""
     medium_risk_delay: int = 180
@@ -134,7 +138,7 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
         SearchSlot(backward(LOW_RISK)),
         SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
         SearchSlot(clearing(LOW_RISK), _TUNING.clearing_share, _TUNING.clearing_delay),
-        SearchSlot(clearing(MEDIUM_RISK), 1.5, 200),
+        SearchSlot(clearing(MEDIUM_RISK), _TUNING.bolder_clearing_share, _TUNING.bolder_clearing_delay),
         SearchSlot(backward(MEDIUM_RISK, _TUNING.deep_step_cost), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
         SearchSlot(backward(HIGH_RISK), _TUNING.high_risk_share, _TUNING.high_risk_delay),
     )

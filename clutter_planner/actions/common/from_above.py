@@ -12,6 +12,7 @@ from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, floats
 from ...world.geometry.volumes import Volume, make_volume, support, union
 from ...world.scene.objects import SceneObject
+from ...world.scene.scene import Scene
 from ..context import PlanningContext
 from .grasps import placements_of
 
@@ -19,6 +20,10 @@ _HEADROOM = 0.025
 """m. The descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
 _CARRY_ROOM = 0.03
 """m. The spare height under a ceiling that it takes to carry an object over the others."""
+_NESTING_DEPTH = 0.01
+"""m. An object whose lowest point is this far under the top of what bears it lies in that, and not on it."""
+_SLIDING_SHARE = 0.5
+"""An object with up to this share of its bearer's mass slides over that, unless their frictions differ threefold."""
 
 
 def descent_volume(
@@ -61,6 +66,16 @@ def landings(item: SceneObject, preshape: TopPreshape, poses: Floats, rng: np.ra
     test = partial(lands, preshape.family.undersides, surface_of(item), preshape.number, placements_of(preshape, poses))
     landed = test(np.zeros(len(poses)))
     return landed, test(rng.standard_normal(len(poses))) if item.has_guesses else landed
+
+
+def drags_its_bearers(scene: Scene, index: int) -> bool:
+    """Return whether sliding an object sideways takes along what it rests on: it lies in that, or is not far lighter."""
+    bearers = scene.stacking.below[index]
+    if not bearers:
+        return scene.objects[index].is_raised
+    bottom = scene.heights(index)[0]
+    is_inside = any(scene.heights(other)[1] > bottom + _NESTING_DEPTH for other in bearers)
+    return is_inside or scene.objects[index].mass > _SLIDING_SHARE * min(scene.objects[i].mass for i in bearers)
 
 
 def way_out(context: PlanningContext, index: int) -> Floats | None:

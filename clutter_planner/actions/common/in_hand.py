@@ -57,7 +57,7 @@ def starting_grip(scene: Scene, robot: Robot, index: int, grasp: Grasp | None) -
     item = scene.objects[index]
     if grasp:
         pitch = grasp.pitch
-        from_above = pitch > min(TOP_PITCHES) / 2
+        from_above = pitch > (min(TOP_PITCHES) + max(preshape.pitch for preshape in robot.hand.grasps)) / 2
     else:
         from_above = grasp_refusal(robot, item) is not None
         pitch = np.pi / 2 if from_above else 0.0

@@ -78,6 +78,17 @@ def kindest_loads(item: SceneObject, frictions: Floats) -> Draws:
     return Draws(floats(frictions), np.full(count, known_mass(item)), centres, np.zeros((count, 4)), np.zeros(count))
 
 
+def face_value_loads(item: SceneObject, drawn: Draws) -> Draws:
+    """Return drawn loads with the object's guesses in its favour. The errors that are no guess stay as drawn."""
+    kindest = kindest_loads(item, drawn.frictions)
+    doubt = item.doubt
+    return drawn._replace(
+        masses=kindest.masses if doubt.mass_factor > 1 else drawn.masses,
+        centres=kindest.centres if item.shape.is_guessed or doubt.mass_factor > 1 else drawn.centres,
+        tilts=kindest.tilts if item.shape.is_guessed or doubt.depth_sigma else drawn.tilts,
+    )
+
+
 def known_mass(item: SceneObject) -> float:
     """Return the mass (kg) that an object is known to have: the stated one, or very little if that is a guess."""
     return item.mass if item.doubt.mass_factor == 1 else min(item.mass / item.doubt.mass_factor, _LIGHTEST_GUESS)

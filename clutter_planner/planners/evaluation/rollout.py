@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...actions.common.from_above import landings
+from ...actions.common.from_above import drags_its_bearers, landings
 from ...actions.common.grasps import judge_holds, placements_of
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Close, Open, Push, Segment
 from ...mechanics.grasping import try_grasp
 from ...mechanics.holding.hold import Holds
-from ...mechanics.holding.loads import draw_loads, kindest_loads
+from ...mechanics.holding.loads import draw_loads, face_value_loads
 from ...mechanics.pushing.edges import falls
 from ...mechanics.pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS, draw_physics, with_rocking
 from ...mechanics.pushing.rollouts import STEP, Physics, buried_bodies, model_error, push_particles
@@ -242,7 +242,7 @@ class Rollout:
         # The fingers have moved the objects in `in_hand_frame`.
         self._held[index] = in_hand_frame[:, index].copy()
         self.poses = floats(compose(segment.pose, in_hand_frame))
-        if item.is_raised:
+        if drags_its_bearers(self._context.scene, index):
             shifts = np.linalg.norm((self.poses - before)[:, index, :2], axis=1)
             self._fail_where(shifts > MAX_BYSTANDER_SHIFT, index, "the closing fingers drag what is under '{}'")
         self._note_motion(before)
@@ -259,10 +259,10 @@ class Rollout:
             self._fail_where(holds.strains >= FAR, index, "the fingers slide or twist off '{}'", guess)
             self._fail_where(~holds.held, index, f"'{{}}' slips from the hand ({robot.hand.load(item)})", guess)
 
-        frictions = self._physics.pusher_friction
+        draws = draw_loads(item, self._physics.pusher_friction, self._rng)
         if item.has_guesses:
-            fail(judge_holds(robot, item, placements, kindest_loads(item, frictions)), guess=False)
-        holds = judge_holds(robot, item, placements, draw_loads(item, frictions, self._rng))
+            fail(judge_holds(robot, item, placements, face_value_loads(item, draws)), guess=False)
+        holds = judge_holds(robot, item, placements, draws)
         fail(holds, guess=item.has_guesses)
         self._swings = holds.swings
 

@@ -29,12 +29,14 @@ from .choices import Choice, ChoiceStream
 class _Tuning:
     """What the search tries first, and how much risk it accepts in a step. Costs are in actions."""
 
-    surprise: float = 2.2
+    surprise: float = 1.5
     """A blocker that turns out dearer than was thought by this much makes the search choose again from the target."""
     stuck_cost: float = 4.0
     """Added to a blocker's price each time that no move is found for it."""
     retry_cost: float = 0.4
     """For each time that a move with the same grasp has been checked and not kept."""
+    unjoined_tries: int = 3
+    """A move that no free path leads to or from counts as so many more of those."""
     visits: int = 8
     """The most visits to one object's options, before the best so far is taken."""
     push_cost: float = 0.4
@@ -68,6 +70,14 @@ class _Stage:
     def gone(self) -> frozenset[int]:
         """The objects that have been moved."""
         return frozenset(choice.index for choice in self.done)
+
+    def note_cost(self, waiting: tuple[Choice, ...], choice: Choice) -> None:
+        """Take the cost of a blocker's best move as its price, and pass the rise on to the blockers that wait for it."""
+        rise = 1 + choice.cost - self.prices.get(choice.index, 1.0)
+        self.prices[choice.index] = 1 + choice.cost
+        for each in waiting[1:]:
+            # Those may have other moves, which this object does not block.
+            self.prices[each.index] = self.prices.get(each.index, 1.0) + min(rise, _TUNING.surprise) / 2
 
     def raise_price(self, index: int) -> None:
         """Take note that moving an object has led nowhere."""
@@ -150,12 +160,15 @@ class ClearingSearch:
         else:
             verdict = selector.try_out(self.context, choices)
         if verdict is None:
+            stage.tries[_key_of(choice)] += _TUNING.unjoined_tries
             return None
 
         self._note(choice, verdict, len(stage.done))
         if choice.index == self._target or not selector.may_go_on(verdict.success):
             return None
-        return _Stage(choices, verdict.success)
+        # What was dear still is, but for the one object that has gone.
+        prices = {index: price - 1 for index, price in stage.prices.items() if price > 2}
+        return _Stage(choices, verdict.success, prices)
 
     def _note(self, choice: Choice, verdict: Verdict, step: int) -> None:
         """Remember what a check has shown of a move: how often it fails by itself, and which neighbours spoil it."""
@@ -192,7 +205,7 @@ class ClearingSearch:
                 self._note_dead_end(index)
                 stage.raise_price(index)
             elif waiting and choice.cost > stage.prices.get(index, 1.0) + _TUNING.surprise:
-                stage.prices[index] = 1 + choice.cost
+                stage.note_cost(waiting, choice)
             elif choice.in_the_way:
                 waiting = (*waiting, choice)
                 index = self._first_blocker(stage, choice.in_the_way)

@@ -24,8 +24,8 @@ from .outline import hand_spheres
 from .preshapes import SURFACE_CLEARANCE, SWEEP_HEADINGS, Preshape
 from .top_tracing import OUTLINE_RADIUS, TOP_CLOSURES, TopTracer
 
-TOP_PITCHES = (np.pi / 2, 1.3, 0.95)
-"""rad. The pitches of a grasp from above: straight down, then two that are tipped less far."""
+TOP_PITCHES = (np.pi / 2, 1.3, 0.95, 0.6)
+"""rad. The pitches of a grasp from above: straight down, then ever flatter, for the room under a low ceiling."""
 LEAST_ROOM = MIN_CLEARANCE + 0.0003
 """m. The room between the hand's collision spheres and the fixtures' margin in a grasp that is as low as can be."""
 
