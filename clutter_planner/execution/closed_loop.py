@@ -11,6 +11,8 @@ MAX_REPLANS = 8
 """The default number of new plans that a closed loop may make before it gives up, so that it always ends."""
 REPLANS_LIMIT = 100
 """The highest `max_replans` that the command and the ROS parameter accept."""
+MAX_PROGRESS_STEPS = 30
+"""The most actions that a closed loop takes without a whole plan, which would empty a full shelf."""
 _PLAN_ATTEMPTS = 3
 """The observations, each with an attempt to plan, before a refusal part way through is final."""
 
@@ -25,6 +27,8 @@ class Record:
     """The number of new plans after the first. Going on with the rest of a plan does not count."""
     missed_grasps: int = 0
     """The number of actions in which the fingers closed on nothing."""
+    progress_steps: int = 0
+    """The number of actions that only brought the goal nearer. The plan that follows one is no replan."""
 
 
 def run_closed_loop(
@@ -35,7 +39,8 @@ def run_closed_loop(
 ) -> Record:
     """Run the first action of each plan and plan again, until an action that ends its plan has gone well.
 
-    A plan that only reveals hidden space does not end the loop. A plan without actions does.
+    A plan that only reveals hidden space, or only brings the goal nearer, does not end the loop. A plan without
+    actions does.
 
     Args:
         look_and_plan: Observes the scene and plans in closed-loop mode, and may raise `NoPlanError`. If the last
@@ -63,8 +68,13 @@ def run_closed_loop(
         elif len(plan.actions) == 1 and plan.reaches_goal:
             break
 
+        made_progress = went_well and plan.partial
+        record.progress_steps += made_progress
         plan = _plan_with_retries(look_and_plan, plan if went_well else None)
-        if not plan.resumed:
+        if made_progress:
+            if record.progress_steps >= MAX_PROGRESS_STEPS and plan.partial:
+                raise ExecutionError("gave_up", f"there is still no whole plan after {MAX_PROGRESS_STEPS} steps")
+        elif not plan.resumed:
             if record.replans == max_replans:
                 raise ExecutionError("gave_up", f"the goal is not reached after {max_replans} new plans")
             record.replans += 1

@@ -49,6 +49,8 @@ class _Tuning:
     """m. How much wider than that object the hand opens, to let go of it."""
     cached_preshapes: int = 2000
     """How many preshapes of one pitch are kept."""
+    least_uneven_pitch: float = 0.9
+    """rad. Any flatter, a thumb and two fingers twist round things out of the hand in MuJoCo."""
     swing: float = 0.45
     """rad, times the pitch's cosine squared. How far an object swings in uneven fingertips, as measured in MuJoCo."""
 
@@ -87,10 +89,8 @@ class TopPreshape(Preshape):
     @property
     def zone(self) -> GraspZone:
         """The region between the fingertips in which an object can be held."""
-        pitched = self.pitch < TOP_PITCHES[0]
-        unequal_sides = self.fingers.sides.sum() != 0
-        aims = (self.family.apertures, self.family.aims)
-        return GraspZone(self.fingers, uneven_aims=aims if pitched and unequal_sides else None)
+        is_uneven = self.pitch < TOP_PITCHES[0] and not self.family.is_even
+        return GraspZone(self.fingers, uneven_aims=(self.family.apertures, self.family.aims) if is_uneven else None)
 
     def release_spread(self, shape: Shape) -> Floats:
         """Return the standard deviations of a released object's x (m), y (m) and yaw (rad) in the preshape's frame.
@@ -136,6 +136,11 @@ class TopPreshapes:
         heights = table["undersides"]
         self.undersides = Undersides(table["corner"], heights, floats(heights.min(axis=(1, 2))))
         self.preshape = lru_cache(maxsize=_TUNING.cached_preshapes)(self._build)
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the two sides have as many fingertips, which are then level with each other at any pitch."""
+        return bool(self._table["sides"].sum() == 0)
 
     def aim(self, width: float) -> float:
         """Return how far ahead of the grasp centre (m) the fingers meet an object of that width (m)."""
@@ -198,17 +203,18 @@ class TopHand:
         link_spheres: Each link's collision spheres, in its own frame.
 
     Attributes:
-        families: The preshapes of each of `TOP_PITCHES`.
+        families: The preshapes of each of `TOP_PITCHES` that suits the hand.
     """
 
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         spheres = hand_spheres(description, link_spheres)
         tracer = TopTracer(description, spheres)
         key = digest(description.key, list(spheres.values()), _code_key())
-        self.families = [
+        traced = [
             TopPreshapes(cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch)
             for pitch in TOP_PITCHES
         ]
+        self.families = [family for family in traced if family.pitch > _TUNING.least_uneven_pitch or family.is_even]
 
     def usual(self, shape: Shape, height: float | None = None) -> list[TopPreshape]:
         """Return `TopPreshapes.usual` at each pitch that has one, the most vertical first."""
