@@ -52,7 +52,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
-  <!-- numba, MuJoCo, Open3D, trimesh, pydantic 2 and shapely 2.1 come from pip, since Ubuntu 24.04 lacks them or
+  <!-- numba, MuJoCo, trimesh, pydantic 2 and shapely 2.1 come from pip, since Ubuntu 24.04 lacks them or
        has older ones. The README gives the command. -->
   <exec_depend>python3-collada</exec_depend>
   <exec_depend>python3-joblib</exec_depend>

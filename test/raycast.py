@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import numpy as np
+import open3d
 
-from clutter_planner.perception.cloud.backend import open3d
 from clutter_planner.perception.cloud.points import pose_matrix
 
 _CASE_POSES = {
@@ -30,7 +30,7 @@ def _rays(height, width, focal):
 
 def photograph(meshes, camera, seed=0, noise=0.001, focal=220.0):
     """Points `(180, 240, 3)` in the optical frame, and for each the index of the mesh that it is on, or -1."""
-    caster = open3d().t.geometry.RaycastingScene()
+    caster = open3d.t.geometry.RaycastingScene()
     for mesh in meshes:
         caster.add_triangles(np.array(mesh.vertices, np.float32), np.array(mesh.faces, np.uint32))
     rays = _rays(180, 240, focal)

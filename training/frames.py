@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import open3d
 from scipy import ndimage
 from scipy.spatial import cKDTree
 from things import MAKERS, Generator, Thing, packet, tin
 
-from clutter_planner.perception.cloud.backend import open3d
 from clutter_planner.support.arrays import Floats, Ints
 
 _CELL = 0.003
@@ -42,7 +42,7 @@ class Frame:
 
 
 def _caster(things: list[Thing]) -> Any:
-    scene = open3d().t.geometry.RaycastingScene(nthreads=1)
+    scene = open3d.t.geometry.RaycastingScene(nthreads=1)
     for thing in things:
         scene.add_triangles(thing.vertices.astype(np.float32), thing.faces.astype(np.uint32))
     return scene

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..perception.catalogue import load_catalogue
-from ..perception.cloud.backend import open3d
 from ..perception.cloud.files import read_frame
 from ..perception.cloud.frame import Frame
 from ..perception.cloud.points import pose_matrix
@@ -44,7 +43,6 @@ def run(options: Namespace) -> Report:
     frame = _read(options, options.masks, options.mask_field)
     target_mask = _read(options, options.target_mask, None).masks if options.target_mask else None
 
-    open3d()  # Loading the library is no part of the time that is reported.
     stopwatch = Stopwatch()
     with within(f"{options.cloud}: "):
         found = perceive_frame(frame, catalogue, cell)

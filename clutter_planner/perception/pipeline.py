@@ -5,18 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
 from ..robot.description.solids import transform
 from ..robot.model import Robot
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints, floats
 from ..support.errors import InputError
+from ..world.geometry.insets import polygon_insets
+from ..world.geometry.mesh_queries import Interior, nearest_points
+from ..world.geometry.meshes import prism_mesh
 from ..world.geometry.polygons import corners
 from ..world.geometry.poses import Pose
 from ..world.scene.cell import Cell, with_cell
 from ..world.scene.scene import Scene
 from ..world.scene.surfaces import USUAL_FRICTION, Surface
 from .catalogue import KnownObject
+from .cloud.neighbours import nearest
 from .cloud.points import VOXEL, Cloud, NothingSeenError, pose_matrix
 from .cloud.self_filter import RobotShape
 from .estimation.objects import find_objects
@@ -259,13 +262,23 @@ def perceive(
 
 
 def warm_up(robot: Robot) -> None:
-    """Load Open3D, the kernels and the robot's spheres, by looking down on a made-up table with a block on it."""
+    """Load the kernels and the robot's spheres, by looking down on a made-up table with a block and a wedge on it.
+
+    A kernel that is first needed in a later look would hold that up, for seconds if it must be compiled.
+    """
     x, y = np.mgrid[-0.2:0.2:0.005, -0.2:0.2:0.005].reshape(2, -1)
-    depths = np.where(np.maximum(np.abs(x), np.abs(y)) < 0.04, 0.9, 1.0)
+    block = 0.1 * (np.maximum(np.abs(x), np.abs(y)) < 0.04)
+    wedge = (x / 2 - 0.02) * (np.maximum(np.abs(x - 0.13), np.abs(y)) < 0.03)
+    depths = 1.0 - block - wedge
     points = np.column_stack([x, y, np.ones_like(x)]) * depths[:, None]
     shape = RobotShape(robot, {})
     overhead = shape.base + (0, 0, shape.reach + 2)  # The table is then out of the robot's reach.
-    Perceiver().add([Shot(points, pose_matrix([*overhead, np.pi, 0, 0]))], shape)
+    scene = Perceiver().add([Shot(points, pose_matrix([*overhead, np.pi, 0, 0]))], shape)
+
+    # Only a ragged surface or a stray point calls for these.
+    slab = prism_mesh(scene.surfaces[0].polygon, 0.0, 1.0).triangles
+    Interior(slab).holds(nearest_points(slab, points[:1])[0])
+    polygon_insets(floats(corners(scene.surfaces[0].polygon)), floats(points[:1, :2]))
 
 
 def _labels(shot: Shot, cloud: Cloud, camera: Floats, found: _Found) -> Ints:
@@ -273,6 +286,6 @@ def _labels(shot: Shot, cloud: Cloud, camera: Floats, found: _Found) -> Ints:
     labels = np.zeros(np.shape(shot.points)[:-1], np.int32)
     points = transform(camera, cloud.optical)
     raised = points[:, 2] > found.height + _OFF_SURFACE
-    nearest = cKDTree(found.points).query(points[raised], distance_upper_bound=2 * VOXEL)[1]
-    labels.ravel()[cloud.rows[raised]] = np.append(found.owners, 0)[nearest]
+    rows = nearest(found.points, points.compress(raised, axis=0), 1, 2 * VOXEL)[1][:, 0]
+    labels.ravel()[cloud.rows[raised]] = np.append(found.owners, 0)[rows]
     return labels

@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from ..support.arrays import Bools, Floats, Ints
 from ..support.errors import InputError
 from ..world.scene.surfaces import Surface
+from .cloud.neighbours import nearest
 from .cloud.points import VOXEL, Cloud, Voxels, to_cloud, voxelise
 from .cloud.raster import Clearance, Raster, clearance
 from .cloud.self_filter import RobotShape
@@ -162,12 +163,11 @@ class Views:
 
     def note_owners(self, points: Floats, owners: np.ndarray, held: Bools) -> None:
         """Record the object of each of these fused points, and drop those of what the hand holds and will take away."""
-        tree = cKDTree(points)
         for view in self.kept:
-            nearest = tree.query(view.voxels.points, distance_upper_bound=2 * VOXEL)[1]
-            view.owners = np.append(owners, "")[nearest]
+            rows = nearest(points, view.voxels.points, 1, 2 * VOXEL)[1][:, 0]
+            view.owners = np.append(owners, "")[rows]
             if view in self._fresh:  # What an earlier view saw there is only near the hand, and stays behind.
-                view.keep(~np.append(held, False)[nearest])
+                view.keep(~np.append(held, False)[rows])
 
     def fused(self, robot: RobotShape | None) -> Fused:
         """Return the views as one cloud, without the points that lie on the robot as it stands.

@@ -31,7 +31,6 @@ def test_plan_heeds_the_cell_and_never_writes_over_it(tmp_path, capsys):
 
 
 def test_perceive_joins_the_cell(tmp_path):
-    pytest.importorskip("open3d")
     scene = load_scene("can")
     pose = default_camera_pose(scene)
     points = DepthCamera(pose_matrix(pose)).capture(World(scene, None, nominal_truth(scene))).reshape(-1, 3)

@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import open3d as o3d
 import pytest
 import trimesh
 from builders import CAN, L_OUTLINE, TEA_BOX, table_with, thing
@@ -11,7 +12,6 @@ from scenes import packed_cans
 from clutter_planner import InputError, load_catalogue, load_scene, perceive, plan_retrieve, run_trial
 from clutter_planner.cli.main import main
 from clutter_planner.perception.catalogue import KnownObject
-from clutter_planner.perception.cloud.backend import open3d
 from clutter_planner.perception.cloud.files import read_cloud, read_frame
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.pipeline import Perceiver
@@ -245,7 +245,6 @@ def test_cloud_files_are_read_whole_or_refused(cloud, tmp_path, name, capfd):
     path = tmp_path / name
     points = cloud[::7] if name.endswith("pcd") else cloud[np.isfinite(cloud).all(axis=1)][::7]
     if name.endswith("pcd"):
-        o3d = open3d()
         o3d.t.io.write_point_cloud(str(path), o3d.t.geometry.PointCloud(np.array(points)), write_ascii="ascii" in name)
     else:
         path.write_bytes(trimesh.PointCloud(points).export(file_type="ply", encoding=path.stem))

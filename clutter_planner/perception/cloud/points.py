@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from ...robot.description.solids import rotation, transform
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.errors import InputError, suggest
+from ...support.jit import inner_kernel
 from ...world.checks import check_metres, finite
-from .backend import open3d
+from .neighbours import nearest
 
 MAX_POINTS = 5_000_000
 """The most points in a cloud, which bounds the time and memory that it takes."""
@@ -81,7 +81,7 @@ def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Flo
         raise NothingSeenError(f"the cloud has {count} points that are finite; at least {_MIN_POINTS} are needed")
     if (typical := np.median(size[rows[:: len(rows) // 2000 + 1]])) > 50:
         raise InputError(f"the cloud's points lie some {typical:.0f} away, which looks like millimetres; use metres")
-    optical = raw[rows]
+    optical = raw.take(rows, axis=0)
     if axes in ("body", "opengl"):
         optical = optical @ TO_OPTICAL[axes].T
     elif axes == "base":
@@ -96,7 +96,7 @@ def to_optical(points: ArrayLike, axes: str, camera: Floats | None) -> tuple[Flo
     near = _is_ahead(optical) & (optical[:, 2] < MAX_RANGE)
     if near.sum() < _MIN_POINTS:
         raise NothingSeenError(f"the cloud has next to no points within {MAX_RANGE:g} m of the camera")
-    return optical[near], rows[near]
+    return optical.compress(near, axis=0), rows[near]
 
 
 def are_ahead(points: Floats) -> bool:
@@ -122,8 +122,15 @@ class Cloud:
     """`(points,)`: the instance that the user's segmenter gave each, or 0."""
 
     def __getitem__(self, rows: Ints | Bools) -> "Cloud":
-        colours = None if self.colours is None else self.colours[rows]
-        return Cloud(self.optical[rows], self.rows[rows], colours, None if self.masks is None else self.masks[rows])
+        rows = _numbered(rows)
+        colours = None if self.colours is None else self.colours.take(rows, axis=0)
+        masks = None if self.masks is None else self.masks[rows]
+        return Cloud(self.optical.take(rows, axis=0), self.rows[rows], colours, masks)
+
+
+def _numbered(rows: Ints | Bools) -> Ints:
+    """Return a selection as row numbers, since `take` copies short rows several times as fast as indexing does."""
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
 
 
 def to_cloud(
@@ -139,7 +146,7 @@ def to_cloud(
     shades = None
     numbers = None
     if colours is not None:
-        shades = _for_each_point("colours", colours, raw.shape[:-1], (3,))[rows]
+        shades = _for_each_point("colours", colours, raw.shape[:-1], (3,)).take(rows, axis=0)
         if not (shades.min() >= 0 and shades.max() <= 255) or (shades.dtype.kind == "f" and 0 < shades.max() <= 1):
             raise InputError("colours: must be red, green and blue from 0 to 255")
     if masks is not None:
@@ -191,13 +198,14 @@ class Voxels:
         return len(self.points)
 
     def __getitem__(self, rows: Ints | Bools) -> "Voxels":
-        return Voxels(*(getattr(self, field.name)[rows] for field in fields(self)))
+        rows = _numbered(rows)
+        return Voxels(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     @property
     def rays(self) -> Floats:
         """`(voxels, 3)`: unit vectors from the camera to each."""
         offsets = self.points - self.eyes
-        return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+        return offsets / lengths_of(offsets)[:, None]
 
     def moved(self, matrix: Floats) -> "Voxels":
         """Return the voxels in another frame, given the `(4, 4)` pose of theirs in it."""
@@ -225,45 +233,109 @@ def voxelise(optical: Floats, pitch: float, colours: Ints | None = None, masks: 
     def means(values: Floats) -> Floats:
         return np.column_stack([np.bincount(owners, column) for column in values.T]) / counts[:, None]
 
-    points = means(optical)
-    o3d = open3d()
-    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(points))
-    cloud.estimate_normals(o3d.geometry.KDTreeSearchParamKNN(_NORMAL_NEIGHBOURS))
-    cloud.orient_normals_towards_camera_location()
+    points = floats(means(optical))
+    normals = np.empty_like(points)
+    roughness = np.empty(len(points))
+    _fit_planes(points, nearest(points, points, min(_NORMAL_NEIGHBOURS, len(points)))[1], normals, roughness)
     instances = np.zeros(len(points), np.int64)
     if masks is not None:
         np.maximum.at(instances, owners, masks)
     shades = np.full((len(points), 3), np.nan) if colours is None else _cielab(means(colours))
-    normals = floats(cloud.normals)
-    ranges = np.linalg.norm(points, axis=1)
-    noise, scatter = _noise_of(points)
-    sharp = -(points * normals).sum(axis=1) > _GRAZING * ranges
+    ranges = lengths_of(points)
+    slants = -np.einsum("pi,pi->p", points, normals) / ranges
+    noise, scatter = _noise_of(points[:, 2], roughness, slants)
+    sharp = slants > _GRAZING
     return Voxels(points, normals, shades, instances, noise, scatter, pitch * ranges, np.zeros_like(points), sharp)
+
+
+def lengths_of(vectors: Floats) -> Floats:
+    """Return the lengths of vectors along the last axis, several times as fast as `np.linalg.norm` does."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def clumps_of(points: Floats, reach: float) -> Ints:
     """Return a number for each of `(points, 3)`, shared by those that steps of at most `reach` (m) lead to."""
-    others = cKDTree(points, balanced_tree=False).query(points, range(2, 10), distance_upper_bound=reach)[1]
+    others = nearest(points, points, 9, reach)[1][:, 1:]
     first, column = np.nonzero(others < len(points))
     graph = coo_matrix((np.ones(len(first), bool), (first, others[first, column])), shape=(len(points),) * 2)
     return connected_components(graph, directed=False)[1]
 
 
-def _noise_of(points: Floats) -> tuple[Floats, Floats]:
-    """Return each point's `noise` and `scatter` (m), from small planes fitted to the points at about its depth."""
-    probes = points[:: len(points) // _NOISE_PROBES + 1]
-    probes = probes[np.argsort(probes[:, 2])]
-    count = min(_NORMAL_NEIGHBOURS, len(points))
-    near = points[cKDTree(points, balanced_tree=False).query(probes, range(1, count + 1))[1]]
-    near -= near.mean(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(near.transpose(0, 2, 1) @ near / count)
-    scatter = np.sqrt(variances[:, 0].clip(0))
-    slants = np.abs((axes[..., 0] * probes).sum(axis=1)) / np.linalg.norm(probes, axis=1)
+@inner_kernel
+def _fit_planes(points: Floats, neighbours: Ints, normals: Floats, roughness: Floats) -> None:
+    """Fill in the unit normal, towards the origin, of the plane through each point's `(points, count)` neighbours.
+
+    `roughness` gets their standard deviation (m) about that plane.
+    """
+    count = neighbours.shape[1]
+    for row in range(len(points)):
+        x = y = z = xx = yy = zz = xy = xz = yz = 0.0
+        for other in neighbours[row]:
+            dx = points[other, 0] - points[row, 0]
+            dy = points[other, 1] - points[row, 1]
+            dz = points[other, 2] - points[row, 2]
+            x += dx
+            y += dy
+            z += dz
+            xx += dx * dx
+            yy += dy * dy
+            zz += dz * dz
+            xy += dx * dy
+            xz += dx * dz
+            yz += dy * dz
+        xx -= x * x / count
+        yy -= y * y / count
+        zz -= z * z / count
+        xy -= x * y / count
+        xz -= x * z / count
+        yz -= y * z / count
+
+        # The least eigenvalue of the scatter matrix, by the trigonometric solution of its cubic.
+        mean = (xx + yy + zz) / 3
+        a = xx - mean
+        b = yy - mean
+        c = zz - mean
+        spread = np.sqrt((a * a + b * b + c * c + 2 * (xy * xy + xz * xz + yz * yz)) / 6) + 1e-30
+        determinant = a * (b * c - yz * yz) - xy * (xy * c - yz * xz) + xz * (xy * yz - b * xz)
+        angle = np.arccos(min(max(determinant / (2 * spread**3), -1.0), 1.0))
+        least = mean + 2 * spread * np.cos((angle + 2 * np.pi) / 3)
+        roughness[row] = np.sqrt(max(least, 0.0) / count)
+
+        # With that taken off the diagonal, each column of the adjugate is along the normal. The longest is the surest.
+        a = xx - least
+        b = yy - least
+        c = zz - least
+        normal = (b * c - yz * yz, xz * yz - xy * c, xy * yz - xz * b)
+        longest = normal[0]
+        if a * c - xz * xz > longest:
+            normal = (xz * yz - xy * c, a * c - xz * xz, xy * xz - a * yz)
+            longest = normal[1]
+        if a * b - xy * xy > longest:
+            normal = (xy * yz - xz * b, xy * xz - a * yz, a * b - xy * xy)
+            longest = normal[2]
+        if longest <= 1e-12 * spread**2:  # The neighbours are in one line, or are a single point.
+            normal = (0.0, 0.0, 1.0)
+        length = np.sqrt(normal[0] ** 2 + normal[1] ** 2 + normal[2] ** 2)
+        if normal[0] * points[row, 0] + normal[1] * points[row, 1] + normal[2] * points[row, 2] > 0:
+            length = -length
+        for axis in range(3):
+            normals[row, axis] = normal[axis] / length
+
+
+def _noise_of(depths: Floats, roughness: Floats, slants: Floats) -> tuple[Floats, Floats]:
+    """Return each point's `noise` and `scatter` (m), from the small planes at about its depth.
+
+    Args:
+        depths: `(points,)` (m).
+        roughness: The standard deviation (m) of each point's neighbours about their plane.
+        slants: The cosine between that plane's normal and the ray.
+    """
     # The plane takes up three degrees of freedom.
-    noise = scatter / slants.clip(0.4) * np.sqrt(_NORMAL_NEIGHBOURS / (_NORMAL_NEIGHBOURS - 3))
-    bands = np.array_split(np.column_stack([probes[:, 2], noise, scatter]), len(probes) // 150 + 1)
-    depths, noise, scatter = np.transpose([np.median(band, axis=0) for band in bands])
-    return np.interp(points[:, 2], depths, noise), np.interp(points[:, 2], depths, scatter)
+    noise = roughness / slants.clip(0.4) * np.sqrt(_NORMAL_NEIGHBOURS / (_NORMAL_NEIGHBOURS - 3))
+    probes = np.column_stack([depths, noise, roughness])[:: len(depths) // _NOISE_PROBES + 1]
+    bands = np.array_split(probes[np.argsort(probes[:, 0])], len(probes) // 150 + 1)
+    levels, noise, scatter = np.transpose([np.median(band, axis=0) for band in bands])
+    return np.interp(depths, levels, noise), np.interp(depths, levels, scatter)
 
 
 def _cielab(colours: Floats) -> Floats:

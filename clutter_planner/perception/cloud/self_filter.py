@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...robot.description.solids import transform
 from ...robot.model import Robot
-from ...support.arrays import Bools, Floats
+from ...support.arrays import Bools, Floats, floats
+from ...support.jit import inner_kernel
 
 _MARGIN = 0.015
 """m. Points this near the robot's spheres are its own, since no calibration is exact."""
 _HELD_REACH = 0.3
 """How far (m) the fingers and what they hold may stand out from the hand's frame."""
+_GROUP = 64
+"""Spheres that follow each other are mostly of one link, so this many share a bounding box."""
 
 
 class RobotShape:
@@ -39,11 +41,36 @@ class RobotShape:
     def covers(self, points: Floats) -> Bools:
         """Return which of `(points, 3)` in the base frame are on the robot."""
         covered = np.zeros(len(points), bool)
-        for rows in cKDTree(points, balanced_tree=False).query_ball_point(self.centres, self._radii):
-            covered[rows] = True
+        spheres = floats([*self.centres.T, self._radii])
+        starts = np.arange(0, len(self._radii), _GROUP)
+        lows = np.minimum.reduceat(self.centres - self._radii[:, None], starts)
+        highs = np.maximum.reduceat(self.centres + self._radii[:, None], starts)
+        _mark_covered(floats(points), spheres, floats(np.hstack([lows, highs])), covered)
         return covered
 
     def holds(self, points: Floats, surface_height: float) -> bool:
         """Whether these points are off the surface and at the hand, so part of an object in it."""
         near = np.linalg.norm(points - self._hand, axis=1)
         return bool(near.min() < 0.12 and near.max() < _HELD_REACH and self._hand[2] > surface_height + 0.09)
+
+
+@inner_kernel
+def _mark_covered(points: Floats, spheres: Floats, boxes: Floats, covered: Bools) -> None:
+    """Mark the `(points, 3)` that are in any of the spheres `(4, spheres)`, given as x, y, z and radius.
+
+    `boxes` has the lowest and the highest corner of each `_GROUP` of them, `(groups, 6)`.
+    """
+    for group in range(len(boxes)):
+        first = group * _GROUP
+        for row in range(len(points)):
+            x = points[row, 0]
+            y = points[row, 1]
+            z = points[row, 2]
+            is_over_low = (x >= boxes[group, 0]) & (y >= boxes[group, 1]) & (z >= boxes[group, 2])
+            is_under_high = (x <= boxes[group, 3]) & (y <= boxes[group, 4]) & (z <= boxes[group, 5])
+            if is_over_low & is_under_high and not covered[row]:
+                for i in range(first, min(first + _GROUP, spheres.shape[1])):
+                    square = (spheres[0, i] - x) ** 2 + (spheres[1, i] - y) ** 2 + (spheres[2, i] - z) ** 2
+                    if square <= spheres[3, i] ** 2:
+                        covered[row] = True
+                        break

@@ -8,19 +8,21 @@ import shapely
 from scipy.spatial import cKDTree
 
 from ...support.arrays import Bools, Floats, Ints, floats
+from ...support.jit import inner_kernel
 from ...world.geometry.mesh_shapes import Solid
 from ...world.geometry.polygons import corners
 from ...world.geometry.poses import Pose, as_pose, invert, transform_points
 from ...world.geometry.shapes import Box, Cylinder, Prism, Shape
 from ...world.scene.overlaps import Placed
+from ..cloud.neighbours import nearest
 from ..cloud.points import Voxels
 from ..visibility.free_space import DepthImage
 from .parts import Part, solid_of
 
 LEAST_SIGMAS = (0.0012, 0.0012, 0.012)
 """No pose is surer than these standard deviations of x, y (m) and yaw (rad), which is what voxels resolve."""
-_RAYS_AT_ONCE = 200_000
-"""The most pairs of a ray and a triangle that are tested together, which bounds the memory that it takes."""
+_HIGH = 1e6
+"""m. It stands for no height, since a kernel cannot take infinity."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +95,12 @@ class Fit:
         if self.shape.is_prism:
             heights[:, over] = [[self.bottom], [self.top]]
         elif len(over):
-            triangles = self.shape.mesh.triangles
-            for rows in np.array_split(over, min(len(over) * len(triangles) // _RAYS_AT_ONCE + 1, len(over))):
-                heights[:, rows] = self.bottom + _plumb(triangles, transform_points(invert(self.pose), points[rows]))
+            spans = np.full((2, len(over)), [[_HIGH], [-_HIGH]])
+            _plumb(
+                floats(self.shape.mesh.triangles), floats(transform_points(invert(self.pose), points[over]).T), spans
+            )
+            is_hit = spans[0] <= spans[1]
+            heights[:, over[is_hit]] = self.bottom + spans[:, is_hit]
         return heights
 
     def is_outside(self, points: Floats, margin: float) -> Bools:
@@ -105,10 +110,9 @@ class Fit:
         outside = np.ones(len(points), bool)
         outside[rows] = False
         if len(rows) and not self.shape.is_prism:
-            own = self.to_own(points[rows])
-            rows = rows[np.isinf(sample_tree(self.shape).query(own, distance_upper_bound=margin)[0])]
             lowest, highest = self.heights_at(points[rows])
-            outside[rows] = (points[rows, 2] < lowest) | (points[rows, 2] > highest)
+            rows = rows[(points[rows, 2] < lowest) | (points[rows, 2] > highest)]
+            outside[rows] = np.isinf(nearest(self.shape.samples.points, self.to_own(points[rows]), 1, margin)[0][:, 0])
         return outside
 
     def in_frame(self, pose: Pose) -> "Fit":
@@ -171,17 +175,26 @@ def pose_at(place: Floats, yaw: float) -> Pose:
     return as_pose([*place[:2], yaw])
 
 
-def _plumb(triangles: Floats, places: Floats) -> Floats:
-    """Return the `(2, places)` least and greatest heights of the triangles over `(places, 2)`."""
-    first = triangles[:, 0]
-    u = triangles[:, 1] - first
-    v = triangles[:, 2] - first
-    areas = u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
-    areas[np.abs(areas) < 1e-12] = np.nan
-    x = places[:, :1] - first[:, 0]
-    y = places[:, 1:] - first[:, 1]
-    a = (x * v[:, 1] - y * v[:, 0]) / areas
-    b = (y * u[:, 0] - x * u[:, 1]) / areas
-    hits = (a > -1e-9) & (b > -1e-9) & (a + b < 1 + 1e-9)
-    heights = first[:, 2] + a * u[:, 2] + b * v[:, 2]
-    return floats([np.where(hits, heights, np.inf).min(axis=1), np.where(hits, heights, -np.inf).max(axis=1)])
+@inner_kernel
+def _plumb(triangles: Floats, places: Floats, spans: Floats) -> None:
+    """Widen the least and greatest heights `(2, places)` to those of the triangles over each of `(2, places)`."""
+    for triangle in triangles:
+        x = triangle[0, 0]
+        y = triangle[0, 1]
+        z = triangle[0, 2]
+        ux = triangle[1, 0] - x
+        uy = triangle[1, 1] - y
+        uz = triangle[1, 2] - z
+        vx = triangle[2, 0] - x
+        vy = triangle[2, 1] - y
+        vz = triangle[2, 2] - z
+        area = ux * vy - uy * vx
+        if abs(area) < 1e-12:
+            continue
+        for i in range(places.shape[1]):
+            a = ((places[0, i] - x) * vy - (places[1, i] - y) * vx) / area
+            b = ((places[1, i] - y) * ux - (places[0, i] - x) * uy) / area
+            is_hit = (a > -1e-9) & (b > -1e-9) & (a + b < 1 + 1e-9)
+            height = z + a * uz + b * vz
+            spans[0, i] = min(spans[0, i], height if is_hit else _HIGH)
+            spans[1, i] = max(spans[1, i], height if is_hit else -_HIGH)

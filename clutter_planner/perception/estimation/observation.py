@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.polygons import corners
+from ..cloud.neighbours import nearest
 from ..cloud.points import VOXEL, Voxels
 from ..segmentation.segments import hull_of
 from ..visibility.free_space import FreeSpace
@@ -157,20 +158,22 @@ def without_outliers(voxels: Voxels) -> Voxels:
     """
     if len(voxels) < 4 * _TUNING.surface_neighbours:
         return voxels
-    gaps = cKDTree(voxels.points, balanced_tree=False).query(voxels.points, [_TUNING.surface_neighbours])[0][:, 0]
+    gaps = nearest(voxels.points, voxels.points, _TUNING.surface_neighbours)[0][:, -1]
     return voxels[gaps < _TUNING.sparse * np.median(gaps)]
 
 
 def smoothing_shifts(points: Floats, normals: Floats, neighbours: int) -> Floats:
-    """Return how far points in any dimension must move along their normals to be on the surface of their neighbours.
+    """Return how far points in 2D or 3D must move along their normals to be on the surface of their neighbours.
 
     A chord of a circle is square to the sum of the normals at its ends, so that a curved surface does not shrink.
     """
     if len(points) <= neighbours:
         return np.zeros(len(points))
-    rows = cKDTree(points, balanced_tree=False).query(points, neighbours)[1]
-    weights = np.einsum("pkd,pd->pk", normals[rows], normals).clip(0.0) ** 2 + 1e-9
-    rises = np.einsum("pkd,pkd->pk", points[rows] - points[:, None], normals[rows] + normals[:, None]) / 2
+    spatial = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    rows = nearest(spatial, spatial, neighbours)[1]
+    theirs = normals.take(rows, axis=0)
+    weights = np.einsum("pkd,pd->pk", theirs, normals).clip(0.0) ** 2 + 1e-9
+    rises = np.einsum("pkd,pkd->pk", points.take(rows, axis=0) - points[:, None], theirs + normals[:, None]) / 2
     return (weights * rises).sum(axis=1) / weights.sum(axis=1)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.arrays import Floats
-from ...support.jit import inner_kernel, kernel
+from ...support.jit import inlined, inner_kernel, kernel
 
 CIRCLE, RECTANGLE, POLYGON = range(3)
 """The kinds of outline."""
@@ -16,28 +16,25 @@ _OUTLIER = 2.5
 
 
 class Evidence(NamedTuple):
-    """Points from above, as rows of x, y and a weight."""
+    """Points from above, as columns of x, y and a weight."""
 
     rim: Floats
-    """On upright faces, so on the outline. Their normals follow as two more columns."""
+    """On upright faces, so on the outline. Their normals follow as two more rows."""
     inside: Floats
     """Under what was seen of the object, so within the outline."""
     outside: Floats
     """Under space that was seen to be empty, so beyond it."""
 
 
-@inner_kernel
-def _distance(kind: int, state: Floats, corners: Floats, x: float, y: float) -> float:
-    """Return the distance (m) of a point in the outline's frame from it, negative inside.
-
-    A state is x, y, yaw and two half sizes.
-    """
+@inlined
+def _distance(kind: int | np.int64, length: float, width: float, corners: Floats, x: float, y: float) -> float:
+    """Return the distance (m) of a point in the outline's frame from it, negative inside, given its half sizes."""
     if kind == CIRCLE:
-        return np.sqrt(x * x + y * y) - state[3]
+        return np.sqrt(x * x + y * y) - length
     if kind == RECTANGLE:
-        u = abs(x) - state[3]
-        v = abs(y) - state[4]
-        return np.sqrt(u * u + v * v) if u > 0 and v > 0 else max(u, v)
+        u = abs(x) - length
+        v = abs(y) - width
+        return np.sqrt(max(u, 0.0) ** 2 + max(v, 0.0) ** 2) + min(max(u, v), 0.0)
     nearest = 1e9
     inside = False
     for i in range(len(corners)):
@@ -52,29 +49,54 @@ def _distance(kind: int, state: Floats, corners: Floats, x: float, y: float) -> 
     return -np.sqrt(nearest) if inside else np.sqrt(nearest)
 
 
-@inner_kernel
-def misfit(kind: int, state: Floats, corners: Floats, evidence: Evidence) -> float:
-    """Return the negative log likelihood. A face that leans inwards costs little, a point left outside a lot."""
+@inlined
+def _cost(gap: float) -> float:
+    """Return the negative log likelihood of a point that is `gap` (m) off, or 0 if that is negative."""
+    error = max(gap, 0.0) / _NOISE
+    capped = min(error, _OUTLIER)
+    return capped * (error - capped / 2)
+
+
+@inlined
+def _misfit(kind: int | np.int64, state: Floats, corners: Floats, evidence: Evidence) -> float:
     cos = np.cos(state[2])
     sin = np.sin(state[2])
+    length = state[3]
+    width = state[4]
     total = 0.0
-    for group in range(3):
-        points = evidence.rim if group == 0 else evidence.inside if group == 1 else evidence.outside
-        for i in range(len(points)):
-            dx = points[i, 0] - state[0]
-            dy = points[i, 1] - state[1]
-            gap = _distance(kind, state, corners, cos * dx + sin * dy, cos * dy - sin * dx) / _NOISE
-            if group == 0 and gap < 0 and kind == RECTANGLE:
-                # The face that it looks out of, or else a sliver would explain noisy points with both its faces.
-                u = cos * points[i, 3] + sin * points[i, 4]
-                v = cos * points[i, 4] - sin * points[i, 3]
-                if abs(u) > 2 * abs(v):
-                    gap = (np.sign(u) * (cos * dx + sin * dy) - state[3]) / _NOISE
-                elif abs(v) > 2 * abs(u):
-                    gap = (np.sign(v) * (cos * dy - sin * dx) - state[4]) / _NOISE
-            error = min(-gap, _OUTLIER) if group == 0 and gap < 0 else max(-gap if group == 2 else gap, 0.0)
-            total += points[i, 2] * (error * error / 2 if error < _OUTLIER else _OUTLIER * (error - _OUTLIER / 2))
+    rim = evidence.rim
+    for i in range(rim.shape[1]):
+        x = cos * (rim[0, i] - state[0]) + sin * (rim[1, i] - state[1])
+        y = cos * (rim[1, i] - state[1]) - sin * (rim[0, i] - state[0])
+        gap = _distance(kind, length, width, corners, x, y)
+        if kind == RECTANGLE:
+            # The face that it looks out of, or else a sliver would explain noisy points with both its faces.
+            u = cos * rim[3, i] + sin * rim[4, i]
+            v = cos * rim[4, i] - sin * rim[3, i]
+            gap = (x if u > 0 else -x) - length if (gap < 0) & (abs(u) > 2 * abs(v)) else gap
+            gap = (y if v > 0 else -y) - width if (gap < 0) & (abs(v) > 2 * abs(u)) else gap
+        total += rim[2, i] * _cost(max(gap, min(-gap, _OUTLIER * _NOISE)))
+    for side in (1.0, -1.0):
+        points = evidence.inside if side > 0 else evidence.outside
+        for i in range(points.shape[1]):
+            x = cos * (points[0, i] - state[0]) + sin * (points[1, i] - state[1])
+            y = cos * (points[1, i] - state[1]) - sin * (points[0, i] - state[0])
+            total += points[2, i] * _cost(side * _distance(kind, length, width, corners, x, y))
     return total
+
+
+@inner_kernel
+def misfit(kind: int, state: Floats, corners: Floats, evidence: Evidence) -> float:
+    """Return the negative log likelihood of a state: x, y, yaw and two half sizes.
+
+    A face that leans inwards costs little, and a point left outside a lot.
+    """
+    # With its kind fixed, a copy of the loops has no branches, and takes several points at a time.
+    if kind == CIRCLE:
+        return _misfit(np.int64(CIRCLE), state, corners, evidence)
+    if kind == RECTANGLE:
+        return _misfit(np.int64(RECTANGLE), state, corners, evidence)
+    return _misfit(np.int64(POLYGON), state, corners, evidence)
 
 
 @inner_kernel

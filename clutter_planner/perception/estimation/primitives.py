@@ -13,6 +13,7 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.polygons import coarsen, corners
 from ...world.geometry.poses import as_pose, compose, transform_points, wrap_angle
 from ...world.geometry.shapes import Box, Cylinder, Shape
+from ..cloud.polygons import are_over
 from ..segmentation.segments import cell_centres, ground_cover, hull_of
 from .fit import LEAST_SIGMAS, Fit
 from .observation import Observation
@@ -143,9 +144,9 @@ def _summarise(shape: Shape, chain: Floats, widen: float) -> tuple[Floats, Float
 
 
 def _weighted(points: Floats, weight: float) -> Floats:
-    """Return a few of the rows, with a third column in which they share the weight."""
+    """Return a few of the points as columns, with a third row in which they share the weight."""
     kept = points[np.linspace(0, len(points) - 1, min(len(points), _TUNING.points)).astype(int)]
-    return floats(np.insert(kept, 2, weight / max(len(kept), 1), axis=1))
+    return floats(np.insert(kept, 2, weight / max(len(kept), 1), axis=1).T)
 
 
 def _gather(seen: Observation) -> Evidence:
@@ -160,7 +161,7 @@ def _gather(seen: Observation) -> Evidence:
     cover, corner = ground_cover(points, _TUNING.margin, 3)
     centres = cell_centres(cover.shape, corner)
     if _is_convex(points):
-        cover |= shapely.contains_xy(hull_of(points).buffer(-0.003), centres[..., 0], centres[..., 1])
+        cover |= are_over(hull_of(points).buffer(-0.003), centres)
     empty = np.zeros(cover.shape, bool)
     margin = min(2 * seen.tolerance, max(height / 2, seen.tolerance))
     for level in seen.bottom + np.linspace(min(0.015, height / 2), max(height - seen.tolerance, 0.7 * height), 4):
@@ -179,7 +180,7 @@ def _gather(seen: Observation) -> Evidence:
     return Evidence(
         _weighted(rim, min(_TUNING.independent_share * len(rim), most)),
         _weighted(inside, min(0.4 * len(inside), most)),
-        np.concatenate([_weighted(edge, min(0.5 * len(edge), 2 * most)), _weighted(beyond, len(beyond))]),
+        np.hstack([_weighted(edge, min(0.5 * len(edge), 2 * most)), _weighted(beyond, len(beyond))]),
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
 from ...support.arrays import Bools, Floats
 from ...world.geometry.mesh_queries import Interior, nearest_points
@@ -13,6 +12,7 @@ from ...world.geometry.poses import invert, transform_points
 from ...world.scene.overlaps import collide
 from ...world.scene.scene import MAX_FIXTURES, Scene
 from ...world.scene.surfaces import Fixture
+from ..cloud.neighbours import nearest
 from ..cloud.points import Voxels
 from .blocks import blocks_over
 
@@ -29,7 +29,7 @@ def are_specks(voxels: Voxels) -> Bools:
     if not len(voxels):
         return np.zeros(0, bool)
     reaches = np.maximum(0.015, 3 * voxels.spacing)
-    gaps = cKDTree(voxels.points, balanced_tree=False).query(voxels.points, [_LEAST_CLUMP])[0][:, 0]
+    gaps = nearest(voxels.points, voxels.points, _LEAST_CLUMP)[0][:, -1]
     return gaps > reaches
 
 

@@ -12,9 +12,10 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Floats, Ints, floats
+from ...support.jit import inner_kernel, kernel
 from ..cloud.perceptron import soft
-from ..cloud.points import VOXEL, Voxels
+from ..cloud.points import VOXEL, Voxels, lengths_of
 from ..cloud.raster import Clearance
 from .patches import Patches, tints
 
@@ -28,6 +29,10 @@ _DIRECTIONS = np.vstack([np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), 0 * 
 """Those ways, then down, then up. How far a region reaches along each gives its outline and its heights."""
 _CLEAR = 0.008
 """m. A point is in the open, or hidden, if the camera saw something this far behind it, or before it."""
+_SHAPE_CUES = 15
+"""The number of cues that `_compare_shapes` gives."""
+_SHAPE_LENGTHS = [4, 5, 6, 8, 9, 10, 12, 13]
+"""Those of them that are lengths."""
 
 
 def _sums(groups: Ints, values: Floats, count: int) -> Floats:
@@ -38,10 +43,6 @@ def _sums(groups: Ints, values: Floats, count: int) -> Floats:
 
 def _dots(first: Floats, second: Floats) -> Floats:
     return np.einsum("...i,...i->...", first, second)
-
-
-def _lengths(vectors: Floats) -> Floats:
-    return np.sqrt(_dots(vectors, vectors))
 
 
 class Regions:
@@ -59,10 +60,10 @@ class Regions:
 
     def __init__(self, voxels: Voxels, patches: Patches, height: float, clearance: Clearance) -> None:
         origin = np.append(voxels.points[:, :2].mean(axis=0), height)
-        self._points = voxels.points - origin
-        self._normals = voxels.normals
-        self._rays = voxels.rays
-        self._tints = tints(voxels)
+        self._points = floats(voxels.points - origin)
+        self._normals = floats(voxels.normals)
+        self._rays = floats(voxels.rays)
+        self._tints = floats(tints(voxels))
         self._clearance = lambda points: clearance(points + origin)
         self._owners = patches.owners
         count = int(patches.owners.max()) + 1
@@ -197,7 +198,7 @@ class Regions:
         """Return the pairs `(2, seams)` of patches that touch, and the sums of what the links of each show."""
         first, second = patches.links[:, np.not_equal(*patches.owners[patches.links])]
         offsets = self._points[second] - self._points[first]
-        lengths = _lengths(offsets)
+        lengths = lengths_of(offsets)
         along = offsets / lengths[:, None].clip(1e-6)
         closing = _dots(self._normals[first] - self._normals[second], along)
         shades = self._tints[first] - self._tints[second]
@@ -214,7 +215,7 @@ class Regions:
             self._points[first, 2] * 10,
             np.abs(self._normals[first, 2] + self._normals[second, 2]),
             np.abs(shades[:, 0]),
-            _lengths(shades[:, 1:]),
+            lengths_of(shades[:, 1:]),
             self._clearance(self._points[first] + offsets / 2) > _CLEAR,
         ]
         ends = np.sort(patches.owners[[first, second]], axis=0)
@@ -224,10 +225,10 @@ class Regions:
         # The patches' own planes show a crease or a step that single voxels blur.
         one, other = np.divmod(keys, self._count)
         means = self._totals[: self._count] / self._totals[: self._count, :1]
-        normals = means[:, 4:7] / _lengths(means[:, 4:7])[:, None].clip(1e-6)
+        normals = means[:, 4:7] / lengths_of(means[:, 4:7])[:, None].clip(1e-6)
         offsets = means[other, 1:4] - means[one, 1:4]
         rises = np.stack([_dots(normals[one], offsets), -_dots(normals[other], offsets)])
-        closing = rises.sum(axis=0) / _lengths(offsets).clip(1e-6)
+        closing = rises.sum(axis=0) / lengths_of(offsets).clip(1e-6)
         shades = means[one, 64:67] - means[other, 64:67]
         per_seam = [
             closing.clip(0),
@@ -236,10 +237,10 @@ class Regions:
             soft(rises.max(axis=0)),
             soft(rises.min(axis=0)),
             soft(np.abs(rises).min(axis=0)),
-            _lengths(normals[one] - normals[other]),
+            lengths_of(normals[one] - normals[other]),
             np.abs(shades[:, 0]),
-            _lengths(shades[:, 1:]),
-            _lengths(shades) < 0.2,
+            lengths_of(shades[:, 1:]),
+            lengths_of(shades) < 0.2,
         ]
         return np.stack([one, other]), np.hstack([sums, np.column_stack(per_seam) * sums[:, :1]])
 
@@ -276,53 +277,35 @@ class Regions:
             soft(other[:, -2] - one[:, -2]),
             soft(other[:, -1] + one[:, -2]),
             soft(other[:, -2] + one[:, -1]),
-            _lengths(means[0][:, 4:7] - means[1][:, 4:7]),
+            lengths_of(means[0][:, 4:7] - means[1][:, 4:7]),
             np.abs(shades[:, 0]),
-            _lengths(shades[:, 1:]),
+            lengths_of(shades[:, 1:]),
         ]
 
     def _shape_cues(self, large: Ints, small: Ints, axes: Floats) -> list[Floats]:
         """Return whether two regions' samples are convex together, lie in one plane, or turn about one upright axis."""
-        points = [self._points[large], self._points[small]]
-        normals = [self._normals[large], self._normals[small]]
-        # Each is (pairs, large's samples, small's samples).
-        over_large = normals[0] @ points[1].transpose(0, 2, 1) - _dots(normals[0], points[0])[:, :, None]
-        over_small = points[0] @ normals[1].transpose(0, 2, 1) - _dots(normals[1], points[1])[:, None]
-        parallel = normals[0] @ normals[1].transpose(0, 2, 1) > 0.95
-        flush = parallel & (np.abs(over_large - over_small) < 0.006)
-        profiles = [np.stack([_lengths(each[..., :2] - axes[:, None]), each[..., 2]], axis=-1) for each in points]
-        cues = [parallel.mean(axis=(1, 2)), flush.mean(axis=(1, 2)), flush.any(axis=1).mean(axis=1)]
-        for rises, axis in ((over_large, 2), (over_small, 1)):
-            cues += [
-                (rises > 0.006).mean(axis=(1, 2)),
-                soft(rises.clip(0).mean(axis=(1, 2))),
-                soft(rises.mean(axis=axis).max(axis=1)),
-                soft(rises.mean(axis=(1, 2))),
-            ]
-        return [
-            *cues,
-            (np.minimum(over_large, over_small) > 0.003).mean(axis=(1, 2)),
-            soft(_distances(*profiles).min(axis=1).mean(axis=1)),
-            soft(profiles[1][..., 0].mean(axis=1) - profiles[0][..., 0].mean(axis=1)),
-            _distances(self._tints[large], self._tints[small]).min(axis=1).mean(axis=1),
-        ]
+        cues = np.zeros((len(large), _SHAPE_CUES))
+        _compare_shapes(self._points, self._normals, self._tints, large, small, floats(axes), cues)
+        cues[:, _SHAPE_LENGTHS] = soft(cues[:, _SHAPE_LENGTHS])
+        return list(cues.T)
 
     def _sight_cues(self, large: Ints, small: Ints) -> list[Floats]:
         """Return what the camera saw along lines between two regions' samples: space, an occluder, or a surface."""
-        distances = _distances(self._points[large], self._points[small])
-        nearest = np.take_along_axis(large, distances.argmin(axis=1), axis=1)
-        starts = self._points[small]
-        offsets = self._points[nearest] - starts
+        gaps, nearest = _nearest_samples(self._points, large, small)
+        starts = self._points.take(small, axis=0)
+        offsets = self._points.take(nearest, axis=0) - starts
         cues = [
-            soft(distances.min(axis=(1, 2))),
-            soft(_dots(offsets, self._rays[small]).mean(axis=1)),
-            soft(_distances(self._rays[large], self._rays[small]).min(axis=(1, 2))),
+            soft(gaps),
+            soft(_dots(offsets, self._rays.take(small, axis=0)).mean(axis=1)),
+            soft(_nearest_samples(self._rays, large, small)[0]),
         ]
         for ends in (nearest, large[:, ::-1]):
-            lines = starts + np.multiply.outer((0.25, 0.5, 0.75), self._points[ends] - starts)
+            lines = starts + np.multiply.outer((0.25, 0.5, 0.75), self._points.take(ends, axis=0) - starts)
             seen = self._clearance(lines)
-            cues += [share.mean(axis=(0, 2)) for share in (seen > _CLEAR, seen < -_CLEAR, np.isnan(seen))]
-            cues.append(soft(np.nan_to_num(seen)).mean(axis=(0, 2)))
+            is_unseen = np.isnan(seen)
+            seen[is_unseen] = 0.0
+            shown = np.stack([seen > _CLEAR, seen < -_CLEAR, is_unseen, soft(seen)])
+            cues += list(np.einsum("clps->cp", shown) / (len(lines) * _SAMPLES))
         return cues
 
 
@@ -330,10 +313,94 @@ def _spread(rows: Ints) -> Ints:
     return rows[(np.arange(_SAMPLES) * 2 + 1) * len(rows) // (2 * _SAMPLES)]
 
 
-def _distances(first: Floats, second: Floats) -> Floats:
-    """Return the distances `(pairs, m, n)` between the vectors `(pairs, m, size)` and `(pairs, n, size)`."""
-    squares = _dots(first, first)[:, :, None] + _dots(second, second)[:, None] - 2 * first @ second.transpose(0, 2, 1)
-    return np.sqrt(squares.clip(0))
+def _nearest_samples(vectors: Floats, large: Ints, small: Ints) -> tuple[Floats, Ints]:
+    """Return the least distance between the vectors of each pair's samples, and the nearest to each of `small`."""
+    gaps = np.empty(small.shape)
+    nearest = np.empty_like(small)
+    _match_samples(vectors, large, small, gaps, nearest)
+    return gaps.min(axis=1), nearest
+
+
+@inner_kernel
+def _match_samples(vectors: Floats, large: Ints, small: Ints, gaps: Floats, nearest: Ints) -> None:
+    """Fill in, for each of `(pairs, samples)` rows in `small`, the row in `large` with the nearest of the vectors."""
+    for pair in range(len(small)):
+        for j in range(_SAMPLES):
+            own = small[pair, j]
+            least = 1e9
+            for row in large[pair]:
+                square = 0.0
+                for axis in range(3):
+                    square += (vectors[row, axis] - vectors[own, axis]) ** 2
+                if square < least:
+                    least = square
+                    nearest[pair, j] = row
+            gaps[pair, j] = np.sqrt(least)
+
+
+@kernel
+def _compare_shapes(
+    points: Floats, normals: Floats, shades: Floats, large: Ints, small: Ints, axes: Floats, cues: Floats
+) -> None:
+    """Add up the cues `(pairs, _SHAPE_CUES)` over every two samples, one from each region of a pair.
+
+    Args:
+        points: `(voxels, 3)` (m).
+        normals: `(voxels, 3)`.
+        shades: `(voxels, 3)` tints.
+        large: `(pairs, samples)` rows of the larger region.
+        small: Likewise of the smaller.
+        axes: `(pairs, 2)`: the upright axis that both may turn about (m).
+        cues: Zeros, which get the cues. Those of `_SHAPE_LENGTHS` are in m.
+    """
+    share = 1 / _SAMPLES**2
+    radii = np.empty(_SAMPLES)
+    before_large = np.empty(_SAMPLES)
+    for pair in range(len(small)):
+        own = cues[pair]
+        for i in range(_SAMPLES):
+            one = large[pair, i]
+            radii[i] = np.sqrt((points[one, 0] - axes[pair, 0]) ** 2 + (points[one, 1] - axes[pair, 1]) ** 2)
+            before_large[i] = 0.0
+        own[5] = own[9] = -1e9
+        for j in range(_SAMPLES):
+            other = small[pair, j]
+            radius = np.sqrt((points[other, 0] - axes[pair, 0]) ** 2 + (points[other, 1] - axes[pair, 1]) ** 2)
+            is_any_flush = False
+            before_small = 0.0
+            off_profile = off_shade = 1e9
+            for i in range(_SAMPLES):
+                one = large[pair, i]
+                # How far each sample is in front of the other's plane.
+                over_large = over_small = cosine = shade = 0.0
+                for axis in range(3):
+                    offset = points[other, axis] - points[one, axis]
+                    over_large += normals[one, axis] * offset
+                    over_small -= normals[other, axis] * offset
+                    cosine += normals[one, axis] * normals[other, axis]
+                    shade += (shades[one, axis] - shades[other, axis]) ** 2
+                is_flush = (cosine > 0.95) & (abs(over_large - over_small) < 0.006)
+                is_any_flush |= is_flush
+                before_large[i] += over_large / _SAMPLES
+                before_small += over_small / _SAMPLES
+                off_profile = min(off_profile, (radius - radii[i]) ** 2 + (points[other, 2] - points[one, 2]) ** 2)
+                off_shade = min(off_shade, shade)
+                own[0] += share * (cosine > 0.95)
+                own[1] += share * is_flush
+                own[3] += share * (over_large > 0.006)
+                own[4] += share * max(over_large, 0.0)
+                own[6] += share * over_large
+                own[7] += share * (over_small > 0.006)
+                own[8] += share * max(over_small, 0.0)
+                own[10] += share * over_small
+                own[11] += share * (min(over_large, over_small) > 0.003)
+            own[2] += is_any_flush / _SAMPLES
+            own[9] = max(own[9], before_small)
+            own[12] += np.sqrt(off_profile) / _SAMPLES
+            own[13] += (radius - radii[j]) / _SAMPLES
+            own[14] += np.sqrt(off_shade) / _SAMPLES
+        for i in range(_SAMPLES):
+            own[5] = max(own[5], before_large[i])
 
 
 def _gaps(one: Floats, other: Floats) -> Floats:
@@ -386,7 +453,7 @@ def _describe(totals: Floats, reaches: Floats) -> Floats:
             bulges[:, :2].sum(axis=1) / size,
             bulges[:, 2] / size,
             soft(2 * misses),
-            soft(_lengths(axes - means[:, 1:3])),
+            soft(lengths_of(axes - means[:, 1:3])),
             soft(-reaches[:, -2]),
             soft(reaches[:, -1]),
             soft(widths.min(axis=1)),
@@ -394,8 +461,8 @@ def _describe(totals: Floats, reaches: Floats) -> Floats:
             area / rectangle,
             np.log(means[:, 6].clip(0.01) * totals[:, 0] * np.maximum(VOXEL, means[:, -2]) ** 2 / area),
             shades[:, 0],
-            _lengths(shades[:, 1:]),
-            _lengths(means[:, 70:72]),
+            lengths_of(shades[:, 1:]),
+            lengths_of(means[:, 70:72]),
             means[:, 72],
             means[:, 73],
         ]

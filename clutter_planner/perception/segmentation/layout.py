@@ -14,6 +14,7 @@ from ...world.scene.cell import Cell
 from ...world.scene.scene import MAX_OBJECTS
 from ...world.scene.surfaces import SURFACE_THICKNESS, Obstacle
 from ..cloud.points import VOXEL, Voxels
+from ..cloud.polygons import are_over
 from ..cloud.raster import Clearance
 from ..cloud.self_filter import RobotShape
 from .blocks import blocks_over
@@ -86,9 +87,9 @@ def lay_out(
         cell: The surroundings that are known, whose own points are neither objects nor new obstacles.
     """
     rises, limits = support.rises(seen)
-    close = shapely.contains_xy(support.outline.buffer(_TUNING.walls), *seen.points[:, :2].T)
+    close = are_over(support.outline.buffer(_TUNING.walls), seen.points)
     floor = seen.points[close & (np.abs(rises) < limits) & (seen.normals[:, 2] > 0.9), :2]
-    floor = floor[shapely.contains_xy(support.outline, *floor.T)]
+    floor = floor[are_over(support.outline, floor)]
     floor = floor if support.is_seen and len(floor) else corners(support.outline)
     known = in_fixtures(cell.fixtures if cell else (), seen.points, TOLERANCE)
     walls, tote = find_walls(seen[close & (rises > limits)], floor, support, clearance)
@@ -134,7 +135,7 @@ def lay_out(
             obstacles.append(Obstacle.from_mesh(f"surface_margin_{number}", slab))
 
     # What is under the surface, or is its own edge, is out of the arm's way already.
-    below = below[~shapely.contains_xy(outline.buffer(_TUNING.contact), *below.points[:, :2].T)]
+    below = below[~are_over(outline.buffer(_TUNING.contact), below.points)]
     rest = Voxels.joined([voxels[solid & ~owned], below[_in_reach(below.points, support, robot)]])
     rest = rest[~in_fixtures([block for each in obstacles for block in each.blocks], rest.points, TOLERANCE)]
     clear = [voxels.points[owned][::4], _dots_under(outline, support.height)]
@@ -148,12 +149,12 @@ def _dots_under(outline: shapely.Polygon, height: float) -> Floats:
     low, high = np.reshape(outline.bounds, (2, 2))
     dots = np.linspace(low, high, 14).T
     dots = np.reshape(np.meshgrid(dots[0], dots[1], height - SURFACE_THICKNESS / 2), (3, -1)).T
-    return np.vstack([dots[shapely.contains_xy(outline, *dots[:, :2].T)], [*outline.centroid.coords[0], dots[0, 2]]])
+    return np.vstack([dots[are_over(outline, dots)], [*outline.centroid.coords[0], dots[0, 2]]])
 
 
 def _floor_of(tote: shapely.Polygon, seen: Voxels, rises: Floats, limits: Floats, support: Support) -> Support | None:
     """Return a tote's own floor, if that is raised above the surface that the tote stands on."""
-    inside = shapely.contains_xy(tote.buffer(-_TUNING.contact), *seen.points[:, :2].T) & (seen.normals[:, 2] > 0.9)
+    inside = are_over(tote.buffer(-_TUNING.contact), seen.points) & (seen.normals[:, 2] > 0.9)
     if inside.sum() < 100:
         return None
     lowest = np.percentile(rises[inside], 10)
@@ -179,7 +180,7 @@ def _segments(voxels: Voxels, free: Bools, support: Support, clearance: Clearanc
     """Return the user's masks, and our own segments of those other `free` voxels that are over or by the surface."""
     given = masked_segments(voxels)
     free = free & (voxels.points[:, 2] < support.height + _TUNING.highest)
-    free &= shapely.contains_xy(support.outline.buffer(_TUNING.overhang), *voxels.points[:, :2].T)
+    free &= are_over(support.outline.buffer(_TUNING.overhang), voxels.points)
     for segment in given:
         free[segment.rows] = False
     rows = np.flatnonzero(free)
@@ -213,8 +214,8 @@ def _objects(
     loose = np.ones(len(voxels), bool)
     for segment in segments:
         loose[segment.rows] = False
-    beyond = ~shapely.contains_xy(support.outline.buffer(_TUNING.overhang), *voxels.points[:, :2].T)
-    beside = below[~shapely.contains_xy(support.outline.buffer(_TUNING.contact), *below[:, :2].T)]
+    beyond = ~are_over(support.outline.buffer(_TUNING.overhang), voxels.points)
+    beside = below[~are_over(support.outline.buffer(_TUNING.contact), below)]
     elsewhere = cKDTree(np.vstack([beside, voxels.points[loose & beyond]]), balanced_tree=False)
 
     def may_be_object(segment: Segment) -> bool:
@@ -283,9 +284,7 @@ def _in_reach(points: Floats, support: Support, robot: RobotShape | None) -> Boo
     middle = np.array(support.outline.centroid.coords[0])
     guess = middle if np.linalg.norm(middle) > _TUNING.near else np.zeros(2)
     base, reach = (robot.base[:2], max(robot.reach, _TUNING.near)) if robot else (guess, _TUNING.near)
-    return (np.linalg.norm(points[:, :2] - base, axis=1) < reach) | shapely.contains_xy(
-        support.outline, *points[:, :2].T
-    )
+    return (np.linalg.norm(points[:, :2] - base, axis=1) < reach) | are_over(support.outline, points)
 
 
 def _ground(voxels: Voxels, segments: Sequence[Segment], walls: Sequence[Wall], support: Support) -> Floats:

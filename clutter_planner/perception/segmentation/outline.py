@@ -9,6 +9,7 @@ from scipy import ndimage
 from ...support.arrays import Bools, Floats
 from ...world.geometry.polygons import coarsen
 from ..cloud.points import Voxels
+from ..cloud.polygons import are_over
 from ..cloud.raster import Clearance
 from .planes import thickness
 from .support_surface import Support
@@ -89,8 +90,8 @@ def _bays(
     strides = voxels.spacing[level] / (-voxels.rays[level, 2]).clip(0.05)
     radius = max(_TUNING.least_bay, 1.5 * strides.max(initial=0)) / size
     free = ndimage.distance_transform_edt(ndimage.distance_transform_edt(~taken) <= radius) <= radius - 0.5
-    inside = shapely.contains_xy(hull.buffer(2 * size), centres[..., 0], centres[..., 1])
-    deep = shapely.contains_xy(hull.buffer(-_TUNING.least_bay), centres[..., 0], centres[..., 1])
+    inside = are_over(hull.buffer(2 * size), centres)
+    deep = are_over(hull.buffer(-_TUNING.least_bay), centres)
     parts = ndimage.label(free & inside)[0]
     bays = []
     for part in np.unique(parts[deep & (parts > 0)]):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import cKDTree
 
 from ...support.arrays import Floats, Ints
-from ..cloud.points import VOXEL, Voxels
+from ..cloud.neighbours import nearest
+from ..cloud.points import VOXEL, Voxels, lengths_of
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,18 @@ def cut_into_patches(voxels: Voxels) -> Patches:
     points = voxels.points
     normals = voxels.normals
     count = len(points)
-    nearest = range(2, _TUNING.neighbours + 2)
-    lengths, others = cKDTree(points).query(points, nearest, distance_upper_bound=_TUNING.longest_link)
+    lengths, others = (each[:, 1:] for each in nearest(points, points, _TUNING.neighbours + 1, _TUNING.longest_link))
     linked = np.isfinite(lengths)
     first = np.nonzero(linked)[0]
     second = others[linked]
     lengths = lengths[linked]
 
-    colours = tints(voxels)
-    bends = np.linalg.norm(normals[first] - normals[second], axis=1)
-    shades = np.linalg.norm(colours[first] - colours[second], axis=1)
-    steps = np.abs(((points[first] - points[second]) * normals[first]).sum(axis=1))
+    def changes(values: Floats) -> Floats:
+        return values.take(first, axis=0) - values.take(second, axis=0)
+
+    bends = lengths_of(changes(normals))
+    shades = lengths_of(changes(tints(voxels)))
+    steps = np.abs(np.einsum("li,li->l", changes(points), normals.take(first, axis=0)))
     costs = 0.5 * lengths + steps + _TUNING.bend * bends + _TUNING.shade * shades + 1e-6
     short = lengths < np.maximum(1.9 * VOXEL, 2.2 * voxels.spacing[first])
     graph = coo_matrix((costs[short], (first[short], second[short])), shape=(count, count)).tocsr()

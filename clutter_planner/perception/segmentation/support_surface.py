@@ -12,6 +12,7 @@ from ...support.arrays import Bools, Floats, floats
 from ...support.errors import InputError
 from ...world.scene.surfaces import Surface
 from ..cloud.points import VOXEL, Voxels
+from ..cloud.polygons import are_over
 from .planes import Plane, find_planes, fit_plane
 
 MIN_AREA = 0.03
@@ -72,7 +73,7 @@ class Support:
         """Return each voxel's height (m) over the surface as the camera bends it, and how high noise may reach."""
         rises = voxels.points[:, 2] - self.height
         own = (np.abs(rises) < _TUNING.most_warp) & (voxels.normals[:, 2] > 0.9)
-        own[own] = shapely.contains_xy(self.outline, *voxels.points[own, :2].T)
+        own[own] = are_over(self.outline, voxels.points[own])
         if not self.is_seen or own.sum() < 100:
             return rises, np.full(len(rises), 1.5 * _TUNING.raised[0])
         low, high = np.reshape(self.outline.bounds, (2, 2))
@@ -163,7 +164,7 @@ def _refitted(voxels: Voxels, support: Support) -> Support:
     """Return a surface fitted to all of itself. If the camera bends it, a plane holds only a band of it."""
     rises = transform(support.levelling, voxels.points)[:, 2] - support.height
     points = voxels.points[(np.abs(rises) < 2 * _TUNING.most_warp) & (voxels.normals[:, 2] > 0.9)]
-    points = points[shapely.contains_xy(support.outline, *points[:, :2].T)]
+    points = points[are_over(support.outline, points)]
     if len(points) < 100:
         return support
     rises = transform(support.levelling, points)[:, 2] - support.height
@@ -186,7 +187,7 @@ def _prominence(voxels: Voxels) -> Floats:
 def _standing(voxels: Voxels, rises: Floats, outline: shapely.Polygon) -> Bools:
     """Return which voxels stand on a plane, given their heights over it. The walls round it do not."""
     rows = (rises > _TUNING.standing[0]) & (rises < _TUNING.standing[1])
-    rows[rows] = shapely.contains_xy(outline.buffer(-0.01), *voxels.points[rows, :2].T)
+    rows[rows] = are_over(outline.buffer(-0.01), voxels.points[rows])
     return rows
 
 
@@ -228,7 +229,7 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
         rows = (rises < -_TUNING.standing[0]) & (over > 0)
         shares = (over[rows] / (over - rises)[rows])[:, None]
         crossings = voxels.eyes[rows] + shares * (voxels.points - voxels.eyes)[rows]
-        through = shapely.contains_xy(outline.buffer(-0.01), *crossings[:, :2].T)
+        through = are_over(outline.buffer(-0.01), crossings)
         return bool(weights[rows][through].sum() > _TUNING.most_open * own)
 
     parts = [part for part in parts if not is_made_of_tops(*part)]
@@ -241,7 +242,7 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
             is_furniture = is_real and shapely.minimum_bounding_radius(ground) > _TUNING.furniture / 2**0.5
             is_ceiling = other.rise(plane.centre) < -_TUNING.standing[1] and ground.area > 0.5 * outline.area
             if is_furniture and not is_ceiling and plane.rise(other.centre) > 0.008:
-                rows = rows[~shapely.contains_xy(ground.buffer(0.02), *voxels.points[rows, :2].T)]
+                rows = rows[~are_over(ground.buffer(0.02), voxels.points[rows])]
         tilt = np.degrees(np.arccos(min(plane.normal[2], 1)))
         remark = f" It leans by {tilt:.1f}°, which is put down to the camera's pose." if tilt > 1 else ""
         support = Support(float(plane.centre[2]), outline, _levelling(plane), remark)

@@ -11,6 +11,7 @@ from ...support.arrays import Bools, Floats, floats
 from ...world.geometry.poses import as_pose, wrap_angle
 from ...world.scene.surfaces import Obstacle
 from ..cloud.points import Voxels
+from ..cloud.polygons import are_over
 from ..cloud.raster import Clearance
 from .planes import find_planes, thickness
 from .support_surface import Support
@@ -301,7 +302,7 @@ def roofed(
     yaw = longest.yaw if longest else 0.0
     frame = Wall(yaw, np.zeros((2, 3)))
     room = frame.local(ground)
-    over = raised.points[shapely.contains_xy(support.outline.buffer(_TUNING.thin), *raised.points[:, :2].T)]
+    over = raised.points[are_over(support.outline.buffer(_TUNING.thin), raised.points)]
     over = over[over[:, 2] > support.height + _TUNING.headroom]
     for wall in walls:
         over = over[~wall.holds(over, 1.5 * _TUNING.thin)]

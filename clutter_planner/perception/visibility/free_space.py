@@ -6,17 +6,15 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ...support.arrays import Bools, Floats, Ints
+from ..cloud.raster import depths_behind, least_round, rasterise
 
 _MAX_CELLS = 700
 """The most pixels along a side of a rebuilt depth image. A finer camera's are merged."""
 _DEPTH_MARGIN = 0.012
 """m. A camera must see this far behind a point to show it empty, which allows for noise and for calibration."""
-_PITCH_RAYS = 1500
-"""The number of rays, in the middle of the view, whose spacing is measured."""
 
 
 class DepthImage:
@@ -29,23 +27,17 @@ class DepthImage:
 
     def __init__(self, optical: Floats, camera: Floats) -> None:
         self._to_optical = np.linalg.inv(camera)
-        rays = np.stack([optical[:, 0], optical[:, 1]]) / optical[:, 2]
-        self._low = rays.min(axis=1)
-        off_centre = np.abs(rays - rays.mean(axis=1, keepdims=True)).sum(axis=0)
-        middle = rays.T[np.argpartition(off_centre, min(_PITCH_RAYS, len(optical) - 1))[:_PITCH_RAYS]]
-        spacing = float(np.median(cKDTree(middle).query(middle, 3)[0][:, 2]))
-        self.pitch = max(spacing, np.ptp(rays, axis=1).max() / _MAX_CELLS, 1e-5)
+        pitch, self._low, depth, _ = rasterise(optical, _MAX_CELLS)
+        self.pitch = pitch
         """The angle (rad) between neighbouring rays."""
 
-        cells = np.rint((rays - self._low[:, None]) / self.pitch).astype(int)
-        depth = np.full(cells.max(axis=1) + 1, np.inf)
-        np.minimum.at(depth.ravel(), cells[0] * depth.shape[1] + cells[1], optical[:, 2])
         # The nearest of the neighbours, so that nothing at an object's very edge passes for empty.
-        nearest = ndimage.minimum_filter(depth, 3)
-        self._depth = np.where(np.isfinite(nearest), nearest, 0.0)
+        nearest = least_round(depth)
+        self._depth = np.where(np.isfinite(nearest), nearest, 0.0).astype(np.float32)
         # Each entry is for the space between four rays.
-        filled = np.where(np.isfinite(depth), depth, self._depth)
-        self._between = np.minimum.reduce([filled[:-1, :-1], filled[1:, :-1], filled[:-1, 1:], filled[1:, 1:]])
+        filled = np.where(np.isfinite(depth), depth, self._depth).astype(np.float32)
+        pairs = np.minimum(filled[:-1], filled[1:])
+        self._between = np.minimum(pairs[:, :-1], pairs[:, 1:])
 
     def is_empty(self, points: Floats) -> Bools:
         """Return for `(..., 3)` points in the base frame whether the camera saw something well behind each."""
@@ -65,8 +57,8 @@ class DepthImage:
         first, last = np.clip([cells.min(axis=1), cells.max(axis=1) + 2], 0, self._depth.shape).astype(int)
         part = copy(self)
         part._low = self._low + self.pitch * first
-        part._depth = self._depth[first[0] : last[0], first[1] : last[1]].astype(np.float32)
-        part._between = self._between[first[0] : last[0], first[1] : last[1]].astype(np.float32)
+        part._depth = self._depth[first[0] : last[0], first[1] : last[1]].copy()
+        part._between = self._between[first[0] : last[0], first[1] : last[1]].copy()
         return part
 
     def moved(self, motion: Floats) -> "DepthImage":
@@ -77,14 +69,7 @@ class DepthImage:
 
     def _behind(self, points: Floats, depths: Floats, shift: float) -> Floats:
         """Return the depths (m) of an image past the points. Its cells start `shift` pixels before the rays."""
-        x, y, z = self._to_optical[:3, :3] @ points.reshape(-1, 3).T + self._to_optical[:3, 3:]
-        scale = 1 / (np.maximum(z, 1e-3) * self.pitch)
-        i = x * scale + (shift - self._low[0] / self.pitch)
-        j = y * scale + (shift - self._low[1] / self.pitch)
-        inside = (z > 0) & (i >= 0) & (j >= 0) & (i < depths.shape[0]) & (j < depths.shape[1])
-        gaps = np.full(len(z), -np.inf)
-        gaps[inside] = depths[i[inside].astype(int), j[inside].astype(int)] - z[inside]
-        return gaps.reshape(points.shape[:-1])
+        return depths_behind(depths, self._low - shift * self.pitch, self.pitch, self._to_optical, points, -np.inf)
 
 
 class FreeSpace:

@@ -13,6 +13,7 @@ from ...world.geometry.polygons import coarsen, corners
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Surface
 from ...world.scene.unseen import HIDDEN_RADIUS, MAX_UNSEEN, Unseen
+from ..cloud.polygons import are_over
 from .free_space import FreeSpace
 
 HIDDEN_HEIGHT = 0.08
@@ -143,7 +144,7 @@ def _standing(scene: Scene, cells: Floats) -> tuple[Ints, Floats]:
         if box.bounds[0, 2] < ground + HIDDEN_HEIGHT and box.bounds[1, 2] > ground + 0.005:
             tops[shapely.intersects_xy(box.polygon, cells[..., 0], cells[..., 1])] = box.bounds[1, 2] - ground
     for index in sorted(range(len(scene.objects)), key=lambda index: scene.heights(index)[1]):
-        on = shapely.contains_xy(scene.objects[index].footprint().buffer(_CELL / 2), cells[..., 0], cells[..., 1])
+        on = are_over(scene.objects[index].footprint().buffer(_CELL / 2), cells)
         owners[on] = index
         tops[on] = scene.heights(index)[1] - ground
     return owners, tops
