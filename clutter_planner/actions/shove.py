@@ -10,18 +10,26 @@ import numpy as np
 
 from ..mechanics.pushing.chains import STATION
 from ..robot.gripper.top_preshapes import TopPreshape
-from ..support.arrays import floats
-from ..world.geometry.volumes import HEADING_COUNT, union
+from ..world.geometry.volumes import HEADING_COUNT
 from .base import ChainPushAction
-from .common.arm import RETREAT, follow_hand
-from .common.chain_pushes import ChainPushes, PushTool, free_starts, line_origins, make_tool, moved_bodies, pushable
+from .common.arm import RETREAT
+from .common.chain_pushes import (
+    ChainPushes,
+    PushTool,
+    arm_behind,
+    free_starts,
+    line_origins,
+    make_tool,
+    pushable,
+    pushed_move,
+)
 from .common.grasps import LIFT
 from .common.headings import side_extents
 from .common.in_hand import loaded_preshape
 from .common.push_simulator import PushSimulator
 from .context import PlanningContext
 from .grip import Grip
-from .interface import Hold, Move, Request
+from .interface import Move
 from .segments import Push, Segment, Transit, Travel
 
 
@@ -76,14 +84,10 @@ class Shove(ChainPushAction):
         push: ChainPushes,
         stations: int,
     ) -> Move | None:
-        """Return one shove of `stations` steps as a move; None if it moves nothing or the arm cannot follow it.
-
-        The forearm must pass over everything, where it stands both `before` and `after` the shove.
-        """
+        """Return one shove of `stations` steps as a move; None if it moves nothing or the arm cannot follow it."""
         tool = push.tool
         preshape = tool.preshape
         grip = tool.grip
-        index = int(push.aims[0])
         height = simulator.surface.height
         start = push.poses[0]
         shift = stations * STATION * push.along[0]
@@ -95,13 +99,7 @@ class Shove(ChainPushAction):
             rise = LIFT - (preshape.height - grip.preshape.height)
             shifts = [(0.0, 0.0, -rise), *shifts, (0.0, 0.0, rise)]
 
-        # The simulation has accounted for the hand. The arm behind it may touch nothing.
-        moved = moved_bodies(before.particles, after.particles)
-        no_risks = np.zeros(before.fixture_column + 1)
-        request = Request(before, index, Hold(), avoid=before.all_objects, gone=frozenset(moved))
-        ends = (union([before.objects[other] for other in moved]), union([after.objects[other] for other in moved]))
-        arm = follow_hand(request, preshape, start, height, shifts, no_risks, ends, above=rise)
-        if arm is None or not moved:
+        if (arm := arm_behind(before, after, simulator, push, shifts, above=rise)) is None:
             return None
 
         advance, retreat = arm.paths[1:3] if grip else arm.paths
@@ -114,11 +112,7 @@ class Shove(ChainPushAction):
             lift = Travel("lift", arm.paths[-1], grip.closure, grip, leaving=True)
             segments = [lower, *segments, lift]
         transit = Transit(arm.paths[0][0], preshape.closure, grip)
-
-        heading = int(push.directions[0] - tool.relative_direction)
-        volume = union([tool.hand.placed(heading, floats(start[:2])).swept(shift), arm.volume])
-        others = {other: after.objects[other] for other in moved if other != index}
-        return Move((transit, *segments), volume, no_risks, after.objects[index], also_moves=others)
+        return pushed_move(before, after, push, shift, (transit, *segments), arm)
 
 
 ACTION = Shove()

@@ -39,7 +39,7 @@ def plan_goal(
     if previous and (rest := resume(scene, previous, settings or Settings(), robot or load_robot(scene.robot))):
         return rest
     if isinstance(scene.goal, Retrieve):
-        return plan_retrieve(scene, settings, robot=robot)
+        return plan_retrieve(scene, settings, robot=robot, previous=previous)
     if isinstance(scene.goal, Find):
         return plan_reveal(scene, settings, robot=robot)
 

@@ -49,7 +49,9 @@ def resume(scene: Scene, previous: Plan, settings: Settings, robot: Robot) -> Pl
     def check_rest(_: Stopwatch) -> Plan:
         particles = layout.draw(_CONTEXT_PARTICLES, Stream.SEARCH.generator(settings.seed))
         context = PlanningContext(layout, robot, particles, old.context.risk_budget, settings.pushing)
-        candidate = Candidate(context, old.choices[1:], old.segments[1:], old.held)
+        candidate = Candidate(
+            context, old.choices[1:], old.segments[1:], old.held, history=old.history.after(old.context)
+        )
         plan = candidate.finish(replace(settings, goto_planner=None)) if _is_executable(candidate) else None
         return plan or replace(previous, success_probability=0.0)
 

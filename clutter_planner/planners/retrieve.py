@@ -18,6 +18,8 @@ from ..world.plan.plan import Plan
 from ..world.scene.goals import Retrieve
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
+from .evaluation.candidate import Candidate
+from .evaluation.history import History
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
 from .search.backward import BackwardSearch, with_risk_budget
@@ -67,13 +69,16 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
+def plan_retrieve(
+    scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None, previous: Plan | None = None
+) -> Plan:
     """Plan the scene's `retrieve` goal: move what is in the way, then hold the target or stand it at the goal's `to`.
 
     Args:
         scene: The objects, their surfaces and the goal.
         settings: How to plan; the defaults if None.
         robot: The robot to plan for, in place of the one that the scene names.
+        previous: The closed-loop plan whose first action has just been done, so that this one does not undo it.
 
     Returns:
         Timed motions that reach the goal, with their probability of success.
@@ -93,15 +98,18 @@ def plan_retrieve(scene: Scene, settings: Settings | None = None, *, robot: Robo
         raise NoPlanError(f"'{target}' lies partly inside {where}, so it may be part of it and is never moved", solids)
     robot = robot or load_robot(scene.robot)
     settings = settings or Settings()
-    return timed(partial(_plan, scene, scene.goal, robot, settings), settings)
+    source = previous and previous.source
+    history = source.history.after(source.context) if isinstance(source, Candidate) else History()
+    return timed(partial(_plan, scene, scene.goal, robot, settings, history), settings)
 
 
-def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
+def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, history: History, watch: Stopwatch) -> Plan:
     """Interleave a backward search for each risk budget with a forward search over chain pushes."""
     target = scene.index(wanted.target)
     layout = Layout(with_occlusion_hypotheses(scene))
     goal: Goal = Hold() if wanted.to is None else StandAt(wanted.to)
     selector = MoveSelector(layout, robot, settings, watch)
+    selector.history = history
     if not scene.objects[target].movable:
         raise NoPlanError(f"'{wanted.target}' is marked as not movable")
     library = settings.library
@@ -127,6 +135,8 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, watc
             return
         for node in _after_pushes(root, target, settings, selector):
             if node is not None:
+                if len(node.choices) == 1 and node.gain > 0:
+                    selector.offer_progress(root, node.choices[0], node.gain)
                 use_all_actions = node.intrusion < WORTH_A_TRY or wanted.to is not None
                 actions = library.actions if use_all_actions else library.among_neighbours
                 search = BackwardSearch(node.context, actions, target, goal, selector.tick)

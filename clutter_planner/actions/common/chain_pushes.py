@@ -1,5 +1,6 @@
 """Straight pushes in which objects push each other, as batches of candidates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,18 @@ from ...mechanics.pushing.solver import SolverState
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints
 from ...world.geometry.poses import transform_points
-from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance
+from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance, union
 from ..context import PlanningContext
 from ..grip import Grip
+from ..interface import Hold, Move, Request
+from ..segments import Segment
+from .arm import ArmMotion, follow_hand
 from .headings import planar_poses
 from .push_simulator import PushSimulator
 from .straight_pushes import push_refusal
+
+MAX_STATIONS = 64
+"""The longest chain push that is traced for ranking, in steps of `STATION`."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,8 @@ class PushTool:
     """The hand at the surface's height, in the preshape's frame."""
     grip: Grip | None
     """An object in the hand, which is then part of the preshape's outline."""
+    max_stations: int = MAX_STATIONS
+    """The longest push that is worth tracing, in steps of `STATION`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +114,18 @@ def pushable(context: PlanningContext, simulator: PushSimulator, preshape: Presh
 
 
 def make_tool(
-    simulator: PushSimulator, preshape: Preshape, relative_direction: int, direct: Bools, grip: Grip | None = None
+    simulator: PushSimulator,
+    preshape: Preshape,
+    relative_direction: int,
+    direct: Bools,
+    grip: Grip | None = None,
+    max_stations: int = MAX_STATIONS,
 ) -> PushTool:
     """Return the tool for a preshape on the simulator's surface. The hand itself may push the bodies in `direct`."""
     solver = simulator.solver(preshape.outline)
     rules = simulator.rules(whole=False, direct=direct)
-    return PushTool(preshape, relative_direction, solver, rules, preshape.volume.raised(simulator.surface.height), grip)
+    hand = preshape.volume.raised(simulator.surface.height)
+    return PushTool(preshape, relative_direction, solver, rules, hand, grip, max_stations)
 
 
 def line_origins(centre: Floats, directions: Ints, offsets: Floats) -> Floats:
@@ -120,7 +135,13 @@ def line_origins(centre: Floats, directions: Ints, offsets: Floats) -> Floats:
 
 
 def free_starts(
-    context: PlanningContext, simulator: PushSimulator, tool: PushTool, aim: int, directions: Ints, origins: Floats
+    context: PlanningContext,
+    simulator: PushSimulator,
+    tool: PushTool,
+    aim: int,
+    directions: Ints,
+    origins: Floats,
+    back_off_step: float = _TUNING.back_off_step,
 ) -> ChainPushes:
     """Find where on each line the hand has room to start, as near as it can be to the object that it is meant for.
 
@@ -131,6 +152,7 @@ def free_starts(
         aim: The object that the pushes are meant for.
         directions: `(lines,)` heading indices of the travel.
         origins: `(lines, 2)`: a point of each line beside the object's centre, in metres in the base frame.
+        back_off_step: The metres between the starts that are tried, back along each line.
 
     Returns:
         One push for each line that has such a start within the arm's reach.
@@ -147,7 +169,7 @@ def free_starts(
     advance = free_advance(
         tool.hand, context.objects[aim], headings, origins, directions, _TUNING.start_deviations, _TUNING.start_margin
     )
-    back_offs = np.arange(0.0, _TUNING.max_back_off, _TUNING.back_off_step)
+    back_offs = np.arange(0.0, _TUNING.max_back_off, back_off_step)
     # A line that never meets the object has a huge advance, which the clip keeps within bounds.
     distances = advance.clip(-1, 1)[:, None] - back_offs
     starts = origins[:, None] + distances[..., None] * along[:, None]
@@ -162,6 +184,44 @@ def free_starts(
         free[:, group][tried] = risks.max(axis=1) < _TUNING.max_start_risk
     rows = np.flatnonzero(free.any(axis=1))
     return ChainPushes(tool, np.full(len(rows), aim), directions[rows], starts[rows, free[rows].argmax(axis=1)])
+
+
+def arm_behind(
+    before: PlanningContext,
+    after: PlanningContext,
+    simulator: PushSimulator,
+    push: ChainPushes,
+    shifts: Sequence[Sequence[float]],
+    above: float,
+) -> ArmMotion | None:
+    """Find the arm's paths for one push, as `follow_hand` does; None if there are none, or the push moves nothing.
+
+    The simulation has accounted for the hand. The arm must pass over everything, both `before` and `after` the push.
+    """
+    if not (moved := moved_bodies(before.particles, after.particles)):
+        return None
+    request = Request(before, int(push.aims[0]), Hold(), avoid=before.all_objects, gone=frozenset(moved))
+    ends = (union([before.objects[other] for other in moved]), union([after.objects[other] for other in moved]))
+    no_risks = np.zeros(before.fixture_column + 1)
+    height = simulator.surface.height
+    return follow_hand(request, push.tool.preshape, push.poses[0], height, shifts, no_risks, ends, above=above)
+
+
+def pushed_move(
+    before: PlanningContext,
+    after: PlanningContext,
+    push: ChainPushes,
+    shift: Floats,
+    segments: Sequence[Segment],
+    arm: ArmMotion,
+) -> Move:
+    """Return the move of one push by `shift` (m), which turns the scene `before` into that `after` it."""
+    index = int(push.aims[0])
+    heading = int(push.directions[0] - push.tool.relative_direction)
+    volume = union([push.tool.hand.placed(heading, push.starts[0]).swept(shift), arm.volume])
+    others = {other: after.objects[other] for other in moved_bodies(before.particles, after.particles)}
+    others.pop(index, None)
+    return Move(tuple(segments), volume, np.zeros(before.fixture_column + 1), after.objects[index], also_moves=others)
 
 
 def moved_bodies(before: Floats, after: Floats) -> list[int]:

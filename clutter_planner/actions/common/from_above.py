@@ -16,7 +16,7 @@ from ...world.scene.scene import Scene
 from ..context import PlanningContext
 from .grasps import placements_of
 
-_HEADROOM = 0.025
+HEADROOM = 0.025
 """m. The descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
 _CARRY_ROOM = 0.03
 """m. The spare height under a ceiling that it takes to carry an object over the others."""
@@ -36,7 +36,7 @@ def descent_volume(
     """
     hand = preshape.volume.raised(surface_height)
     heights = hand.heights + (0.0, descent_height(preshape, context.scene.objects[index]))
-    heights[:, 1] = np.maximum(heights[:, 1], _highest_top(context, surface_height))
+    heights[:, 1] = np.maximum(heights[:, 1], highest_top(context, surface_height))
     tips = _fingertip_volume(preshape, context.scene.objects[index].shape.width if width is None else width)
     return union([hand._replace(heights=heights), tips.raised(surface_height)])
 
@@ -54,7 +54,7 @@ def _fingertip_volume(preshape: TopPreshape, width: float) -> Volume:
 
 def descent_height(preshape: TopPreshape, item: SceneObject) -> float:
     """Return the metres that the hand comes straight down, from just above the object to where it grasps."""
-    return item.shape.height + _HEADROOM - preshape.lowest
+    return item.shape.height + HEADROOM - preshape.lowest
 
 
 def landings(item: SceneObject, preshape: TopPreshape, poses: Floats, rng: np.random.Generator) -> tuple[Bools, Bools]:
@@ -69,7 +69,7 @@ def landings(item: SceneObject, preshape: TopPreshape, poses: Floats, rng: np.ra
 
 
 def drags_its_bearers(scene: Scene, index: int) -> bool:
-    """Return whether sliding an object sideways takes along what it rests on: it lies in that, or is not far lighter."""
+    """Return whether sliding an object takes along what it rests on: it lies in that, or is not far lighter."""
     bearers = scene.stacking.below[index]
     if not bearers:
         return scene.objects[index].is_raised
@@ -88,7 +88,7 @@ def way_out(context: PlanningContext, index: int) -> Floats | None:
         scene = context.scene
         bottom, top = scene.heights(index)
         point = (*context.mean_position(index), top)
-        needed = _highest_top(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
+        needed = highest_top(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
         ceiling = scene.ceiling_over(point)
         base = mount_of(context.robot.chain, context.robot.home).position
         return scene.way_out(point, base=base) if ceiling and ceiling.bounds[0, 2] < needed else None
@@ -96,7 +96,7 @@ def way_out(context: PlanningContext, index: int) -> Floats | None:
     return context.remember(("way out", index), find)
 
 
-def _highest_top(context: PlanningContext, height: float) -> float:
+def highest_top(context: PlanningContext, height: float) -> float:
     """Return the top of the tallest object on the highest surfaces at or under `height`, in m in the base frame."""
     scene = context.scene
     floors = floats([surface.height for surface in scene.supports])

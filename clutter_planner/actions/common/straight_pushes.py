@@ -9,7 +9,7 @@ import numpy as np
 from ...mechanics.capture.estimate import EstimatedRegion, estimate_grasp_table, estimate_sweep_table
 from ...mechanics.capture.region import CaptureRegion, Coverage, grasp_region, in_push_frame, sweep_region
 from ...mechanics.capture.table import CaptureTable
-from ...mechanics.pushing.toppling import contact_between, highest_push, sliding_refusal
+from ...mechanics.pushing.toppling import MIN_OVERLAP, contact_between, highest_push, sliding_refusal
 from ...robot.gripper.preshapes import Preshape
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.poses import compose, relative, transform_points
@@ -228,16 +228,27 @@ def reachable(context: PlanningContext, pushes: StraightPushes, travels: Floats)
 
 def push_refusal(context: PlanningContext, index: int, preshape: Preshape, relative_direction: int) -> str | None:
     """Return why a preshape may not push an object at so many heading steps from its front, or None if it may."""
+    return contact_refusal(context, index, preshape.push_heights[relative_direction], preshape.outline.heights)
+
+
+def contact_refusal(context: PlanningContext, index: int, lead: float, spans: Floats) -> str | None:
+    """Return why a pusher may not push an object, or None if it may.
+
+    Args:
+        context: The scene.
+        index: The object.
+        lead: The height (m) above the surface from which the pusher's foremost face goes up.
+        spans: `(parts, 2)`: the heights of the bottom and the top of each of its parts.
+    """
     item = context.scene.objects[index]
     shape = item.shape
     if refusal := sliding_refusal(item):
         return refusal
-    spans = preshape.outline.heights
-    height, rides_up = contact_between(shape, preshape.push_heights[relative_direction], spans.max())
+    height, rides_up = contact_between(shape, lead, spans.max())
     limit = highest_push(shape, context.scene.supports[index].friction, item.centre_sigma)
     if height > limit:
         return f"a push would topple it (safe up to {limit * 1000:.0f} mm, the hand pushes at {height * 1000:.0f} mm)"
-    if refusal := height_refusal(shape, preshape.least_height(relative_direction)):
+    if refusal := height_refusal(shape, lead + MIN_OVERLAP):
         return refusal
     # The underside of the hand may meet a wide, shallow foot before its face meets what stands on that.
     if rides_up or contact_between(shape, spans.min(), spans.max()).rides_up:

@@ -1,6 +1,6 @@
 """A sequence of moves with its arm motions, and how it becomes a plan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
@@ -13,6 +13,7 @@ from ..settings import Settings
 from ..trajectory.build import build_plan
 from ..trajectory.replan import replan_transits
 from .estimate import estimate_size
+from .history import History
 from .rollout import Rollout
 
 
@@ -30,6 +31,8 @@ class Candidate:
     """What is in the hand at the start."""
     partial: bool = False
     """Whether the moves only bring the goal nearer."""
+    history: History = field(default_factory=History)
+    """How the objects have stood at a closed loop's earlier looks."""
 
     def roll_out(self, particles: Floats, stream: Stream, seed: int) -> Rollout:
         """Play the moves out from `(particles, bodies, 3)` poses, with physics drawn from that stream of the seed."""

@@ -18,6 +18,7 @@ from ..search.choices import Choice
 from ..settings import Settings
 from ..trajectory.transits import TransitError, plan_transits
 from .candidate import Candidate
+from .history import History
 from .rollout import Failure
 from .selection import GOOD_ENOUGH, Selector
 
@@ -71,6 +72,8 @@ class MoveSelector(Selector):
         """What is in the hand at the start."""
         self.setbacks: Counter[str] = Counter()
         """How many checks have met each kind of failure, in words for the user."""
+        self.history = History()
+        """How the objects have stood at a closed loop's earlier looks."""
         self._batches: dict[int, Floats] = {}
         # What checking one plan has shown of its parts, which spares checking others that share them.
         self._failure_rates: dict[Choice, float] = {}
@@ -136,10 +139,19 @@ class MoveSelector(Selector):
         self._note_rollout_failures(choices, verdict.failures, None)
         return verdict
 
-    def offer_progress(self, context: PlanningContext, choice: Choice, success: float) -> None:
-        """Keep a move that brings the goal nearer and succeeds that often, for a closed loop that finds no plan."""
-        if self._settings.closed_loop and (candidate := self._joined(context, (choice,), None)):
-            self.keep_progress(replace(candidate, partial=True), success)
+    def offer_progress(self, context: PlanningContext, choice: Choice, gain: float) -> None:
+        """Check a first move that goes the share `gain` of the way, and keep it for a closed loop with no whole plan.
+
+        It is passed over if it would leave the objects as they have stood before.
+        """
+        if not self._settings.closed_loop or gain <= self.best_progress or self.best_success >= self._needed:
+            return
+        if self.history.repeats(context, choice.move, choice.index):
+            return
+        if candidate := self._joined(context, (choice,), None):
+            candidate = replace(candidate, partial=True)
+            verdict = self._roll_out(candidate, self._settings.min_success)
+            self.keep_progress(candidate, verdict.success, gain - verdict.guess_risk)
 
     def _joined(
         self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None
@@ -154,7 +166,7 @@ class MoveSelector(Selector):
         except TransitError as error:
             self._note_transit_failure([choices[step] for step in error.suspects], search)
             return None
-        return Candidate(context, choices, segments, self.held)
+        return Candidate(context, choices, segments, self.held, history=self.history)
 
     def _is_hopeless(self, choices: tuple[Choice, ...]) -> bool:
         """Return whether earlier checks of the same moves show that the sequence cannot be joined up, or cannot win."""

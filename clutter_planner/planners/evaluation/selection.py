@@ -1,5 +1,6 @@
 """Keeps the likeliest plan that the searches find, and decides when it will do."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -23,8 +24,14 @@ class _Tuning:
     """How much the chance of failing through a wrong guess counts towards that."""
     least_success: float = 0.01
     """A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
-    progress_effort: int = 700
+    progress_effort: int = 400
     """The effort after which a closed loop with no complete plan settles for a step that brings the goal nearer."""
+    fair_gain: float = 0.3
+    """It waits longer for a better step if this one goes less than this share of the way."""
+    progress_patience: int = 3000
+    """The effort that it waits for each unit by which the gain falls short."""
+    progress_risk_cost: float = 5.0
+    """The gain that a step's whole chance of doing harm outweighs."""
     report_effort: int = 200
     """The effort between two progress messages."""
 
@@ -98,7 +105,8 @@ class Selector:
         shortfall = GOOD_ENOUGH - self.best_success + _TUNING.guess_weight * self._best_guess_risk
         patient = self.effort - self._found_at < _TUNING.patience * shortfall
         if self.best_success < self._needed:
-            return bool(self._progress) and self.effort > _TUNING.progress_effort
+            wait = _TUNING.progress_effort + _TUNING.progress_patience * max(_TUNING.fair_gain - self.best_progress, 0)
+            return self.effort > wait
         return not patient
 
     @property
@@ -110,11 +118,22 @@ class Selector:
         """Return whether a plan whose beginning succeeds in that share of its rollouts could still be kept."""
         return success >= self._needed and self.is_better(success)
 
-    def keep_progress(self, candidate: Finishable, success: float) -> None:
-        """Keep a step that only brings the goal nearer, and succeeds in that share of its rollouts."""
+    def keep_progress(self, candidate: Finishable, success: float, gain: float) -> None:
+        """Keep a step that only brings the goal nearer.
+
+        Args:
+            candidate: The step.
+            success: The share of its rollouts in which it does no harm.
+            gain: About what share of the way to the goal it goes.
+        """
         if success >= self._needed:
-            self._progress.append((success, candidate))
+            self._progress.append((gain - _TUNING.progress_risk_cost * (1 - success), candidate))
             self._progress.sort(key=lambda entry: -entry[0])
+
+    @property
+    def best_progress(self) -> float:
+        """The gain of the best such step, less a cost for its risk; `-inf` if there is none."""
+        return self._progress[0][0] if self._progress else -math.inf
 
     def tick(self, effort: int = 1) -> None:
         """Count that much effort, and raise OutOfTime if the timeout has passed."""

@@ -47,6 +47,10 @@ class _Tuning:
     """That share grows by this for each unit of effort that goes into finding a better step."""
     blocking_rate: float = 0.04
     """A neighbour that fails a step in more than this share of its rollouts is in its way after all."""
+    carry_gain: float = 0.35
+    """The share of the way to the goal that carrying a blocker away counts for, beside other kinds of progress."""
+    push_gain: float = 0.2
+    """The same for pushing one aside."""
     most_effort: int = 900
     """The effort after which a step is given up, and the one before it taken back."""
 
@@ -72,7 +76,7 @@ class _Stage:
         return frozenset(choice.index for choice in self.done)
 
     def note_cost(self, waiting: tuple[Choice, ...], choice: Choice) -> None:
-        """Take the cost of a blocker's best move as its price, and pass the rise on to the blockers that wait for it."""
+        """Take the cost of a blocker's best move as its price, and pass the rise on to those that wait for it."""
         rise = 1 + choice.cost - self.prices.get(choice.index, 1.0)
         self.prices[choice.index] = 1 + choice.cost
         for each in waiting[1:]:
@@ -145,7 +149,8 @@ class ClearingSearch:
                 break
             yield
         if best and len(best.done) == 1:
-            selector.offer_progress(self.context, best.done[0], best.success)
+            is_carried = any(segment.takes_hold for segment in best.done[0].move.segments)
+            selector.offer_progress(self.context, best.done[0], _TUNING.carry_gain if is_carried else _TUNING.push_gain)
         return best
 
     def _check(self, stage: _Stage, choice: Choice) -> _Stage | None:

@@ -56,8 +56,6 @@ class _Tuning:
     doubtful_intrusion: float = 0.04
     """A node is queued as if it had at least this. If it had the room that it seems to, it would be the last."""
 
-    max_stations: int = 64
-    """The longest push that is traced for ranking."""
     station_stride: int = 4
     """The spacing of the lengths that are compared when ranking, and the shortest push."""
     least_motion: float = 0.01
@@ -96,6 +94,8 @@ class Node:
     """m. How far objects still reach into the emptiest footprint."""
     cost: float
     """Of the pushes, in metres of intrusion."""
+    gain: float = 0.0
+    """The share of its parent's intrusion that the last push removes, for a loop that looks again after it."""
     children: Generator["Node | None", None, None] | None = None
     """The tries that are left, from the node's first visit on."""
 
@@ -206,8 +206,8 @@ class ForwardSearch:
     def _scored(self, context: PlanningContext, batch: ChainPushes, rows: Ints) -> list[_RankedPush]:
         """Trace a batch roughly in the likeliest particle, and return each usable push at its best length."""
         self.pushes_searched += len(batch.aims)
-        poses, reached, _ = batch.trace(self._simulator, _TUNING.max_stations, context.particles[:1], rough=True)
-        lengths = np.arange(_TUNING.station_stride, _TUNING.max_stations + 1, _TUNING.station_stride)
+        poses, reached, _ = batch.trace(self._simulator, batch.tool.max_stations, context.particles[:1], rough=True)
+        lengths = np.arange(_TUNING.station_stride, batch.tool.max_stations + 1, _TUNING.station_stride)
         outcomes = poses[:, lengths]
 
         # Each of these masks is (pushes, lengths).
@@ -252,7 +252,8 @@ class ForwardSearch:
             return None
         choice = Choice(action.name, int(push.aims[0]), move, cost=0.0, in_the_way=frozenset(), region=EMPTY)
         cost = node.cost + _TUNING.push_cost + costs[best]
-        return Node(after, (*node.choices, choice), self._meter.least(after.particles), cost)
+        gain = 1 - self._meter.expected(after.particles) / max(self._meter.expected(before.particles), WORTH_A_TRY)
+        return Node(after, (*node.choices, choice), self._meter.least(after.particles), cost, gain)
 
 
 def _spread_over_directions(ranked: list[_RankedPush]) -> list[_RankedPush]:

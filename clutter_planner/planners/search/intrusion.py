@@ -28,6 +28,8 @@ class _Tuning:
     """How many of the emptiest footprints the shortlist is taken from."""
     shortlist_size: int = 40
     """The most footprints on the shortlist. Its ranks are spaced geometrically, so that they are not all alike."""
+    expected_particles: int = 12
+    """How many particles a mean intrusion is taken over."""
     blame_particles: int = 4
     """How many particles are looked at to find the objects that intrude."""
     blame_footprints: int = 12
@@ -94,6 +96,12 @@ class IntrusionMeter:
     def least(self, particles: Floats) -> float:
         """Return the intrusion on the best footprint, in all but its worst particles."""
         return float(over_particles(self.measure(particles, self.shortlist(particles))).min())
+
+    def expected(self, particles: Floats) -> float:
+        """Return the mean intrusion on whichever footprint is best in each particle, as a new look would choose it."""
+        return float(
+            self.measure(particles[: _TUNING.expected_particles], self.shortlist(particles)).min(axis=1).mean()
+        )
 
     def objects_to_push(self, particles: Floats, rows: Ints) -> list[int]:
         """Return the movable objects that intrude most on the footprints `rows`, and neighbours of the worst."""

@@ -120,6 +120,9 @@ class TopPreshapes:
         clear_heights: `(preshapes,)`: the height (m) from which they keep the usual `SURFACE_CLEARANCE`.
         half_breadth: How far the fingertips reach to either side of their aim, in metres.
         undersides: The hand from below in each preshape.
+        closed_closure: The closure at which the fingertips all but meet.
+        closed_height: The height (m) at which they then keep the usual `SURFACE_CLEARANCE`.
+        closed_slices: The whole hand at that closure in level slices, about the grasp centre.
         preshape: A cached function from a number and a height (m) to the preshape.
     """
 
@@ -135,6 +138,9 @@ class TopPreshapes:
         self.half_breadth = float(np.ptp(table["frames"][table["chosen"][0], :, 0])) / 2
         heights = table["undersides"]
         self.undersides = Undersides(table["corner"], heights, floats(heights.min(axis=(1, 2))))
+        self.closed_closure = float(TOP_CLOSURES[int(table["closed"])])
+        self.closed_height = SURFACE_CLEARANCE - float(table["closed_floor"])
+        self.closed_slices = make_volume(table["closed_extents"], table["closed_spans"])
         self.preshape = lru_cache(maxsize=_TUNING.cached_preshapes)(self._build)
 
     @property

@@ -43,6 +43,10 @@ class _Tuning:
     """m. The apertures aimed at for the preshapes run from the widest down to this."""
     aperture_step: float = 0.008
     """m. The difference between neighbouring apertures."""
+    closed_gap: float = 0.002
+    """m left between fingertips that are closed to push, so that they reach their set point without stalling."""
+    closed_levels: tuple[float, ...] = (0.0, 0.01, 0.02, 0.035, 0.055, 0.08, 0.12, 1.0)
+    """m above the lowest point of the closed hand, at which it is cut into slices."""
     surface_spacing: float = 0.003
     """m. The spacing of the points that stand for the hand's surface."""
     slice_levels: tuple[float, ...] = (0.0, 0.015, 0.03, 0.05, 0.07, 0.1, 0.14, 1.0)
@@ -82,6 +86,9 @@ class TopTracer:
                 - `palm`: the z of the lowest point of the links that do not close.
                 - `extents`, `spans` and `owners`: each slice's support function, bottom and top, and preshape.
                 - `corner` and `undersides`: the origin and the heights of `Undersides`.
+                - `closed` and `closed_floor`: the index of the closure at which the fingertips all but meet, and the
+                  lowest z of the collision spheres there.
+                - `closed_extents` and `closed_spans`: the slices of the whole hand there, from the bottom up.
         """
         with filling_cache(f"Tracing the hand of {self._description.name}"):
             poses = [level_frames(self._description, closure, pitch) for closure in TOP_CLOSURES]
@@ -100,7 +107,9 @@ class TopTracer:
             table["tips"] = np.max([clouds[link][chosen, :, 2].min(axis=1) for link in tips], axis=0)
             table["palm"] = np.array(min(cloud[0, :, 2].min() for link, cloud in clouds.items() if not sides[link]))
             undersides = self._undersides(clouds, sides, [poses[frame] for frame in chosen])
-            return table | undersides | _slice_hand(clouds, sides, chosen)
+            closed = int(table["closed"])
+            table["closed_floor"] = bottoms[closed]
+            return table | undersides | _slice_hand(clouds, sides, chosen) | _slice_closed_hand(clouds, closed)
 
     def _undersides(self, clouds: dict[str, Floats], sides: dict[str, int], poses: list[dict[str, Floats]]) -> Arrays:
         """Return the corner of a grid under the hand, and the hand's lowest z over each cell at each of `poses`."""
@@ -226,6 +235,9 @@ def _trace_closing(clouds: list[Floats], sides: list[int]) -> Arrays:
         "stride": np.array(max(int(FINGER_STEP / largest_move), 1)),
         "sides": np.array(sides, np.int64),
         "chosen": chosen,
+        "closed": np.array(
+            np.flatnonzero(usable_gaps >= usable_gaps[last].clip(0) + _TUNING.closed_gap).max(initial=0)
+        ),
         "apertures": gaps[chosen],
         "aims": floats(aims)[chosen],
     }
@@ -246,3 +258,17 @@ def _slice_hand(clouds: dict[str, Floats], sides: dict[str, int], chosen: Ints) 
                 spans.append((within[:, 2].min(), within[:, 2].max() + _TUNING.slice_overlap))
                 owners.append(number)
     return {"extents": floats(extents), "spans": floats(spans), "owners": np.array(owners)}
+
+
+def _slice_closed_hand(clouds: dict[str, Floats], frame: int) -> Arrays:
+    """Cut the whole hand into level convex slices at one closure. The palm begins a slice of its own."""
+    points = np.concatenate([cloud[frame] for cloud in clouds.values()])
+    lowest = points[:, 2].min()
+    palm = min(cloud[frame, :, 2].min() for cloud in clouds.values() if not _side_of(cloud))
+    levels = np.unique([*(lowest + floats(_TUNING.closed_levels)), palm])
+    bands = np.searchsorted(levels, points[:, 2], side="right")
+    slices = [points[bands == band] for band in np.unique(bands)]
+    return {
+        "closed_extents": floats([support(within[:, :2], OUTLINE_RADIUS) for within in slices]),
+        "closed_spans": floats([(within[:, 2].min(), within[:, 2].max()) for within in slices]),
+    }

@@ -1,0 +1,152 @@
+"""The push from above: closed fingertips come down into a gap or beside a cluster, and then go sideways.
+
+They reach things that are too low for a level hand, need little room, and can pull towards the robot.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..mechanics.pushing.chains import STATION
+from ..robot.gripper.fingertips import fingertips, push_height
+from ..robot.gripper.preshapes import Preshape
+from ..robot.gripper.top_preshapes import TOP_PITCHES
+from ..support.arrays import Bools, Floats
+from ..world.geometry.volumes import HEADING_COUNT
+from .base import ChainPushAction
+from .common.chain_pushes import (
+    ChainPushes,
+    PushTool,
+    arm_behind,
+    free_starts,
+    line_origins,
+    make_tool,
+    pushed_move,
+)
+from .common.from_above import HEADROOM, highest_top
+from .common.headings import QUARTER_TURN, side_extents
+from .common.push_simulator import PushSimulator
+from .common.straight_pushes import contact_refusal
+from .context import PlanningContext
+from .grip import Grip
+from .interface import Move
+from .segments import Push, Transit, Travel
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """Which pushes from above are tried."""
+
+    relative_directions: tuple[int, ...] = (0, QUARTER_TURN, 2 * QUARTER_TURN, -QUARTER_TURN)
+    """Heading steps: the front, the sides and the back of the fingertips."""
+    direction_stride: int = 3
+    """Heading steps between the directions of travel."""
+    offset_shares: tuple[float, ...] = (-0.7, 0.0, 0.7)
+    """The sideways offsets of the fingertips from the object's centre, as shares of half its width."""
+    max_stations: int = 24
+    """The longest push, in steps of `STATION`. Things slip off so narrow a pusher, so a longer one is guesswork."""
+    back_off_step: float = 0.012
+    """m between the starts that are tried along a line, which is fine enough to find the gaps among objects."""
+    retreat: float = 0.004
+    """m that the fingertips back off before they rise, so that they lift nothing by friction."""
+
+
+_TUNING = _Tuning()
+
+
+class TopPush(ChainPushAction):
+    """Come down with the fingertips closed, and push in any direction."""
+
+    name = "top_push"
+    order = 60
+
+    def tools(self, context: PlanningContext, simulator: PushSimulator, grip: Grip | None) -> Iterator[PushTool]:
+        """Yield a tool for each side of the fingertips, at the steepest pitch that fits under the ceiling."""
+        if grip is not None or (preshape := _preshape(context, simulator)) is None:
+            return
+        for relative_direction in _TUNING.relative_directions:
+            if (allowed := _pushable(context, simulator, preshape, relative_direction)).any():
+                yield make_tool(simulator, preshape, relative_direction, allowed, max_stations=_TUNING.max_stations)
+
+    def pushes(self, context: PlanningContext, simulator: PushSimulator, tool: PushTool, aim: int) -> ChainPushes:
+        """Return pushes towards the object `aim` from every side, each starting in the nearest gap that has room."""
+        directions = np.repeat(np.arange(0, HEADING_COUNT, _TUNING.direction_stride), len(_TUNING.offset_shares))
+        left, right = side_extents(tool.hand.select(slice(1)), tool.relative_direction)
+        shares = np.resize(_TUNING.offset_shares, len(directions))
+        offsets = shares * context.scene.objects[aim].shape.width / 2 + (left - right) / 2
+        origins = line_origins(context.mean_position(aim), directions, offsets)
+        return free_starts(context, simulator, tool, aim, directions, origins, _TUNING.back_off_step)
+
+    def move(
+        self,
+        before: PlanningContext,
+        after: PlanningContext,
+        simulator: PushSimulator,
+        push: ChainPushes,
+        stations: int,
+    ) -> Move | None:
+        """Return one push of `stations` steps as a move; None if it moves nothing or the arm cannot follow it."""
+        preshape = push.tool.preshape
+        height = simulator.surface.height
+        start = push.poses[0]
+        shift = stations * STATION * push.along[0]
+        back = -_TUNING.retreat * push.along[0]
+        down = _descent(before, simulator, push, shift)
+        shifts = [(0.0, 0.0, -down), (*shift, 0.0), (*back, 0.0), (0.0, 0.0, down)]
+        if (arm := arm_behind(before, after, simulator, push, shifts, above=down)) is None:
+            return None
+
+        lower, advance, retreat, lift = arm.paths
+        segments = (
+            Transit(lower[0], preshape.closure),
+            Travel("lower", lower, preshape.closure),
+            Push("push", advance, preshape, start, shift, height),
+            Push("retreat", retreat, preshape, start + (*shift, 0.0), back, height),
+            Travel("lift", lift, preshape.closure, leaving=True),
+        )
+        return pushed_move(before, after, push, shift, segments, arm)
+
+
+ACTION = TopPush()
+
+
+def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | None:
+    """Return the closed fingertips at the steepest pitch at which the hand can rise over an object; None if at none."""
+    scene = context.scene
+    movable = np.flatnonzero(simulator.movable)
+    if not len(movable):
+        return None
+    height = simulator.surface.height
+    tallest = highest_top(context, height) - height
+    ceilings = [scene.ceiling_over((*context.likeliest[index, :2], height)) for index in movable]
+    room = max(ceiling.bounds[0, 2] - height if ceiling else np.inf for ceiling in ceilings)
+    lowest = min(scene.objects[index].shape.height for index in movable)
+    for family in context.robot.top_hand.families:
+        wrist = context.robot.hand.length * (np.sin(family.pitch) + (family.pitch == TOP_PITCHES[0]) / 2)
+        if lowest + HEADROOM + family.closed_height + wrist < room:
+            return fingertips(family, tallest)
+    return None
+
+
+def _pushable(context: PlanningContext, simulator: PushSimulator, preshape: Preshape, relative_direction: int) -> Bools:
+    """Return which of the simulator's bodies one side of the fingertips may push without toppling or passing over."""
+    allowed = simulator.movable.copy()
+    for index in np.flatnonzero(allowed).tolist():
+        top = context.scene.objects[index].shape.height
+        low = push_height(preshape, relative_direction, top)
+        allowed[index] = contact_refusal(context, index, low, preshape.outline.heights) is None
+    return allowed
+
+
+def _descent(context: PlanningContext, simulator: PushSimulator, push: ChainPushes, shift: Floats) -> float:
+    """Return the metres that the fingertips come straight down: from above what stands near their way."""
+    height = simulator.surface.height
+    hand = push.tool.hand
+    heading = int(push.directions[0] - push.tool.relative_direction)
+    column = hand._replace(heights=np.tile((height, np.inf), (len(hand.heights), 1))).select(slice(2))
+    near = (
+        context.risks(column.placed(heading, push.starts[0]).swept(shift))[0, :-1] > context.risk_budget.blocking_risk
+    )
+    tops = context.layout.outlines.heights[: context.layout.count, 1]
+    return float(tops.max(where=near & (tops > height), initial=height) - height) + HEADROOM
