@@ -49,7 +49,7 @@ class Candidate:
         The candidate was picked for doing well in some particles, so its success probability comes from new ones.
         The paths of the settings' `goto_planner` replace the built-in ones, unless the plan then fails too often.
         """
-        count = estimate_size(settings.min_success)
+        count = estimate_size(settings.min_success, self.partial)
         particles = self.context.layout.draw(count, Stream.ESTIMATE.generator(settings.seed))
         builtin = self._build(particles, settings)
         planner = settings.goto_planner

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -140,18 +141,16 @@ class MoveSelector(Selector):
         return verdict
 
     def offer_progress(self, context: PlanningContext, choice: Choice, gain: float) -> None:
-        """Check a first move that goes the share `gain` of the way, and keep it for a closed loop with no whole plan.
+        """Keep a first move that goes the share `gain` of the way, for a closed loop that finds no whole plan.
 
         It is passed over if it would leave the objects as they have stood before.
         """
-        if not self._settings.closed_loop or gain <= self.best_progress or self.best_success >= self._needed:
-            return
-        if self.history.repeats(context, choice.move, choice.index):
-            return
-        if candidate := self._joined(context, (choice,), None):
-            candidate = replace(candidate, partial=True)
-            verdict = self._roll_out(candidate, self._settings.min_success)
-            self.keep_progress(candidate, verdict.success, gain - verdict.guess_risk)
+        if self._settings.closed_loop and not self.history.repeats(context, choice.move, choice.index):
+            self.keep_progress(partial(self._progress_plan, context, choice), gain)
+
+    def _progress_plan(self, context: PlanningContext, choice: Choice) -> Plan | None:
+        candidate = self._joined(context, (choice,), None)
+        return candidate and replace(candidate, partial=True).finish(self._settings)
 
     def _joined(
         self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None

@@ -24,14 +24,16 @@ class _Tuning:
     """How much the chance of failing through a wrong guess counts towards that."""
     least_success: float = 0.01
     """A plan that next to never succeeds is not accepted, even with a `min_success` of 0."""
-    progress_effort: int = 400
+    progress_effort: int = 180
     """The effort after which a closed loop with no complete plan settles for a step that brings the goal nearer."""
     fair_gain: float = 0.3
     """It waits longer for a better step if this one goes less than this share of the way."""
-    progress_patience: int = 3000
+    progress_patience: int = 2000
     """The effort that it waits for each unit by which the gain falls short."""
-    progress_risk_cost: float = 5.0
-    """The gain that a step's whole chance of doing harm outweighs."""
+    safe_progress: float = 0.92
+    """Such a step is taken at once only if it is this likely to do no harm, since many may follow."""
+    risky_progress_effort: int = 1500
+    """The effort after which one that only reaches `min_success` will do."""
     report_effort: int = 200
     """The effort between two progress messages."""
 
@@ -86,7 +88,8 @@ class Selector:
         self._found_at = 0
         self._best: Finishable | None = None
         self._finished: tuple[Finishable, Plan | None] | None = None
-        self._progress: list[tuple[float, Finishable]] = []
+        self._progress: list[tuple[float, Callable[[], Plan | None]]] = []
+        self._risky_progress: Plan | None = None
 
     @property
     def has_candidate(self) -> bool:
@@ -105,8 +108,7 @@ class Selector:
         shortfall = GOOD_ENOUGH - self.best_success + _TUNING.guess_weight * self._best_guess_risk
         patient = self.effort - self._found_at < _TUNING.patience * shortfall
         if self.best_success < self._needed:
-            wait = _TUNING.progress_effort + _TUNING.progress_patience * max(_TUNING.fair_gain - self.best_progress, 0)
-            return self.effort > wait
+            return self._progress_will_do
         return not patient
 
     @property
@@ -118,22 +120,16 @@ class Selector:
         """Return whether a plan whose beginning succeeds in that share of its rollouts could still be kept."""
         return success >= self._needed and self.is_better(success)
 
-    def keep_progress(self, candidate: Finishable, success: float, gain: float) -> None:
-        """Keep a step that only brings the goal nearer.
-
-        Args:
-            candidate: The step.
-            success: The share of its rollouts in which it does no harm.
-            gain: About what share of the way to the goal it goes.
-        """
-        if success >= self._needed:
-            self._progress.append((gain - _TUNING.progress_risk_cost * (1 - success), candidate))
-            self._progress.sort(key=lambda entry: -entry[0])
+    def keep_progress(self, make_plan: Callable[[], Plan | None], gain: float) -> None:
+        """Keep a step that goes about the share `gain` of the way to the goal. It is checked only if it is needed."""
+        self._progress.append((gain, make_plan))
+        self._progress.sort(key=lambda entry: -entry[0])
 
     @property
-    def best_progress(self) -> float:
-        """The gain of the best such step, less a cost for its risk; `-inf` if there is none."""
-        return self._progress[0][0] if self._progress else -math.inf
+    def _progress_will_do(self) -> bool:
+        """Whether the best step that only brings the goal nearer is worth no more waiting for a whole plan."""
+        shortfall = _TUNING.fair_gain - self._progress[0][0] if self._progress else math.inf
+        return self.effort > _TUNING.progress_effort + _TUNING.progress_patience * max(shortfall, 0.0)
 
     def tick(self, effort: int = 1) -> None:
         """Count that much effort, and raise OutOfTime if the timeout has passed."""
@@ -170,17 +166,24 @@ class Selector:
         self.best_success = success
         self._best_guess_risk = guess_risk
 
-    def accepted(self) -> Plan | None:
+    def accepted(self, last_chance: bool = False) -> Plan | None:
         """Return the best plan, if it reached `min_success` when it was picked, and does on fresh particles.
 
-        Failing that, return the best step that only brings the goal nearer, on the same terms.
+        Failing that, return a step that only brings the goal nearer. It must be a safe and useful one, unless this is
+        the `last_chance`.
         """
         plan = self._finish() if self.best_success >= self._needed else None
-        while not (plan and plan.assurance >= self._settings.min_success):
-            if not self._progress:
-                return None
-            plan = self._progress.pop(0)[1].finish(self._settings)
-        return plan
+        if plan and plan.assurance >= self._settings.min_success:
+            return plan
+        while self._progress and (self._progress_will_do or last_chance):
+            plan = self._progress.pop(0)[1]()
+            if plan and plan.assurance >= max(self._settings.min_success, _TUNING.safe_progress):
+                return plan
+            if plan and plan.assurance >= (self._risky_progress or plan).assurance >= self._settings.min_success:
+                self._risky_progress = plan
+            if self._risky_progress and self.timed_out:
+                break
+        return self._risky_progress if last_chance or self.effort > _TUNING.risky_progress_effort else None
 
     def refusal(self, error: NoPlanError) -> NoPlanError:
         """Return the error with the timeout, if that passed, and with the best plan, if there is any."""

@@ -42,4 +42,4 @@ def interleave(selector: Selector, *slots: SearchSlot) -> Plan | None:
             slot.spent += selector.effort - effort_before
             if selector.satisfied and (plan := selector.accepted()):
                 return plan
-    return selector.accepted()
+    return selector.accepted(last_chance=True)
