@@ -13,6 +13,7 @@ from ...actions.interface import RISK_COST
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ...support.overhead import Stopwatch
+from ...world.plan.plan import Plan
 from ...world.scene.layout import Layout, Stream
 from ..search.backward import BackwardSearch
 from ..search.choices import Choice

@@ -34,6 +34,10 @@ class _Tuning:
     """Such a step is taken at once only if it is this likely to do no harm, since many may follow."""
     risky_progress_effort: int = 1500
     """The effort after which one that only reaches `min_success` will do."""
+    reserve_share: float = 0.2
+    """The share of its timeout that a closed loop keeps for checking a step, since the arm is waiting for it."""
+    most_reserve: float = 1.5
+    """s. The most that it keeps."""
     report_effort: int = 200
     """The effort between two progress messages."""
 
@@ -98,8 +102,10 @@ class Selector:
 
     @property
     def timed_out(self) -> bool:
-        """Whether the settings' timeout has passed."""
-        return self._watch.working > self._settings.timeout
+        """Whether the settings' timeout has passed, but for what a closed loop keeps for checking its next step."""
+        timeout = self._settings.timeout
+        reserve = min(_TUNING.reserve_share * timeout, _TUNING.most_reserve) if self._settings.closed_loop else 0.0
+        return self._watch.working > timeout - reserve
 
     @property
     def satisfied(self) -> bool:
@@ -181,7 +187,7 @@ class Selector:
                 return plan
             if plan and plan.assurance >= (self._risky_progress or plan).assurance >= self._settings.min_success:
                 self._risky_progress = plan
-            if self._risky_progress and self.timed_out:
+            if self.timed_out and (self._risky_progress or self._watch.working > self._settings.timeout):
                 break
         return self._risky_progress if last_chance or self.effort > _TUNING.risky_progress_effort else None
 
