@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -101,8 +101,11 @@ class PlanningContext:
         self._presence = np.append(layout.presence[: layout.count], 1.0)
         self._memo: dict[Any, Any] = {}
 
-    def rearranged(self, particles: Floats) -> "PlanningContext":
-        """Return the context once the objects have been pushed to `particles`, of which the first is the likeliest."""
+    def rearranged(self, particles: Floats, placed: Mapping[int, Volume] | None = None) -> "PlanningContext":
+        """Return the context once the objects have been moved to `particles`, of which the first is the likeliest.
+
+        `placed` gives the volume of each object that has been set down, perhaps at another height.
+        """
         after = copy.copy(self)
         after.particles = particles
         after.likeliest = particles[0]
@@ -118,6 +121,8 @@ class PlanningContext:
             after.standing_at(index, particles[:, index]) if moved[index] else own
             for index, own in enumerate(self.objects)
         ]
+        for index, volume in (placed or {}).items():
+            after.objects[index] = volume.owned_by(index)
         after.everything = union([*after.objects, self.fixtures])
         return after
 

@@ -75,7 +75,7 @@ def _work_out(request: Request, grasp: Option, spots: list[Spots]) -> Move | Non
     # Objects that the grasp has moved out of the way are out of the set-down's too.
     after = replace(request, gone=request.gone | request.in_the_way(lifted.risks))
     if lifted.also_moves:  # A ploughing grasp is simulated with nothing moved before it.
-        after = replace(after, avoid=request.context.all_objects)
+        after = replace(after, avoid=request.context.all_objects, taken=union(list(lifted.also_moves.values())))
     if (down := next(set_down(after, grip_of(lifted), spots, near=lifted_to), None)) is None:
         return None
     return replace(

@@ -41,7 +41,7 @@ from .common.straight_pushes import (
 )
 from .common.surface_edge import stays_on_surface
 from .context import BRUSH, GRASPED, PlanningContext
-from .interface import IMPOSSIBLE, RISK_COST, Action, Hold, Move, Option, Request, StandAt, in_tiers
+from .interface import IMPOSSIBLE, RISK_COST, Action, Move, Option, Request, Vacate, in_tiers
 from .segments import Close, Push, Transit, Travel
 
 
@@ -127,7 +127,7 @@ class PushGrasp(GraspAction):
         """Yield the clean and the ploughing grasps together, the cheapest first."""
         clean = _clean_options(request) if self.clean else ()
         # What ploughing does to the neighbours is known only when nothing is planned after it.
-        ploughing = plough_options(request) if self.ploughs and isinstance(request.goal, Hold | StandAt) else ()
+        ploughing = plough_options(request) if self.ploughs and not isinstance(request.goal, Vacate) else ()
         return heapq.merge(clean, ploughing, key=lambda option: option.cost)
 
     def footprints(self, context: PlanningContext, index: int) -> list[GraspFootprints]:

@@ -315,7 +315,12 @@ def _close(
 
 def _turning_risks(context: PlanningContext, grip: Grip, pose: Floats) -> Floats:
     """Return the chance that an object meets each other one where the fingers, closing at `pose`, slide and turn it."""
-    risks = context.risks(context.standing_at(grip.index, compose(pose, grip.poses)))[0]
+    closed = context.standing_at(grip.index, compose(pose, grip.poses))
+    risks = context.risks(closed)[0]
+    # A neighbour that it touches already is harmed only if it is pushed well into that.
+    touching = context.remember(("touching", grip.index), lambda: context.risks(context.objects[grip.index])[0] > 0.5)
+    if touching[:-1].sum() > 1:
+        risks = np.where(touching, context.risks(closed._replace(mean=closed.mean - BRUSH).with_give(0.0))[0], risks)
     # It touches its surface and its stack as it is.
     risks[[*context.layout.interleaved[grip.index], context.fixture_column]] = 0.0
     return risks

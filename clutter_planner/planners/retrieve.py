@@ -14,6 +14,7 @@ from ..robot.model import Robot, load_robot
 from ..support.errors import InputError, NoPlanError
 from ..support.overhead import Stopwatch
 from ..world.geometry.gaps import STRIDE
+from ..world.geometry.volumes import middle_of
 from ..world.plan.plan import Plan
 from ..world.scene.goals import Retrieve
 from ..world.scene.layout import Layout, Stream
@@ -23,12 +24,14 @@ from .evaluation.history import History
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
 from .search.backward import BackwardSearch, with_risk_budget
+from .search.choices import Choice
 from .search.clearing import ClearingSearch
 from .search.explain import check_start, explain
-from .search.forward import WORTH_A_TRY, ForwardSearch, Node
+from .search.forward import WORTH_A_TRY, ForwardSearch
 from .search.intrusion import Footprints
 from .search.occlusion import with_occlusion_hypotheses
 from .search.scheduler import SearchSlot, interleave
+from .search.unloading import unload
 from .settings import Settings
 
 
@@ -46,12 +49,26 @@ class _Tuning:
     """The most particles in which the forward search traces its pushes."""
     finishing_effort: int = 20
     """The effort of the backward search that tries to finish the plan from each of the forward search's nodes."""
+    hopeless_intrusion: float = 0.14
+    """m. With more, not even a grasp that pushes its neighbours aside is tried."""
+    crowding: float = 0.15
+    """How much the forward search values room for all the grasps that it compares, beside that for the best."""
+    removal_gain: float = 0.35
+    """The share of the way to the goal that carrying a blocker to another surface counts for, whatever it uncovers."""
+    shift_gain: float = 0.12
+    """The same for moving one about on its own surface, where it may be in the way again."""
+    repeat_cost: float = 0.08
+    """Taken from that for each time that the same object has been moved before."""
     deep_step_cost: float = -0.5
     """Actions. The deep searches count each planned move as this, which outweighs its usual risks."""
-    clearing_share: float = 4.0
+    clearing_share: float = 2.5
     """The share of the low-risk clearing search, which is for a target behind many objects or under a ceiling."""
     clearing_delay: int = 60
     """The effort before it starts, so that short plans come first."""
+    unloading_share: float = 3.0
+    """The share of the search that carries objects to another surface, if there is one."""
+    unloading_delay: int = 70
+    """The effort before it starts."""
     bolder_clearing_share: float = 1.2
     """The medium-risk clearing search's share."""
     bolder_clearing_delay: int = 250
@@ -127,26 +144,40 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, hist
         started.append(search)
         yield from selector.steps(context, search)
 
+    pushing = cache(partial(_forward_search, root, target, settings, selector))
+
+    def offer_progress(context: PlanningContext, choice: Choice) -> None:
+        selector.offer_progress(context, choice, _worth(context, choice, pushing(), history))
+
     def clearing(risk_budget: RiskBudget) -> Iterator[None]:
-        yield from ClearingSearch(context_for(risk_budget), library.actions, target, goal, selector).steps()
+        context = context_for(risk_budget)
+        on_first = partial(offer_progress, context) if settings.closed_loop else None
+        yield from ClearingSearch(context, library.actions, target, goal, selector, on_first).steps()
+
+    def unloading() -> Iterator[None]:
+        if len(scene.surfaces) > 1 and pushing() is not None:
+            on_first = partial(offer_progress, root) if settings.closed_loop else None
+            yield from unload(root, library.actions, target, goal, selector, on_first)
 
     def forward() -> Iterator[None]:
-        if not library.chain_pushes:
+        if not library.chain_pushes or (pushes := pushing()) is None:
             return
-        for node in _after_pushes(root, target, settings, selector):
+        for node in pushes.nodes():
             if node is not None:
                 if len(node.choices) == 1 and node.gain > 0:
                     selector.offer_progress(root, node.choices[0], node.gain)
                 use_all_actions = node.intrusion < WORTH_A_TRY or wanted.to is not None
                 actions = library.actions if use_all_actions else library.among_neighbours
-                search = BackwardSearch(node.context, actions, target, goal, selector.tick)
-                yield from selector.steps(root, search, node.choices, _TUNING.finishing_effort)
+                if node.intrusion < _TUNING.hopeless_intrusion:
+                    search = BackwardSearch(node.context, actions, target, goal, selector.tick)
+                    yield from selector.steps(root, search, node.choices, _TUNING.finishing_effort)
             yield
 
     plan = interleave(
         selector,
         SearchSlot(backward(LOW_RISK)),
         SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
+        SearchSlot(unloading(), _TUNING.unloading_share, _TUNING.unloading_delay),
         SearchSlot(clearing(LOW_RISK), _TUNING.clearing_share, _TUNING.clearing_delay),
         SearchSlot(clearing(MEDIUM_RISK), _TUNING.bolder_clearing_share, _TUNING.bolder_clearing_delay),
         SearchSlot(backward(MEDIUM_RISK, _TUNING.deep_step_cost), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
@@ -159,26 +190,41 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, hist
     return plan
 
 
-def _after_pushes(
+def _worth(context: PlanningContext, choice: Choice, pushes: ForwardSearch | None, history: History) -> float:
+    """Return about what share of the way to the goal a blocker's move goes, to compare it with a push."""
+    assert choice.move.ends is not None
+    leaves_surface = context.scene.supports[choice.index].inset(middle_of(choice.move.ends)) < 0
+    repeats = history.moves_of(context, choice.index)
+    worth = _TUNING.removal_gain if leaves_surface or pushes is None else _TUNING.shift_gain
+    return worth + (pushes.gain_of(choice) if pushes else 0.0) - _TUNING.repeat_cost * repeats
+
+
+def _forward_search(
     context: PlanningContext, target: int, settings: Settings, selector: MoveSelector
-) -> Iterator[Node | None]:
-    """Yield the nodes of a forward search that clears room for a grasp of the target, and None for its pauses."""
+) -> ForwardSearch | None:
+    """Return a forward search that clears room for a grasp of the target, or None if no push could."""
     library = settings.library
     scene = context.scene
     layout = context.layout
     if context.loads(target):  # No push takes an object off another.
-        return
+        return None
     grasps = joined(part for grasp in library.grasps for part in grasp.footprints(context, target))
     if not len(grasps.extents) or layout.count <= 1:
-        return
+        return None
 
     tallest = max(item.elevation + item.shape.height for item in scene.objects)
     footprints = Footprints(
-        grasps.extents[..., ::STRIDE], tallest, target, moves_along=True, costs=grasps.costs, bottoms=grasps.bottoms
+        grasps.extents[..., ::STRIDE],
+        tallest,
+        target,
+        moves_along=True,
+        costs=grasps.costs,
+        bottoms=grasps.bottoms,
+        crowding=_TUNING.crowding,
+        narrow=grasps.narrow,
     )
     particles = np.concatenate([layout.nominal[None], context.particles[1 : _TUNING.forward_particles]])
     context = context.resampled(particles)
     rng = Stream.SEARCH.generator(settings.seed, 1)
     simulator = PushSimulator(layout, scene.supports[target], len(particles), rng)
-    search = ForwardSearch(library.chain_pushes, context, simulator, footprints, grip=None, tick=selector.tick, rng=rng)
-    yield from search.nodes()
+    return ForwardSearch(library.chain_pushes, context, simulator, footprints, grip=None, tick=selector.tick, rng=rng)

@@ -50,11 +50,13 @@ class GraspFootprints(NamedTuple):
     """`(grasps, 3)` heights in the base frame. An object that is lower may stand under the piece."""
     costs: Floats
     """`(grasps,)` handicaps, in metres of intrusion."""
+    narrow: Bools
+    """`(grasps,)`: whether the hand needs more room than the footprint, and pushes aside what stands there."""
 
 
 def joined(parts: Iterable[GraspFootprints]) -> GraspFootprints:
     """Return all these footprints as one batch, which may be empty."""
-    none = (np.zeros((0, PIECES, HEADING_COUNT)), np.zeros((0, PIECES)), np.zeros(0))
+    none = (np.zeros((0, PIECES, HEADING_COUNT)), np.zeros((0, PIECES)), np.zeros(0), np.zeros(0, bool))
     return GraspFootprints(*(np.concatenate(column) for column in zip(none, *parts, strict=True)))
 
 
@@ -105,7 +107,7 @@ def reachable_footprints(
     outward = mount_of(context.robot.chain, context.robot.home).outward(centre)
     askew = 1 - along @ outward / (np.linalg.norm(outward) + 1e-9)
     costs = _TUNING.askew_cost * askew * np.cos(preshape.pitch)
-    return GraspFootprints(extents, np.tile(bottoms + height, (len(headings), 1)), costs)
+    return GraspFootprints(extents, np.tile(bottoms + height, (len(headings), 1)), costs, np.zeros(len(headings), bool))
 
 
 def in_front_of_palm(preshape: Preshape, extents: Floats) -> Bools:

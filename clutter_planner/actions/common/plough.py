@@ -128,7 +128,7 @@ def lane_footprints(context: PlanningContext, index: int, preshape: Preshape, he
     lanes = reachable_footprints(
         context, index, preshape, preshape.volume, pieces, bottoms, np.zeros((len(headings), 2)), headings
     )
-    return lanes._replace(costs=lanes.costs + _TUNING.lane_cost)
+    return lanes._replace(costs=lanes.costs + _TUNING.lane_cost, narrow=~lanes.narrow)
 
 
 def _lane(context: PlanningContext, index: int) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from ...actions.context import PlanningContext
 from ...actions.interface import Move
 from ...support.arrays import Floats
-from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume
+from ...world.geometry.volumes import Volume, middle_of
 
 _SAME_PLACE = 0.02
 """m. An object that is this near to where it stood has not moved, allowing for a camera's noise."""
@@ -24,6 +24,12 @@ class History:
         """Return the history with the arrangement of one more look."""
         return History((*self.arrangements, _middles(context, {})))
 
+    def moves_of(self, context: PlanningContext, index: int) -> int:
+        """Return how often an object has been moved between two looks."""
+        name = context.scene.objects[index].name
+        places = [each[name] for each in self.after(context).arrangements if name in each]
+        return int((np.linalg.norm(np.diff(places, axis=0), axis=1) > _SAME_PLACE).sum())
+
     def repeats(self, context: PlanningContext, move: Move, index: int) -> bool:
         """Return whether a move of one object would leave all as they stood at an earlier look."""
         if move.ends is None:
@@ -39,7 +45,7 @@ class History:
 def _middles(context: PlanningContext, moved: dict[int, Volume]) -> dict[str, Floats]:
     """Return the middle of each real object from above, with the `moved` ones in their new places."""
     return {
-        item.name: 2 * moved.get(index, context.objects[index]).mean.max(axis=0) @ DIRECTIONS / HEADING_COUNT
+        item.name: middle_of(moved.get(index, context.objects[index]))
         for index, item in enumerate(context.scene.objects)
         if item.is_real
     }

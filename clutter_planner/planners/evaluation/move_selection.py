@@ -7,6 +7,8 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.interface import RISK_COST
@@ -140,6 +142,23 @@ class MoveSelector(Selector):
         verdict = self._roll_out(replace(candidate, partial=True), self._settings.min_success)
         self._note_rollout_failures(choices, verdict.failures, None)
         return verdict
+
+    def outcome(self, context: PlanningContext, choices: tuple[Choice, ...]) -> tuple[float, Floats] | None:
+        """Play the beginning of a plan in the context's own particles; None if it cannot be joined up or never works.
+
+        Returns:
+            The share in which it succeeds, and the `(particles, bodies, 3)` poses that it leaves, the likeliest first.
+                Those in which it fails are replaced by others.
+        """
+        if (candidate := self._joined(context, choices, None)) is None:
+            return None
+        rollout = replace(candidate, partial=True).roll_out(context.particles, Stream.SELECTION, self._settings.seed)
+        if not rollout.alive.any():
+            return None
+        # An occlusion hypothesis that does not exist in a particle is parked far away there.
+        poses = np.where((self._layout.presence < 1)[:, None], context.particles, rollout.poses)[rollout.alive]
+        typical = np.abs(poses - np.median(poses, axis=0))[..., :2].sum(axis=(1, 2)).argmin()
+        return float(rollout.alive.mean()), np.resize(np.roll(poses, -typical, axis=0), context.particles.shape)
 
     def offer_progress(self, context: PlanningContext, choice: Choice, gain: float) -> None:
         """Keep a first move that goes the share `gain` of the way, for a closed loop that finds no whole plan.

@@ -77,6 +77,7 @@ class BackwardSearch:
         tick: Is called before each expensive step, and may raise to end the search.
         step_cost: What each move that is planned already counts for, in actions, besides its risks. Under 1, the search
             goes deeper before it goes back and weighs fewer moves, and so finds a long plan sooner.
+        fixed: Objects that must stay where they are, besides those that are never moved.
     """
 
     def __init__(
@@ -87,6 +88,7 @@ class BackwardSearch:
         goal: Goal,
         tick: Callable[[], None],
         step_cost: float = 1.0,
+        fixed: frozenset[int] = frozenset(),
     ) -> None:
         self._step_cost = step_cost
         self.context = context
@@ -94,7 +96,7 @@ class BackwardSearch:
         self._target = target
         self._goal = goal
         self._tick = tick
-        self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
+        self._immovable = fixed | frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
         self._queue: list[_Entry] = []
         self._order = count()
         self._blame: dict[Move, float] = defaultdict(float)

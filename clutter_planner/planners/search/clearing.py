@@ -9,7 +9,7 @@ as taken. So each moves once at most.
 """
 
 from collections import Counter
-from collections.abc import Generator, Hashable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -47,10 +47,6 @@ class _Tuning:
     """That share grows by this for each unit of effort that goes into finding a better step."""
     blocking_rate: float = 0.04
     """A neighbour that fails a step in more than this share of its rollouts is in its way after all."""
-    carry_gain: float = 0.35
-    """The share of the way to the goal that carrying a blocker away counts for, beside other kinds of progress."""
-    push_gain: float = 0.2
-    """The same for pushing one aside."""
     most_effort: int = 900
     """The effort after which a step is given up, and the one before it taken back."""
 
@@ -96,17 +92,25 @@ class ClearingSearch:
         actions: The actions that are allowed.
         target: The index of the object that the last move is for.
         goal: What the last move must achieve.
-        selector: Checks each step, and is offered the complete plans and the first step.
+        selector: Checks each step, and is offered the complete plans.
+        on_first: Is told of each first move that is kept.
     """
 
     def __init__(
-        self, context: PlanningContext, actions: Sequence[Action], target: int, goal: Goal, selector: MoveSelector
+        self,
+        context: PlanningContext,
+        actions: Sequence[Action],
+        target: int,
+        goal: Goal,
+        selector: MoveSelector,
+        on_first: Callable[[Choice], None] | None = None,
     ) -> None:
         self.context = context
         self._actions = actions
         self._target = target
         self._goal = goal
         self._selector = selector
+        self._on_first = on_first
         self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
         self._spoilers: dict[Hashable, frozenset[int]] = {}
         """For a grasp or a push, the neighbours that rollouts have shown to be in its way."""
@@ -148,9 +152,8 @@ class ClearingSearch:
             if best and stage.success - best.success <= _TUNING.first_loss + _TUNING.loss_per_effort * spent:
                 break
             yield
-        if best and len(best.done) == 1:
-            is_carried = any(segment.takes_hold for segment in best.done[0].move.segments)
-            selector.offer_progress(self.context, best.done[0], _TUNING.carry_gain if is_carried else _TUNING.push_gain)
+        if best and len(best.done) == 1 and self._on_first:
+            self._on_first(best.done[0])
         return best
 
     def _check(self, stage: _Stage, choice: Choice) -> _Stage | None:

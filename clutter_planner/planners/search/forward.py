@@ -23,7 +23,7 @@ from ...actions.grip import Grip
 from ...mechanics.pushing.chains import STATION
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Ints
-from ...world.geometry.volumes import EMPTY
+from ...world.geometry.volumes import EMPTY, middle_of
 from .choices import Choice
 from .intrusion import Footprints, IntrusionMeter, over_particles
 
@@ -53,6 +53,8 @@ class _Tuning:
     """Added each time that a node returns to the queue, so that others get a turn."""
     max_root_priority: float = 0.08
     """The root returns to the queue at no more than this, so that other first pushes are soon tried."""
+    root_share: float = 0.85
+    """Where its intrusion is far greater, it returns at this share of that, since no one push will do."""
     doubtful_intrusion: float = 0.04
     """A node is queued as if it had at least this. If it had the room that it seems to, it would be the last."""
 
@@ -143,6 +145,13 @@ class ForwardSearch:
         self.pushes_searched = 0
         """How many pushes have been traced for ranking."""
 
+    def gain_of(self, choice: Choice) -> float:
+        """Return the share of the root's intrusion that a move of one object removes."""
+        before = self._root.particles
+        after = before.copy()
+        after[:, choice.index, :2] += middle_of(choice.move.ends or EMPTY) - middle_of(self._root.objects[choice.index])
+        return self._meter.gain(before, after)
+
     def nodes(self) -> Iterator[Node | None]:
         """Yield new arrangements, from the most promising on, and None as a pause after each push that is no use."""
         if not self._actions:
@@ -169,7 +178,7 @@ class ForwardSearch:
 
             if getgeneratorstate(node.children) != GEN_CLOSED:
                 if priority == 0:  # The root's first visit.
-                    priority = min(node.intrusion, _TUNING.max_root_priority)
+                    priority = min(node.intrusion, max(_TUNING.max_root_priority, _TUNING.root_share * node.intrusion))
                 heapq.heappush(queue, (priority + _TUNING.revisit_cost, next(order), node))
 
     def _children(self, node: Node) -> Generator[Node | None, None, None]:
@@ -179,7 +188,7 @@ class ForwardSearch:
         rows = self._meter.shortlist(particles)
         ranked = _spread_over_directions(self._ranked_pushes(node.context, rows))
 
-        intrusion = self._meter.measure(particles[:1], rows).min()
+        intrusion = self._meter.score(self._meter.measure(particles[:1], rows)[0])
         for score, push, stations in ranked[: _TUNING.pushes_tried]:
             if score > intrusion * (1 - _TUNING.least_gain) and stations < _TUNING.long_push:
                 continue
@@ -219,7 +228,7 @@ class ForwardSearch:
         usable = reachable_all_the_way & (lengths <= reached[:, None]) & moves_something
 
         scores = np.full(usable.shape, np.inf)
-        scores[usable] = self._meter.measure(outcomes[usable], rows).min(axis=1)
+        scores[usable] = self._meter.score(self._meter.measure(outcomes[usable], rows))
         scores += _TUNING.travel_cost * STATION * lengths
         return [
             _RankedPush(scores[row, best], batch.select([row]), lengths[best])
@@ -240,9 +249,10 @@ class ForwardSearch:
         outcomes = poses[:, lengths].reshape(-1, *poses.shape[2:])
         depths = self._meter.measure(outcomes, rows).reshape(len(poses), len(lengths), -1)
         costs = _TUNING.failure_cost * failures + _TUNING.travel_cost * STATION * lengths
-        scores = np.where(failures > _TUNING.max_failures, np.inf, over_particles(depths).min(axis=1) + costs)
+        scores = np.where(failures > _TUNING.max_failures, np.inf, self._meter.score(over_particles(depths)) + costs)
         best = int(scores.argmin())
-        if not np.isfinite(scores[best]) or scores[best] > node.intrusion + _TUNING.push_cost:
+        least = over_particles(depths[:, best]).min() + costs[best]
+        if not np.isfinite(scores[best]) or least > node.intrusion + _TUNING.push_cost:
             return None
 
         after = before.rearranged(simulator.with_model_error(before.particles, poses[:, lengths[best]]))
@@ -252,7 +262,7 @@ class ForwardSearch:
             return None
         choice = Choice(action.name, int(push.aims[0]), move, cost=0.0, in_the_way=frozenset(), region=EMPTY)
         cost = node.cost + _TUNING.push_cost + costs[best]
-        gain = 1 - self._meter.expected(after.particles) / max(self._meter.expected(before.particles), WORTH_A_TRY)
+        gain = self._meter.gain(before.particles, after.particles)
         return Node(after, (*node.choices, choice), self._meter.least(after.particles), cost, gain)
 
 

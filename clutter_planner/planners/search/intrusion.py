@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...actions.common.push_simulator import PushSimulator
-from ...support.arrays import Floats, Ints, floats
+from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.gaps import gaps, intrusions
 from ...world.scene.layout import Layout
 
@@ -28,8 +28,14 @@ class _Tuning:
     """How many of the emptiest footprints the shortlist is taken from."""
     shortlist_size: int = 40
     """The most footprints on the shortlist. Its ranks are spaced geometrically, so that they are not all alike."""
+    roomy_footprints: int = 4
+    """How many of those that need nothing pushed aside are on it in any case."""
+    pushed_aside_weight: float = 0.25
+    """The weight of what a hand must push aside, taken as the intrusion on the best footprint with room for it all."""
     expected_particles: int = 12
     """How many particles a mean intrusion is taken over."""
+    least_score: float = 0.02
+    """m. A gain is a share of at least this, since anything less is next to nothing."""
     blame_particles: int = 4
     """How many particles are looked at to find the objects that intrude."""
     blame_footprints: int = 12
@@ -61,6 +67,10 @@ class Footprints:
     """`(footprints,)` handicaps, in metres of intrusion."""
     bottoms: Floats | float = -1e3
     """`(footprints, pieces)` heights in the base frame, in metres. An object that is lower may stand under a piece."""
+    crowding: float = 0.0
+    """The weight of the mean intrusion on all that are compared, beside that on the best. Room to spare is worth it."""
+    narrow: Bools | bool = False
+    """`(footprints,)`: those of a hand that pushes aside what else is in its way, and does better the less there is."""
 
 
 class IntrusionMeter:
@@ -76,6 +86,7 @@ class IntrusionMeter:
         self._footprints = footprints
         self._movable = np.flatnonzero(simulator.movable)
         self._anchor = footprints.owner if footprints.moves_along else -1
+        self._narrow = np.broadcast_to(footprints.narrow, len(footprints.extents))
         self._bottoms = np.broadcast_to(footprints.bottoms, footprints.extents.shape[:2])
 
         present = simulator.bodies_between(0.0, footprints.height, but=footprints.owner)
@@ -85,23 +96,34 @@ class IntrusionMeter:
 
     def measure(self, particles: Floats, rows: Ints | slice) -> Floats:
         """Return the `(particles, rows)` intrusions on the footprints `rows`, with their handicaps added."""
-        return self._weighted(particles, rows, self._weights)
+        depths = self._weighted(particles, rows, self._weights)
+        narrow = self._narrow[rows]
+        if narrow.any() and not narrow.all():
+            depths[:, narrow] += _TUNING.pushed_aside_weight * depths[:, ~narrow].min(axis=1, keepdims=True)
+        return depths
+
+    def score(self, depths: Floats) -> Floats:
+        """Reduce intrusions along their last axis, that of the footprints, to the least and a share of the mean."""
+        return depths.min(axis=-1) + self._footprints.crowding * depths.mean(axis=-1)
 
     def shortlist(self, particles: Floats) -> Ints:
         """Return the rows of some of the footprints that are emptiest in the likeliest particle, the best first."""
         order = np.argsort(self.measure(particles[:1], slice(None))[0], kind="stable")
         ranks = np.geomspace(1, min(len(order), _TUNING.shortlist_pool), _TUNING.shortlist_size)
-        return order[np.unique(ranks.astype(int)) - 1]
+        # The best of the roomy ones are among them, however they rank.
+        roomy = np.flatnonzero(~self._narrow[order])[: _TUNING.roomy_footprints] if self._narrow.any() else []
+        return order[np.unique([*(ranks.astype(int) - 1), *roomy])]
 
     def least(self, particles: Floats) -> float:
         """Return the intrusion on the best footprint, in all but its worst particles."""
         return float(over_particles(self.measure(particles, self.shortlist(particles))).min())
 
-    def expected(self, particles: Floats) -> float:
-        """Return the mean intrusion on whichever footprint is best in each particle, as a new look would choose it."""
-        return float(
-            self.measure(particles[: _TUNING.expected_particles], self.shortlist(particles)).min(axis=1).mean()
-        )
+    def gain(self, before: Floats, after: Floats) -> float:
+        """Return the share of the score that a move removes, if each particle then gets the footprint that suits it."""
+        count = _TUNING.expected_particles
+        first = self.score(self.measure(before[:count], self.shortlist(before))).mean()
+        second = self.score(self.measure(after[:count], self.shortlist(after))).mean()
+        return float((first - second) / max(first, _TUNING.least_score))
 
     def objects_to_push(self, particles: Floats, rows: Ints) -> list[int]:
         """Return the movable objects that intrude most on the footprints `rows`, and neighbours of the worst."""

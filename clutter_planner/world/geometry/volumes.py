@@ -149,6 +149,11 @@ def union(volumes: Sequence[Volume]) -> Volume:
     return Volume(*map(np.concatenate, zip(EMPTY, *volumes, strict=True)))
 
 
+def middle_of(volume: Volume) -> Floats:
+    """Return the `[x, y]` (m) of the middle of a volume's convex hull from above, which is its Steiner point."""
+    return 2 * volume.mean.max(axis=0) @ DIRECTIONS / HEADING_COUNT
+
+
 def support(points: ArrayLike, radius: float = 0.0) -> Floats:
     """Return the `(HEADING_COUNT,)` extents of the convex hull of `(points, 2)`, rounded by `radius`, in m."""
     return (np.asarray(points) @ DIRECTIONS.T).max(axis=0) + radius
