@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .robot.model import load_robot as load_robot
     from .sim.household.scans import scanned_objects as scanned_objects
     from .sim.household.scenes import household_scene as household_scene
+    from .sim.packed import packed_scene as packed_scene
     from .sim.trials.closed_loop import run_camera_trial as run_camera_trial
     from .sim.trials.closed_loop import run_closed_loop_trial as run_closed_loop_trial
     from .sim.trials.open_loop import run_trial as run_trial
@@ -96,6 +97,7 @@ _HOMES = {
     "load_robot": "robot.model",
     "scanned_objects": "sim.household.scans",
     "household_scene": "sim.household.scenes",
+    "packed_scene": "sim.packed",
     "run_camera_trial": "sim.trials.closed_loop",
     "run_closed_loop_trial": "sim.trials.closed_loop",
     "run_trial": "sim.trials.open_loop",

@@ -33,3 +33,5 @@ bool resumed
 string[] guesses
 # Only if they lower it: the chance were every guess right, which is then what min_success applies to.
 float64[<=1] probability_if_guesses_hold
+# In closed loop, it only brings the goal nearer. Run it, look again, and ask for the next plan.
+bool partial

@@ -16,3 +16,5 @@ bool closed_loop
 bool accept_risk
 # The names of fields that are meant even though they are zero, such as min_success or seed.
 string[] given
+# Once the target stands at `to`, return what was carried out of its way to where that stood.
+bool put_back

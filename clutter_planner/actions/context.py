@@ -79,6 +79,8 @@ class PlanningContext:
         """`(bodies, 3)`: the likeliest arrangement."""
         self.refusals: dict[int, dict[str, str]] = defaultdict(dict)
         """For each object, why an action cannot move it at all, under the words that complete "it cannot be"."""
+        self.barriers: dict[int, str] = {}
+        """For each object, a fixture that keeps the arm from ever getting into a posture that would move it."""
         self.grasps_tried: dict[int, set[str]] = defaultdict(set)
         """For each object, the keys in `refusals` of the kinds of grasp that have been looked for."""
 

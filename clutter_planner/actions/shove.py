@@ -41,8 +41,9 @@ class _Tuning:
     """Heading steps: the hand's front and its sides. Each must be among `SWEEP_HEADINGS`, to have a push height."""
     direction_stride: int = 3
     """Heading steps between the directions of travel."""
-    offsets: tuple[float, ...] = (-0.035, 0.0, 0.035)
-    """m. The sideways offsets of the hand from the object that are tried in each direction."""
+    offsets: tuple[float, ...] = (-0.07, -0.035, 0.0, 0.035, 0.07)
+    """m. The sideways offsets of the hand from the object that are tried in each direction. The outer ones
+    reach what stands by a wall."""
     max_centring: float = 0.03
     """m. The most that the hand moves aside so that the middle of its breadth goes for the object."""
 

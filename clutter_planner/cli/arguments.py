@@ -47,6 +47,7 @@ def make_parser() -> argparse.ArgumentParser:
     _add_retrieve(command("retrieve", "have the running ROS nodes retrieve an object", scene=False))
     _add_place(command("place", "have the running ROS nodes set an object down, clearing room for it", scene=False))
     _add_household(command("household", "write a seeded scene of household objects", scene=False))
+    _add_packed(command("packed", "write a seeded scene that is packed tight", scene=False))
     command("scenes", "list the bundled scenes and regrasp tasks", scene=False)
     return parser
 
@@ -114,6 +115,13 @@ def _add_household(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--objects", type=Path, metavar="DIR", help="scans and their masses.json (default our own)")
 
 
+def _add_packed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", choices=("cluster", "cupboard", "fridge"))
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="SCENE", help="the scene file to write")
+    parser.add_argument("--seed", type=int, default=0, help="the scene's number (default 0)")
+    parser.add_argument("--robot", help="the robot (default panda for a cluster, and otherwise wam_barrett)")
+
+
 def _add_launch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("launch", choices=("simulator", "gazebo", "robot", "planning"))
     parser.add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for the launch file")
@@ -134,6 +142,7 @@ def _add_retrieve(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--to", nargs=3, type=float, metavar=("X", "Y", "YAW"), help="stand it here")
     parser.add_argument("--namespace", default="", help="that of the nodes")
     _add_risk_and_feedback(parser)
+    _add_put_back(parser)
 
 
 def _add_place(parser: argparse.ArgumentParser) -> None:
@@ -213,6 +222,10 @@ def _add_risk_and_feedback(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_put_back(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--put-back", action="store_true", help="afterwards, return what was carried out of the way")
+
+
 def _add_planning(parser: argparse.ArgumentParser) -> None:
     """Add the options that `plan` and `run` share."""
     target = parser.add_mutually_exclusive_group()
@@ -229,6 +242,7 @@ def _add_planning(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, help="the same seed gives the same plan and trials (default 0)")
     parser.add_argument("--timeout", type=float, metavar="S", help="seconds of planning (default 10)")
     _add_risk_and_feedback(parser)
+    _add_put_back(parser)
     parser.add_argument("--speed", type=float, metavar="F", help="slow every motion by this factor (default 1)")
     parser.add_argument("--goto-planner", choices=("builtin", "moveit"), help="of the arm's free motions")
     parser.add_argument("--moveit-config", metavar="DIR", help="your own MoveIt configuration: a folder or a package")

@@ -21,7 +21,7 @@ from .cell import read_cell
 from .outputs import check_outputs
 from .report import Report, times
 
-_SETTINGS = ("actions", "samples", "seed", "timeout", "min_success", "speed", "accept_risk", "closed_loop")
+_SETTINGS = ("actions", "samples", "seed", "timeout", "min_success", "speed", "accept_risk", "closed_loop", "put_back")
 """The options that set the field of `Settings` of the same name."""
 
 
@@ -67,13 +67,13 @@ def cell_of(options: Namespace) -> Cell | None:
     return read_cell(options.cell, options.robot or scene_robot(options.scene)) if options.cell else None
 
 
-def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | None, Report]:
-    """Plan the scene's goal. Return the plan and its report, or None and a report of why there is no plan."""
+def make_plan(scene: Scene, settings: Settings, options: Namespace) -> tuple[Plan | NoPlanError, Report]:
+    """Plan the scene's goal. Return the plan, or the error that says why there is none, and a report of it."""
     try:
         with path_planner(scene, options) as planner, within(f"{options.scene}: "):
             plan = plan_goal(scene, replace(settings, goto_planner=planner))
     except NoPlanError as error:
-        return None, _describe_failure(error)
+        return error, _describe_failure(error)
     return plan, describe(plan)
 
 
@@ -92,9 +92,9 @@ def describe(plan: Plan) -> Report:
     return Report(fields=_plan_fields(plan), lines=_plan_lines(plan))
 
 
-def write_outputs(scene: Scene, plan: Plan | None, report: Report, options: Namespace) -> None:
-    """Save the plan and the plot that the options ask for, and say so in the report. No plan plots the scene."""
-    if options.output and plan:
+def write_outputs(scene: Scene, plan: Plan | NoPlanError | None, report: Report, options: Namespace) -> None:
+    """Save the plan and the plot that the options ask for, and say so in the report. A refusal plots what blocks."""
+    if options.output and isinstance(plan, Plan):
         save_plan(plan, options.output)
         report.lines.append(f"Wrote {options.output}")
     if options.plot:
@@ -131,6 +131,7 @@ def _plan_fields(plan: Plan) -> dict[str, Any]:
     fields["below_min_success"] = plan.below_min_success
     if plan.first_action_probability is not None:
         fields |= {"first_action_probability": plan.first_action_probability, "reveals": plan.reveals}
+        fields["partial"] = plan.partial
     fields |= {"goto_planner": plan.goto_planner, "goto_fallbacks": list(plan.goto_fallbacks)}
     fields["execution_time_s"] = plan.duration
     return fields
@@ -152,6 +153,8 @@ def _plan_lines(plan: Plan) -> list[str]:
         lines.append("That is less than was asked for.")
     if plan.reveals:
         lines.append("This only clears the view. Look again, and then plan the retrieval.")
+    if plan.partial:
+        lines.append("This only brings the goal nearer. Look again, and then plan the next step.")
     lines += [f"Not from {plan.goto_planner}: {fallback}" for fallback in plan.goto_fallbacks]
     if plan.planning_time_s:
         one_off = f"{plan.compile_time_s:.1f} s compiling or loading kernels, {plan.cache_time_s:.1f} s filling caches"

@@ -50,8 +50,8 @@ def _target(options: Namespace) -> Any:
 
 def plan_options(options: Namespace) -> dict[str, Any]:
     """Return the planning options that are set, as keywords for the ROS client."""
-    names = ("min_success", "accept_risk", "closed_loop")
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+    names = ("min_success", "accept_risk", "closed_loop", "put_back")
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
 
 
 def send_goal(options: Namespace, send: Callable[[Any, Callable[[Any], None]], Any], success_line: str = "") -> Report:

@@ -18,7 +18,7 @@ from ..sim.mujoco.world import World
 from ..sim.trials.closed_loop import LoopResult, check_sensor, run_camera_trial, run_closed_loop_trial
 from ..sim.trials.open_loop import TrialResult, run_trial
 from ..support.cache import digest
-from ..support.errors import InputError
+from ..support.errors import InputError, NoPlanError
 from ..support.overhead import progress
 from ..support.schema import within
 from ..support.sweeps import check_backend, sweep
@@ -63,15 +63,17 @@ def run(options: Namespace) -> Report:
     _check_loop_options(scene, settings, options)
 
     perceives = options.sensor in _CAMERAS
+    outcome: Plan | NoPlanError | None
     if perceives:
-        plan = None  # Each trial plans from its own first cloud.
+        outcome = None  # Each trial plans from its own first cloud.
         report = Report()
     elif options.plan:
-        plan = _load_saved_plan(scene, robot, options)
-        report = describe(plan)
+        outcome = _load_saved_plan(scene, robot, options)
+        report = describe(outcome)
     else:
-        plan, report = make_plan(scene, settings, options)
-    write_outputs(scene, plan, report, options)
+        outcome, report = make_plan(scene, settings, options)
+    write_outputs(scene, outcome, report, options)
+    plan = outcome if isinstance(outcome, Plan) else None
 
     report.fields |= {"trials": 0, "successes": 0, "failures": []}
     if plan or perceives:
@@ -126,6 +128,8 @@ def _load_saved_plan(scene: Scene, robot: Robot | None, options: Namespace) -> P
         check_fits_robot(plan, robot)
         if plan.below_min_success and not options.accept_risk:
             raise InputError("below_min_success: the plan is less likely to succeed than was asked; add --accept-risk")
+        if plan.partial:
+            raise InputError("partial: the plan only brings the goal nearer; run the scene with --closed-loop instead")
         if change := scene_change(plan, scene):
             raise InputError(f"object_poses: {change}")
         if isinstance(scene.goal, Place) != (plan.placement is not None) or scene.goal is None:

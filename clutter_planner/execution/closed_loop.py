@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ..support.errors import ExecutionError, NoPlanError
+from ..world.geometry.poses import Pose
 from ..world.plan.plan import Plan, Step
+from ..world.scene.goals import Retrieve
 
 MAX_REPLANS = 8
 """The default number of new plans that a closed loop may make before it gives up, so that it always ends."""
@@ -29,6 +31,12 @@ class Record:
     """The number of actions in which the fingers closed on nothing."""
     progress_steps: int = 0
     """The number of actions that only brought the goal nearer. The plan that follows one is no replan."""
+    origins: dict[str, Pose] = field(default_factory=dict)
+    """Where each object that has been carried stood before that, by name, in the order in which they were taken."""
+
+    def put_back_goals(self, target: str) -> list[Retrieve]:
+        """Return the goals that stand each carried object but the target where it stood, the last one taken first."""
+        return [Retrieve(name, pose) for name, pose in reversed(self.origins.items()) if name != target]
 
 
 def run_closed_loop(
@@ -63,6 +71,8 @@ def run_closed_loop(
         step = plan.actions[0]
         record.actions.append(step)
         went_well = _run_step(plan, step, run)
+        if went_well and step.carries and step.object in plan.object_poses:
+            record.origins.setdefault(step.object, plan.object_poses[step.object])
         if not went_well:
             record.missed_grasps += 1
         elif len(plan.actions) == 1 and plan.reaches_goal:

@@ -9,6 +9,7 @@ from ..world.io.scene_file import load_scene
 from ..world.plan.plan import Plan
 from ..world.scene.goals import Clear, Find, Place, Retrieve, Stand
 from ..world.scene.scene import Scene
+from .put_back import check_put_back
 from .resume import resume
 from .retrieve import plan_retrieve
 from .reveal import plan_reveal
@@ -42,6 +43,7 @@ def plan_goal(
         return plan_retrieve(scene, settings, robot=robot, previous=previous)
     if isinstance(scene.goal, Find):
         return plan_reveal(scene, settings, robot=robot)
+    check_put_back(scene, settings or Settings())
 
     from .placement.place import plan_clearing, plan_place  # SciPy's transforms are slow to import.
 

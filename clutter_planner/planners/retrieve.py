@@ -1,7 +1,7 @@
 """Plans the pushes and grasps that get a target out of clutter."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -23,6 +23,7 @@ from .evaluation.candidate import Candidate
 from .evaluation.history import History
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
+from .put_back import check_put_back, with_put_back
 from .search.backward import BackwardSearch, with_risk_budget
 from .search.choices import Choice
 from .search.clearing import ClearingSearch
@@ -115,6 +116,10 @@ def plan_retrieve(
         raise NoPlanError(f"'{target}' lies partly inside {where}, so it may be part of it and is never moved", solids)
     robot = robot or load_robot(scene.robot)
     settings = settings or Settings()
+    check_put_back(scene, settings)
+    if settings.put_back and not settings.closed_loop:  # A closed loop asks for each object in its turn.
+        retrieve = partial(plan_retrieve, robot=robot)
+        return timed(partial(with_put_back, scene, replace(settings, put_back=False), retrieve), settings)
     source = previous and previous.source
     history = source.history.after(source.context) if isinstance(source, Candidate) else History()
     return timed(partial(_plan, scene, scene.goal, robot, settings, history), settings)
@@ -185,8 +190,8 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, hist
     )
     if plan is None:
         # The boldest search that found a move for the target knows best what stands in the way.
-        boldest = next((search for search in reversed(started) if search.first_blockers is not None), started[-1])
-        raise selector.refusal(explain(boldest, target, goal, selector.setbacks))
+        boldest = next((search for search in reversed(started) if search.first_choice), started[-1])
+        raise selector.refusal(*explain(boldest, target, goal, selector.setbacks, settings.closed_loop))
     return plan
 
 

@@ -46,6 +46,8 @@ class Settings:
     """Plan for an executor that looks again: each action ends at home, and `min_success` is for the first."""
     accept_risk: bool = False
     """Return the best plan found, marked `below_min_success`, when none reaches `min_success`."""
+    put_back: bool = False
+    """Once the target stands at the goal's `to`, return what was carried out of its way to where that stood."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "actions", _checked_actions(self.actions))

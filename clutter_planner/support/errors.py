@@ -25,7 +25,9 @@ class MissingDependencyError(ClutterPlannerError):
 class NoPlanError(ClutterPlannerError):
     """The input is valid but no plan was found. The message says what stood in the way."""
 
-    def __init__(self, reason: str, blockers: Iterable[str] = (), best_plan: Any = None) -> None:
+    def __init__(
+        self, reason: str, blockers: Iterable[str] = (), best_plan: Any = None, needed: Iterable[Any] = ()
+    ) -> None:
         super().__init__(reason)
         self.reason = reason
         """Why no plan was found, in words for a person."""
@@ -33,6 +35,8 @@ class NoPlanError(ClutterPlannerError):
         """The names of the things that stood in the way, where they are known."""
         self.best_plan = best_plan
         """The plan likeliest to succeed, if any was found but all fell short of `min_success`; otherwise None."""
+        self.needed = tuple(needed)
+        """The room that the target's best grasp needs, as `(corners, 2)` polygons in metres in the base frame."""
         self.planning_time_s = 0.0
         """The wall time spent on planning, without the two one-off costs below, in s."""
         self.compile_time_s = 0.0

@@ -1,10 +1,8 @@
 """What all plots share: their colours, the labels of objects, and checking and writing their files."""
 
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..support.errors import InputError
@@ -27,12 +25,6 @@ def check_plot_path(path: Path) -> None:
     if path.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in {', '.join(PLOT_SUFFIXES)}")
     check_writable(path)
-
-
-def label_object(axes: Axes, text: str, point: Sequence[float], rise: float) -> None:
-    """Write an object's name, never read as mathematics, `rise` typographic points above a point of the data."""
-    x, y = point
-    axes.annotate(text, (x, y), (0, rise), textcoords="offset points", ha="center", size=7, parse_math=False)
 
 
 def save_figure(figure: Figure, path: Path, dpi: int = DPI) -> None:

@@ -20,7 +20,8 @@ from ..support.arrays import Floats, Ints
 from ..world.geometry.poses import transform_points
 from ..world.scene.beliefs import Gaussian
 from ..world.scene.scene import Scene
-from .figures import OBSTACLE_COLOUR, RED, SURFACE_COLOUR, check_plot_path, label_object, save_figure
+from .figures import OBSTACLE_COLOUR, RED, SURFACE_COLOUR, check_plot_path, save_figure
+from .labels import Label, write_labels
 
 _MAX_POINTS = 80_000
 """A larger cloud is thinned to at most this many points, so that it is quick to draw."""
@@ -65,8 +66,10 @@ def plot_fits(
     camera_view.scatter(*image.T, c=paints, **dots)
     camera_view.set(xticks=[], yticks=[])
     camera_view.set_title(_LEGEND, size=9)
-    for number in np.unique(labels[labels > 0]):
-        label_object(camera_view, found.names[number - 1], np.median(image[labels == number], axis=0), rise=0)
+    names = [
+        Label(camera_view, found.names[number - 1], tuple(np.median(image[labels == number], axis=0)))
+        for number in np.unique(labels[labels > 0])
+    ]
 
     shown = placed[labels > 0] if labels.any() else found.scene.surfaces[0].slab.bounds
     low = shown.min(axis=0) - _MARGIN
@@ -75,8 +78,8 @@ def plot_fits(
     top_view.set(xlabel="y (m)", ylabel="x (m)", title="from above", xlim=(high[1], low[1]), ylim=(low[0], high[0]))
     _draw_view(side_view, found.scene, placed[raised], paints[raised], [0, 2])
     side_view.set(xlabel="x (m)", ylabel="z (m)", title="from the side", xlim=(low[0], high[0]), ylim=(low[2], high[2]))
-    for index in range(len(found.scene.objects)):
-        _describe_object(top_view, found.scene, index)
+    names += [_describe_object(top_view, found.scene, index) for index in range(len(found.scene.objects))]
+    write_labels(figure, names)
     save_figure(figure, path)
 
 
@@ -112,14 +115,14 @@ def _draw_view(axes: Axes, scene: Scene, points: Floats, paints: Floats, shown: 
         axes.plot(*outline(item.footprint(), vertices), color="black", linewidth=1)
 
 
-def _describe_object(axes: Axes, scene: Scene, index: int) -> None:
-    """Label an object in the top view, and draw the 95 % region of its position if that is Gaussian."""
+def _describe_object(axes: Axes, scene: Scene, index: int) -> Label:
+    """Draw the 95 % region of an object's position in the top view if that is Gaussian, and return its label."""
     item = scene.objects[index]
     position = (item.pose[1], item.pose[0])
     remarks = [f"on {', '.join(item.rests_on)}"] * bool(item.rests_on) + ["fixed"] * (not item.movable)
-    label_object(axes, "\n".join([item.name, *remarks]), position, rise=5)
     if isinstance(item.belief, Gaussian):
         variances, directions = np.linalg.eigh(item.belief.covariance[1::-1, 1::-1])
         width, height = 2 * np.sqrt(_CHI_SQUARED_95 * variances)
         angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
         axes.add_patch(Ellipse(position, width, height, angle=angle, color="black", alpha=0.4))
+    return Label(axes, "\n".join([item.name, *remarks]), position)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import textwrap
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..support.arrays import Floats
+from ..support.errors import NoPlanError
 from ..world.geometry.outlines import TOUCHING_HEIGHT
 from ..world.geometry.polygons import corners, merged
 from ..world.geometry.poses import Pose, mean_pose, transform_points
@@ -30,9 +32,9 @@ from .figures import (
     RED,
     SURFACE_COLOUR,
     check_plot_path,
-    label_object,
     save_figure,
 )
+from .labels import Label, write_labels
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,16 @@ class _Tuning:
     """The resolution, in pixels an inch."""
     margin: float = 0.04
     """How much a panel shows round the surfaces and the hand (m)."""
+    least_surround: float = 0.1
+    """A panel shows at least this much of a surface round its objects (m)."""
+    surround_share: float = 0.4
+    """It shows this share of their extent round them, so that a small cluster on a large table fills it."""
+    letters_per_inch: float = 13.5
+    """How many letters of a refusal fit into an inch."""
+    line_height: float = 0.16
+    """The height that each further line of it adds (inches)."""
     max_labels: int = 30
-    """With more objects than this, names would overlap, so only the target and the moved objects get theirs."""
+    """With more objects than this, names would hide them, so only those that matter get theirs."""
     belief_samples: int = 30
     """How many poses show an object's uncertainty where no step has samples of it."""
     contours: int = 3
@@ -65,6 +75,7 @@ _TUNING = _Tuning()
 _TARGET = RED
 _MOVED = BLUE
 _OTHER = "#6c757d"
+_BLOCKER = "#e07b00"
 _HAND = "#212529"
 _CAPTURE_REGION = GREEN
 _NEGATIVE_GOAL_REGION = PURPLE
@@ -76,6 +87,14 @@ _LEGEND = {
     "capture region": _CAPTURE_REGION,
     "negative goal region": _NEGATIVE_GOAL_REGION,
 }
+_REFUSAL_LEGEND = {
+    "target": _TARGET,
+    "in the way": _BLOCKER,
+    "other objects": _OTHER,
+    "room that the best grasp needs": _NEGATIVE_GOAL_REGION,
+}
+_LABEL_ORDER = (_TARGET, _BLOCKER, _MOVED, _OTHER)
+"""The labels of earlier colours get the places nearest to their objects."""
 
 
 @dataclass(frozen=True)
@@ -88,14 +107,20 @@ class _Panel:
     """Poses at which objects are drawn, in place of samples of their beliefs."""
     moved: Collection[str] = ()
     """The objects that earlier steps have moved, which so no longer rest on what they did."""
+    refusal: NoPlanError | None = None
+    """Why there is no plan, which names what is in the way."""
+
+    def blocks(self, name: str) -> bool:
+        """Return whether the refusal names that object or fixture as in the way."""
+        return self.refusal is not None and name in self.refusal.blockers
 
 
-def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> None:
+def plot_plan(scene: Scene, plan: Plan | NoPlanError | None, path: str | os.PathLike[str]) -> None:
     """Plot a plan from above: a panel for each step, and one of the result if the goal is not a retrieval.
 
     Args:
         scene: The scene that the plan is for.
-        plan: The plan, or None for one panel of the scene as it is.
+        plan: The plan; or a refusal, for one panel of what is in the way; or None for one of the scene as it is.
         path: The file to write: `.png`, `.svg`, `.pdf` or `.jpg`.
 
     Raises:
@@ -103,37 +128,52 @@ def plot_plan(scene: Scene, plan: Plan | None, path: str | os.PathLike[str]) -> 
     """
     check_plot_path(Path(path))
     scene = with_new_object(scene)
+    refusal = plan if isinstance(plan, NoPlanError) else None
+    plan = plan if isinstance(plan, Plan) else None
     steps = list(plan.actions) if plan else []
     moved = [step.object for step in steps]
     panels = [_Panel(f"{n}. {step.type} {step.object}", step, {}, moved[: n - 1]) for n, step in enumerate(steps, 1)]
     if plan and not isinstance(scene.goal, Retrieve):
         panels.append(_Panel("result", step=None, final_poses=plan.final_poses, moved=moved))
     elif not steps:
-        panels.append(_Panel("scene", step=None, final_poses={}))
+        panels.append(_Panel("" if refusal else "scene", step=None, final_poses={}, refusal=refusal))
 
     low, high = _extent(scene, steps)
     columns = min(len(panels), _TUNING.columns)
     rows = math.ceil(len(panels) / _TUNING.columns)
     width, height = _TUNING.panel_size * (high - low) / (high - low).max() + _TUNING.panel_padding
-    size = (max(columns * width, _TUNING.min_width), rows * height + _TUNING.extra_height)
-    figure = Figure(figsize=size, layout="constrained")
+    total_width = max(columns * width, _TUNING.min_width)
+    title = [f"Success probability {plan.success_probability:.1%}"] if plan else []
+    if refusal:
+        title = textwrap.wrap(f"No plan: {refusal.reason}", int(_TUNING.letters_per_inch * total_width))
+    total_height = rows * height + _TUNING.extra_height + _TUNING.line_height * len(title[1:])
+    figure = Figure(figsize=(total_width, total_height), dpi=_TUNING.dpi, layout="constrained")
+    labels = []
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number, aspect="equal", xlabel="x (m)", ylabel="y (m)")
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-        _draw_panel(axes, scene, panel)
+        labels += _draw_panel(axes, scene, panel)
 
-    if plan:
-        figure.suptitle(f"Success probability {plan.success_probability:.1%}")
-    handles = [Patch(color=colour, alpha=0.6, label=label) for label, colour in _LEGEND.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle("\n".join(title), parse_math=False, size=9 if refusal else 12)
+    legend = _REFUSAL_LEGEND if refusal else _LEGEND
+    handles = [Patch(color=colour, alpha=0.6, label=label) for label, colour in legend.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(legend) // 2, frameon=False)
+    write_labels(figure, sorted(labels, key=lambda label: _LABEL_ORDER.index(label.colour)))
     save_figure(figure, Path(path), _TUNING.dpi)
 
 
 def _extent(scene: Scene, steps: list[Step]) -> tuple[Floats, Floats]:
-    """Return the least and the greatest x and y (m) that every panel shows."""
-    outlines = [corners(surface.polygon) for surface in scene.surfaces]
-    outlines += [part for step in steps for hand in step.sketch.hands for part in hand]
-    points = np.concatenate(outlines)
+    """Return the least and the greatest x and y (m) that every panel shows: the surfaces, as far as they matter."""
+    surfaces = np.concatenate([corners(surface.polygon) for surface in scene.surfaces])
+    used = [corners(item.footprint().convex_hull) for item in scene.objects if item.standing]
+    used += [corners(solid.polygon) for solid in scene.obstacles]
+    used += [np.array([pose[:2]]) for step in steps for pose in step.leaves.values()]
+    hands = [part for step in steps for hand in step.sketch.hands for part in hand]
+    if used:
+        points = np.concatenate(used)
+        surround = max(_TUNING.least_surround, _TUNING.surround_share * np.ptp(points, axis=0).max())
+        surfaces = surfaces.clip(points.min(axis=0) - surround, points.max(axis=0) + surround)
+    points = np.concatenate([surfaces, *hands])
     return points.min(axis=0) - _TUNING.margin, points.max(axis=0) + _TUNING.margin
 
 
@@ -142,18 +182,25 @@ def _fill(axes: Axes, polygons: Iterable[Floats], colour: str, alpha: float, **s
     axes.add_collection(PolyCollection(list(polygons), facecolors=colour, alpha=alpha, **style))
 
 
-def _draw_panel(axes: Axes, scene: Scene, panel: _Panel) -> None:
+def _draw_panel(axes: Axes, scene: Scene, panel: _Panel) -> list[Label]:
+    """Draw a panel, and return the labels that are yet to be written in it."""
     step = panel.step
     axes.set_title(panel.title, parse_math=False)
     _draw_furniture(axes, scene)
     if step:
         _fill(axes, merged(step.sketch.negative_goal_region), _NEGATIVE_GOAL_REGION, alpha=0.25)
         _fill(axes, step.sketch.capture_region, _CAPTURE_REGION, alpha=0.35)
-    for index in scene.stacking.order:
-        _draw_object(axes, scene, scene.objects[index], panel)
+    if panel.refusal:
+        _fill(axes, merged(panel.refusal.needed), _NEGATIVE_GOAL_REGION, alpha=0.25)
+
+    labels = [_draw_object(axes, scene, scene.objects[index], panel) for index in scene.stacking.order]
+    for solid in filter(lambda solid: panel.blocks(solid.name), scene.obstacles):
+        _fill(axes, [corners(solid.polygon)], "none", alpha=1.0, edgecolors=_BLOCKER, linewidths=2.0)
+        labels.append(Label(axes, solid.name, solid.polygon.centroid.coords[0], _BLOCKER))
     if step:
         for number, hand in enumerate(step.sketch.hands):
             _fill(axes, merged(hand), _HAND, alpha=0.15 if number == 0 else 0.45)
+    return [label for label in labels if label]
 
 
 def _draw_furniture(axes: Axes, scene: Scene) -> None:
@@ -169,14 +216,14 @@ def _draw_furniture(axes: Axes, scene: Scene) -> None:
     _fill(axes, (corners(space.polygon) for space in scene.unseen), "none", alpha=0.5, edgecolors=_OTHER, hatch="///")
 
 
-def _draw_object(axes: Axes, scene: Scene, item: SceneObject, panel: _Panel) -> None:
-    """Draw an object with its name, and an arrow to where the panel's step leaves it."""
+def _draw_object(axes: Axes, scene: Scene, item: SceneObject, panel: _Panel) -> Label | None:
+    """Draw an object and an arrow to where the panel's step leaves it, and return its label if it gets one."""
     step = panel.step
     is_moved = step is not None and item.name in (step.object, *step.also_moves)
     is_target = getattr(scene.goal, "target", None) == item.name
     colour = _MOVED if is_moved else _OTHER
-    if is_target:
-        colour = _TARGET
+    colour = _BLOCKER if panel.blocks(item.name) else colour
+    colour = _TARGET if is_target else colour
 
     poses: Any
     if item.name in panel.final_poses:
@@ -188,21 +235,20 @@ def _draw_object(axes: Axes, scene: Scene, item: SceneObject, panel: _Panel) -> 
     elif step and is_moved:
         poses = step.sketch.after
     else:
-        return  # An object in the hand shows only once it is set down.
+        return None  # An object in the hand shows only once it is set down.
     centre = _draw_samples(axes, item, np.array(poses if len(poses) else [item.pose]), colour)
-    if is_moved or is_target or len(scene.objects) <= _TUNING.max_labels:
-        supports = () if item.name in panel.moved else item.rests_on
-        text = f"{item.name}, on {' and '.join(supports)}" if supports else item.name
-        # Names of things in one pile would be written over each other.
-        level = sum(scene.index(item.name) in loads for loads in scene.stacking.loads) if supports else 0
-        label_object(axes, text, tuple(centre), rise=7 + 9 * level)
-
     if step and item.name in step.also_moves and item.name in step.leaves:
         end = _draw_samples(axes, item, np.array([step.leaves[item.name]]), colour)
         axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "->", "color": colour, "lw": 0.6})
     if step and step.object == item.name and item.standing and len(step.sketch.after):
         end = _draw_samples(axes, item, step.sketch.after, colour)
         axes.annotate("", tuple(end), tuple(centre), arrowprops={"arrowstyle": "-|>", "color": colour})
+
+    if colour == _OTHER and len(scene.objects) > _TUNING.max_labels:
+        return None
+    supports = () if item.name in panel.moved else item.rests_on
+    text = f"{item.name}, on {' and '.join(supports)}" if supports else item.name
+    return Label(axes, text, (float(centre[0]), float(centre[1])), colour)
 
 
 def _draw_samples(axes: Axes, item: SceneObject, poses: Floats, colour: str) -> Floats:

@@ -21,8 +21,6 @@ from .exits import outward_shift, straight_exit
 
 RETREAT = 0.02
 """m. How far the hand backs away from an object that it has pushed or set down, before it moves freely."""
-REACHED = "reached"
-"""The key in `PlanningContext.refusals` of a posture that the arm could hold, but cannot get into."""
 
 
 @dataclass(frozen=True)
@@ -206,7 +204,7 @@ def _follow_lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[flo
 
 
 def _is_shut_off(request: Request, q: Floats) -> bool:
-    """Return whether a fixture keeps the arm from ever getting to `q`, and if so note that in the refusals."""
+    """Return whether a fixture keeps the arm from ever getting to `q`, and if so note it in the context."""
     context = request.context
     robot = context.robot
 
@@ -216,10 +214,7 @@ def _is_shut_off(request: Request, q: Floats) -> bool:
 
     if (barrier := context.remember(("checker", "confinement"), make).barrier(q)) is None:
         return False
-    name = context.scene.fixtures[barrier].name
-    context.refusals[request.index].setdefault(
-        REACHED, f"the elbow would have to be behind '{name}', and the arm is too long to swing in past that"
-    )
+    context.barriers.setdefault(request.index, context.scene.fixtures[barrier].name)
     return True
 
 

@@ -191,14 +191,15 @@ class Selector:
                 break
         return self._risky_progress if last_chance or self.effort > _TUNING.risky_progress_effort else None
 
-    def refusal(self, error: NoPlanError) -> NoPlanError:
-        """Return the error with the timeout, if that passed, and with the best plan, if there is any."""
+    def refusal(self, error: NoPlanError, remedy: str = "") -> NoPlanError:
+        """Return the error with the timeout if that passed, the best plan if there is any, and what would help."""
         settings = self._settings
         reason = f"the timeout of {settings.timeout:g} s passed: {error.reason}" if self.timed_out else error.reason
         if best := self._finish():
             reason += f"; the best plan found succeeds {best.assurance:.0%} of the time"
             reason += f", and {settings.min_success:.0%} was asked for"
-        return NoPlanError(reason, error.blockers, best and replace(best, below_min_success=True))
+        reason += f". {remedy}." if remedy else ""
+        return NoPlanError(reason, error.blockers, best and replace(best, below_min_success=True), error.needed)
 
     def _finish(self) -> Plan | None:
         """Build the best candidate's plan once. Its estimate may lower the share that others must beat."""

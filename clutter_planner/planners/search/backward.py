@@ -105,8 +105,8 @@ class BackwardSearch:
         self._families: Counter[tuple[frozenset[int], frozenset[int]]] = Counter()
         self.dead_ends: Counter[int] = Counter()
         """How often each object could not be moved when it had to be."""
-        self.first_blockers: frozenset[int] | None = None
-        """The objects in the way of the target's best move; None until a move of the target is found."""
+        self.first_choice: Choice | None = None
+        """The target's best move, with the objects in its way; None until one is found."""
         self._restart()
 
     def plans(self) -> Iterator[tuple[Choice, ...] | None]:
@@ -213,8 +213,7 @@ class BackwardSearch:
         else:
             choice = stream.take()
             self._own_moves.add(choice.move)
-            if self.first_blockers is None:
-                self.first_blockers = choice.in_the_way
+            self.first_choice = self.first_choice or choice
             child = _Node((choice, *node.choices), (node.pending - {index}) | choice.in_the_way)
             delay += _TUNING.sibling_cost
             cost = max(self._cost(child), self._cost(node)) + delay

@@ -116,10 +116,7 @@ class ClearingSearch:
         """For a grasp or a push, the neighbours that rollouts have shown to be in its way."""
         self._losses: dict[Hashable, float] = {}
         """For a grasp or a push, the share of rollouts that it has failed in by itself."""
-        self.dead_ends: Counter[int] = Counter()
-        """How often each object could not be moved when it had to be."""
-        self.first_blockers: frozenset[int] | None = None
-        """The objects in the way of the target's best move; None until a move of the target is found."""
+        self._dead_ends: set[int] = set()
 
     def steps(self) -> Iterator[None]:
         """Run the search, yielding after every step of it so that others can run."""
@@ -251,8 +248,6 @@ class ClearingSearch:
             yield
             if stream.is_settled:
                 break
-        if choice and self.first_blockers is None:
-            self.first_blockers = choice.in_the_way
         return choice
 
     def _corrected(self, stage: _Stage, avoid: frozenset[int], choice: Choice) -> Choice | None:
@@ -267,10 +262,10 @@ class ClearingSearch:
         return replace(choice, cost=cost, in_the_way=choice.in_the_way | spoilers)
 
     def _note_dead_end(self, index: int) -> None:
-        """Count a failure to move an object. If nothing could ever move it, avoid it from now on."""
-        self.dead_ends[index] += 1
-        if index != self._target and self.dead_ends[index] == 1 and not can_move(self.context, self._actions, index):
+        """Take note that an object has no move now. If nothing could ever move it, avoid it from now on."""
+        if index not in self._dead_ends and not can_move(self.context, self._actions, index):
             self._immovable |= {index}
+        self._dead_ends.add(index)
 
 
 def _key_of(choice: Choice) -> Hashable:

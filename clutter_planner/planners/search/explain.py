@@ -2,10 +2,12 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...actions.common.arm import REACHED
+from ...actions.common.grasps import grasp_refusal
+from ...actions.common.pinches import find_pinches
 from ...actions.context import GRASPED, SET_DOWN, SWEPT, PlanningContext
 from ...actions.interface import Goal, StandAt
 from ...robot.collision.clearance import MAX_SELF_OVERLAP, clearances, make_checker, obstacles_from
@@ -29,10 +31,13 @@ class _Tuning:
     near_target: float = 0.25
     """m from the target's centre to an immovable object's bounding circle, within which it is named as a cause."""
     max_names: int = 3
-    """The most stuck or immovable objects that a reason describes."""
+    """The most immovable objects that a reason names."""
+    outline_stride: int = 3
+    """The outline of the room that a grasp needs has a side for one in this many directions."""
 
 
 _TUNING = _Tuning()
+_BETTER_PLACE = "It would help to have it well within reach and away from walls and edges, or its pose more exact"
 
 
 def check_start(context: PlanningContext, start: Floats) -> None:
@@ -58,22 +63,33 @@ def check_start(context: PlanningContext, start: Floats) -> None:
         raise NoPlanError(f"the robot collides with itself at {where}")
 
 
-def explain(search: BackwardSearch, target: int, goal: Goal, setbacks: Counter[str]) -> NoPlanError:
-    """Return the error that says why a backward search gave no plan, and names the objects in the way.
+class Refusal(NamedTuple):
+    """Why a search gave no plan."""
+
+    error: NoPlanError
+    """Says what is in the way."""
+    remedy: str
+    """What would change that, as a sentence with no full stop."""
+
+
+def explain(search: BackwardSearch, target: int, goal: Goal, setbacks: Counter[str], closed_loop: bool) -> Refusal:
+    """Say why a backward search gave no plan, which objects are in the way, and what would change that.
 
     Args:
         search: The search, after it has run.
         target: The index of the object that it was for.
         goal: What that object was to achieve.
         setbacks: How often each kind of failure spoiled a complete sequence of moves.
+        closed_loop: Whether steps that only bring the goal nearer were looked for too.
     """
     context = search.context
-    if search.first_blockers is None:
+    if search.first_choice is None:
         return _unreachable_target(context, target, goal)
 
     names = [item.name for item in context.scene.objects]
-    blockers = sorted(search.first_blockers)
-    stuck = [index for index, _ in search.dead_ends.most_common(_TUNING.max_names) if index != target]
+    blockers = sorted(search.first_choice.in_the_way)
+    stuck = [index for index, _ in search.dead_ends.most_common() if index != target]
+    stuck = sorted(stuck, key=lambda index: index not in blockers)[:1]
     parts = []
     for how, indices in (
         ("lies under", context.loads(target)),
@@ -82,9 +98,34 @@ def explain(search: BackwardSearch, target: int, goal: Goal, setbacks: Counter[s
         if indices:
             parts.append(f"'{names[target]}' {how} " + ", ".join(f"'{names[index]}'" for index in sorted(indices)))
     parts += [f"'{names[index]}' {why_stuck(context, index)}" for index in stuck]
-    parts += [setback for setback, _ in setbacks.most_common(1)]
+    parts += [setback for setback, _ in setbacks.most_common(1) if not stuck]
     reason = "; ".join(parts) or f"no way to move '{names[target]}' was completed"
-    return NoPlanError(reason, dict.fromkeys(names[index] for index in (*blockers, *stuck)))
+
+    volume = search.first_choice.move.volume
+    bottom, top = context.scene.heights(target)
+    level = np.flatnonzero((volume.heights[:, 0] < top) & (volume.heights[:, 1] > bottom))
+    needed = volume.select(level).rings(stride=_TUNING.outline_stride)
+    error = NoPlanError(reason, dict.fromkeys(names[index] for index in (*blockers, *stuck)), needed=needed)
+    return Refusal(error, _remedy_for_blockers(context, blockers, stuck, closed_loop))
+
+
+def _remedy_for_blockers(context: PlanningContext, blockers: list[int], stuck: list[int], closed_loop: bool) -> str:
+    """Return what would help a target that has a move, which those objects block."""
+    scene = context.scene
+    if not blockers:
+        return "A more exact pose, or more room round it, would make its grasp surer"
+    by_hand = " and ".join(f"'{scene.objects[index].name}'" for index in stuck if index in blockers)
+    them = "it" if len(blockers) == 1 else "them"
+    remedies = [f"taking {by_hand or them} away by hand"]
+    if (
+        len(scene.surfaces) == 1
+        and scene.way_out((*context.likeliest[blockers[0], :2], scene.heights(blockers[0])[1])) is not None
+    ):
+        remedies.insert(0, "another surface within reach to put things on")
+    if not closed_loop:
+        remedies.insert(0, "a closed loop (which needs no whole plan)")
+    listed = ", or ".join(remedies)
+    return f"{listed[0].upper()}{listed[1:]} would help"
 
 
 def grasp_refusals(context: PlanningContext, index: int) -> str:
@@ -110,31 +151,40 @@ def why_stuck(context: PlanningContext, index: int) -> str:
     return " and ".join(refusals)
 
 
-def _unreachable_target(context: PlanningContext, target: int, goal: Goal) -> NoPlanError:
-    """Return the error for a target that has no move, even with every movable object out of the way."""
+def _unreachable_target(context: PlanningContext, target: int, goal: Goal) -> Refusal:
+    """Say why a target has no move, even with every movable object out of the way."""
     scene = context.scene
     layout = context.layout
-    name = scene.objects[target].name
+    item = scene.objects[target]
+    name = item.name
     if fixed := [
         scene.objects[index].name for index in sorted(context.loads(target)) if not scene.objects[index].movable
     ]:
-        return NoPlanError(f"'{fixed[0]}' lies on '{name}', and is not movable", fixed)
+        error = NoPlanError(f"'{fixed[0]}' lies on '{name}', and is not movable", fixed)
+        return Refusal(error, "Take it off by hand, or mark it as movable")
     if refusal := grasp_refusals(context, target):
-        return NoPlanError(f"'{name}' cannot be grasped: {refusal}")
+        suits = not grasp_refusal(context.robot, item) or not isinstance(find_pinches(context.robot, item), str)
+        remedy = _BETTER_PLACE if suits else "It takes another hand, or another way of standing"
+        return Refusal(NoPlanError(f"'{name}' cannot be grasped: {refusal}"), remedy if item.graspable else "")
     if SET_DOWN in context.refusals[target]:
-        return NoPlanError(f"'{name}' cannot be stood at the goal's 'to': it is out of reach, or taken")
+        error = NoPlanError(f"'{name}' cannot be stood at the goal's 'to': it is out of reach, or taken")
+        return Refusal(error, "Choose a free place that is nearer to the robot")
+    if barrier := context.barriers.get(target):
+        reason = f"every grasp of '{name}' is shut off: the elbow would have to be behind '{barrier}'"
+        error = NoPlanError(f"{reason}, and the arm is too long to swing in past that", [barrier])
+        return Refusal(error, f"Stand the robot farther from '{barrier}', or bring '{name}' nearer to the opening")
 
     distances = np.linalg.norm(layout.nominal[:, :2] - layout.nominal[target, :2], axis=1)
     near = distances - layout.bounding_radii < _TUNING.near_target
-    fixed = [item.name for index, item in enumerate(scene.objects) if near[index] and not item.movable]
+    fixed = [other.name for index, other in enumerate(scene.objects) if near[index] and not other.movable]
     causes = ["is out of the arm's reach", "hits a fixture", "pushes it off the surface"]
     causes += [f"hits '{other}', which is not movable" for other in fixed[: _TUNING.max_names]]
     if isinstance(goal, StandAt):
         causes.append("cannot stand it at the goal's 'to'")
 
     reason = f"every grasp of '{name}' that was tried " + ", or ".join(causes)
-    if why := context.refusals[target].get(REACHED):
-        reason += f"; where the arm has room for one, {why}"
     if why := context.refusals[target].get(GRASPED):
         reason += f"; from the side, {why}"
-    return NoPlanError(reason, fixed)
+    return Refusal(
+        NoPlanError(reason, fixed), f"Marking '{fixed[0]}' as movable would help" if fixed else _BETTER_PLACE
+    )

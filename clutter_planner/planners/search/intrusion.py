@@ -24,6 +24,12 @@ class _Tuning:
     """Per metre beyond that, since the footprints may then be out of reach."""
     rotation_cost: float = 0.02
     """Per radian that the owner turns, up to one radian, since the footprints are then askew."""
+    cornering_cost: float = 0.12
+    """For an object that touches both the owner and the surface's edge. No hand gets behind it there."""
+    cornering_distance: float = 0.1
+    """m from the owner at which that has fallen to nothing."""
+    edge_room: float = 0.07
+    """m from the edge at which it has: about half the breadth of a hand."""
     shortlist_pool: int = 320
     """How many of the emptiest footprints the shortlist is taken from."""
     shortlist_size: int = 40
@@ -84,6 +90,7 @@ class IntrusionMeter:
         self._layout = layout
         self._base = base[:2]
         self._footprints = footprints
+        self._surface = simulator.surface
         self._movable = np.flatnonzero(simulator.movable)
         self._anchor = footprints.owner if footprints.moves_along else -1
         self._narrow = np.broadcast_to(footprints.narrow, len(footprints.extents))
@@ -162,8 +169,24 @@ class IntrusionMeter:
             self._anchor,
         )
         if footprints.moves_along:
-            depths += self._displacement_cost(particles[:, footprints.owner])[:, None]
+            depths += (self._displacement_cost(particles[:, footprints.owner]) + self._cornering_cost(particles))[
+                :, None
+            ]
         return depths + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
+
+    def _cornering_cost(self, particles: Floats) -> Floats:
+        """Return a cost for each particle for what stands by the surface's edge near the owner, where it may be stuck."""
+        others = self._movable[self._movable != self._anchor]
+        positions = particles[:, others, :2]
+        radii = self._layout.bounding_radii
+        apart = (
+            np.linalg.norm(positions - particles[:, self._anchor, None, :2], axis=2)
+            - radii[others]
+            - radii[self._anchor]
+        )
+        nearness = (1 - apart / _TUNING.cornering_distance).clip(0, 1)
+        hugging = (1 - (self._surface.inset(positions) - radii[others]) / _TUNING.edge_room).clip(0, 1)
+        return _TUNING.cornering_cost * (nearness * hugging).sum(axis=1)
 
     def _displacement_cost(self, poses: Floats) -> Floats:
         """Return a cost for each of the owner's `(particles, 3)` poses, since its footprints suit it as it stood."""

@@ -18,7 +18,7 @@ from ...world.plan.plan import Plan
 from ..common.presence import reply_of
 from ..common.threads import first_reply
 from ..conversions.plans import plan_from
-from ..conversions.scenes import object_shape
+from ..conversions.scenes import object_shape, pose_message
 from ..conversions.status import raise_unless_ok
 from .goal_context import GoalContext
 from .plan_runner import PlanRunner
@@ -68,11 +68,20 @@ class GoalHandler:
                 return PlanRetrieve.Request(target=result.target, to=goal.to)
             return PlanRetrieve.Request(target=goal.target, to=goal.to, selection=goal.selection)
 
-        self._plan_and_run(self._context.retrieve_planner, make_request, goal, result)
+        planner = self._context.retrieve_planner
+        record = self._plan_and_run(planner, make_request, goal, result, Record())
+        target = result.target
+        # In open loop the plan itself has put things back, and the record is empty.
+        for back in record.put_back_goals(target) if goal.options.put_back else ():
+            request = partial(PlanRetrieve.Request, target=back.target, to=[pose_message(back.to)])
+            try:
+                self._plan_and_run(planner, request, goal, result, record)
+            finally:
+                result.target = target
 
     def place(self, goal: Any, result: Any) -> None:
         """Plan and execute a Place goal, and fill in its result."""
-        self._plan_and_run(self._context.place_planner, lambda: self._place_request(goal), goal, result)
+        self._plan_and_run(self._context.place_planner, lambda: self._place_request(goal), goal, result, Record())
 
     def regrasp(self, goal: Any, result: Any) -> None:
         """Plan and execute a Regrasp goal, and fill in its result."""
@@ -93,8 +102,10 @@ class GoalHandler:
                 self._runner.held_shape = object_shape(new)
         return PlanPlace.Request(object=new, grasp=grasp, surface=goal.surface)
 
-    def _plan_and_run(self, service: Any, make_request: Callable[[], Any], goal: Any, result: Any) -> None:
-        """Get a plan from the service and execute it, whole or in closed loop.
+    def _plan_and_run(
+        self, service: Any, make_request: Callable[[], Any], goal: Any, result: Any, record: Record
+    ) -> Record:
+        """Get a plan from the service and execute it, whole or in closed loop. A loop adds to `record`, and returns it.
 
         A request is made afresh for each plan, since in closed loop the hand's contents change on the way.
         """
@@ -116,15 +127,16 @@ class GoalHandler:
         goal.options.closed_loop |= self._context.config["closed_loop"]
         if not goal.options.closed_loop:
             self._runner.run(look_and_plan(previous=None))
-            return
+            return record
 
-        record = Record()
+        max_replans = record.replans + self._context.config["max_replans"]
         try:
-            run_closed_loop(look_and_plan, self._runner.run, self._context.config["max_replans"], record)
+            run_closed_loop(look_and_plan, self._runner.run, max_replans, record)
         finally:
             result.executed_types = [step.type for step in record.actions]
             result.executed_objects = [step.object for step in record.actions]
             result.replans = record.replans
+        return record
 
     def _checked_plan(self, message: Any) -> Plan:
         """Return a Plan message as a Plan that fits the robot, slowed to the executor's speed limits."""

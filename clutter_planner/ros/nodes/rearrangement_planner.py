@@ -147,7 +147,7 @@ class RearrangementPlanner(Node):
         with within("options."):
             if options.timeout > MAX_TIMEOUT:
                 raise InputError(f"timeout: is over the limit of {MAX_TIMEOUT:g} s")
-            values = {name: getattr(options, name) for name in (*_OPTIONS, "closed_loop", "accept_risk")}
+            values = {name: getattr(options, name) for name in (*_OPTIONS, "closed_loop", "accept_risk", "put_back")}
             given = {name: value for name, value in values.items() if value or name in options.given}
             return replace(self._defaults, **given)
 

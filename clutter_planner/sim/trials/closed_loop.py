@@ -13,7 +13,7 @@ from ...world.plan.plan import Plan, Step
 from ...world.scene.cell import Cell, with_cell
 from ...world.scene.goals import Retrieve
 from ...world.scene.layout import Stream
-from ...world.scene.scene import Scene
+from ...world.scene.scene import Scene, aiming_at
 from ..mujoco.world import World
 from ..truth import Truth, draw_truth
 from .open_loop import TrialResult, final_poses, start_trial
@@ -75,7 +75,14 @@ def run_closed_loop_trial(
     run = _Run(scene, settings, trial, sensor, seed, robot, truth, observe, cell, on_look)
     if sensor == "detector":
         run.first_plan = lambda: first_plan or plan_goal(run.scene, settings, robot=run.robot)
-    return run.judged(lambda: run_closed_loop(run.look_and_plan, run.execute, max_replans, run.record))
+
+    def pursue() -> None:
+        run_closed_loop(run.look_and_plan, run.execute, max_replans, run.record)
+        for goal in run.record.put_back_goals(run.record.actions[-1].object) if settings.put_back else ():
+            run.goal = goal
+            run_closed_loop(run.look_and_plan, run.execute, run.record.replans + max_replans, run.record)
+
+    return run.judged(pursue)
 
 
 def run_camera_trial(
@@ -127,6 +134,8 @@ class _Run:
         self.record = Record()
         self.first_plan: Callable[[], Plan] | None = None
         """What gives the first plan, if that is not made from a look."""
+        self.goal: Retrieve | None = None
+        """What is pursued in place of the scene's goal, once that is reached."""
 
         seed = settings.seed if seed is None else seed
         self._world = World(self.scene, self.robot, truth or draw_truth(self.scene, seed, trial))
@@ -153,6 +162,7 @@ class _Run:
             self._step_since_look = None  # A look may fail and be repeated, and must be told of the action only once.
             seen = self._sensor.look(done)
             seen = replace(seen, start=self._world.positions(self.robot.description.arm.joints).tolist())
+            seen = aiming_at(seen, self.goal) if self.goal else seen
             if self._on_look:
                 self._on_look(seen)
             settings = replace(self._settings, seed=self._settings.seed + len(self._plans))

@@ -101,6 +101,7 @@ class _Plan(Section):
     reveals: bool = False
     guesses: list[str] = Field(default_factory=list)
     probability_if_guesses_hold: Annotated[Number, Field(ge=0, le=1)] | None = None
+    partial: bool = False
 
 
 def plan_to_text(plan: Plan) -> str:
@@ -108,6 +109,8 @@ def plan_to_text(plan: Plan) -> str:
     fields = asdict(replace(plan, source=None))
     if not plan.guesses and plan.probability_if_guesses_hold is None:  # Then release 0.1.0 reads the file too.
         del fields["guesses"], fields["probability_if_guesses_hold"]
+    if not plan.partial:
+        del fields["partial"]
     data = {"version": PLAN_VERSION} | {key: value for key, value in fields.items() if key in _Plan.model_fields}
     return json.dumps(data, default=lambda array: array.tolist(), ensure_ascii=False, separators=(",", ":")) + "\n"
 
@@ -157,6 +160,7 @@ def plan_from_data(data: Any) -> Plan:
         below_min_success=file.below_min_success,
         first_action_probability=file.first_action_probability,
         reveals=file.reveals,
+        partial=file.partial,
         guesses=tuple(file.guesses),
         probability_if_guesses_hold=file.probability_if_guesses_hold,
     )

@@ -72,6 +72,11 @@ class Step:
     """
 
     @property
+    def carries(self) -> bool:
+        """Whether the step picks its object up and sets it down again."""
+        return self.ends_at is not None and not self.carrying and any(motion.holding for motion in self.motions)
+
+    @property
     def held(self) -> str:
         """The name of the object that `Motion.holding` refers to in this step."""
         return self.carrying or self.object
