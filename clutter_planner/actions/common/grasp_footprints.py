@@ -30,6 +30,8 @@ class _Tuning:
     """m. The gap between each finger and the object, and between the footprint and anything else."""
     reach_probes: tuple[float, ...] = (-0.06, 0.0, 0.04)
     """m along the heading from the grasp. The arm must reach them all, to have room to approach and to push on."""
+    pinch_shortfall: float = 0.045
+    """m by which a level hand stops short, where it has no room to take the object in all the way."""
     max_fixture_risk: float = 0.5
     """A grasp this likely to hit a fixture is left out, since no push can clear room for it."""
     askew_cost: float = 0.01
@@ -95,11 +97,16 @@ def reachable_footprints(
     centre = context.mean_position(index)
     reach = context.robot.reach(preshape, height)
     along = DIRECTIONS[headings]
-    probes = [planar_poses(centre + offsets + probe * along, headings) for probe in _TUNING.reach_probes]
-    in_reach = np.all([reach.reachable(poses) for poses in probes], axis=0)
     fixtures = context.fixtures.owned_by(0)
-    fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, centre + offsets)[:, 0]
-    keep = in_reach & (fixture_risks < _TUNING.max_fixture_risk)
+    # An object at the back of a shelf, or at the edge of reach, may be held short of the palm.
+    for short in (0.0, _TUNING.pinch_shortfall * np.cos(preshape.pitch)):
+        origins = centre + offsets - short * along
+        probes = [planar_poses(origins + probe * along, headings) for probe in _TUNING.reach_probes]
+        in_reach = np.all([reach.reachable(poses) for poses in probes], axis=0)
+        fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, origins)[:, 0]
+        if (keep := in_reach & (fixture_risks < _TUNING.max_fixture_risk)).any():
+            break
+    offsets = origins - centre
     headings = headings[keep]
     along = along[keep]
 
