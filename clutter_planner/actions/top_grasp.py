@@ -39,6 +39,8 @@ class _Tuning:
     """Actions. Fingertips hold less firmly than the whole hand, and have no push to take up the uncertainty."""
     pitch_cost: float = 0.1
     """Actions, times the cosine of the pitch, so that an upright hand goes first."""
+    uneven_cost: float = 1.0
+    """The same again for a thumb and two fingers on a shape that is no prism. At different heights, they twist it."""
     landing_weight: float = 2.0
     """The risk that a finger comes down on the object itself counts so many times."""
     deviations: tuple[float, ...] = (3.3, 2.5, 1.8)
@@ -201,10 +203,11 @@ def _descents(
     raised = heights - place_hand(family, placed, narrowest[rows])[0][:, HEIGHT]
     room = (family.apertures[numbers] - placed.widths) / 2
     sliding_room = 0.0 if item.shape.is_prism else _TUNING.sliding_room
+    pitch_cost = _TUNING.pitch_cost + _TUNING.uneven_cost * (not family.is_even and not item.shape.is_prism)
     costs = (
         _TUNING.cost
         + placed.costs
-        + _TUNING.pitch_cost * np.cos(family.pitch)
+        + pitch_cost * np.cos(family.pitch)
         + _TUNING.tight_cost * (room < min(_TUNING.deviations) * spreads[rows] + FINGER_ROOM)
         + _TUNING.raised_cost * raised
         + RISK_COST * _tail((room + sliding_room) / np.hypot(spreads[rows], placed.doubts)) * (placed.doubts > 0)

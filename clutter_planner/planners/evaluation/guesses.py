@@ -19,6 +19,8 @@ def describe_guesses(moved: Iterable[SceneObject], rollout: Rollout) -> tuple[st
     for cause, lost in causes.most_common():
         if (share := lost / len(rollout.alive)) >= _LEAST_SHARE:
             messages.append(f"if a guess is wrong, {cause} ({share:.0%})")
+    if 1 - rollout.trust >= _LEAST_SHARE:
+        messages.append(f"a grasp of a guessed shape may fail in ways that are not simulated ({1 - rollout.trust:.0%})")
     return tuple(messages)
 
 

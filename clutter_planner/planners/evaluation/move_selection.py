@@ -239,7 +239,8 @@ class MoveSelector(Selector):
         guessed = {(step, cause): lost * self._weight(step) / count for (step, cause), lost in by_guesses.items()}
         rates = {failure: lost / count for failure, lost in weighted.items()}
         blamed = {culprit: lost / count for culprit, lost in culprits.items()}
-        return Verdict(success, min(sum(guessed.values()), success), guessed | rates, blamed)
+        guess_risk = success - max(success - sum(guessed.values()), 0.0) * rollout.trust
+        return Verdict(success, guess_risk, guessed | rates, blamed)
 
     def _weight(self, step: int) -> float:
         return _TUNING.later_step_weight if step > 0 and self._settings.closed_loop else 1.0

@@ -56,6 +56,10 @@ class _Tuning:
     """m or rad. An object that moves less than this in every particle is reported at the pose that the scene gave."""
     step_length: float = 1.5 * STEP
     """m. The contact solver's step in a push, which is coarser than usual."""
+    guessed_grasp_loss: float = 0.06
+    """The share of the grasps of a guessed shape that fail in MuJoCo for reasons that no particle shows."""
+    uneven_grasp_loss: float = 0.1
+    """The further share where a thumb and two fingers hold it at different heights."""
     particles_per_thread: int = 48
     """The fewest particles that are worth a thread of their own."""
 
@@ -129,6 +133,8 @@ class Rollout:
         """`(particles,)`. Whether nothing has gone wrong through a wrong guess. `alive` takes all guesses as right."""
         self.guess_failures: Counter[Failure] = Counter()
         """How many of the particles that were `alive` then a wrong guess failed, at which step, and how."""
+        self.trust = 1.0
+        """The chance that no grasp of a guessed shape fails in a way that the mechanics leave out."""
         self.culprits: Counter[tuple[int, int]] = Counter()
         """How many particles failed, in either way, at which step through which object."""
         self.lost_at = np.full(len(particles), np.iinfo(np.int64).max)
@@ -237,6 +243,8 @@ class Rollout:
         in_the_way = np.where((frames < 0) & (shifts.argmax(axis=1) != index), shifts.argmax(axis=1), -1)
         self._fail(in_the_way, "the fingers close on '{}'")
         self._fail_where(frames < 0, index, "the grasp misses '{}'")
+        if item.has_guesses:
+            self.trust *= 1 - _TUNING.guessed_grasp_loss - _TUNING.uneven_grasp_loss * bool(preshape.zone.uneven_aims)
         self._lift(index, placements_of(preshape, in_hand_frame[:, index]))
 
         # The fingers have moved the objects in `in_hand_frame`.

@@ -73,13 +73,14 @@ def build_plan(
     moved = dict.fromkeys(index for choice in choices for index in (choice.index, *choice.move.also_moves))
     guesses = describe_guesses([scene.objects[index] for index in moved], rollout)
     first_action = estimated_probability(int((rollout.lost_at > 0).sum()), count)
+    is_sure = rollout.sure.all() and rollout.trust == 1
     return Plan(
         description.name,
         tuple(description.arm.joints),
         tuple(description.hand.joints),
         scene.poses,
         steps,
-        estimated_probability(int((rollout.alive & rollout.sure).sum()), count),
+        estimated_probability(int((rollout.alive & rollout.sure).sum()), count) * rollout.trust,
         settings.seed,
         placement=final[scene.goal.target] if isinstance(scene.goal, Stand) else None,
         final_poses=final,
@@ -87,7 +88,7 @@ def build_plan(
         first_action_probability=first_action if settings.closed_loop else None,
         reveals=isinstance(scene.goal, Find),
         guesses=guesses,
-        probability_if_guesses_hold=None if rollout.sure.all() else estimated_probability(count - lost_anyway, count),
+        probability_if_guesses_hold=None if is_sure else estimated_probability(count - lost_anyway, count),
     )
 
 
