@@ -262,13 +262,13 @@ def perceive(
 
 
 def warm_up(robot: Robot) -> None:
-    """Load the kernels and the robot's spheres, by looking down on a made-up table with a block and a wedge on it.
+    """Load the kernels and the robot's spheres, by looking down on a made-up table with a block and a notched wedge.
 
     A kernel that is first needed in a later look would hold that up, for seconds if it must be compiled.
     """
     x, y = np.mgrid[-0.2:0.2:0.005, -0.2:0.2:0.005].reshape(2, -1)
     block = 0.1 * (np.maximum(np.abs(x), np.abs(y)) < 0.04)
-    wedge = (x / 2 - 0.02) * (np.maximum(np.abs(x - 0.13), np.abs(y)) < 0.03)
+    wedge = (x / 3 + 0.01) * (np.maximum(np.abs(x - 0.13), np.abs(y)) < 0.05) * ((x < 0.12) | (y < -0.02))
     depths = 1.0 - block - wedge
     points = np.column_stack([x, y, np.ones_like(x)]) * depths[:, None]
     shape = RobotShape(robot, {})

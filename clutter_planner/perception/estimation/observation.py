@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -177,9 +177,10 @@ def smoothing_shifts(points: Floats, normals: Floats, neighbours: int) -> Floats
     return (weights * rises).sum(axis=1) / weights.sum(axis=1)
 
 
+@lru_cache(maxsize=256)
 def thinned(count: int, most: int) -> Ints:
-    """Return the indices of at most `most` out of `count` rows, evenly spread and the same each time."""
-    if count <= most:
-        return np.arange(count)
+    """Return the indices of at most `most` out of `count` rows, evenly spread and the same each time. Read-only."""
     # Rows come in the order of a grid, with which an even stride would fall into step.
-    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+    rows = np.sort(np.random.default_rng(0).permutation(count)[:most])
+    rows.setflags(write=False)
+    return rows

@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 
 from ...robot.description.solids import rotation
 from ...support.arrays import Bools, Floats, Ints, floats
+from ...support.jit import inner_kernel
 from ...world.geometry.mesh_shapes import Solid
 from ...world.geometry.meshes import hull_mesh
 from ...world.geometry.poses import Pose, invert, transform_points
@@ -75,11 +76,12 @@ def convex_parts(seen: Observation, points: Floats, doubts: Floats) -> list[Part
     """Return convex parts that hold `(points, 3)` in the base frame, given the doubt (m) about each point."""
     turn = rotation((0, 0, 1), seen.heading)[:3, :3]
     local = points @ turn
-    probes = np.random.default_rng(0).uniform(local.min(axis=0), local.max(axis=0), (_TUNING.probes, 3))
-    probes = probes[seen.is_empty(probes @ turn.T)]
-    solid = _thickened(local)[0]
+    solid, sources = _thickened(local)
     hull = ConvexHull(solid)
-    held = _TUNING.probes * hull.volume / np.ptp(solid, axis=0).prod()
+    outer = np.unique(sources[hull.vertices])
+    probes = np.random.default_rng(0).uniform(local[outer].min(axis=0), local[outer].max(axis=0), (_TUNING.probes, 3))
+    probes = probes[seen.is_empty(probes @ turn.T)]
+    held = _TUNING.probes * hull.volume / np.ptp(solid[hull.vertices], axis=0).prod()
     least = max(_TUNING.least_gain * held, 4)
 
     waiting = [(np.arange(len(points)), probes[_is_inside(solid[hull.vertices], probes)])]
@@ -93,7 +95,7 @@ def convex_parts(seen: Observation, points: Floats, doubts: Floats) -> list[Part
             halves = [rows[half] for half in _best_cut(local[rows], empty, least, seen.spacing, must)]
         waiting += [(half, empty[_is_inside(local[half], empty)]) for half in halves]
         if not halves:
-            done.append(rows)
+            done.append(outer if len(rows) == len(points) else rows)  # The corners of the whole are known.
     return [hull_part(points[rows], doubts[rows]) for rows in done]
 
 
@@ -113,7 +115,7 @@ def hull_part(points: Floats, doubts: Floats) -> Part:
 def _thickened(points: Floats) -> tuple[Floats, Ints]:
     """Return points that span a volume, and for each the row of the given point that it comes from."""
     rows = np.arange(len(points))
-    centred = points - points.mean(axis=0)
+    centred = points - np.einsum("pi->i", points) / len(points)
     for axis in np.linalg.eigh(centred.T @ centred)[1].T:
         if np.ptp(points @ axis) < _TUNING.thickness:
             points = np.vstack([points - axis * _TUNING.thickness / 2, points + axis * _TUNING.thickness / 2])
@@ -159,17 +161,17 @@ def _best_cut(points: Floats, empty: Floats, least: float, spacing: float, must:
     best = None
     for normal in _CUTS:
         along = points @ normal
-        order = np.argsort(along)
-        along = along[order]
-        places = np.linspace(along[0], along[-1], _TUNING.cuts + 1)[1:-1]
-        ends = np.searchsorted(along, places + spacing / 2)
-        starts = np.searchsorted(along, places - spacing / 2)
-        ordered = reaches[order]
-        before = np.maximum.accumulate(np.maximum.reduceat(ordered, np.append(0, ends.clip(max=len(order) - 1))))[:-1]
-        after = np.maximum.accumulate(np.maximum.reduceat(ordered, starts)[::-1])[::-1]
+        places = np.linspace(along.min(), along.max(), _TUNING.cuts + 1)[1:-1]
+        # For each point, the first cut that it is before, and the number of those that it is after.
+        firsts = np.searchsorted(places + spacing / 2, along, side="right")
+        counts = np.searchsorted(places - spacing / 2, along, side="right")
+        ends = np.bincount(firsts, minlength=_TUNING.cuts).cumsum()[:-1]
+        starts = np.bincount(counts, minlength=_TUNING.cuts).cumsum()[:-1]
+        before = np.maximum.accumulate(_greatest(reaches, firsts))[:-1]
+        after = np.maximum.accumulate(_greatest(reaches, counts)[::-1])[-2::-1]
         left = ((probes < before[:, None]).all(axis=2) | (probes < after[:, None]).all(axis=2)).sum(axis=1)
         # A cut where there are no points would lose what an occluder hides.
-        left[(ends - starts < 3) | (ends == len(order)) | (starts == 0)] = len(sample)
+        left[(ends - starts < 3) | (ends == len(points)) | (starts == 0)] = len(sample)
         if left.min() < fewest:
             fewest = left.min() - 0.02 * len(sample)
             best = normal, places[left.argmin()]
@@ -181,3 +183,18 @@ def _best_cut(points: Floats, empty: Floats, least: float, spacing: float, must:
     along = points @ best[0] - best[1]
     halves = [along < spacing / 2, along > -spacing / 2]
     return halves if (halves[0] & halves[1]).any() and not any(half.all() for half in halves) else []
+
+
+def _greatest(reaches: Floats, slices: Ints) -> Floats:
+    """Return `(cuts, directions)`: the greatest of `(points, directions)` in each slice, or far less if it is empty."""
+    greatest = np.full((_TUNING.cuts, reaches.shape[1]), -1e6, reaches.dtype)
+    _raise_to(greatest, slices, reaches)
+    return greatest
+
+
+@inner_kernel
+def _raise_to(greatest: Floats, rows: Ints, values: Floats) -> None:
+    """Do what `np.maximum.at` does, which is slow on rows."""
+    for i in range(len(values)):
+        for j in range(values.shape[1]):
+            greatest[rows[i], j] = max(greatest[rows[i], j], values[i, j])

@@ -220,7 +220,7 @@ def _objects(
 
     def may_be_object(segment: Segment) -> bool:
         points = voxels.points[segment.rows]
-        hull = shapely.LineString(points[[*range(len(points)), 0], :2]).convex_hull
+        hull = shapely.LineString(np.vstack([points, points[:1]])[:, :2]).convex_hull
         outside = support.outline.distance(shapely.Point(np.median(points[:, :2], axis=0)))
         if len(points) < MIN_VOXELS or outside > _TUNING.overhang / 1.5:
             return False

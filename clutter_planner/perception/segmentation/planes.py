@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Bools, Floats
+from ...support.arrays import Bools, Floats, floats
 from ..cloud.points import Voxels
 
 _PROBES = 2500
@@ -40,8 +40,10 @@ def thickness(voxels: Voxels) -> Floats:
 
 def fit_plane(points: Floats, facing: Floats) -> Plane:
     """Return the least-squares plane of `(points, 3)`, with its normal on the side of the vector `facing`."""
-    centre = points.mean(axis=0)
-    normal = np.linalg.eigh((points - centre).T @ (points - centre))[1][:, 0]
+    coordinates = floats(points.T)  # Sums along rows are many times as fast.
+    centre = coordinates.mean(axis=1)
+    coordinates -= centre[:, None]
+    normal = np.linalg.eigh(np.einsum("ip,jp->ij", coordinates, coordinates))[1][:, 0]
     return Plane(centre, normal if normal @ facing >= 0 else -normal)
 
 
@@ -65,7 +67,7 @@ def find_planes(voxels: Voxels, most: int, weights: Floats | None = None) -> Ite
         plane = None
         for _ in range(4):
             if members.sum() >= _LEAST_PROBES:
-                plane = fit_plane(rest.points[members], rest.normals[members].mean(axis=0))
+                plane = fit_plane(rest.points[members], members @ rest.normals)
                 members = plane.holds(rest)
         if plane and members.sum() >= _LEAST_PROBES:
             yield plane

@@ -11,7 +11,7 @@ from ...robot.description.solids import rotation, transform
 from ...support.arrays import Bools, Floats, floats
 from ...support.errors import InputError
 from ...world.scene.surfaces import Surface
-from ..cloud.points import VOXEL, Voxels
+from ..cloud.points import VOXEL, Voxels, lengths_of
 from ..cloud.polygons import are_over
 from .planes import Plane, find_planes, fit_plane
 
@@ -86,7 +86,7 @@ class Support:
             kept = rows[np.abs(left) <= 3 * np.median(np.abs(left))]
             warp = np.linalg.lstsq(terms[kept], rises[kept], rcond=1e-2)[0]
             left = rises[rows] - terms[rows] @ warp
-        ranges = np.linalg.norm(voxels.points - voxels.eyes, axis=1)
+        ranges = lengths_of(voxels.points - voxels.eyes)
         bands = np.array_split(np.column_stack([ranges[rows], np.abs(left)])[np.argsort(ranges[rows])], 5)
         distances, deviations = np.transpose([np.median(band, axis=0) for band in bands])
         limits = _TUNING.raised_sigmas * 1.48 * np.interp(ranges, distances, deviations)
@@ -169,7 +169,7 @@ def _refitted(voxels: Voxels, support: Support) -> Support:
         return support
     rises = transform(support.levelling, points)[:, 2] - support.height
     for _ in range(3):
-        plane = fit_plane(points[np.abs(rises) <= 3 * np.median(np.abs(rises))], _UP)
+        plane = fit_plane(points.compress(np.abs(rises) <= 3 * np.median(np.abs(rises)), axis=0), _UP)
         rises = plane.rise(points)
     return replace(support, height=float(plane.centre[2]), levelling=_levelling(plane))
 
@@ -180,8 +180,8 @@ def _metres(length: float) -> str:
 
 def _prominence(voxels: Voxels) -> Floats:
     """Return how much each voxel counts: its share of the image, as a camera is aimed at what matters."""
-    eye = voxels.eyes.sum(axis=0) / max(len(voxels), 1)  # Of several cameras, the nearest must not decide.
-    return np.maximum(VOXEL, voxels.spacing) ** 2 / ((voxels.points - eye) ** 2).sum(axis=1)
+    eye = np.einsum("pi->i", voxels.eyes) / max(len(voxels), 1)  # Of several cameras, the nearest must not decide.
+    return (np.maximum(VOXEL, voxels.spacing) / lengths_of(voxels.points - eye)) ** 2
 
 
 def _standing(voxels: Voxels, rises: Floats, outline: shapely.Polygon) -> Bools:
@@ -203,14 +203,14 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
         rises = plane.rise(voxels.points)
         joined = np.append(rows, np.flatnonzero((rises > _TUNING.standing[0]) & (rises < _TUNING.standing[1])))
         own_weights = np.pad(weights[rows], (0, len(joined) - len(rows)))
-        rows = rows[_largest_part(voxels.points[joined], own_weights)[: len(rows)]]
+        rows = rows[_largest_part(voxels.points.take(joined, axis=0), own_weights)[: len(rows)]]
         if len(rows) < 30:
             continue
-        facing = voxels.normals[rows].mean(axis=0)
-        plane = fit_plane(voxels.points[rows], _UP)
-        rises = np.abs(plane.rise(voxels.points[rows]))
-        plane = fit_plane(voxels.points[rows[rises <= 3 * np.median(rises)]], _UP)
-        outline = shapely.LineString(voxels.points[[*rows, rows[0]], :2]).convex_hull
+        facing = np.einsum("pi->i", voxels.normals.take(rows, axis=0))
+        points = voxels.points.take(rows, axis=0)
+        rises = np.abs(fit_plane(points, _UP).rise(points))
+        plane = fit_plane(points.compress(rises <= 3 * np.median(rises), axis=0), _UP)
+        outline = shapely.LineString(points[:, :2]).convex_hull
         # A level slice through a slope can look like a plane too, but not to its own normals.
         is_level = min(plane.normal[2], facing[2] / np.linalg.norm(facing)) > np.cos(_TUNING.max_tilt)
         is_new = all(
@@ -252,7 +252,7 @@ def _scored(voxels: Voxels, planes: Sequence[Plane]) -> list[tuple[float, Suppor
 
 def _largest_part(points: Floats, weights: Floats) -> Bools:
     """Return which points are in the heaviest connected part of a plane, by their first two coordinates."""
-    cells = tuple(((points[:, :2] - points[:, :2].min(axis=0)) / _TUNING.cell).astype(int).T)
+    cells = tuple(((each - each.min()) / _TUNING.cell).astype(int) for each in points.T[:2])
     counts = np.zeros([each.max() + 1 for each in cells], int)
     np.add.at(counts, cells, 1)
     solid = counts > min(1, np.median(counts[cells]) - 2)  # A lone voxel is the edge of something else.

@@ -79,8 +79,8 @@ class Wall:
 
     def holds(self, points: Floats, margins: Floats | float) -> Bools:
         """Return which of `(points, 3)` are in the box or within their margins (m) of it."""
-        local = self.local(points)
-        return np.maximum(self.bounds[0] - local, local - self.bounds[1]).max(axis=1) < margins
+        local = _turn(self.yaw) @ points.T
+        return np.maximum(self.bounds[0, :, None] - local, local - self.bounds[1, :, None]).max(axis=0) < margins
 
     def spanning(self, axis: int, values: Sequence[float] | Floats) -> "Wall":
         """Return the wall grown along one of its axes to reach all these coordinates (m)."""
