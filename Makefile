@@ -5,18 +5,22 @@ export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo demo-no-ros test test-long lint docs setup kernels clean
+.PHONY: demo demo-no-ros test test-long test-setup lint docs setup kernels clean
 
 setup: $(VENV)/built
 
-$(VENV)/installed: setup.cfg setup.py
+$(VENV)/created: scripts/system-packages
 	PYTHON=$(PYTHON) scripts/system-packages
 	test -x $(BIN)/python || $(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
-	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[dev]'
+	touch $@
+
+# The package comes before the tools, so that with --jobs its kernels compile while those are installed.
+$(VENV)/installed: $(VENV)/created setup.cfg setup.py
+	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[all]'
 	touch $@
 
 $(VENV)/wheels: $(VENV)/installed scripts/ros-wheels.txt
-	$(if $(ROS_DISTRO),,$(BIN)/python -m pip install --quiet --requirement scripts/ros-wheels.txt)
+	$(BIN)/python -m pip install --quiet 'numpy<2' --editable '.[dev]' $(if $(ROS_DISTRO),,--requirement scripts/ros-wheels.txt)
 	touch $@
 
 $(VENV)/built: $(VENV)/wheels CMakeLists.txt scripts/interfaces.cmake package.xml $(wildcard msg/* srv/* action/* launch/*.py scripts/*/*/*)
@@ -30,23 +34,31 @@ demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
-$(VENV)/test-tools: $(VENV)/built scripts/system-packages $(shell find test/ros -name '*.msg' -o -name '*.srv' -o -name '*.action')
+$(VENV)/gazebo: $(VENV)/created
 	PYTHON=$(PYTHON) scripts/system-packages gazebo
+	touch $@
+
+$(VENV)/test-tools: $(VENV)/built $(VENV)/gazebo $(shell find test/ros -name '*.msg' -o -name '*.srv' -o -name '*.action')
 	scripts/build-ros mocks
 	touch $@
 
-# Compiles them once, ahead of the parallel tests.
-kernels: $(VENV)/wheels
+# Compiles them once, ahead of the parallel tests. It imports from this folder, since pip may be at work meanwhile.
+kernels: $(VENV)/installed
 	$(BIN)/python -m compileall -q clutter_planner
-	$(BIN)/clutter-planner plan shelf
+	$(BIN)/python -m clutter_planner plan shelf
+
+test-setup: kernels $(VENV)/test-tools
+
+# The tests' matrices are small, so BLAS's spare threads only spin, on cores that other workers need.
+test test-long: export OPENBLAS_NUM_THREADS = 1
 
 # Barrett's mock must keep up with the wall clock, so its tests have the machine to themselves.
-test: setup $(VENV)/test-tools kernels
-	$(WITH_ROS) python -m pytest -m 'not long' --numprocesses auto --maxprocesses 4 --ignore test/ros
+test: test-setup
+	$(WITH_ROS) python -m pytest -m 'not long' --numprocesses auto --maxprocesses 4 --dist worksteal --ignore test/ros
 	$(WITH_ROS) python -m pytest -m 'not long' --numprocesses 2 --dist loadfile test/ros --ignore test/ros/barrett
 	$(WITH_ROS) python -m pytest test/ros/barrett
 
-test-long: setup $(VENV)/test-tools kernels
+test-long: test-setup
 	$(WITH_ROS) python -m pytest -m long --numprocesses 2
 
 lint: $(VENV)/wheels
