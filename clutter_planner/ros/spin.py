@@ -13,6 +13,7 @@ from importlib import import_module
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import rclpy
+from rclpy.action import ActionClient, ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -86,6 +87,10 @@ def spin(name: str, make_node: Callable[[], Node]) -> int:
     # DDS can deadlock below while it holds the interpreter's lock, so the watchdog must be one that needs no Python.
     faulthandler.dump_traceback_later(_TUNING.leaving_time, exit=True, file=os.open(os.devnull, os.O_WRONLY))
     # Leaving the graph in good order tells the other nodes at once that this one has gone.
+    # rclpy leaves a node's actions alive, and they would keep it listed and looking ready for some 20 s.
+    for waitable in list(node.waitables):
+        if isinstance(waitable, ActionServer | ActionClient):
+            waitable.destroy()
     node.destroy_node()
     rclpy.shutdown()
     sys.stdout.flush()

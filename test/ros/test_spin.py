@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from clutter_planner.ros.common.threads import wait_for
+from clutter_planner.ros.launch.launcher import stop
+
 NODE = """
 import ctypes
 from clutter_planner.ros.common.node import Node
@@ -25,3 +28,13 @@ def test_a_node_needs_no_sigkill(rig, hangs, status):
     rig.run({"node": [sys.executable, "-c", NODE.format(hangs=hangs), "--ros-args", "-r", f"__ns:={rig.namespace}"]})
     rig.processes["node"].send_signal(signal.SIGINT)
     assert rig.processes["node"].wait(30) == status
+
+
+def test_a_node_with_actions_leaves_the_graph_long_before_dds_would_drop_it(rig):
+    def is_listed():
+        return ("executor", rig.namespace) in rig.node.get_node_names_and_namespaces()
+
+    rig.start("executor")
+    assert wait_for(is_listed, 20)
+    stop([rig.processes["executor"]])
+    assert wait_for(lambda: not is_listed(), 8)
