@@ -39,6 +39,7 @@ from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.trials.closed_loop import run_camera_trial, run_closed_loop_trial
 from clutter_planner.sim.trials.open_loop import TrialResult
 from clutter_planner.support.files import write_text
+from clutter_planner.support.overhead import counting_processor_time
 from clutter_planner.view.video import recording
 
 SCENES = 60
@@ -133,7 +134,8 @@ def attempts(log: Path, jobs: tuple[Job, ...]) -> list[Outcome]:
     scene = scene_of(jobs[0])
     outcomes = []
     for job in jobs:
-        outcomes.append(attempt(job, scene))
+        with counting_processor_time():
+            outcomes.append(attempt(job, scene))
         with log.open("a", encoding="utf-8") as stream:
             print(f"{outcomes[-1].line()} [{outcomes[-1].seconds:.1f} s]", file=stream)
     return outcomes
@@ -155,7 +157,8 @@ def measure(bench: Bench) -> Iterator[str]:
         except InputError:
             yield f"`{robot}` is left out, since its vendor's packages are missing."
     seeds = [_SEEDS_APART * bench.seed + number for number in range(SCENES)]
-    yield from report(bench, [Job(*job, scans_folder()) for job in product(robots, seeds, MODES)])
+    jobs = [Job(robot, seed, mode, scans_folder()) for seed, robot, mode in product(seeds, robots, MODES)]
+    yield from report(bench, jobs)
 
 
 def report(bench: Bench, jobs: Sequence[Job]) -> Iterator[str]:
@@ -250,8 +253,8 @@ def main() -> None:
     with running(parser, options) as bench:
         seeds = [_SEEDS_APART * options.seed + number for number in options.scenes]
         base = Job("", 0, "", None if options.generated else scans_folder(), options.timeout)
-        choices = product(options.robot or ROBOTS, seeds, options.mode or MODES, range(options.trials))
-        jobs = [replace(base, robot=robot, seed=seed, mode=mode, trial=trial) for robot, seed, mode, trial in choices]
+        choices = product(seeds, options.robot or ROBOTS, options.mode or MODES, range(options.trials))
+        jobs = [replace(base, robot=robot, seed=seed, mode=mode, trial=trial) for seed, robot, mode, trial in choices]
         if options.draw or options.film:
             for job in jobs:
                 print(show(job, bench.out, options.film).line(), flush=True)

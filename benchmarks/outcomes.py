@@ -14,6 +14,7 @@ from clutter_planner import NoPlanError, Plan, Scene, Settings, load_robot, load
 from clutter_planner.planners.goal import warm_up
 from clutter_planner.sim.trials.closed_loop import LoopResult, run_closed_loop_trial
 from clutter_planner.sim.trials.open_loop import TrialResult
+from clutter_planner.support.overhead import counting_processor_time
 
 HEADS = ("scenes with a plan", "trials that succeed", "predicted", "actions", "planning, median", "95th percentile")
 Source = Path | partial
@@ -76,7 +77,8 @@ def measure_all(
 
 def looped(sensor: str, seed: int, job: tuple[str, Source, int]) -> LoopResult:
     name, source, trial = job
-    return run_closed_loop_trial(scene_of(source), Settings(seed=seed), trial, sensor=sensor, seed=luck(name, seed))
+    with counting_processor_time():
+        return run_closed_loop_trial(scene_of(source), Settings(seed=seed), trial, sensor=sensor, seed=luck(name, seed))
 
 
 def in_closed_loop(

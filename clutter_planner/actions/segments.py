@@ -4,7 +4,7 @@ Each kind knows where it leaves the robot, what it does to the objects, and how 
 alike, and an action can bring a kind of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -95,6 +95,10 @@ class Segment:
     def hand_poses(self) -> list[HandPose]:
         """Return the places at which a plot of the plan draws the hand."""
         return []
+
+    def contact_key(self) -> Hashable | None:
+        """Return what segments that meet an object in the same way share, or None if it meets none."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,6 +247,10 @@ class Push(ArmSegment):
         end = self.pose + (*self.shift, 0.0)
         return [(self.preshape, self.pose), (self.preshape, end)] if self.kind == "push" else []
 
+    def contact_key(self) -> Hashable | None:
+        """Return where a push starts, and None for a retreat."""
+        return self.pose.tobytes() if self.kind == "push" else None
+
 
 def finger_motion(context: PlanningContext, kind: str, fingers: Floats, closure: float, speed: float) -> Motion:
     """Return a `shape`, `close` or `open` motion from the hand joint positions `fingers` to a closure."""
@@ -298,6 +306,10 @@ class Close(FingerSegment):
     def hand_poses(self) -> list[HandPose]:
         """Return the pose of a grasp from above. A level one is drawn with the push before it."""
         return [(self.grip.preshape, self.pose)] if isinstance(self.grip.preshape, TopPreshape) else []
+
+    def contact_key(self) -> Hashable:
+        """Return the grip."""
+        return self.grip
 
 
 @keeps_released_names

@@ -20,6 +20,23 @@ class _Ledger(threading.local):
 
 
 ledger = _Ledger()
+_clocks = [time.perf_counter]
+"""The clock in use is the last."""
+
+
+def now() -> float:
+    """Return the time (s) on the clock that timeouts and planning times are counted on: by default the wall's."""
+    return _clocks[-1]()
+
+
+@contextmanager
+def counting_processor_time() -> Iterator[None]:
+    """Count this process's processor time in place of the wall's, so that a busy machine changes no benchmark."""
+    _clocks.append(time.process_time)
+    try:
+        yield
+    finally:
+        _clocks.pop()
 
 
 @contextmanager
@@ -37,7 +54,7 @@ class Stopwatch:
     """A timer that splits this thread's wall time since construction into compiling, caching and the rest."""
 
     def __init__(self) -> None:
-        self._start = time.perf_counter()
+        self._start = now()
         self._compiling_before = ledger.compiling
         self._caching_before = ledger.caching
 
@@ -54,4 +71,4 @@ class Stopwatch:
     @property
     def working(self) -> float:
         """The time spent on everything but compiling and caching, in s."""
-        return time.perf_counter() - self._start - self.compiling - self.caching
+        return now() - self._start - self.compiling - self.caching

@@ -62,7 +62,8 @@ def new_files(tmp_path, monkeypatch):
 
 
 def test_the_default_is_every_action_in_its_order():
-    assert Settings().actions == Settings("all").actions == ("push_grasp", "sweep", "pick_up", "top_grasp", "shove")
+    assert Settings().actions == Settings("all").actions
+    assert Settings().actions == ("push_grasp", "sweep", "pick_up", "top_grasp", "shove", "top_push")
     names = [action.name for action in Settings().library.actions]
     assert len(names) == len(set(names))
 

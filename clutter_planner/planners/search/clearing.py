@@ -17,7 +17,6 @@ import numpy as np
 
 from ...actions.context import PlanningContext
 from ...actions.interface import RISK_COST, Action, Goal, Request, Vacate
-from ...actions.segments import Close, Push
 from ...robot.kinematics.mount import mount_of
 from ...world.geometry.volumes import EMPTY, union
 from ..evaluation.move_selection import MoveSelector, Verdict
@@ -269,9 +268,6 @@ class ClearingSearch:
 
 
 def _key_of(choice: Choice) -> Hashable:
-    """Return what moves that begin in the same way share: their grip, or else where their first push starts."""
-    for segment in reversed(choice.move.segments):
-        if isinstance(segment, Close):
-            return segment.grip
-    pushes = (segment for segment in choice.move.segments if isinstance(segment, Push))
-    return next((push.pose.tobytes() for push in pushes), choice.move)
+    """Return what moves that meet their object in the same way share, wherever they then leave it."""
+    keys = (segment.contact_key() for segment in reversed(choice.move.segments))
+    return next((key for key in keys if key is not None), choice.move)

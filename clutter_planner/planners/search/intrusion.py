@@ -175,7 +175,7 @@ class IntrusionMeter:
         return depths + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
 
     def _cornering_cost(self, particles: Floats) -> Floats:
-        """Return a cost for each particle for what stands by the surface's edge near the owner, where it may be stuck."""
+        """Return each particle's cost for what stands by the surface's edge near the owner, where it may be stuck."""
         others = self._movable[self._movable != self._anchor]
         positions = particles[:, others, :2]
         radii = self._layout.bounding_radii

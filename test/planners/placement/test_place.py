@@ -163,7 +163,7 @@ def test_the_arm_pushes_with_the_object_in_its_hand_and_then_sets_it_down(robot)
         result = run_trial(scene, plan, trial)
         assert result.success, result.detail
         assert result.final_poses["coffee_can"][:2] == pytest.approx(plan.placement[:2], abs=0.02)
-    with pytest.raises(NoPlanError, match="shove is not allowed"):
+    with pytest.raises(NoPlanError, match="shove or top_push is not allowed"):
         plan_place(scene, Settings(actions=["pick_up"]))
 
 
