@@ -54,6 +54,8 @@ class _Tuning:
     """m. With more, not even a grasp that pushes its neighbours aside is tried."""
     crowding: float = 0.15
     """How much the forward search values room for all the grasps that it compares, beside that for the best."""
+    drift_cost: float = 0.5
+    """m of intrusion for each metre that the forward search pushes the target itself, in open loop."""
     removal_gain: float = 0.35
     """The share of the way to the goal that carrying a blocker to another surface counts for, whatever it uncovers."""
     shift_gain: float = 0.12
@@ -226,6 +228,7 @@ def _forward_search(
         costs=grasps.costs,
         bottoms=grasps.bottoms,
         crowding=_TUNING.crowding,
+        drift_cost=0.0 if settings.closed_loop else _TUNING.drift_cost,
         narrow=grasps.narrow,
     )
     particles = np.concatenate([layout.nominal[None], context.particles[1 : _TUNING.forward_particles]])

@@ -170,7 +170,7 @@ class MoveSelector(Selector):
 
     def _progress_plan(self, context: PlanningContext, choice: Choice) -> Plan | None:
         candidate = self._joined(context, (choice,), None)
-        return candidate and replace(candidate, partial=True).finish(self._settings)
+        return replace(candidate, partial=True).finish(self._settings) if candidate else None
 
     def _joined(
         self, context: PlanningContext, choices: tuple[Choice, ...], search: BackwardSearch | None

@@ -34,8 +34,10 @@ class _Tuning:
     """Added to a blocker's price each time that no move is found for it."""
     retry_cost: float = 0.4
     """For each time that a move with the same grasp has been checked and not kept."""
-    unjoined_tries: int = 3
-    """A move that no free path leads to or from counts as so many more of those."""
+    most_tries: int = 2
+    """How many moves of a blocker with the same grasp are checked. They may set it down in different places."""
+    most_finishes: int = 6
+    """How many moves of the target are checked after the same steps."""
     visits: int = 8
     """The most visits to one object's options, before the best so far is taken."""
     push_cost: float = 0.4
@@ -64,6 +66,8 @@ class _Stage:
     """What getting an object out of the way has been found to cost from here, in actions, where that is over 1."""
     tries: Counter[Hashable] = field(default_factory=Counter)
     """How many moves with each grasp, or which pushes, have been checked from here."""
+    finishes: int = 0
+    """How many moves of the target have been."""
 
     @property
     def gone(self) -> frozenset[int]:
@@ -136,7 +140,7 @@ class ClearingSearch:
         spent = 0
         best: _Stage | None = None
         free_moves = self._free_moves(stage)
-        while spent < _TUNING.most_effort:
+        while spent < _TUNING.most_effort and stage.finishes < _TUNING.most_finishes:
             effort_before = selector.effort
             try:
                 found = next(free_moves)
@@ -158,13 +162,14 @@ class ClearingSearch:
         choices = (*stage.done, choice)
         stage.tries[_key_of(choice)] += 1
         if choice.index == self._target:
+            stage.finishes += 1
             if len(needed := self._needed(choices)) < len(choices):
                 selector.consider(self.context, needed)
             verdict = None if selector.is_content else selector.consider(self.context, choices)
         else:
             verdict = selector.try_out(self.context, choices)
         if verdict is None:
-            stage.tries[_key_of(choice)] += _TUNING.unjoined_tries
+            stage.tries[_key_of(choice)] = _TUNING.most_tries
             return None
 
         self._note(choice, verdict, len(stage.done))
@@ -253,7 +258,8 @@ class ClearingSearch:
         """Return a choice with what checks have shown of its grasp or push; None if that rules it out."""
         key = _key_of(choice)
         spoilers = self._spoilers.get(key, frozenset()) - stage.gone - choice.in_the_way
-        if spoilers & avoid:
+        is_spent = stage.tries[key] >= (1 if choice.index == self._target else _TUNING.most_tries)
+        if spoilers & avoid or (is_spent and not spoilers):
             return None
         cost = choice.cost + sum(stage.prices.get(index, 1.0) for index in spoilers)
         cost += RISK_COST * self._losses.get(key, 0.0) + _TUNING.retry_cost * stage.tries[key]

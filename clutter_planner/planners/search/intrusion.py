@@ -75,6 +75,8 @@ class Footprints:
     """`(footprints, pieces)` heights in the base frame, in metres. An object that is lower may stand under a piece."""
     crowding: float = 0.0
     """The weight of the mean intrusion on all that are compared, beside that on the best. Room to spare is worth it."""
+    drift_cost: float = 0.0
+    """Per metre that the owner is pushed. Without a new look, its pose is the less certain the farther it goes."""
     narrow: Bools | bool = False
     """`(footprints,)`: those of a hand that pushes aside what else is in its way, and does better the less there is."""
 
@@ -118,7 +120,7 @@ class IntrusionMeter:
         order = np.argsort(self.measure(particles[:1], slice(None))[0], kind="stable")
         ranks = np.geomspace(1, min(len(order), _TUNING.shortlist_pool), _TUNING.shortlist_size)
         # The best of the roomy ones are among them, however they rank.
-        roomy = np.flatnonzero(~self._narrow[order])[: _TUNING.roomy_footprints] if self._narrow.any() else []
+        roomy = np.flatnonzero(~self._narrow[order])[: _TUNING.roomy_footprints * self._narrow.any()]
         return order[np.unique([*(ranks.astype(int) - 1), *roomy])]
 
     def least(self, particles: Floats) -> float:
@@ -193,6 +195,7 @@ class IntrusionMeter:
         start = self._layout.nominal[self._anchor]
         radial_shift = np.abs(np.hypot(*(poses[:, :2] - self._base).T) - np.hypot(*(start[:2] - self._base)))
         cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
+        cost += self._footprints.drift_cost * np.linalg.norm(poses[:, :2] - start[:2], axis=1)
         if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
             cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)
         return cost

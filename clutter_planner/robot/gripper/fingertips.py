@@ -44,7 +44,7 @@ def _fingertips(family: TopPreshapes, count: int) -> Preshape:
     slices = family.closed_slices.select(slice(count)).raised(family.closed_height)
     inner = slices._replace(mean=slices.mean - OUTLINE_RADIUS).polygons()
     cores = [(corners(coarsen(polygon, OUTLINE_RADIUS / 2, _MAX_CORNERS)), OUTLINE_RADIUS) for polygon in inner]
-    outline = pack_outlines(cores, slices.heights)
+    outline = pack_outlines(cores, slices.heights.tolist())
     return Preshape(
         closure=family.closed_closure,
         pitch=family.pitch,

@@ -52,9 +52,10 @@ def test_a_pitched_grasp_foresees_that_it_drops_a_can_far_off_centre():
     heading = np.array([np.cos(plan.grasp.pose[2]), -np.sin(plan.grasp.pose[2]), 0])
     held = [
         run_trial(scene, plan, truth=replace(truth, poses=truth.poses + offset * heading)).success
-        for offset in (-0.024, -0.008, 0.008)
+        for offset in (-0.028, -0.024, -0.02, -0.008, 0.008)
     ]
-    assert plan.grasp.pitch < 1.4 and held == [False, True, True]
+    # Which of the far ones creeps out depends on the way home.
+    assert plan.grasp.pitch < 1.4 and not all(held[:3]) and all(held[3:])
     assert plan.success_probability == pytest.approx(2 * norm.cdf(0.015 / 0.008) - 1, abs=0.04)
 
 
