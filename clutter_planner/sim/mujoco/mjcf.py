@@ -16,7 +16,7 @@ from ..truth import Truth, nominal_truth, simulated
 from ..xml import add, to_text
 from .mjcf_base import empty_model, mjcf_pose, yaw_quaternion
 from .mjcf_objects import add_object
-from .mjcf_robot import add_robot, add_start
+from .mjcf_robot import add_robot, add_start, firm_up_links
 from .pusher import add_pusher
 
 _FLOOR_DROP = 0.7
@@ -55,6 +55,8 @@ def world_xml(scene: Scene, robot: Robot | None, truth: Truth | None = None, clo
         add_pusher(root, world, truth.finger_friction, scene)
     else:
         add_robot(root, world, assets, robot, truth.finger_friction)
+        if grip is not None:
+            firm_up_links(root)
         start = robot.start_configuration(scene.start)
         closure = robot.rest_closure if closure is None else closure
         add_start(root, robot, start, poses, closure, holding=grip is not None)

@@ -37,12 +37,8 @@ _MJCF_SIZE_FACTORS = {"box": 0.5, "cylinder": (1, 0.5), "sphere": 1}
 """MJCF takes half-lengths where URDF gives whole ones. Both give a radius."""
 _SHORTEST_SOLREF = (2 * TIMESTEP, 1)
 """A critically damped constraint with the shortest time constant (s) that MuJoCo keeps stable."""
-_LINK_SOLREF = (2.5 * TIMESTEP, 1)
-"""That of a link's contacts.
-
-While a hand turns, MuJoCo lets what it grips creep in proportion to this time, however hard it squeezes. With that of
-other contacts, a can sinks up to 15 mm in two long transits, and is then pressed into the table.
-"""
+_CARRYING_SOLREF = (2.5 * TIMESTEP, 1)
+"""That of the links' contacts after `firm_up_links`, which leaves a little room above the shortest."""
 
 
 def add_robot(
@@ -86,6 +82,17 @@ def add_robot(
     return bodies
 
 
+def firm_up_links(root: Element) -> None:
+    """Shorten the time constant of the links' contacts, for a robot that carries an object all through a plan.
+
+    While a hand turns, MuJoCo lets what it grips creep in proportion to that time, however hard it squeezes. With the
+    usual one, a can sinks up to 15 mm in two long transits, and is then pressed into the table.
+    """
+    for body in root.iterfind("worldbody//body"):
+        for geom in body.findall("geom") if body.get("name", "").startswith("link:") else ():
+            geom.set("solref", spell(_CARRYING_SOLREF))
+
+
 def add_start(
     root: Element, robot: Robot, start: Floats, poses: list[dict[str, Floats]], closure: float, holding: bool
 ) -> None:
@@ -127,7 +134,6 @@ def _add_link(body: Element, assets: Element, link: Link, friction: float) -> No
             "type": solid.kind,
             "friction": friction,
             "priority": 2,  # Above a surface's and an object's, so that the link sets the friction.
-            "solref": _LINK_SOLREF,
             "rgba": solid.colour,
             **ROBOT_MASKS,
             **mjcf_pose(solid.origin),
