@@ -95,7 +95,7 @@ def convex_parts(seen: Observation, points: Floats, doubts: Floats) -> list[Part
             halves = [rows[half] for half in _best_cut(local[rows], empty, least, seen.spacing, must)]
         waiting += [(half, empty[_is_inside(local[half], empty)]) for half in halves]
         if not halves:
-            done.append(outer if len(rows) == len(points) else rows)  # The corners of the whole are known.
+            done.append(rows)
     return [hull_part(points[rows], doubts[rows]) for rows in done]
 
 
