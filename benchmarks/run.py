@@ -20,6 +20,7 @@ SUITES = (
         "real_frames",
         "camera",
         "household",
+        "packed",
         "place",
         "fill_table",
         "regrasp",
