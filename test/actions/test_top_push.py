@@ -24,10 +24,8 @@ def test_the_closed_fingertips_clear_the_surface_and_meet_a_low_thing_low_down(r
 
 
 def test_a_tin_too_low_for_a_level_hand_is_pulled_towards_the_robot(robot):
-    # Its neighbours leave it no other way.
-    walls = [thing(f"post_{y}", 0.66, y, 0, Box((0.1, 0.03, 0.02)), movable=False, sigma=0.001) for y in (-0.17, 0.17)]
-    scene = table_with(thing("can", 0.84, 0, sigma=0.001), thing("tin", 0.745, 0, 0, TIN, 0.2, sigma=0.001), *walls)
-    scene = replace(scene, objects=[replace(scene.objects[0], shape=TIN), *scene.objects[1:]], goal=Clear("can", 0.05))
+    tins = (thing(name, x, 0, 0, TIN, 0.2, sigma=0.001) for name, x in (("far", 0.84), ("tin", 0.745)))
+    scene = replace(table_with(*tins), goal=Clear("far", 0.05))
     with pytest.raises(NoPlanError):
         plan_clearing(scene, settings=Settings(["shove"]))
 
@@ -36,5 +34,5 @@ def test_a_tin_too_low_for_a_level_hand_is_pulled_towards_the_robot(robot):
     push = next(motion for motion in plan.motions if motion.kind == "push").trajectory.positions
     assert hand_pose(robot.chain, push[0].copy())[2, 0] == pytest.approx(-1, abs=1e-3)
     result = run_trial(scene, plan)
-    assert result.detail == ""
+    assert result.detail == "" and result.final_poses["tin"][0] < 0.725
     assert np.linalg.norm(np.subtract(result.final_poses["tin"], plan.final_poses["tin"])[:2]) < 0.02

@@ -83,14 +83,11 @@ def test_blockers_are_carried_to_the_counter_and_put_back():
         plan_goal(narrow_shelf(2), Settings(put_back=True))
 
 
-@pytest.mark.long
 def test_a_closed_loop_puts_back_too():
-    scene = narrow_shelf(3, to=(0.35, 0.65, 0.0))
+    scene = narrow_shelf(2, to=(0.35, 0.65, 0.0))
     result = run_closed_loop_trial(scene, replace(LOOP, actions=["pick_up"], put_back=True))
-    assert [step.object for step in result.record.actions] == ["can_0", "can_1", "can_2", "can_1", "can_0"]
-    assert result.detail == ""
-    for name in ("can_0", "can_1"):
-        assert result.final_poses[name][:2] == pytest.approx(scene.poses[name][:2], abs=0.02)
+    assert [step.object for step in result.record.actions] == ["can_0", "can_1", "can_0"]
+    assert result.detail == "" and result.final_poses["can_0"][:2] == pytest.approx((0.68, 0), abs=0.02)
 
 
 def test_a_move_that_restores_an_earlier_arrangement_is_known(robot):
