@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import rclpy
+from builders import TEA_BOX, table_with, thing
 from clutter_planner.action import Retrieve
 from clutter_planner.msg import Scene
 from clutter_planner.srv import PlanRetrieve
@@ -282,6 +283,19 @@ def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(
     result = rig.client.retrieve("can", closed_loop=True, timeout=60)
     assert result.ok, result.reason
     assert (result.executed[0][1], result.executed[-1][1]) == ("cereal", "can") and truth(rig)["can"][2] > 0.5
+
+
+@pytest.mark.long
+def test_a_closed_loop_puts_back_what_it_carried_out_of_the_way(cell, tmp_path):
+    scene = table_with(thing("can", 0.88, 0), thing("box", 0.76, 0.06, 0, TEA_BOX, 0.2))
+    save_scene(scene, tmp_path / "two.yaml")
+    rig = cell(str(tmp_path / "two.yaml"))
+    options = {"closed_loop": True, "put_back": True, "actions": ["pick_up"], "timeout": 60}
+    assert rig.client.retrieve("can", **options).status == "BAD_REQUEST"
+    result = rig.client.retrieve("can", (0.7, -0.35, 0), **options)
+    assert result.ok, result.reason
+    assert [name for _, name in result.executed] == ["box", "can", "box"] and result.target == "can"
+    assert [*truth(rig)["box"][:2], *truth(rig)["can"][:2]] == pytest.approx([0.76, 0.06, 0.7, -0.35], abs=0.025)
 
 
 def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
