@@ -40,7 +40,7 @@ from .settings import Settings
 class _Tuning:
     """How the searches share the selector's effort. The low-risk backward search starts at once, with a share of 1."""
 
-    forward_share: float = 1.5
+    forward_share: float = 2.5
     """The forward search's share."""
     forward_delay: int = 60
     """The effort before the forward search starts, so that an easy scene is planned without it."""
@@ -72,7 +72,7 @@ class _Tuning:
     """The share of the search that carries objects to another surface, if there is one."""
     unloading_delay: int = 70
     """The effort before it starts."""
-    bolder_clearing_share: float = 1.2
+    bolder_clearing_share: float = 0.8
     """The medium-risk clearing search's share."""
     bolder_clearing_delay: int = 250
     """The effort before it starts."""

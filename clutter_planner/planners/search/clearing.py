@@ -38,8 +38,8 @@ class _Tuning:
     """How many moves of a blocker with the same grasp are checked. They may set it down in different places."""
     most_finishes: int = 6
     """How many moves of the target are checked after the same steps."""
-    visits: int = 8
-    """The most visits to one object's options, before the best so far is taken."""
+    visits: int = 6
+    """The most visits to one object's options. Once one has found a move, only one more looks for a better."""
     push_cost: float = 0.4
     """For a push. It leaves its object near by, where it may block a later move."""
     first_loss: float = 0.025
@@ -247,10 +247,12 @@ class ClearingSearch:
         correct = partial(self._corrected, stage, avoid)
         self._selector.tick()
         stream = ChoiceStream(self._actions, request, self._selector.tick, hasty=True, correct=correct)
+        choice = None
         for _ in range(_TUNING.visits):
+            had_one = choice is not None
             choice = stream.peek()
             yield
-            if stream.is_settled:
+            if stream.is_settled or had_one:
                 break
         return choice
 
