@@ -72,9 +72,9 @@ class _Tuning:
     """The share of the search that carries objects to another surface, if there is one."""
     unloading_delay: int = 70
     """The effort before it starts."""
-    bolder_clearing_share: float = 0.8
-    """The medium-risk clearing search's share."""
-    bolder_clearing_delay: int = 250
+    bolder_clearing_share: float = 1.2
+    """The share of the medium-risk clearing search, which may also find a winding way under a ceiling."""
+    bolder_clearing_delay: int = 200
     """The effort before it starts."""
     medium_risk_share: float = 0.8
     """The medium-risk backward search's share."""
@@ -156,10 +156,10 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, hist
     def offer_progress(context: PlanningContext, choice: Choice) -> None:
         selector.offer_progress(context, choice, _worth(context, choice, pushing(), history))
 
-    def clearing(risk_budget: RiskBudget) -> Iterator[None]:
+    def clearing(risk_budget: RiskBudget, straight_exits: bool) -> Iterator[None]:
         context = context_for(risk_budget)
         on_first = partial(offer_progress, context) if settings.closed_loop else None
-        yield from ClearingSearch(context, library.actions, target, goal, selector, on_first).steps()
+        yield from ClearingSearch(context, library.actions, target, goal, selector, on_first, straight_exits).steps()
 
     def unloading() -> Iterator[None]:
         if len(scene.surfaces) > 1 and pushing() is not None:
@@ -185,8 +185,10 @@ def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, hist
         SearchSlot(backward(LOW_RISK)),
         SearchSlot(forward(), _TUNING.forward_share, _TUNING.forward_delay, _TUNING.forward_max_effort),
         SearchSlot(unloading(), _TUNING.unloading_share, _TUNING.unloading_delay),
-        SearchSlot(clearing(LOW_RISK), _TUNING.clearing_share, _TUNING.clearing_delay),
-        SearchSlot(clearing(MEDIUM_RISK), _TUNING.bolder_clearing_share, _TUNING.bolder_clearing_delay),
+        SearchSlot(clearing(LOW_RISK, straight_exits=True), _TUNING.clearing_share, _TUNING.clearing_delay),
+        SearchSlot(
+            clearing(MEDIUM_RISK, straight_exits=False), _TUNING.bolder_clearing_share, _TUNING.bolder_clearing_delay
+        ),
         SearchSlot(backward(MEDIUM_RISK, _TUNING.deep_step_cost), _TUNING.medium_risk_share, _TUNING.medium_risk_delay),
         SearchSlot(backward(HIGH_RISK), _TUNING.high_risk_share, _TUNING.high_risk_delay),
     )

@@ -33,7 +33,7 @@ class _Tuning:
     stuck_cost: float = 4.0
     """Added to a blocker's price each time that no move is found for it."""
     retry_cost: float = 0.4
-    """For each time that a move with the same grasp has been checked and not kept."""
+    """For each time that a move with the same grasp has been checked and not kept, or has waited in vain."""
     most_tries: int = 2
     """How many moves of a blocker with the same grasp are checked. They may set it down in different places."""
     most_finishes: int = 6
@@ -66,6 +66,8 @@ class _Stage:
     """What getting an object out of the way has been found to cost from here, in actions, where that is over 1."""
     tries: Counter[Hashable] = field(default_factory=Counter)
     """How many moves with each grasp, or which pushes, have been checked from here."""
+    letdowns: Counter[Hashable] = field(default_factory=Counter)
+    """How often each has waited for a blocker that had no move. Another may leave that more room."""
     finishes: int = 0
     """How many moves of the target have been."""
 
@@ -97,6 +99,7 @@ class ClearingSearch:
         goal: What the last move must achieve.
         selector: Checks each step, and is offered the complete plans.
         on_first: Is told of each first move that is kept.
+        straight_exits: As in `Request`. Without them more moves are found, and more fail their check.
     """
 
     def __init__(
@@ -107,6 +110,7 @@ class ClearingSearch:
         goal: Goal,
         selector: MoveSelector,
         on_first: Callable[[Choice], None] | None = None,
+        straight_exits: bool = True,
     ) -> None:
         self.context = context
         self._actions = actions
@@ -114,6 +118,7 @@ class ClearingSearch:
         self._goal = goal
         self._selector = selector
         self._on_first = on_first
+        self._straight_exits = straight_exits
         self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
         self._spoilers: dict[Hashable, frozenset[int]] = {}
         """For a grasp or a push, the neighbours that rollouts have shown to be in its way."""
@@ -213,6 +218,7 @@ class ClearingSearch:
             if choice is None:
                 self._note_dead_end(index)
                 stage.raise_price(index)
+                stage.letdowns.update(map(_key_of, waiting))
             elif waiting and choice.cost > stage.prices.get(index, 1.0) + _TUNING.surprise:
                 stage.note_cost(waiting, choice)
             elif choice.in_the_way:
@@ -243,7 +249,7 @@ class ClearingSearch:
         avoid = left_alone(self.context, index, self._immovable | {each.index for each in waiting}) - gone
         taken = union([choice.move.ends or EMPTY for choice in stage.done])
         goal = Vacate(union([choice.move.volume for choice in waiting])) if waiting else self._goal
-        request = Request(self.context, index, goal, avoid, gone, taken, True, dict(stage.prices))
+        request = Request(self.context, index, goal, avoid, gone, taken, self._straight_exits, dict(stage.prices))
         correct = partial(self._corrected, stage, avoid)
         self._selector.tick()
         stream = ChoiceStream(self._actions, request, self._selector.tick, hasty=True, correct=correct)
@@ -264,7 +270,7 @@ class ClearingSearch:
         if spoilers & avoid or (is_spent and not spoilers):
             return None
         cost = choice.cost + sum(stage.prices.get(index, 1.0) for index in spoilers)
-        cost += RISK_COST * self._losses.get(key, 0.0) + _TUNING.retry_cost * stage.tries[key]
+        cost += RISK_COST * self._losses.get(key, 0.0) + _TUNING.retry_cost * (stage.tries[key] + stage.letdowns[key])
         cost += _TUNING.push_cost * (not any(segment.takes_hold for segment in choice.move.segments))
         return replace(choice, cost=cost, in_the_way=choice.in_the_way | spoilers)
 

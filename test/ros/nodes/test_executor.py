@@ -287,7 +287,7 @@ def test_a_hidden_can_is_found_in_closed_loop_and_reported_missing_in_open_loop(
 
 @pytest.mark.long
 def test_a_closed_loop_puts_back_what_it_carried_out_of_the_way(cell, tmp_path):
-    scene = table_with(thing("can", 0.88, 0), thing("box", 0.76, 0.06, 0, TEA_BOX, 0.2))
+    scene = table_with(thing("can", 0.92, 0), thing("box", 0.8, 0, 0, TEA_BOX, 0.2))
     save_scene(scene, tmp_path / "two.yaml")
     rig = cell(str(tmp_path / "two.yaml"))
     options = {"closed_loop": True, "put_back": True, "actions": ["pick_up"], "timeout": 60}
@@ -295,7 +295,7 @@ def test_a_closed_loop_puts_back_what_it_carried_out_of_the_way(cell, tmp_path):
     result = rig.client.retrieve("can", (0.7, -0.35, 0), **options)
     assert result.ok, result.reason
     assert [name for _, name in result.executed] == ["box", "can", "box"] and result.target == "can"
-    assert [*truth(rig)["box"][:2], *truth(rig)["can"][:2]] == pytest.approx([0.76, 0.06, 0.7, -0.35], abs=0.025)
+    assert [*truth(rig)["box"][:2], *truth(rig)["can"][:2]] == pytest.approx([0.8, 0, 0.7, -0.35], abs=0.025)
 
 
 def test_a_plan_marked_as_risky_runs_only_when_the_goal_accepts_that(cell):
