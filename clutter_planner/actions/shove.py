@@ -58,6 +58,8 @@ class Shove(ChainPushAction):
 
     def tools(self, context: PlanningContext, simulator: PushSimulator, grip: Grip | None) -> Iterator[PushTool]:
         """Yield, for each side of the hand, the preshape that may push the most objects without toppling them."""
+        if context.robot.side_refusal:
+            return
         if grip and isinstance(grip.preshape, TopPreshape):
             return  # What hangs from the fingertips would swing.
         preshapes = [loaded_preshape(context.scene, grip)] if grip else context.robot.hand.fists

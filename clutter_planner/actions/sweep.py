@@ -80,6 +80,9 @@ class Sweep(BaseAction):
         index = request.index
         if not isinstance(request.goal, Vacate) or not context.may_push:
             return
+        if refusal := context.robot.side_refusal:
+            context.refusals[index][SWEPT] = refusal
+            return
         region = request.goal.region
         slides = cache(partial(_slide_out, request, region))
 

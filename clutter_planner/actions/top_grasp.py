@@ -212,6 +212,7 @@ def _descents(
     )
     aims = np.interp(placed.widths, family.apertures, family.aims)
     origins = frames[rows, :2] - aims[:, None] * DIRECTIONS[headings[rows]]
+    origins -= family.middles[numbers, None] * DIRECTIONS[(headings[rows] + QUARTER_TURN) % HEADING_COUNT]
     risks = 2 * _tail((room + sliding_room) / spreads[rows])
     return _Descents(numbers, heights, headings[rows], origins, placed.widths, risks, costs).select(fits)
 
@@ -306,7 +307,7 @@ def _close(
     if not item.is_raised and not stays_on_surface(context, index, compose(pose, grip.poses)[None]).all():
         return None, 1.0
     if drags_its_bearers(context.scene, index):
-        # Across the fingers every pose ends in the middle; along them all slide about alike.
+        # Across the fingers every pose ends in one place; along them all slide about alike.
         held = grip.poses.mean(axis=0)
         slides = np.hypot(held[0] - arrivals[:, 0].mean(), held[1] - arrivals[:, 1])
         lost += (slides > MAX_BYSTANDER_SHIFT).mean()

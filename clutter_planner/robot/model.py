@@ -69,6 +69,11 @@ class Robot:
         return make_pads(self.description, self.hand.strength)
 
     @property
+    def side_refusal(self) -> str | None:
+        """Why the arm cannot push or grasp from the side, or None if it has the joints for that."""
+        return None if self.description.turns_hand_freely else "an arm of five joints works from above only"
+
+    @property
     def rest_closure(self) -> float:
         """The finger closure assumed at the start of a plan, from 0 (open) to 1 (closed): that of the fist."""
         return self.hand.fists[0].closure

@@ -76,8 +76,10 @@ def holding_refusal(robot: Robot, item: SceneObject) -> str | None:
 
 def grasp_refusal(robot: Robot, item: SceneObject) -> str | None:
     """Return why a level hand cannot hold the object, or None if it can."""
-    if refusal := holding_refusal(robot, item):
+    if refusal := holding_refusal(robot, item) or robot.side_refusal:
         return refusal
+    if robot.description.fixed_jaw:
+        return "a hand with a fixed jaw grasps from above only"
     if level_hands(robot.hand, item.shape):
         return None
     too_short = height_refusal(item.shape, min(preshape.least_height() for preshape in robot.hand.grasps))
@@ -122,9 +124,11 @@ def seated_pose(shape: Shape, preshape: Preshape) -> Floats:
     high = turned[best].max(axis=0)
     if isinstance(preshape, TopPreshape):
         x = preshape.family.aim(shape.width)
+        y = preshape.middle
     else:
         x = preshape.palm - low[0] + _TUNING.palm_gap
-    return floats([x, -(low[1] + high[1]) / 2, yaws[best]])
+        y = 0.0
+    return floats([x, y - (low[1] + high[1]) / 2, yaws[best]])
 
 
 def placements_of(preshape: Preshape, poses: Floats) -> Floats:

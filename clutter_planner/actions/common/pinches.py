@@ -136,6 +136,7 @@ def place_hand(family: TopPreshapes, pinches: Pinches, numbers: Ints) -> tuple[F
     heights = np.maximum(heights, family.least_heights[numbers])
     poses = relative(pinches.frames, np.zeros(3))
     poses[:, 0] += np.interp(pinches.widths, family.apertures, family.aims)
+    poses[:, 1] += family.middles[numbers]
     placements = np.column_stack([poses, heights, np.full(len(poses), family.pitch), family.closures[numbers]])
     return placements, heights + tips < pinches.tops - _TUNING.least_depth
 
@@ -161,7 +162,8 @@ def section_of(shape: Shape, preshape: TopPreshape, pose: Floats, width: float) 
     family = preshape.family
     tips = preshape.height + float(np.interp(width, family.apertures, family.tips))
     length = family.half_breadth + _TUNING.section_margin
-    window = floats([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (length, preshape.aperture / 2) + (family.aim(width), 0.0)
+    window = floats([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (length, preshape.aperture / 2)
+    window += (family.aim(width), preshape.middle)
     window = transform_points(relative(pose, np.zeros(3)), window) + shape.centre
     outline = shape.outline_between(min(tips, preshape.lowest), tips + TIP_LENGTH) & shapely.Polygon(window)
     if not outline.area:

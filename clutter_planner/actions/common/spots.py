@@ -116,8 +116,9 @@ def _spot_at(request: Request, goal: StandAt) -> list[Spots]:
 
 def _hands(robot: Robot, shape: Shape) -> Iterator[Preshape]:
     """Yield a preshape for each height and pitch at which the hand could bring the shape somewhere, the fists first."""
-    yield from robot.hand.fists
-    yield from robot.hand.grasps
+    if not robot.side_refusal:
+        yield from robot.hand.fists
+        yield from robot.hand.grasps
     yield from robot.top_hand.usual(shape)
 
 

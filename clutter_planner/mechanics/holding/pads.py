@@ -67,6 +67,7 @@ class Pads(NamedTuple):
     """The space that a hand's links sweep as it closes, in the hand frame.
 
     The palm counts as a finger that advances a few millimetres, since what is that near it is pressed against it.
+    So does a fixed jaw.
     """
 
     origin: Floats
@@ -81,6 +82,10 @@ class Pads(NamedTuple):
     """`(fingers,)`: 1 on the left, -1 on the right, and 0 for the palm."""
     squeezes: Floats
     """`(widths,)`, N: the force of each side on an object that is so many `WIDTH_STEP` across."""
+    fixed_side: int
+    """The side of the jaw that does not move, or 0 if both close."""
+    fixed_face: Floats
+    """`(x cells, z cells)`, m: how far towards its side that jaw's face is, or `FAR` beside it. Empty without one."""
 
 
 class Touch(NamedTuple):
@@ -152,7 +157,8 @@ def _first_touches(pads: Pads, near: Floats, shift: float, opening: float, first
         beyond = CELL * (fx * (x - int(x) - 0.5) + fy * (y - int(y) - 0.5) + fz * (z - int(z) - 0.5))
         arrival = cells[row, CLOSURE] + beyond / cells[row, SPEED]
         finger = pads.fingers[int(cells[row, LINK])]
-        if pads.sides[finger] != 0 and (opening - arrival) * cells[row, SPEED] > _MAX_OVERLAP:
+        moves = pads.sides[finger] != 0 and pads.sides[finger] != pads.fixed_side
+        if moves and (opening - arrival) * cells[row, SPEED] > _MAX_OVERLAP:
             continue
         near[i, _CELL_ROW] = row
         near[i, _ARRIVAL] = arrival
@@ -212,6 +218,22 @@ def _centre(pads: Pads, near: Floats, opening: float, firsts: Floats) -> int:
             count = _keep_close(pads, near[:count], firsts, CELL + SETTLING_DEPTH)
         shift += move
     return 0
+
+
+@inner_kernel
+def _press_on_fixed_jaw(pads: Pads, near: Floats, opening: float, firsts: Floats) -> int:
+    """Slide the object across the hand until it meets the fixed jaw. The result is as for `_centre`."""
+    side = pads.fixed_side
+    slide = FAR
+    for i in range(len(near)):
+        face = pads.fixed_face[int((near[i, 0] - pads.origin[0]) / CELL), int((near[i, 2] - pads.origin[2]) / CELL)]
+        gap = face - side * near[i, 1]
+        if face < FAR and -side * near[i, 4] > _MIN_FACING and gap > -_MAX_OVERLAP:
+            slide = min(slide, gap)
+    if slide == FAR:
+        return 0
+    _first_touches(pads, near, side * slide, opening, firsts)
+    return len(near) if min(_earliest(pads, firsts, 1), _earliest(pads, firsts, -1)) >= 0 else 0
 
 
 @inner_kernel
@@ -306,12 +328,16 @@ def close_pads(pads: Pads, surface: SurfaceSamples, placement: Floats, touch: To
         How many of `touch.samples` may be in contact, which is 0 unless both sides touch.
     """
     near = touch.samples[: _gather(pads, surface, placement, touch.samples)]
+    if pads.fixed_side != 0:
+        return _press_on_fixed_jaw(pads, near, placement[OPENING], touch.firsts)
     return _centre(pads, near, placement[OPENING], touch.firsts)
 
 
 @inner_kernel
 def stall_closure(pads: Pads, touch: Touch) -> float:
     """Return the closure at which the first finger stalls, after `close_pads`."""
+    if pads.fixed_side != 0:
+        return touch.firsts[_earliest(pads, touch.firsts, -pads.fixed_side), 0]
     return min(touch.firsts[_earliest(pads, touch.firsts, 1), 0], touch.firsts[_earliest(pads, touch.firsts, -1), 0])
 
 

@@ -30,7 +30,7 @@ class _Tuning:
     hand_bulge: float = 0.005
     """m. How far a sphere may stand out of the hand, which works closest to objects."""
     tip_bulge: float = 0.002
-    """m. The same for the last link of a finger, which must get down beside low objects."""
+    """m. The same for the last link of a finger or a fixed jaw, which must get down beside low objects."""
     arm_bulge: float = 0.01
     """m. How far a sphere may stand out of a thin arm link. A looser cover needs fewer spheres."""
     arm_bulge_share: float = 0.1
@@ -75,7 +75,9 @@ class CollisionModelBuilder:
 
         # The spheres have a key of their own, so that a change of home or of the hand's settings need not refit them.
         code = source_digest(__file__, spheres.__file__, solids.__file__)
-        self._covers_key = digest(description.urdf.text, description.solid_sizes, description.arm.joints, code)
+        self._fixed_jaw = description.fixed_jaw.solids if description.fixed_jaw else frozenset()
+        in_jaw = [solid in self._fixed_jaw for name in self._links for solid in description.urdf.links[name].solids]
+        self._covers_key = digest(description.urdf.text, description.solid_sizes, description.arm.joints, in_jaw, code)
         key = digest(description.key, tuple(chain), kernel_digest(sys.modules[__name__]))
         arrays = cached_arrays("robots", key, self._derive)
 
@@ -252,7 +254,7 @@ class CollisionModelBuilder:
     def _bulge(self, link: str, solid: solids.Solid) -> float:
         """Return how far (m) spheres may stand out of one of a link's solids."""
         if link in self._description.hand_links:
-            return _TUNING.tip_bulge if self._is_fingertip(link) else _TUNING.hand_bulge
+            return _TUNING.tip_bulge if solid in self._fixed_jaw or self._is_fingertip(link) else _TUNING.hand_bulge
         thickness = np.ptp(solid.hull_points(), axis=0).min()
         share = _TUNING.base_bulge_share if self._description.carriers[link] < 2 else _TUNING.arm_bulge_share
         return max(_TUNING.arm_bulge, share * thickness)

@@ -2,13 +2,14 @@
 
 import functools
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 from ...support.arrays import Floats, floats
-from ...support.cache import digest
+from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.errors import InputError
 
 
@@ -30,6 +31,12 @@ class _Tuning:
     """m. Points that spread less than this in some direction are a flat sheet, which has no 3D hull."""
     sheet_padding: float = 0.0002
     """m. How far a sheet is grown along each axis to give it a volume."""
+    cut_places: int = 48
+    """At how many evenly spaced places along an axis a mesh may be cut."""
+    max_slabs: int = 5
+    """The most slabs of one mesh."""
+    worth_cutting: float = 0.02
+    """The share of the whole hull's volume that a cut must save."""
 
 
 _TUNING = _Tuning()
@@ -57,6 +64,63 @@ def convex_solids(path: Path, scale: Floats) -> list[Floats]:
     if status.st_size > _TUNING.max_file_bytes:
         raise InputError(f"the mesh {path} is larger than the limit of {_TUNING.max_file_bytes >> 20} MB")
     return [hull.copy() for hull in _hulls(path, digest(np.fromfile(path, np.uint8)), tuple(scale))]
+
+
+def convex_slabs(path: Path, scale: Floats, axis: Floats) -> list[Floats]:
+    """Cut a mesh across an axis where that makes the hulls fit most closely. The result is cached on disk.
+
+    Args:
+        path: A mesh file that `convex_solids` has read.
+        scale: The factors along x, y and z that turn the file's units into metres.
+        axis: `(3,)`: a unit vector in the mesh's frame.
+
+    Returns:
+        The vertices of each slab's hull, `(vertices, 3)`, in the mesh's frame. A convex mesh gives one.
+    """
+    key = digest(np.fromfile(path, np.uint8), scale, axis.round(9) + 0.0, source_digest(__file__))
+    return list(cached_arrays("robots", key, functools.partial(_cut, path, scale, axis)).values())
+
+
+def _cut(path: Path, scale: Floats, axis: Floats) -> Arrays:
+    """Do the work of `convex_slabs`: add the cut that saves the most volume, for as long as one saves enough."""
+    from scipy.spatial import ConvexHull
+
+    vertices, faces = _read(path)
+    vertices = vertices * scale
+    edges = vertices[np.stack([faces, np.roll(faces, 1, axis=1)], axis=-1).reshape(-1, 2)]
+    along = vertices @ axis
+    levels = np.linspace(along.min(), along.max(), _TUNING.cut_places + 1)
+    crossings = [_crossings(edges, axis, level) for level in levels]
+    layers = []
+    for index, (low, high) in enumerate(pairwise(levels)):
+        points = np.concatenate([vertices[(along >= low) & (along <= high)], *crossings[index : index + 2]])
+        layers.append(_hull(points)[0] if len(points) else points)
+
+    @functools.cache
+    def volume(first: int, end: int) -> float:
+        points = np.concatenate(layers[first:end])
+        return float(ConvexHull(points).volume) if len(points) else 0.0
+
+    cuts = [0, len(layers)]
+    while len(cuts) <= _TUNING.max_slabs:
+        saving, cut = max(
+            (volume(first, end) - volume(first, cut) - volume(cut, end), cut)
+            for first, end in pairwise(cuts)
+            for cut in range(first + 1, end)
+        )
+        if saving < _TUNING.worth_cutting * volume(0, len(layers)):
+            break
+        cuts = sorted([*cuts, cut])
+    spans = [span for span in pairwise(cuts) if volume(*span)]
+    return {str(first): _hull(np.concatenate(layers[first:end]))[0] for first, end in spans}
+
+
+def _crossings(edges: Floats, axis: Floats, level: float) -> Floats:
+    """Return the `(points, 3)` at which `(edges, 2, 3)` cross the plane that is `level` metres along a unit axis."""
+    beyond = edges @ axis - level
+    rows = beyond[:, 0] * beyond[:, 1] < 0
+    shares = beyond[rows, :1] / (beyond[rows, :1] - beyond[rows, 1:])
+    return edges[rows, 0] + shares * (edges[rows, 1] - edges[rows, 0])
 
 
 def _read(path: Path) -> tuple[Floats, Floats]:

@@ -20,14 +20,15 @@ from ..gripper.closure import EMPTY_CLOSURE
 from .assembly import Sources, assemble
 from .driver_section import DriverSection
 from .inertia import with_sound_inertias
+from .jaws import FixedJaw, LinkPoses, closes_from_one_side, find_fixed_jaw, with_slabs
 from .limits import JointLimits, Positive, check_limited, narrowed, with_limits, within_soft_limits
 from .urdf import Urdf
 from .visuals import with_visuals_standing_in
 
 ROBOT_VERSION = 1
 """The newest version of the robot file format that this release reads."""
-ARM_JOINTS = range(6, 13)
-"""How many joints an arm may have."""
+ARM_JOINTS = range(5, 13)
+"""How many joints an arm may have. With five it works from above only."""
 _DEFAULT_ACCELERATION = 2.0
 """rad/s². Each joint's limit where the robot file gives none, since a URDF has no acceleration limits."""
 
@@ -143,6 +144,22 @@ class Description:
         """The names of all links that the last arm joint carries."""
         return [link for link, carrier in self.carriers.items() if carrier == len(self.arm.joints)]
 
+    @cached_property
+    def fixed_jaw(self) -> FixedJaw | None:
+        """The jaw that does not move, in a hand that closes from one side only; else None."""
+        return find_fixed_jaw(self.urdf, self.hand_link_poses(0.0), self.hand_link_poses(1.0))
+
+    @property
+    def turns_hand_freely(self) -> bool:
+        """Whether the arm has the six joints that it takes to give the hand any orientation at one place."""
+        return len(self.arm.joints) > ARM_JOINTS[0]
+
+    def hand_link_poses(self, closure: float) -> LinkPoses:
+        """Return each hand link's `(4, 4)` pose in the hand frame, at a closure from 0 (open) to 1 (closed)."""
+        links = self.link_frames(closure)
+        to_hand = np.linalg.inv(self.hand_frame(links))
+        return {name: to_hand @ links[name] for name in self.hand_links}
+
     def hand_positions(self, closure: float) -> Floats:
         """Return the positions of the hand's driven joints at a closure from 0 (open) to 1 (closed)."""
         return (1 - closure) * floats(self.hand.open) + closure * floats(self.hand.closed)
@@ -234,6 +251,9 @@ def describe(path: Path, file: RobotFile, urdf: Urdf) -> Description:
         xacro_args=file.xacro_args,
         packages=file.package_folders(path.parent),
     )
+    closed = description.hand_link_poses(1.0)
+    if closes_from_one_side(urdf, description.hand_link_poses(0.0), closed):
+        description = replace(description, urdf=with_slabs(urdf, closed))
     return _right_way_up(description)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Solid:
     """`(4, 4)`: the solid's pose in its link's frame."""
     colour: tuple[float, ...] = (0.7, 0.7, 0.7, 1.0)
     """Red, green, blue and alpha, each from 0 to 1."""
+    source: tuple[Path, Floats] | None = None
+    """The file and the scale of the mesh, if the solid is the convex hull of all of one."""
 
     def hull_points(self) -> Floats:
         """Return `(points, 3)` in the link's frame whose convex hull is the solid, to within half a percent."""

@@ -281,8 +281,17 @@ def _link(element: ElementTree.Element, colours: Mapping[str | None, tuple[float
 
 def shape_solids(element: ElementTree.Element) -> list[Solid]:
     """Return the convex solids of a `<collision>` or a `<visual>`, or raise `InputError` if it cannot be read."""
-    kind, sizes = _geometry(element.find("geometry/*"))
-    return [Solid(kind, size, xml_origin(element)) for size in sizes]
+    shape = element.find("geometry/*")
+    if shape is None or shape.tag not in ("box", "cylinder", "sphere", "mesh"):
+        raise InputError("a collision needs a box, cylinder, sphere or mesh")
+    if shape.tag != "mesh":
+        size = _primitive_size(shape)
+        # Makers mark a frame with a shape of no size.
+        return [Solid(shape.tag, size, xml_origin(element))] if size.any() else []
+
+    source = (Path(shape.get("filename", "").removeprefix("file://")), xml_numbers(shape, "scale", 3, default="1 1 1"))
+    hulls = convex_solids(*source)
+    return [Solid("mesh", hull, xml_origin(element), source=source if len(hulls) == 1 else None) for hull in hulls]
 
 
 def listed_links(names: Sequence[str]) -> str:
@@ -290,25 +299,17 @@ def listed_links(names: Sequence[str]) -> str:
     return ("links " if len(names) > 1 else "link ") + ", ".join(f"'{name}'" for name in names)
 
 
-def _geometry(shape: ElementTree.Element | None) -> tuple[str, list[Floats]]:
-    """Return a collision shape's kind, and the `Solid.size` of each convex piece. Only a mesh may have several."""
-    if shape is None or shape.tag not in ("box", "cylinder", "sphere", "mesh"):
-        raise InputError("a collision needs a box, cylinder, sphere or mesh")
-    if shape.tag == "mesh":
-        file = Path(shape.get("filename", "").removeprefix("file://"))
-        return "mesh", convex_solids(file, xml_numbers(shape, "scale", 3, default="1 1 1"))
-
+def _primitive_size(shape: ElementTree.Element) -> Floats:
+    """Return the `Solid.size` of a box, a cylinder or a sphere, which is positive or else all zero."""
     if shape.tag == "cylinder":
         size = floats([xml_number(shape, "radius"), xml_number(shape, "length")])
     elif shape.tag == "sphere":
         size = floats([xml_number(shape, "radius")])
     else:
         size = xml_numbers(shape, "size", 3)
-    if not size.any():  # Makers mark a frame with a shape of no size.
-        return shape.tag, []
-    if size.min() <= 0:
+    if size.any() and size.min() <= 0:
         raise InputError(f"the {shape.tag}'s size must be positive")
-    return shape.tag, [size]
+    return size
 
 
 def _joint(element: ElementTree.Element, links: Mapping[str, Link]) -> Joint:

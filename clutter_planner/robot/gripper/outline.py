@@ -4,6 +4,7 @@ The level frame has its origin at the grasp centre, x along the hand's heading a
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,10 +13,7 @@ from ...mechanics.pushing.toppling import HARMLESS_LEAN
 from ...support.arrays import Floats, floats
 from ...world.geometry.polygons import corners
 from ..description.robot_file import Description
-from ..description.solids import rotation, transform
-
-MIN_FINGER_TRAVEL = 1e-3
-"""m. A piece of the hand that moves farther than this as the hand closes belongs to a finger, and not to the palm."""
+from ..description.solids import Solid, rotation, transform
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,28 @@ class Part:
     """How far the outline extends beyond the polygon, in metres."""
     hull: Floats
     """`(points, 3)`: the points of the solids that it stands for, in the link's frame. They give its heights."""
+    fixed_side: int
+    """As in `Piece`."""
+
+
+class Piece(NamedTuple):
+    """The solids of one of the hand's links, or those on one side of the line between a fixed jaw and the palm."""
+
+    link: str
+    solids: tuple[Solid, ...]
+    fixed_side: int
+    """1 for a fixed jaw on the left, -1 for one on the right, and 0 for anything else."""
+
+
+def hand_pieces(description: Description) -> list[Piece]:
+    """Return a piece for each link of the hand that has solids, or two where it is both palm and fixed jaw."""
+    side, jaw = description.fixed_jaw or (0, frozenset())
+    pieces = []
+    for link in description.hand_links:
+        solids = description.urdf.links[link].solids
+        pieces.append(Piece(link, tuple(solid for solid in solids if solid not in jaw), 0))
+        pieces.append(Piece(link, tuple(solid for solid in solids if solid in jaw), side))
+    return [piece for piece in pieces if piece.solids]
 
 
 def level_frames(description: Description, closure: float, pitch: float) -> dict[str, Floats]:
@@ -80,8 +100,9 @@ def find_parts(description: Description, pitch: float) -> list[Part]:
     """Return as few parts as give the hand's outline at every closure, for a downward pitch (rad)."""
     half_closed = level_frames(description, 0.5, pitch)
     parts = []
-    for link, frame in half_closed.items():
-        hulls = [solid.hull_points() for solid in description.urdf.links[link].solids]
+    for link, solids, fixed_side in hand_pieces(description):
+        frame = half_closed[link]
+        hulls = [solid.hull_points() for solid in solids]
         shadows = [_shadow(frame, hull) for hull in hulls]
         if len(hulls) > 1:
             # Solids that look convex together make one part.
@@ -94,7 +115,7 @@ def find_parts(description: Description, pitch: float) -> list[Part]:
             core, radius = _rounded_fit(shadow)
             mid_height = np.full((len(core), 1), transform(frame, hull)[:, 2].mean())
             points = transform(np.linalg.inv(frame), np.hstack([core, mid_height]))
-            parts.append(Part(link, points, radius, hull))
+            parts.append(Part(link, points, radius, hull, fixed_side))
     return _drop_hidden(parts, description, pitch)
 
 

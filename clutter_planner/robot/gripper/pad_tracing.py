@@ -12,11 +12,13 @@ from ...support.arrays import Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel, kernel_digest
 from ...support.overhead import filling_cache
-from ..description import robot_file, solids, urdf
+from ...world.geometry.outlines import FAR
+from ..description import jaws, robot_file, solids, urdf
+from ..description.jaws import MIN_FINGER_TRAVEL
 from ..description.robot_file import Description
 from ..description.solids import transform
 from . import outline
-from .outline import MIN_FINGER_TRAVEL, level_frames
+from .outline import hand_pieces, level_frames
 from .strength import Strength
 
 _CLOSURES = np.linspace(0.0, 1.0, 121)
@@ -35,6 +37,8 @@ class _Tuning:
 
     palm_travel: tuple[float, float] = (-0.003, 0.008)
     """m ahead of the palm. The fingers press what lies between these against it."""
+    fixed_jaw_travel: tuple[float, float] = (-0.003, 0.004)
+    """m ahead of a fixed jaw's face. What lies between these may be part of its patch, even after settling."""
     edge_blur: float = 1.0
     """Cells. The swept space is blurred by this, and its slope shows the edges."""
     edge_slope: float = 0.08
@@ -49,7 +53,8 @@ def make_pads(description: Description, strength: Strength) -> Pads:
     table = cached_arrays("robots", digest(description.key, _code_key()), partial(_trace, description))
     widths = np.arange(0.0, strength.gaps[-1] + WIDTH_STEP, WIDTH_STEP)
     squeezes = floats([strength.squeeze(width) for width in widths])
-    return Pads(table["origin"], table["rows"], table["cells"], table["fingers"], table["sides"], squeezes)
+    grid = (table[name] for name in ("origin", "rows", "cells", "fingers", "sides"))
+    return Pads(*grid, squeezes, int(table["fixed_side"]), table["fixed_face"])
 
 
 def hull_planes(points: Floats) -> Floats:
@@ -63,35 +68,42 @@ def hull_planes(points: Floats) -> Floats:
 def _code_key() -> str:
     """Return a digest of the code that traces the pads, so that a change to it makes tables stale."""
     return digest(
-        [kernel_digest(module) for module in (sys.modules[__name__], pads, outline, solids, urdf, robot_file)]
+        [kernel_digest(module) for module in (sys.modules[__name__], pads, outline, solids, urdf, robot_file, jaws)]
     )
 
 
 def _trace(description: Description) -> Arrays:
-    """Return the fields of `Pads` but the squeezes. All the links that do not close are the palm, which is link 0."""
+    """Return the fields of `Pads` but the squeezes. The palm is link 0, and a fixed jaw is link 1."""
     with filling_cache(f"Tracing the fingers of {description.name}"):
-        links = description.urdf.links
         frames = [level_frames(description, closure, 0.0) for closure in _CLOSURES]
-        poses = {link: floats([frame[link] for frame in frames]) for link in frames[0] if links[link].solids}
-        hulls = {link: [solid.hull_points() for solid in links[link].solids] for link in poses}
-        paths = {link: floats([transform(pose, np.vstack(hulls[link])) for pose in poses[link]]) for link in poses}
-        moving = [link for link, path in paths.items() if np.abs(path - path[0]).max() > MIN_FINGER_TRAVEL]
+        poses = {piece: floats([frame[piece.link] for frame in frames]) for piece in hand_pieces(description)}
+        hulls = {piece: [solid.hull_points() for solid in piece.solids] for piece in poses}
+        paths = {piece: floats([transform(pose, np.vstack(hulls[piece])) for pose in poses[piece]]) for piece in poses}
+        moving = [piece for piece, path in paths.items() if np.abs(path - path[0]).max() > MIN_FINGER_TRAVEL]
+        fixed = [piece for piece in poses if piece.fixed_side]
+        fixed_side = fixed[0].fixed_side if fixed else 0
+        names = [(0, ""), (fixed_side, "")] if fixed else [(0, "")]
+        first_moving = len(names)
         # A finger is all the links on one side that one motor drives.
-        names = [(0, "")] + [(int(np.sign(paths[link][0, :, 1].mean())), _motor(description, link)) for link in moving]
+        names += [(int(np.sign(paths[piece][0, :, 1].mean())), _motor(description, piece.link)) for piece in moving]
         fingers = list(dict.fromkeys(names))
 
-        swept = np.vstack([paths[link].reshape(-1, 3) for link in moving])
+        numbers = {piece: 0 for piece in poses if piece not in moving + fixed} | dict.fromkeys(fixed, 1)
+        numbers |= {piece: number for number, piece in enumerate(moving, first_moving)}
+        swept = np.vstack([paths[piece].reshape(-1, 3) for piece in moving + fixed])
         origin = swept.min(axis=0) - 3 * CELL
         rows = np.full(((swept.max(axis=0) - origin) / CELL).astype(int) + 4, _UNSWEPT, np.int32)
         cells = np.zeros((*rows.shape, CELL_COLUMNS))
-        for link in [link for link in poses if link not in moving] + moving:
-            number = moving.index(link) + 1 if link in moving else 0
+        for piece, number in numbers.items():
             if not number:
-                poses[link][:, 0, 3] += np.interp(_CLOSURES, (0, 1), _TUNING.palm_travel)
-            for hull in hulls[link]:
-                corners = (floats([transform(pose, hull) for pose in poses[link]]) - origin) / CELL
+                poses[piece][:, 0, 3] += np.interp(_CLOSURES, (0, 1), _TUNING.palm_travel)
+            elif piece.fixed_side:
+                poses[piece][:, 1, 3] -= fixed_side * np.interp(_CLOSURES, (0, 1), _TUNING.fixed_jaw_travel)
+            for hull in hulls[piece]:
+                corners = (floats([transform(pose, hull) for pose in poses[piece]]) - origin) / CELL
                 boxes = np.stack([corners.min(axis=1), corners.max(axis=1) + 1], axis=1).astype(np.int64)
-                _sweep(hull_planes(hull), poses[link], boxes.clip(0, rows.shape), number, origin, rows, cells)
+                boxes = boxes.clip(0, rows.shape)
+                _sweep(hull_planes(hull), poses[piece], boxes, number, first_moving, origin, rows, cells)
 
         link_fingers = np.array([fingers.index(name) for name in names])
         for finger in range(len(fingers)):
@@ -104,7 +116,16 @@ def _trace(description: Description) -> Arrays:
             "cells": cells[used],
             "fingers": link_fingers,
             "sides": np.array([side for side, _ in fingers]),
+            "fixed_side": np.array(fixed_side),
+            "fixed_face": _fixed_face(origin, used, cells, fixed_side) if fixed else np.zeros((0, 0)),
         }
+
+
+def _fixed_face(origin: Floats, used: np.ndarray, cells: Floats, side: int) -> Floats:
+    """Return `Pads.fixed_face`, given the grid's least corner, the mask of its swept cells, and the jaw's side."""
+    centres = origin[1] + (np.arange(used.shape[1]) + 0.5) * CELL
+    faces = side * centres[:, None] + np.interp(cells[..., CLOSURE], (0, 1), _TUNING.fixed_jaw_travel)
+    return floats(faces.min(axis=1, where=used & (cells[..., LINK] == 1), initial=FAR))
 
 
 def _motor(description: Description, link: str) -> str:
@@ -126,7 +147,14 @@ def _edges(own: np.ndarray, inside: np.ndarray, faces: Floats) -> Floats:
 
 @kernel
 def _sweep(
-    planes: Floats, poses: Floats, boxes: Ints, link: int, origin: Floats, rows: np.ndarray, cells: Floats
+    planes: Floats,
+    poses: Floats,
+    boxes: Ints,
+    link: int,
+    first_moving: int,
+    origin: Floats,
+    rows: np.ndarray,
+    cells: Floats,
 ) -> None:
     """Move one convex solid through the grid, and note it in each cell that it is the first to reach.
 
@@ -134,7 +162,8 @@ def _sweep(
         planes: `(faces, 4)`: the solid, in its link's frame.
         poses: `(closures, 4, 4)` of the link, in the hand frame.
         boxes: `(closures, 2, 3)`: the first cell round the solid, and the one past the last.
-        link: The link's index. The palm, which is 0, must be swept first, and keeps its cells.
+        link: The link's index.
+        first_moving: The index of the first link that moves. Those before it are swept first, and keep their cells.
         origin: The least corner of the grid, in m.
         rows: Is set to 0 in each swept cell, and to `_INSIDE` where the solid starts.
         cells: `(*rows.shape, CELL_COLUMNS)`, which is filled in where `rows` is 0.
@@ -146,7 +175,8 @@ def _sweep(
             for j in range(boxes[now, 0, 1], boxes[now, 1, 1]):
                 for k in range(boxes[now, 0, 2], boxes[now, 1, 2]):
                     cell = cells[i, j, k]
-                    taken = rows[i, j, k] == 0 and (cell[CLOSURE] < (now - 1) * step or cell[LINK] == 0 < link)
+                    is_kept = cell[LINK] < min(link, first_moving)
+                    taken = rows[i, j, k] == 0 and (cell[CLOSURE] < (now - 1) * step or is_kept)
                     if taken or rows[i, j, k] == _INSIDE:
                         continue
                     for back in range(2):

@@ -17,7 +17,7 @@ from ...world.geometry.outlines import FAR, Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import Volume, make_volume
 from ..collision.edges import MIN_CLEARANCE
-from ..description import robot_file, solids, urdf, xml_values
+from ..description import jaws, robot_file, solids, urdf, xml_values
 from ..description.robot_file import Description
 from . import outline, pad_tracing, top_tracing
 from .outline import hand_spheres
@@ -72,6 +72,11 @@ class TopPreshape(Preshape):
     """Its index in the family's `apertures`."""
 
     @property
+    def middle(self) -> float:
+        """The y (m) in the preshape's frame that is midway between the open fingers."""
+        return float(self.family.middles[self.number])
+
+    @property
     def skims(self) -> bool:
         """Whether the fingers come nearer to the surface than a hand usually may, as they must for a low object."""
         return bool(self.height < self.family.clear_heights[self.number])
@@ -115,6 +120,8 @@ class TopPreshapes:
         apertures: `(preshapes,)`: the gap between the fingers in each preshape, in metres.
         closures: `(preshapes,)`, from 0 for open to 1 for shut.
         aims: `(preshapes,)`: how far ahead of the grasp centre the fingertips are, in metres.
+        middles: `(preshapes,)`: how far to the left of it the middle of the gap is, in metres. It is 0 unless one jaw
+            is fixed.
         tips: `(preshapes,)`: the z of the highest fingertip's end from the grasp centre, in metres.
         least_heights: `(preshapes,)`: the height (m) below which the fingers would near the surface as they close.
         clear_heights: `(preshapes,)`: the height (m) from which they keep the usual `SURFACE_CLEARANCE`.
@@ -132,6 +139,7 @@ class TopPreshapes:
         self.apertures: Floats = table["apertures"]
         self.closures: Floats = TOP_CLOSURES[table["chosen"]]
         self.aims: Floats = table["aims"]
+        self.middles: Floats = table["middles"]
         self.tips: Floats = table["tips"]
         self.least_heights: Floats = _TUNING.least_clearance - table["floors"]
         self.clear_heights: Floats = SURFACE_CLEARANCE - table["floors"]
@@ -209,7 +217,8 @@ class TopHand:
         link_spheres: Each link's collision spheres, in its own frame.
 
     Attributes:
-        families: The preshapes of each of `TOP_PITCHES` that suits the hand.
+        families: The preshapes of each of `TOP_PITCHES` that suits the hand and the arm. An arm of five joints can
+            pitch its hand only along the line from its base, so it has the upright ones alone.
     """
 
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
@@ -218,7 +227,7 @@ class TopHand:
         key = digest(description.key, list(spheres.values()), _code_key())
         traced = [
             TopPreshapes(cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch)
-            for pitch in TOP_PITCHES
+            for pitch in (TOP_PITCHES if description.turns_hand_freely else TOP_PITCHES[:1])
         ]
         self.families = [family for family in traced if family.pitch > _TUNING.least_uneven_pitch or family.is_even]
 
@@ -241,5 +250,6 @@ def _code_key() -> str:
         urdf,
         xml_values,
         robot_file,
+        jaws,
     )
     return digest([kernel_digest(module) for module in modules])

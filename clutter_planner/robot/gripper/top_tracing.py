@@ -16,9 +16,10 @@ from ...support.cache import Arrays
 from ...support.overhead import filling_cache
 from ...world.geometry.outlines import FAR
 from ...world.geometry.volumes import support
+from ..description.jaws import MIN_FINGER_TRAVEL
 from ..description.robot_file import Description
 from ..description.solids import transform
-from .outline import MIN_FINGER_TRAVEL, level_frames, lowest_point
+from .outline import Piece, hand_pieces, level_frames, lowest_point
 from .pad_tracing import hull_planes
 
 TIP_LENGTH = 0.025
@@ -82,6 +83,7 @@ class TopTracer:
                 - `chosen`, `(preshapes,)`: the index of each preshape's closure, from narrow to wide.
                 - `apertures`, `aims` and `tips`, each `(preshapes,)`: the gap between the fingers, the x at which
                   they touch, and the z of the lowest point of the highest fingertip.
+                - `middles`, `(preshapes,)`: the y midway between the jaws if one is fixed, and else 0.
                 - `floors`, `(preshapes,)`: the lowest z of the collision spheres from there until the hand is shut.
                 - `palm`: the z of the lowest point of the links that do not close.
                 - `extents`, `spans` and `owners`: each slice's support function, bottom and top, and preshape.
@@ -92,55 +94,62 @@ class TopTracer:
         """
         with filling_cache(f"Tracing the hand of {self._description.name}"):
             poses = [level_frames(self._description, closure, pitch) for closure in TOP_CLOSURES]
-            # For each link, (closures, points, 3).
+            # For each piece, (closures, points, 3).
             clouds = {
-                link: np.stack([transform(pose[link], points) for pose in poses])
-                for link, points in self._surface_points.items()
+                piece: np.stack([transform(pose[piece.link], points) for pose in poses])
+                for piece, points in self._surface_points.items()
             }
-            sides = {link: _side_of(cloud) for link, cloud in clouds.items()}
+            sides = {piece: piece.fixed_side or _side_of(cloud) for piece, cloud in clouds.items()}
             tips = self._fingertips(clouds, sides, pitch)
-            table = _trace_closing([clouds[link] for link in tips], [sides[link] for link in tips])
+            table = _trace_closing([clouds[piece] for piece in tips], [sides[piece] for piece in tips])
             chosen = table["chosen"]
+            if self._description.fixed_jaw is None:
+                table["middles"] = np.zeros(len(chosen))  # Such fingers bring an object to the grasp centre.
 
             bottoms = floats([lowest_point(self._spheres, [pose]) for pose in poses])
             table["floors"] = np.minimum.accumulate(bottoms[::-1])[::-1][chosen]
-            table["tips"] = np.max([clouds[link][chosen, :, 2].min(axis=1) for link in tips], axis=0)
-            table["palm"] = np.array(min(cloud[0, :, 2].min() for link, cloud in clouds.items() if not sides[link]))
+            table["tips"] = np.max([clouds[piece][chosen, :, 2].min(axis=1) for piece in tips], axis=0)
+            table["palm"] = np.array(min(clouds[piece][0, :, 2].min() for piece in clouds if not sides[piece]))
             undersides = self._undersides(clouds, sides, [poses[frame] for frame in chosen])
             closed = int(table["closed"])
             table["closed_floor"] = bottoms[closed]
-            return table | undersides | _slice_hand(clouds, sides, chosen) | _slice_closed_hand(clouds, closed)
+            slices = _slice_hand(clouds, sides, chosen) | _slice_closed_hand(clouds, sides, closed)
+            return table | undersides | slices
 
-    def _undersides(self, clouds: dict[str, Floats], sides: dict[str, int], poses: list[dict[str, Floats]]) -> Arrays:
+    def _undersides(
+        self, clouds: dict[Piece, Floats], sides: dict[Piece, int], poses: list[dict[str, Floats]]
+    ) -> Arrays:
         """Return the corner of a grid under the hand, and the hand's lowest z over each cell at each of `poses`."""
         corner = np.min([cloud[..., :2].min(axis=(0, 1)) for cloud in clouds.values()], axis=0) - UNDERSIDE_CELL
         far_corner = np.max([cloud[..., :2].max(axis=(0, 1)) for cloud in clouds.values()], axis=0)
         heights = np.full((len(poses), *((far_corner - corner) / UNDERSIDE_CELL + 2).astype(int)), FAR, np.float32)
-        for link in clouds:
-            for solid in self._description.urdf.links[link].solids:
+        for piece in clouds:
+            moves = sides[piece] and not piece.fixed_side
+            for solid in piece.solids:
                 hull = solid.hull_points()
-                for number, pose in enumerate(poses if sides[link] else poses[:1]):
-                    _lower_to(heights[number : number + 1] if sides[link] else heights, corner, hull, pose[link])
+                for number, pose in enumerate(poses if moves else poses[:1]):
+                    _lower_to(heights[number : number + 1] if moves else heights, corner, hull, pose[piece.link])
         return {"corner": corner, "undersides": heights}
 
     @cached_property
-    def _surface_points(self) -> dict[str, Floats]:
-        links = self._description.urdf.links
+    def _surface_points(self) -> dict[Piece, Floats]:
         return {
-            link: np.concatenate([solid.surface_points(_TUNING.surface_spacing) for solid in links[link].solids])
-            for link in self._spheres
+            piece: np.concatenate([solid.surface_points(_TUNING.surface_spacing) for solid in piece.solids])
+            for piece in hand_pieces(self._description)
         }
 
-    def _fingertips(self, clouds: dict[str, Floats], sides: dict[str, int], pitch: float) -> list[str]:
-        """Return the links at the ends of the fingers: the last of their chains that reach about as far as any.
+    def _fingertips(self, clouds: dict[Piece, Floats], sides: dict[Piece, int], pitch: float) -> list[Piece]:
+        """Return the pieces at the ends of the fingers: the last of their chains that reach about as far as any.
 
         A four-bar linkage is a tree in a URDF, so its inner knuckle is the last of a chain too, close by the palm.
         """
         approach = floats([np.cos(pitch), 0.0, -np.sin(pitch)])
-        reaches = {link: (cloud @ approach).max() for link, cloud in clouds.items() if sides[link]}
-        farthest = {side: max((x for link, x in reaches.items() if sides[link] == side), default=0) for side in (1, -1)}
-        near_end = [link for link, x in reaches.items() if x > farthest[sides[link]] - _TUNING.reach_tolerance]
-        return [link for link in near_end if not self._has_moving_child(link)] or near_end
+        reaches = {piece: (cloud @ approach).max() for piece, cloud in clouds.items() if sides[piece]}
+        farthest = {
+            side: max((x for piece, x in reaches.items() if sides[piece] == side), default=0) for side in (1, -1)
+        }
+        near_end = [piece for piece, x in reaches.items() if x > farthest[sides[piece]] - _TUNING.reach_tolerance]
+        return [piece for piece in near_end if piece.fixed_side or not self._has_moving_child(piece.link)] or near_end
 
     def _has_moving_child(self, link: str) -> bool:
         return any(joint.parent == link and joint.kind != "fixed" for joint in self._description.urdf.joints.values())
@@ -240,17 +249,18 @@ def _trace_closing(clouds: list[Floats], sides: list[int]) -> Arrays:
         ),
         "apertures": gaps[chosen],
         "aims": floats(aims)[chosen],
+        "middles": (left_gaps - right_gaps)[chosen] / 2,
     }
 
 
-def _slice_hand(clouds: dict[str, Floats], sides: dict[str, int], chosen: Ints) -> Arrays:
+def _slice_hand(clouds: dict[Piece, Floats], sides: dict[Piece, int], chosen: Ints) -> Arrays:
     """Cut the left fingers, the right fingers and the palm into level convex slices, at each chosen closure."""
     extents = []
     spans = []
     owners = []
     for number, frame in enumerate(chosen):
         for side in (1, -1, 0):
-            points = np.concatenate([cloud[frame] for link, cloud in clouds.items() if sides[link] == side])
+            points = np.concatenate([cloud[frame] for piece, cloud in clouds.items() if sides[piece] == side])
             bands = np.searchsorted(_TUNING.slice_levels, points[:, 2] - points[:, 2].min(), side="right")
             for band in np.unique(bands):
                 within = points[bands == band]
@@ -260,11 +270,11 @@ def _slice_hand(clouds: dict[str, Floats], sides: dict[str, int], chosen: Ints) 
     return {"extents": floats(extents), "spans": floats(spans), "owners": np.array(owners)}
 
 
-def _slice_closed_hand(clouds: dict[str, Floats], frame: int) -> Arrays:
+def _slice_closed_hand(clouds: dict[Piece, Floats], sides: dict[Piece, int], frame: int) -> Arrays:
     """Cut the whole hand into level convex slices at one closure. The palm begins a slice of its own."""
     points = np.concatenate([cloud[frame] for cloud in clouds.values()])
     lowest = points[:, 2].min()
-    palm = min(cloud[frame, :, 2].min() for cloud in clouds.values() if not _side_of(cloud))
+    palm = min(cloud[frame, :, 2].min() for piece, cloud in clouds.items() if not sides[piece])
     levels = np.unique([*(lowest + floats(_TUNING.closed_levels)), palm])
     bands = np.searchsorted(levels, points[:, 2], side="right")
     slices = [points[bands == band] for band in np.unique(bands)]

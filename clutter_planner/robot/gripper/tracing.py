@@ -16,12 +16,13 @@ from ...support.overhead import filling_cache
 from ...world.geometry import polygons
 from ...world.geometry.outlines import Outlines
 from ...world.geometry.volumes import HEADING_STEP
-from ..description import robot_file, solids, urdf, xml_values
+from ..description import jaws, robot_file, solids, urdf, xml_values
+from ..description.jaws import MIN_FINGER_TRAVEL
 from ..description.robot_file import Description
 from ..description.solids import transform
 from ..kinematics import mount, reach_grid, turns, wrist
 from . import outline, preshapes
-from .outline import MIN_FINGER_TRAVEL, Part, find_parts, hand_spheres, level_frames, lowest_point, lowest_push
+from .outline import Part, find_parts, hand_spheres, level_frames, lowest_point, lowest_push
 from .preshapes import SURFACE_CLEARANCE, SWEEP_HEADINGS, Hand, Preshape
 from .strength import strength_of
 
@@ -61,7 +62,7 @@ def make_hand(description: Description, link_spheres: dict[str, Floats], wrist_d
         wrist_drop: Gives, for a pitch (rad), how far the arm hangs below the grasp centre (m).
 
     Raises:
-        InputError: If the fingers do not close from both sides, or open when they should close.
+        InputError: If nothing opposes the fingers, or they open when they should close.
     """
     key = digest(description.key, list(link_spheres.values()), _code_key())
     spheres = hand_spheres(description, link_spheres)
@@ -92,6 +93,7 @@ def _code_key() -> str:
         urdf,
         xml_values,
         robot_file,
+        jaws,
         wrist,
         mount,
         turns,
@@ -159,7 +161,8 @@ def _trace(
         frames = floats([_outline_points(parts, pose) for pose in poses])
         first = np.cumsum([0, *(len(part.points) for part in parts)], dtype=np.int64)
         radii = floats([part.radius for part in parts])
-        sides, apertures, grasp_line = _measure_fingers(frames, first, radii)
+        fixed_sides = np.array([part.fixed_side for part in parts])
+        sides, apertures, grasp_line = _measure_fingers(frames, first, radii, fixed_sides)
 
         # Beyond their narrowest, the fingertips part again.
         narrowing = apertures[: apertures.argmin() + 1]
@@ -207,14 +210,14 @@ def _push_heights(description: Description, poses: list[dict[str, Floats]]) -> F
     return floats(heights)
 
 
-def _measure_fingers(frames: Floats, first: Ints, radii: Floats) -> tuple[Ints, Floats, float]:
+def _measure_fingers(frames: Floats, first: Ints, radii: Floats, fixed_sides: Ints) -> tuple[Ints, Floats, float]:
     """Return each part's side, the gap between the fingertips at each closure, and the x of the grasp line."""
     point_travel = np.ptp(frames, axis=0).max(axis=1)
     moving = np.maximum.reduceat(point_travel, first[:-1]) > MIN_FINGER_TRAVEL
     summed_y_when_open = np.add.reduceat(frames[0, :, 1], first[:-1])
-    sides = np.where(moving, np.sign(summed_y_when_open), 0).astype(np.int64)
+    sides = np.where(moving, np.sign(summed_y_when_open), fixed_sides).astype(np.int64)
     if sides.max() <= 0 or sides.min() >= 0:
-        raise InputError("robot: hand: no fingers close from both sides along hand.closing")
+        raise InputError("robot: hand: no fingers close along hand.closing, on each other or on a fixed jaw")
 
     counts = np.diff(first)
     point_radii = np.repeat(radii, counts)

@@ -15,6 +15,9 @@ WORK_ROWS = 14
 
 _TOLERANCE = 2e-5
 """m. The pose error, with its angle weighted, below which IK has converged."""
+_FIVE_JOINT_TOLERANCE = 5e-4
+"""m. An arm of five joints has converged once it gets no nearer than this. It has no joint to make up for axes that
+are a little askew, as they are in a URDF that writes a right angle as 1.57."""
 _ANGLE_WEIGHT = 0.3
 """m/rad. Turns an error of orientation into a length, so that one norm covers the whole pose."""
 _MAX_ITERATIONS = 40
@@ -109,6 +112,8 @@ def converge(chain: Chain, q: Floats, target: Floats, steer: float, frames: Floa
         if error_norm < _TOLERANCE:
             return True
         stalled = stalled + 1 if error_norm > _PROGRESS_RATIO * best else 0
+        if stalled > 0 and len(q) < 6 and error_norm < _FIVE_JOINT_TOLERANCE:
+            return True
         if stalled > _MAX_STALLS:
             return False
         best = min(best, error_norm)
