@@ -24,7 +24,7 @@ from .common.chain_pushes import (
     make_tool,
     pushed_move,
 )
-from .common.from_above import HEADROOM, highest_top
+from .common.from_above import highest_top
 from .common.headings import QUARTER_TURN, side_extents
 from .common.push_simulator import PushSimulator
 from .common.straight_pushes import contact_refusal
@@ -124,7 +124,7 @@ def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | 
     lowest = min(scene.objects[index].shape.height for index in movable)
     for family in context.robot.top_hand.families:
         wrist = context.robot.hand.length * (np.sin(family.pitch) + (family.pitch == TOP_PITCHES[0]) / 2)
-        if lowest + HEADROOM + family.closed_height + wrist < room:
+        if lowest + family.headroom + family.closed_height + wrist < room:
             return fingertips(family, tallest)
     return None
 
@@ -149,4 +149,4 @@ def _descent(context: PlanningContext, simulator: PushSimulator, push: ChainPush
         context.risks(column.placed(heading, push.starts[0]).swept(shift))[0, :-1] > context.risk_budget.blocking_risk
     )
     tops = context.layout.outlines.heights[: context.layout.count, 1]
-    return float(tops.max(where=near & (tops > height), initial=height) - height) + HEADROOM
+    return float(tops.max(where=near & (tops > height), initial=height) - height) + context.robot.top_hand.headroom

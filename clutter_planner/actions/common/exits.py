@@ -9,6 +9,7 @@ from ...robot.collision.clearance import Checker
 from ...robot.collision.edges import free_waypoints, waypoints_are_free
 from ...robot.kinematics.chain import hand_pose
 from ...robot.kinematics.ik import LINE_STEP, follow_line
+from ...robot.kinematics.leaning import follow_line_leaning
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, floats
 from ...world.geometry.volumes import Volume
@@ -61,7 +62,7 @@ def outward_shift(context: PlanningContext, q: Floats) -> Floats | None:
 
 def free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
     """Return the path that moves the hand straight by `shift`, as far as that is free and within reach."""
-    path, _ = follow_line(checker.chain, start, shift)
+    path = follow_line_leaning(checker.chain, start, shift)
     free = free_waypoints(checker, path)
     return path if free == len(path) else path[: max(free - SPARE_WAYPOINTS, 1)]
 

@@ -16,8 +16,6 @@ from ...world.scene.scene import Scene
 from ..context import PlanningContext
 from .grasps import placements_of
 
-HEADROOM = 0.025
-"""m. The descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
 _CARRY_ROOM = 0.03
 """m. The spare height under a ceiling that it takes to carry an object over the others."""
 _NESTING_DEPTH = 0.01
@@ -54,7 +52,7 @@ def _fingertip_volume(preshape: TopPreshape, width: float) -> Volume:
 
 def descent_height(preshape: TopPreshape, item: SceneObject) -> float:
     """Return the metres that the hand comes straight down, from just above the object to where it grasps."""
-    return item.shape.height + HEADROOM - preshape.lowest
+    return item.shape.height + preshape.family.headroom - preshape.lowest
 
 
 def landings(item: SceneObject, preshape: TopPreshape, poses: Floats, rng: np.random.Generator) -> tuple[Bools, Bools]:

@@ -39,6 +39,10 @@ class _Tuning:
 
     least_clearance: float = 0.0035
     """m under the collision spheres in the lowest grasp: the fixtures' margin of 2 mm, and `LEAST_ROOM`."""
+    headroom: float = 0.025
+    """m. A descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
+    five_joint_headroom: float = 0.01
+    """m. The same for an arm of five joints. Most are small, and hold the hand upright only just above the objects."""
     usual_depth: float = 0.035
     """m. How far the fingertips are taken to be below the top of an object that is held at no stated height."""
     least_depth: float = 0.006
@@ -114,9 +118,11 @@ class TopPreshapes:
     Args:
         table: The result of `TopTracer.trace`.
         pitch: How far the hand points down from level, in radians.
+        headroom: How far above an object's top (m) the hand's lowest point is when a descent begins.
 
     Attributes:
         pitch: As given.
+        headroom: As given.
         apertures: `(preshapes,)`: the gap between the fingers in each preshape, in metres.
         closures: `(preshapes,)`, from 0 for open to 1 for shut.
         aims: `(preshapes,)`: how far ahead of the grasp centre the fingertips are, in metres.
@@ -133,9 +139,10 @@ class TopPreshapes:
         preshape: A cached function from a number and a height (m) to the preshape.
     """
 
-    def __init__(self, table: Arrays, pitch: float) -> None:
+    def __init__(self, table: Arrays, pitch: float, headroom: float) -> None:
         self._table = table
         self.pitch = pitch
+        self.headroom = headroom
         self.apertures: Floats = table["apertures"]
         self.closures: Floats = TOP_CLOSURES[table["chosen"]]
         self.aims: Floats = table["aims"]
@@ -219,14 +226,18 @@ class TopHand:
     Attributes:
         families: The preshapes of each of `TOP_PITCHES` that suits the hand and the arm. An arm of five joints can
             pitch its hand only along the line from its base, so it has the upright ones alone.
+        headroom: That of every family.
     """
 
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         spheres = hand_spheres(description, link_spheres)
         tracer = TopTracer(description, spheres)
         key = digest(description.key, list(spheres.values()), _code_key())
+        self.headroom = _TUNING.headroom if description.turns_hand_freely else _TUNING.five_joint_headroom
         traced = [
-            TopPreshapes(cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch)
+            TopPreshapes(
+                cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch, self.headroom
+            )
             for pitch in (TOP_PITCHES if description.turns_hand_freely else TOP_PITCHES[:1])
         ]
         self.families = [family for family in traced if family.pitch > _TUNING.least_uneven_pitch or family.is_even]

@@ -34,6 +34,8 @@ class _Tuning:
     """rad. How far every joint must stay from its limits."""
     max_from_home: float = 2.0
     """rad. No joint may be this far from home, so that the arm stays in a similar configuration."""
+    max_lean: float = 0.45
+    """rad. An arm of five joints goes to home itself if its object leans no more there. Upright, it may be far lower."""
 
 
 _TUNING = _Tuning()
@@ -51,7 +53,10 @@ def carrying_pose(chain: Chain, model: CollisionModel, home: Floats, pitch: floa
     Returns:
         The configuration, `(joints,)`, or `home` if none is found.
     """
-    home_position = hand_pose(chain, home)[:, 3]
+    at_home = hand_pose(chain, home)
+    if len(home) < 6 and at_home[2, :3] @ yaw_pitch_rotation(0.0, pitch)[2, :3] > np.cos(_TUNING.max_lean):
+        return home
+    home_position = at_home[:, 3]
     bearing = mount_of(chain, home).heading
     checker = make_checker(chain, model, obstacles_from(EMPTY))
     rng = np.random.default_rng(0)

@@ -9,8 +9,9 @@ from ...mechanics.pushing.toppling import highest_push
 from ...planners.retrieve import plan_retrieve
 from ...planners.settings import Settings
 from ...robot.kinematics.mount import mount_of
+from ...robot.kinematics.reach_grid import shoulder_travel
 from ...robot.model import Robot
-from ...support.arrays import Floats
+from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
 from ...world.geometry.poses import wrap_angle
 from ...world.geometry.shapes import Cylinder
@@ -30,6 +31,8 @@ class _Tuning:
 
     aperture_share: float = 0.7
     """The can is a drink can, or this share of the hand's opening wide if that is less."""
+    height_share: float = 0.08
+    """For an arm of five joints it is no taller than this share of the arm's length, for the hand to get over it."""
     least_radius: float = 0.005
     """m. It is no slimmer than this."""
     mass: float = 0.37
@@ -37,7 +40,7 @@ class _Tuning:
     deviation: float = 0.001
     """m. The standard deviation of its position."""
     table_side: float = 0.3
-    """m. The side of the square on which it stands: enough for a push, and clear of the arm's foot."""
+    """m. The side of the square on which it stands: enough for a push. It is less for a can nearer to the foot."""
     distance_quantiles: tuple[float, ...] = (0.6, 0.75, 0.45)
     """It is tried at these quantiles of the distances at which the hand can be put in front of the arm."""
     ahead: float = 0.15
@@ -53,7 +56,10 @@ def probe_shape(robot: Robot) -> Cylinder:
     """Return a can that the robot's hand should manage."""
     aperture = max(preshape.aperture for preshape in robot.hand.grasps)
     radius = np.clip(_TUNING.aperture_share * aperture / 2, _TUNING.least_radius, _DRINK_CAN.radius)
-    return Cylinder(round(float(radius), 3), _DRINK_CAN.height)
+    height = _DRINK_CAN.height
+    if robot.side_refusal:
+        height = min(height, _TUNING.height_share * shoulder_travel(robot.chain, robot.home)[1])
+    return Cylinder(round(float(radius), 3), round(height, 3))
 
 
 def inabilities(robot: Robot, height: float, level: Floats, from_above: Floats) -> Iterator[tuple[str, str]]:
@@ -66,7 +72,9 @@ def inabilities(robot: Robot, height: float, level: Floats, from_above: Floats) 
         from_above: The same for a hand that grasps from above.
     """
     pushes_at = min(min(fist.push_heights.values()) for fist in robot.hand.fists)
-    if not len(level):
+    if robot.side_refusal:
+        yield "push from the side", robot.side_refusal
+    elif not len(level):
         yield "push", "the arm cannot hold its hand level near this surface"
     elif pushes_at > highest_push(_DRINK_CAN, USUAL_FRICTION):
         yield "push", f"the hand gets no lower than {pushes_at * 1000:.0f} mm, which would topple a drink can"
@@ -94,7 +102,8 @@ def _refusal(robot: Robot, action: str, height: float, places: Floats) -> str:
     reasons = []
     for quantile in _TUNING.distance_quantiles:
         x, y = nearest_first[int(quantile * len(nearest_first))].tolist()
-        table = Surface("surface", (x, y), (_TUNING.table_side, _TUNING.table_side), height)
+        side = min(_TUNING.table_side, float(np.linalg.norm(mount.outward(floats([x, y])))))
+        table = Surface("surface", (x, y), (side, side), height)
         can = SceneObject("can", shape, min(_TUNING.mass, robot.description.payload), (x, y, 0.0), belief)
         try:
             plan_retrieve(

@@ -7,9 +7,11 @@ import numpy as np
 
 from ...execution.execute import TRACKING_TOLERANCE, hand_is_empty
 from ...mechanics.holding.loads import Load
+from ...mechanics.pushing.toppling import MIN_OVERLAP
 from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.description.urdf import Joint, Urdf
+from ...robot.gripper.fingertips import fingertips
 from ...robot.kinematics.reach_grid import shoulder_travel
 from ...robot.model import Robot
 from ...support.arrays import Bools, Floats, floats
@@ -65,11 +67,11 @@ class RobotReport:
     cells: Floats
     """`(rows, columns, 2)`: a grid of x and y on the surface, in the base frame (m)."""
     push_angles: Floats
-    """`(rows, columns)`: the total span of the headings (rad) in which the level hand can be put at each cell."""
+    """`(rows, columns)`: the total span of the headings (rad) in which the hand can be put to push at each cell."""
     from_above: Bools
     """`(rows, columns)`: whether the hand can be put at each cell for a grasp from above."""
     cannot: tuple[str, ...] = ()
-    """Which of `push`, `push-grasp` and `grasp from above` the robot cannot do. A warning says why of each."""
+    """Which of `push`, `push from the side`, `push-grasp` and `grasp from above` it cannot do. A warning says why."""
 
 
 def check_robot(robot: Robot, height: float) -> RobotReport:
@@ -85,7 +87,14 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
     hand = robot.hand
     probe = probe_shape(robot)
     cells, poses = _pose_grid(robot)
-    can_push = np.any([robot.reach(fist, height).reachable(poses) for fist in hand.fists], axis=0)
+    if robot.side_refusal:
+        tips = fingertips(robot.top_hand.families[0], 0.0)
+        pushers = [tips]
+        shortest_pushed = float(tips.outline.heights.min()) + MIN_OVERLAP
+    else:
+        pushers = list(hand.fists)
+        shortest_pushed = min(preshape.least_height() for preshape in hand.grasps)
+    can_push = np.any([robot.reach(pusher, height).reachable(poses) for pusher in pushers], axis=0)
     top_preshapes = robot.top_hand.usual(probe)
     from_above = np.zeros(cells.shape[:2], bool)
     for top_preshape in top_preshapes:
@@ -95,7 +104,7 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
         "spheres": sum(map(len, robot.collision_models.link_spheres.values())),
         "self_collision_pairs": len(robot.collision_models.link_pairs(can_hit=True)),
         "aperture_m": max(preshape.aperture for preshape in hand.grasps),
-        "shortest_pushed_m": min(preshape.least_height() for preshape in hand.grasps),
+        "shortest_pushed_m": shortest_pushed,
         "grip_force_n": hand.strength.squeeze(probe.width),
         "push_area_m2": float(can_push.any(axis=0).sum() * _TUNING.cell_size**2),
         "top_grasp_area_m2": float(from_above.sum() * _TUNING.cell_size**2),
