@@ -93,7 +93,9 @@ def reachable_footprints(
     centre = context.mean_position(index)
     reach = context.robot.reach(preshape, height)
     along = DIRECTIONS[headings]
-    probes = [planar_poses(centre + offsets + probe * along, headings) for probe in _TUNING.reach_probes]
+    # A small arm reaches only a narrow ring from above, and has no push-grasp to leave room for.
+    distances = (0.0,) if context.robot.side_refusal else _TUNING.reach_probes
+    probes = [planar_poses(centre + offsets + distance * along, headings) for distance in distances]
     in_reach = np.all([reach.reachable(poses) for poses in probes], axis=0)
     fixtures = context.fixtures.owned_by(0)
     fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, centre + offsets)[:, 0]
