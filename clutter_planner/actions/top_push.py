@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..mechanics.pushing.chains import STATION
-from ..robot.gripper.fingertips import fingertips, push_height
-from ..robot.gripper.preshapes import Preshape
+from ..robot.gripper.fingertips import Fingertips, fingertips, push_height
 from ..robot.gripper.top_preshapes import TOP_PITCHES
 from ..support.arrays import Bools, Floats
 from ..world.geometry.volumes import HEADING_COUNT
@@ -111,7 +110,7 @@ class TopPush(ChainPushAction):
 ACTION = TopPush()
 
 
-def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | None:
+def _preshape(context: PlanningContext, simulator: PushSimulator) -> Fingertips | None:
     """Return the closed fingertips at the steepest pitch at which the hand can rise over an object; None if at none."""
     scene = context.scene
     movable = np.flatnonzero(simulator.movable)
@@ -129,7 +128,9 @@ def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | 
     return None
 
 
-def _pushable(context: PlanningContext, simulator: PushSimulator, preshape: Preshape, relative_direction: int) -> Bools:
+def _pushable(
+    context: PlanningContext, simulator: PushSimulator, preshape: Fingertips, relative_direction: int
+) -> Bools:
     """Return which of the simulator's bodies one side of the fingertips may push without toppling or passing over."""
     allowed = simulator.movable.copy()
     for index in np.flatnonzero(allowed).tolist():

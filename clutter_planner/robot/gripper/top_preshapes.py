@@ -9,7 +9,7 @@ import numpy as np
 from ...mechanics.grasping import Fingers, GraspZone
 from ...mechanics.holding import landing
 from ...mechanics.holding.landing import Undersides
-from ...support.arrays import Floats, floats
+from ...support.arrays import Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel_digest
 from ...world.geometry import volumes
@@ -135,7 +135,8 @@ class TopPreshapes:
         undersides: The hand from below in each preshape.
         closed_closure: The closure at which the fingertips all but meet.
         closed_height: The height (m) at which they then keep the usual `SURFACE_CLEARANCE`.
-        closed_slices: The whole hand at that closure in level slices, about the grasp centre.
+        closed_slices: The whole hand at that closure in thin level slices, about the grasp centre.
+        closed_parts: `(slices,)`, rising. Slices with the same number make one part of a pusher.
         preshape: A cached function from a number and a height (m) to the preshape.
     """
 
@@ -156,6 +157,7 @@ class TopPreshapes:
         self.closed_closure = float(TOP_CLOSURES[int(table["closed"])])
         self.closed_height = SURFACE_CLEARANCE - float(table["closed_floor"])
         self.closed_slices = make_volume(table["closed_extents"], table["closed_spans"])
+        self.closed_parts: Ints = table["closed_parts"]
         self.preshape = lru_cache(maxsize=_TUNING.cached_preshapes)(self._build)
 
     @property

@@ -47,7 +47,9 @@ class _Tuning:
     closed_gap: float = 0.002
     """m left between fingertips that are closed to push, so that they reach their set point without stalling."""
     closed_levels: tuple[float, ...] = (0.0, 0.01, 0.02, 0.035, 0.055, 0.08, 0.12, 1.0)
-    """m above the lowest point of the closed hand, at which it is cut into slices."""
+    """m above the lowest point of the closed hand, at which it is cut into the parts of a pusher."""
+    closed_step: float = 0.005
+    """m. The thickness of the slices within all but the last of those, which follow a tapering finger."""
     surface_spacing: float = 0.003
     """m. The spacing of the points that stand for the hand's surface."""
     slice_levels: tuple[float, ...] = (0.0, 0.015, 0.03, 0.05, 0.07, 0.1, 0.14, 1.0)
@@ -91,6 +93,7 @@ class TopTracer:
                 - `closed` and `closed_floor`: the index of the closure at which the fingertips all but meet, and the
                   lowest z of the collision spheres there.
                 - `closed_extents` and `closed_spans`: the slices of the whole hand there, from the bottom up.
+                - `closed_parts`: for each of those, the part of a pusher that it belongs to.
         """
         with filling_cache(f"Tracing the hand of {self._description.name}"):
             poses = [level_frames(self._description, closure, pitch) for closure in TOP_CLOSURES]
@@ -271,14 +274,16 @@ def _slice_hand(clouds: dict[Piece, Floats], sides: dict[Piece, int], chosen: In
 
 
 def _slice_closed_hand(clouds: dict[Piece, Floats], sides: dict[Piece, int], frame: int) -> Arrays:
-    """Cut the whole hand into level convex slices at one closure. The palm begins a slice of its own."""
+    """Cut the whole hand into level convex slices at one closure. The palm begins a part of its own."""
     points = np.concatenate([cloud[frame] for cloud in clouds.values()])
     lowest = points[:, 2].min()
     palm = min(cloud[frame, :, 2].min() for piece, cloud in clouds.items() if not sides[piece])
-    levels = np.unique([*(lowest + floats(_TUNING.closed_levels)), palm])
+    parts = np.unique([*(lowest + floats(_TUNING.closed_levels)), palm])
+    levels = np.unique([*parts, *(lowest + np.arange(0.0, _TUNING.closed_levels[-2], _TUNING.closed_step))])
     bands = np.searchsorted(levels, points[:, 2], side="right")
     slices = [points[bands == band] for band in np.unique(bands)]
     return {
         "closed_extents": floats([support(within[:, :2], OUTLINE_RADIUS) for within in slices]),
         "closed_spans": floats([(within[:, 2].min(), within[:, 2].max()) for within in slices]),
+        "closed_parts": np.searchsorted(parts, [within[:, 2].min() for within in slices], side="right"),
     }
