@@ -80,8 +80,9 @@ class Robot:
 
     def reach(self, preshape: Preshape, surface_height: float) -> ReachMap:
         """Return the map of where the hand can be put in this preshape, over a surface at that base-frame z (m)."""
-        # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
-        coarseness = 2 if isinstance(preshape, TopPreshape) else 1
+        # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely. The reach of
+        # an arm of five joints changes too fast with height for that.
+        coarseness = 2 if isinstance(preshape, TopPreshape) and self.description.turns_hand_freely else 1
         foot = self.description.foot_height
         level = coarseness * round((surface_height - foot + preshape.height) / _HEIGHT_STEP / coarseness)
         key = (level, preshape.pitch)

@@ -10,7 +10,8 @@ from ...robot.collision.edges import is_free, waypoints_are_free
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import LEAST_ROOM, TopPreshape
 from ...robot.kinematics.chain import hand_pose
-from ...robot.kinematics.ik import follow_line, solve_ik
+from ...robot.kinematics.ik import solve_ik
+from ...robot.kinematics.leaning import follow_moves
 from ...robot.motion.confinement import Confinement
 from ...support.arrays import Floats, floats
 from ...support.released import keeps_released_names
@@ -98,7 +99,10 @@ def follow_hand(
     if near is not None:
         distances = np.abs(seeds - near)[:, 1:].sum(axis=1)
         seeds = seeds[np.argsort(distances, kind="stable")]
-    starts = _postures(context, preshape, preshape.hand_pose(pose, surface_height + above), seeds)
+    # A small arm may hold its hand upright only low down, so its descents are worked out from where they end.
+    from_bottom = not context.robot.description.turns_hand_freely and shifts[0][2] < 0 and not any(shifts[0][:2])
+    level = surface_height + above + (shifts[0][2] if from_bottom else 0.0)
+    starts = _postures(context, preshape, preshape.hand_pose(pose, level), seeds)
 
     checker = context.bare_checker(preshape.closure)
     if isinstance(preshape, TopPreshape) and preshape.skims:
@@ -112,7 +116,7 @@ def follow_hand(
     for start, is_usual in starts:
         if best and not is_usual:
             break
-        paths = _follow_lines(checker, start, shifts)
+        paths = _follow_lines(checker, start, shifts, from_bottom)
         if paths is None or _is_shut_off(request, start):
             continue
         whole = np.concatenate(paths)
@@ -193,15 +197,15 @@ def _postures(
     yield from ((start, False) for start in starts[solved] if is_free(checker, start))
 
 
-def _follow_lines(checker: Checker, start: Floats, shifts: Sequence[Sequence[float]]) -> list[Floats] | None:
+def _follow_lines(
+    checker: Checker, start: Floats, shifts: Sequence[Sequence[float]], from_bottom: bool
+) -> list[Floats] | None:
     """Return a path for each shift in turn, or None if one is out of reach or has a waypoint in collision."""
     paths = []
-    for shift in shifts:
-        path, complete = follow_line(checker.chain, start, floats(shift))
-        if not complete or not waypoints_are_free(checker, path):
+    for path in follow_moves(checker.chain, start, floats(shifts), from_bottom):
+        if path is None or not waypoints_are_free(checker, path):
             return None
         paths.append(path)
-        start = path[-1]
     return paths
 
 
