@@ -227,6 +227,7 @@ def _forward_search(
         bottoms=grasps.bottoms,
         crowding=_TUNING.crowding,
         narrow=grasps.narrow,
+        ring=context.robot.grasp_ring(scene.supports[target].height),
     )
     particles = np.concatenate([layout.nominal[None], context.particles[1 : _TUNING.forward_particles]])
     context = context.resampled(particles)

@@ -19,13 +19,21 @@ from .gripper.top_preshapes import TopHand, TopPreshape
 from .gripper.tracing import make_hand
 from .kinematics.carrying import carrying_pose
 from .kinematics.chain import make_chain
+from .kinematics.mount import mount_of
 from .kinematics.reach import ReachMap
+from .kinematics.reach_grid import shoulder_travel
 from .kinematics.wrist import usual_wrist_drop
 
 LIMIT_TOLERANCE = 0.05
 """rad (m for a prismatic joint). How far past a limit a joint may be reported: real arms rest a little past theirs."""
 _HEIGHT_STEP = 0.03
 """m. The hand's height above the arm's foot is rounded to this, so that nearby heights share one reach map."""
+_RING_HEIGHT = 0.06
+"""m. The hand's height at which `Robot.grasp_ring` is measured: where it is once it has lifted a low object."""
+_RING_STEP = 0.005
+"""m between the distances that are tried for that."""
+_RING_MARGIN = 0.01
+"""m taken off each side of it, about half a cell of the reach map."""
 
 
 class Robot:
@@ -91,6 +99,20 @@ class Robot:
             height = foot + level * _HEIGHT_STEP
             self._reach_maps[key] = ReachMap(self.chain, model, self.home, height, preshape.pitch)
         return self._reach_maps[key]
+
+    def grasp_ring(self, surface_height: float) -> tuple[float, float]:
+        """Return the distances (m) from the arm's axis between which objects on a surface at that z (m) should stay.
+
+        An arm of five joints loses what leaves the ring in which it holds its hand upright. Others have no bounds.
+        """
+        if not self.description.turns_hand_freely:
+            mount = mount_of(self.chain, self.home)
+            distances = np.arange(0.0, shoulder_travel(self.chain, self.home)[1], _RING_STEP)
+            poses = floats([(*mount.ahead(distance), mount.heading) for distance in distances])
+            reach = self.reach(self.top_hand.families[0].preshape(0, _RING_HEIGHT), surface_height)
+            if len(reached := distances[reach.reachable(poses)]):
+                return float(reached[0] + _RING_MARGIN), float(reached[-1] - _RING_MARGIN)
+        return 0.0, np.inf
 
     def carrying(self, pitch: float) -> Floats:
         """Return a configuration as near home as the arm gets with an object upright in a hand at that pitch (rad)."""

@@ -20,3 +20,7 @@ limits:
   wrist_flex: {effort: 2.94, velocity: 2.0}
   wrist_roll: {effort: 2.94, velocity: 2.0}
   gripper: {velocity: 2.0}
+driver:   # the names of so101_bringup's follower_split.launch.py
+  arm_controller: follower/arm_trajectory_controller
+  hand_controller: follower/gripper_controller
+  joint_states: [follower/joint_states]

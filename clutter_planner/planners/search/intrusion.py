@@ -22,6 +22,8 @@ class _Tuning:
     """m. The owner may move this far towards or away from the robot's base at no cost."""
     radial_shift_cost: float = 0.4
     """Per metre beyond that, since the footprints may then be out of reach."""
+    outside_ring_cost: float = 3.0
+    """Per metre that the owner goes farther outside the footprints' `ring`. Nothing may fetch it back from there."""
     rotation_cost: float = 0.02
     """Per radian that the owner turns, up to one radian, since the footprints are then askew."""
     cornering_cost: float = 0.12
@@ -77,6 +79,8 @@ class Footprints:
     """The weight of the mean intrusion on all that are compared, beside that on the best. Room to spare is worth it."""
     narrow: Bools | bool = False
     """`(footprints,)`: those of a hand that pushes aside what else is in its way, and does better the less there is."""
+    ring: tuple[float, float] = (0.0, np.inf)
+    """m. The least and the greatest distance from the arm's axis at which the owner is sure to be within reach."""
 
 
 class IntrusionMeter:
@@ -191,8 +195,11 @@ class IntrusionMeter:
     def _displacement_cost(self, poses: Floats) -> Floats:
         """Return a cost for each of the owner's `(particles, 3)` poses, since its footprints suit it as it stood."""
         start = self._layout.nominal[self._anchor]
-        radial_shift = np.abs(np.hypot(*(poses[:, :2] - self._base).T) - np.hypot(*(start[:2] - self._base)))
-        cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
+        before = np.hypot(*(start[:2] - self._base))
+        after = np.hypot(*(poses[:, :2] - self._base).T)
+        cost = _TUNING.radial_shift_cost * np.maximum(np.abs(after - before) - _TUNING.free_radial_shift, 0.0)
+        nearest, farthest = self._footprints.ring
+        cost += _TUNING.outside_ring_cost * np.abs(after - after.clip(min(nearest, before), max(farthest, before)))
         if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
             cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)
         return cost
