@@ -69,6 +69,8 @@ class _Tuning:
 
     pushes_traced: int = 200
     """About how many of a node's pushes are traced for ranking. They are drawn at random."""
+    root_draws: int = 8
+    """How often that is done for the root, asking for less gain each time. A small arm can make few of a draw."""
     pushes_tried: int = 24
     """The most of those, best first, that are traced in every particle."""
     tries_per_visit: int = 10
@@ -183,17 +185,17 @@ class ForwardSearch:
 
     def _children(self, node: Node) -> Generator[Node | None, None, None]:
         """Try pushes, the likeliest to help first. Yield the node that each leads to, or None if it is no use."""
-        self._tick(_TUNING.ranking_effort)
         particles = node.context.particles
         rows = self._meter.shortlist(particles)
-        ranked = _spread_over_directions(self._ranked_pushes(node.context, rows))
-
         intrusion = self._meter.score(self._meter.measure(particles[:1], rows)[0])
-        for score, push, stations in ranked[: _TUNING.pushes_tried]:
-            if score > intrusion * (1 - _TUNING.least_gain) and stations < _TUNING.long_push:
-                continue
-            self._tick(_TUNING.try_effort)
-            yield self._child(node, push, stations, rows)
+        for draw in range(1 if node.choices else _TUNING.root_draws):
+            self._tick(_TUNING.ranking_effort)
+            ranked = _spread_over_directions(self._ranked_pushes(node.context, rows))
+            for score, push, stations in ranked[: _TUNING.pushes_tried]:
+                if score > intrusion * (1 - _TUNING.least_gain / (1 + draw)) and stations < _TUNING.long_push:
+                    continue
+                self._tick(_TUNING.try_effort)
+                yield self._child(node, push, stations, rows)
 
     def _ranked_pushes(self, context: PlanningContext, rows: Ints) -> list[_RankedPush]:
         """Score a random sample of the pushes at objects that obstruct the footprints `rows`, the best first."""
