@@ -57,6 +57,17 @@ def sliding_fingers(length=0.08, effort=60):
     return parts, {"open": [0.05], "closed": [0]}
 
 
+def one_jaw(hinged=False):
+    """A jaw that is fixed just right of the hand's middle, and one that slides or swings towards it from the left."""
+    jaw = {"box": (0.02, 0.01, 0.08), "effort": 3 if hinged else 60}
+    fixed = body("right", "j6", "fixed", (0, 0, 0.1), at=(0, -0.005, 0.04), **jaw)
+    if hinged:
+        moving = body("left", "j6", "revolute", (0, 0.035, 0.1), (-1, 0, 0), at=(0, 0.005, 0.04), **jaw)
+        return [fixed, moving], {"open": [0.5], "closed": [-0.45]}
+    moving = body("left", "j6", "prismatic", (0, 0, 0.1), (0, 1, 0), at=(0, 0.005, 0.04), limits=(0, 0.05), **jaw)
+    return [fixed, moving], {"open": [0.05], "closed": [0]}
+
+
 def four_bar_fingers(effort=4):
     """Parallel pads on two cranks a side. As in any URDF the loop is cut, so that the inner crank carries nothing."""
     parts = []
@@ -83,18 +94,21 @@ def four_bar_fingers(effort=4):
     return parts, {"open": [0], "closed": [0.7]}
 
 
-def toy_arm(folder, fingers=None, *, root=(0, 0, 0, 0), lift=None, tilt=0.0, winding=None, fat_wrist=False, home=HOME):
-    """Write a 6-joint arm into a folder, and load it.
+def toy_arm(
+    folder, fingers=None, *, root=(0, 0, 0, 0), lift=None, tilt=0.0, winding=None, fat_wrist=False, home=HOME, joints=6
+):
+    """Write an arm into a folder, and load it.
 
     Args:
         folder: Where to write it. It is made if need be.
-        fingers: The result of `sliding_fingers` or `four_bar_fingers`.
+        fingers: The result of `sliding_fingers`, `one_jaw` or `four_bar_fingers`.
         root: The x, y, z and yaw of the arm's foot in the URDF's root.
         lift: The axis of a joint under the arm that slides by 0.3 m.
         tilt: How far the foot is pitched, in radians.
         winding: `continuous`, or `revolute` for ±2π: the kind of joints 1, 4 and 6.
         fat_wrist: Whether the wrist hangs lower than a level hand.
         home: The positions of the six turning joints at home.
+        joints: 6, or 5 for a forearm that does not roll.
     """
     parts, hand = fingers or sliding_fingers()
     roll = winding or "revolute"
@@ -107,13 +121,14 @@ def toy_arm(folder, fingers=None, *, root=(0, 0, 0, 0), lift=None, tilt=0.0, win
         body("j1", "lift", roll, (0, 0, 0.2), **span),
         body("j2", "j1", "revolute", (0, 0, 0.05), (0, 1, 0), (0.04, 0.04, 0.3), (0, 0, 0.2)),
         body("j3", "j2", "revolute", (0, 0, 0.4), (0, 1, 0), (0.04, 0.04, 0.2), (0, 0, 0.15)),
-        body("j4", "j3", roll, (0, 0, 0.35), **span),
+        body("j4", "j3", roll if joints == 6 else "fixed", (0, 0, 0.35), **span),
         body("j5", "j4", "revolute", (0, 0, 0), (0, 1, 0), (0.13, 0.13, 0.06) if fat_wrist else None),
         body("j6", "j5", roll, (0, 0, 0), box=(0.04, 0.12, 0.05), at=(0, 0, 0.075), **span),
     ]
     folder.mkdir(exist_ok=True)
     (folder / "arm.urdf").write_text(f'<robot name="toy"><link name="root"/>{"".join(links + parts)}</robot>')
     hand |= {"frame": "j6", "offset": [0, 0, 0.14], "approach": [0, 0, 1], "closing": [0, 1, 0], "joints": ["left"]}
+    home = home if joints == 6 else (*home[:3], *home[4:])
     home = [0.1, *home] if lift else list(home)
     robot = {"version": 1, "urdf": "arm.urdf", "payload": 1.0, "arm": {"home": home}, "hand": hand}
     (folder / "robot.yaml").write_text(yaml.safe_dump(robot))

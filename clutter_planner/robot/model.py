@@ -1,6 +1,7 @@
 """The `Robot` that planning works with, and the loading of one by name or from a robot file."""
 
 import functools
+import math
 import threading
 from collections.abc import Sequence
 from functools import cached_property
@@ -33,7 +34,7 @@ _RING_HEIGHT = 0.06
 _RING_STEP = 0.005
 """m between the distances that are tried for that."""
 _RING_MARGIN = 0.01
-"""m taken off each side of it, about half a cell of the reach map."""
+"""m taken off each side of it, for the error of a push."""
 
 
 class Robot:
@@ -49,7 +50,7 @@ class Robot:
         self.description = description
         self.chain = make_chain(description)
         self.home = floats(description.arm.home)
-        self._reach_maps: dict[tuple[int, float], ReachMap] = {}
+        self._reach_maps: dict[tuple[float, float], ReachMap] = {}
         self._carrying: dict[float, Floats] = {}
 
     @cached_property
@@ -88,11 +89,14 @@ class Robot:
 
     def reach(self, preshape: Preshape, surface_height: float) -> ReachMap:
         """Return the map of where the hand can be put in this preshape, over a surface at that base-frame z (m)."""
-        # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely. The reach of
-        # an arm of five joints changes too fast with height for that.
-        coarseness = 2 if isinstance(preshape, TopPreshape) and self.description.turns_hand_freely else 1
         foot = self.description.foot_height
-        level = coarseness * round((surface_height - foot + preshape.height) / _HEIGHT_STEP / coarseness)
+        steps = (surface_height - foot + preshape.height) / _HEIGHT_STEP
+        if self.description.turns_hand_freely:
+            # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
+            coarseness = 2 if isinstance(preshape, TopPreshape) else 1
+            level: float = coarseness * round(steps / coarseness)
+        else:
+            level = math.ceil(2 * steps) / 2  # A small arm's reach shrinks fast as its hand rises.
         key = (level, preshape.pitch)
         if key not in self._reach_maps:
             model = self.collision_models.empty_handed(self.rest_closure)

@@ -35,7 +35,7 @@ class _Tuning:
     max_from_home: float = 2.0
     """rad. No joint may be this far from home, so that the arm stays in a similar configuration."""
     max_lean: float = 0.45
-    """rad. An arm of five joints goes to home itself if its object leans no more there. Upright, it may be far lower."""
+    """rad. An arm of five joints goes home itself if its object leans no more there. Upright, it may be far lower."""
 
 
 _TUNING = _Tuning()

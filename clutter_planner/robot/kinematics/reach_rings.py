@@ -22,6 +22,8 @@ class _Tuning:
 
     ring_width: float = 0.025
     """m. The size of a cell along the distance from the first axis."""
+    five_joint_ring_width: float = 0.01
+    """m. The same for an arm of five joints. Most are small, and reach a ring that is not much wider than a pile."""
     headings: int = 48
     """The number of cells in a full turn of the hand's heading."""
     vertical_cosine: float = 0.9999
@@ -53,7 +55,8 @@ class ReachRings:
         self._height = height
         self._pitch = pitch
         self._mount = mount_of(chain, home)
-        self._rings = int(model.levers[-1, 0] / _TUNING.ring_width) + 2
+        self._width = _TUNING.ring_width if len(home) >= 6 else _TUNING.five_joint_ring_width
+        self._rings = int(model.levers[-1, 0] / self._width) + 2
 
     def survey(self) -> Arrays:
         """Solve IK in every cell. Return `seeds`, `(rings, headings, seeds, joints)`, and the `counts` in use."""
@@ -65,7 +68,7 @@ class ReachRings:
         bounds = one_turn(chain, self._home)
         for ring, heading in np.ndindex(counts.shape):
             target = yaw_pitch_rotation(self._mount.heading + heading * 2 * np.pi / _TUNING.headings, self._pitch)
-            target[:3, 3] = (*self._mount.ahead(ring * _TUNING.ring_width), self._height)
+            target[:3, 3] = (*self._mount.ahead(ring * self._width), self._height)
             neighbours = [seeds[cell][: counts[cell]] for cell in ((ring - 1, heading), (ring, heading - 1))]
             starts = np.concatenate([*neighbours, self._restarts(rng, bounds)])
             solutions, solved = solve_ik(chain, floats(target[:3]), starts)
@@ -97,7 +100,7 @@ class ReachRings:
         x = poses[..., 0] - self._mount.position[0]
         y = poses[..., 1] - self._mount.position[1]
         bearing = np.arctan2(y, x)
-        ring = np.minimum(np.rint(np.hypot(x, y) / _TUNING.ring_width).astype(int), self._rings - 1)
+        ring = np.minimum(np.rint(np.hypot(x, y) / self._width).astype(int), self._rings - 1)
         heading = np.rint((poses[..., 2] - bearing) * _TUNING.headings / (2 * np.pi)).astype(int) % _TUNING.headings
         return ring, heading, bearing
 
