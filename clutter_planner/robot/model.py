@@ -29,6 +29,8 @@ LIMIT_TOLERANCE = 0.05
 """rad (m for a prismatic joint). How far past a limit a joint may be reported: real arms rest a little past theirs."""
 _HEIGHT_STEP = 0.03
 """m. The hand's height above the arm's foot is rounded to this, so that nearby heights share one reach map."""
+_LEAST_UPRIGHT = 0.04
+"""m. An arm of five joints reaches a lower pose only if it can rise from there to this height before it leans."""
 _RING_HEIGHT = 0.06
 """m. The hand's height at which `Robot.grasp_ring` is measured: where it is once it has lifted a low object."""
 _RING_STEP = 0.005
@@ -96,7 +98,8 @@ class Robot:
             coarseness = 2 if isinstance(preshape, TopPreshape) else 1
             level: float = coarseness * round(steps / coarseness)
         else:
-            level = math.ceil(2 * steps) / 2  # A small arm's reach shrinks fast as its hand rises.
+            # A small arm's reach shrinks fast as its hand rises.
+            level = math.ceil(2 * (steps + max(_LEAST_UPRIGHT - preshape.height, 0.0) / _HEIGHT_STEP)) / 2
         key = (level, preshape.pitch)
         if key not in self._reach_maps:
             model = self.collision_models.empty_handed(self.rest_closure)
