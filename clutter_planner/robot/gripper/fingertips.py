@@ -71,7 +71,7 @@ def _fingertips(family: TopPreshapes, count: int) -> Fingertips:
     slices = make_volume(np.maximum.reduceat(profile.mean, firsts), spans)
     inner = slices._replace(mean=slices.mean - OUTLINE_RADIUS).polygons()
     cores = [(corners(coarsen(polygon, OUTLINE_RADIUS / 2, _TUNING.max_corners)), OUTLINE_RADIUS) for polygon in inner]
-    outline = pack_outlines(cores, slices.heights)
+    outline = pack_outlines(cores, slices.heights.tolist())
     return Fingertips(
         closure=family.closed_closure,
         pitch=family.pitch,
