@@ -53,8 +53,8 @@ def make_pads(description: Description, strength: Strength) -> Pads:
     table = cached_arrays("robots", digest(description.key, _code_key()), partial(_trace, description))
     widths = np.arange(0.0, strength.gaps[-1] + WIDTH_STEP, WIDTH_STEP)
     squeezes = floats([strength.squeeze(width) for width in widths])
-    grid = (table[name] for name in ("origin", "rows", "cells", "fingers", "sides"))
-    return Pads(*grid, squeezes, int(table["fixed_side"]), table["fixed_face"])
+    traced = {name: table[name] for name in ("origin", "rows", "cells", "fingers", "sides", "fixed_face")}
+    return Pads(**traced, squeezes=squeezes, fixed_side=int(table["fixed_side"]))
 
 
 def hull_planes(points: Floats) -> Floats:

@@ -12,6 +12,7 @@ from ...robot.collision.clearance import make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.description.urdf import Joint, Urdf
 from ...robot.gripper.fingertips import fingertips
+from ...robot.gripper.preshapes import Preshape
 from ...robot.kinematics.reach_grid import shoulder_travel
 from ...robot.model import Robot
 from ...support.arrays import Bools, Floats, floats
@@ -88,9 +89,8 @@ def check_robot(robot: Robot, height: float) -> RobotReport:
     probe = probe_shape(robot)
     cells, poses = _pose_grid(robot)
     if robot.side_refusal:
-        tips = fingertips(robot.top_hand.families[0], 0.0)
-        pushers = [tips]
-        shortest_pushed = float(tips.outline.heights.min()) + MIN_OVERLAP
+        pushers: list[Preshape] = [fingertips(robot.top_hand.families[0], 0.0)]
+        shortest_pushed = float(pushers[0].outline.heights.min()) + MIN_OVERLAP
     else:
         pushers = list(hand.fists)
         shortest_pushed = min(preshape.least_height() for preshape in hand.grasps)
