@@ -162,8 +162,8 @@ def section_of(shape: Shape, preshape: TopPreshape, pose: Floats, width: float) 
     family = preshape.family
     tips = preshape.height + float(np.interp(width, family.apertures, family.tips))
     length = family.half_breadth + _TUNING.section_margin
-    window = floats([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (length, preshape.aperture / 2)
-    window = window + (family.aim(width), preshape.middle)
+    middle = floats([family.aim(width), preshape.middle])
+    window = middle + floats([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * floats([length, preshape.aperture / 2])
     window = transform_points(relative(pose, np.zeros(3)), window) + shape.centre
     outline = shape.outline_between(min(tips, preshape.lowest), tips + TIP_LENGTH) & shapely.Polygon(window)
     if not outline.area:
