@@ -54,7 +54,7 @@ def test_a_bare_arm_without_limits_and_a_gripper_in_a_package_pass_check_robot(c
     ("text", "options", "cause"),
     [
         (BARE_ARM, "", "--gripper URDF"),
-        (urdf(j4=None, j5={"parent": "j3"}), "", "5 joints"),
+        (urdf(j4=None, j5=None, j6={"parent": "j3"}), "", "4 joints"),
         (urdf(**SECOND_ARM), "", "--palm: j6, b_j6"),
         (urdf(), "--palm j2", "does not carry two fingers"),
         (urdf('<xacro:if value="$(arg size)"/>'), "", "size; give it with --arg"),
