@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..mechanics.pushing.chains import STATION
-from ..robot.gripper.fingertips import fingertips, push_height
-from ..robot.gripper.preshapes import Preshape
+from ..robot.gripper.fingertips import Fingertips, fingertips, push_height
 from ..robot.gripper.top_preshapes import TOP_PITCHES
 from ..support.arrays import Bools, Floats
 from ..world.geometry.volumes import HEADING_COUNT
@@ -24,7 +23,7 @@ from .common.chain_pushes import (
     make_tool,
     pushed_move,
 )
-from .common.from_above import HEADROOM, highest_top
+from .common.from_above import highest_top
 from .common.headings import QUARTER_TURN, side_extents
 from .common.push_simulator import PushSimulator
 from .common.straight_pushes import contact_refusal
@@ -111,7 +110,7 @@ class TopPush(ChainPushAction):
 ACTION = TopPush()
 
 
-def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | None:
+def _preshape(context: PlanningContext, simulator: PushSimulator) -> Fingertips | None:
     """Return the closed fingertips at the steepest pitch at which the hand can rise over an object; None if at none."""
     scene = context.scene
     movable = np.flatnonzero(simulator.movable)
@@ -124,12 +123,14 @@ def _preshape(context: PlanningContext, simulator: PushSimulator) -> Preshape | 
     lowest = min(scene.objects[index].shape.height for index in movable)
     for family in context.robot.top_hand.families:
         wrist = context.robot.hand.length * (np.sin(family.pitch) + (family.pitch == TOP_PITCHES[0]) / 2)
-        if lowest + HEADROOM + family.closed_height + wrist < room:
+        if lowest + family.headroom + family.closed_height + wrist < room:
             return fingertips(family, tallest)
     return None
 
 
-def _pushable(context: PlanningContext, simulator: PushSimulator, preshape: Preshape, relative_direction: int) -> Bools:
+def _pushable(
+    context: PlanningContext, simulator: PushSimulator, preshape: Fingertips, relative_direction: int
+) -> Bools:
     """Return which of the simulator's bodies one side of the fingertips may push without toppling or passing over."""
     allowed = simulator.movable.copy()
     for index in np.flatnonzero(allowed).tolist():
@@ -149,4 +150,4 @@ def _descent(context: PlanningContext, simulator: PushSimulator, push: ChainPush
         context.risks(column.placed(heading, push.starts[0]).swept(shift))[0, :-1] > context.risk_budget.blocking_risk
     )
     tops = context.layout.outlines.heights[: context.layout.count, 1]
-    return float(tops.max(where=near & (tops > height), initial=height) - height) + HEADROOM
+    return float(tops.max(where=near & (tops > height), initial=height) - height) + context.robot.top_hand.headroom

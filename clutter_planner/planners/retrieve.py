@@ -232,6 +232,7 @@ def _forward_search(
         crowding=_TUNING.crowding,
         drift_cost=0.0 if settings.closed_loop else _TUNING.drift_cost,
         narrow=grasps.narrow,
+        ring=context.robot.grasp_ring(scene.supports[target].height),
     )
     particles = np.concatenate([layout.nominal[None], context.particles[1 : _TUNING.forward_particles]])
     context = context.resampled(particles)

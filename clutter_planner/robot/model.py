@@ -1,6 +1,7 @@
 """The `Robot` that planning works with, and the loading of one by name or from a robot file."""
 
 import functools
+import math
 import threading
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,13 +20,23 @@ from .gripper.top_preshapes import TopHand, TopPreshape
 from .gripper.tracing import make_hand
 from .kinematics.carrying import carrying_pose
 from .kinematics.chain import make_chain
+from .kinematics.mount import mount_of
 from .kinematics.reach import ReachMap
+from .kinematics.reach_grid import shoulder_travel
 from .kinematics.wrist import usual_wrist_drop
 
 LIMIT_TOLERANCE = 0.05
 """rad (m for a prismatic joint). How far past a limit a joint may be reported: real arms rest a little past theirs."""
 _HEIGHT_STEP = 0.03
 """m. The hand's height above the arm's foot is rounded to this, so that nearby heights share one reach map."""
+_LEAST_UPRIGHT = 0.04
+"""m. An arm of five joints reaches a lower pose only if it can rise from there to this height before it leans."""
+_RING_HEIGHT = 0.06
+"""m. The hand's height at which `Robot.grasp_ring` is measured: where it is once it has lifted a low object."""
+_RING_STEP = 0.005
+"""m between the distances that are tried for that."""
+_RING_MARGIN = 0.01
+"""m taken off each side of it, for the error of a push."""
 
 
 class Robot:
@@ -41,7 +52,7 @@ class Robot:
         self.description = description
         self.chain = make_chain(description)
         self.home = floats(description.arm.home)
-        self._reach_maps: dict[tuple[int, float], ReachMap] = {}
+        self._reach_maps: dict[tuple[float, float], ReachMap] = {}
         self._carrying: dict[float, Floats] = {}
 
     @cached_property
@@ -69,22 +80,46 @@ class Robot:
         return make_pads(self.description, self.hand.strength)
 
     @property
+    def side_refusal(self) -> str | None:
+        """Why the arm cannot push or grasp from the side, or None if it has the joints for that."""
+        return None if self.description.turns_hand_freely else "an arm of five joints works from above only"
+
+    @property
     def rest_closure(self) -> float:
         """The finger closure assumed at the start of a plan, from 0 (open) to 1 (closed): that of the fist."""
         return self.hand.fists[0].closure
 
     def reach(self, preshape: Preshape, surface_height: float) -> ReachMap:
         """Return the map of where the hand can be put in this preshape, over a surface at that base-frame z (m)."""
-        # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
-        coarseness = 2 if isinstance(preshape, TopPreshape) else 1
         foot = self.description.foot_height
-        level = coarseness * round((surface_height - foot + preshape.height) / _HEIGHT_STEP / coarseness)
+        steps = (surface_height - foot + preshape.height) / _HEIGHT_STEP
+        if self.description.turns_hand_freely:
+            # Each object gives a top preshape a height of its own, so those are rounded twice as coarsely.
+            coarseness = 2 if isinstance(preshape, TopPreshape) else 1
+            level: float = coarseness * round(steps / coarseness)
+        else:
+            # A small arm's reach shrinks fast as its hand rises.
+            level = math.ceil(2 * (steps + max(_LEAST_UPRIGHT - preshape.height, 0.0) / _HEIGHT_STEP)) / 2
         key = (level, preshape.pitch)
         if key not in self._reach_maps:
             model = self.collision_models.empty_handed(self.rest_closure)
             height = foot + level * _HEIGHT_STEP
             self._reach_maps[key] = ReachMap(self.chain, model, self.home, height, preshape.pitch)
         return self._reach_maps[key]
+
+    def grasp_ring(self, surface_height: float) -> tuple[float, float]:
+        """Return the distances (m) from the arm's axis between which objects on a surface at that z (m) should stay.
+
+        An arm of five joints loses what leaves the ring in which it holds its hand upright. Others have no bounds.
+        """
+        if not self.description.turns_hand_freely:
+            mount = mount_of(self.chain, self.home)
+            distances = np.arange(0.0, shoulder_travel(self.chain, self.home)[1], _RING_STEP)
+            poses = floats([(*mount.ahead(distance), mount.heading) for distance in distances])
+            reach = self.reach(self.top_hand.families[0].preshape(0, _RING_HEIGHT), surface_height)
+            if len(reached := distances[reach.reachable(poses)]):
+                return float(reached[0] + _RING_MARGIN), float(reached[-1] - _RING_MARGIN)
+        return 0.0, np.inf
 
     def carrying(self, pitch: float) -> Floats:
         """Return a configuration as near home as the arm gets with an object upright in a hand at that pitch (rad)."""

@@ -98,10 +98,12 @@ def reachable_footprints(
     reach = context.robot.reach(preshape, height)
     along = DIRECTIONS[headings]
     fixtures = context.fixtures.owned_by(0)
+    # A small arm reaches only a narrow ring from above, and has no push-grasp to leave room for.
+    distances = (0.0,) if context.robot.side_refusal else _TUNING.reach_probes
     # An object at the back of a shelf, or at the edge of reach, may be held short of the palm.
     for short in (0.0, _TUNING.pinch_shortfall * np.cos(preshape.pitch)):
         origins = centre + offsets - short * along
-        probes = [planar_poses(origins + probe * along, headings) for probe in _TUNING.reach_probes]
+        probes = [planar_poses(origins + probe * along, headings) for probe in distances]
         in_reach = np.all([reach.reachable(poses) for poses in probes], axis=0)
         fixture_risks = contact_risks(hand.raised(height), fixtures, 1, headings, origins)[:, 0]
         if (keep := in_reach & (fixture_risks < _TUNING.max_fixture_risk)).any():

@@ -22,6 +22,8 @@ class _Tuning:
     """m. The owner may move this far towards or away from the robot's base at no cost."""
     radial_shift_cost: float = 0.4
     """Per metre beyond that, since the footprints may then be out of reach."""
+    outside_ring_cost: float = 3.0
+    """Per metre that the owner goes farther outside the footprints' `ring`. Nothing may fetch it back from there."""
     rotation_cost: float = 0.02
     """Per radian that the owner turns, up to one radian, since the footprints are then askew."""
     cornering_cost: float = 0.12
@@ -79,6 +81,8 @@ class Footprints:
     """Per metre that the owner is pushed. Without a new look, its pose is the less certain the farther it goes."""
     narrow: Bools | bool = False
     """`(footprints,)`: those of a hand that pushes aside what else is in its way, and does better the less there is."""
+    ring: tuple[float, float] = (0.0, np.inf)
+    """m. The least and the greatest distance from the arm's axis at which the owner is sure to be within reach."""
 
 
 class IntrusionMeter:
@@ -193,9 +197,13 @@ class IntrusionMeter:
     def _displacement_cost(self, poses: Floats) -> Floats:
         """Return a cost for each of the owner's `(particles, 3)` poses, since its footprints suit it as it stood."""
         start = self._layout.nominal[self._anchor]
-        radial_shift = np.abs(np.hypot(*(poses[:, :2] - self._base).T) - np.hypot(*(start[:2] - self._base)))
+        before = np.hypot(*(start[:2] - self._base))
+        after = np.hypot(*(poses[:, :2] - self._base).T)
+        radial_shift = np.abs(after - before)
         cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
         cost += self._footprints.drift_cost * np.linalg.norm(poses[:, :2] - start[:2], axis=1)
+        nearest, farthest = self._footprints.ring
+        cost += _TUNING.outside_ring_cost * np.abs(after - after.clip(min(nearest, before), max(farthest, before)))
         if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
             cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)
         return cost

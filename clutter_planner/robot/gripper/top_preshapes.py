@@ -9,7 +9,7 @@ import numpy as np
 from ...mechanics.grasping import Fingers, GraspZone
 from ...mechanics.holding import landing
 from ...mechanics.holding.landing import Undersides
-from ...support.arrays import Floats, floats
+from ...support.arrays import Floats, Ints, floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel_digest
 from ...world.geometry import volumes
@@ -17,7 +17,7 @@ from ...world.geometry.outlines import FAR, Outlines
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import Volume, make_volume
 from ..collision.edges import MIN_CLEARANCE
-from ..description import robot_file, solids, urdf, xml_values
+from ..description import jaws, robot_file, solids, urdf, xml_values
 from ..description.robot_file import Description
 from . import outline, pad_tracing, top_tracing
 from .outline import hand_spheres
@@ -39,6 +39,10 @@ class _Tuning:
 
     least_clearance: float = 0.0035
     """m under the collision spheres in the lowest grasp: the fixtures' margin of 2 mm, and `LEAST_ROOM`."""
+    headroom: float = 0.025
+    """m. A descent begins with the hand's lowest point this far above the object's top, so that it is clear of it."""
+    five_joint_headroom: float = 0.01
+    """m. The same for an arm of five joints. Most are small, and hold the hand upright only just above the objects."""
     usual_depth: float = 0.035
     """m. How far the fingertips are taken to be below the top of an object that is held at no stated height."""
     least_depth: float = 0.006
@@ -70,6 +74,11 @@ class TopPreshape(Preshape):
     """All the preshapes of this pitch."""
     number: int
     """Its index in the family's `apertures`."""
+
+    @property
+    def middle(self) -> float:
+        """The y (m) in the preshape's frame that is midway between the open fingers."""
+        return float(self.family.middles[self.number])
 
     @property
     def skims(self) -> bool:
@@ -109,12 +118,16 @@ class TopPreshapes:
     Args:
         table: The result of `TopTracer.trace`.
         pitch: How far the hand points down from level, in radians.
+        headroom: How far above an object's top (m) the hand's lowest point is when a descent begins.
 
     Attributes:
         pitch: As given.
+        headroom: As given.
         apertures: `(preshapes,)`: the gap between the fingers in each preshape, in metres.
         closures: `(preshapes,)`, from 0 for open to 1 for shut.
         aims: `(preshapes,)`: how far ahead of the grasp centre the fingertips are, in metres.
+        middles: `(preshapes,)`: how far to the left of it the middle of the gap is, in metres. It is 0 unless one jaw
+            is fixed.
         tips: `(preshapes,)`: the z of the highest fingertip's end from the grasp centre, in metres.
         least_heights: `(preshapes,)`: the height (m) below which the fingers would near the surface as they close.
         clear_heights: `(preshapes,)`: the height (m) from which they keep the usual `SURFACE_CLEARANCE`.
@@ -122,16 +135,19 @@ class TopPreshapes:
         undersides: The hand from below in each preshape.
         closed_closure: The closure at which the fingertips all but meet.
         closed_height: The height (m) at which they then keep the usual `SURFACE_CLEARANCE`.
-        closed_slices: The whole hand at that closure in level slices, about the grasp centre.
+        closed_slices: The whole hand at that closure in thin level slices, about the grasp centre.
+        closed_parts: `(slices,)`, rising. Slices with the same number make one part of a pusher.
         preshape: A cached function from a number and a height (m) to the preshape.
     """
 
-    def __init__(self, table: Arrays, pitch: float) -> None:
+    def __init__(self, table: Arrays, pitch: float, headroom: float) -> None:
         self._table = table
         self.pitch = pitch
+        self.headroom = headroom
         self.apertures: Floats = table["apertures"]
         self.closures: Floats = TOP_CLOSURES[table["chosen"]]
         self.aims: Floats = table["aims"]
+        self.middles: Floats = table["middles"]
         self.tips: Floats = table["tips"]
         self.least_heights: Floats = _TUNING.least_clearance - table["floors"]
         self.clear_heights: Floats = SURFACE_CLEARANCE - table["floors"]
@@ -141,6 +157,7 @@ class TopPreshapes:
         self.closed_closure = float(TOP_CLOSURES[int(table["closed"])])
         self.closed_height = SURFACE_CLEARANCE - float(table["closed_floor"])
         self.closed_slices = make_volume(table["closed_extents"], table["closed_spans"])
+        self.closed_parts: Ints = table["closed_parts"]
         self.preshape = lru_cache(maxsize=_TUNING.cached_preshapes)(self._build)
 
     @property
@@ -209,16 +226,21 @@ class TopHand:
         link_spheres: Each link's collision spheres, in its own frame.
 
     Attributes:
-        families: The preshapes of each of `TOP_PITCHES` that suits the hand.
+        families: The preshapes of each of `TOP_PITCHES` that suits the hand and the arm. An arm of five joints can
+            pitch its hand only along the line from its base, so it has the upright ones alone.
+        headroom: That of every family.
     """
 
     def __init__(self, description: Description, link_spheres: dict[str, Floats]) -> None:
         spheres = hand_spheres(description, link_spheres)
         tracer = TopTracer(description, spheres)
         key = digest(description.key, list(spheres.values()), _code_key())
+        self.headroom = _TUNING.headroom if description.turns_hand_freely else _TUNING.five_joint_headroom
         traced = [
-            TopPreshapes(cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch)
-            for pitch in TOP_PITCHES
+            TopPreshapes(
+                cached_arrays("robots", digest(key, pitch), partial(tracer.trace, pitch)), pitch, self.headroom
+            )
+            for pitch in (TOP_PITCHES if description.turns_hand_freely else TOP_PITCHES[:1])
         ]
         self.families = [family for family in traced if family.pitch > _TUNING.least_uneven_pitch or family.is_even]
 
@@ -241,5 +263,6 @@ def _code_key() -> str:
         urdf,
         xml_values,
         robot_file,
+        jaws,
     )
     return digest([kernel_digest(module) for module in modules])
