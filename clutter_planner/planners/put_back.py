@@ -49,13 +49,15 @@ def with_put_back(
         item = scene.objects[scene.index(name)]
         if item.is_raised:
             continue  # Nothing is stacked again.
-        now = replace(_after(scene, plan, settled), goal=Retrieve(name, item.pose))
         needed = min(settings.min_success / plan.assurance, 0.995)
         left = max(settings.timeout - watch.working, 1e-6)
         try:
+            now = replace(_after(scene, plan, settled), goal=Retrieve(name, item.pose))
             plan = _joined(plan, retrieve(now, replace(settings, timeout=left, min_success=needed)))
         except NoPlanError as error:
             raise NoPlanError(f"'{name}' cannot be put back: {error.reason}", error.blockers) from None
+        except InputError:  # The mean poses of objects that have pushed each other may overlap.
+            raise NoPlanError(f"'{name}' cannot be put back without a new look; use a closed loop") from None
         settled.add(name)
     return plan
 

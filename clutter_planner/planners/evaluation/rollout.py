@@ -315,8 +315,9 @@ class Rollout:
         # What the held object is being drawn out of overlaps the prism round it, which is no collision.
         ignored = set(self._held) | (self._left_behind if leaving and self._held else set())
         ignored |= set() if around is None else {around}
-        how = {"with_hand": with_hand, "leaving": leaving}
-        struck, by_guesses = self._strikes.along(model, path, self.poses, self.alive, ignored, **how)
+        struck, by_guesses = self._strikes.along(
+            model, path, self.poses, self.alive, ignored, with_hand=with_hand, leaving=leaving
+        )
         self._fail(struck, "the robot hits '{}'")
         if by_guesses is not None:
             self._fail(by_guesses, "the robot hits the unseen side of '{}'", guess=True)

@@ -87,6 +87,8 @@ class Selector:
         """The steps that all searches have taken so far."""
         self.best_success = 0.0
         """The share of its rollouts in which the best candidate succeeds, taking every guess as right."""
+        self.goal_has_move: Callable[[], bool] = lambda: True
+        """Whether some last move is known that would meet the goal were the way clear. Until then no step helps."""
         self._best_guess_risk = 0.0
         self._needed = max(settings.min_success, _TUNING.least_success)
         self._found_at = 0
@@ -134,7 +136,7 @@ class Selector:
     @property
     def _progress_will_do(self) -> bool:
         """Whether the best step that only brings the goal nearer is worth no more waiting for a whole plan."""
-        shortfall = _TUNING.fair_gain - self._progress[0][0] if self._progress else math.inf
+        shortfall = _TUNING.fair_gain - self._progress[0][0] if self._progress and self.goal_has_move() else math.inf
         return self.effort > _TUNING.progress_effort + _TUNING.progress_patience * max(shortfall, 0.0)
 
     def tick(self, effort: int = 1) -> None:
@@ -181,7 +183,7 @@ class Selector:
         plan = self._finish() if self.best_success >= self._needed else None
         if plan and plan.assurance >= self._settings.min_success:
             return plan
-        while self._progress and (self._progress_will_do or last_chance):
+        while self._progress and (self._progress_will_do or (last_chance and self.goal_has_move())):
             plan = self._progress.pop(0)[1]()
             if plan and plan.assurance >= max(self._settings.min_success, _TUNING.safe_progress):
                 return plan

@@ -76,7 +76,15 @@ class Strikes:
             self._bottoms[index] = bottom
 
     def along(
-        self, model: CollisionModel, path: Floats, poses: Floats, alive: Bools, ignored: set[int], **how: bool
+        self,
+        model: CollisionModel,
+        path: Floats,
+        poses: Floats,
+        alive: Bools,
+        ignored: set[int],
+        *,
+        with_hand: bool,
+        leaving: bool,
     ) -> tuple[Ints, Ints | None]:
         """Find the object that the robot touches in each particle.
 
@@ -86,7 +94,8 @@ class Strikes:
             poses: `(particles, bodies, 3)` poses of the centres of mass, in the base frame.
             alive: `(particles,)`: those that still count.
             ignored: The objects that are not tested.
-            **how: `with_hand` and `leaving`, as for `Effects.pass_by`.
+            with_hand: Whether the hand counts too, or the arm alone.
+            leaving: Whether the robot moves up and away, so that a light rub does no harm.
 
         Returns:
             The `(particles,)` index of that object or -1, with every shape as it is given; and the same with guessed
@@ -96,7 +105,7 @@ class Strikes:
         counts = alive[:, None] & self._exists
         standing = [index for index in range(self._layout.count) if index not in ignored and counts[:, index].any()]
         bounds, pieces = self._bounds_of(standing, poses, counts)
-        last_frame = path.shape[1] + how["with_hand"]
+        last_frame = path.shape[1] + with_hand
         spheres = spheres_near(make_checker(self._chain, model, bounds), path, last_frame)
         if not len(spheres):
             return nothing, None
@@ -104,7 +113,7 @@ class Strikes:
         spheres = spheres[np.argsort(spheres[:, _OBSTACLE], kind="stable")]
         # The spheres stand out of the true links, so they would report hits that do not happen.
         bulges = spheres[:, _BULGE]
-        spheres[:, _RADIUS] -= (bulges + _TUNING.harmless_rub) if how["leaving"] else 0.5 * bulges
+        spheres[:, _RADIUS] -= (bulges + _TUNING.harmless_rub) if leaving else 0.5 * bulges
         targets = pieces[spheres[:, _OBSTACLE].astype(int)]
         real = self._layout.presence[self._owners[targets]] == 1
         outlines = self._outlines._replace(heights=self._outlines.heights + self._bottoms[self._owners, None])

@@ -71,6 +71,14 @@ def test_an_open_loop_never_gets_half_a_plan():
     assert caught.value.blockers and len(caught.value.needed)
 
 
+def test_nothing_is_moved_for_a_goal_that_no_clearing_would_reach():
+    scene = narrow_shelf(2)
+    far = replace(scene.surfaces[1], center=(0.2, 1.1), size=(0.6, 1.2))
+    scene = replace(scene, surfaces=[scene.surfaces[0], far], goal=Retrieve("can_1", (0.4, 1.6, 0.0)))
+    with pytest.raises(NoPlanError, match="cannot be stood at the goal's 'to'"):
+        plan_goal(scene, replace(LOOP, timeout=3))
+
+
 def test_blockers_are_carried_to_the_counter_and_put_back():
     scene = narrow_shelf(2, to=(0.35, 0.65, 0.0))
     plan = plan_goal(scene, Settings(["pick_up"], timeout=90, put_back=True))
