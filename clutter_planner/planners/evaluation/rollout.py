@@ -243,7 +243,7 @@ class Rollout:
         in_the_way = np.where((frames < 0) & (shifts.argmax(axis=1) != index), shifts.argmax(axis=1), -1)
         self._fail(in_the_way, "the fingers close on '{}'")
         self._fail_where(frames < 0, index, "the grasp misses '{}'")
-        if item.has_guesses:
+        if item.shape.is_guessed or item.doubt.depth_sigma > 0 or item.doubt.mass_factor > 1:
             self.trust *= 1 - _TUNING.guessed_grasp_loss - _TUNING.uneven_grasp_loss * bool(preshape.zone.uneven_aims)
         self._lift(index, placements_of(preshape, in_hand_frame[:, index]))
 
