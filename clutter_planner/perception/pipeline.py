@@ -200,7 +200,7 @@ class Perceiver:
         height = layout.support.height
         surface = Surface.from_outline("surface", corners(layout.outline), round(height, 4) + 0.0, self._friction)
         sightings = find_objects(voxels, layout.segments, height, sight, self._shapes, self._tracker.shapes())
-        named = self._tracker.update(sightings, sight)
+        named = self._tracker.update(sightings, sight, robot.grasp_centre if robot else None)
         try:
             scene = build_scene(surface, layout.obstacles, named, self._tracker.known)
         except InputError:  # The cloud is not at fault. With no objects, all its points become obstacles.

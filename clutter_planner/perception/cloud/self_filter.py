@@ -28,6 +28,8 @@ class RobotShape:
         """`(spheres, 3)`: the centres of the spheres that cover the robot, in the base frame."""
         self._radii = np.concatenate([cover[:, 3] for cover in covers.values()]) + _MARGIN
         self._hand = frames[robot.description.hand.frame][:3, 3]
+        self.grasp_centre: Floats = robot.description.hand_frame(frames)[:3, 3]
+        """`(3,)`: the point between the fingers, in the base frame."""
         urdf = robot.description.urdf
         first = urdf.joints[robot.description.arm.joints[0]]
         chain = urdf.joints_above(robot.description.hand.frame)

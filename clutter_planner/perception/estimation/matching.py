@@ -69,6 +69,8 @@ class Track:
     """Whether its place has been seen to be empty."""
     absent: int = 0
     """The number of looks in a row whose scene it was not in."""
+    in_hand: bool = False
+    """Whether it has only ever been seen between the robot's fingers, and so may have left with them."""
 
 
 class Matches(NamedTuple):
@@ -138,7 +140,10 @@ def _costs(sightings: Sequence[Sighting], tracks: Sequence[Track], looks: Floats
         ]
         if track.last is not None:
             gone = _TUNING.absent if track.absent else _TUNING.vanished
-            costs[:, column] -= gone if track.has_left or (track.pushed and not track.absent) else _TUNING.hidden
+            # An object is not hidden where its like is in plain view.
+            is_in_view = ((gaps[:, column] < 2 * _TUNING.place_sigma) & (looks[:, column] < _TUNING.alike)).any()
+            is_missed = track.has_left or is_in_view or (track.pushed and not track.absent)
+            costs[:, column] -= gone if is_missed else _TUNING.hidden
     return costs - _TUNING.appeared
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
+import shapely
 from scipy.optimize import linear_sum_assignment
 
 from ...support.arrays import Floats
@@ -43,6 +44,8 @@ class _Tuning:
     """m. A camera sees through a point if it sees this far behind it, or half the height of a lower object."""
     taken_share: float = 0.1
     """Its place is taken if another object covers this share of its footprint, at its height."""
+    hand_play: float = 0.02
+    """m. An object that is this near the grasp centre is between the fingers."""
 
 
 _TUNING = _Tuning()
@@ -84,8 +87,13 @@ class Tracker:
         self._outcomes = {name: ends for name, ends in outcomes.items() if name in self._tracks} or earlier
         self._move(poses)
 
-    def update(self, sightings: Sequence[Sighting], sight: FreeSpace) -> dict[str, Sighting]:
-        """Return a look's sightings by name, in their order, then the earlier objects whose place cannot be seen."""
+    def update(
+        self, sightings: Sequence[Sighting], sight: FreeSpace, hand: Floats | None = None
+    ) -> dict[str, Sighting]:
+        """Return a look's sightings by name, in their order, then the earlier objects whose place cannot be seen.
+
+        `hand` is the robot's grasp centre `[x, y, z]` in the base frame, if that is known.
+        """
         if self._outcomes and sightings:
             self._move(self._likeliest_outcome(sightings))
         self._outcomes = {}
@@ -109,9 +117,10 @@ class Tracker:
                 seen = replace(seen, may_be=self._former_names(rivals))
                 pushed = any(self._tracks[rival].pushed for rival in rivals)
                 name = self._new_name(seen.fit)
-                track = Track(self._entry_for(seen.fit, rivals))
+                track = Track(self._entry_for(seen.fit, rivals), in_hand=all(self._tracks[r].in_hand for r in rivals))
             named[name] = with_strays(seen, sightings[row].measured, others, sight)
-            self._tracks[name] = Track(track.known, named[name])
+            is_fresh = track.in_hand or (row in matches.tracks and track.last is None)
+            self._tracks[name] = Track(track.known, named[name], in_hand=is_fresh and _is_at(seen.fit, hand))
             self.moved |= {name} if pushed else set()
 
         for column in set().union(*matches.rivals.values()):
@@ -171,7 +180,7 @@ class Tracker:
             track = self._tracks[name]
             if (
                 track.last
-                and not track.has_left
+                and not (track.has_left or track.in_hand)
                 and not any(_takes_place(seen.fit, track.last.fit) for seen in sightings)
             ):
                 hidden[name] = replace(track.last, voxels=np.zeros(0, int), smear=np.zeros(0, int))
@@ -208,6 +217,13 @@ def _has_left(last: Sighting, sight: FreeSpace) -> bool:
     gaps = sight.gap(points[thinned(len(points), 200)])
     empty = gaps > margin
     return bool(empty.mean() > _TUNING.least_empty and empty.sum() > _TUNING.left_share * (gaps > -margin).sum())
+
+
+def _is_at(fit: Fit, hand: Floats | None) -> bool:
+    """Return whether an object is at the grasp centre `[x, y, z]`."""
+    if hand is None or not fit.bottom - _TUNING.hand_play < hand[2] < fit.top + _TUNING.hand_play:
+        return False
+    return bool(fit.footprint.distance(shapely.Point(hand[:2])) < _TUNING.hand_play)
 
 
 def _takes_place(fit: Fit, earlier: Fit) -> bool:

@@ -8,6 +8,7 @@ from raycast import looking
 
 from clutter_planner import InputError
 from clutter_planner.perception.catalogue import KnownObject
+from clutter_planner.perception.cloud.self_filter import RobotShape
 from clutter_planner.perception.pipeline import Perceiver
 from clutter_planner.perception.views import Shot
 from clutter_planner.world.geometry.mesh_shapes import Solid
@@ -115,6 +116,27 @@ def test_look_alikes_keep_their_names_when_one_is_carried_or_both_are_pushed():
     assert names(see([put(CAN, 0.8, -0.15), put(CAN, 0.8, -0.05)], perceiver=perceiver)[1]) == first
     perceiver.expect(dict(zip(first, [(0.8, -0.05, 0), (0.8, 0.03, 0)], strict=True)))
     assert names(see([put(CAN, 0.81, -0.04), put(CAN, 0.79, 0.04)], perceiver=perceiver)[1]) == first
+
+
+def test_look_alikes_that_stood_still_keep_their_names_when_a_pushed_one_is_out_of_sight():
+    still = [put(CAN, 0.7, 0.3), put(CAN, 0.7, -0.3)]
+    screen = put(Box((0.03, 0.2, 0.3)), 0.72, 0)
+    perceiver = Perceiver()
+    pushed, *others = names(see([put(CAN, 0.85, 0.25), *still, screen], perceiver=perceiver)[1][:3])
+    perceiver.expect({pushed: (0.85, 0.0, 0.0)})
+    assert names(see([*still, screen], perceiver=perceiver)[1][:2]) == others
+
+
+@pytest.mark.parametrize(("grasp_centre", "left"), [((0.85, 0, 0.21), 1), ((0.85, 0.2, 0.21), 2)])
+def test_what_was_only_ever_seen_between_the_fingers_is_not_remembered(robot, grasp_centre, left):
+    shape = RobotShape(robot, {})
+    shape.grasp_centre = np.array(grasp_centre)
+    perceiver = Perceiver()
+    counts = []
+    for thing in (put(CAN, 0.85, 0, elevation=0.004), put(Box((0.03, 0.2, 0.3)), 0.72, 0)):
+        points, masks = cloud_of([thing])
+        counts.append(len(perceiver.perceive(points, FRONT, robot=shape, masks=masks).scene.objects))
+    assert counts == [1, left]
 
 
 def test_colour_tells_apart_objects_of_one_shape():
