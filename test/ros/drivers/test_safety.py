@@ -101,7 +101,8 @@ def test_what_appears_during_one_action_stops_the_next(ur):
     assert ur.after(0.5)["arm"][0] == pytest.approx(before - 0.2, abs=0.01)
 
 
-def test_a_starved_executor_does_not_take_a_live_driver_for_lost(rig):
+@pytest.mark.parametrize("then_it_dies", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_a_starved_executor_does_not_take_a_live_driver_for_lost(rig, then_it_dies):
     lab = Lab(rig, "ur", executor={"controller_timeout": 2.0, "joint_state_timeout": 2.0})
 
     def starve():
@@ -112,8 +113,9 @@ def test_a_starved_executor_does_not_take_a_live_driver_for_lost(rig):
     result = lab.run(lab.swing(1.5, 8), on_feedback=once(under_way, starve))
     assert result.ok, result.reason
 
-    kill = once(under_way, rig.processes["stand_in"].kill)
-    assert lab.run(lab.swing(-1, 5), on_feedback=kill).status in ("CONTROLLER_LOST", "STALE_JOINT_STATES")
+    if then_it_dies:
+        kill = once(under_way, rig.processes["stand_in"].kill)
+        assert lab.run(lab.swing(-1, 5), on_feedback=kill).status in ("CONTROLLER_LOST", "STALE_JOINT_STATES")
 
 
 def test_a_controllers_own_tighter_tolerance_holds(rig):
