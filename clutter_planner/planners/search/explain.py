@@ -113,7 +113,7 @@ def _remedy_for_blockers(context: PlanningContext, blockers: list[int], stuck: l
     """Return what would help a target that has a move, which those objects block."""
     scene = context.scene
     if not blockers:
-        return "A more exact pose, or more room round it, would make its grasp surer"
+        return "More room round it, or a more exact pose, would help"
     by_hand = " and ".join(f"'{scene.objects[index].name}'" for index in stuck if index in blockers)
     them = "it" if len(blockers) == 1 else "them"
     remedies = [f"taking {by_hand or them} away by hand"]
@@ -185,6 +185,5 @@ def _unreachable_target(context: PlanningContext, target: int, goal: Goal) -> Re
     reason = f"every grasp of '{name}' that was tried " + ", or ".join(causes)
     if why := context.refusals[target].get(GRASPED):
         reason += f"; from the side, {why}"
-    return Refusal(
-        NoPlanError(reason, fixed), f"Marking '{fixed[0]}' as movable would help" if fixed else _BETTER_PLACE
-    )
+    real = [other for other in fixed if scene.objects[scene.index(other)].is_real]
+    return Refusal(NoPlanError(reason, fixed), f"Marking '{real[0]}' as movable would help" if real else _BETTER_PLACE)
