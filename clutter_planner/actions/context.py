@@ -156,6 +156,11 @@ class PlanningContext:
         return frozenset(range(self.fixture_column))
 
     @property
+    def immovable(self) -> frozenset[int]:
+        """The number of every object that must never be moved."""
+        return frozenset(index for index, item in enumerate(self.scene.objects) if not item.movable)
+
+    @property
     def spare_samples(self) -> int:
         """How many of an object's samples the risk budget lets a capture region miss."""
         return int(self.risk_budget.missed_share * len(self.particles))

@@ -150,9 +150,9 @@ def _corridors(
     """Return what robot and load sweep on straight ways out from the `(2, joints)` ends; None if one has none."""
     parts = []
     for q, load in zip(ends, loads, strict=True):
-        if outward_shift(context, q) is None:
+        if (outward := outward_shift(context, q)) is None:
             continue
-        if (way := straight_exit(context, checker, q, load.heights[:, 1].max(initial=-np.inf))) is None:
+        if (way := straight_exit(context, checker, q, outward, load.heights[:, 1].max(initial=-np.inf))) is None:
             return None
         frame = hand_pose(checker.chain, q)
         heading = round(np.arctan2(-frame[0, 1], frame[1, 1]) / HEADING_STEP)

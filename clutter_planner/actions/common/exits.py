@@ -67,19 +67,21 @@ def free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:
     return path if free == len(path) else path[: max(free - SPARE_WAYPOINTS, 1)]
 
 
-def straight_exit(context: PlanningContext, checker: Checker, q: Floats, load_top: float) -> Exit | None:
+def straight_exit(
+    context: PlanningContext, checker: Checker, q: Floats, outward: Floats, load_top: float
+) -> Exit | None:
     """Return the highest way out for a hand that is under a ceiling, or None if the arm can follow none.
 
     Args:
         context: The scene and the robot.
         checker: The robot and the fixtures.
         q: The arm's `(joints,)` configuration.
+        outward: Its `outward_shift`.
         load_top: The height of the top of what the hand holds, in metres in the base frame; `-inf` for nothing.
     """
-    outward = outward_shift(context, q)
     position = hand_pose(checker.chain, q)[:, 3]
     ceiling = context.scene.ceiling_over(position)
-    assert outward is not None and ceiling is not None
+    assert ceiling is not None
     room = float(np.clip(ceiling.bounds[0, 2] - _TUNING.headroom - load_top, 0.0, _TUNING.most_rise))
     upward = free_line(checker, q, floats([0.0, 0.0, room])) if room > 2 * LINE_STEP else q[None]
     needed = max(int((np.linalg.norm(outward) - PAST_CEILING - _TUNING.mouth) / LINE_STEP), 0)

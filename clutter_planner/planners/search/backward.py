@@ -96,7 +96,7 @@ class BackwardSearch:
         self._target = target
         self._goal = goal
         self._tick = tick
-        self._immovable = fixed | frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
+        self._immovable = fixed | context.immovable
         self._queue: list[_Entry] = []
         self._order = count()
         self._blame: dict[Move, float] = defaultdict(float)

@@ -109,8 +109,8 @@ class ClearingSearch:
         target: int,
         goal: Goal,
         selector: MoveSelector,
-        on_first: Callable[[Choice], None] | None = None,
-        straight_exits: bool = True,
+        on_first: Callable[[Choice], None],
+        straight_exits: bool,
     ) -> None:
         self.context = context
         self._actions = actions
@@ -119,7 +119,7 @@ class ClearingSearch:
         self._selector = selector
         self._on_first = on_first
         self._straight_exits = straight_exits
-        self._immovable = frozenset(i for i, item in enumerate(context.scene.objects) if not item.movable)
+        self._immovable = context.immovable
         self._spoilers: dict[Hashable, frozenset[int]] = {}
         """For a grasp or a push, the neighbours that rollouts have shown to be in its way."""
         self._losses: dict[Hashable, float] = {}
@@ -157,7 +157,7 @@ class ClearingSearch:
             if best and stage.success - best.success <= _TUNING.first_loss + _TUNING.loss_per_effort * spent:
                 break
             yield
-        if best and len(best.done) == 1 and self._on_first:
+        if best and len(best.done) == 1:
             self._on_first(best.done[0])
         return best
 

@@ -99,7 +99,7 @@ class Node:
     cost: float
     """Of the pushes, in metres of intrusion."""
     gain: float = 0.0
-    """The share of its parent's intrusion that the last push removes, for a loop that looks again after it."""
+    """The share of the root's intrusion that a first push removes, for a loop that looks again; 0 for later ones."""
     children: Generator["Node | None", None, None] | None = None
     """The tries that are left, from the node's first visit on."""
 
@@ -264,7 +264,7 @@ class ForwardSearch:
             return None
         choice = Choice(action.name, int(push.aims[0]), move, cost=0.0, in_the_way=frozenset(), region=EMPTY)
         cost = node.cost + _TUNING.push_cost + costs[best]
-        gain = self._meter.gain(before.particles, after.particles)
+        gain = 0.0 if node.choices else self._meter.gain(before.particles, after.particles)
         return Node(after, (*node.choices, choice), self._meter.least(after.particles), cost, gain)
 
 

@@ -156,7 +156,7 @@ class Portfolio:
         if not library.chain_pushes or self._pushes is None:
             return
         for node in self._pushes.nodes():
-            if node and len(node.choices) == 1 and node.gain > 0:
+            if node and node.gain > 0:
                 selector.offer_progress(self._root, node.choices[0], node.gain)
             if node and node.intrusion < _TUNING.hopeless_intrusion:
                 use_all_actions = node.intrusion < WORTH_A_TRY or not isinstance(self._goal, Hold)

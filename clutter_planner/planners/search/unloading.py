@@ -60,7 +60,7 @@ def unload(
     target: int,
     goal: Goal,
     selector: MoveSelector,
-    on_first: Callable[[Choice], None] | None = None,
+    on_first: Callable[[Choice], None],
 ) -> Iterator[None]:
     """Carry objects off the target's surface one by one, and offer each plan that then reaches the goal.
 
@@ -77,7 +77,7 @@ def unload(
     """
     stage: _Stage | None = _Stage((), root)
     while stage and (stage := (yield from _next_stage(root, stage, actions, target, selector))):
-        if len(stage.done) == 1 and on_first:
+        if len(stage.done) == 1:
             on_first(stage.done[0])
         search = BackwardSearch(stage.context, actions, target, goal, selector.tick, fixed=_moved(stage))
         yield from selector.steps(root, search, stage.done, _TUNING.finishing_effort)
