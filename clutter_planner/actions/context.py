@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..robot.collision.clearance import Checker, make_checker, obstacles_from
+from ..robot.kinematics.mount import mount_of
 from ..robot.model import Robot
 from ..support.arrays import Floats, Ints, floats
 from ..support.released import keeps_released_names
@@ -73,6 +74,8 @@ class PlanningContext:
         """`(particles, bodies, 3)`: sampled arrangements of the objects, then the fixtures."""
         self.risk_budget = risk_budget
         self.may_push = may_push
+        self.mount = mount_of(robot.chain, robot.home)
+        """Where the arm stands, in the base frame."""
         self.fixture_column = layout.count
         """The fixtures' column in a risk table, which is also the number of objects."""
         self.likeliest = layout.nominal

@@ -7,7 +7,7 @@ a straight line, and RRT-Connect joins what is left.
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from ..robot.collision.edges import MIN_CLEARANCE, is_free, waypoints_are_free
 from ..robot.gripper.closure import CLOSURE_STEPS
 from ..robot.kinematics.chain import hand_pose
 from ..robot.kinematics.ik import LINE_STEP, solve_ik
-from ..robot.kinematics.mount import mount_of
 from ..robot.kinematics.turns import nearest_equivalent
 from ..robot.motion.paths import PathQuery, RrtConnect
 from ..support.arrays import Bools, Floats, floats
@@ -136,11 +135,6 @@ class _Surroundings:
     """Whether the transit begins at the arm's given start, which the planner did not choose."""
     hypothetical: Bools
     """Which of the obstacles may not exist at all."""
-
-    @cached_property
-    def base(self) -> Floats:
-        """Where the arm stands, `(3,)` in metres in the base frame."""
-        return mount_of(self.context.robot.chain, self.context.robot.home).position
 
     def model(self, closure: float) -> CollisionModel:
         """Return the robot's collision model with its load, or else with the fingers at `closure`."""
@@ -269,7 +263,7 @@ def _rise(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
         return [q[None]]
 
     # A hand that points down has no way back of its own, so it makes for the base.
-    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else hand[:, 3] - around.base
+    forward = hand[:, 0] if hand[2, 0] > -_TUNING.downward_sine else hand[:, 3] - around.context.mount.position
     back = -forward * (1, 1, 0)
     back = back / (np.linalg.norm(back) + 1e-9)
     up = floats([0, 0, wanted])
@@ -320,7 +314,7 @@ def _home_configurations(around: _Surroundings, q: Floats) -> list[Floats]:
 
     def above(place: Floats, rise: float, reach: float = 0.0) -> list[Floats]:
         target = floats(hand_pose(robot.chain, place))
-        outward = (target[:, 3] - around.base) * (1, 1, 0)
+        outward = (target[:, 3] - around.context.mount.position) * (1, 1, 0)
         target[:, 3] += reach * outward / (np.linalg.norm(outward) + 1e-9) + (0, 0, rise)
         solutions, solved = solve_ik(robot.chain, target, seeds)
         return sorted(solutions[solved], key=lambda end: float(np.abs(end - q).sum()))
@@ -340,7 +334,7 @@ def _can_hold(around: _Surroundings, grip: Grip, q: Floats) -> bool:
     centre = hand_pose(around.context.robot.chain, q)[:, 3].copy()
     centre[2] += item.shape.height / 2 - grip.preshape.height - _TUNING.sag
     is_target = isinstance(scene.goal, Retrieve) and scene.goal.target == item.name
-    if is_target and not is_withdrawn(scene, grip.index, centre, around.base):
+    if is_target and not is_withdrawn(scene, grip.index, centre, around.context.mount.position):
         return False
     return is_free(around.checker(grip.closure, q), q)
 

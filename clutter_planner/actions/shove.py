@@ -5,6 +5,7 @@ No capture region describes that, so a shove is simulated: first in the likelies
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .common.chain_pushes import (
     free_starts,
     line_origins,
     make_tool,
+    push_and_retreat,
     pushable,
     pushed_move,
 )
@@ -27,10 +29,11 @@ from .common.grasps import LIFT
 from .common.headings import side_extents
 from .common.in_hand import loaded_preshape
 from .common.push_simulator import PushSimulator
+from .common.straight_pushes import push_refusal
 from .context import PlanningContext
 from .grip import Grip
 from .interface import Move
-from .segments import Push, Segment, Transit, Travel
+from .segments import Segment, Transit, Travel
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class Shove(ChainPushAction):
             return  # What hangs from the fingertips would swing.
         preshapes = [loaded_preshape(context.scene, grip)] if grip else context.robot.hand.fists
         for relative_direction in _TUNING.relative_directions:
-            allowed = [pushable(context, simulator, preshape, relative_direction) for preshape in preshapes]
+            refusal = partial(push_refusal, context, relative_direction=relative_direction)
+            allowed = [pushable(simulator, partial(refusal, preshape=preshape)) for preshape in preshapes]
             best = int(np.argmax(np.sum(allowed, axis=1)))
             if allowed[best].any():
                 yield make_tool(simulator, preshapes[best], relative_direction, allowed[best], grip)
@@ -91,8 +95,6 @@ class Shove(ChainPushAction):
         tool = push.tool
         preshape = tool.preshape
         grip = tool.grip
-        height = simulator.surface.height
-        start = push.poses[0]
         shift = stations * STATION * push.along[0]
         back = -RETREAT * push.along[0]
         shifts = [(*shift, 0.0), (*back, 0.0)]
@@ -105,11 +107,8 @@ class Shove(ChainPushAction):
         if (arm := arm_behind(before, after, simulator, push, shifts, above=rise)) is None:
             return None
 
-        advance, retreat = arm.paths[1:3] if grip else arm.paths
-        segments: list[Segment] = [
-            Push("push", advance, preshape, start, shift, height, grip),
-            Push("retreat", retreat, preshape, start + (*shift, 0.0), back, height, grip),
-        ]
+        stroke = arm.paths[1:3] if grip else arm.paths
+        segments: list[Segment] = [*push_and_retreat(push, simulator.surface.height, shift, back, stroke)]
         if grip:
             lower = Travel("lower", arm.paths[0], grip.closure, grip)
             lift = Travel("lift", arm.paths[-1], grip.closure, grip, leaving=True)

@@ -5,13 +5,14 @@ They reach things that are too low for a level hand, need little room, and can p
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..mechanics.pushing.chains import STATION
 from ..robot.gripper.fingertips import Fingertips, fingertips, push_height
 from ..robot.gripper.top_preshapes import TOP_PITCHES
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Floats
 from ..world.geometry.volumes import HEADING_COUNT
 from .base import ChainPushAction
 from .common.chain_pushes import (
@@ -21,6 +22,8 @@ from .common.chain_pushes import (
     free_starts,
     line_origins,
     make_tool,
+    push_and_retreat,
+    pushable,
     pushed_move,
 )
 from .common.from_above import highest_top
@@ -30,7 +33,7 @@ from .common.straight_pushes import contact_refusal
 from .context import PlanningContext
 from .grip import Grip
 from .interface import Move
-from .segments import Push, Transit, Travel
+from .segments import Transit, Travel
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class TopPush(ChainPushAction):
         if grip is not None or (preshape := _preshape(context, simulator)) is None:
             return
         for relative_direction in _TUNING.relative_directions:
-            if (allowed := _pushable(context, simulator, preshape, relative_direction)).any():
+            if (allowed := pushable(simulator, partial(_refusal, context, preshape, relative_direction))).any():
                 yield make_tool(simulator, preshape, relative_direction, allowed, max_stations=_TUNING.max_stations)
 
     def pushes(self, context: PlanningContext, simulator: PushSimulator, tool: PushTool, aim: int) -> ChainPushes:
@@ -87,8 +90,6 @@ class TopPush(ChainPushAction):
     ) -> Move | None:
         """Return one push of `stations` steps as a move; None if it moves nothing or the arm cannot follow it."""
         preshape = push.tool.preshape
-        height = simulator.surface.height
-        start = push.poses[0]
         shift = stations * STATION * push.along[0]
         back = -_TUNING.retreat * push.along[0]
         down = _descent(before, simulator, push, shift)
@@ -96,12 +97,11 @@ class TopPush(ChainPushAction):
         if (arm := arm_behind(before, after, simulator, push, shifts, above=down)) is None:
             return None
 
-        lower, advance, retreat, lift = arm.paths
+        lower, *stroke, lift = arm.paths
         segments = (
             Transit(lower[0], preshape.closure),
             Travel("lower", lower, preshape.closure),
-            Push("push", advance, preshape, start, shift, height),
-            Push("retreat", retreat, preshape, start + (*shift, 0.0), back, height),
+            *push_and_retreat(push, simulator.surface.height, shift, back, stroke),
             Travel("lift", lift, preshape.closure, leaving=True),
         )
         return pushed_move(before, after, push, shift, segments, arm)
@@ -128,16 +128,10 @@ def _preshape(context: PlanningContext, simulator: PushSimulator) -> Fingertips 
     return None
 
 
-def _pushable(
-    context: PlanningContext, simulator: PushSimulator, preshape: Fingertips, relative_direction: int
-) -> Bools:
-    """Return which of the simulator's bodies one side of the fingertips may push without toppling or passing over."""
-    allowed = simulator.movable.copy()
-    for index in np.flatnonzero(allowed).tolist():
-        top = context.scene.objects[index].shape.height
-        low = push_height(preshape, relative_direction, top)
-        allowed[index] = contact_refusal(context, index, low, preshape.outline.heights) is None
-    return allowed
+def _refusal(context: PlanningContext, preshape: Fingertips, relative_direction: int, index: int) -> str | None:
+    """Return why one side of the fingertips would topple an object or pass over it, or None if it may push it."""
+    low = push_height(preshape, relative_direction, context.scene.objects[index].shape.height)
+    return contact_refusal(context, index, low, preshape.outline.heights)
 
 
 def _descent(context: PlanningContext, simulator: PushSimulator, push: ChainPushes, shift: Floats) -> float:

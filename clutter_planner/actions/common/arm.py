@@ -1,7 +1,11 @@
 """Finds arm paths for a hand's straight moves, and the space that the arm sweeps along them."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
+from itertools import tee
+from typing import NamedTuple
 
 import numpy as np
 
@@ -88,11 +92,62 @@ def follow_hand(
         The cheapest motion found, or None if each is out of reach or hits something that it must not.
     """
     context = request.context
-    # Many requests ask for the same motion, and most that fail do so whatever stands in the scene.
-    hopeless: set[Hashable] = context.remember(("checker", "hopeless motions"), set)
-    key = (preshape, pose.tobytes(), surface_height + above, floats(shifts).tobytes(), request.straight_exits)
-    if key in hopeless:
-        return None
+    held = tuple(load.mean.tobytes() + load.heights.tobytes() for load in loads) if request.straight_exits else None
+    nearest = None if near is None else near.tobytes()
+    key = ("checker", "ways", preshape, pose.tobytes(), surface_height, above, floats(shifts).tobytes(), nearest, held)
+    exit_loads = loads if request.straight_exits else None
+    # Many requests ask for the same motion, and the ways to make it do not depend on where the objects stand.
+    ways = partial(_ways, context, preshape, pose, surface_height, shifts, near, above, exit_loads)
+    untouched = context.remember(key, lambda: tee(ways(), 1)[0])
+
+    hand_cost = float(request.cost(hand_risks))
+    object_before, object_after = object_ends
+    best = None
+    best_cost = IMPOSSIBLE
+    for way in copy(untouched):
+        if way is None:
+            if best:
+                break
+            continue
+        first = way.paths[0][:1]
+        if _is_shut_off(request, first[0]) or _arm_meets(context, first, object_before):
+            continue
+        if _arm_meets(context, way.paths[-1][-1:], object_after):
+            continue
+
+        # The checker has tested the fixtures already, and more exactly than the volume could.
+        arm_risks = np.append(context.risks(way.volume)[0, :-1], 0.0)
+        risks = np.maximum(hand_risks, arm_risks)
+        cost = float(request.cost(risks))
+        if cost < best_cost:
+            best = ArmMotion(way.paths, way.volume, risks)
+            best_cost = cost
+        if cost < hand_cost + _TUNING.acceptable_cost:
+            break
+    return best
+
+
+class _Way(NamedTuple):
+    """An `ArmMotion` before its risks are known."""
+
+    paths: list[Floats]
+    volume: Volume
+
+
+def _ways(
+    context: PlanningContext,
+    preshape: Preshape,
+    pose: Floats,
+    surface_height: float,
+    shifts: Sequence[Sequence[float]],
+    near: Floats | None,
+    above: float,
+    exit_loads: tuple[Volume, Volume] | None,
+) -> Iterator[_Way | None]:
+    """Yield the ways to follow a hand that are clear of the fixtures, with None before those of unusual postures.
+
+    The arguments are those of `follow_hand`. With `exit_loads`, each way needs straight exits for what is held.
+    """
     seeds = context.robot.reach(preshape, surface_height).seeds(pose)
     if near is not None:
         distances = np.abs(seeds - near)[:, 1:].sum(axis=1)
@@ -100,44 +155,19 @@ def follow_hand(
     # A small arm may hold its hand upright only low down, so its descents are worked out from where they end.
     from_bottom = not context.robot.description.turns_hand_freely and shifts[0][2] < 0 and not any(shifts[0][:2])
     level = surface_height + above + (shifts[0][2] if from_bottom else 0.0)
-    starts = _postures(context, preshape, preshape.hand_pose(pose, level), seeds)
 
     checker = context.bare_checker(preshape.closure)
     if isinstance(preshape, TopPreshape) and preshape.skims:
         checker = checker._replace(required_clearance=LEAST_ROOM)
 
-    hand_cost = float(request.cost(hand_risks))
-    object_before, object_after = object_ends
-    best = None
-    best_cost = IMPOSSIBLE
-    is_hopeless = True
-    for start, is_usual in starts:
-        if best and not is_usual:
-            break
-        paths = _follow_lines(checker, start, shifts, from_bottom)
-        if paths is None or _is_shut_off(request, start):
-            continue
-        whole = np.concatenate(paths)
-        corridors = _corridors(context, checker, preshape, whole[[0, -1]], loads) if request.straight_exits else EMPTY
-        if corridors is None:
-            continue
-        is_hopeless = False
-        if _arm_meets(context, whole[:1], object_before) or _arm_meets(context, whole[-1:], object_after):
-            continue
-
-        volume = union([arm_volume(context, _thinned(whole)), corridors])
-        # The checker has tested the fixtures already, and more exactly than the volume could.
-        arm_risks = np.append(context.risks(volume)[0, :-1], 0.0)
-        risks = np.maximum(hand_risks, arm_risks)
-        cost = float(request.cost(risks))
-        if cost < best_cost:
-            best = ArmMotion(paths, volume, risks)
-            best_cost = cost
-        if cost < hand_cost + _TUNING.acceptable_cost:
-            break
-    if is_hopeless:
-        hopeless.add(key)
-    return best
+    for start in _postures(context, preshape, preshape.hand_pose(pose, level), seeds):
+        if start is None:
+            yield None
+        elif (paths := _follow_lines(checker, start, shifts, from_bottom)) is not None:
+            whole = np.concatenate(paths)
+            corridors = _corridors(context, checker, preshape, whole[[0, -1]], exit_loads) if exit_loads else EMPTY
+            if corridors is not None:
+                yield _Way(paths, union([arm_volume(context, _thinned(whole)), corridors]))
 
 
 def _thinned(path: Floats) -> Floats:
@@ -174,25 +204,27 @@ def arm_volume(context: PlanningContext, path: Floats) -> Volume:
     return sliced_volume(spheres, _TUNING.slice_thickness, top)
 
 
-def _postures(
-    context: PlanningContext, preshape: Preshape, hand: Floats, seeds: Floats
-) -> Iterator[tuple[Floats, bool]]:
-    """Yield configurations that put the hand at a `(3, 4)` pose, each with whether it comes from one of the `seeds`.
+def _postures(context: PlanningContext, preshape: Preshape, hand: Floats, seeds: Floats) -> Iterator[Floats | None]:
+    """Yield configurations that put the hand at a `(3, 4)` pose, first those that come from the `seeds`.
 
     The seeds were chosen with no obstacles about. Under a ceiling, an arm with a joint to spare goes on to postures
-    with its elbow swung aside.
+    with its elbow swung aside. None comes before each of those, for a caller to stop at once it has enough.
     """
     chain = context.robot.chain
     starts, solved = solve_ik(chain, hand, seeds)
-    yield from ((start, True) for start in starts[solved])
+    yield from starts[solved]
     if len(chain.lower) <= 6 or not solved.any() or context.scene.ceiling_over(hand[:, 3]) is None:
         return
+    yield None
     swings = np.random.default_rng(0).normal(0.0, _TUNING.swing, (_TUNING.swung_seeds, len(chain.lower)))
     starts, solved = solve_ik(
         chain, hand, (np.resize(starts[solved], swings.shape) + swings).clip(chain.lower, chain.upper)
     )
     checker = context.bare_checker(preshape.closure)
-    yield from ((start, False) for start in starts[solved] if is_free(checker, start))
+    for start in starts[solved]:
+        if is_free(checker, start):
+            yield start
+            yield None
 
 
 def _follow_lines(

@@ -1,6 +1,6 @@
 """Straight pushes in which objects push each other, as batches of candidates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +14,10 @@ from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, V
 from ..context import PlanningContext
 from ..grip import Grip
 from ..interface import Hold, Move, Request
-from ..segments import Segment
+from ..segments import Push, Segment
 from .arm import ArmMotion, follow_hand
 from .headings import planar_poses
 from .push_simulator import PushSimulator
-from .straight_pushes import push_refusal
 
 MAX_STATIONS = 64
 """The longest chain push that is traced for ranking, in steps of `STATION`."""
@@ -103,14 +102,9 @@ class ChainPushes:
         return simulator.trace(tool.solver, tool.rules, pushers, self.along, self.aims, stations, particles, rough)
 
 
-def pushable(context: PlanningContext, simulator: PushSimulator, preshape: Preshape, relative_direction: int) -> Bools:
-    """Return which of the simulator's bodies the hand itself may push: movable, tall enough, and safe from toppling."""
-    return np.array(
-        [
-            movable and not push_refusal(context, index, preshape, relative_direction)
-            for index, movable in enumerate(simulator.movable)
-        ]
-    )
+def pushable(simulator: PushSimulator, refusal: Callable[[int], str | None]) -> Bools:
+    """Return which of the simulator's bodies the hand itself may push: the movable ones that have no `refusal`."""
+    return np.array([movable and not refusal(index) for index, movable in enumerate(simulator.movable)])
 
 
 def make_tool(
@@ -205,6 +199,18 @@ def arm_behind(
     no_risks = np.zeros(before.fixture_column + 1)
     height = simulator.surface.height
     return follow_hand(request, push.tool.preshape, push.poses[0], height, shifts, no_risks, ends, above=above)
+
+
+def push_and_retreat(
+    push: ChainPushes, height: float, shift: Floats, back: Floats, paths: Sequence[Floats]
+) -> list[Push]:
+    """Return the segments of one push by `shift` and then `back` (m), along two arm paths, on a surface at `height`."""
+    tool = push.tool
+    start = push.poses[0]
+    return [
+        Push("push", paths[0], tool.preshape, start, shift, height, tool.grip),
+        Push("retreat", paths[1], tool.preshape, start + (*shift, 0.0), back, height, tool.grip),
+    ]
 
 
 def pushed_move(

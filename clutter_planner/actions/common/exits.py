@@ -10,7 +10,6 @@ from ...robot.collision.edges import free_waypoints, waypoints_are_free
 from ...robot.kinematics.chain import hand_pose
 from ...robot.kinematics.ik import LINE_STEP, follow_line
 from ...robot.kinematics.leaning import follow_line_leaning
-from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, floats
 from ...world.geometry.volumes import Volume
 from ..context import PlanningContext
@@ -55,9 +54,7 @@ class Exit(NamedTuple):
 
 def outward_shift(context: PlanningContext, q: Floats) -> Floats | None:
     """Return the `[dx, dy]` in metres that takes the hand well out from under its ceiling; None if it has none."""
-    robot = context.robot
-    base = context.remember(("checker", "base"), lambda: mount_of(robot.chain, robot.home).position)
-    return context.scene.way_out(hand_pose(robot.chain, q)[:, 3], PAST_CEILING, base)
+    return context.scene.way_out(hand_pose(context.robot.chain, q)[:, 3], PAST_CEILING, context.mount.position)
 
 
 def free_line(checker: Checker, start: Floats, shift: Floats) -> Floats:

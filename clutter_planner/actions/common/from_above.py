@@ -8,7 +8,6 @@ from ...mechanics.holding.landing import lands
 from ...mechanics.holding.loads import surface_of
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.gripper.top_tracing import TIP_LENGTH
-from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, floats
 from ...world.geometry.volumes import Volume, make_volume, support, union
 from ...world.scene.objects import SceneObject
@@ -88,7 +87,7 @@ def way_out(context: PlanningContext, index: int) -> Floats | None:
         point = (*context.mean_position(index), top)
         needed = highest_top(context, bottom) + top - bottom + context.robot.hand.length + _CARRY_ROOM
         ceiling = scene.ceiling_over(point)
-        base = mount_of(context.robot.chain, context.robot.home).position
+        base = context.mount.position
         return scene.way_out(point, base=base) if ceiling and ceiling.bounds[0, 2] < needed else None
 
     return context.remember(("way out", index), find)

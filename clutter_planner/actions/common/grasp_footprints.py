@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...robot.gripper.preshapes import Preshape
-from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, Volume, contact_risks
 from ..context import PlanningContext
@@ -113,7 +112,7 @@ def reachable_footprints(
     along = along[keep]
 
     extents = turned_pieces(pieces, headings) + (offsets[keep] @ DIRECTIONS.T)[:, None] + _TUNING.clearance
-    outward = mount_of(context.robot.chain, context.robot.home).outward(centre)
+    outward = context.mount.outward(centre)
     askew = 1 - along @ outward / (np.linalg.norm(outward) + 1e-9)
     costs = _TUNING.askew_cost * askew * np.cos(preshape.pitch)
     return GraspFootprints(extents, np.tile(bottoms + height, (len(headings), 1)), costs, np.zeros(len(headings), bool))

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
-from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, Ints, floats
 from ...world.geometry.poses import compose, mean_pose, transform_points, wrap_angle
 from ...world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, contact_risks, union
@@ -204,7 +203,7 @@ def _placements(request: Request, grip: Grip, release: Preshape, spots: Spots) -
 
 def _askew_costs(context: PlanningContext, headings: Ints, origins: Floats) -> Floats:
     """Return the cost, in actions, of how far each hand points aside from the line out of the base."""
-    outward = mount_of(context.robot.chain, context.robot.home).outward(origins)
+    outward = context.mount.outward(origins)
     bearings = np.arctan2(outward[:, 1], outward[:, 0])
     return _TUNING.askew_cost * np.abs(wrap_angle(headings * HEADING_STEP - bearings))
 

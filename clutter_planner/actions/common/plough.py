@@ -169,7 +169,8 @@ def _candidates(context: PlanningContext, simulator: PushSimulator, index: int, 
     headings = np.repeat(_open_headings(context, index, preshape), len(_TUNING.offsets))
     if not len(headings):
         return []
-    tool = make_tool(simulator, preshape, 0, pushable(context, simulator, preshape, 0))
+    refusal = partial(push_refusal, context, preshape=preshape, relative_direction=0)
+    tool = make_tool(simulator, preshape, 0, pushable(simulator, refusal))
     origins = line_origins(context.likeliest[index, :2], headings, np.resize(_TUNING.offsets, len(headings)))
     pushes = free_starts(context, simulator, tool, index, headings, origins)
     if not len(pushes.aims):

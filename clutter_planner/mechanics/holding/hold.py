@@ -6,6 +6,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, floats
 from ...support.jit import inner_kernel, kernel
+from ...support.threads import in_parts
 from ...world.geometry.outlines import FAR
 from ...world.geometry.surface_samples import SurfaceSamples
 from ...world.scene.objects import SceneObject
@@ -38,6 +39,8 @@ _UPWARD_SHARE = 0.6
 """The share of its angle that counts as slant where a finger presses upwards, and so only farther into the hand."""
 _HARMLESS_WEDGE = 0.45
 """rad. So far two fingers may press aside against each other, as they do on a can, before it counts as slant."""
+_GRASPS_FOR_A_THREAD = 4
+"""The fewest grasps that are worth a thread of their own."""
 
 
 class Holds(NamedTuple):
@@ -73,7 +76,12 @@ def try_holding(pads: Pads, item: SceneObject, placements: Floats, draws: Draws)
     max_swing = min(_MAX_SWING, _MAX_SAG / item.shape.bounding_radius)
     placed = floats(placements).copy()
     placed[:, HEIGHT] += draws.rises
-    return Holds(*_try_holding(pads, surface_of(item), placed, Draws(*map(floats, draws)), max_swing))
+    surface = surface_of(item)
+
+    def try_rows(rows: slice) -> Floats:
+        return _try_holding(pads, surface, placed[rows], Draws(*(floats(column[rows]) for column in draws)), max_swing)
+
+    return Holds(*np.hstack(in_parts(try_rows, len(placed), _GRASPS_FOR_A_THREAD)))
 
 
 @inner_kernel

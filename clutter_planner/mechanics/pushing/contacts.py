@@ -15,6 +15,9 @@ from ...support.jit import inlined
 X, Y, NX, NY, GAP, SHIFT_X, SHIFT_Y, FRICTION, NORMAL_IMPULSE, TANGENT_IMPULSE = range(10)
 COLUMNS = 20
 """The width of the contact table. The solver keeps its working values in the columns not named here."""
+_SHIELDING_SINE = 0.35
+"""A corner cannot be the first to touch where one of its own edges slopes towards the other outline by more than this
+sine. No body turns so far (20 degrees) in a step."""
 
 
 @inlined
@@ -49,9 +52,12 @@ def find_contacts(
         size = high - low
         if size == 1 and swapped + corners_of[1] - corners_of[0] > 1:
             continue  # The disc's centre against the other outline finds these.
+        west, south, east, north = bounding_box(points, low, high, radius + horizon)
         for corner in range(corners_of[0], corners_of[1]):
             x = points[corner, 0]
             y = points[corner, 1]
+            if x < west or x > east or y < south or y > north:
+                continue
             start = count
             nearest = 1e9
             buried = False
@@ -65,13 +71,14 @@ def find_contacts(
                 ey = points[after, 1] - points[i, 1]
                 dx = x - points[i, 0]
                 dy = y - points[i, 1]
-                along = (dx * ex + dy * ey) / (ex * ex + ey * ey + 1e-30)
+                along = dx * ex + dy * ey
                 fx = points[i, 0] - points[before, 0]
                 fy = points[i, 1] - points[before, 1]
                 before = i
                 if along > 0.0:
-                    if along >= 1.0:
+                    if along >= ex * ex + ey * ey:
                         continue
+                    along /= ex * ex + ey * ey
                     dx = dx - along * ex
                     dy = dy - along * ey
                     behind = dx * ey - dy * ex < 0.0
@@ -88,7 +95,9 @@ def find_contacts(
                     deepest_along = along
                 # A corner against a corner is found from both sides; once is enough.
                 repeat = swapped == 1 and along == 0.0 and corners_of[1] - corners_of[0] > 1
-                if not behind and not repeat and squared < (radius + horizon) ** 2 and count < len(contacts):
+                if behind or repeat or squared >= (radius + horizon) ** 2 or count == len(contacts):
+                    continue
+                if squared <= radius**2 or not _is_shielded(points, corners_of, corner, dx, dy):
                     _write_contact(points, shifts, corner, i, after, along, 1.0, swapped, a[2], radius, contacts[count])
                     count += 1
             # A corner inside the other polygon keeps just one contact, which leads out by the shortest way.
@@ -98,6 +107,36 @@ def find_contacts(
                 _write_contact(points, shifts, corner, deepest, after, deepest_along, -1.0, swapped, a[2], radius, row)
                 count = start + 1
     return count
+
+
+@inlined
+def bounding_box(points: Floats, low: int, high: int, margin: float) -> tuple[float, float, float, float]:
+    """Return the least x and y, then the greatest, of the points from `low` up to `high`, grown by `margin` (m)."""
+    west = 1e9
+    south = 1e9
+    east = -1e9
+    north = -1e9
+    for i in range(low, high):
+        west = min(west, points[i, 0])
+        south = min(south, points[i, 1])
+        east = max(east, points[i, 0])
+        north = max(north, points[i, 1])
+    return west - margin, south - margin, east + margin, north + margin
+
+
+@inlined
+def _is_shielded(points: Floats, outline: tuple[int, int, float], corner: int, dx: float, dy: float) -> bool:
+    """Return whether one of a corner's own edges would meet first what lies the offset `(dx, dy)` behind it."""
+    before = corner - 1 if corner > outline[0] else outline[1] - 1
+    after = corner + 1 if corner + 1 < outline[1] else outline[0]
+    least = _SHIELDING_SINE**2 * (dx * dx + dy * dy)
+    for neighbour in (before, after):
+        ex = points[corner, 0] - points[neighbour, 0]
+        ey = points[corner, 1] - points[neighbour, 1]
+        lead = ex * dx + ey * dy
+        if lead > 0.0 and lead * lead > least * (ex * ex + ey * ey):
+            return True
+    return False
 
 
 @inlined

@@ -28,6 +28,7 @@ from .contacts import (
     TANGENT_IMPULSE,
     X,
     Y,
+    bounding_box,
     find_contacts,
 )
 
@@ -224,23 +225,9 @@ def _meeting_outline(solver: SolverState, own: int, other: int) -> tuple[int, in
 @inlined
 def _update_box(solver: SolverState, outline: int) -> None:
     """Fit an outline's bounding box to its present points."""
-    west = 1e9
-    south = 1e9
-    east = -1e9
-    north = -1e9
-    radius = solver.radii[outline]
-    for i in range(solver.first[outline], solver.first[outline + 1]):
-        x = solver.points[i, 0]
-        y = solver.points[i, 1]
-        west = min(west, x)
-        south = min(south, y)
-        east = max(east, x)
-        north = max(north, y)
-    box = solver.boxes[outline]
-    box[0] = west - radius
-    box[1] = south - radius
-    box[2] = east + radius
-    box[3] = north + radius
+    box = bounding_box(solver.points, solver.first[outline], solver.first[outline + 1], solver.radii[outline])
+    for side in range(4):
+        solver.boxes[outline, side] = box[side]
 
 
 @inlined
@@ -307,7 +294,6 @@ def _gather_within(solver: SolverState, horizon: float, pusher_friction: float, 
     """Do the work of `gather_contacts` for one horizon, until the table is full."""
     bodies = len(solver.poses)
     boxes = solver.boxes
-    heights = solver.heights
     count = 0
     for a in range(bodies):
         if solver.mobility[a, 0] == 0.0:
@@ -319,7 +305,7 @@ def _gather_within(solver: SolverState, horizon: float, pusher_friction: float, 
                 break
             if _box_gap(boxes, a, b) > horizon or (b <= a and solver.awake[b]):
                 continue
-            if min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) <= TOUCHING_HEIGHT:
+            if not _are_level(solver, a, b):
                 continue
             outline_a = _meeting_outline(solver, a, b)
             outline_b = _meeting_outline(solver, b, a)
@@ -350,8 +336,40 @@ def try_step(solver: SolverState, length: float, pusher_friction: float, body_fr
         The penetration left in m, which is next to nothing unless the bodies are jammed.
     """
     _clear_twists(solver)
-    count = gather_contacts(solver, 2.0 * length, pusher_friction, body_friction)
-    return _solve(solver, count, _TRY_TOLERANCE * length, 0.0) if count else 0.0
+    while True:
+        count = gather_contacts(solver, 2.0 * length, pusher_friction, body_friction)
+        penetration = _solve(solver, count, _TRY_TOLERANCE * length, 0.0) if count else 0.0
+        if not _wake_pushed_bodies(solver, 2.0 * length):
+            return penetration
+        _clear_twists(solver)
+
+
+@inner_kernel
+def _wake_pushed_bodies(solver: SolverState, horizon: float) -> bool:
+    """Wake the sleeping bodies that the twists would move. Return whether the step must then be solved again.
+
+    It must if one of them has a sleeping neighbour within `horizon` m. Otherwise it would be driven into that, and the
+    overlap would grow from body to body along a chain.
+    """
+    again = False
+    twists = solver.twists
+    for a in range(len(solver.poses)):
+        if solver.awake[a] or (twists[a, 0] == 0.0 and twists[a, 1] == 0.0):
+            continue
+        reach = min(2 * (abs(twists[a, 0]) + abs(twists[a, 1])), horizon)
+        for b in range(len(solver.poses)):
+            if b != a and not solver.awake[b] and _box_gap(solver.boxes, a, b) < reach and _are_level(solver, a, b):
+                again = True
+    for a in range(len(solver.poses)):
+        solver.awake[a] |= twists[a, 0] != 0.0 or twists[a, 1] != 0.0
+    return again
+
+
+@inlined
+def _are_level(solver: SolverState, a: int, b: int) -> bool:
+    """Return whether two outlines share enough height to touch."""
+    heights = solver.heights
+    return bool(min(heights[a, 1], heights[b, 1]) - max(heights[a, 0], heights[b, 0]) > TOUCHING_HEIGHT)
 
 
 @inlined
@@ -421,6 +439,10 @@ def advance_pusher(
                 solver.contacts[row, SHIFT_X] = driven * dx
                 solver.contacts[row, SHIFT_Y] = driven * dy
             penetration = _solve(solver, count, _ADVANCE_TOLERANCE * fine_step, length)
+            if _wake_pushed_bodies(solver, length):
+                _clear_twists(solver)
+                count = gather_contacts(solver, length + fine_step, frictions[0], frictions[1])
+                continue
             slide = (
                 _greatest_slide(solver, length * dx, length * dy)
                 if penetration < _MAX_PENETRATION * fine_step

@@ -27,7 +27,6 @@ from ...robot.collision.clearance import CollisionModel
 from ...robot.gripper.preshapes import Preshape
 from ...robot.gripper.top_preshapes import TopPreshape
 from ...robot.kinematics.chain import hand_pose
-from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.threads import in_parts
 from ...world.geometry.gaps import gaps
@@ -398,7 +397,7 @@ class Rollout:
             done = stands_at(scene.objects[target].shape, self._layout.shape_poses(self.poses)[:, target], goal.to)
         else:
             robot = self._context.robot
-            base = mount_of(robot.chain, robot.home).position
+            base = self._context.mount.position
             above_grasp = scene.objects[target].shape.height / 2 - self._grasp_height
             withdrawn = is_withdrawn(scene, target, hand_pose(robot.chain, q)[:, 3] + (0, 0, above_grasp), base)
             done = np.full(len(self.poses), withdrawn and target in self._held)

@@ -17,7 +17,6 @@ import numpy as np
 
 from ...actions.context import PlanningContext
 from ...actions.interface import RISK_COST, Action, Goal, Request, Vacate
-from ...robot.kinematics.mount import mount_of
 from ...world.geometry.volumes import EMPTY, union
 from ..evaluation.move_selection import MoveSelector, Verdict
 from .backward import can_move, left_alone
@@ -233,7 +232,7 @@ class ClearingSearch:
     def _first_blocker(self, stage: _Stage, blockers: frozenset[int]) -> int:
         """Return the blocker to move first: one that nothing lies on, and then the cheapest and nearest to the arm."""
         context = self.context
-        base = mount_of(context.robot.chain, context.robot.home).position[:2]
+        base = context.mount.position[:2]
 
         def rank(index: int) -> tuple[bool, float, float]:
             distance = float(np.linalg.norm(context.likeliest[index, :2] - base))

@@ -21,11 +21,10 @@ from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...mechanics.pushing.chains import STATION
-from ...robot.kinematics.mount import mount_of
-from ...support.arrays import Ints
+from ...support.arrays import Floats, Ints
 from ...world.geometry.volumes import EMPTY, middle_of
 from .choices import Choice
-from .intrusion import Footprints, IntrusionMeter, over_particles
+from .intrusion import Footprints, IntrusionMeter
 
 MAX_PUSHES = 6
 """The most pushes in a row, which bounds the depth of the search."""
@@ -105,7 +104,7 @@ class Node:
 
 
 class _RankedPush(NamedTuple):
-    """One push at its best length, as traced roughly in the likeliest particle."""
+    """One push at its best length, as traced roughly in one particle."""
 
     score: float
     """The intrusion that it leaves plus its costs, in metres."""
@@ -142,7 +141,7 @@ class ForwardSearch:
         self._tick = tick
         self._rng = rng
         self._action_of = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
-        base = mount_of(context.robot.chain, context.robot.home).position
+        base = context.mount.position
         self._meter = IntrusionMeter(context.layout, simulator, footprints, base)
         self.pushes_searched = 0
         """How many pushes have been traced for ranking."""
@@ -187,21 +186,22 @@ class ForwardSearch:
         """Try pushes, the likeliest to help first. Yield the node that each leads to, or None if it is no use."""
         particles = node.context.particles
         rows = self._meter.shortlist(particles)
-        intrusion = self._meter.score(self._meter.measure(particles[:1], rows)[0])
+        particle = self._meter.telling_particle(particles, rows) if node.choices else particles[:1]
+        intrusion = self._meter.score(self._meter.measure(particle, rows)[0])
         for draw in range(1 if node.choices else _TUNING.root_draws):
             self._tick(_TUNING.ranking_effort)
-            ranked = _spread_over_directions(self._ranked_pushes(node.context, rows))
+            ranked = _spread_over_directions(self._ranked_pushes(node.context, particle, rows))
             for score, push, stations in ranked[: _TUNING.pushes_tried]:
                 if score > intrusion * (1 - _TUNING.least_gain / (1 + draw)) and stations < _TUNING.long_push:
                     continue
                 self._tick(_TUNING.try_effort)
                 yield self._child(node, push, stations, rows)
 
-    def _ranked_pushes(self, context: PlanningContext, rows: Ints) -> list[_RankedPush]:
+    def _ranked_pushes(self, context: PlanningContext, particle: Floats, rows: Ints) -> list[_RankedPush]:
         """Score a random sample of the pushes at objects that obstruct the footprints `rows`, the best first."""
         batches = [
             action.pushes(context, self._simulator, tool, aim)
-            for aim in self._meter.objects_to_push(context.particles, rows)
+            for aim in self._meter.objects_to_push(np.concatenate([particle, context.particles[1:]]), rows)
             for tool, action in self._action_of.items()
             if tool.rules.direct[aim]
         ]
@@ -211,13 +211,13 @@ class ForwardSearch:
         for batch in batches:
             sample = batch.select(np.flatnonzero(self._rng.random(len(batch.aims)) < share))
             if len(sample.aims):
-                ranked += self._scored(context, sample, rows)
+                ranked += self._scored(context, sample, particle, rows)
         return sorted(ranked, key=lambda entry: entry.score)
 
-    def _scored(self, context: PlanningContext, batch: ChainPushes, rows: Ints) -> list[_RankedPush]:
-        """Trace a batch roughly in the likeliest particle, and return each usable push at its best length."""
+    def _scored(self, context: PlanningContext, batch: ChainPushes, particle: Floats, rows: Ints) -> list[_RankedPush]:
+        """Trace a batch roughly in one particle, and return each usable push at its best length."""
         self.pushes_searched += len(batch.aims)
-        poses, reached, _ = batch.trace(self._simulator, batch.tool.max_stations, context.particles[:1], rough=True)
+        poses, reached, _ = batch.trace(self._simulator, batch.tool.max_stations, particle, rough=True)
         lengths = np.arange(_TUNING.station_stride, batch.tool.max_stations + 1, _TUNING.station_stride)
         outcomes = poses[:, lengths]
 
@@ -248,12 +248,11 @@ class ForwardSearch:
         poses, reached, _ = push.trace(simulator, lengths[-1], before.particles)
 
         failures = (reached[:, None] < lengths).mean(axis=0)
-        outcomes = poses[:, lengths].reshape(-1, *poses.shape[2:])
-        depths = self._meter.measure(outcomes, rows).reshape(len(poses), len(lengths), -1)
+        depths = np.array([self._meter.measure_together(poses[:, length], rows) for length in lengths])
         costs = _TUNING.failure_cost * failures + _TUNING.travel_cost * STATION * lengths
-        scores = np.where(failures > _TUNING.max_failures, np.inf, self._meter.score(over_particles(depths)) + costs)
+        scores = np.where(failures > _TUNING.max_failures, np.inf, self._meter.score(depths) + costs)
         best = int(scores.argmin())
-        least = over_particles(depths[:, best]).min() + costs[best]
+        least = depths[best].min() + costs[best]
         if not np.isfinite(scores[best]) or least > node.intrusion + _TUNING.push_cost:
             return None
 

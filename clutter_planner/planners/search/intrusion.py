@@ -24,6 +24,12 @@ class _Tuning:
     """Per metre beyond that, since the footprints may then be out of reach."""
     outside_ring_cost: float = 3.0
     """Per metre that the owner goes farther outside the footprints' `ring`. Nothing may fetch it back from there."""
+    drift_cost: float = 0.3
+    """Per metre that the owner is pushed blind, in a single particle. It stands in for the spread that many show."""
+    stray_cost: float = 2.0
+    """Per metre between the owner and where a blind hand expects it. The fingers must open wider, on both sides."""
+    hard_quantile: float = 0.75
+    """The rank by intrusion of the particle that blind pushes are chosen in. The likeliest is often clear already."""
     rotation_cost: float = 0.02
     """Per radian that the owner turns, up to one radian, since the footprints are then askew."""
     cornering_cost: float = 0.12
@@ -77,8 +83,8 @@ class Footprints:
     """`(footprints, pieces)` heights in the base frame, in metres. An object that is lower may stand under a piece."""
     crowding: float = 0.0
     """The weight of the mean intrusion on all that are compared, beside that on the best. Room to spare is worth it."""
-    drift_cost: float = 0.0
-    """Per metre that the owner is pushed. Without a new look, its pose is the less certain the farther it goes."""
+    blind: bool = False
+    """Whether the footprint is chosen without a new look, so that it must do for the owner's every pose at once."""
     narrow: Bools | bool = False
     """`(footprints,)`: those of a hand that pushes aside what else is in its way, and does better the less there is."""
     ring: tuple[float, float] = (0.0, np.inf)
@@ -115,6 +121,30 @@ class IntrusionMeter:
             depths[:, narrow] += _TUNING.pushed_aside_weight * depths[:, ~narrow].min(axis=1, keepdims=True)
         return depths
 
+    def measure_together(self, particles: Floats, rows: Ints) -> Floats:
+        """Return the `(rows,)` intrusions that all but the worst particles of one belief stay within."""
+        return np.quantile(self._as_one_belief(particles, rows), _TUNING.quantile, axis=0)
+
+    def _as_one_belief(self, particles: Floats, rows: Ints) -> Floats:
+        """Return `measure`, but with blind footprints where the owner is expected, and a cost for its straying."""
+        if not self._footprints.blind:
+            return self.measure(particles, rows)
+        expected = particles.copy()
+        expected[:, self._anchor, :2] = np.median(particles[:, self._anchor, :2], axis=0)
+        strays = np.linalg.norm((particles - expected)[:, self._anchor, :2], axis=1)
+        return self.measure(expected, rows) + (_TUNING.stray_cost * strays - self._drift_cost(expected))[:, None]
+
+    def telling_particle(self, particles: Floats, rows: Ints) -> Floats:
+        """Return the `(1, bodies, 3)` particle in which to rank pushes: the likeliest, or a hard one if blind."""
+        if not self._footprints.blind:
+            return particles[:1]
+        scores = self.score(self.measure(particles, rows))
+        return particles[np.argsort(scores)[[int(_TUNING.hard_quantile * (len(scores) - 1))]]]
+
+    def _drift_cost(self, particles: Floats) -> Floats:
+        drifts = particles[:, self._anchor, :2] - self._layout.nominal[self._anchor, :2]
+        return _TUNING.drift_cost * self._footprints.blind * np.linalg.norm(drifts, axis=1)
+
     def score(self, depths: Floats) -> Floats:
         """Reduce intrusions along their last axis, that of the footprints, to the least and a share of the mean."""
         return depths.min(axis=-1) + self._footprints.crowding * depths.mean(axis=-1)
@@ -129,7 +159,7 @@ class IntrusionMeter:
 
     def least(self, particles: Floats) -> float:
         """Return the intrusion on the best footprint, in all but its worst particles."""
-        return float(over_particles(self.measure(particles, self.shortlist(particles))).min())
+        return float(self.measure_together(particles, self.shortlist(particles)).min())
 
     def gain(self, before: Floats, after: Floats) -> float:
         """Return the share of the score that a move removes, if each particle then gets the footprint that suits it."""
@@ -175,9 +205,8 @@ class IntrusionMeter:
             self._anchor,
         )
         if footprints.moves_along:
-            depths += (self._displacement_cost(particles[:, footprints.owner]) + self._cornering_cost(particles))[
-                :, None
-            ]
+            costs = self._displacement_cost(particles[:, footprints.owner]) + self._drift_cost(particles)
+            depths += (costs + self._cornering_cost(particles))[:, None]
         return depths + np.broadcast_to(footprints.costs, len(footprints.extents))[rows]
 
     def _cornering_cost(self, particles: Floats) -> Floats:
@@ -201,14 +230,8 @@ class IntrusionMeter:
         after = np.hypot(*(poses[:, :2] - self._base).T)
         radial_shift = np.abs(after - before)
         cost = _TUNING.radial_shift_cost * np.maximum(radial_shift - _TUNING.free_radial_shift, 0.0)
-        cost += self._footprints.drift_cost * np.linalg.norm(poses[:, :2] - start[:2], axis=1)
         nearest, farthest = self._footprints.ring
         cost += _TUNING.outside_ring_cost * np.abs(after - after.clip(min(nearest, before), max(farthest, before)))
         if self._layout.scene.objects[self._anchor].shape.symmetry_angle:  # It is 0 for a round object.
             cost += _TUNING.rotation_cost * np.abs(poses[:, 2] - start[2]).clip(max=1)
         return cost
-
-
-def over_particles(depths: Floats) -> Floats:
-    """Reduce intrusions along their first axis, that of the particles, to what all but the worst stay within."""
-    return np.quantile(depths, _TUNING.quantile, axis=0)

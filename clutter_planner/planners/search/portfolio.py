@@ -44,8 +44,6 @@ class _Tuning:
     """m. With more, not even a grasp that pushes its neighbours aside is tried."""
     crowding: float = 0.15
     """How much the forward search values room for all the grasps that it compares, beside that for the best."""
-    drift_cost: float = 0.5
-    """m of intrusion for each metre that the forward search pushes the target itself, in open loop."""
     removal_gain: float = 0.35
     """The share of the way to the goal that carrying a blocker to another surface counts for, whatever it uncovers."""
     shift_gain: float = 0.12
@@ -198,7 +196,7 @@ class Portfolio:
             costs=grasps.costs,
             bottoms=grasps.bottoms,
             crowding=_TUNING.crowding,
-            drift_cost=0.0 if self._settings.closed_loop else _TUNING.drift_cost,
+            blind=not self._settings.closed_loop,
             narrow=grasps.narrow,
             ring=context.robot.grasp_ring(scene.supports[target].height),
         )

@@ -12,7 +12,6 @@ import numpy as np
 
 from ...actions.context import PlanningContext
 from ...actions.interface import RISK_COST, Action, Goal, Request, StandOn
-from ...robot.kinematics.mount import mount_of
 from ...world.scene.surfaces import Surface
 from ..evaluation.move_selection import MoveSelector
 from .backward import BackwardSearch
@@ -125,7 +124,7 @@ def _other_surfaces(context: PlanningContext, target: int) -> list[Surface]:
 def _in_front(context: PlanningContext, target: int, moved: frozenset[int]) -> list[int]:
     """Return the movable objects that stand between the robot and the target or beside it, the foremost first."""
     scene = context.scene
-    outward = mount_of(context.robot.chain, context.robot.home).outward(context.likeliest[target, :2])
+    outward = context.mount.outward(context.likeliest[target, :2])
     along = outward / (np.linalg.norm(outward) + 1e-9)
     offsets = context.likeliest[:, :2] - context.likeliest[target, :2]
     depths = offsets @ along

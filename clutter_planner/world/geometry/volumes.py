@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, Ints, floats
 from ...support.jit import kernel
+from ...support.threads import in_parts
 from .outlines import FAR
 
 HEADING_COUNT = 72
@@ -41,6 +42,8 @@ _SIGMA_FLOOR = 0.0007
 """m. A standard deviation that is added in quadrature to every gap's, so that no gap is perfectly certain."""
 _NEGLIGIBLE_SIGMAS = 4.0
 """The number of standard deviations beyond which the chance of contact is ignored."""
+_PIECES_FOR_A_THREAD = 1500
+"""The fewest placed pieces whose risks are worth a thread of their own."""
 _BOX_MARGIN = 0.004
 """m. Bounding boxes grow by this, to keep the pairs that `MIN_GAP` or `_SIGMA_FLOOR` puts at risk."""
 _TAIL_SIGMAS = 3.5
@@ -266,7 +269,15 @@ def contact_risks(
     """
     places = floats(origins)
     sweeps = np.zeros_like(places) if shifts is None else floats(shifts)
-    return _contact_risks(body, others, owners, np.array(turns, np.int64), places, sweeps)
+    headings = np.array(turns, np.int64)
+    least = _PIECES_FOR_A_THREAD // max(len(body.owner), 1) + 1
+    if len(headings) < 2 * least:
+        return _contact_risks(body, others, owners, headings, places, sweeps)
+
+    def risks_of(rows: slice) -> Floats:
+        return _contact_risks(body, others, owners, headings[rows], places[rows], sweeps[rows])
+
+    return np.concatenate(in_parts(risks_of, len(headings), least))
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ...support.arrays import Floats, floats
+from ...support.arrays import Floats, floats, frozen
 from ...support.errors import InputError
 from ..checks import MAX_DISTANCE, MAX_YAW, MIN_SIZE, check_friction, check_metres, check_name, check_size, finite
 from ..geometry.cover import Block, cover
@@ -106,12 +106,12 @@ class Obstacle:
         """The upright convex prisms that cover it, which the planner avoids. An aligned box is its own."""
         return (self,) if self.is_aligned_box else cover(self.name, self.solid)
 
-    @property
+    @cached_property
     def bounds(self) -> Floats:
         """The lowest corner of its bounding box and then the highest, as a `(2, 3)` array in m in the base frame."""
         if self.is_aligned_box:
-            return np.asarray(self.center) + np.outer([-0.5, 0.5], self.size)
-        return floats([self.solid.triangles.min(axis=(0, 1)), self.solid.triangles.max(axis=(0, 1))])
+            return frozen(np.asarray(self.center) + np.outer([-0.5, 0.5], self.size))
+        return frozen([self.solid.triangles.min(axis=(0, 1)), self.solid.triangles.max(axis=(0, 1))])
 
     @cached_property
     def polygon(self) -> shapely.Polygon:
