@@ -1,9 +1,10 @@
 """Timing that keeps one-off costs (compiling kernels, filling caches) apart from planning time, and announces them."""
 
 import logging
+import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 progress = logging.getLogger("clutter_planner.progress")
@@ -17,6 +18,8 @@ class _Ledger(threading.local):
     """The wall time spent on compiling or loading kernels, in s."""
     caching = 0.0
     """The wall time spent on filling caches, in s."""
+    time_left: Callable[[], float] = staticmethod(lambda: math.inf)
+    """Returns the seconds that the thread's present request has left."""
 
 
 ledger = _Ledger()
@@ -72,3 +75,19 @@ class Stopwatch:
     def working(self) -> float:
         """The time spent on everything but compiling and caching, in s."""
         return now() - self._start - self.compiling - self.caching
+
+
+@contextmanager
+def time_limit(watch: Stopwatch, timeout: float) -> Iterator[None]:
+    """Make `time_left` count down to `timeout` s of the watch's working time, or to any sooner limit, in the block."""
+    outer = ledger.time_left
+    ledger.time_left = lambda: min(timeout - watch.working, outer())
+    try:
+        yield
+    finally:
+        ledger.time_left = outer
+
+
+def time_left() -> float:
+    """Return the seconds until this thread's `time_limit`: negative once it has passed, and infinite with none."""
+    return ledger.time_left()

@@ -57,6 +57,8 @@ def sweep(
     import joblib
 
     check_backend(backend)
+    if not jobs:
+        return []
 
     paths = [store / f"{job if by_number else joblib.hash((work, job))}.pickle" for job in jobs] if store else []
     results: dict[int, Any] = {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from ...support.errors import NoPlanError
-from ...support.overhead import Stopwatch, progress
+from ...support.overhead import Stopwatch, progress, time_limit
 from ...world.plan.plan import Plan
 from ..settings import Settings
 
@@ -63,7 +63,8 @@ def timed(make_plan: Callable[[Stopwatch], Plan], settings: Settings) -> Plan:
     """
     watch = Stopwatch()
     try:
-        plan = make_plan(watch)
+        with time_limit(watch, settings.timeout):
+            plan = make_plan(watch)
     except NoPlanError as error:
         error.planning_time_s = watch.working
         error.compile_time_s = watch.compiling

@@ -1,6 +1,8 @@
 """Hands the GoTo motions of an accepted plan to another path planner, and trusts none of its paths unchecked."""
 
+import threading
 from collections.abc import Sequence
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +13,7 @@ from ...robot.collision.edges import free_waypoints
 from ...robot.motion.paths import PathPlanner, PathQuery
 from ...support.arrays import Floats, floats
 from ...support.errors import NoPlanError
+from ...support.overhead import time_left
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,14 @@ class _Tuning:
 
 _TUNING = _Tuning()
 _TOO_NEAR = "comes too near something, or tilts the object"
+_overdue: dict[int, Future[Floats]] = {}
+"""By the `id` of a planner, the answer that it is still working on though nobody waits for it."""
 
 
 def replan_transits(planner: PathPlanner, steps: Sequence[Sequence[Segment]]) -> tuple[list[list[Segment]], list[str]]:
     """Replace the path of each GoTo motion with one from `planner`, wherever that passes the built-in checks.
+
+    Once the request's time is up, the remaining motions keep their built-in paths.
 
     Args:
         planner: The other path planner.
@@ -63,8 +70,10 @@ def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
     for attempt in range(_TUNING.attempts):
         seed = query.seed + attempt
         try:
-            path = floats(planner.plan(replace(query, seed=seed)))
+            path = _answer_in_time(planner, replace(query, seed=seed))
         except NoPlanError:
+            if time_left() <= 0:
+                raise _out_of_time(planner) from None
             refusals += 1
             if refusals >= _TUNING.attempts_without_a_path:
                 raise
@@ -79,12 +88,49 @@ def _checked_path(planner: PathPlanner, query: PathQuery) -> Floats:
     raise NoPlanError(f"no path from {planner.name} passed the recheck in {_TUNING.attempts} tries; the last {fault}")
 
 
+def _answer_in_time(planner: PathPlanner, query: PathQuery) -> Floats:
+    """Return the planner's path, or raise NoPlanError if it finds none or the request's time runs out first.
+
+    A planner cannot be interrupted, so it runs on a thread that is left to finish. It is not asked again until then.
+    """
+    if earlier := _overdue.get(id(planner)):
+        _await(planner, earlier)
+    if (seconds := time_left()) <= 0:
+        raise _out_of_time(planner)
+    answer: Future[Floats] = Future()
+
+    def ask() -> None:
+        try:
+            answer.set_result(floats(planner.plan(replace(query, time_limit=seconds))))
+        except BaseException as error:  # It is raised again on the thread that waits.
+            answer.set_exception(error)
+
+    threading.Thread(target=ask, name="clutter_planner_goto", daemon=True).start()
+    try:
+        _await(planner, answer)
+    finally:
+        if not answer.done():
+            _overdue[id(planner)] = answer
+            answer.add_done_callback(lambda _: _overdue.pop(id(planner), None))
+    return answer.result()
+
+
+def _await(planner: PathPlanner, answer: Future[Floats]) -> None:
+    """Wait until the planner has answered, or raise NoPlanError when the request's time is up."""
+    if not wait([answer], float(np.clip(time_left(), 0.0, threading.TIMEOUT_MAX))).done:
+        raise _out_of_time(planner)
+
+
+def _out_of_time(planner: PathPlanner) -> NoPlanError:
+    return NoPlanError(f"the timeout passed before {planner.name} had found one")
+
+
 def _mended(query: PathQuery, path: Floats, rng: np.random.Generator) -> Floats:
     """Return the path with each edge that fails bent a little, as far as that helps.
 
     Our spheres stand out of the true links. A planner that shortens its paths grazes the same spot on every try.
     """
-    while 0 < (blocked := free_waypoints(query.checker, path)) < len(path):
+    while 0 < (blocked := free_waypoints(query.checker, path)) < len(path) and time_left() > 0:
         bent = _bent(query, path, blocked, rng)
         if bent is None:
             break

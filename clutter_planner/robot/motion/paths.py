@@ -27,6 +27,8 @@ class PathQuery:
     """`(points, 3)` in the hand frame, in metres, whose convex hull is the held object; None for an empty hand."""
     seed: int = 0
     """The seed of the planner's random numbers."""
+    time_limit: float = np.inf
+    """The seconds after which nobody waits for the answer any longer."""
 
 
 class PathPlanner(Protocol):

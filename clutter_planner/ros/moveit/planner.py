@@ -83,7 +83,7 @@ class MoveItPlanner:
         Args:
             robot: The robot to plan for.
             config: A folder or a package with your own SRDF, limits and OMPL files. Empty for the built-in ones.
-            planning_time: The time (s) that MoveIt gets for one query.
+            planning_time: The time (s) that MoveIt gets for one query, unless the query's `time_limit` is less.
 
         Raises:
             MissingDependencyError: MoveIt is not installed.
@@ -193,7 +193,7 @@ class MoveItPlanner:
             "obstacles": _padded_obstacles(query, ends),
             "held": query.held,
             "upright": checker.upright,
-            "time": self._planning_time,
+            "time": min(self._planning_time, query.time_limit),
         }
 
 
