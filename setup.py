@@ -18,6 +18,6 @@ class BuildWithData(build_py):
 
 setup(
     packages=find_packages(include=["clutter_planner*"]),
-    package_data={"clutter_planner": ["py.typed", "perception/models/*.npz"]},
+    package_data={"clutter_planner": ["py.typed", "support/kernel_list.json", "perception/models/*.npz"]},
     cmdclass={"build_py": BuildWithData},
 )

@@ -5,24 +5,30 @@ a kernel is cached under a digest of its module and of all that the module takes
 """
 
 import functools
+import gc
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+from . import borrowing, linking
 from .cache import digest, source_digest
+from .compiling import compilation, locked
 from .files import cache_folder
-from .overhead import ledger, progress
+from .kernel_list import Call
+from .overhead import ledger
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -43,7 +49,7 @@ def kernel_digest(module: ModuleType) -> str:
         elif (home := _home_of(value)) != module.__name__ and home.partition(".")[0] == package:
             imported.add(home)
 
-    own = source_digest(__file__, str(module.__file__))
+    own = source_digest(__file__, borrowing.__file__, linking.__file__, str(module.__file__))
     return digest(own, constants, [_imported_digest(home) for home in sorted(imported)])[:16]
 
 
@@ -69,50 +75,79 @@ def _home_of(value: object) -> str:
     return value.__module__ if isinstance(value, type) and issubclass(value, tuple) else ""
 
 
+class _Kernel(linking.LinkedKernel):
+    """A kernel that compiles on first use, unless it is in the cache or another process is putting it there."""
+
+    def keep_in(self, folder: str) -> None:
+        """Cache the kernel directly in its digest's folder, so that every copy of the same source shares it.
+
+        numba would add the source's path and time of change, and so compile again in each clone and after each build.
+        """
+        config: Any = numba.config
+        usual_folder = config.CACHE_DIR
+        config.CACHE_DIR = folder
+        try:
+            self.enable_caching()
+        except RuntimeError:  # No folder anywhere is writable.
+            return
+        finally:
+            config.CACHE_DIR = usual_folder
+
+        cache: Any = self._cache
+        # These are private to numba, so a version that lacks them keeps its own way. So does an unwritable folder.
+        if hasattr(cache, "_cache_file") and hasattr(cache, "_impl") and cache.cache_path.startswith(folder):
+            cache._cache_file = type(cache._cache_file)(folder, cache._impl.filename_base, Path(folder).name)
+
+    def compile(self, signature: Any) -> Any:
+        """Load or compile the kernel for a tuple of argument types, and return its entry point."""
+        call = Call.of(self, signature)
+        cache: Any = self._cache
+        with global_compiler_lock, ExitStack() as stack:
+
+            def load(*_: Any) -> Any:
+                """Return the kernel from the cache, or None with the sole right to compile it."""
+                if (found := self._load(signature)) is not None:
+                    return found
+                if call.kernel.startswith("clutter_planner."):
+                    compilation.begin(call, shared=bool(cache.cache_path))
+                if cache.cache_path:
+                    stack.enter_context(locked(Path(cache.cache_path, f"{self.__name__}.lock"), compilation.waits))
+                if gc.isenabled():  # The compiler allocates so much that collecting would take a tenth of its time.
+                    stack.callback(gc.enable)
+                    gc.disable()
+                return self._load(signature)
+
+            cache.load_overload = load
+            entry_point = super().compile(signature)
+        compilation.finish(call)
+        return entry_point
+
+    def _load(self, signature: Any) -> Any:
+        """Return the compiled kernel from the cache, or None.
+
+        numba initialises its whole compiler before it loads a kernel, which takes longer than all the loading. Loading
+        needs only the runtime, and the compiler initialises itself if it is called on.
+        """
+        cache: Any = self._cache
+        # This is private to numba, so a version that lacks it keeps its own way of loading.
+        if not hasattr(cache, "_load_overload"):
+            return type(cache).load_overload(cache, signature, self.targetctx)
+        rtsys.initialize(self.targetctx)
+        with suppress(OSError):
+            return cache._load_overload(signature, self.targetctx)
+        return None
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     """Wrap a function as a numba kernel that compiles on first use and is cached under its module's digest."""
     config: Any = numba.config
-    usual_cache_dir = config.CACHE_DIR
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
-    config.CACHE_DIR = str(root / kernel_digest(sys.modules[function.__module__]))
+    if config.DISABLE_JIT:
+        return function
     options |= {"nogil": True, "error_model": "numpy", "fastmath": True, "no_cfunc_wrapper": True}
-    try:
-        return _with_fast_loading(_found_by_digest(numba.njit(cache=True, **options)(function), config.CACHE_DIR))
-    except RuntimeError:  # No folder anywhere is writable.
-        return numba.njit(**options)(function)
-    finally:
-        config.CACHE_DIR = usual_cache_dir
-
-
-def _found_by_digest(dispatcher: Any, folder: str) -> Any:
-    """Keep a kernel directly in its digest's folder, so that every copy of the same source shares it, and return it.
-
-    numba would add the source's path and time of change, and so compile again in each clone and after each build.
-    """
-    cache: Any = getattr(dispatcher, "_cache", None)
-    # These are private to numba, so a version that lacks them keeps its own way. So does an unwritable folder.
-    if hasattr(cache, "_cache_file") and hasattr(cache, "_impl") and cache.cache_path.startswith(folder):
-        cache._cache_file = type(cache._cache_file)(folder, cache._impl.filename_base, Path(folder).name)
-    return dispatcher
-
-
-def _with_fast_loading(dispatcher: Any) -> Any:
-    """Make a kernel load from the cache without initialising numba's compiler, and return it.
-
-    numba initialises its whole compiler before it loads a kernel, which takes longer than all the loading. Loading
-    needs only the runtime, and the compiler initialises itself if it is called on.
-    """
-    cache: Any = getattr(dispatcher, "_cache", None)
-
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-
-    # These are private to numba, so a version that lacks them keeps its own way of loading.
-    if cache and all(hasattr(cache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")):
-        cache.load_overload = load
-    return dispatcher
+    compiled: Any = _Kernel(function, options)
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
+    compiled.keep_in(str(root / kernel_digest(sys.modules[function.__module__])))
+    return cast(_Function, compiled)
 
 
 def kernel(function: _Function) -> _Function:
@@ -157,17 +192,4 @@ class _CompileClock(event.Listener, threading.local):
             ledger.compiling += time.perf_counter() - self.start
 
 
-class _CompileNotice(event.Listener):
-    """A listener that explains the wait to the user when one of this package's kernels is compiled."""
-
-    def on_start(self, started: event.Event) -> None:
-        """Log the notice if the kernel belongs to this package."""
-        if started.data["dispatcher"].py_func.__module__.startswith("clutter_planner."):
-            progress.info("Compiling kernels (first run only, up to a minute)")
-
-    def on_end(self, _: event.Event) -> None:
-        """Do nothing; numba requires this method of every listener."""
-
-
 event.register("numba:compiler_lock", _CompileClock())
-event.register("numba:compile", _CompileNotice())
