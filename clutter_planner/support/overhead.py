@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 progress = logging.getLogger("clutter_planner.progress")
@@ -18,8 +18,8 @@ class _Ledger(threading.local):
     """The wall time spent on compiling or loading kernels, in s."""
     caching = 0.0
     """The wall time spent on filling caches, in s."""
-    time_left: Callable[[], float] = staticmethod(lambda: math.inf)
-    """Returns the seconds that the thread's present request has left."""
+    limits: tuple[tuple["Stopwatch", float], ...] = ()
+    """The stopwatch and the timeout (s) of each request that the thread is within."""
 
 
 ledger = _Ledger()
@@ -80,14 +80,19 @@ class Stopwatch:
 @contextmanager
 def time_limit(watch: Stopwatch, timeout: float) -> Iterator[None]:
     """Make `time_left` count down to `timeout` s of the watch's working time, or to any sooner limit, in the block."""
-    outer = ledger.time_left
-    ledger.time_left = lambda: min(timeout - watch.working, outer())
+    outer = ledger.limits
+    ledger.limits = (*outer, (watch, timeout))
     try:
         yield
     finally:
-        ledger.time_left = outer
+        ledger.limits = outer
 
 
 def time_left() -> float:
     """Return the seconds until this thread's `time_limit`: negative once it has passed, and infinite with none."""
-    return ledger.time_left()
+    return min((timeout - watch.working for watch, timeout in ledger.limits), default=math.inf)
+
+
+def is_first_use() -> bool:
+    """Return whether the present request has already had to fill a cache, as the first for a robot does."""
+    return any(watch.caching > 0 for watch, _ in ledger.limits)

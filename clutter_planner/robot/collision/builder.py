@@ -279,12 +279,16 @@ class CollisionModelBuilder:
 
     def _overlaps(self, covers: list[Floats], q: Floats) -> Bools:
         """Return `(links, links)`: whether each two links overlap in configuration `q`, with the hand open."""
+        from scipy.spatial.distance import cdist  # Slow to import, and needed only to fill a cache.
+
         frames = self._description.link_frames(0.0, q)
         placed = [transform(frames[name], cover[:, :3]) for name, cover in zip(self._links, covers, strict=True)]
-        centres = np.concatenate(placed)
-        radii = np.concatenate(covers)[:, 3]
-        touching = np.linalg.norm(centres[:, None] - centres, axis=-1) < radii[:, None] + radii + _TUNING.touching_gap
+        radii = [cover[:, 3] + _TUNING.touching_gap / 2 for cover in covers]
+        lows = floats([(centres - own[:, None]).min(axis=0) for centres, own in zip(placed, radii, strict=True)])
+        highs = floats([(centres + own[:, None]).max(axis=0) for centres, own in zip(placed, radii, strict=True)])
 
-        starts = np.cumsum([0, *map(len, covers)])[:-1]
-        link_touches_sphere = np.logical_or.reduceat(touching, starts, axis=0)
-        return np.logical_or.reduceat(link_touches_sphere, starts, axis=1)
+        overlaps = (lows[:, None] < highs).all(axis=2) & (highs[:, None] > lows).all(axis=2)
+        for a, b in np.argwhere(np.triu(overlaps, 1)):
+            overlaps[a, b] = (cdist(placed[a], placed[b]) < radii[a][:, None] + radii[b]).any()
+            overlaps[b, a] = overlaps[a, b]
+        return overlaps

@@ -54,7 +54,7 @@ def cover_solid(solid: Solid, bulge: float) -> Floats:
 
     centres = np.concatenate([_inner_candidates(surface, planes, spacing, bulge), hull.points[hull.vertices]])
     radii = bulge - _plane_distances(centres, planes).max(axis=1)
-    covers = distance.cdist(centres, surface) <= radii[:, None] - _TUNING.slack * spacing
+    covers = distance.cdist(surface, centres) <= radii - _TUNING.slack * spacing
     chosen, uncovered = _greedy_cover(covers)
 
     rows = [(*centres[i], radii[i], bulge) for i in chosen]
@@ -80,14 +80,14 @@ def _inner_candidates(surface: Floats, planes: Floats, spacing: float, bulge: fl
 
 
 def _greedy_cover(covers: Bools) -> tuple[list[int], Bools]:
-    """Solve a set cover greedily, given `(candidates, points)`. Return those chosen, and the points left uncovered."""
+    """Solve a set cover greedily, given `(points, candidates)`. Return those chosen, and the points left uncovered."""
     chosen = []
-    uncovered = np.ones(covers.shape[1], bool)
-    gains = covers.sum(axis=1)
+    uncovered = np.ones(len(covers), bool)
+    gains = covers.sum(axis=0, dtype=np.int32)
     while gains.max() > 0:
         chosen.append(int(gains.argmax()))
-        newly_covered = uncovered & covers[chosen[-1]]
-        gains -= covers[:, newly_covered].sum(axis=1)
+        newly_covered = uncovered & covers[:, chosen[-1]]
+        gains -= covers[newly_covered].sum(axis=0, dtype=np.int32)
         uncovered &= ~newly_covered
     return chosen, uncovered
 

@@ -49,22 +49,28 @@ class Solid:
         from scipy.spatial import ConvexHull  # Slow to import, and needed only to fill a cache.
 
         hull = ConvexHull(self.hull_points())
-        patches = []
-        for triangle in hull.points[hull.simplices]:
-            longest_side = np.linalg.norm(triangle - np.roll(triangle, 1, axis=0), axis=1).max()
-            divisions = int(longest_side / spacing * 2) + 1
-            i, j = np.triu_indices(divisions + 1)
-            barycentric = np.stack([i, j - i, divisions - j], axis=1)
-            patches.append(barycentric @ triangle / divisions)
+        triangles = hull.points[hull.simplices]
+        longest_sides = np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2).max(axis=1)
+        divisions = (longest_sides / spacing * 2).astype(int) + 1
+        grids = {count: _barycentric_grid(count) for count in set(divisions.tolist())}
+        patches = [grids[count] @ triangle / count for triangle, count in zip(triangles, divisions, strict=True)]
         points = np.concatenate([hull.points, *patches])
 
         # Thin to one point a voxel. Keeping the outermost keeps the edges sharp.
         distances = np.linalg.norm(points - points.mean(axis=0), axis=1)
-        points = points[np.argsort(-distances, kind="stable")]
-        voxels = np.floor((points - points.min(axis=0)) / spacing).astype(np.int64)
-        voxel_keys = voxels @ (1 << 40, 1 << 20, 1)
-        _, outermost = np.unique(voxel_keys, return_index=True)
-        return points[outermost]
+        x, y, z = (np.floor((column - column.min()) / spacing).astype(np.int64) for column in points.T)
+        keys = x << 40 | y << 20 | z
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        farthest = np.maximum.reduceat(distances[order], starts).repeat(np.diff(starts, append=len(order)))
+        outermost = np.flatnonzero(distances[order] == farthest)
+        return points[order[outermost[np.searchsorted(outermost, starts)]]]
+
+
+def _barycentric_grid(divisions: int) -> Floats:
+    """Return `(points, 3)`: every three whole numbers that add up to `divisions`."""
+    i, j = np.triu_indices(divisions + 1)
+    return floats(np.stack([i, j - i, divisions - j], axis=1))
 
 
 def transform(matrix: Floats, points: Floats) -> Floats:

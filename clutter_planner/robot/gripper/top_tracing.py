@@ -130,8 +130,10 @@ class TopTracer:
             moves = sides[piece] and not piece.fixed_side
             for solid in piece.solids:
                 hull = solid.hull_points()
+                planes = hull_planes(hull)
                 for number, pose in enumerate(poses if moves else poses[:1]):
-                    _lower_to(heights[number : number + 1] if moves else heights, corner, hull, pose[piece.link])
+                    grids = heights[number : number + 1] if moves else heights
+                    _lower_to(grids, corner, hull, planes, pose[piece.link])
         return {"corner": corner, "undersides": heights}
 
     @cached_property
@@ -158,20 +160,22 @@ class TopTracer:
         return any(joint.parent == link and joint.kind != "fixed" for joint in self._description.urdf.joints.values())
 
 
-def _lower_to(heights: np.ndarray, corner: Floats, hull: Floats, pose: Floats) -> None:
-    """Lower some grids of `heights` to the underside of a convex solid, given its points and its link's pose."""
+def _lower_to(heights: np.ndarray, corner: Floats, hull: Floats, faces: Floats, pose: Floats) -> None:
+    """Lower some grids of `heights` to the underside of a convex solid, given its points, planes and link's pose."""
     points = transform(pose, hull) - (*corner, 0.0)
     low = (points[:, :2].min(axis=0) / UNDERSIDE_CELL).astype(int).clip(0)
     high = (points[:, :2].max(axis=0) / UNDERSIDE_CELL + 1).astype(int).clip(max=heights.shape[1:])
     centres = (np.moveaxis(np.mgrid[low[0] : high[0], low[1] : high[1]], 0, -1) + 0.5) * UNDERSIDE_CELL
 
     # Each face bounds an upright line from below or from above. An upright face counts as leaning a little.
-    planes = hull_planes(points)
+    normals = faces[:, :3] @ pose[:3, :3].T
+    planes = np.column_stack([normals.round(8), faces[:, 3] - normals @ (pose[:3, 3] - (*corner, 0.0))])
     upward = planes[:, 2] >= 0
-    crossings = -(centres @ planes[:, :2].T + planes[:, 3]) / (planes[:, 2] + np.where(upward, 1e-9, -1e-9))
-    bottom = crossings[..., ~upward].max(axis=-1)
+    slopes = -planes / (planes[:, 2] + np.where(upward, 1e-9, -1e-9))[:, None]
+    crossings = np.tensordot(slopes[:, :2], centres, (1, 2)) + slopes[:, 3, None, None]
+    bottom = crossings[~upward].max(axis=0)
     window = heights[:, low[0] : high[0], low[1] : high[1]]
-    window[:] = np.minimum(window, np.where(bottom <= crossings[..., upward].min(axis=-1), bottom, FAR))
+    window[:] = np.minimum(window, np.where(bottom <= crossings[upward].min(axis=0), bottom, FAR))
 
 
 def _side_of(cloud: Floats) -> int:

@@ -34,9 +34,13 @@ _TUNING = _Tuning()
 def best_postures(checker: Checker, solutions: Floats, home: Floats) -> list[Floats]:
     """Return the best of `(solutions, joints)` that are free of collision and unlike each other, the best first."""
     chosen: list[Floats] = []
-    for q in _ranked(checker.chain, nearest_equivalent(checker.chain, solutions, home), home):
-        if all(np.abs(q - other).max() > _TUNING.distinct for other in chosen) and is_free(checker, q):
+    ranked = _ranked(checker.chain, nearest_equivalent(checker.chain, solutions, home), home)
+    alike = np.abs(ranked[:, None] - ranked).max(axis=2) <= _TUNING.distinct
+    passed_over = np.zeros(len(ranked), bool)
+    for row, q in enumerate(ranked):
+        if not passed_over[row] and is_free(checker, q):
             chosen.append(q)
+            passed_over |= alike[row]
             if len(chosen) == MAX_POSTURES:
                 break
     return chosen

@@ -1,11 +1,12 @@
 """Maps of where the hand can be put at one height and pitch, with arm configurations to start IK from."""
 
 import functools
+from contextlib import nullcontext
 
 from ...support.arrays import Bools, Floats
 from ...support.cache import Arrays, cached_arrays, digest
 from ...support.jit import kernel_digest
-from ...support.overhead import filling_cache
+from ...support.overhead import filling_cache, is_first_use
 from ...world.geometry import poses as planar
 from ..collision.clearance import CollisionModel
 from ..description import solids
@@ -47,7 +48,9 @@ class ReachMap:
         return self._cells.seeds(self._table, pose)
 
     def _survey(self) -> Arrays:
-        with filling_cache("Mapping where the arm can push"):
+        # A new shape may call for a new height. Rings are quick enough to count against the timeout; a grid is not.
+        is_counted = isinstance(self._cells, reach_rings.ReachRings) and not is_first_use()
+        with nullcontext() if is_counted else filling_cache("Mapping where the arm can push"):
             return self._cells.survey()
 
 

@@ -66,9 +66,12 @@ class ReachRings:
         counts = np.zeros((self._rings, _TUNING.headings), int)
         checker = make_checker(chain, self._model, obstacles_from(EMPTY))
         bounds = one_turn(chain, self._home)
+        yaws = self._mount.heading + np.arange(_TUNING.headings) * 2 * np.pi / _TUNING.headings
+        orientations = [yaw_pitch_rotation(yaw, self._pitch) for yaw in yaws]
+        positions = [(*self._mount.ahead(ring * self._width), self._height) for ring in range(self._rings)]
         for ring, heading in np.ndindex(counts.shape):
-            target = yaw_pitch_rotation(self._mount.heading + heading * 2 * np.pi / _TUNING.headings, self._pitch)
-            target[:3, 3] = (*self._mount.ahead(ring * self._width), self._height)
+            target = orientations[heading]
+            target[:3, 3] = positions[ring]
             neighbours = [seeds[cell][: counts[cell]] for cell in ((ring - 1, heading), (ring, heading - 1))]
             starts = np.concatenate([*neighbours, self._restarts(rng, bounds)])
             solutions, solved = solve_ik(chain, floats(target[:3]), starts)
