@@ -5,6 +5,7 @@ of touching each object and, in its last column, any fixture.
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..support.arrays import Bools, Floats, Ints
 from ..support.released import keeps_released_names
+from ..support.overhead import time_left
 from ..world.geometry.poses import Pose
 from ..world.geometry.volumes import EMPTY, Volume, contact_risks
 from ..world.scene.surfaces import Surface
@@ -205,6 +207,45 @@ def cheapest_first(directions: Sequence[Ints], costs: Sequence[Floats]) -> Itera
 
     for i in np.argsort(cost, kind="stable")[: np.count_nonzero(cost < IMPOSSIBLE)]:
         yield float(cost[i]), int(batch[i]), int(row[i])
+
+
+def cheapest_proven_first(
+    directions: Sequence[Ints], bounds: Sequence[Floats], prove: Callable[[int, int], float], slacks: Sequence[float]
+) -> Iterator[tuple[float, int, int]]:
+    """Order candidates as `cheapest_first` does, but work out the true cost only of those that may be the next.
+
+    It ends early if the request's time is up.
+
+    Args:
+        directions: For each batch, the heading index of each candidate.
+        bounds: For each batch, the least that each candidate may cost, in actions.
+        prove: Returns the true cost of a batch's row, which may be `IMPOSSIBLE`.
+        slacks: For each batch, the actions that a candidate must promise to save to be proved before the next is given.
+    """
+    queues: dict[int, list[tuple[float, bool, int, int]]] = defaultdict(list)
+    for batch, (headings, costs, slack) in enumerate(zip(directions, bounds, slacks, strict=True)):
+        rows = np.flatnonzero(costs < IMPOSSIBLE)
+        sectors = headings[rows] // _SECTOR_WIDTH
+        for row, sector, cost in zip(rows.tolist(), sectors.tolist(), (costs[rows] + slack).tolist(), strict=True):
+            queues[sector].append((cost, True, batch, row))
+    for queue in queues.values():
+        heapq.heapify(queue)
+
+    # The best of each sector, with what is added to its costs for the candidates that it has given.
+    heads = sorted((queue[0][0], sector, 0.0) for sector, queue in queues.items())
+    last = -np.inf
+    while heads and time_left() > 0:
+        _, sector, repeats = heapq.heappop(heads)
+        queue = queues[sector]
+        cost, is_bound, batch, row = heapq.heappop(queue)
+        if not is_bound:
+            last = max(last, cost + repeats)
+            repeats += _REPEAT_COST
+            yield last, batch, row
+        elif (cost := prove(batch, row)) < IMPOSSIBLE:
+            heapq.heappush(queue, (cost, False, batch, row))
+        if queue:
+            heapq.heappush(heads, (queue[0][0] + repeats, sector, repeats))
 
 
 def in_tiers(likely: Iterator[Option], rest: Callable[[], Iterator[Option]], delay: float) -> Iterator[Option]:

@@ -14,7 +14,7 @@ from ..mechanics.capture.estimate import EstimatedRegion
 from ..mechanics.capture.table import STATION
 from ..mechanics.pushing.sections import section
 from ..robot.gripper.preshapes import Preshape
-from ..support.arrays import Floats, Ints, floats
+from ..support.arrays import Bools, Floats, Ints, floats
 from ..world.geometry.poses import compose, relative, transform_points
 from ..world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, union
 from ..world.scene.success import neighbours
@@ -36,6 +36,7 @@ from .common.straight_pushes import (
     facing_doubts,
     find_straight_pushes,
     in_order,
+    proven,
     push_refusal,
     reachable,
 )
@@ -80,7 +81,7 @@ class _Tuning:
     doubt_cost: float = 0.2
     """Actions by which each such grasp of an estimated region sets back the rest, so that other actions get a turn."""
     wide_delay: float = 0.3
-    """Actions above the best of those at which the wider preshapes, each with a capture region to compute, join in."""
+    """Actions above the best of those at which the wider preshapes join in."""
     offset_share: float = 0.45
     """The object's centre lies at most this share of the aperture to either side, and so between the fingers."""
     tail_deviations: float = 0.5
@@ -167,6 +168,12 @@ class _Batch:
     """The risk table of the hand alone."""
     extra_costs: Floats
     """Actions, for everything but those risks."""
+    pinches: Bools
+    """Whether each grasp stops short of the palm."""
+    pushing: bool
+    """Whether the hand may push the object."""
+    height_cost: float
+    """Actions, for the preshape's height. They are part of `extra_costs`."""
 
     @cached_property
     def lost(self) -> Floats:
@@ -237,7 +244,10 @@ def _clean_options(request: Request) -> Iterator[Option]:
 
     def work_out(batch: _Batch, row: int, side: tuple[float, int]) -> Move | None:
         nonlocal doubt
-        move = _work_out(request, batch, row)
+        exact = _proven(context, index, batch, row)
+        assert exact, "only proven grasps are offered"
+        move = _work_out(request, *exact)
+        batch.lost[row] = exact[0].lost[exact[1]]
         # Each grasp of an estimated region takes a simulation, so few from one side are worth it even if they work.
         is_estimated = isinstance(batch.pushes.region, EstimatedRegion)
         tries[side] = 0 if move and not is_estimated else tries[side] + 1
@@ -245,8 +255,16 @@ def _clean_options(request: Request) -> Iterator[Option]:
         return move
 
     def options(batches: list[_Batch]) -> Iterator[Option]:
-        costs = [request.cost(batch.risks) + batch.extra_costs + batch.slip_costs() for batch in batches]
-        for cost, number, row in in_order([batch.pushes for batch in batches], costs):
+        slips = [batch.slip_costs() for batch in batches]
+        costs = [request.cost(batch.risks) + batch.extra_costs + own for batch, own in zip(batches, slips, strict=True)]
+
+        def prove(number: int, row: int) -> float:
+            if (exact := _proven(context, index, batches[number], row)) is None:
+                return IMPOSSIBLE
+            batch, own = exact
+            return float(request.cost(batch.risks[own]) + batch.extra_costs[own] + slips[number][row])
+
+        for cost, number, row in in_order([batch.pushes for batch in batches], costs, prove):
             pushes = batches[number].pushes
             side = (pushes.preshape.height, int(pushes.directions[row]))
             if tries[side] < _TUNING.tries_from_a_side:
@@ -309,15 +327,32 @@ def _batches(context: PlanningContext, index: int, preshapes: list[Preshape], co
     """Yield the batch of each preshape that has any grasp, with `cost` actions added to all."""
     for preshape in preshapes:
         pushing = context.may_push and not push_refusal(context, index, preshape, 0)
-        if len((batch := _batch(context, index, preshape, pushing)).travels):
-            yield replace(batch, extra_costs=batch.extra_costs + cost)
+        region = capture_region(context, index, preshape)
+        shares = np.linspace(-_TUNING.offset_share, _TUNING.offset_share, context.risk_budget.offsets)
+        pushes = find_straight_pushes(context, index, preshape, 0, region, shares * preshape.aperture)
+        if pushes.may_capture(context.samples(index)):
+            batch = _batch(context, index, pushes, pushing, cost)
+            if batch.pushes.may_capture(context.samples(index)):
+                yield batch
 
 
-def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bool) -> _Batch:
-    """Return the grasps of one preshape that capture the object, within reach and clear of the fixtures."""
-    region = capture_region(context, index, preshape)
-    offsets = np.linspace(-_TUNING.offset_share, _TUNING.offset_share, context.risk_budget.offsets) * preshape.aperture
-    pushes = find_straight_pushes(context, index, preshape, 0, region, offsets)
+def _proven(context: PlanningContext, index: int, batch: _Batch, row: int) -> tuple[_Batch, int] | None:
+    """Return the batch and the row that hold a grasp as its capture region has it, or None if it fails there."""
+    if not batch.pushes.is_bound:
+        return batch, row
+
+    def prove() -> tuple[_Batch, int] | None:
+        if (push := proven(context, index, batch.pushes, row)) is None:
+            return None
+        exact = _batch(context, index, push, batch.pushing, batch.height_cost)
+        return next(((exact, int(own)) for own in np.flatnonzero(exact.pinches == batch.pinches[row])), None)
+
+    return context.remember(("proven grasp", batch, row), prove)
+
+
+def _batch(context: PlanningContext, index: int, pushes: StraightPushes, pushing: bool, height_cost: float) -> _Batch:
+    """Return the grasps that end some pushes of one preshape, within reach and clear of the fixtures."""
+    preshape = pushes.preshape
     rows, travels, pinch_costs = _travels(context, index, pushes, pushing)
     pushes = pushes.select(rows)
 
@@ -337,15 +372,17 @@ def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bo
         + _TUNING.aperture_cost * preshape.aperture
         + RISK_COST * pushes.coverage.missed
         + pinch_costs
+        + height_cost
     )
     if context.scene.objects[index].shape.height < preshape.height + _TUNING.edge_depth:
         extra_costs += _TUNING.edge_cost
-    if isinstance(region, EstimatedRegion):
+    if isinstance(pushes.region, EstimatedRegion):
         extra_costs += _unproven_costs(context, index, pushes)
         # Simulating a push is dear, so what the closing fingers would hit is found beforehand.
         risks = np.maximum(risks, context.risks(_closing_volume(pushes), pushes.headings, pushes.starts + shifts))
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
-    return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep])
+    pinches = pinch_costs[keep] > 0
+    return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep], pinches, pushing, height_cost)
 
 
 def _closing_volume(pushes: StraightPushes) -> Volume:

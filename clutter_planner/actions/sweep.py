@@ -22,6 +22,7 @@ from .common.straight_pushes import (
     facing_doubts,
     find_straight_pushes,
     in_order,
+    proven,
     push_refusal,
     reachable,
 )
@@ -89,10 +90,18 @@ class Sweep(BaseAction):
         def options(likely: bool) -> Iterator[Option]:
             batches = context.remember(("sweeps", index, likely), lambda: _candidates(context, index, likely))
             costs = [_estimate(request, batch, slides()) for batch in batches]
-            for cost, number, row in in_order([batch.pushes for batch in batches], costs):
+
+            def prove(number: int, row: int) -> float:
+                exact = _proven(context, index, batches[number], row)
+                return float(_estimate(request, exact, slides())[0]) if exact else IMPOSSIBLE
+
+            for cost, number, row in in_order([batch.pushes for batch in batches], costs, prove):
                 pushes = batches[number].pushes
                 distance = slides().distances[pushes.directions[row]]
-                yield Option(cost, partial(_work_out, request, region, pushes, row, distance))
+                if pushes.is_bound and (exact := _proven(context, index, batches[number], row)):
+                    yield Option(cost, partial(_work_out, request, region, exact.pushes, 0, distance))
+                else:
+                    yield Option(cost, partial(_work_out, request, region, pushes, row, distance))
 
         yield from in_tiers(options(likely=True), partial(options, likely=False), _TUNING.later_delay)
 
@@ -179,8 +188,24 @@ def _batch(
     offsets = np.arange(-right + _TUNING.offset_step, left, _TUNING.offset_step)
     # One of the lines goes through the object's centre.
     offsets = offsets - offsets[np.abs(offsets).argmin()]
-    pushes = find_straight_pushes(context, index, preshape, relative_direction, region, offsets, directions)
+    return _usable(
+        context, find_straight_pushes(context, index, preshape, relative_direction, region, offsets, directions)
+    )
 
+
+def _proven(context: PlanningContext, index: int, batch: _Batch, row: int) -> _Batch | None:
+    """Return one sweep of a batch that is a bound, as its capture region has it, or None if it fails there."""
+
+    def prove() -> _Batch | None:
+        push = proven(context, index, batch.pushes, row)
+        exact = push and _usable(context, push)
+        return exact if exact and len(exact.start_risks) else None
+
+    return context.remember(("proven sweep", batch, row), prove)
+
+
+def _usable(context: PlanningContext, pushes: StraightPushes) -> _Batch:
+    """Return those of some sweeps that keep hold of the object and start clear of the fixtures."""
     coverage = pushes.coverage
     keeps_hold = coverage.limit > coverage.touch + _TUNING.min_stations * STATION
     pushes = pushes.select(keeps_hold & (coverage.wander < _TUNING.max_wander))

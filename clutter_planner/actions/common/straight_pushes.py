@@ -1,13 +1,20 @@
 """Straight pushes of one object, as batches of candidates: what push-grasps and sweeps have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...mechanics.capture.estimate import EstimatedRegion, estimate_grasp_table, estimate_sweep_table
-from ...mechanics.capture.region import CaptureRegion, Coverage, grasp_region, in_push_frame, sweep_region
+from ...mechanics.capture.region import (
+    CaptureRegion,
+    Coverage,
+    SimulatedRegion,
+    grasp_region,
+    in_push_frame,
+    sweep_region,
+)
 from ...mechanics.capture.table import CaptureTable
 from ...mechanics.pushing.toppling import MIN_OVERLAP, contact_between, highest_push, sliding_refusal
 from ...robot.gripper.preshapes import Preshape
@@ -16,7 +23,7 @@ from ...world.geometry.poses import compose, relative, transform_points
 from ...world.geometry.shapes import Shape
 from ...world.geometry.volumes import DIRECTIONS, HEADING_COUNT, HEADING_STEP, Volume, free_advance
 from ..context import BRUSH, PlanningContext
-from ..interface import cheapest_first
+from ..interface import cheapest_proven_first
 from .headings import QUARTER_TURN, planar_poses
 
 _EVERY_DIRECTION = np.arange(HEADING_COUNT)
@@ -34,6 +41,10 @@ class _Tuning:
     """m. The gap that it leaves besides."""
     reach_probes: tuple[float, ...] = (-0.25, -0.17, -0.1, -0.03)
     """m along a direction from the object's centre. The direction is dropped if the arm reaches none of them."""
+    probed_samples: int = 3
+    """A batch is dropped if none of its pushes captures even so many of the object's samples."""
+    proof_slack: float = 0.05
+    """Actions. A push that promises to be cheaper than a proven one by less is not simulated until it is needed."""
     kept_tables: int = 200
     """How many estimated tables stay in memory, at half a megabyte each."""
 
@@ -57,6 +68,8 @@ class StraightPushes:
     """`(pushes, 2)` positions of the preshape's frame at the start, in metres in the base frame."""
     coverage: Coverage
     """How the capture region covers the object's samples. Its travels count from the start."""
+    is_bound: bool = False
+    """Whether the coverage is only the best that it could be, so that each push must be `proven` before it is used."""
 
     @property
     def headings(self) -> Ints:
@@ -110,6 +123,12 @@ class StraightPushes:
         """Return the capture region of one push, for an object at `yaw` rad, as polygons in the base frame."""
         frame = self._push_frame(row)
         return [transform_points(frame, outline) for outline in self.region.boundary(travel, yaw - frame[2])]
+
+    def may_capture(self, samples: Floats) -> bool:
+        """Return False if there is no push, or simulating a few of the object's samples shows that none will do."""
+        if not (self.is_bound and isinstance(self.region, SimulatedRegion)):
+            return len(self.starts) > 0
+        return self.region.any_covers(samples[: _TUNING.probed_samples], planar_poses(self.starts, self.directions))
 
     def _push_frame(self, row: int) -> Floats:
         """Return the pose of the capture region's frame: at the start, with x along the travel."""
@@ -167,7 +186,9 @@ def find_straight_pushes(
     offsets: Floats,
     directions: Ints = _EVERY_DIRECTION,
 ) -> StraightPushes:
-    """Find every direction and sideways offset whose capture region holds the object's samples.
+    """Find every direction and sideways offset whose capture region may hold the object's samples.
+
+    Nothing is simulated yet: the pushes of a simulated region have the coverage of its bound.
 
     Args:
         context: The scene and the robot.
@@ -194,10 +215,28 @@ def find_straight_pushes(
     leftward = DIRECTIONS[(directions + QUARTER_TURN) % HEADING_COUNT, None]
     origins = centre + (leftward * -offsets[:, None]).reshape(-1, 2)
     directions = directions.repeat(len(offsets))
-    coverage = region.cover(context.samples(index), planar_poses(origins, directions), context.spare_samples)
-    pushes = StraightPushes(preshape, relative_direction, region, height, directions, origins, coverage)
+    proposing = region.bound if isinstance(region, SimulatedRegion) else region
+    coverage = proposing.cover(context.samples(index), planar_poses(origins, directions), context.spare_samples)
+    is_bound = proposing is not region
+    pushes = StraightPushes(preshape, relative_direction, region, height, directions, origins, coverage, is_bound)
+    return _startable(context, index, pushes.select(coverage.covered))
 
-    pushes = _started_at_object(pushes.select(coverage.covered), context.objects[index])
+
+def proven(context: PlanningContext, index: int, pushes: StraightPushes, row: int) -> StraightPushes | None:
+    """Return one of some pushes that are bounds, with its simulated coverage, or None if it fails."""
+    rows = np.array([row])
+    frames = planar_poses(pushes.starts[rows], pushes.directions[rows])
+    coverage = pushes.region.cover(context.samples(index), frames, context.spare_samples)
+    if not coverage.covered[0]:
+        return None
+    push = replace(pushes, directions=pushes.directions[rows], starts=pushes.starts[rows], coverage=coverage)
+    push = _startable(context, index, replace(push, is_bound=False))
+    return push if len(push.starts) else None
+
+
+def _startable(context: PlanningContext, index: int, pushes: StraightPushes) -> StraightPushes:
+    """Start each push just short of the object, and keep those whose start the arm reaches."""
+    pushes = _started_at_object(pushes, context.objects[index])
     return pushes.select(reachable(context, pushes, np.zeros(len(pushes.starts))))
 
 
@@ -263,6 +302,19 @@ def height_refusal(shape: Shape, least_height: float) -> str | None:
     return None
 
 
-def in_order(batches: Sequence[StraightPushes], costs: Sequence[Floats]) -> Iterator[tuple[float, int, int]]:
-    """Yield `(cost, batch, row)` for each possible push, in the order that `cheapest_first` gives."""
-    return cheapest_first([pushes.directions for pushes in batches], costs)
+def in_order(
+    batches: Sequence[StraightPushes], costs: Sequence[Floats], prove: Callable[[int, int], float]
+) -> Iterator[tuple[float, int, int]]:
+    """Yield `(cost, batch, row)` for each possible push, the cheapest first, taking turns among the directions.
+
+    Args:
+        batches: The candidates.
+        costs: For each batch, the cost of each push in actions, or the least that it may be if the batch is a bound.
+        prove: Returns the true cost of a row of a batch that is a bound.
+    """
+
+    def true_cost(batch: int, row: int) -> float:
+        return prove(batch, row) if batches[batch].is_bound else float(costs[batch][row])
+
+    slacks = [_TUNING.proof_slack * pushes.is_bound for pushes in batches]
+    return cheapest_proven_first([pushes.directions for pushes in batches], costs, true_cost, slacks)

@@ -3,22 +3,19 @@
 A region lives in the push frame: x along the push, its origin moving with the hand. Until the hand
 touches it, an object's distance ahead changes nothing but the wait, so one table over the sideways offset
 and the yaw serves every x and every push distance. Each cell is simulated for a grid of finger frictions
-and pressure distributions, and counts only if all of them succeed.
+and pressure distributions, and counts only if all of them succeed. A cell is simulated when it is first read.
 """
 
-import functools
-import sys
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.arrays import Bools, Floats, Ints, floats
-from ...support.cache import Arrays, cached_arrays, digest
-from ...support.jit import kernel_digest
-from ...support.overhead import filling_cache
-from ...support.threads import in_parts
+from ...support.arrays import Bools, Floats, floats
+from ...support.cache import digest
 from ...world.geometry.outlines import Outlines, pack_outlines
 from ...world.geometry.poses import transform_points
 from ...world.geometry.shapes import Cylinder, Shape
@@ -26,13 +23,16 @@ from ..grasping import Fingers
 from ..pushing.friction import GRASP_FRICTIONS, SWEEP_FRICTIONS
 from ..pushing.limit_surface import pressure_ratios
 from ..pushing.sections import lone_solver, section
+from .approach import STRIP, first_touches
 from .table import (
+    EDGE_MARGIN,
+    MAX_PUSH,
     NEVER,
     STATIONS,
-    TRACK_UNIT,
     CaptureTable,
+    Simulation,
     cover_samples,
-    fill_row,
+    fill_cells,
     follow_tracks,
     push_bounds,
 )
@@ -56,14 +56,12 @@ class _Tuning:
     """m. The margin by which an object's centre must be behind the grasp line before closing the fingers is tried."""
     seating_slack: float = 0.003
     """m. An object that is this near to the palm needs no such margin, since it can go no deeper."""
-    rows_for_a_thread: int = 4
-    """The fewest rows of a table that are worth another thread."""
     max_in_memory: int = 200
     """The number of regions at which those in memory are dropped, which bounds the memory of a long-lived process."""
 
 
 _TUNING = _Tuning()
-_in_memory: dict[str, "CaptureRegion"] = {}
+_in_memory: dict[str, "SimulatedRegion"] = {}
 
 
 class Coverage(NamedTuple):
@@ -170,10 +168,79 @@ class CaptureRegion:
         ]
 
 
-def grasp_region(shape: Shape, hand: Outlines, fingers: Fingers) -> CaptureRegion:
+@dataclass(frozen=True, eq=False)
+class SimulatedRegion(CaptureRegion):
+    """A capture region that simulates the cells of its table as queries reach them. Threads may share one.
+
+    Each cell is simulated on its own, so no answer depends on what has been asked before.
+    """
+
+    shape: Shape
+    hand: Outlines
+    """The hand's outlines in the push frame."""
+    simulation: Simulation
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def push_range(self, poses: ArrayLike) -> tuple[Floats, Floats]:
+        """Return `CaptureRegion.push_range`."""
+        self._fill_round(poses)
+        return super().push_range(poses)
+
+    def cover(self, samples: Floats, frames: Floats, spare: int = 0) -> Coverage:
+        """Return `CaptureRegion.cover`."""
+        self._fill(samples, frames, spare, enough=len(frames))
+        return super().cover(samples, frames, spare)
+
+    def evolve(self, poses: Floats, travels: ArrayLike) -> Floats:
+        """Return `CaptureRegion.evolve`."""
+        self._fill_round(poses)
+        return super().evolve(poses, travels)
+
+    def any_covers(self, samples: Floats, frames: Floats) -> bool:
+        """Return whether some push covers all the samples, given as for `cover`, simulating none after the first."""
+        return self._fill(samples, frames, spare=0, enough=1) > 0
+
+    @cached_property
+    def bound(self) -> CaptureRegion:
+        """A region from geometry alone that holds this one, and in which every push goes as well as any could.
+
+        Its first touches are right to about a millimetre, nothing wanders, and it has no tracks to `evolve` by.
+        """
+        table = self.table
+        rows, columns = table.touch.shape
+        first = round(table.first_offset / STRIP)
+        stride = round(table.offset_step / STRIP)
+        touch = first_touches(self.shape, self.hand, first, stride, rows, table.yaw_step * np.arange(columns))
+        offsets = table.first_offset + table.offset_step * np.arange(rows)[:, None]
+        right, left = self.simulation.span
+        margin = EDGE_MARGIN - table.offset_step / 2  # An object may slide inwards in the first step.
+        inside = (touch > -NEVER) & (right + margin < offsets) & (offsets < left - margin)
+        limit = np.where(inside, self.simulation.line if self.grasps else touch - MAX_PUSH, -NEVER)
+        return CaptureRegion(table._replace(touch=touch, limit=limit, wander=np.zeros_like(touch)), self.grasps)
+
+    def __getstate__(self) -> dict[str, object]:
+        with self._lock:
+            return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def _fill_round(self, poses: ArrayLike) -> None:
+        """Simulate the cells round `(..., 3)` poses in the push frame."""
+        samples = floats(poses).reshape(-1, 3)
+        self._fill(samples, np.zeros((1, 3)), spare=len(samples), enough=1)
+
+    def _fill(self, samples: Floats, frames: Floats, spare: int, enough: int) -> int:
+        # Fresh copies have one type for numba, which would compile this large kernel again for a read-only array.
+        poses = [np.array(array, float, order="C") for array in (samples, frames)]
+        with self._lock:
+            return fill_cells(self.table, self.simulation, poses[0], poses[1], spare, enough)
+
+
+def grasp_region(shape: Shape, hand: Outlines, fingers: Fingers) -> SimulatedRegion:
     """Return the capture region of a push straight ahead followed by closing the fingers.
 
-    Regions are computed once, and cached in memory and on disk.
+    What has been simulated of a region is kept in memory.
 
     Args:
         shape: The object's shape.
@@ -183,10 +250,10 @@ def grasp_region(shape: Shape, hand: Outlines, fingers: Fingers) -> CaptureRegio
     return _region(shape, hand, fingers)
 
 
-def sweep_region(shape: Shape, hand: Outlines, direction: float) -> CaptureRegion:
+def sweep_region(shape: Shape, hand: Outlines, direction: float) -> SimulatedRegion:
     """Return the region from which a sweep keeps an object in front of the hand.
 
-    Regions are computed once, and cached in memory and on disk.
+    What has been simulated of a region is kept in memory.
 
     Args:
         shape: The object's shape.
@@ -202,61 +269,33 @@ def in_push_frame(hand: Outlines, direction: float) -> Outlines:
 
 
 def forget_regions() -> None:
-    """Drop the regions cached in memory. Those on disk stay."""
+    """Drop the regions that are kept in memory."""
     _in_memory.clear()
 
 
-@functools.cache
-def _code_key() -> str:
-    """Return a digest of the code that computes tables, so that a change to it makes cached ones stale."""
-    return kernel_digest(sys.modules[__name__])
-
-
-def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> CaptureRegion:
-    """Fetch a region from memory or from disk, or else compute it. Without `fingers` it is that of a sweep."""
+def _region(shape: Shape, hand: Outlines, fingers: Fingers | None) -> SimulatedRegion:
+    """Fetch a region from memory, or else begin it. Without `fingers` it is that of a sweep."""
     # Objects that differ only in how far they stand above the hand share a table.
     height = min(shape.height, float(hand.heights[:, 0].max()) + _TUNING.height_overlap)
-    sections = [section(shape, *heights) for heights in hand.heights.tolist()]
-    outlines = (shape.core, sections, shape.symmetry_angle)
-    key = digest(_code_key(), outlines, pressure_ratios(shape), height, tuple(hand), fingers)
+    sections = [] if shape.is_prism else [section(shape, *heights) for heights in hand.heights.tolist()]
+    key = digest(shape.core, sections, shape.symmetry_angle, pressure_ratios(shape), height, tuple(hand), fingers)
     if (region := _in_memory.get(key)) is None:
-        arrays = cached_arrays("capture_regions", key, lambda: _compute_table(shape, height, hand, fingers))
-        grid = (float(value) for value in arrays["grid"])
-        table = CaptureTable(arrays["touch"], arrays["limit"], arrays["tracks"], arrays["wander"], *grid)
         if len(_in_memory) >= _TUNING.max_in_memory:
             forget_regions()
-        region = CaptureRegion(table, grasps=fingers is not None)
+        region = _new_region(shape, height, hand, fingers)
         _in_memory[key] = region
     return region
 
 
-def _compute_table(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> Arrays:
-    """Simulate every cell of a table for an object `height` m tall, and return the arrays to cache."""
+def _new_region(shape: Shape, height: float, hand: Outlines, fingers: Fingers | None) -> SimulatedRegion:
+    """Return the region of an object `height` m tall, with no cell simulated yet."""
     span = hand_span(hand, height)
     physics = _physics_cases(shape, SWEEP_FRICTIONS if fingers is None else GRASP_FRICTIONS)
     table = _empty_table(shape, span, len(physics))
     closing = fingers or Fingers(hand.points[None].copy(), np.zeros(len(hand.radii), np.int64), grasp_line=0.0)
     line = closing_line(shape, hand, closing)
-    rows = iter(range(len(table.touch)))
-
-    def fill(_: slice) -> None:
-        """Fill rows until none is left. Rows differ much in cost, so threads share one queue and ignore their slice."""
-        solver = lone_solver(shape, hand)
-        for row in rows:
-            fill_row(table, solver, closing, line, physics, span, row)
-
-    with filling_cache("Computing capture regions (once for each shape)"):
-        # The first row may compile the kernel, so it runs before any other thread starts.
-        fill_row(table, lone_solver(shape, hand), closing, line, physics, span, next(rows))
-        in_parts(fill, len(table.touch), _TUNING.rows_for_a_thread)
-        wander = _wander(shape, table.tracks)
-    return {
-        "touch": table.touch,
-        "limit": table.limit,
-        "tracks": table.tracks,
-        "wander": wander,
-        "grid": floats((table.first_offset, table.offset_step, table.yaw_step)),
-    }
+    simulation = Simulation(lone_solver(shape, hand), closing, line, physics, span, np.zeros(table.touch.shape, bool))
+    return SimulatedRegion(table, fingers is not None, shape, hand, simulation)
 
 
 def closing_line(shape: Shape, hand: Outlines, fingers: Fingers) -> float:
@@ -303,22 +342,7 @@ def _empty_table(shape: Shape, span: Floats, cases: int) -> CaptureTable:
     )
 
 
-def _wander(shape: Shape, tracks: Ints) -> Floats:
-    """Return how far, in m, the object of each cell strays by the middle of the longest push.
-
-    That is its greatest sideways drift in any case, plus half the arc by which the cases disagree on its yaw.
-    """
-    midway = tracks[:, :, :, STATIONS // 2] * TRACK_UNIT
-    drift = np.abs(midway[..., 1]).max(axis=2)
-    if not shape.symmetry_angle:
-        return drift
-    return drift + np.ptp(midway[..., 2], axis=2) * shape.bounding_radius / 2
-
-
 def load_table_kernels() -> None:
-    """Load or compile the kernels that fill a table, by computing a tiny one.
-
-    With a warm cache of regions they would otherwise be loaded only when the first new shape is met.
-    """
+    """Load or compile the kernel that fills a table, by asking about a tiny one."""
     tip = pack_outlines([(np.zeros((1, 2)), 0.005)], [(0.0, 1.0)])
-    _compute_table(Cylinder(0.01, 0.1), 0.1, tip, fingers=None)
+    _new_region(Cylinder(0.01, 0.1), 0.1, tip, fingers=None).push_range([0.1, 0.0, 0.0])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 from ...support.jit import inlined, inner_kernel, kernel
 from ..grasping import Fingers, close_fingers
 from ..pushing.contacts import GAP
@@ -41,17 +41,15 @@ _TOUCHING_GAP = 2e-4
 """m. A narrower gap counts as the first touch, so that the search ends."""
 _RESTING_SLIP = 0.004
 """m per m of travel. An object that slips less against the hand rides along, and the push need not be simulated on."""
-_EDGE_MARGIN = 0.006
+EDGE_MARGIN = 0.006
 """m. An object whose centre comes this near either side of the hand's span counts as lost."""
 
 _RETRY_DEPTH = 0.012
 """m. How far an object must move after a failed grasp before another is tried, since closing is expensive."""
 _AT_END = 0.001
 """m. A pose this near the last of a push is taken to be grasped as that one is."""
-_ENDINGS = 12
-"""The final poses whose grasp results are kept for each case of a row. Most pushes end in one of a few."""
-_SAME_ENDING = 0.006
-"""m. Final poses that differ by less share one grasp result."""
+_ROUNDING = 1e-9
+"""cells. A pose this near below a cell's border counts as on it, so that every kernel finds the same cell."""
 
 
 class CaptureTable(NamedTuple):
@@ -79,59 +77,123 @@ class CaptureTable(NamedTuple):
     """rad. The spacing of the columns, which start at 0 and wrap round at the shape's symmetry angle."""
 
 
+class Simulation(NamedTuple):
+    """What it takes to fill the cells of a table, each on its own and in any order."""
+
+    solver: SolverState
+    """The object as the only body, with the hand as the pusher."""
+    fingers: Fingers
+    """How the hand closes. Fingers with a single frame do not close, and make this a sweep."""
+    line: float
+    """m. The x that the object's centre must be behind before closing the fingers is tried."""
+    physics: Floats
+    """`(cases, 2)`: each case's finger friction coefficient, and its limit-surface ratio in m."""
+    span: Floats
+    """m. The least and greatest y of the parts of the hand that can touch the object."""
+    filled: Bools
+    """`(offsets, yaws)`: whether each cell has been simulated. Until then its `touch` and `limit` are `-NEVER`."""
+
+
 @kernel
-def fill_row(
-    table: CaptureTable, solver: SolverState, fingers: Fingers, line: float, physics: Floats, span: Floats, row: int
-) -> None:
-    """Simulate the pushes at one sideways offset, for every yaw and case.
+def fill_cells(
+    table: CaptureTable, simulation: Simulation, samples: Floats, frames: Floats, spare: int, enough: int
+) -> int:
+    """Simulate the cells that `cover_samples` reads for the same arguments, unless they have been already.
 
-    Args:
-        table: The table whose `touch`, `limit` and `tracks` are filled. The first two must start as `-NEVER`.
-        solver: The object as the only body, with the hand as the pusher.
-        fingers: How the hand closes. Fingers with a single frame do not close, and make this a sweep.
-        line: The x, in m, that the object's centre must be behind before closing the fingers is tried.
-        physics: `(cases, 2)`: each case's finger friction coefficient, and its limit-surface ratio in m.
-        span: The least and greatest y, in m, of the parts of the hand that can touch the object.
-        row: The index of the offset.
+    Stop once `enough` of the pushes cover the samples, and return how many do.
     """
-    grasps = len(fingers.path) > 1
+    rows, columns = table.touch.shape
     history = np.empty((_STEPS_PER_STATION * (STATIONS - 1) + 1, 3))
-    offset = table.first_offset + row * table.offset_step
-    symmetry_angle = table.yaw_step * table.touch.shape[1]
-    endings = np.full((len(physics), _ENDINGS, 4), NEVER)
-    for column in range(table.touch.shape[1]):
-        touch = _first_touch(solver, fingers.path[0], offset, column * table.yaw_step)
-        table.touch[row, column] = touch
-        if touch <= -NEVER or not span[0] < offset < span[1]:
-            continue
-
-        # The travel since the touch that suits every case: the longest for a grasp, the shortest for a sweep.
-        worst = -NEVER if grasps else MAX_PUSH
-        for case in range(len(physics)):
-            friction = physics[case, 0]
-            solver.mobility[0, 1] = 1.0 / physics[case, 1] ** 2
-            set_body(solver, 0, touch, offset, column * table.yaw_step)
-            held_for = _record_push(solver, fingers.path[0], friction, span, history)
-            for station in range(STATIONS):
-                for axis in range(3):
-                    moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
-                    moved += station * STATION if axis == 0 else 0.0
-                    table.tracks[row, column, case, station, axis] = round(
-                        min(max(moved, -_MAX_TRACK), _MAX_TRACK) / TRACK_UNIT
-                    )
-            if not grasps:
-                worst = min(worst, held_for)
-                continue
-            if held_for >= MAX_PUSH and _ends_in_grasp(
-                solver, fingers, line, friction, history[-1], symmetry_angle, endings[case]
-            ):
-                worst = max(worst, _grasp_travel(solver, fingers, line, friction, history, worst))
-            else:
-                worst = NEVER
-            if worst >= NEVER:
+    covering = 0
+    for push in range(len(frames)):
+        cos = np.cos(frames[push, 2])
+        sin = np.sin(frames[push, 2])
+        misses = 0
+        for i in range(len(samples)):
+            y = cos * (samples[i, 1] - frames[push, 1]) - sin * (samples[i, 0] - frames[push, 0])
+            row, column = _cell(table, y, samples[i, 2] - frames[push, 2])
+            is_inside = 0 <= row < rows - 1
+            for corner in range(4):
+                r = min(max(row, 0), rows - 2) + corner // 2
+                c = (column + corner % 2) % columns
+                if not simulation.filled[r, c]:
+                    _fill_cell(table, simulation, r, c, history)
+                    simulation.filled[r, c] = True
+                is_inside &= table.limit[r, c] > -NEVER
+            misses += not is_inside
+            if misses > spare:
                 break
-        if worst < NEVER:
-            table.limit[row, column] = touch - worst
+        covering += misses <= spare
+        if covering >= enough:
+            break
+    return covering
+
+
+@inner_kernel
+def _fill_cell(table: CaptureTable, simulation: Simulation, row: int, column: int, history: Floats) -> None:
+    """Simulate the push at one sideways offset and yaw for every case, with `history` as scratch space."""
+    solver = simulation.solver
+    fingers = simulation.fingers
+    physics = simulation.physics
+    span = simulation.span
+    grasps = len(fingers.path) > 1
+    offset = table.first_offset + row * table.offset_step
+    touch = _first_touch(solver, fingers.path[0], offset, column * table.yaw_step)
+    table.touch[row, column] = touch
+    if touch <= -NEVER or not span[0] < offset < span[1]:
+        return
+
+    # The travel since the touch that suits every case: the longest for a grasp, the shortest for a sweep.
+    worst = -NEVER if grasps else MAX_PUSH
+    for case in range(len(physics)):
+        friction = physics[case, 0]
+        solver.mobility[0, 1] = 1.0 / physics[case, 1] ** 2
+        set_body(solver, 0, touch, offset, column * table.yaw_step)
+        held_for = _record_push(solver, fingers.path[0], friction, span, history)
+        for station in range(STATIONS):
+            for axis in range(3):
+                moved = history[station * _STEPS_PER_STATION, axis] - history[0, axis]
+                moved += station * STATION if axis == 0 else 0.0
+                table.tracks[row, column, case, station, axis] = round(
+                    min(max(moved, -_MAX_TRACK), _MAX_TRACK) / TRACK_UNIT
+                )
+        if not grasps:
+            worst = min(worst, held_for)
+            continue
+        end = history[-1]
+        is_deep_enough = held_for >= MAX_PUSH and end[0] < simulation.line + 1e-9
+        if not (is_deep_enough and _closes_on(solver, fingers, friction, end[0], end[1], end[2])):
+            worst = NEVER
+            break
+        worst = max(worst, _grasp_travel(solver, fingers, simulation.line, friction, history, worst))
+    if worst < NEVER:
+        table.limit[row, column] = touch - worst
+    table.wander[row, column] = _wander(
+        table.tracks[row, column], solver.circles[0, 2] if _has_corners(solver) else 0.0
+    )
+
+
+@inner_kernel
+def _wander(tracks: Ints, radius: float) -> float:
+    """Return how far, in m, a cell's object strays by the middle of the longest push.
+
+    That is its greatest sideways drift in any case, plus half the arc at `radius` m by which the cases disagree on its
+    yaw.
+    """
+    drift = 0.0
+    least_yaw = NEVER
+    most_yaw = -NEVER
+    for case in range(len(tracks)):
+        drift = max(drift, abs(tracks[case, STATIONS // 2, 1] * TRACK_UNIT))
+        least_yaw = min(least_yaw, tracks[case, STATIONS // 2, 2] * TRACK_UNIT)
+        most_yaw = max(most_yaw, tracks[case, STATIONS // 2, 2] * TRACK_UNIT)
+    return drift + (most_yaw - least_yaw) * radius / 2
+
+
+@inlined
+def _has_corners(solver: SolverState) -> bool:
+    """Return whether the object is other than a disc, whose spin changes nothing."""
+    return bool(solver.first[1] - solver.first[0] > 1)
 
 
 @inner_kernel
@@ -172,14 +234,14 @@ def _record_push(solver: SolverState, hand: Floats, friction: float, span: Float
         dx = pose[0] - travel - taken - x
         dy = pose[1] - y
         rotation = pose[2] - yaw
-        lever = solver.circles[0, 2] if solver.first[1] - solver.first[0] > 1 else 0.0
+        lever = solver.circles[0, 2] if _has_corners(solver) else 0.0
         resting = travel > 0 and abs(dx) + abs(dy) + lever * abs(rotation) < _RESTING_SLIP * taken
         while filled < len(history) and (resting or filled * _STEP < travel + taken + 1e-9):
             share = min((filled * _STEP - travel) / taken, 1.0)
             history[filled, 0] = x + share * dx
             history[filled, 1] = y + share * dy
             history[filled, 2] = yaw + share * rotation
-            if not span[0] + _EDGE_MARGIN < history[filled, 1] < span[1] - _EDGE_MARGIN:
+            if not span[0] + EDGE_MARGIN < history[filled, 1] < span[1] - EDGE_MARGIN:
                 # The object is lost, and stands still as the hand goes on.
                 for i in range(filled + 1, len(history)):
                     history[i, 0] = history[i - 1, 0] - _STEP
@@ -196,35 +258,6 @@ def _closes_on(solver: SolverState, fingers: Fingers, friction: float, x: float,
     """Return whether the fingers close on an object at this pose."""
     set_body(solver, 0, x, y, yaw)
     return close_fingers(solver, fingers, 0, friction, 0.0) >= 0
-
-
-@inner_kernel
-def _ends_in_grasp(
-    solver: SolverState,
-    fingers: Fingers,
-    line: float,
-    friction: float,
-    pose: Floats,
-    symmetry_angle: float,
-    known: Floats,
-) -> bool:
-    """Return whether the fingers close on the object at the final pose of a push.
-
-    Most pushes end in one of a few poses against the palm, so `known` keeps rows of x, y, yaw and the result. Its
-    unused rows hold `NEVER`.
-    """
-    lever = solver.circles[0, 2] if solver.first[1] - solver.first[0] > 1 else 0.0
-    deep_enough = pose[0] < line + 1e-9
-    for i in range(len(known)):
-        if known[i, 0] >= NEVER:
-            known[i, 0] = pose[0]
-            known[i, 1] = pose[1]
-            known[i, 2] = pose[2]
-            known[i, 3] = deep_enough and _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
-        rotation = abs((pose[2] - known[i, 2] + symmetry_angle / 2) % symmetry_angle - symmetry_angle / 2)
-        if abs(pose[0] - known[i, 0]) + abs(pose[1] - known[i, 1]) + lever * rotation < _SAME_ENDING:
-            return known[i, 3] > 0
-    return deep_enough and _closes_on(solver, fingers, friction, pose[0], pose[1], pose[2])
 
 
 @inner_kernel
@@ -261,20 +294,25 @@ def _grasp_travel(
 @inner_kernel
 def _pose_distance(solver: SolverState, history: Floats, i: int, j: int) -> float:
     """Return roughly how far the outline moves, in m, between two poses of `history`. A disc's spin does not count."""
-    rotation = (
-        solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if solver.first[1] - solver.first[0] > 1 else 0.0
-    )
+    rotation = solver.circles[0, 2] * abs(history[i, 2] - history[j, 2]) if _has_corners(solver) else 0.0
     return abs(history[i, 0] - history[j, 0]) + abs(history[i, 1] - history[j, 1]) + rotation
+
+
+@inlined
+def _cell(table: CaptureTable, y: float, yaw: float) -> tuple[int, int]:
+    """Return the row and the column just below a pose. The row may be off the table, and the column is not wrapped."""
+    row = int(np.floor((y - table.first_offset) / table.offset_step + _ROUNDING))
+    return row, int(np.floor(yaw / table.yaw_step + _ROUNDING))
 
 
 @inlined
 def _look_up(table: CaptureTable, x: float, y: float, yaw: float, grasps: bool) -> tuple[float, float, float]:
     """Return in m a pose's travel to the first touch and to the limit, the worst of four cells, and its wander."""
     rows, columns = table.touch.shape
-    row = int(np.floor((y - table.first_offset) / table.offset_step))
+    row, column = _cell(table, y, yaw)
     if not 0 <= row < rows - 1:
         return NEVER, NEVER, 0.0
-    column = int(np.floor(yaw / table.yaw_step)) % columns
+    column %= columns
     beside = column + 1 if column + 1 < columns else 0
     first = -NEVER
     low = NEVER
@@ -355,8 +393,8 @@ def follow_tracks(table: CaptureTable, poses: Floats, travels: Floats) -> Floats
     for i in range(len(poses)):
         row_position = min(max((poses[i, 1] - table.first_offset) / table.offset_step, 0.0), rows - 1.000001)
         column_position = poses[i, 2] / table.yaw_step
-        row = int(row_position)
-        column = int(np.floor(column_position))
+        row, column = _cell(table, poses[i, 1], poses[i, 2])
+        row = min(max(row, 0), rows - 2)
         for t in range(len(travels)):
             moved[t, i, 0] = poses[i, 0]
             moved[t, i, 1] = poses[i, 1]
