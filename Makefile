@@ -5,7 +5,7 @@ export VENV := .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 WITH_ROS := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST scripts/with-ros
 
-.PHONY: demo demo-no-ros test test-long test-setup lint docs setup kernels clean
+.PHONY: demo demo-no-ros test test-long test-setup lint docs setup kernels kernel-list clean
 
 setup: $(VENV)/built
 
@@ -46,6 +46,10 @@ $(VENV)/test-tools: $(VENV)/built $(VENV)/gazebo $(shell find test/ros -name '*.
 kernels: $(VENV)/installed
 	$(BIN)/python -m compileall -q clutter_planner
 	$(BIN)/python -m clutter_planner plan shelf
+
+# Lists the kernels and their arguments anew, for the processes that compile them ahead of need.
+kernel-list: $(VENV)/installed
+	$(BIN)/python scripts/list-kernels
 
 test-setup: kernels $(VENV)/test-tools
 

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..support.arrays import Bools, Floats, Ints
-from ..support.released import keeps_released_names
 from ..support.overhead import time_left
+from ..support.released import keeps_released_names
 from ..world.geometry.poses import Pose
 from ..world.geometry.volumes import EMPTY, Volume, contact_risks
 from ..world.scene.surfaces import Surface

@@ -95,7 +95,7 @@ class Compilation:
         """Start a process that compiles a group of the list, and a thread that hears what it has done."""
         if getattr(sys, "frozen", False) or not sys.executable:
             return
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
         # A session of its own keeps Ctrl-C away from it. It leaves when its input closes, however this process ends.
         worker = subprocess.Popen(
             [sys.executable, "-P", "-m", f"{__package__}.compile_worker", group],

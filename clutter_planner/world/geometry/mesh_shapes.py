@@ -12,10 +12,12 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ...support.arrays import Floats, Ints, floats, frozen
+from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ..checks import MAX_YAW, check_metres, check_size, finite
+from .layers import Piece
 from .meshes import TriangleMesh, hull_mesh, joined, read_mesh
-from .polygons import coarsen, corners
+from .polygons import coarsen, convex_hull, corners
 from .resting import Rest, centre_of_mass, enclosed_volume
 from .shapes import Shape
 from .silhouettes import Silhouettes
@@ -59,7 +61,7 @@ class Meshed(Shape):
     @cached_property
     def polygon(self) -> shapely.Polygon:
         """The silhouette from above without its holes, or its convex hull if it is in parts, in the shape's frame."""
-        hull = shapely.multipoints(self._rest.corners[:, :2] + self.centre).convex_hull
+        hull = convex_hull(self._rest.corners[:, :2] + self.centre)
         traced = self.outline_between(0.0, self.height)
         cell = self._silhouettes.cell
         if traced.geom_type == "Polygon" and not shapely.Polygon(traced.exterior).buffer(2 * cell).contains(hull):
@@ -93,7 +95,7 @@ class Meshed(Shape):
         """The height of the centre of mass above the shape's lowest point, in m."""
         return float(self._centre_of_mass[2])
 
-    @property
+    @cached_property
     def base(self) -> shapely.Polygon:
         """The convex region that touches the surface, in m in the shape's frame."""
         return self._rest.base
@@ -128,7 +130,10 @@ class Meshed(Shape):
 
 @dataclass(frozen=True)
 class Mesh(Meshed):
-    """A shape from a mesh file, turned as it lies and stood on its lowest point."""
+    """A shape from a mesh file, turned as it lies and stood on its lowest point.
+
+    Its outline, base and layers are worked out when it is made, and cached on disk by the mesh's content.
+    """
 
     file: Path
     """The path of an STL, OBJ, PLY or other file that trimesh reads. It is stored as an absolute path."""
@@ -151,10 +156,33 @@ class Mesh(Meshed):
         object.__setattr__(self, "file", Path(self.file).resolve())
         object.__setattr__(self, "rpy", tuple(angles.tolist()))
 
-        if not (angles.any() or self._rest.is_settled or self.rolls):
+        sources = sorted(map(str, Path(__file__).parent.glob("*.py")))
+        stored = cached_arrays("shapes", digest(source_digest(*sources), self.mesh.digest), self._derive)
+        rings = np.split(stored["layer_corners"], stored["layer_starts"])
+        vars(self).update(
+            _centre_of_mass=stored["centre_of_mass"],
+            polygon=shapely.Polygon(stored["polygon"]),
+            base=shapely.Polygon(stored["base"]),
+            rolls=bool(stored["rolls"]),
+            layers=[Piece(ring, *span) for ring, span in zip(rings, stored["layer_spans"].tolist(), strict=False)],
+        )
+        if not (angles.any() or stored["is_settled"] or self.rolls):
             raise InputError(
                 f"file: {self.file} does not stand upright on its lowest points; z must be up, or give its 'rpy'"
             )
+
+    def _derive(self) -> Arrays:
+        """Work out what is slow to, as arrays for the cache."""
+        return {
+            "centre_of_mass": self._centre_of_mass,
+            "polygon": shapely.get_coordinates(self.polygon.exterior),
+            "base": shapely.get_coordinates(self.base.exterior),
+            "rolls": np.array(self.rolls),
+            "is_settled": np.array(self._rest.is_settled),
+            "layer_corners": np.vstack([np.zeros((0, 2)), *(layer.corners for layer in self.layers)]),
+            "layer_starts": np.cumsum([len(layer.corners) for layer in self.layers], dtype=np.int64)[:-1],
+            "layer_spans": floats([(layer.bottom, layer.top) for layer in self.layers]),
+        }
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from ...support.arrays import Floats, Ints, floats
+from ...support.cache import Arrays, cached_arrays, digest, source_digest
 from ...support.errors import InputError
 from ..checks import check_metres, finite
 from .polygons import corners
@@ -17,6 +18,8 @@ MAX_TRIANGLES = 200_000
 """The most triangles in an obstacle's mesh, which bounds the time that covering it takes."""
 _MAX_FILE_BYTES = 32 << 20
 """The size of the largest mesh file (32 MB), which bounds the time and memory that reading takes."""
+_SELF_CONTAINED = (".glb", ".obj", ".off", ".ply", ".stl")
+"""The formats whose triangles are all in the one file, so that they can be cached by its content."""
 _ROUND_SIDES = 36
 """The sides of the polygon that stands for a circle. It stands out of the circle by under 0.4 % of the radius."""
 
@@ -75,12 +78,25 @@ def read_mesh(path: Path) -> tuple[Floats, Floats]:
     Raises:
         InputError: If the file is absent or too large, trimesh cannot read it, or it holds no finite triangles.
     """
-    import trimesh  # Slow to import, and few scenes need it.
-
     if not path.is_file():
         raise InputError(f"file: {path} does not exist")
     if path.stat().st_size > _MAX_FILE_BYTES:
         raise InputError(f"file: {path} is larger than the limit of {_MAX_FILE_BYTES >> 20} MB")
+    if path.suffix.lower() in _SELF_CONTAINED:
+        try:
+            content = hashlib.sha256(path.read_bytes()).hexdigest()
+        except OSError as error:
+            raise InputError(f"file: {path} cannot be read as a mesh: {error}") from None
+        key = digest(source_digest(__file__), path.suffix.lower(), content)
+        arrays = cached_arrays("shapes", key, lambda: _parse_mesh(path))
+    else:
+        arrays = _parse_mesh(path)
+    return arrays["vertices"], arrays["faces"]
+
+
+def _parse_mesh(path: Path) -> Arrays:
+    import trimesh  # Slow to import, and few scenes need it.
+
     try:
         mesh = trimesh.load_mesh(path)
         vertices = floats(mesh.vertices)
@@ -89,7 +105,7 @@ def read_mesh(path: Path) -> tuple[Floats, Floats]:
         raise InputError(f"file: {path} cannot be read as a mesh: {error}") from None
     if len(faces) == 0 or not np.isfinite(vertices).all():
         raise InputError(f"file: {path} holds no triangles with finite corners")
-    return vertices, faces
+    return {"vertices": vertices, "faces": faces}
 
 
 def joined(meshes: list[TriangleMesh]) -> TriangleMesh:

@@ -35,6 +35,11 @@ def corners(polygon: shapely.Polygon) -> Floats:
     return ring if polygon.exterior.is_ccw else floats(ring[::-1])
 
 
+def convex_hull(points: Floats) -> shapely.Geometry:
+    """Return the convex hull of `(points, 2)`. Going by way of a line spares making an object of each point."""
+    return shapely.linestrings(np.vstack([points, points[:1]])).convex_hull
+
+
 def simple_polygon(outline: ArrayLike) -> shapely.Polygon:
     """Return the polygon with these `(points, 2)` corners. Either winding, a closing point and repeats are accepted.
 

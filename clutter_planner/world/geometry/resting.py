@@ -7,6 +7,7 @@ import shapely
 
 from ...support.arrays import Floats
 from .meshes import TriangleMesh
+from .polygons import convex_hull
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class _Tuning:
     max_wobble: float = 0.12
     """A shape rolls if its centre's height varies by less than this share in a quarter turn. An octagon's does by 0.08,
     and a hexagon's by 0.15."""
+    heading_batches: int = 12
+    """The directions in which it may roll are tried in so many batches, each spread all the way round."""
 
 
 _TUNING = _Tuning()
@@ -31,7 +34,8 @@ _TUNING = _Tuning()
 
 def enclosed_volume(mesh: TriangleMesh) -> float:
     """Return the volume (m³) inside a mesh. It is negative if the triangles face inwards."""
-    return float(np.linalg.det(mesh.triangles - mesh.vertices.mean(axis=0)).sum() / 6)
+    a, b, c = (mesh.triangles - mesh.vertices.mean(axis=0)).transpose(1, 0, 2)
+    return float((a * np.cross(b, c)).sum() / 6)
 
 
 def centre_of_mass(mesh: TriangleMesh) -> Floats:
@@ -70,14 +74,26 @@ class Rest:
         gaps = -(self.corners @ facet[:3] + facet[3]) if self.is_settled else self.corners[:, 2] + centre[2]
         allowed = _TUNING.base_height + _TUNING.rocking * np.hypot(*self.corners[:, :2].T)
         touching = self.corners[gaps < allowed, :2] + centre[:2]
-        base = shapely.multipoints(touching).convex_hull
+        base = convex_hull(touching)
         self.base: shapely.Polygon = base if base.area > 1e-6 else base.buffer(_TUNING.base_height, quad_segs=2)
         """The convex region that touches the surface, in m in the mesh's frame."""
 
     def rolls(self) -> bool:
         """Return whether there is a direction in which a quarter turn hardly lifts or lowers the centre of mass."""
-        headings = np.radians(np.arange(360))
-        ahead = self.corners[:, :2] @ [np.cos(headings), np.sin(headings)]
-        tilts = np.linspace(0, np.pi / 2, 9)
-        heights = np.array([(ahead * np.sin(t) - self.corners[:, 2:] * np.cos(t)).max(axis=0) for t in tilts])
-        return bool(np.ptp(heights, axis=0).min() < _TUNING.max_wobble * heights[0, 0])
+        upright = -self.corners[:, 2].min()
+        # A ball shows itself in the first few directions, and most directions of anything else fail at the first tilts.
+        for headings in np.radians(np.arange(360)).reshape(-1, _TUNING.heading_batches).T:
+            lowest = np.full(len(headings), upright)
+            highest = lowest
+            for tilt in np.linspace(np.pi / 2, 0, 8, endpoint=False):
+                downs = np.column_stack([np.cos(headings), np.sin(headings), np.zeros(len(headings))]) * np.sin(tilt)
+                heights = ((downs - (0.0, 0.0, np.cos(tilt))) @ self.corners.T).max(axis=1)
+                even = np.maximum(highest, heights) - np.minimum(lowest, heights) < _TUNING.max_wobble * upright
+                headings = headings[even]
+                lowest = np.minimum(lowest, heights)[even]
+                highest = np.maximum(highest, heights)[even]
+                if not len(headings):
+                    break
+            else:
+                return True
+        return False
