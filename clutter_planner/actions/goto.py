@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from ..robot.collision.clearance import (
     make_checker,
     obstacles_from,
 )
-from ..robot.collision.edges import MIN_CLEARANCE, is_free, waypoints_are_free
-from ..robot.gripper.closure import CLOSURE_STEPS
+from ..robot.collision.edges import MIN_CLEARANCE, free_waypoints, is_free, waypoints_are_free
+from ..robot.gripper.closure import closures_between
 from ..robot.kinematics.chain import hand_pose
 from ..robot.kinematics.ik import LINE_STEP, solve_ik
 from ..robot.kinematics.turns import nearest_equivalent
@@ -66,8 +67,8 @@ class _Tuning:
     """Of one RRT-Connect search. Two short searches succeed more often than one long one."""
     long_iterations: int = 3000
     """Of a last search, where the hand has found no straight way out from under a ceiling."""
-    closure_step: float = 0.08
-    """The most that the closure changes between the collision checks of moving fingers."""
+    reshape_shares: tuple[float, ...] = (0.0, 0.35, 0.7)
+    """How far along each line out of the clutter the fingers try to take their new shape."""
     nearby: float = 0.6
     """m. The hand rises over the objects whose centres are this near, seen from above."""
     bare_surface_room: float = 0.03
@@ -165,6 +166,13 @@ class _Surroundings:
         room = min(to_all.min(), (in_pairs + model.pair_slack).min(initial=1.0)) - _TUNING.clearance_slack
         return checker._replace(required_clearance=max(float(room), MIN_CLEARANCE))
 
+    def can_reshape(self, q: Floats, closure: float, other: float) -> bool:
+        """Return whether the fingers can move between two closures at `q`, where they fit at the first."""
+        checker = self.checker(closure, q)
+        models = [self.model(between) for between in closures_between(other, closure)]
+        with_slack = (model._replace(pair_slack=checker.model.pair_slack) for model in models)
+        return all(waypoints_are_free(checker._replace(model=model), q[None]) for model in with_slack)
+
     def _shrunk_obstacles(self, to_objects: Floats, shrink: Floats) -> Obstacles:
         """Return the objects, whose clearances are `to_objects`, each less its `shrink` (m), and then the fixtures."""
         # Nothing unseen stands where the robot is.
@@ -189,6 +197,15 @@ class _Surroundings:
         return floats([*self.grip.up, min(np.cos(_TUNING.max_tilt), given - _TUNING.tilt_slack)])
 
 
+class _WayOut(NamedTuple):
+    """How the hand gets from one end of a transit into the open."""
+
+    end: Floats
+    """The arm's `(joints,)` configuration in the open."""
+    lines: list[Travel]
+    """The straight moves that lead there."""
+
+
 def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
     """Back out of the clutter at both ends and join them, or return None if no path is found."""
     transit = goal.transit
@@ -200,42 +217,63 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
         hypothetical=context.layout.presence[goal.objects.owner] < 1,
     )
 
-    def back_out(q: Floats, closure: float) -> list[Floats]:
-        lines = _back_out(around, q, closure)
-        if outward_shift(around.context, lines[-1][-1]) is None:
-            return lines
+    def back_out(q: Floats, closure: float) -> _WayOut:
+        way = _back_out(around, q, closure)
+        if outward_shift(around.context, way.end) is None:
+            return way
         for deviations in _TUNING.tight_deviations:
             nearer = _back_out(replace(around, obstacles=obstacles_from(goal.objects, deviations)), q, closure)
-            if outward_shift(around.context, nearer[-1][-1]) is None:
+            if outward_shift(around.context, nearer.end) is None:
                 return nearer
-        return lines
+        return way
 
     departure = back_out(goal.start, goal.closure)
-    start = departure[-1][-1]
+    start = departure.end
     if transit.q is None:
-        arrivals = [[end[None]] for end in _home_configurations(around, start)]
+        arrivals = [_WayOut(end, []) for end in _home_configurations(around, start)]
     else:
         arrivals = [back_out(transit.q, transit.closure)]
 
     # Every end is tried without growing a tree, and then the nearest and the farthest with a search each.
     attempts = [(0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:])]
-    if any(outward_shift(around.context, q) is not None for q in (start, arrivals[0][-1][-1])):
+    if any(outward_shift(around.context, q) is not None for q in (start, arrivals[0].end)):
         attempts.append((_TUNING.long_iterations, arrivals[:1]))
     for attempt, (iterations, tried) in enumerate(attempts):
         for arrival in tried:
-            end = arrival[-1][-1]
-            middle = _join(around, start, goal.closure, end, transit.closure, goal.seed + attempt, iterations)
-            if middle is not None:
-                leave = [Travel("goto", path, goal.closure, transit.grip, leaving=True) for path in departure[1:]]
-                inward = [floats(path[::-1]) for path in reversed(arrival[1:])]
-                enter = [Travel("goto", path, transit.closure, transit.grip) for path in inward]
-                return Move((*leave, *middle, *enter), EMPTY, np.zeros(context.fixture_column + 1))
+            middle = _join(around, start, goal.closure, arrival.end, transit.closure, goal.seed + attempt, iterations)
+            if middle is None:
+                continue
+            leave = [replace(line, leaving=True) for line in departure.lines]
+            enter = [replace(line, path=floats(line.path[::-1])) for line in reversed(arrival.lines)]
+            first = _reshaped_early(around, leave, middle[0]) if isinstance(middle[0], Reshape) else [*leave, middle[0]]
+            return Move((*first, *middle[1:], *enter), EMPTY, np.zeros(context.fixture_column + 1))
     return None
 
 
-def _back_out(around: _Surroundings, q: Floats, closure: float) -> list[Floats]:
-    """Return a path of `q` alone, then the straight lines, if any, that take the hand up and out into the open."""
+def _reshaped_early(around: _Surroundings, lines: list[Travel], reshape: Reshape) -> list[Segment]:
+    """Return the lines out of the clutter, with the fingers moving as soon as their new shape has room to go on."""
+    for number, line in enumerate(lines):
+        assert line.checker
+        slack = line.checker.model.pair_slack
+        checker = line.checker._replace(model=around.model(reshape.closure)._replace(pair_slack=slack))
+        for split in np.unique(np.multiply(_TUNING.reshape_shares, len(line.path) - 1).astype(int)).tolist():
+            rest = [replace(line, path=line.path[split:]), *lines[number + 1 :]]
+            fits = all(free_waypoints(checker, each.path) == len(each.path) for each in rest)
+            if fits and around.can_reshape(line.path[split], line.closure, reshape.closure):
+                before = [*lines[:number], *[replace(line, path=line.path[: split + 1])] * (split > 0)]
+                return [*before, reshape, *(replace(each, closure=reshape.closure, checker=checker) for each in rest)]
+    return [*lines, reshape]
+
+
+def _back_out(around: _Surroundings, q: Floats, closure: float) -> _WayOut:
+    """Return the straight lines, if any, that take the hand from `q` up and out into the open."""
     checker = around.checker(closure, q)
+    paths = _lines_out(around, checker, q)
+    return _WayOut(paths[-1][-1], [Travel("goto", path, closure, around.grip, checker=checker) for path in paths[1:]])
+
+
+def _lines_out(around: _Surroundings, checker: Checker, q: Floats) -> list[Floats]:
+    """Return a path of `q` alone, then the paths of those lines."""
     lines = _rise(around, checker, q)
     if (outward := outward_shift(around.context, lines[-1][-1])) is None:
         return lines
@@ -344,7 +382,7 @@ def _join(
 ) -> list[Segment] | None:
     """Plan from `start` with the fingers at the closure `before`, to `end` with them at `after`; None if that fails.
 
-    The fingers move at whichever end has room for it, or else at home.
+    The fingers move at the start if there is room, so that the arm can set off meanwhile; or else at the end, or home.
     """
 
     def travel(origin: Floats, target: Floats, closure: float) -> list[Segment] | None:
@@ -353,27 +391,21 @@ def _join(
             return None
         query = PathQuery(origin, target, checker, closure, around.grip.hull if around.grip else None, seed)
         try:
-            return [Travel("goto", RrtConnect(iterations).plan(query), closure, around.grip, query=query)]
+            path = RrtConnect(iterations).plan(query)
         except NoPlanError:
             return None
-
-    def can_reshape(q: Floats, closure_there: float) -> bool:
-        checker = around.checker(closure_there, q)
-        count = int(abs(after - before) / _TUNING.closure_step) + 2
-        closures = np.round(np.linspace(before, after, count) * CLOSURE_STEPS) / CLOSURE_STEPS
-        models = [around.model(float(closure))._replace(pair_slack=checker.model.pair_slack) for closure in closures]
-        return all(waypoints_are_free(checker._replace(model=model), q[None]) for model in models)
+        return [Travel("goto", path, closure, around.grip, query=query, checker=checker)]
 
     if around.grip or before == after:
         return travel(start, end, after)
-    if can_reshape(end, after) and (segments := travel(start, end, before)):
-        return [*segments, Reshape(after)]
-    if can_reshape(start, before) and (segments := travel(start, end, after)):
+    if around.can_reshape(start, before, after) and (segments := travel(start, end, after)):
         return [Reshape(after), *segments]
+    if around.can_reshape(end, after, before) and (segments := travel(start, end, before)):
+        return [*segments, Reshape(after)]
 
     robot = around.context.robot
     home = nearest_equivalent(robot.chain, robot.home, start)
-    if not iterations or not can_reshape(home, after):
+    if not iterations or not around.can_reshape(home, after, before):
         return None
     if (first := travel(start, home, before)) and (second := travel(home, end, after)):
         return [*first, Reshape(after), *second]

@@ -4,24 +4,26 @@ Each kind knows where it leaves the robot, what it does to the objects, and how 
 alike, and an action can bring a kind of its own.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from ..robot.collision.clearance import CollisionModel, make_checker
+from ..robot.collision.clearance import Checker, CollisionModel, make_checker
 from ..robot.collision.edges import free_waypoints
 from ..robot.gripper.preshapes import Preshape
-from ..robot.gripper.timing import time_fingers
+from ..robot.gripper.timing import time_fingers, time_grasp
 from ..robot.gripper.top_preshapes import TopPreshape
+from ..robot.kinematics.chain import path_frames
 from ..robot.motion.paths import PathQuery
-from ..robot.motion.speeds import FREE_LIMITS, NEAR_SPEEDS, contact_limits
+from ..robot.motion.speeds import FREE_LIMITS, NEAR_SPEEDS, contact_limits, upright_limits
 from ..robot.motion.timing import densify, time_path
 from ..support.arrays import Floats, floats
 from ..support.released import keeps_released_names
 from ..world.plan.plan import Motion
+from ..world.plan.trajectory import Trajectory
 from .context import PlanningContext
 from .grip import Grip
 
@@ -84,6 +86,10 @@ class Segment:
         """Prove that the robot touches neither itself nor a surface or obstacle, between the waypoints too."""
         return True
 
+    def pieces(self) -> Sequence["Segment"]:
+        """Return what a rollout plays for the segment, one after the other."""
+        return (self,)
+
     def replanned(self, find_path: Callable[[PathQuery], Floats]) -> "Segment":
         """Return the segment with a path from another path planner, if any free path would do for it."""
         return self
@@ -145,8 +151,13 @@ class ArmSegment(Segment):
 
     def _timed(self, context: PlanningContext, speed: float, *, in_contact: bool) -> Motion:
         friction = min(surface.friction for surface in context.scene.supports)
-        hand_speed, hand_acceleration = contact_limits(self.kind, friction) if in_contact else FREE_LIMITS
-        trajectory = time_path(context.robot.chain, self.path, hand_speed, hand_acceleration, speed)
+        chain = context.robot.chain
+        limits: tuple[float | Floats, float | Floats] = (
+            contact_limits(self.kind, friction) if in_contact else FREE_LIMITS
+        )
+        if self.kind in ("lift", "lower"):
+            limits = upright_limits(self.kind, friction, path_frames(chain, floats(self.path))[:, -1, 2, 3])
+        trajectory = time_path(chain, self.path, *limits, speed)
         return Motion(self.kind, "arm", trajectory, holding=self.grip is not None)
 
     def _is_free(self, context: PlanningContext, closure: float) -> bool:
@@ -170,6 +181,10 @@ class Travel(ArmSegment):
     """The query that `path` answers, where any other answer would do as well."""
     around: int | None = None
     """The object that the open fingers come down round, or rise from. `Close` tests whether they land on it."""
+    checker: Checker | None = None
+    """What `path` was proved clear of, where it may be blended with the free motions next to it."""
+    is_foreign: bool = False
+    """Whether `path` comes from another path planner."""
 
     @cached_property
     def dense_path(self) -> Floats:
@@ -197,11 +212,43 @@ class Travel(ArmSegment):
 
     def replanned(self, find_path: Callable[[PathQuery], Floats]) -> Segment:
         """Replace the path, unless it is a straight line of the hand that must stay as it is."""
-        return self if self.query is None else replace(self, path=find_path(self.query))
+        return self if self.query is None else replace(self, path=find_path(self.query), is_foreign=True)
 
     def turned(self, turns: Floats) -> Segment:
         """Add the turns to the path, which then answers no query."""
         return replace(self, path=self.path + turns, query=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Flow(Segment):
+    """Follow free paths one after the other without stopping."""
+
+    parts: tuple[Travel, ...]
+    """The paths, which lie on the trajectory."""
+    trajectory: Trajectory
+    """The whole motion at full speed."""
+    checker: Checker
+    """What it is clear of as it begins."""
+
+    def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
+        """Return where the last part ends, and the closure unchanged."""
+        return self.parts[-1].end_state(q, closure)
+
+    def starts_near(self, q: Floats, tolerance: float) -> bool:
+        """Compare the first waypoint with `q`."""
+        return self.parts[0].starts_near(q, tolerance)
+
+    def pieces(self) -> Sequence[Segment]:
+        """Return the parts."""
+        return self.parts
+
+    def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
+        """Slow the trajectory."""
+        return Motion("goto", "arm", self.trajectory.slowed(speed), holding=self.parts[0].grip is not None)
+
+    def clears_fixtures(self, context: PlanningContext) -> bool:
+        """Prove each part free."""
+        return all(part.clears_fixtures(context) for part in self.parts)
 
 
 @keeps_released_names
@@ -265,6 +312,8 @@ class Reshape(FingerSegment):
 
     closure: float
     """From 0 for open to 1 for shut."""
+    overlap: float = 0.0
+    """s of the next motion, at full speed, that are free wherever the fingers are on their way."""
 
     def end_state(self, q: Floats, closure: float) -> tuple[Floats, float]:
         """Return the arm unchanged, and the new closure."""
@@ -276,7 +325,7 @@ class Reshape(FingerSegment):
 
     def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
         """Time the fingers' move to the new closure."""
-        return finger_motion(context, "shape", fingers, self.closure, speed)
+        return replace(finger_motion(context, "shape", fingers, self.closure, speed), overlap=self.overlap / speed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,7 +350,8 @@ class Close(FingerSegment):
 
     def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
         """Command the fingers fully shut. Their effort limit stalls them on the object."""
-        return finger_motion(context, "close", fingers, 1.0, speed)
+        trajectory = time_grasp(context.robot.description, fingers, self.grip.closure, speed)
+        return Motion("close", "hand", trajectory, holding=True)
 
     def hand_poses(self) -> list[HandPose]:
         """Return the pose of a grasp from above. A level one is drawn with the push before it."""
@@ -334,8 +384,9 @@ class Open(FingerSegment):
         effects.open(self)
 
     def timed(self, context: PlanningContext, fingers: Floats, speed: float) -> Motion:
-        """Time the fingers' move to the open preshape."""
-        return finger_motion(context, "open", fingers, self.preshape.closure, speed)
+        """Time the fingers' move from where they have stalled to the open preshape."""
+        stalled = context.robot.description.hand_positions(self.grip.closure)
+        return finger_motion(context, "open", stalled, self.preshape.closure, speed)
 
     def hand_poses(self) -> list[HandPose]:
         """Return the pose at which the object is let go."""

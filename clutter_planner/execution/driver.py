@@ -1,7 +1,7 @@
 """What a robot, real or simulated, must offer for a plan to run on it."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ..support.arrays import Floats
 from ..world.plan.trajectory import Trajectory
@@ -20,4 +20,21 @@ class Driver(Protocol):
 
         Raises:
             ExecutionError: If the trajectory cannot be followed. The robot must be stopped by then.
+        """
+
+
+@runtime_checkable
+class OverlappingDriver(Driver, Protocol):
+    """A driver that can also shape the fingers while the arm moves. With any other, the arm waits for them."""
+
+    def follow_both(self, arm: Trajectory, fingers: Trajectory, overlap: float) -> None:
+        """Move the hand's joints and the arm's, and return once both have ended.
+
+        Args:
+            arm: The motion of the robot's arm joints.
+            fingers: The motion of its hand joints, which begins at once.
+            overlap: The arm may be no more than these seconds along its motion before the fingers are done.
+
+        Raises:
+            ExecutionError: As from `follow`.
         """

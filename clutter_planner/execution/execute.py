@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
-from ..robot.gripper.timing import full_speed_time, time_fingers
+from ..robot.gripper.timing import SPEED_SHARES, full_speed_time, time_fingers
 from ..robot.model import Robot
 from ..support.arrays import Floats
 from ..support.errors import ExecutionError
 from ..world.plan.plan import Motion, Plan, Step
 from ..world.plan.trajectory import Trajectory
-from .driver import Driver
+from .driver import Driver, OverlappingDriver
 from .turns import arm_errors, turned_to
 
 START_TOLERANCE = 0.02
 """rad. How far any arm joint may be from the plan's start, since only paths from there were checked for collisions."""
 TRACKING_TOLERANCE = 0.05
 """rad. How far any arm joint may be from the end of a motion before the arm counts as having failed to follow it."""
+_SAME_START = 0.08
+"""Fingers that are within this share of their way from its planned start keep the planned timing."""
 
 
 def execute(
@@ -45,20 +48,32 @@ def execute(
     check_start(plan, robot, driver)
 
     for step in plan.actions:
-        for motion in step.motions:
+        shaping: Motion | None = None
+        for motion, following in zip_longest(step.motions, step.motions[1:]):
             if on_motion:
                 on_motion(step, motion)
             if motion.group == "arm":
-                present = driver.positions(plan.arm_joints)
-                driver.follow(plan.arm_joints, turned_to(robot.description, motion.trajectory, present))
+                _move_arm(plan, robot, driver, motion, shaping)
                 where = f"the end of the {motion.kind} for '{step.object}'"
                 _check_arm(robot, driver, motion.trajectory.positions[-1], TRACKING_TOLERANCE, "tracking_error", where)
+                shaping = None
+            elif motion.overlap and following and following.group == "arm" and isinstance(driver, OverlappingDriver):
+                shaping = motion
             else:
-                driver.follow(plan.hand_joints, _retime_fingers(plan, robot, driver, motion.trajectory))
+                driver.follow(plan.hand_joints, _retime_fingers(plan, robot, driver, motion))
             if motion.holding and hand_is_empty(robot, driver):
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
                 raise ExecutionError("dropped", f"'{step.held}' left the hand during the {motion.kind}")
+
+
+def _move_arm(plan: Plan, robot: Robot, driver: Driver, motion: Motion, shaping: Motion | None) -> None:
+    """Run a motion of the arm, and with it the `shaping` of the fingers that has waited for it, if any."""
+    trajectory = turned_to(robot.description, motion.trajectory, driver.positions(plan.arm_joints))
+    if shaping and isinstance(driver, OverlappingDriver):
+        driver.follow_both(trajectory, _retime_fingers(plan, robot, driver, shaping), shaping.overlap)
+    else:
+        driver.follow(plan.arm_joints, trajectory)
 
 
 def check_start(plan: Plan, robot: Robot, driver: Driver) -> None:
@@ -79,7 +94,7 @@ def slowed(plan: Plan, speed: float, joint_speed: float = np.inf) -> Plan:
 
     def slow(motion: Motion) -> Motion:
         limit = joint_speed if motion.group == "arm" else np.inf
-        return replace(motion, trajectory=motion.trajectory.slowed(speed, limit))
+        return replace(motion, trajectory=motion.trajectory.slowed(speed, limit), overlap=motion.overlap / speed)
 
     steps = tuple(replace(step, motions=tuple(map(slow, step.motions))) for step in plan.actions)
     return replace(plan, actions=steps)
@@ -120,11 +135,12 @@ def _check_arm(robot: Robot, driver: Driver, expected: Floats, tolerance: float,
         raise ExecutionError(cause, f"{joints[errors.argmax()]} is {errors.max():.3f} rad from {where}")
 
 
-def _retime_fingers(plan: Plan, robot: Robot, driver: Driver, planned: Trajectory) -> Trajectory:
+def _retime_fingers(plan: Plan, robot: Robot, driver: Driver, motion: Motion) -> Trajectory:
     """Return a motion from where the fingers are to the planned goal, at about the planned pace.
 
     Fingers stop wherever the object does, so the plan cannot know where their next motion starts.
     """
+    planned = motion.trajectory
     starts_closed = np.array_equal(planned.positions[0], robot.description.hand_positions(1.0))
     if starts_closed and not np.ptp(planned.positions, axis=0).any():
         return planned  # This only keeps up the grip on an object that is in the hand already.
@@ -133,6 +149,11 @@ def _retime_fingers(plan: Plan, robot: Robot, driver: Driver, planned: Trajector
     goal = planned.positions[-1]
     needed = full_speed_time(robot.description, present, goal)
     expected = full_speed_time(robot.description, planned.positions[0], goal)
+    if full_speed_time(robot.description, present, planned.positions[0]) < _SAME_START * expected:
+        fading = np.outer(1 - planned.times / planned.duration, present - planned.positions[0])
+        return replace(planned, positions=planned.positions + fading)
+
     at_planned_pace = planned.duration * min(needed / max(expected, 1e-9), 1.0)
-    retimed = time_fingers(robot.description, "shape", present, goal, at_least=at_planned_pace)
+    kind = motion.kind if motion.kind in SPEED_SHARES else "shape"
+    retimed = time_fingers(robot.description, kind, present, goal, at_least=at_planned_pace)
     return replace(retimed, effort=planned.effort)

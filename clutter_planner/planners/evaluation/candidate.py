@@ -11,6 +11,7 @@ from ...world.scene.layout import Stream
 from ..search.choices import Choice
 from ..settings import Settings
 from ..trajectory.build import build_plan
+from ..trajectory.flow import flowing
 from ..trajectory.replan import replan_transits
 from .estimate import estimate_size
 from .history import History
@@ -64,8 +65,11 @@ class Candidate:
         return replace(plan, goto_planner=planner.name, goto_fallbacks=tuple(fallbacks))
 
     def _build(self, particles: Floats, settings: Settings) -> Plan | None:
-        rollout = self.roll_out(particles, Stream.ESTIMATE, settings.seed)
+        """Make the motions flow, and return the plan with its outcome in these particles; None if it never succeeds."""
+        closure = self.held.closure if self.held else self.context.robot.rest_closure
+        smooth = replace(self, segments=flowing(self.context, self.segments, closure))
+        rollout = smooth.roll_out(particles, Stream.ESTIMATE, settings.seed)
         if not rollout.alive.any():
             return None
-        plan = build_plan(self.context, self.choices, self.segments, rollout, settings, self.held)
-        return replace(plan, source=self, partial=self.partial) if settings.closed_loop else plan
+        plan = build_plan(self.context, self.choices, smooth.segments, rollout, settings, self.held)
+        return replace(plan, source=smooth, partial=self.partial) if settings.closed_loop else plan

@@ -161,7 +161,7 @@ class Rollout:
             self._doubt_wholeness(moved)
             self._step_grasps = any(segment.takes_hold for segment in segments)
             self.before_steps.append(self.poses.copy())
-            for segment in segments:
+            for segment in (piece for whole in segments for piece in whole.pieces()):
                 # Where a drawn object overlaps the arm as it stands at the start, it is the draw that is wrong.
                 leaving_start = leaving_start and segment.leaving
                 if not leaving_start:

@@ -89,12 +89,18 @@ class Servos:
 
     def follow(self, joints: Sequence[str], trajectory: Trajectory) -> None:
         """Simulate the joints following a trajectory to its end, while the other servos keep their set points."""
-        self.limit_effort(joints, trajectory.effort)
-        times = np.arange(TIMESTEP, trajectory.duration + _TUNING.settle_time, TIMESTEP)
+        self.follow_together([(joints, trajectory, 0.0)])
+
+    def follow_together(self, motions: Sequence[tuple[Sequence[str], Trajectory, float]]) -> None:
+        """Simulate several groups of joints, each following its trajectory from a delay in seconds, until all end."""
+        duration = max(delay + trajectory.duration for _, trajectory, delay in motions)
+        times = np.arange(TIMESTEP, duration + _TUNING.settle_time, TIMESTEP)
         whole_ticks = len(times) // _TUNING.steps_per_tick
         times = times[: whole_ticks * _TUNING.steps_per_tick]
         controls = np.tile(self.data.ctrl, (len(times), 1))
-        self.steer(joints, trajectory, times, controls)
+        for joints, trajectory, delay in motions:
+            self.limit_effort(joints, trajectory.effort)
+            self.steer(joints, trajectory, times - delay, controls)
         for tick in controls.reshape(-1, _TUNING.steps_per_tick, self.model.nu):
             self.step(tick)
 

@@ -6,6 +6,7 @@ import numpy as np
 from ...robot.model import Robot
 from ...support.arrays import Floats
 from ...world.geometry.poses import Pose
+from ...world.plan.trajectory import Trajectory
 from ...world.scene.scene import Scene
 from ..truth import Truth, simulated
 from .bodies import body_pose
@@ -62,3 +63,10 @@ class World(Servos):
         """Return the height (m) of the present lowest point of the object at `index`."""
         pose = body_pose(self.data, self.object_bodies[index])
         return float((self.scene.objects[index].shape.mesh.vertices @ pose[2, :3]).min() + pose[2, 3])
+
+    def follow_both(self, arm: Trajectory, fingers: Trajectory, overlap: float) -> None:
+        """Simulate the fingers' motion, and the arm's from `overlap` seconds before that ends, or at once."""
+        assert self.robot
+        description = self.robot.description
+        delay = max(fingers.duration - overlap, 0.0)
+        self.follow_together([(description.hand.joints, fingers, 0.0), (description.arm.joints, arm, delay)])

@@ -46,6 +46,7 @@ class _Motion(Section):
     group: Literal["arm", "hand"]
     trajectory: _Trajectory
     holding: bool
+    overlap: Annotated[Number, Field(ge=0)] = 0.0
 
 
 class _Sketch(Section):
@@ -111,6 +112,8 @@ def plan_to_text(plan: Plan) -> str:
         del fields["guesses"], fields["probability_if_guesses_hold"]
     if not plan.partial:
         del fields["partial"]
+    for motion in (motion for step in fields["actions"] for motion in step["motions"] if not motion["overlap"]):
+        del motion["overlap"]
     data = {"version": PLAN_VERSION} | {key: value for key, value in fields.items() if key in _Plan.model_fields}
     return json.dumps(data, default=lambda array: array.tolist(), ensure_ascii=False, separators=(",", ":")) + "\n"
 
@@ -199,7 +202,7 @@ def _step(step: _Step, file: _Plan) -> Step:
     for index, motion in enumerate(step.motions):
         with within(f"motions[{index}].trajectory."):
             trajectory = checked_trajectory(**dict(motion.trajectory), joints=joint_counts[motion.group])
-        motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding))
+        motions.append(Motion(motion.kind, motion.group, trajectory, motion.holding, motion.overlap))
 
     return Step(
         type=step.type,

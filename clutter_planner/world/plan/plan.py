@@ -23,6 +23,16 @@ class Motion:
     """The positions of those joints over time. It starts and ends at rest."""
     holding: bool = False
     """Whether the step's `held` object should be in the hand when this motion ends."""
+    overlap: float = 0.0
+    """s. For a `shape`, how long the arm's next motion is free wherever the fingers are on their way.
+
+    The arm may set off that long before they are done. It is also safe to wait for them.
+    """
+
+    @property
+    def own_time(self) -> float:
+        """The seconds from its start until the next motion may begin."""
+        return max(self.trajectory.duration - self.overlap, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,5 +185,5 @@ class Plan:
 
     @property
     def duration(self) -> float:
-        """The total duration of the motions, in s."""
-        return sum(motion.trajectory.duration for motion in self.motions)
+        """The time that the motions take, in s, if the arm sets off as soon as their `overlap` allows."""
+        return sum(motion.own_time for motion in self.motions)
