@@ -26,6 +26,7 @@ SUITES = (
         "regrasp",
         "motion_cone",
         "motion",
+        "robot_time",
         "latency",
         "scaling",
     ),

@@ -105,6 +105,8 @@
     min_success: 0.8
     # Scales every motion's speed. From 0.01 to 1.
     speed: 1.0
+    # Where the fixed cameras are, each x y z (m). Between looks the arm goes only as far as clears their view.
+    viewpoints: ""
     # Plans the arm's free motions; auto is MoveIt where it is installed. One of auto, moveit, builtin.
     goto_planner: "auto"
     # Your own MoveIt configuration: a folder or a package's name.

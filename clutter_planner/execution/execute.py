@@ -57,7 +57,7 @@ def execute(
                 where = f"the end of the {motion.kind} for '{step.object}'"
                 _check_arm(robot, driver, motion.trajectory.positions[-1], TRACKING_TOLERANCE, "tracking_error", where)
                 shaping = None
-            elif motion.overlap and following and following.group == "arm" and isinstance(driver, OverlappingDriver):
+            elif _may_overlap(motion, following) and isinstance(driver, OverlappingDriver):
                 shaping = motion
             else:
                 driver.follow(plan.hand_joints, _retime_fingers(plan, robot, driver, motion))
@@ -65,6 +65,11 @@ def execute(
                 if motion.kind == "close":
                     raise ExecutionError("empty_grasp", f"the fingers closed without finding '{step.held}'")
                 raise ExecutionError("dropped", f"'{step.held}' left the hand during the {motion.kind}")
+
+
+def _may_overlap(motion: Motion, following: Motion | None) -> bool:
+    is_shaping = motion.kind == "shape" and not motion.holding
+    return is_shaping and motion.overlap > 0 and following is not None and following.group == "arm"
 
 
 def _move_arm(plan: Plan, robot: Robot, driver: Driver, motion: Motion, shaping: Motion | None) -> None:

@@ -132,6 +132,8 @@ def _sweeps(
     """Yield each motion of a step with the configurations to check, and the models that the robot may have there."""
     builder = robot.collision_models
     loaded: list[CollisionModel] = []
+    passed: list[float] = []  # The closures that the fingers may still be passing through as the arm sets off.
+    overlap = 0.0
     for step, motion, q, closure in _timeline(plan, robot):
         if step is not plan.actions[number]:
             continue
@@ -141,12 +143,17 @@ def _sweeps(
             if motion.holding and not loaded:
                 loaded = _loaded_models(plan, step, robot, held, q, closure)
             yield motion, path, loaded if motion.holding else [builder.empty_handed(closure)]
+            if len(early := floats(positions[motion.trajectory.times <= overlap])) > 1 and np.ptp(early, axis=0).any():
+                early = densify(early, _TUNING.joint_step)
+                yield from ((motion, early, [builder.empty_handed(between)]) for between in passed)
         elif not motion.holding:
             end = _closure(robot, positions[-1])
             # Where the fingers start from is not known as a plan begins, or as they let go.
             start = closure if motion.kind == "shape" and motion is not plan.motions[0] else end
             for between in [*_closures_between(start, end)[1 :: _TUNING.finger_stride], end]:
                 yield motion, q[None], [builder.empty_handed(between)]
+            passed = [start, *_closures_between(start, end)[1 :: _TUNING.finger_stride]]
+        overlap = motion.overlap
 
 
 def _closures_between(first: float, second: float) -> list[float]:

@@ -9,6 +9,7 @@ from ..actions.library import Library, builtin_actions, default_actions
 from ..robot.motion.paths import PathPlanner
 from ..support.errors import InputError, suggest
 from ..support.released import keeps_released_names
+from ..world.checks import finite
 from ..world.scene.beliefs import MAX_SAMPLES
 
 PAPER_ACTIONS = ("push_grasp", "sweep", "pick_up")
@@ -48,6 +49,11 @@ class Settings:
     """Return the best plan found, marked `below_min_success`, when none reaches `min_success`."""
     put_back: bool = False
     """Once the target stands at the goal's `to`, return what was carried out of its way to where that stood."""
+    viewpoints: Sequence[Sequence[float]] = ()
+    """Where the fixed cameras are, each `[x, y, z]` in metres in the base frame.
+
+    In closed loop, an empty hand then goes home only as far as clears their view of the objects.
+    """
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "actions", _checked_actions(self.actions))
@@ -56,6 +62,8 @@ class Settings:
         self._check_range("timeout", Real, 1e-6, 86400)
         self._check_range("min_success", Real, 0, 0.995)
         self._check_range("speed", Real, 0.01, 1)
+        points = (finite(f"viewpoints[{number}]", point, (3,)) for number, point in enumerate(self.viewpoints))
+        object.__setattr__(self, "viewpoints", tuple(tuple(point.tolist()) for point in points))
 
     def _check_range(self, name: str, kind: type, low: float, high: float) -> None:
         value = getattr(self, name)

@@ -180,7 +180,14 @@ class MoveSelector(Selector):
         settings = self._settings
         try:
             segments = plan_transits(
-                context, settings.library, choices, self.start, settings.seed, self.held, via_home=settings.closed_loop
+                context,
+                settings.library,
+                choices,
+                self.start,
+                settings.seed,
+                self.held,
+                settings.closed_loop,
+                settings.viewpoints,
             )
         except TransitError as error:
             self._note_transit_failure([choices[step] for step in error.suspects], search)

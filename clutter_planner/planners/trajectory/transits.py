@@ -20,6 +20,7 @@ from ...support.threads import in_parts
 from ...world.geometry.volumes import EMPTY, Volume, union
 from ...world.scene.layout import Stream
 from ..search.choices import Choice
+from .sight import lines_of_sight, until_out_of_sight
 
 
 class TransitError(Exception):
@@ -50,6 +51,7 @@ def plan_transits(
     seed: int,
     held: Grip | None = None,
     via_home: bool = False,
+    viewpoints: Sequence[Sequence[float]] = (),
 ) -> list[list[Segment]]:
     """Return each move's segments, with every transit planned in the scene as it will be by then.
 
@@ -61,6 +63,7 @@ def plan_transits(
         seed: The settings' seed, from which that of the path planner is drawn.
         held: What is in the hand at the start.
         via_home: Whether every step is to end at the robot's home, out of the camera's way.
+        viewpoints: As in `Settings`. With `via_home`, an empty hand goes only as far as clears their view.
 
     Raises:
         TransitError: If a move's own path touches a fixture or the robot, or a transit has no free path.
@@ -95,10 +98,14 @@ def plan_transits(
             q = context.robot.home if segment.q is None else segment.q
             closure = segment.closure
 
-            # Only planning it tells how near to home an object can be carried, or how many turns from home a joint
-            # ends, and the next step starts there.
-            if segment.q is None and (segment.grip or winds) and step < len(choices) - 1:
+            # Only planning it tells how near to home an object can be carried, how many turns from home a joint
+            # ends, or where the view is clear, and the next step starts there.
+            stops_short = via_home and len(viewpoints) > 0 and not segment.grip
+            if segment.q is None and (stops_short or ((segment.grip or winds) and step < len(choices) - 1)):
                 _plan_waiting(library, waiting, expansions)
+                if stops_short:
+                    sight = lines_of_sight(context, union([*context.objects, *objects]), viewpoints)
+                    expansions[step][position] = until_out_of_sight(context, expansions[step][position], sight)
                 for part in expansions[step][position]:
                     q, closure = part.end_state(q, closure)
         objects = _objects_after(choice, objects)

@@ -1,8 +1,10 @@
 """Hands work between a node's one spinning thread and its workers."""
 
+import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import rclpy.task
@@ -87,3 +89,31 @@ def first_reply(
         if wait_for(lambda: any(attempt.done() for attempt in attempts), _RETRY_PERIOD, check):
             return next(attempt for attempt in attempts if attempt.done())
     return None
+
+
+class _Abandoned(Exception):
+    """Ends work that runs `alongside` a block which has failed."""
+
+
+@contextmanager
+def alongside(work: Callable[[Callable[[], None]], None]) -> Iterator[Callable[[], bool]]:
+    """Run blocking work on another thread for the length of a `with` block.
+
+    Args:
+        work: Is given a check to poll, which raises once the block has ended. The block waits for it to give up.
+
+    Yields:
+        A function that returns whether the work has ended, and raises whatever that raised.
+    """
+    is_over = threading.Event()
+
+    def check() -> None:
+        if is_over.is_set():
+            raise _Abandoned
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work, check)
+        try:
+            yield lambda: future.done() and future.result() is None
+        finally:
+            is_over.set()

@@ -1,7 +1,9 @@
 """The executor's `Driver`: a robot behind a trajectory controller, a gripper's action and topics of joint states."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from ...robot.description.driver_section import ROS_NAME
 from ...robot.model import Robot
@@ -10,7 +12,7 @@ from ...support.errors import ExecutionError, InputError
 from ...world.plan.plan import Plan
 from ...world.plan.trajectory import Trajectory
 from ..common.node import Node
-from ..common.threads import on_spinner, wait_for
+from ..common.threads import alongside, on_spinner, wait_for
 from .action_link import Check
 from .arm import Arm
 from .controller_client import ACTION
@@ -20,6 +22,12 @@ from .joint_states import JointStates
 
 _DISCOVERY_TIME = 0.5
 """Time (s) for which a new gripper must have been the best on offer, as DDS finds a driver's actions one by one."""
+_PACE_ALLOWANCE = 2.0
+"""The arm sets off while the fingers move only if they may take so many times as long as was planned."""
+_LATE_START = 1.5
+"""Time (s) besides, for the gripper to start, to report that it has stopped, and for the arm to stop if it has not."""
+_STOPPING_TIME = 0.3
+"""Time (s) along its motion that the arm may go on once it is told to stop."""
 
 
 def _never() -> None:
@@ -164,6 +172,44 @@ class RosDriver:
             ExecutionError: The joint states stop, a controller is lost, or the motion strays or is overdue. The robot
                 is told to hold its position first.
         """
+        check = self._watcher()
+        check()
+        if list(joints) == self._arm_joints:
+            self._arm.follow(trajectory, check)
+        else:
+            assert self._gripper
+            self._gripper.move(trajectory, check)
+
+    def follow_both(self, arm: Trajectory, fingers: Trajectory, overlap: float) -> None:
+        """Shape the fingers during the first `overlap` seconds of the arm's motion, or else before it.
+
+        A gripper sets its own pace. So the arm waits for it unless there is plenty of time, and stops if it is late.
+
+        Raises:
+            ExecutionError: As from `follow`, or with the cause `tracking_error` if the fingers are late.
+        """
+        assert self._gripper
+        if overlap < min(_PACE_ALLOWANCE * fingers.duration + _LATE_START, arm.duration):
+            self.follow(self._description.hand.joints, fingers)
+            self.follow(self._arm_joints, arm)
+            return
+
+        watch = self._watcher()
+        watch()
+        with alongside(partial(self._gripper.move, fingers)) as has_ended:
+
+            def check() -> None:
+                watch()
+                clock = self._arm.clock
+                if not has_ended() and clock and overlap < arm.duration and clock.span[0] > overlap - _STOPPING_TIME:
+                    late = f"the fingers, planned to take {fingers.duration:.1f} s, are still moving"
+                    raise ExecutionError("tracking_error", f"{late}; lower their velocity limit in the robot file")
+
+            self._arm.follow(arm, check)
+            wait_for(has_ended, math.inf, watch)
+
+    def _watcher(self) -> Check:
+        """Return a check for a motion that begins now: it calls `watch`, and raises if the joint states stop."""
         began = self._node.now()
 
         def check() -> None:
@@ -174,12 +220,7 @@ class RosDriver:
                     raise ExecutionError("controller_lost", f"{self._arm.controller.name} has gone")
                 raise ExecutionError("stale_joint_states", f"{self.joints.label} has stopped reporting {name}")
 
-        check()
-        if list(joints) == self._arm_joints:
-            self._arm.follow(trajectory, check)
-        else:
-            assert self._gripper
-            self._gripper.move(trajectory, check)
+        return check
 
 
 def _advice(parameter: str, others: Sequence[str]) -> str:

@@ -121,7 +121,7 @@ class PlanRunner:
             if step.leaves and motion is step.motions[-1]:
                 context.expected_poses.publish(poses_message(step.leaves, step.outcomes))
             if current:
-                time_done += current.trajectory.duration
+                time_done += current.own_time
             current = motion
             # Fingers that are stopped while closing or opening may or may not hold the object.
             hand.held = step.held if motion.holding or motion.kind == "open" else None
@@ -148,6 +148,9 @@ class PlanRunner:
             if error.cause == "empty_grasp":
                 hand.held = None
             raise
+        finally:
+            if current and current.group == "arm" and not current.holding:  # The fingers may have moved meanwhile.
+                hand.remember()
 
         if not plan.motions[-1].holding:
             hand.held = None

@@ -47,7 +47,9 @@ def plan_message(plan: Plan) -> msg.Plan:
     def motion_message(motion: Motion) -> msg.Motion:
         joints = plan.arm_joints if motion.group == "arm" else plan.hand_joints
         trajectory = trajectory_message(joints, motion.trajectory)
-        return msg.Motion(group=motion.group, kind=motion.kind, trajectory=trajectory, holding=motion.holding)
+        return msg.Motion(
+            group=motion.group, kind=motion.kind, trajectory=trajectory, holding=motion.holding, overlap=motion.overlap
+        )
 
     steps = [
         msg.Step(
@@ -102,7 +104,9 @@ def _motion_from(motion: msg.Motion, robot: Description) -> Motion:
     positions = [point.positions for point in points]
     velocities = [point.velocities for point in points]
     trajectory = checked_trajectory(times, positions, velocities, effort_of(points), joints=len(joints))
-    return Motion(motion.kind, motion.group, trajectory, motion.holding)
+    if not 0 <= motion.overlap < np.inf:
+        raise InputError(f"overlap: must be a number of seconds from 0 up, not {motion.overlap}")
+    return Motion(motion.kind, motion.group, trajectory, motion.holding, motion.overlap)
 
 
 def _step_from(step: msg.Step, number: int, robot: Description) -> Step:

@@ -48,7 +48,10 @@ class RearrangementPlanner(Node):
         super().__init__("rearrangement_planner")
         self._robot = self.robot
         with within("parameter "):
-            self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS})
+            points = [
+                entry.replace(",", " ").split() for entry in self.config["viewpoints"].split(";") if entry.strip()
+            ]
+            self._defaults = Settings(**{name: self.config[name] for name in _OPTIONS}, viewpoints=points)
         self._beliefs = LatestBeliefs(self)
         self._joints = JointStates(self, self._robot.description.arm.joints)
         self._identify = self.create_client(Identify, "perception/identify")

@@ -118,6 +118,17 @@ def test_a_row_of_boxes_is_pushed_along_until_it_meets_a_wall(distance, jams):
     assert poses[0, 1, 0] == pytest.approx(0.298 if jams else 0.258, abs=0.003)
 
 
+@pytest.mark.parametrize("step", [0.002, 0.006])
+def test_a_row_of_touching_boxes_moves_as_one_from_the_first_step(step):
+    bodies = pack_outlines([(SQUARE, 0.001)] * 5, [(0, 1)] * 5)
+    plate = pack_outlines([(np.array([[0, -0.04], [0, 0.04]]), 0.005)], [(0, 1)])
+    before = np.array([[[0.056 + 0.102 * number, 0, 0] for number in range(5)]])
+    poses = before.copy()
+    physics = Physics(np.full((1, 5), 0.04), np.array([0.5]), 0.4)
+    push_particles(make_solver_state(bodies, plate, [1] * 5), plate.points, np.array([0.012, 0]), poses, physics, step)
+    assert (poses - before)[0, :, 0] == pytest.approx(0.012, abs=0.001)
+
+
 def test_the_toppling_height_is_the_tipping_distance_over_the_highest_friction():
     assert highest_push(TEA_BOX, 0.35) == pytest.approx(0.035 / (0.35 * 1.3))
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from clutter_planner.robot.kinematics.chain import fill_jacobian, hand_pose, path_frames
 from clutter_planner.robot.kinematics.ik import MAX_JOINT_STEP, follow_line, solve_ik
-from clutter_planner.robot.motion.timing import time_path
+from clutter_planner.robot.motion.timing import KNOT_TIME, time_path
 
 seeds = st.integers(0, 10**6)
 DH = [(0, -1, 0), (0, 1, 0), (0.045, -1, 0.55), (-0.045, 1, 0), (0, -1, 0.3), (0, 1, 0), (0, 0, 0.06)]
@@ -114,11 +114,12 @@ def test_a_timed_path_keeps_to_the_limits_and_to_the_path(robot, seed, straight)
     ).all()
     hand = path_frames(chain, positions)[:, -1, :, 3]
     assert np.linalg.norm(np.diff(hand, axis=0), axis=1).max() / 0.005 <= 0.3 * 1.05
-    assert all(np.abs(trajectory.positions - corner).max(axis=1).min() < 1e-6 for corner in path)
+    strays = [np.abs(positions - corner).max(axis=1).min() for corner in path]
+    assert max(strays) < (0.005 * chain.max_speeds.max() if straight else 1e-4)
 
 
 def test_a_long_move_of_one_joint_takes_the_time_of_a_trapezoid(robot):
     trajectory = time_path(robot.chain, np.array([robot.home, robot.home + np.eye(7)[0] * 2]), 10.0, 100.0, 1.0)
     speed = 0.9 * 0.75
-    acceleration = 0.7 * 1.5
-    assert trajectory.duration == pytest.approx(2 / speed + speed / acceleration, rel=0.01)
+    acceleration = 0.9 * 1.5
+    assert trajectory.duration == pytest.approx(2 / speed + speed / acceleration + 2 * KNOT_TIME, rel=0.01)

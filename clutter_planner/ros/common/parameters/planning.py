@@ -27,6 +27,12 @@ REARRANGEMENT_PLANNER = (
     Parameter("min_success", 0.8, "No plan less likely than this to succeed is returned.", (0, 0.995)),
     Parameter("speed", 1.0, "Scales every motion's speed.", (0.01, 1)),
     Parameter(
+        "viewpoints",
+        "",
+        "Where the fixed cameras are, each x y z (m). Between looks the arm goes only as far as clears their view.",
+        several=True,
+    ),
+    Parameter(
         "goto_planner",
         "auto",
         "Plans the arm's free motions; auto is MoveIt where it is installed.",
