@@ -28,7 +28,7 @@ plugins:
             show_source: false
 nav:
   - Overview: index.md
-  - Planning: [concepts.md, grasping.md, closed-loop.md, placement.md, regrasp.md, perception.md, shapes.md]
+  - Planning: [concepts.md, grasping.md, motion.md, closed-loop.md, placement.md, regrasp.md, perception.md, shapes.md]
   - Tightly packed scenes: packed.md
   - Using it: [command.md, inputs.md, python-api.md, ros.md, distributions.md, moveit-gazebo.md]
   - In a lab: [hardware.md, robot.md, drivers.md, cameras.md, cell.md]

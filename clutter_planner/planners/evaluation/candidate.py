@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from ...actions.common.flow import flowing
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.segments import Segment
@@ -11,7 +12,6 @@ from ...world.scene.layout import Stream
 from ..search.choices import Choice
 from ..settings import Settings
 from ..trajectory.build import build_plan
-from ..trajectory.flow import flowing
 from ..trajectory.replan import replan_transits
 from .estimate import estimate_size
 from .history import History

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...actions.common.sight import lines_of_sight, until_out_of_sight
 from ...actions.context import PlanningContext
 from ...actions.grip import Grip
 from ...actions.interface import Reach, Request
@@ -20,7 +21,6 @@ from ...support.threads import in_parts
 from ...world.geometry.volumes import EMPTY, Volume, union
 from ...world.scene.layout import Stream
 from ..search.choices import Choice
-from .sight import lines_of_sight, until_out_of_sight
 
 
 class TransitError(Exception):

@@ -139,7 +139,7 @@ class Plan:
     first_action_probability: float | None = None
     """The probability that the first action succeeds, for a closed-loop plan; otherwise None.
 
-    Every action of a closed-loop plan ends with the arm at home.
+    Every action of a closed-loop plan ends with the arm at home, or clear of the view from the settings' `viewpoints`.
     """
     reveals: bool = False
     """Whether the plan only clears the view of where a hidden target may be."""

@@ -6,8 +6,6 @@ from itertools import groupby, zip_longest
 
 import numpy as np
 
-from ...actions.context import PlanningContext
-from ...actions.segments import Flow, Reshape, Segment, Travel
 from ...robot.collision.clearance import Checker, Obstacles
 from ...robot.collision.edges import free_waypoints
 from ...robot.gripper.closure import closures_between
@@ -15,6 +13,8 @@ from ...robot.motion.smoothing import Route, joined, with_blends, with_shortcuts
 from ...robot.motion.speeds import FREE_LIMITS
 from ...robot.motion.timing import time_path
 from ...support.arrays import Floats, floats
+from ..context import PlanningContext
+from ..segments import Flow, Reshape, Segment, Travel
 
 
 @dataclass(frozen=True)

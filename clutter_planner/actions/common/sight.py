@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...actions.context import PlanningContext
-from ...actions.segments import Segment, Travel
 from ...robot.collision.clearance import Obstacles, make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.motion.timing import densify
 from ...support.arrays import floats
 from ...world.geometry.volumes import DIRECTIONS, Volume, make_volume
+from ..context import PlanningContext
+from ..segments import Segment, Travel
 
 
 @dataclass(frozen=True)
