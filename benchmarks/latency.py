@@ -192,4 +192,4 @@ def measure(bench: Bench) -> Iterator[str]:
         ("", "median", "longest"), [(name, duration(np.median(t)), duration(max(t))) for name, t in rows.items()]
     )
     for name, ratios in (("boxes and cylinders", new / again), ("shapes from the camera", seen_new / seen_again)):
-        yield f"With new {name} a plan takes {np.median(ratios):.1f} times as long as again (at most {max(ratios):.1f})."
+        yield f"With new {name} a plan takes {np.median(ratios):.1f} times as long as again (up to {max(ratios):.1f})."

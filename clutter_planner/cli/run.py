@@ -155,7 +155,7 @@ def _run_trials(scene: Scene, plan: Plan | None, settings: Settings, options: Na
     sent_plan = None if settings.closed_loop and backend != "serial" else plan
     work = partial(_run_trial, scene, sent_plan, settings, options.seed, _loop_options(options))
     store = _results_folder(scene, plan, settings, options)
-    return results + sweep(work, remaining, "Trials", backend, store, by_number=True)
+    return results + sweep(work, remaining, "Other trials" if watched else "Trials", backend, store, by_number=True)
 
 
 def _choose_backend(settings: Settings, options: Namespace, trials: int) -> str:

@@ -15,6 +15,8 @@ from numba.extending import models, register_model
 class Borrowed(types.Type):
     """The address of a named tuple that outlives the call. All that can be done with it is to read its fields."""
 
+    _code: int
+
     def __init__(self, record: Any) -> None:
         self.record = record
         """The type of the named tuple."""
@@ -33,8 +35,8 @@ class Borrowed(types.Type):
 
 def borrowed(kind: Any) -> Any:
     """Return the type as which a kernel takes an argument of this type from another kernel."""
-    has_arrays = isinstance(kind, types.BaseNamedTuple) and any(isinstance(field, types.Array) for field in kind)
-    return Borrowed(kind) if has_arrays else kind
+    has_arrays = any(isinstance(field, types.Array) for field in getattr(kind, "types", ()))
+    return Borrowed(kind) if has_arrays and isinstance(kind, types.BaseNamedTuple) else kind
 
 
 def owned(kind: Any) -> Any:
@@ -52,7 +54,7 @@ class _Address(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Borrowed
 
-    def generic_resolve(self, kind: Borrowed, name: str) -> Any:
+    def generic_resolve(self, kind: Borrowed, name: str) -> Any:  # type: ignore[override]
         """Return the type of a field, or None if there is none of that name."""
         fields = kind.record.fields
         return borrowed(kind.record[fields.index(name)]) if name in fields else None

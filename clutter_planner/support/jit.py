@@ -93,7 +93,7 @@ class _Kernel(linking.LinkedKernel):
         finally:
             config.CACHE_DIR = usual_folder
 
-        cache: Any = self._cache
+        cache = self._cache
         # These are private to numba, so a version that lacks them keeps its own way. So does an unwritable folder.
         if hasattr(cache, "_cache_file") and hasattr(cache, "_impl") and cache.cache_path.startswith(folder):
             cache._cache_file = type(cache._cache_file)(folder, cache._impl.filename_base, Path(folder).name)
@@ -101,7 +101,7 @@ class _Kernel(linking.LinkedKernel):
     def compile(self, signature: Any) -> Any:
         """Load or compile the kernel for a tuple of argument types, and return its entry point."""
         call = Call.of(self, signature)
-        cache: Any = self._cache
+        cache = self._cache
         with global_compiler_lock, ExitStack() as stack:
 
             def load(*_: Any) -> Any:
@@ -128,7 +128,7 @@ class _Kernel(linking.LinkedKernel):
         numba initialises its whole compiler before it loads a kernel, which takes longer than all the loading. Loading
         needs only the runtime, and the compiler initialises itself if it is called on.
         """
-        cache: Any = self._cache
+        cache = self._cache
         # This is private to numba, so a version that lacks it keeps its own way of loading.
         if not hasattr(cache, "_load_overload"):
             return type(cache).load_overload(cache, signature, self.targetctx)

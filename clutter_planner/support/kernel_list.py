@@ -64,9 +64,9 @@ def _named(name: str) -> Any:
 
 def _encoded(kind: Any) -> Any:
     """Return a numba type as JSON data: text for a number or an array, a list for a tuple, an object if it is named."""
-    if isinstance(kind, types.BaseTuple):
-        fields = [_encoded(field) for field in kind]
-        return {_name_of(kind.instance_class): fields} if isinstance(kind, types.BaseNamedTuple) else fields
+    if hasattr(kind, "types"):
+        fields = [_encoded(field) for field in kind.types]
+        return {_name_of(kind.instance_class): fields} if hasattr(kind, "instance_class") else fields
     if isinstance(kind, types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}{'' if kind.mutable else ' readonly'}"
     return str(kind)

@@ -104,6 +104,10 @@ class LinkedKernel(CPUDispatcher):
         options: Those of `numba.njit`.
     """
 
+    __name__: str
+    _cache: Any
+    _compiler: Any
+
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, {}, options | {"nopython": True}, _Compiler if _CAN_LINK else compiler.Compiler)
         if not _CAN_LINK:
@@ -141,7 +145,7 @@ class LinkedKernel(CPUDispatcher):
         return self._parts[args].signature
 
     def _compile_part(self, args: tuple[Any, ...]) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_compile = True
         flags.no_cpython_wrapper = True

@@ -47,3 +47,9 @@ def test_a_bad_back_end_or_thread_count_is_named(monkeypatch):
 def test_parts_cover_every_row_once(monkeypatch, threads, count):
     monkeypatch.setenv("CLUTTER_PLANNER_THREADS", str(threads))
     assert [row for part in in_parts(range(count).__getitem__, count, 2) for row in part] == list(range(count))
+
+
+def test_no_jobs_report_no_progress(caplog):
+    with caplog.at_level("INFO", "clutter_planner.progress"):
+        assert sweep(abs, [], "Trials") == []
+    assert not caplog.records

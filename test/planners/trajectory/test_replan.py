@@ -1,3 +1,5 @@
+import threading
+from concurrent.futures import wait
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from clutter_planner.actions.segments import Travel
 from clutter_planner.planners.trajectory.replan import replan_transits
 from clutter_planner.robot.collision.edges import free_waypoints
 from clutter_planner.robot.motion.paths import RrtConnect, without_idle_waypoints
+from clutter_planner.support import overhead
 
 
 class Other:
@@ -39,6 +42,31 @@ def test_every_goto_goes_to_the_other_planner_with_the_held_object(shelf, shelf_
     assert not np.array_equal(positions(plan), positions(shelf_plan))
     assert [query.held is not None for query in other.queries] == [False] * (len(other.queries) - 1) + [True]
     assert np.ptp(other.queries[-1].held[:, 2]) == pytest.approx(0.122, abs=0.02)
+
+
+def test_a_planner_that_outlasts_the_timeout_is_left_behind_and_not_asked_meanwhile(shelf, shelf_plan, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(overhead.Stopwatch, "working", property(lambda _: clock[0]))
+    released = threading.Event()
+    other = Other(lambda query: released.wait() and refuse(query))
+
+    def plan():
+        clock[0] = 0.0
+        return plan_retrieve(shelf, Settings(goto_planner=other, timeout=7.0))
+
+    def running_out(futures, timeout):
+        clock[0] += timeout
+        return wait(futures, 0.05)
+
+    monkeypatch.setattr("clutter_planner.planners.trajectory.replan.wait", running_out)
+    try:
+        plans = [plan(), plan()]
+    finally:
+        released.set()
+    assert [query.time_limit for query in other.queries] == [7.0]
+    for late in plans:
+        assert np.array_equal(positions(late), positions(shelf_plan))
+        assert len(late.goto_fallbacks) >= 3 and all("the timeout passed" in line for line in late.goto_fallbacks)
 
 
 @pytest.mark.parametrize(
