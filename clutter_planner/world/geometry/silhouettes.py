@@ -37,13 +37,19 @@ class Silhouettes:
         in_cells = (mesh.triangles - self._origin) / (self.cell, self.cell, self._thickness)
         self._levels = _mark_levels(floats(in_cells), int(rows), int(columns))
         self._outlines: dict[tuple[int, int], shapely.Geometry] = {}
+        self._traced: dict[bytes, shapely.Geometry] = {}
 
     def between(self, low: float, high: float) -> shapely.Geometry:
         """Return the outline of the part between two heights (m), with the holes that are open to the sky."""
         first, last = np.clip((np.array([low, high]) - self._origin[2]) / self._thickness, 0, _LEVELS)
         key = (int(first + 1e-6), int(np.ceil(last - 1e-6)))
         if key not in self._outlines:
-            self._outlines[key] = self._trace(self._filled(*key))
+            cells = self._filled(*key)
+            # Many pairs of heights cover the same cells, such as all that include the widest part.
+            pattern = np.packbits(cells).tobytes()
+            if pattern not in self._traced:
+                self._traced[pattern] = self._trace(cells)
+            self._outlines[key] = self._traced[pattern]
         return self._outlines[key]
 
     def _filled(self, first: int, end: int) -> Bools:
@@ -52,19 +58,32 @@ class Silhouettes:
 
         surface = (self._levels & max((1 << end) - (1 << first), 0)) != 0
         regions, count = ndimage.label(~surface)
+        enclosed = (regions != regions[0, 0]) & ~surface
+        labels = regions[enclosed]
         # What the surface encloses is the inside, unless a good part of it has nothing above.
-        roofed = np.bincount(regions.ravel(), (self._levels >> end).ravel() != 0, count + 1)
-        inside = roofed > 0.75 * np.bincount(regions.ravel(), minlength=count + 1)
-        inside[regions[0, 0]] = False
-        return surface | inside[regions]
+        roofed = np.bincount(labels[self._levels[enclosed] >= 1 << end], minlength=count + 1)
+        surface[enclosed] = (roofed > 0.75 * np.bincount(labels, minlength=count + 1))[labels]
+        return surface
 
     def _trace(self, cells: Bools) -> shapely.Geometry:
         traced: Any = contour_generator(z=cells.astype(float), fill_type="OuterOffset").filled(0.5, 2.0)
         parts = []
         for corners, starts in zip(*traced, strict=True):
-            outer, *holes = np.split((np.asarray(corners) + 0.5) * self.cell + self._origin[:2], starts[1:-1])
+            outer, *holes = (
+                (_without_straights(ring) + 0.5) * self.cell + self._origin[:2]
+                for ring in np.split(np.asarray(corners), starts[1:-1])
+            )
             parts.append(shapely.Polygon(outer, holes).simplify(self.cell))
+        if len(parts) == 1 and parts[0].is_valid:
+            return parts[0]
         return shapely.union_all(shapely.make_valid(parts)) if parts else shapely.Polygon()
+
+
+def _without_straights(ring: Floats) -> Floats:
+    """Return a closed `(points, 2)` contour without the points at which it goes straight on, which are most."""
+    steps = np.diff(ring, axis=0)
+    turns = (steps[1:, 0] != steps[:-1, 0]) | (steps[1:, 1] != steps[:-1, 1])
+    return ring[np.concatenate([[True], turns, [True]])]
 
 
 @kernel

@@ -83,6 +83,6 @@ def test_the_bound_holds_the_region_and_promises_no_less(robot, shape, grasps):
     bound_touch, bound = region.bound.push_range(poses)
     assert not region.simulation.filled.any()
     touch, limit = region.push_range(poses)
-    inside = np.isfinite(limit) & (limit > 0)
+    inside = np.isfinite(limit) if grasps else limit > touch + 0.01
     assert inside.sum() > 50 and np.median(np.abs(touch - bound_touch)[inside]) < 0.001
     assert (bound[inside] <= limit[inside] + 1e-6).all() if grasps else (bound[inside] > touch[inside] + 0.4).all()
