@@ -16,7 +16,7 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${PACKAGE_DIR} PATTERN __pycache_
 install(DIRECTORY config launch urdf DESTINATION share/${PROJECT_NAME})
 install(DIRECTORY examples/scenes examples/regrasps examples/robots DESTINATION share/${PROJECT_NAME}/examples)
 
-foreach(NODE perception uncertainty capture_region_server rearrangement_planner executor diagnostics barrett_bridge simulator)
+foreach(NODE perception uncertainty capture_region_server rearrangement_planner executor diagnostics viewer barrett_bridge simulator)
   configure_file(scripts/node.in nodes/${NODE} @ONLY)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/nodes/${NODE} DESTINATION lib/${PROJECT_NAME})
 endforeach()

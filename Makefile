@@ -34,11 +34,11 @@ demo-no-ros: $(VENV)/installed
 	mkdir -p out
 	$(BIN)/clutter-planner run shelf --plot out/plan.png --video out/run.mp4
 
-$(VENV)/gazebo: $(VENV)/created
-	PYTHON=$(PYTHON) scripts/system-packages gazebo
+$(VENV)/test-packages: $(VENV)/created
+	PYTHON=$(PYTHON) scripts/system-packages tests
 	touch $@
 
-$(VENV)/test-tools: $(VENV)/built $(VENV)/gazebo $(shell find test/ros -name '*.msg' -o -name '*.srv' -o -name '*.action')
+$(VENV)/test-tools: $(VENV)/built $(VENV)/test-packages $(shell find test/ros -name '*.msg' -o -name '*.srv' -o -name '*.action')
 	scripts/build-ros mocks
 	touch $@
 

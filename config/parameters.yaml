@@ -204,6 +204,46 @@
     # The topic of your own detector's Detection3DArray, which then gives the objects.
     detections_3d: ""
 
+/**/viewer:
+  ros__parameters:
+    # A built-in robot's name, or the path of a robot file.
+    robot: "wam_barrett"
+    # The latched topic of the robot's URDF; auto for robot_description if it is published; none for the robot file's.
+    # Empty is auto in the robot and planning launches, and else none.
+    description_topic: ""
+    # The frame that scenes are in: the URDF's root if empty, or a frame that coincides with it.
+    base_frame: ""
+    # The topics of the joint states. Empty for those of the robot file.
+    joint_states: [""]
+    # A cell file, whose surfaces and obstacles always count.
+    cell: ""
+    # The address to listen on. Anyone who can reach it sees the scene.
+    view_host: "127.0.0.1"
+    # The port, or 0 for the first free one from 8080. From 0 to 65535.
+    view_port: 0
+    # The topics of point clouds. Empty for 'points', unless depth is set.
+    points: ""
+    # The topics of depth images.
+    depth: ""
+    # For each depth image, its camera_info. Empty for the one beside it.
+    camera_info: ""
+    # For each camera, clouds first, the link or TF frame that carries it. camera_pose is then in that frame.
+    camera_link: ""
+    # The camera's optical frame in the base frame, as 'x y z roll pitch yaw' or 'x y z qx qy qz qw'. One for each
+    # camera. Empty to take it from TF.
+    camera_pose: ""
+    # The axes of the clouds' points. One of optical, body, opengl, base.
+    cloud_axes: "optical"
+    # For each camera, the topic of its colour images. A cloud's own need none.
+    colour: ""
+    # For each camera, the topic of your segmenter's label images.
+    masks: ""
+    # For each camera, the camera_info of colours and masks that are not aligned with its points. Empty for the one
+    # beside the colours.
+    colour_info: ""
+    # The topic of your own detector's Detection3DArray, which then gives the objects.
+    detections_3d: ""
+
 /**/barrett_bridge:
   ros__parameters:
     # A built-in robot's name, or the path of a robot file.

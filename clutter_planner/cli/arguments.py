@@ -37,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     _add_planning(command("plan", "plan the scene's goal"))
     _add_run(command("run", "plan, then execute in physics"))
+    _add_view(command("view", "show a scene or a cloud in a browser, and try plans out", scene=False))
     _add_init_robot(command("init-robot", "write a first robot file from a URDF", scene=False))
     _add_check_robot(command("check-robot", "report what is wrong with a robot's description", scene=False))
     _add_check_setup(command("check-setup", "check a running set-up without moving", scene=False))
@@ -174,6 +175,16 @@ def _add_perceive(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="SCENE", help="save the scene")
     parser.add_argument("--labels", type=Path, metavar="NPY", help="save an integer for each point, 0 for no object")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw the fits")
+    _add_perceiving(parser)
+    target = parser.add_argument_group(
+        "the target, which the scene's goal is to retrieve"
+    ).add_mutually_exclusive_group()
+    target.add_argument("--target", metavar="NAME", help="the object of this name")
+    _add_pointing(target)
+
+
+def _add_perceiving(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how a frame is read and perceived."""
     parser.add_argument("--catalogue", metavar="FILE", help="known objects, or a scene to take them from")
     parser.add_argument("--cell", type=Path, metavar="FILE", help="surfaces and obstacles that always count")
 
@@ -194,11 +205,17 @@ def _add_perceive(parser: argparse.ArgumentParser) -> None:
     bag.add_argument("--frame", type=int, metavar="N", help="which of them, from 0 or back from -1 (default 0)")
     bag.add_argument("--base-frame", metavar="NAME", help="the robot's, in TF (default world, base_link or base)")
 
-    target = parser.add_argument_group(
-        "the target, which the scene's goal is to retrieve"
-    ).add_mutually_exclusive_group()
-    target.add_argument("--target", metavar="NAME", help="the object of this name")
-    _add_pointing(target)
+
+def _add_view(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scene", metavar="SCENE", help="a scene file, a bundled scene's name, or what perceive reads")
+    parser.add_argument("--plan", type=Path, metavar="PLAN", help="play this saved plan for the scene")
+    parser.add_argument("--port", type=int, metavar="N", help="0 for any (default: the first free one from 8080)")
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: this machine alone)")
+    parser.add_argument("--robot", metavar="ROBOT", help="use this robot, whatever the scene's")
+    parser.add_argument("--seed", type=int, help="the same seed gives the same plan and trials (default 0)")
+    parser.add_argument("--timeout", type=float, metavar="S", help="seconds of planning (default 10)")
+    parser.add_argument("--min-success", type=float, metavar="P", help="take no less likely plan (default 0.8)")
+    _add_perceiving(parser)
 
 
 def _add_target_point(group: argparse._MutuallyExclusiveGroup) -> None:

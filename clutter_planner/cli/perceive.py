@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -40,8 +41,10 @@ def run(options: Namespace) -> Report:
         pose_matrix(options.camera_pose, "--camera-pose")  # Only to refuse a bad one by the option's name.
     catalogue = load_catalogue(options.catalogue) if options.catalogue else ()
     cell = read_cell(options.cell, Scene.robot)
-    frame = _read(options, options.masks, options.mask_field)
-    target_mask = _read(options, options.target_mask, None).masks if options.target_mask else None
+    frame = read_given_frame(options.cloud, options, options.masks, options.mask_field)
+    target_mask = (
+        read_given_frame(options.cloud, options, options.target_mask, None).masks if options.target_mask else None
+    )
 
     stopwatch = Stopwatch()
     with within(f"{options.cloud}: "):
@@ -61,10 +64,11 @@ def run(options: Namespace) -> Report:
     return report
 
 
-def _read(options: Namespace, masks: str | None, mask_field: str | None) -> Frame:
+def read_given_frame(path: Path, options: Namespace, masks: str | None, mask_field: str | None) -> Frame:
+    """Read a frame as the options of the camera and of a bag say, with masks from a file, a topic or a field."""
     names = ("colour", "units", "camera_pose", "axes", "topic", "frame", "base_frame")
     given = {name: getattr(options, name) for name in names}
-    return read_frame(options.cloud, intrinsics=_intrinsics(options), masks=masks, mask_field=mask_field, **given)
+    return read_frame(path, intrinsics=_intrinsics(options), masks=masks, mask_field=mask_field, **given)
 
 
 def _intrinsics(options: Namespace) -> Intrinsics | None:

@@ -6,8 +6,10 @@ aliases and nesting without bound. So only its parser is used.
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +31,14 @@ class _Tuning:
     """The most levels of nesting in YAML, which keeps the builder's recursion shallow."""
     max_values: int = 3_000_000
     """The most values in a YAML document with its aliases expanded, since aliases can multiply them exponentially."""
+    max_odd_spaces: int = 20
+    """How many characters that only look like spaces are examined."""
 
 
 _TUNING = _Tuning()
 
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200b\u202f\u3000]")
+_QUOTED = re.compile(r""""[^"]*"|'[^']*'""")
 _INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,17})")
 _FLOAT = re.compile(r"[-+]?((\.[0-9]+|[0-9]+\.[0-9]*)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
 _WORDS: dict[str, Any] = {
@@ -77,13 +83,31 @@ def parse_document(text: str) -> Any:
             pass  # It may be YAML in flow style; if not, that parser names the line.
 
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    _check_spaces(text)
     try:
         return _Builder(yaml.parse(text, loader)).document()
     except yaml.MarkedYAMLError as error:
+        # The parser's own words for a tab are many, and mostly do not name it.
+        marks = [mark.line for mark in (error.problem_mark, error.context_mark) if mark]
+        lines = text.split("\n")
+        for number in (number for number in marks if number < len(lines) and "\t" in lines[number].partition("#")[0]):
+            raise InputError(f"line {number + 1}: not valid YAML: it has a tab; use spaces") from None
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{line}not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _check_spaces(text: str) -> None:
+    """Refuse what only looks like a space, where YAML needs a real one. The parser would take it for a letter."""
+    for found in islice(_ODD_SPACE.finditer(text), _TUNING.max_odd_spaces):
+        start = text.rfind("\n", 0, found.start()) + 1
+        before = _QUOTED.sub("", text[start : found.start()])
+        if not re.search(r"""(^|\s)#|["']""", before) and re.search(r"(^|[-:,\[{])\s*$", before):
+            name = "non-breaking space" if found[0] in "\xa0\u202f" else unicodedata.name(found[0]).lower()
+            line = text.count("\n", 0, start) + 1
+            cause = f"it has a {name} (U+{ord(found[0]):04X}), as text from a web page may; use plain spaces"
+            raise InputError(f"line {line}: not valid YAML: {cause}")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from robot_time import lagging_trial, least_free_time, limit_shares
 
-from clutter_planner import InputError, Settings, load_plan, plan_retrieve, run_trial, save_plan
+from clutter_planner import InputError, Settings, load_plan, load_scene, plan_retrieve, run_trial, save_plan
 from clutter_planner.execution.checks import check_fits_robot
 from clutter_planner.execution.execute import execute
 from clutter_planner.robot.collision.clearance import make_checker, obstacles_from
@@ -108,3 +108,11 @@ def test_between_looks_the_arm_goes_only_as_far_as_clears_the_view(shelf, robot)
         assert free_waypoints(checker, short[None].copy()) == 1
     with pytest.raises(InputError, match=r"viewpoints\[0\]"):
         Settings(viewpoints=[(1, 2)])
+
+
+def test_an_object_that_is_held_from_above_is_carried_upright(robot):
+    plan = plan_retrieve(load_scene("can"), Settings(actions=["top_grasp"], timeout=60))
+    carry = plan.motions[-1]
+    frames = path_frames(robot.chain, carry.trajectory.positions.copy())[:, -1, :, :3]
+    upward = frames[0].T @ (0, 0, 1)
+    assert carry.holding and plan.grasp.pitch > 0.9 and (frames @ upward)[:, 2].min() > np.cos(0.61)

@@ -50,3 +50,28 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("plan", "old")]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a:\n\tb: 1\n", "line 2: .* tab"),
+        ("a:\n  b: 1\n\tc: 2\n", "line 3: .* tab"),
+        ("a:\n  - 1\n \t- 2\n", "line 3: .* tab"),
+        ("a:\n\xa0\xa0b: 1\n", "line 2: .* non-breaking space"),
+        ("a: 1\nb:\xa02\n", "line 2: .* non-breaking space"),
+        ("a: [1,\xa02]\n", "line 1: .* non-breaking space"),
+        ("a:\n  -\u2003b\n", "line 2: .* em space"),
+    ],
+)
+def test_what_only_looks_like_a_space_is_named(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_document(text)
+
+
+def test_such_characters_may_stand_in_names_and_comments():
+    assert parse_document("a: b\xa0c  # d:\xa0e\nf: 'g,\xa0h'\ni: \"j\tk\"\n") == {
+        "a": "b\xa0c",
+        "f": "g,\xa0h",
+        "i": "j\tk",
+    }

@@ -35,6 +35,11 @@ _MAIN_NAMES = ("points", "xyz", "cloud", "point_cloud", "pc", "depth", "depths")
 """What a .npz file may call its points or its depth image."""
 
 
+def is_frame_file(path: Path) -> bool:
+    """Return whether a path is named like something that `read_frame` reads."""
+    return path.suffix.lower() in _SUFFIXES or bag.is_bag(path)
+
+
 def read_frame(
     path: Source,
     *,

@@ -150,7 +150,8 @@ def _step(
         negative_goal_region=_region_outlines(choice.region, scene.heights(choice.index)),
     )
     carrying = scene.objects[held.index].name if held and held.index != choice.index else ""
-    return Step(choice.action, name, motions, ends_at, sketch, also_moves, carrying, leaves, outcomes)
+    chance = estimated_probability(int((rollout.lost_at > number).sum()), int((rollout.lost_at >= number).sum()))
+    return Step(choice.action, name, motions, ends_at, sketch, also_moves, carrying, leaves, outcomes, chance)
 
 
 def _hand_outlines(segments: Sequence[Segment]) -> tuple[tuple[Floats, ...], ...]:

@@ -21,6 +21,9 @@ _COMMON = {
     "moveit_config": ("", "Your own MoveIt configuration: a folder or a package's name."),
     "params_file": ("", "Your parameters. They override every default, and arguments override them."),
     "rviz": ("false", "Start RViz."),
+    "view": ("false", "Serve the 3D view for a browser."),
+    "view_port": ("", "Its port. By default the first free one from 8080."),
+    "view_host": ("", "The address that it listens on. By default this machine's loopback alone."),
 }
 _REAL = _COMMON | {
     "use_sim_time": ("", "true to take the time from /clock. By default false."),

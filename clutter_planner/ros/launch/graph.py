@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,8 @@ PLANNING_NODES = ("perception", "uncertainty", "capture_region_server", "rearran
 """The nodes that every launch starts."""
 _SIMULATED = ("simulator", "gazebo")
 """The launches that bring a world of their own."""
+_ONLOOKERS = ("diagnostics", "viewer")
+"""The nodes that watch what perception and the executor do, and so take their parameters."""
 _CAUTIOUS_SPEED = 0.25
 """The share of its full speed at which the robot launch moves an arm, until the user says otherwise."""
 
@@ -103,12 +106,13 @@ def _rviz_node(own: _Values, robot: Robot | None) -> NodeSpec:
 
 def _own_nodes(launch: str, arguments: Mapping[str, str]) -> list[str]:
     """Return the names of this package's nodes in a launch."""
+    names = [*PLANNING_NODES, *["viewer"] * _flag("view", arguments)]
     if launch == "simulator":
-        return [*PLANNING_NODES, "simulator"]
+        return [*names, "simulator"]
     if launch != "robot":
-        return [*PLANNING_NODES]
+        return names
     bridges = ["barrett_bridge"] if _choice("driver", arguments, ("none", "barrett")) == "barrett" else []
-    return ["diagnostics", *PLANNING_NODES, *bridges]
+    return ["diagnostics", *names, *bridges]
 
 
 def _set_up(launch: str, names: list[str], user: UserChoices, scene: str) -> dict[str, Any]:
@@ -184,12 +188,11 @@ def _own_parameters(launch: str, names: list[str], user: UserChoices, common: Ma
         limit = user.value("max_joint_speed", "barrett_bridge", default=BARRETT_JOINT_SPEED)
         defaults["executor"]["max_joint_speed"] = limit
 
-    own = {name: user.over(name, defaults[name]) for name in names if name != "diagnostics"}
+    own = {name: user.over(name, defaults[name]) for name in names if name not in _ONLOOKERS}
     if own["perception"].get("catalogue") == "none":
         del own["perception"]["catalogue"]
     camera_specs(own["perception"])  # Only to refuse bad ones.
-    if "diagnostics" in names:
-        own["diagnostics"] = user.over("diagnostics", own["perception"] | own["executor"])
+    own |= {name: user.over(name, own["perception"] | own["executor"]) for name in _ONLOOKERS if name in names}
     return {name: own[name] for name in names}
 
 
@@ -222,6 +225,8 @@ def check_installed(graph: Graph) -> None:
     for spec in graph.nodes:
         if spec.name == "barrett_bridge":
             driver_types()
+        if spec.name == "viewer":
+            import_module("...view.browser.server", __package__)
         if spec.parameters.get("goto_planner") == "moveit":
             require_moveit()
         if spec.parameters.get("detections_3d"):

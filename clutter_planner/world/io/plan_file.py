@@ -71,6 +71,7 @@ class _Step(Section):
     carrying: str = ""
     leaves: dict[str, Triple] = Field(default_factory=dict)
     outcomes: dict[str, Annotated[list[Triple], Field(min_length=1)]] = Field(default_factory=dict)
+    success_probability: Annotated[Number, Field(ge=0, le=1)] | None = None
 
 
 class _Grasp(Section):
@@ -108,7 +109,7 @@ class _Plan(Section):
 def plan_to_text(plan: Plan) -> str:
     """Return the text of a plan's file. Timings are left out, so that the same scene and seed give the same bytes."""
     fields = asdict(replace(plan, source=None))
-    if not plan.guesses and plan.probability_if_guesses_hold is None:  # Then release 0.1.0 reads the file too.
+    if not plan.guesses and plan.probability_if_guesses_hold is None:
         del fields["guesses"], fields["probability_if_guesses_hold"]
     if not plan.partial:
         del fields["partial"]
@@ -214,6 +215,7 @@ def _step(step: _Step, file: _Plan) -> Step:
         carrying=step.carrying,
         leaves=_poses(step.leaves),
         outcomes={name: frozen(poses) for name, poses in step.outcomes.items()},
+        success_probability=step.success_probability,
     )
 
 

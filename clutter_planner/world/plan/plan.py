@@ -80,6 +80,8 @@ class Step:
 
     The same row of every array belongs to one way in which the step may end.
     """
+    success_probability: float | None = None
+    """The estimated probability that the step succeeds if those before it have; None if that is not known."""
 
     @property
     def carries(self) -> bool:

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 import yaml
@@ -85,6 +86,16 @@ def test_ctrl_c_while_the_nodes_are_starting_is_quiet_and_leaves_no_grandchild(r
     assert run.returncode == 130 and "Traceback" not in rig.log("launch") and not processes_of(rig.namespace)
     command = Path("/proc", pid_file.read_text().strip(), "cmdline")
     assert wait_for(lambda: not command.exists() or not command.read_bytes(), 10)
+
+
+def test_the_view_is_served_on_loopback_and_has_no_way_to_move_the_robot(rig):
+    with launched("own", "simulator", rig, "view:=true") as process:
+        assert wait_for(lambda: "viewer]: Showing 3 objects" in rig.log("launch"), START_TIME)
+        url = re.search(r"Open (http://127\.0\.0\.1:\d+) in a browser", rig.log("launch"))[1]
+        assert build_opener(ProxyHandler({})).open(url).status == 200
+        clients = rig.node.get_client_names_and_types_by_node("viewer", rig.namespace)
+        assert not [name for name, _ in clients if "_action" in name]
+    assert process.returncode == 0 and "Traceback" not in rig.log("launch") and not processes_of(rig.namespace)
 
 
 def test_the_nodes_go_when_the_launcher_is_killed(rig):

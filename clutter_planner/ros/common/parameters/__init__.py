@@ -7,6 +7,7 @@ from .executor import EXECUTOR
 from .perception import PERCEPTION
 from .planning import CAPTURE_REGION_SERVER, REARRANGEMENT_PLANNER, UNCERTAINTY
 from .simulator import SIMULATOR
+from .viewer import VIEWER
 
 PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "perception": PERCEPTION,
@@ -15,6 +16,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "rearrangement_planner": REARRANGEMENT_PLANNER,
     "executor": EXECUTOR,
     "diagnostics": DIAGNOSTICS,
+    "viewer": VIEWER,
     "barrett_bridge": BARRETT_BRIDGE,
     "simulator": SIMULATOR,
 }
