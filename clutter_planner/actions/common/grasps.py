@@ -40,10 +40,6 @@ class _Tuning:
 
     closing_samples: int = 20
     """How many poses the fingers are closed on. Each is a simulation, with a finger friction of its own."""
-    telling_samples: int = 5
-    """How many of those, with the lowest frictions, may show that a grasp bears the weight with ease."""
-    easy_strain: float = 0.7
-    """The share of the hand's squeeze that counts as that."""
     min_closed_share: float = 0.9
     """The share of those in which the fingers must close on a prism, for the grasp to be offered."""
     min_held_share: float = 0.4
@@ -201,7 +197,7 @@ def close_on(
 
     placements = placements_of(preshape, poses[:, 0])
     frictions = np.linspace(*FINGER_FRICTIONS, len(poses))
-    holds = _judge_slipperiest_first(robot, item, placements, draw_loads(item, frictions, np.random.default_rng(0)))
+    holds = judge_holds(robot, item, placements, draw_loads(item, frictions, np.random.default_rng(0)))
     held = closed & holds.held
     lost = 1 - held.mean()
     if held.mean() < _TUNING.min_held_share:
@@ -217,16 +213,6 @@ def close_on(
     volume = uncertain_volume(shape.core, poses[None, held, 0], (0.0, shape.height))
     volume = volume._replace(spread=np.hypot(volume.spread, _TUNING.grip_deviation)).owned_by(index)
     return Grip(robot, index, preshape, closure, poses[held, 0], volume, section, shape), lost
-
-
-def _judge_slipperiest_first(robot: Robot, item: SceneObject, placements: Floats, draws: Draws) -> Holds:
-    """Test grasps whose frictions rise. If the first few of a known prism all hold with ease, the rest do as those."""
-    count = _TUNING.telling_samples
-    first = judge_holds(robot, item, placements[:count], Draws(*(column[:count] for column in draws)))
-    if item.shape.is_prism and not item.has_guesses and first.strains.max() < _TUNING.easy_strain:
-        return Holds(*(np.resize(column, len(placements)) for column in first))
-    rest = judge_holds(robot, item, placements[count:], Draws(*(column[count:] for column in draws)))
-    return Holds(*map(np.concatenate, zip(first, rest, strict=True)))
 
 
 def grip_of(move: Move) -> Grip:
