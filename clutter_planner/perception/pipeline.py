@@ -16,17 +16,21 @@ from ..world.geometry.meshes import prism_mesh
 from ..world.geometry.polygons import corners
 from ..world.geometry.poses import Pose
 from ..world.scene.cell import Cell, with_cell
+from ..world.scene.overlaps import collide
 from ..world.scene.scene import Scene
-from ..world.scene.surfaces import USUAL_FRICTION, Surface
+from ..world.scene.surfaces import USUAL_FRICTION, Obstacle, Surface
 from .catalogue import KnownObject
 from .cloud.neighbours import nearest
 from .cloud.points import VOXEL, Cloud, NothingSeenError, pose_matrix
 from .cloud.self_filter import RobotShape
+from .estimation.congruence import distinct
+from .estimation.fit import Sighting
 from .estimation.objects import find_objects
-from .estimation.scene_builder import build_scene
+from .estimation.recall import recalled
+from .estimation.scene_builder import build_scene, with_set_aside
 from .estimation.tracker import Tracker
 from .segmentation.coverage import covering
-from .segmentation.layout import lay_out
+from .segmentation.layout import Layout, lay_out
 from .views import Shot, Views, usable_points
 from .visibility.shadows import Shadows
 
@@ -98,10 +102,11 @@ class Perceiver:
         self.mask_names: dict[tuple[str, int], str] = {}
         self.measured = (np.zeros((0, 3)), np.zeros(0, object))
         self._last: tuple[_Found, dict[Shot, Floats]] | None = None
-        self._shapes = list(dict.fromkeys(entry.shape for entry in catalogue))
+        self._shapes = distinct(entry.shape for entry in catalogue)
         self._tracker = Tracker(catalogue)
         self._friction = friction
         self._shadows = Shadows()
+        self._seen_top: Surface | None = None
         self._views = Views(self._surfaces)
 
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats] | None = None) -> None:
@@ -111,7 +116,8 @@ class Perceiver:
             poses: The step's `leaves`: each moved object's expected x, y (m) and yaw (rad), by name.
             outcomes: The step's `outcomes`: samples `(samples, 3)` of those poses, where objects push each other.
         """
-        self._tracker.expect(poses, outcomes or {})
+        carried = [name for name, pose in poses.items() if self._other_top(floats(pose[:2]))]
+        self._tracker.expect(poses, outcomes or {}, carried)
         self._views.forget_objects(poses.keys())
 
     def perceive(
@@ -192,6 +198,14 @@ class Perceiver:
         found, cameras = self._last
         return found.names, _labels(shot, usable_points(shot), cameras[shot], found)
 
+    def _other_top(self, place: Floats) -> Surface | None:
+        """Return the cell's highest surface at `[x, y]`, unless that is the one last seen or the place is on that."""
+        seen = self._seen_top
+        if seen is None or seen.inset(place) > 0:
+            return None
+        tops = [top for top in self._surfaces if top.inset(place) > 0 and top.inset(floats(seen.center)) < 0]
+        return max(tops, key=lambda top: top.height, default=None)
+
     def _interpret(self, views: Views, robot: RobotShape | None) -> _Found:
         fused = views.fused(robot)
         sight = fused.sight
@@ -200,9 +214,17 @@ class Perceiver:
         height = layout.support.height
         surface = Surface.from_outline("surface", corners(layout.outline), round(height, 4) + 0.0, self._friction)
         sightings = find_objects(voxels, layout.segments, height, sight, self._shapes, self._tracker.shapes())
+        sightings = recalled(voxels, sightings, self._tracker.known_fits(), sight)
         named = self._tracker.update(sightings, sight, robot.grasp_centre if robot else None)
+        self._seen_top = surface
+        away = {
+            name: (top, seen)
+            for name, seen in named.items()
+            if not len(seen.voxels) and (top := self._other_top(seen.fit.centre))
+        }
+        named = {name: seen for name, seen in named.items() if name not in away}
         try:
-            scene = build_scene(surface, layout.obstacles, named, self._tracker.known)
+            scene = build_scene(surface, _clear_of(layout, named), named, self._tracker.known)
         except InputError:  # The cloud is not at fault. With no objects, all its points become obstacles.
             named = {}
             scene = Scene([surface], [], None, layout.obstacles)
@@ -210,7 +232,7 @@ class Perceiver:
         for seen in named.values():
             solid[seen.smear] = False
         scene = covering(scene, voxels[solid])
-        missing = self._tracker.missing(named)
+        missing = self._tracker.missing([*named, *away])
         unseen = [
             space
             for space in self._shadows.update(scene, sight, self._tracker.moved)
@@ -223,7 +245,7 @@ class Perceiver:
         names = tuple(named)
         votes = {given: owners[(voxels.masks == number) & (owners > 0)] for number, given in views.masks.items()}
         mask_names = {given: names[np.bincount(own).argmax() - 1] for given, own in votes.items() if len(own)}
-        scene = with_cell(scene, self._cell)
+        scene = with_set_aside(with_cell(scene, self._cell), away, self._tracker.known)
         return _Found(
             scene, names, height, voxels.points, owners, layout.held, solid, layout.support.reason, mask_names
         )
@@ -279,6 +301,20 @@ def warm_up(robot: Robot) -> None:
     slab = prism_mesh(scene.surfaces[0].polygon, 0.0, 1.0).triangles
     Interior(slab).holds(nearest_points(slab, points[:1])[0])
     polygon_insets(floats(corners(scene.surfaces[0].polygon)), floats(points[:1, :2]))
+
+
+def _clear_of(layout: Layout, named: Mapping[str, Sighting]) -> list[Obstacle]:
+    """Return a layout's obstacles, less the blocks over the surface that reach into an object of known shape.
+
+    Such a block holds a glimpse of that object, too small to be one itself. `covering` boxes whatever else it held.
+    """
+    known = [seen.fit.placed for seen in named.values() if seen.fit.is_known]
+
+    def is_glimpse(box: Obstacle) -> bool:
+        is_over = box.name.startswith("block_") and box.bounds[0, 2] > layout.support.height
+        return is_over and any(collide(placed, block) for placed in known for block in box.blocks)
+
+    return [box for box in layout.obstacles if not is_glimpse(box)]
 
 
 def _labels(shot: Shot, cloud: Cloud, camera: Floats, found: _Found) -> Ints:

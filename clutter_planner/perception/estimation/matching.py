@@ -11,6 +11,7 @@ from ...support.arrays import Floats, floats
 from ...world.geometry.poses import Pose, transform_points
 from ...world.geometry.shapes import Shape
 from ..catalogue import KnownObject
+from .congruence import are_congruent
 from .fit import Sighting
 
 
@@ -185,7 +186,7 @@ def _distance(track: Track, seen: Sighting) -> float:
 def _look_cost(track: Track, seen: Sighting) -> float:
     """Return the cost of the differences in shape and colour between a sighting and a track's object."""
     fit = seen.fit
-    if fit.is_known and not (track.known and track.known.shape == fit.shape):
+    if fit.is_known and not (track.known and are_congruent(track.known.shape, fit.shape)):
         return _NEVER
     if track.last is None:
         return 0.0 if fit.is_known else _NEVER

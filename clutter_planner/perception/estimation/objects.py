@@ -9,6 +9,7 @@ import numpy as np
 
 from ...world.geometry.shapes import Shape
 from ..cloud.points import Voxels
+from ..segmentation.mosaic import separate_by_colour
 from ..segmentation.segments import Segment, span_of
 from ..segmentation.touching import separate_touching
 from ..visibility.free_space import FreeSpace
@@ -67,6 +68,7 @@ def find_objects(
                 sightings[first] = whole
                 sightings[second] = replace(other, voxels=other.voxels[:0])
     sightings = sorted((seen for seen in sightings if len(seen.voxels)), key=lambda seen: seen.fit.top)
+    sightings = separate_by_colour(voxels, sightings, sight, known, lambda segment: sighted(segment, ()))
     return separate_touching(voxels, sightings, sight, known, earlier)
 
 

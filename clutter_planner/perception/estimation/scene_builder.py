@@ -19,6 +19,7 @@ from .fit import Sighting
 from .fitting import FIT_ERRORS
 from .give_way import kept_out_of, parted
 from .mass import doubt_about, guess_mass
+from .refinement import moved
 from .stacks import nearest_touching, rests_on
 
 _STANDING_ROOM = 0.02
@@ -82,6 +83,30 @@ def build_scene(
     }
     embedded = [name for name, body in placed.items() if any(collide(body, box) for box in fixtures)]
     return Scene([surface], objects, None, obstacles, stacks=_stacks(objects), embedded=embedded)
+
+
+def with_set_aside(
+    scene: Scene, away: Mapping[str, tuple[Surface, Sighting]], known: Callable[[str], KnownObject | None]
+) -> Scene:
+    """Return the scene with the objects that the robot has put on other surfaces, where no camera looks for them.
+
+    Args:
+        scene: The scene, which has those surfaces already.
+        away: The objects by name, each with the surface that it stands on.
+        known: Gives the catalogue's entry for a name, if there is one.
+    """
+    for top in dict.fromkeys(top for top, _ in away.values()):
+        there = {name: moved(seen, seen.fit.pose, top.height) for name, (own, seen) in away.items() if own == top}
+        part = build_scene(top, scene.obstacles, there, known)
+        # The cell's name may have got a number in the scene.
+        named = next(each for each in scene.surfaces if each.polygon.covers(top.polygon) and each.height == top.height)
+        scene = replace(
+            scene,
+            objects=[*scene.objects, *(replace(item, surface=named.name) for item in part.objects)],
+            stacks=[*scene.stacks, *part.stacks],
+            embedded=[*scene.embedded, *part.embedded],
+        )
+    return scene
 
 
 def _out_of(seen: Sighting, box: Fixture) -> Sighting:

@@ -1,6 +1,6 @@
 """Gives objects names that stay the same from look to look, and remembers those that are hidden."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
@@ -14,6 +14,7 @@ from ...world.geometry.poses import Pose, as_pose, transform_points
 from ...world.geometry.shapes import Shape
 from ..catalogue import KnownObject
 from ..visibility.free_space import FreeSpace
+from .congruence import are_congruent, as_shape
 from .fit import Fit, Sighting
 from .fitting import FIT_ERRORS
 from .matching import Track, match
@@ -32,6 +33,8 @@ class _Tuning:
     """The standard deviation of where an unseen object was left, as a share of the way that it was moved."""
     turn_doubt: float = 0.6
     """The same for its yaw, in rad for each metre."""
+    carry_sigmas: tuple[float, float, float] = (0.008, 0.008, 0.1)
+    """The standard deviations of x, y (m) and yaw (rad) that being carried adds, however far that is."""
     max_absent: int = 200
     """The number of looks after which an object that has gone is forgotten."""
     surroundings: float = 0.1
@@ -76,16 +79,24 @@ class Tracker:
         fits = [track.last.fit for track in self._tracks.values() if track.last and not track.absent]
         return [fit.shape for fit in fits if fit.is_plain and fit.shape.is_prism]
 
-    def missing(self, present: Mapping[str, Sighting]) -> dict[str, float]:
+    def known_fits(self) -> list[Fit]:
+        """Return the catalogue's shapes that are thought to be there, where they were last seen and have stayed."""
+        staying = [track for track in self._tracks.values() if not (track.absent or track.pushed or track.has_left)]
+        return [track.last.fit for track in staying if track.last and track.last.fit.is_known]
+
+    def missing(self, present: Collection[str]) -> dict[str, float]:
         """Return the heights (m), by name, of the catalogue's objects that are not present and may be hidden."""
         elsewhere = [entry for entry in self._catalogue if entry.name in self._tracks and entry.name not in present]
         return {entry.name: entry.shape.height for entry in elsewhere}
 
-    def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats]) -> None:
-        """Take note of where the robot has left objects: their expected poses, and `(samples, 3)` of them, by name."""
+    def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats], carried: Collection[str] = ()) -> None:
+        """Take note of where the robot has left objects: their expected poses, and `(samples, 3)` of them, by name.
+
+        `carried` names those that are known to have been lifted there.
+        """
         earlier = {name: ends for name, ends in self._outcomes.items() if name not in poses}
         self._outcomes = {name: ends for name, ends in outcomes.items() if name in self._tracks} or earlier
-        self._move(poses)
+        self._move(poses, carried)
 
     def update(
         self, sightings: Sequence[Sighting], sight: FreeSpace, hand: Floats | None = None
@@ -110,7 +121,7 @@ class Tracker:
             if row in matches.tracks:
                 name = names[matches.tracks[row]]
                 track = self._tracks[name]
-                seen = _continued(seen, track, others, sight)
+                seen = _continued(_as_catalogued(seen, track), track, others, sight)
                 pushed = track.pushed
             else:
                 rivals = [names[column] for column in sorted(matches.rivals.get(row, ()))]
@@ -130,7 +141,7 @@ class Tracker:
         self._free_names(named)
         return named
 
-    def _move(self, poses: Mapping[str, Pose]) -> None:
+    def _move(self, poses: Mapping[str, Pose], carried: Collection[str] = ()) -> None:
         for name in poses.keys() & self._tracks.keys():
             track = self._tracks[name]
             track.near = poses[name]
@@ -140,6 +151,7 @@ class Tracker:
             if track.last:
                 way = np.hypot(*np.subtract(track.last.fit.pose, poses[name])[:2])
                 sigmas = way * np.array([_TUNING.push_doubt, _TUNING.push_doubt, _TUNING.turn_doubt])
+                sigmas = np.array(_TUNING.carry_sigmas) if name in carried else sigmas
                 last = moved(track.last, poses[name], track.last.surface_height)
                 track.last = replace(last, fit=replace(last.fit, covariance=last.fit.covariance + np.diag(sigmas**2)))
 
@@ -163,7 +175,8 @@ class Tracker:
         """Return the catalogue's entry of a known shape. What may be any of several is treated as the most delicate."""
         entries = [entry for rival in rivals if (entry := self._tracks[rival].known)]
         if not entries:
-            return next((entry for entry in self._catalogue if fit.is_known and entry.shape == fit.shape), None)
+            alike = (entry for entry in self._catalogue if fit.is_known and are_congruent(entry.shape, fit.shape))
+            return next(alike, None)
         graspable = all(entry.graspable for entry in entries)
         movable = all(entry.movable for entry in entries)
         return replace(max(entries, key=lambda entry: entry.mass), graspable=graspable, movable=movable)
@@ -198,6 +211,14 @@ class Tracker:
             if entry.name not in self._tracks and entry.name not in heirs:
                 self._tracks[entry.name] = Track(entry, near=entry.near)
                 self._retired.discard(entry.name)
+
+
+def _as_catalogued(seen: Sighting, track: Track) -> Sighting:
+    """Return a known object in the frame of its own entry, turned as near as its symmetry allows to how it stood."""
+    if not (seen.fit.is_known and track.known):
+        return seen
+    before = track.last.fit.pose if track.last else track.near or (0.0, 0.0, 0.0)
+    return replace(seen, fit=as_shape(seen.fit, track.known.shape, before[2]))
 
 
 def _continued(seen: Sighting, track: Track, others: Sequence[Sighting], sight: FreeSpace) -> Sighting:

@@ -28,7 +28,7 @@ from .planes import thickness
 from .segments import MIN_VOXELS, Segment, span_of
 from .support_surface import Support
 from .waists import split_at_waists
-from .walls import MAX_OBJECT_HEIGHT, MAX_OBJECT_WIDTH, Wall, find_walls, roofed
+from .walls import MAX_OBJECT_HEIGHT, MAX_OBJECT_WIDTH, Wall, find_walls, reaching_the_walls, roofed
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,7 @@ def lay_out(
     below = seen[facing & ~is_raised & ~known]
     noise = are_specks(voxels)
     walls, ceiling = roofed(walls, voxels[~noise], support, clearance) if tote is None else (walls, None)
+    support = reaching_the_walls(support, walls, clearance) if ceiling else support
     free = ~_in_walls([*walls, *filter(None, [ceiling])], voxels) & ~noise
     segments = _segments(voxels, free, support, clearance)
 

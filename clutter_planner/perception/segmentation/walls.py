@@ -324,12 +324,16 @@ def roofed(
                 .spanning(1, room[:, 1])
             )
             # A mirror seems open, but no camera looks down through a ceiling.
-            if raised.eyes[:, 2].max() < board.top or _open_share(board, clearance) < 0.2:
+            # The tops of tall objects line up too, and then the camera sees down between them.
+            underside = Wall(yaw, np.column_stack([board.bounds[:, :2], (bottom, bottom)]))
+            is_open = max(_open_share(board, clearance), _open_share(underside, clearance)) >= 0.2
+            if raised.eyes[:, 2].max() < board.top or not is_open:
                 ceiling = board
                 break
     if ceiling is None:
         return list(walls), None
 
+    walls = [wall for wall in walls if not _is_a_row(wall, walls, ceiling, support)]
     # A row of objects may hide the back of the board, which goes on to the wall.
     ground = np.vstack([ground, *(wall.foot for wall in walls if _stands_by(wall, support))])
     whole = []
@@ -345,6 +349,24 @@ def roofed(
             )
         whole.append(wall)
     return whole, ceiling.spanning(0, room[:, 0]).spanning(1, room[:, 1])
+
+
+def _is_a_row(face: Wall, walls: Sequence[Wall], ceiling: Wall, support: Support) -> bool:
+    """Return whether a face is only the fronts of objects in line: it ends under the ceiling, before a shelf's wall."""
+    behind = (
+        np.cos(wall.yaw - face.yaw) > 0.9 and face.local(wall.foot)[:, 0].max() < face.bounds[0, 0]
+        for wall in walls
+        if _stands_by(wall, support)
+    )
+    return face.top < ceiling.bounds[0, 2] - _TUNING.rim and any(behind)
+
+
+def reaching_the_walls(support: Support, walls: Sequence[Wall], clearance: Clearance) -> Support:
+    """Return a shelf's board extended to the feet of its walls, wherever what stands on it hides them."""
+    feet = [np.linspace(*wall.foot, 20) for wall in walls if _stands_by(wall, support)]
+    feet_seen = np.insert(np.vstack([np.zeros((0, 2)), *feet]), 2, support.height, axis=1)
+    hidden = feet_seen[clearance(feet_seen) < -_TUNING.thin, :2]
+    return replace(support, outline=shapely.convex_hull(shapely.union(support.outline, shapely.multipoints(hidden))))
 
 
 def _stands_by(wall: Wall, support: Support) -> bool:

@@ -1,14 +1,17 @@
-"""Chooses where to fix a camera with a usual field of view, as a person who sets up a cell would."""
+"""Chooses where to fix a camera, as a person who sets up a cell would."""
 
 from dataclasses import dataclass
 from itertools import product
 
+import mujoco
 import numpy as np
 
 from ...robot.kinematics.mount import mount_of
 from ...support.arrays import Floats, floats
 from ...world.geometry.outlines import TOUCHING_HEIGHT
 from ...world.geometry.spatial import spatial_pose
+from ...world.scene.scene import Scene
+from ...world.scene.viewpoint import default_camera_pose
 from .rendering import Renderer
 from .rgbd_camera import FIELD_OF_VIEW
 from .world import World
@@ -32,6 +35,10 @@ class _Tuning:
     """m. How far above the surface it aims."""
     size: tuple[int, int] = (160, 120)
     """The pixels of the picture on which a mount is judged."""
+    most_hidden: float = 0.15
+    """The share of the surface that the robot may hide from the usual place of a wide camera."""
+    probes: int = 15
+    """That share is measured on a grid of this many points a side."""
 
 
 _TUNING = _Tuning()
@@ -70,3 +77,40 @@ def camera_mount(world: World) -> list[float]:
         return float(np.log1p(np.bincount(labels.ravel(), minlength=len(scene.objects) + 1)[1:]).sum())
 
     return max(mounts, key=view).tolist()
+
+
+def wide_camera_mount(world: World, written: Scene) -> list[float]:
+    """Return the pose of a wide camera: the usual one, unless the robot at its start hides the surface from there.
+
+    The camera then looks from that side of the surface from which the most of it shows. The objects have no say.
+
+    Args:
+        world: The world, which must have a robot.
+        written: The scene as its file gives it. A camera that it places stays there.
+
+    Returns:
+        x, y, z (m) and roll, pitch, yaw (rad) of the optical frame in the base frame.
+    """
+    assert world.robot is not None
+    surface = written.supports[0] if written.objects else written.surfaces[0]
+    usual = default_camera_pose(written, mount_of(world.robot.chain, world.robot.home).position)
+    steps = (np.arange(_TUNING.probes) + 0.5) / _TUNING.probes - 0.5
+    spots = floats(list(product(steps, steps))) * surface.size + surface.center
+    spots = np.insert(spots[surface.inset(spots) > 0], 2, surface.height + TOUCHING_HEIGHT, axis=1)
+    model = world.model
+
+    def hidden(mount: list[float]) -> tuple[float, float]:
+        """Return the shares of the surface that anything but an object hides, and that the robot's moving links do."""
+        eye = floats(mount[:3])
+        geom = np.empty(1, np.int32)
+        bodies = []
+        for spot in spots:
+            if 0 <= mujoco.mj_ray(model, world.data, eye, spot - eye, None, True, -1, geom) < 1:
+                bodies.append(model.geom_bodyid[geom[0]])
+        others = [body for body in bodies if body not in world.object_bodies]
+        return len(others) / max(len(spots), 1), np.count_nonzero(model.body_weldid[others]) / max(len(spots), 1)
+
+    if hidden(usual)[1] <= _TUNING.most_hidden:
+        return usual
+    sides = [default_camera_pose(written, floats(surface.center) + way) for way in (*np.eye(2), *-np.eye(2))]
+    return min([usual, *sides], key=hidden)

@@ -6,6 +6,7 @@ import mujoco
 import numpy as np
 
 from ...support.arrays import Floats
+from ..colours import LIGHT_DIRECTION, SKY_COLOUR
 from .world import World
 
 WIDTH = 400
@@ -30,6 +31,10 @@ class _Tuning:
     """What the standard deviation gains for each square metre of distance from `best_depth` (1/m)."""
     best_depth: float = 0.4
     """The depth (m) at which the noise is least."""
+    colour_sigma: float = 0.012
+    """The standard deviation of a colour channel that runs from 0 to 1."""
+    ambient: float = 0.5
+    """The brightness of a surface that the lamp does not reach."""
 
 
 _TUNING = _Tuning()
@@ -75,6 +80,20 @@ class DepthCamera:
 
     def capture(self, world: World) -> Floats:
         """Return a cloud `(pixels, 3)` in the optical frame (m), row by row, with NaN where nothing was measured."""
+        return self._measured(world, None)[0]
+
+    def capture_in_colour(self, world: World) -> tuple[Floats, np.ndarray]:
+        """Return a cloud as `capture` does, and bytes `(pixels, 3)` of red, green and blue as the viewer shows them."""
+        normals = np.zeros(self._rays.shape)
+        cloud, geoms = self._measured(world, normals.ravel())
+        lit = (normals @ LIGHT_DIRECTION / -np.linalg.norm(LIGHT_DIRECTION)).clip(0)
+        paint = world.model.geom_rgba[geoms, :3] * (_TUNING.ambient + (1 - _TUNING.ambient) * lit)[:, None]
+        image = np.where(geoms[:, None] < 0, SKY_COLOUR[:3], paint)
+        image += self._noise * _TUNING.colour_sigma * self._rng.standard_normal(image.shape)
+        return cloud, (255 * image.clip(0, 1)).round().astype(np.uint8)
+
+    def _measured(self, world: World, normals: Floats | None) -> tuple[Floats, np.ndarray]:
+        """Return the cloud, and the geom at each pixel or -1. `normals` gets those in the base frame, if given."""
         pose = self.pose_in(world)
         count = len(self._rays)
         geoms = np.empty(count, np.int32)
@@ -89,7 +108,7 @@ class DepthCamera:
             -1,  # and no body left out.
             geoms,
             depths,
-            None,  # No normals.
+            normals,
             count,
             2 * MAX_RANGE,  # The cutoff is a distance, which exceeds the depth off the optical axis.
         )
@@ -97,4 +116,4 @@ class DepthCamera:
         dropped = self._rng.random(count) < _TUNING.dropout * self._noise
         lost = (geoms < 0) | (depths > MAX_RANGE) | dropped
         depths += self._noise * depth_sigmas(depths) * self._rng.standard_normal(count)
-        return self._rays * np.where(lost, np.nan, depths)[:, None]
+        return self._rays * np.where(lost, np.nan, depths)[:, None], geoms

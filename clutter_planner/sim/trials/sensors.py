@@ -11,7 +11,6 @@ from ...perception.cloud.points import pose_matrix
 from ...perception.cloud.self_filter import RobotShape
 from ...perception.pipeline import CALIBRATION, Perceiver, Perception
 from ...perception.targets import object_at_pixel
-from ...robot.kinematics.mount import mount_of
 from ...support.errors import ExecutionError, InputError, NoPlanError
 from ...world.geometry.poses import as_pose
 from ...world.plan.plan import Step
@@ -21,9 +20,8 @@ from ...world.scene.goals import Goal, Retrieve
 from ...world.scene.layout import Layout
 from ...world.scene.objects import SceneObject
 from ...world.scene.scene import Scene, aiming_at, widened
-from ...world.scene.viewpoint import default_camera_pose
 from ..mujoco.bodies import as_it_lies, bearers, body_pose
-from ..mujoco.camera_mount import camera_mount
+from ..mujoco.camera_mount import camera_mount, wide_camera_mount
 from ..mujoco.depth_camera import DepthCamera
 from ..mujoco.rgbd_camera import Picture, RgbdCamera
 from ..mujoco.world import World
@@ -98,22 +96,22 @@ class Detector:
 
 
 class Camera:
-    """A sensor that runs perception on a depth camera's cloud. It knows the objects, and of the furniture only a cell.
+    """A sensor that runs perception on a coloured cloud. It knows the objects, and of the furniture only a cell.
 
     Args:
         world: The world to look at, which must have a robot.
         written: The scene as its file gives it, for the camera's pose, the catalogue and the surface's friction.
         rng: The source of the seed of the camera's noise.
-        cell: The surfaces and obstacles that count besides those seen.
+        cell: The surfaces and obstacles that count besides those seen. Without one, it is the scene's surfaces that
+            bear nothing, such as a counter to put things on, since perception finds only the one that it looks at.
     """
 
     def __init__(self, world: World, written: Scene, rng: np.random.Generator, cell: Cell | None = None) -> None:
         self._world = world
-        self._cell = cell
-        assert world.robot is not None
-        self._pose = pose_matrix(default_camera_pose(written, mount_of(world.robot.chain, world.robot.home).position))
+        self._cell = cell or Cell([top for top in written.surfaces if top not in written.supports])
+        self._pose = pose_matrix(wide_camera_mount(world, written))
         self._camera = DepthCamera(self._pose, seed=int(rng.integers(1 << 31)))
-        self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction)
+        self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction, self._cell)
 
     def look(self, done: Step | None = None) -> Scene:
         """Capture a cloud, and return the scene that perception finds in it, with the world's goal if a retrieval.
@@ -126,8 +124,8 @@ class Camera:
         """
         if done:
             self._perceiver.expect(done.leaves, done.outcomes)
-        cloud = self._camera.capture(self._world)
-        perception = self._perceiver.perceive(cloud, self._pose, robot=_robot_shape(self._world))
+        cloud, colours = self._camera.capture_in_colour(self._world)
+        perception = self._perceiver.perceive(cloud, self._pose, robot=_robot_shape(self._world), colours=colours)
         return _for_planning(perception.scene, self._world, self._cell, self._world.scene.goal)
 
 
