@@ -103,6 +103,7 @@ class Perceiver:
         self.measured = (np.zeros((0, 3)), np.zeros(0, object))
         self._last: tuple[_Found, dict[Shot, Floats]] | None = None
         self._shapes = distinct(entry.shape for entry in catalogue)
+        self._listed = {entry.name: entry.shape for entry in catalogue}
         self._tracker = Tracker(catalogue)
         self._friction = friction
         self._shadows = Shadows()
@@ -232,13 +233,13 @@ class Perceiver:
         for seen in named.values():
             solid[seen.smear] = False
         scene = covering(scene, voxels[solid])
-        missing = self._tracker.missing([*named, *away])
+        scene = replace(scene, missing=self._tracker.missing([*named, *away]))
         unseen = [
             space
-            for space in self._shadows.update(scene, sight, self._tracker.moved)
+            for space in self._shadows.update(scene, sight, self._tracker.moved, self._listed)
             if space.polygon.intersects(surface.polygon)
         ]
-        scene = replace(scene, unseen=unseen, missing=missing)
+        scene = replace(scene, unseen=unseen)
         owners = np.zeros(len(voxels), np.int32)
         for number, seen in enumerate(named.values(), 1):
             owners[seen.voxels] = number

@@ -92,7 +92,7 @@ class Tracker:
     def expect(self, poses: Mapping[str, Pose], outcomes: Mapping[str, Floats], carried: Collection[str] = ()) -> None:
         """Take note of where the robot has left objects: their expected poses, and `(samples, 3)` of them, by name.
 
-        `carried` names those that are known to have been lifted there.
+        `carried` names those that were lifted onto a surface that is not looked at.
         """
         earlier = {name: ends for name, ends in self._outcomes.items() if name not in poses}
         self._outcomes = {name: ends for name, ends in outcomes.items() if name in self._tracks} or earlier
@@ -145,7 +145,7 @@ class Tracker:
         for name in poses.keys() & self._tracks.keys():
             track = self._tracks[name]
             track.near = poses[name]
-            track.pushed = True
+            track.pushed = name not in carried  # What is put out of view is not missed, or a look-alike would be it.
             track.has_left = False
             track.absent = 0
             if track.last:

@@ -42,6 +42,8 @@ class _Tuning:
     """m. A wall is taken to be this thick, where its back was not seen."""
     headroom: float = 0.12
     """m. The lowest ceiling."""
+    most_pierced: float = 0.3
+    """The share of what is under a ceiling that may seem to be seen through it, as when it is set back."""
     square: float = 0.004
     """m. A wall that strays no more than this from the base frame's axes is laid along them."""
 
@@ -324,12 +326,12 @@ def roofed(
                 .spanning(1, room[:, 1])
             )
             # A mirror seems open, but no camera looks down through a ceiling.
-            # The tops of tall objects line up too, and then the camera sees down between them.
-            underside = Wall(yaw, np.column_stack([board.bounds[:, :2], (bottom, bottom)]))
-            is_open = max(_open_share(board, clearance), _open_share(underside, clearance)) >= 0.2
-            if raised.eyes[:, 2].max() < board.top or not is_open:
-                ceiling = board
-                break
+            if raised.eyes[:, 2].max() < board.top or _open_share(board, clearance) < 0.2:
+                # The tops of a crowd line up too, and hide most of their own level. They yield to a board above.
+                if _pierced_share(board, raised) < _TUNING.most_pierced:
+                    ceiling = board
+                    break
+                ceiling = ceiling or board
     if ceiling is None:
         return list(walls), None
 
@@ -351,6 +353,18 @@ def roofed(
     return whole, ceiling.spanning(0, room[:, 0]).spanning(1, room[:, 1])
 
 
+def _pierced_share(board: Wall, raised: Voxels) -> float:
+    """Return the share of the voxels under a level board whose rays came down through it, well inside its edge."""
+    low, high = board.bounds
+    points = board.local(raised.points)
+    eyes = board.local(raised.eyes)
+    under = (points[:, 2] < low[2]) & (eyes[:, 2] > high[2]) & ((points > low) & (points < high))[:, :2].all(axis=1)
+    rays = (eyes - points)[under]
+    crossings = (points[under] + rays * ((low[2] - points[under, 2]) / rays[:, 2])[:, None])[:, :2]
+    pierced = ((crossings > low[:2] + _TUNING.thin) & (crossings < high[:2] - _TUNING.thin)).all(axis=1)
+    return float(pierced.sum() / max(under.sum(), 1))
+
+
 def _is_a_row(face: Wall, walls: Sequence[Wall], ceiling: Wall, support: Support) -> bool:
     """Return whether a face is only the fronts of objects in line: it ends under the ceiling, before a shelf's wall."""
     behind = (
@@ -370,9 +384,11 @@ def reaching_the_walls(support: Support, walls: Sequence[Wall], clearance: Clear
 
 
 def _stands_by(wall: Wall, support: Support) -> bool:
-    """Return whether a wall stands at the surface's level, with both its ends near what was seen of the surface."""
-    gaps = shapely.distance(support.outline, shapely.points(wall.foot))
-    return bool(wall.bounds[0, 2] <= support.height and gaps.max() < MAX_OBJECT_WIDTH / 2)
+    """Return whether a wall stands at the surface's level, near what was seen of it, and does not run on far past."""
+    gaps = shapely.distance(support.outline, shapely.points(np.linspace(*wall.foot, 5)))
+    return bool(
+        wall.bounds[0, 2] <= support.height and gaps.min() < MAX_OBJECT_WIDTH / 2 and gaps.max() < MAX_OBJECT_WIDTH
+    )
 
 
 def _unseen_sides(walls: Sequence[Wall], raised: Voxels, support: Support, frame: Wall) -> Iterator[Wall]:

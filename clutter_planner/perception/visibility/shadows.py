@@ -1,7 +1,7 @@
 """Finds the space on the surface where an object could stand without having been seen."""
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.polygons import coarsen, corners
+from ...world.geometry.shapes import Shape
 from ...world.scene.scene import Scene
 from ...world.scene.surfaces import Surface
 from ...world.scene.unseen import HIDDEN_RADIUS, MAX_UNSEEN, Unseen
@@ -40,6 +41,8 @@ class _Tuning:
     """m. A surface whose height differs by more is another one."""
     arrived_share: float = 0.6
     """An object has been put where it is if this share of its place was seen to be empty before."""
+    glimpse: float = 0.02
+    """m. This much of an object's height and of its width may show without its being found."""
 
 
 _TUNING = _Tuning()
@@ -67,13 +70,16 @@ class Shadows:
         self._middle = np.zeros(2, int)
         """The cell in the middle of the grid, which is that of the surface when it was first seen."""
 
-    def update(self, scene: Scene, sight: FreeSpace, moved: Collection[str] = ()) -> list[Unseen]:
+    def update(
+        self, scene: Scene, sight: FreeSpace, moved: Collection[str] = (), listed: Mapping[str, Shape] | None = None
+    ) -> list[Unseen]:
         """Take in a look, and return the spaces that could hide an object, the likeliest first.
 
         Args:
             scene: What the look found.
             sight: The space that it saw to be empty.
             moved: The names of the objects that the robot has moved since the last look, which may have new names.
+            listed: The catalogue's shapes by name. Those that are among the scene's `missing` may be hidden.
         """
         surface = scene.surfaces[0]
         window, cells = self._window(surface)
@@ -100,6 +106,9 @@ class Shadows:
         behind = np.full(centres.shape, -2)
         behind[centres] = _occluders(cells[centres], cells[0, 0], owners, tops, sight.origins[0] - (0, 0, self._height))
         density = max(len(scene.objects), 1) / surface.polygon.area
+        # Behind a glimpse of something, or what is fixed, the catalogue is no guide.
+        expected = np.minimum(_expected(scene, listed or {}, hidden, centres), density * _CELL**2)
+        expected[(behind == -1) | ndimage.binary_dilation(_glimpses(scene, cells), iterations=3)] = density * _CELL**2
         spaces = []
         for owner in np.unique(behind[centres]).tolist():
             labels, count = ndimage.label(behind == owner, np.ones((3, 3)))
@@ -107,7 +116,7 @@ class Shadows:
             for part in (part for part in parts if part.sum() >= _TUNING.least_cells):
                 height = _LEVELS[min(tallest[part].max() + 1, len(_LEVELS) - 1)]
                 name = scene.objects[owner].name if owner >= 0 else ""
-                occupancy = 1 - np.exp(-density * _CELL**2 * part.sum())
+                occupancy = 1 - np.exp(-expected[part].sum())
                 spaces.append(Unseen(_outline(cells[part]), float(height), name, round(float(occupancy), 4)))
         return sorted(spaces, key=lambda space: -space.occupancy)[:MAX_UNSEEN]
 
@@ -127,6 +136,34 @@ class Shadows:
         low, high = (span - self._middle + half).clip(0, 2 * half - 1)
         cells = _CELL * (np.moveaxis(np.indices(high - low + 1), 0, -1) + low - half + self._middle)
         return (slice(low[0], high[0] + 1), slice(low[1], high[1] + 1)), cells
+
+
+def _expected(scene: Scene, listed: Mapping[str, Shape], hidden: Bools, centres: Bools) -> Floats:
+    """Return the number of objects whose centre is expected in each cell, from what the catalogue has and lacks.
+
+    Each missing object is in one of the cells that could hide it. Objects that the catalogue lacks are as dense as
+    those in view, with one more counted, since a catalogue is never known to be complete.
+
+    Args:
+        scene: What the look found.
+        listed: The catalogue's shapes by name.
+        hidden: `(rows, columns, levels)`: whether a cell is hidden all the way up to a level.
+        centres: `(rows, columns)`: the cells on which the smallest object would be hidden.
+    """
+    strangers = sum(item.name not in listed for item in scene.objects) + 1
+    expected = np.full(centres.shape, strangers / scene.surfaces[0].polygon.area * _CELL**2)
+    for shape in (listed[name] for name in scene.missing if name in listed):
+        level = max(int(np.searchsorted(_LEVELS, shape.height - _TUNING.glimpse, side="right")) - 1, 0)
+        places = centres & _fitting(hidden[..., level], (shape.width - _TUNING.glimpse) / 2)
+        places = places if places.any() else centres
+        expected += places / places.sum()
+    return expected
+
+
+def _glimpses(scene: Scene, cells: Floats) -> Bools:
+    """Return the cells under the blocks that stand for what was seen and is no object."""
+    blocks = [box.polygon.buffer(_CELL) for box in scene.obstacles if box.name.startswith("block_")]
+    return shapely.intersects_xy(shapely.union_all(blocks), cells[..., 0], cells[..., 1])
 
 
 def _has_newcomer(scene: Scene, familiar: Collection[str], owners: Ints, is_filled: Bools) -> bool:
@@ -150,9 +187,9 @@ def _standing(scene: Scene, cells: Floats) -> tuple[Ints, Floats]:
     return owners, tops
 
 
-def _fitting(hidden: Bools) -> Bools:
-    """Return the cells on which the narrowest object would be wholly hidden."""
-    return ndimage.distance_transform_edt(np.pad(hidden, 1))[1:-1, 1:-1] * _CELL > HIDDEN_RADIUS + _CELL / 2
+def _fitting(hidden: Bools, radius: float = HIDDEN_RADIUS) -> Bools:
+    """Return the cells on which an object of this radius (m), by default the narrowest, would be wholly hidden."""
+    return ndimage.distance_transform_edt(np.pad(hidden, 1))[1:-1, 1:-1] * _CELL > radius + _CELL / 2
 
 
 def _occluders(points: Floats, corner: Floats, owners: Ints, tops: Floats, camera: Floats) -> Ints:
