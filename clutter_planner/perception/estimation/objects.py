@@ -1,6 +1,6 @@
 """From segments to fitted objects, each on what it rests on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from ...world.geometry.shapes import Shape
-from ..cloud.points import Voxels
+from ..cloud.points import Voxels, clumps_of
 from ..segmentation.mosaic import separate_by_colour
-from ..segmentation.segments import Segment, span_of
+from ..segmentation.segments import MIN_VOXELS, Segment, span_of
 from ..segmentation.touching import separate_touching
 from ..visibility.free_space import FreeSpace
 from .fit import Sighting
@@ -19,6 +19,8 @@ from .stacks import is_over, observe
 
 _SAME_GROUND = 0.3
 """Two fits claim the same ground if they share this much of the smaller one's footprint."""
+_CLUMP_GAP = 0.02
+"""m. Points with a gap this wide between them may be of two objects."""
 _LEAST_VIEW = 0.1
 """A camera saw much of an object if it gave this share of its points."""
 
@@ -67,9 +69,36 @@ def find_objects(
             if whole.fit.is_plain or whole.fit.is_hollow or _are_of_two_views(one, other):
                 sightings[first] = whole
                 sightings[second] = replace(other, voxels=other.voxels[:0])
-    sightings = sorted((seen for seen in sightings if len(seen.voxels)), key=lambda seen: seen.fit.top)
+    sightings = [seen for seen in sightings if len(seen.voxels)]
+    sightings = [part for seen in sightings for part in _known_parts(seen, sightings, sighted)] if known else sightings
+    sightings.sort(key=lambda seen: seen.fit.top)
     sightings = separate_by_colour(voxels, sightings, sight, known, lambda segment: sighted(segment, ()))
     return separate_touching(voxels, sightings, sight, known, earlier)
+
+
+def _known_parts(
+    seen: Sighting, sightings: Sequence[Sighting], sighted: Callable[[Segment, Sequence[Sighting]], Sighting]
+) -> list[Sighting]:
+    """Return an odd shape as the separate clumps of its points, if the largest is a known object by itself.
+
+    Segmentation joins what shows on both sides of an occluder, which in a crowd may be two objects. A clump that is too
+    small for an object is left out, and so becomes an obstacle.
+    """
+    if seen.fit.is_plain or seen.fit.is_hollow or seen.given:
+        return [seen]
+    clumps = clumps_of(seen.measured.points, _CLUMP_GAP)
+    sizes = np.bincount(clumps)
+    if len(sizes) == 1 or sizes.max() < MIN_VOXELS:
+        return [seen]
+    others = [other for other in sightings if other is not seen and not is_over(other, seen)]
+    with suppress(*FIT_ERRORS):
+        main = sighted(Segment(seen.voxels[clumps == sizes.argmax()]), others)
+        is_apart = main.fit.is_outside(seen.measured.points, _CLUMP_GAP / 2) & (clumps != sizes.argmax())
+        if main.fit.is_known and is_apart.any():
+            main = replace(main, voxels=seen.voxels[~is_apart], measured=seen.measured[~is_apart])
+            rest = Segment(seen.voxels[is_apart], seen.single)
+            return [main, sighted(rest, others)] if len(rest.rows) >= 2 * MIN_VOXELS else [main]
+    return [seen]
 
 
 def _are_of_two_views(one: Sighting, other: Sighting) -> bool:

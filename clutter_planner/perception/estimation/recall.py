@@ -10,6 +10,7 @@ from ..segmentation.coverage import TOLERANCE
 from ..visibility.free_space import FreeSpace
 from .congruence import are_congruent
 from .fit import Fit, Sighting
+from .fitting import explains_as_well
 from .observation import Observation
 from .registration import distances, empty_share
 
@@ -28,7 +29,7 @@ _TUNING = _Tuning()
 
 
 def recalled(voxels: Voxels, sightings: Sequence[Sighting], earlier: Sequence[Fit], sight: FreeSpace) -> list[Sighting]:
-    """Return the sightings, with each earlier fit in place of those of other shapes that are only parts of it.
+    """Return the sightings, with each earlier fit in place of those that are only parts of it, wrongly completed.
 
     Args:
         voxels: What was seen above the surface, in the base frame.
@@ -40,10 +41,10 @@ def recalled(voxels: Voxels, sightings: Sequence[Sighting], earlier: Sequence[Fi
     for fit in earlier:
         near = [seen for seen in sightings if not seen.given and seen.fit.footprint.intersects(fit.footprint)]
         parts = [seen for seen in near if _lies_on(seen, fit)]
-        if not parts or (len(parts) == 1 and parts[0].fit.is_known and are_congruent(parts[0].fit.shape, fit.shape)):
+        if not parts or any(_stands_as_it_is(seen, fit, sight) for seen in parts):
             continue
         # Tops that the colours have told apart are no parts of one, though a larger shape would hold them all.
-        if sum(seen.fit.is_known for seen in parts) > 1 or any(_is_whole(seen, sight) for seen in parts):
+        if sum(seen.fit.is_known for seen in parts) > 1:
             continue
         rows = np.concatenate([seen.voxels for seen in parts])
         if empty_share(fit, Observation(voxels[rows], sight, fit.bottom)) < _TUNING.most_empty:
@@ -56,8 +57,21 @@ def _lies_on(seen: Sighting, fit: Fit) -> bool:
     return bool((distances(fit, seen.measured.points)[0] < TOLERANCE).mean() > _TUNING.least_on)
 
 
+def _stands_as_it_is(seen: Sighting, earlier: Fit, sight: FreeSpace) -> bool:
+    """Return whether a new fit of a known shape agrees with an earlier one, or has the better evidence."""
+    fit = seen.fit
+    if not fit.is_known:
+        return False
+    if _is_whole(seen, sight):
+        return True
+    if not are_congruent(fit.shape, earlier.shape):
+        return False
+    agrees = fit.footprint.hausdorff_distance(earlier.footprint) < TOLERANCE
+    return agrees or not explains_as_well(earlier, fit, Observation(seen.measured, sight, fit.bottom))
+
+
 def _is_whole(seen: Sighting, sight: FreeSpace) -> bool:
-    """Return whether an object has a known shape whose top is in view, so that this look can be trusted with it."""
+    """Return whether all the rim of an object's top is in view, so that this look can be trusted with it."""
     fit = seen.fit
     rim = fit.to_base(fit.shape.mesh.vertices)
-    return fit.is_known and bool((sight.gap(rim[rim[:, 2] > fit.top - TOLERANCE]) > -2 * TOLERANCE).all())
+    return bool((sight.gap(rim[rim[:, 2] > fit.top - TOLERANCE]) > -2 * TOLERANCE).all())

@@ -33,7 +33,7 @@ class _Tuning:
     """The standard deviation of where an unseen object was left, as a share of the way that it was moved."""
     turn_doubt: float = 0.6
     """The same for its yaw, in rad for each metre."""
-    carry_sigmas: tuple[float, float, float] = (0.008, 0.008, 0.1)
+    carry_sigmas: tuple[float, float, float] = (0.015, 0.015, 0.1)
     """The standard deviations of x, y (m) and yaw (rad) that being carried adds, however far that is."""
     max_absent: int = 200
     """The number of looks after which an object that has gone is forgotten."""

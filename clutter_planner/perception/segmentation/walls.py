@@ -42,8 +42,8 @@ class _Tuning:
     """m. A wall is taken to be this thick, where its back was not seen."""
     headroom: float = 0.12
     """m. The lowest ceiling."""
-    most_pierced: float = 0.3
-    """The share of what is under a ceiling that may seem to be seen through it, as when it is set back."""
+    most_pierced: float = 0.05
+    """The share of what is under a ceiling that may seem to be seen through it, from noise at its edge."""
     square: float = 0.004
     """m. A wall that strays no more than this from the base frame's axes is laid along them."""
 
