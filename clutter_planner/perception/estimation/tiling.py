@@ -237,11 +237,11 @@ def _refined(tiles: Sequence[Tile], patch: Patch) -> Tiling:
         tiles[index] = _settled(tiles[index], tiles[:index] + tiles[index + 1 :], patch, rng)
 
     cost = _TUNING.tile_cost * len(tiles)
-    cost += _surprise(np.min([tile.distances(patch.inside) for tile in tiles], axis=0))
-    cost += _surprise(-np.min([tile.distances(patch.outside) for tile in tiles], axis=0))
+    cost += float(_surprise(np.min([tile.distances(patch.inside) for tile in tiles], axis=0)))
+    cost += float(_surprise(-np.min([tile.distances(patch.outside) for tile in tiles], axis=0)))
     for index, tile in enumerate(tiles):
-        cost += _surprise(-tile.distances(_rims(tiles[:index])))
-    return Tiling(tiles, float(cost))
+        cost += float(_surprise(-tile.distances(_rims(tiles[:index]))))
+    return Tiling(tiles, cost)
 
 
 def _rims(tiles: Sequence[Tile]) -> Floats:

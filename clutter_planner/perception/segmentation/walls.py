@@ -377,7 +377,7 @@ def _is_a_row(face: Wall, walls: Sequence[Wall], ceiling: Wall, support: Support
 
 def reaching_the_walls(support: Support, walls: Sequence[Wall], clearance: Clearance) -> Support:
     """Return a shelf's board extended to the feet of its walls, wherever what stands on it hides them."""
-    feet = [np.linspace(*wall.foot, 20) for wall in walls if _stands_by(wall, support)]
+    feet = [np.linspace(wall.foot[0], wall.foot[1], 20) for wall in walls if _stands_by(wall, support)]
     feet_seen = np.insert(np.vstack([np.zeros((0, 2)), *feet]), 2, support.height, axis=1)
     hidden = feet_seen[clearance(feet_seen) < -_TUNING.thin, :2]
     return replace(support, outline=shapely.convex_hull(shapely.union(support.outline, shapely.multipoints(hidden))))
@@ -385,7 +385,7 @@ def reaching_the_walls(support: Support, walls: Sequence[Wall], clearance: Clear
 
 def _stands_by(wall: Wall, support: Support) -> bool:
     """Return whether a wall stands at the surface's level, near what was seen of it, and does not run on far past."""
-    gaps = shapely.distance(support.outline, shapely.points(np.linspace(*wall.foot, 5)))
+    gaps = shapely.distance(support.outline, shapely.points(np.linspace(wall.foot[0], wall.foot[1], 5)))
     return bool(
         wall.bounds[0, 2] <= support.height and gaps.min() < MAX_OBJECT_WIDTH / 2 and gaps.max() < MAX_OBJECT_WIDTH
     )
