@@ -368,7 +368,7 @@ def _pierced_share(board: Wall, raised: Voxels) -> float:
 def _is_a_row(face: Wall, walls: Sequence[Wall], ceiling: Wall, support: Support) -> bool:
     """Return whether a face is only the fronts of objects in line: it ends under the ceiling, before a shelf's wall."""
     behind = (
-        np.cos(wall.yaw - face.yaw) > 0.9 and face.local(wall.foot)[:, 0].max() < face.bounds[0, 0]
+        np.cos(wall.yaw - face.yaw) > 0.9 and face.local(wall.foot)[:, 0].mean() < face.bounds[0, 0]
         for wall in walls
         if _stands_by(wall, support)
     )
