@@ -42,6 +42,8 @@ class _Tuning:
     """m. A wall is taken to be this thick, where its back was not seen."""
     headroom: float = 0.12
     """m. The lowest ceiling."""
+    most_pierced: float = 0.05
+    """The share of what is under a ceiling that may seem to be seen through it, from noise at its edge."""
     square: float = 0.004
     """m. A wall that strays no more than this from the base frame's axes is laid along them."""
 
@@ -325,11 +327,15 @@ def roofed(
             )
             # A mirror seems open, but no camera looks down through a ceiling.
             if raised.eyes[:, 2].max() < board.top or _open_share(board, clearance) < 0.2:
-                ceiling = board
-                break
+                # The tops of a crowd line up too, and hide most of their own level. They yield to a board above.
+                if _pierced_share(board, raised) < _TUNING.most_pierced:
+                    ceiling = board
+                    break
+                ceiling = ceiling or board
     if ceiling is None:
         return list(walls), None
 
+    walls = [wall for wall in walls if not _is_a_row(wall, walls, ceiling, support)]
     # A row of objects may hide the back of the board, which goes on to the wall.
     ground = np.vstack([ground, *(wall.foot for wall in walls if _stands_by(wall, support))])
     whole = []
@@ -347,10 +353,42 @@ def roofed(
     return whole, ceiling.spanning(0, room[:, 0]).spanning(1, room[:, 1])
 
 
+def _pierced_share(board: Wall, raised: Voxels) -> float:
+    """Return the share of the voxels under a level board whose rays came down through it, well inside its edge."""
+    low, high = board.bounds
+    points = board.local(raised.points)
+    eyes = board.local(raised.eyes)
+    under = (points[:, 2] < low[2]) & (eyes[:, 2] > high[2]) & ((points > low) & (points < high))[:, :2].all(axis=1)
+    rays = (eyes - points)[under]
+    crossings = (points[under] + rays * ((low[2] - points[under, 2]) / rays[:, 2])[:, None])[:, :2]
+    pierced = ((crossings > low[:2] + _TUNING.thin) & (crossings < high[:2] - _TUNING.thin)).all(axis=1)
+    return float(pierced.sum() / max(under.sum(), 1))
+
+
+def _is_a_row(face: Wall, walls: Sequence[Wall], ceiling: Wall, support: Support) -> bool:
+    """Return whether a face is only the fronts of objects in line: it ends under the ceiling, before a shelf's wall."""
+    behind = (
+        np.cos(wall.yaw - face.yaw) > 0.9 and face.local(wall.foot)[:, 0].mean() < face.bounds[0, 0]
+        for wall in walls
+        if _stands_by(wall, support)
+    )
+    return face.top < ceiling.bounds[0, 2] - _TUNING.rim and any(behind)
+
+
+def reaching_the_walls(support: Support, walls: Sequence[Wall], clearance: Clearance) -> Support:
+    """Return a shelf's board extended to the feet of its walls, wherever what stands on it hides them."""
+    feet = [np.linspace(wall.foot[0], wall.foot[1], 20) for wall in walls if _stands_by(wall, support)]
+    feet_seen = np.insert(np.vstack([np.zeros((0, 2)), *feet]), 2, support.height, axis=1)
+    hidden = feet_seen[clearance(feet_seen) < -_TUNING.thin, :2]
+    return replace(support, outline=shapely.convex_hull(shapely.union(support.outline, shapely.multipoints(hidden))))
+
+
 def _stands_by(wall: Wall, support: Support) -> bool:
-    """Return whether a wall stands at the surface's level, with both its ends near what was seen of the surface."""
-    gaps = shapely.distance(support.outline, shapely.points(wall.foot))
-    return bool(wall.bounds[0, 2] <= support.height and gaps.max() < MAX_OBJECT_WIDTH / 2)
+    """Return whether a wall stands at the surface's level, near what was seen of it, and does not run on far past."""
+    gaps = shapely.distance(support.outline, shapely.points(np.linspace(wall.foot[0], wall.foot[1], 5)))
+    return bool(
+        wall.bounds[0, 2] <= support.height and gaps.min() < MAX_OBJECT_WIDTH / 2 and gaps.max() < MAX_OBJECT_WIDTH
+    )
 
 
 def _unseen_sides(walls: Sequence[Wall], raised: Voxels, support: Support, frame: Wall) -> Iterator[Wall]:
