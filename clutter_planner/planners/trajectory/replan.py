@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -98,10 +99,15 @@ def _answer_in_time(planner: PathPlanner, query: PathQuery) -> Floats:
     if (seconds := time_left()) <= 0:
         raise _out_of_time(planner)
     answer: Future[Floats] = Future()
+    # A checker has scratch arrays, which a planner that is left behind must not share with this thread.
+    fields: list[Any] = [
+        field.copy() if isinstance(field, np.ndarray) and field.flags.writeable else field for field in query.checker
+    ]
+    checker = query.checker._make(fields)
 
     def ask() -> None:
         try:
-            answer.set_result(floats(planner.plan(replace(query, time_limit=seconds))))
+            answer.set_result(floats(planner.plan(replace(query, checker=checker, time_limit=seconds))))
         except BaseException as error:  # It is raised again on the thread that waits.
             answer.set_exception(error)
 
