@@ -17,7 +17,7 @@ import numpy as np
 from outcomes import warm
 from suite import Bench, data_files, duration, scene_files, table
 
-from clutter_planner import NoPlanError, Scene, Settings, load_robot, load_scene, plan_retrieve
+from clutter_planner import NoPlanError, Scene, SceneObject, Settings, load_robot, load_scene, plan_retrieve
 from clutter_planner.perception.cloud.points import pose_matrix
 from clutter_planner.perception.cloud.self_filter import RobotShape
 from clutter_planner.perception.pipeline import CALIBRATION, Perceiver, warm_up
@@ -28,6 +28,7 @@ from clutter_planner.sim.mujoco.world import World
 from clutter_planner.sim.truth import nominal_truth
 from clutter_planner.support.overhead import now
 from clutter_planner.world.geometry.mesh_shapes import Mesh, Solid
+from clutter_planner.world.geometry.poses import transform_points
 from clutter_planner.world.geometry.shapes import Box, Cylinder, Prism, Shape
 from clutter_planner.world.scene.goals import Retrieve
 from clutter_planner.world.scene.scene import widened
@@ -100,7 +101,7 @@ def new_primitives(seed: int, path: Path) -> tuple[float, float, bool]:
 
 
 @cache
-def scans() -> list:
+def scans() -> list[SceneObject]:
     return scanned_objects(data_files("data/objects", "*.ply")[0].parent)
 
 
@@ -116,8 +117,8 @@ def cloud_to_plan(seed: int) -> tuple[float, float, float, bool]:
     began = now()
     seen = widened(Perceiver().perceive(frame.points, camera, robot=own, colours=frame.colours).scene, *CALIBRATION)
     perceiving = now() - began
-    wanted = scene.objects[scene.index(scene.goal.target)]
-    target = min(seen.objects, key=lambda item: np.hypot(*np.subtract(item.pose, wanted.pose)[:2]))
+    wanted = _centre(scene.objects[scene.index(scene.goal.target)])
+    target = min(seen.objects, key=lambda item: np.linalg.norm(_centre(item) - wanted))
     return perceiving, *new_and_again(Settings(seed=seed, timeout=3), replace(seen, goal=Retrieve(target.name)))
 
 
@@ -154,6 +155,10 @@ def overrun(job: tuple[str, int]) -> float:
     began = time.perf_counter()
     seconds_to_plan(scene, Settings(seed=seed, timeout=_TIMEOUT, min_success=0.99))
     return time.perf_counter() - began - _TIMEOUT
+
+
+def _centre(item: SceneObject) -> np.ndarray:
+    return transform_points(item.pose, item.shape.centre)
 
 
 def _fingers() -> dict[str, float]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...actions.segments import Segment
+from ...robot.collision.clearance import Checker
 from ...robot.collision.edges import free_waypoints
 from ...robot.motion.paths import PathPlanner, PathQuery
 from ...support.arrays import Floats, floats
@@ -103,7 +104,7 @@ def _answer_in_time(planner: PathPlanner, query: PathQuery) -> Floats:
     fields: list[Any] = [
         field.copy() if isinstance(field, np.ndarray) and field.flags.writeable else field for field in query.checker
     ]
-    checker = query.checker._make(fields)
+    checker = Checker(*fields)
 
     def ask() -> None:
         try:
