@@ -42,7 +42,7 @@ def plan_goal(
     if isinstance(scene.goal, Retrieve):
         return plan_retrieve(scene, settings, robot=robot, previous=previous)
     if isinstance(scene.goal, Find):
-        return plan_reveal(scene, settings, robot=robot)
+        return plan_reveal(scene, settings, robot=robot, previous=previous)
     check_put_back(scene, settings or Settings())
 
     from .placement.place import plan_clearing, plan_place  # SciPy's transforms are slow to import.

@@ -12,7 +12,7 @@ from ..world.plan.plan import Plan
 from ..world.scene.goals import Retrieve
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
-from .evaluation.candidate import Candidate
+from .evaluation.candidate import history_after
 from .evaluation.history import History
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
@@ -56,9 +56,7 @@ def plan_retrieve(
     if settings.put_back and not settings.closed_loop:  # A closed loop asks for each object in its turn.
         retrieve = partial(plan_retrieve, robot=robot)
         return timed(partial(with_put_back, scene, replace(settings, put_back=False), retrieve), settings)
-    source = previous and previous.source
-    history = source.history.after(source.context) if isinstance(source, Candidate) else History()
-    return timed(partial(_plan, scene, scene.goal, robot, settings, history), settings)
+    return timed(partial(_plan, scene, scene.goal, robot, settings, history_after(previous)), settings)
 
 
 def _plan(scene: Scene, wanted: Retrieve, robot: Robot, settings: Settings, history: History, watch: Stopwatch) -> Plan:

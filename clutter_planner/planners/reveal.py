@@ -21,9 +21,13 @@ from ..world.plan.plan import Plan
 from ..world.scene.goals import Find
 from ..world.scene.layout import Layout, Stream
 from ..world.scene.scene import Scene
+from .evaluation.candidate import history_after
+from .evaluation.history import History
 from .evaluation.move_selection import MoveSelector
 from .evaluation.selection import timed
 from .search.backward import BackwardSearch, with_risk_budget
+from .search.choices import Choice
+from .search.clearing import ClearingSearch
 from .search.explain import check_start, why_stuck
 from .search.forward import WORTH_A_TRY, ForwardSearch
 from .search.intrusion import Footprints
@@ -51,7 +55,11 @@ class _Tuning:
     medium_risk_delay: int = 40
     """The effort by which a suspect's medium-risk backward search starts after its low-risk one."""
     forward_delay: int = 100
-    """The effort by which its forward search does."""
+    """The effort by which its forward and its clearing search do."""
+    step_gain: float = 0.1
+    """The share of the way that moving what blocks a suspect counts for. It is low, to prefer a whole plan."""
+    repeat_cost: float = 0.08
+    """Taken from that for each time that the same object has been moved before."""
     forward_max_effort: int = 1500
     """The effort after which a suspect's forward search is dropped."""
 
@@ -59,16 +67,19 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def plan_reveal(scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None) -> Plan:
+def plan_reveal(
+    scene: Scene, settings: Settings | None = None, *, robot: Robot | None = None, previous: Plan | None = None
+) -> Plan:
     """Plan the scene's `find` goal. The plan ends with the arm at home; look again, and then plan the retrieval.
 
     Args:
         scene: The objects, their surfaces, the unseen spaces behind them and the goal.
         settings: How to plan; the defaults if None. The plan is for a closed loop whatever they say.
         robot: The robot to plan for, in place of the one that the scene names.
+        previous: The closed-loop plan whose first action has just been done, so that this one does not undo it.
 
     Returns:
-        Timed motions that take an object out of the camera's line of sight.
+        Timed motions that take an object out of the camera's line of sight, or a `partial` step towards that.
 
     Raises:
         NoPlanError: If nothing movable could hide the target, or none of the likeliest objects can be moved.
@@ -85,7 +96,10 @@ def plan_reveal(scene: Scene, settings: Settings | None = None, *, robot: Robot 
     spaces = [replace(space, occupancy=max(space.occupancy, shares[space.behind])) for space in scene.unseen]
     scene = with_occlusion_hypotheses(replace(scene, unseen=spaces))
     settings = replace(settings or Settings(), closed_loop=True)
-    return timed(partial(_plan, scene, goal, shares, robot or load_robot(scene.robot), settings), settings)
+    return timed(
+        partial(_plan, scene, goal, shares, robot or load_robot(scene.robot), settings, history_after(previous)),
+        settings,
+    )
 
 
 def hiding_shares(scene: Scene, goal: Find) -> Counter[str]:
@@ -99,11 +113,14 @@ def hiding_shares(scene: Scene, goal: Find) -> Counter[str]:
     return Counter({name: volume / hidden.total() for name, volume in hidden.items()})
 
 
-def _plan(scene: Scene, goal: Find, shares: Counter[str], robot: Robot, settings: Settings, watch: Stopwatch) -> Plan:
-    """Interleave two backward searches and a forward one for each suspect, starting with the likeliest."""
+def _plan(
+    scene: Scene, goal: Find, shares: Counter[str], robot: Robot, settings: Settings, history: History, watch: Stopwatch
+) -> Plan:
+    """Interleave two backward searches, a forward and a clearing one for each suspect, starting with the likeliest."""
     layout = Layout(scene)
     rng = Stream.SEARCH.generator(settings.seed)
     selector = MoveSelector(layout, robot, settings, watch)
+    selector.history = history
     particles = layout.draw(settings.samples, rng)
     particles[0] = layout.nominal
     root = PlanningContext(layout, robot, particles, LOW_RISK, settings.pushing)
@@ -126,6 +143,15 @@ def _plan(scene: Scene, goal: Find, shares: Counter[str], robot: Robot, settings
                 selector.consider(root, node.choices)
             yield
 
+    def offer_progress(choice: Choice) -> None:
+        gain = _TUNING.step_gain - _TUNING.repeat_cost * history.moves_of(root, choice.index)
+        selector.offer_progress(root, choice, gain)
+
+    def clearing(index: int) -> Iterator[None]:
+        vacate = Vacate(_line_of_sight(scene, index))
+        actions = settings.library.actions
+        yield from ClearingSearch(root, actions, index, vacate, selector, offer_progress, straight_exits=True).steps()
+
     names = [name for name, _ in shares.most_common(_TUNING.suspects)]
     suspects = [scene.index(name) for name in names]
     slots = []
@@ -135,6 +161,7 @@ def _plan(scene: Scene, goal: Find, shares: Counter[str], robot: Robot, settings
             SearchSlot(backward(index, LOW_RISK), delay=delay),
             SearchSlot(backward(index, MEDIUM_RISK), delay=delay + _TUNING.medium_risk_delay),
             SearchSlot(forward(index), delay=delay + _TUNING.forward_delay, max_effort=_TUNING.forward_max_effort),
+            SearchSlot(clearing(index), delay=delay + _TUNING.forward_delay),
         ]
     if plan := interleave(selector, *slots):
         return plan

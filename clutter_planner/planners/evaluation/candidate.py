@@ -73,3 +73,9 @@ class Candidate:
             return None
         plan = build_plan(self.context, self.choices, smooth.segments, rollout, settings, self.held)
         return replace(plan, source=smooth, partial=self.partial) if settings.closed_loop else plan
+
+
+def history_after(previous: Plan | None) -> History:
+    """Return how the objects have stood at a closed loop's looks, up to that from which `previous` was planned."""
+    source = previous and previous.source
+    return source.history.after(source.context) if isinstance(source, Candidate) else History()

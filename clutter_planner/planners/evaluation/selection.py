@@ -198,7 +198,8 @@ class Selector:
         settings = self._settings
         reason = f"the timeout of {settings.timeout:g} s passed: {error.reason}" if self.timed_out else error.reason
         if best := self._finish():
-            reason += f"; the best plan found succeeds {best.assurance:.0%} of the time"
+            # It has to do well enough in both sets of particles, so the worse of the two is why it is refused.
+            reason += f"; the best plan found succeeds {min(best.assurance, self.best_success):.0%} of the time"
             reason += f", and {settings.min_success:.0%} was asked for"
         reason += f". {remedy}." if remedy else ""
         return NoPlanError(reason, error.blockers, best and replace(best, below_min_success=True), error.needed)

@@ -9,7 +9,7 @@ import numpy as np
 from ...actions.common.grasp_footprints import joined
 from ...actions.common.push_simulator import PushSimulator
 from ...actions.context import HIGH_RISK, LOW_RISK, MEDIUM_RISK, PlanningContext, RiskBudget
-from ...actions.interface import Goal, Hold
+from ...actions.interface import Goal, Hold, Request
 from ...world.geometry.gaps import STRIDE
 from ...world.geometry.volumes import middle_of
 from ...world.plan.plan import Plan
@@ -17,7 +17,7 @@ from ...world.scene.layout import Stream
 from ..evaluation.move_selection import MoveSelector
 from ..settings import Settings
 from .backward import BackwardSearch, with_risk_budget
-from .choices import Choice
+from .choices import Choice, ChoiceStream
 from .clearing import ClearingSearch
 from .explain import explain
 from .forward import WORTH_A_TRY, ForwardSearch
@@ -99,7 +99,7 @@ class Portfolio:
         self._selector = selector
         self._contexts: dict[RiskBudget, PlanningContext] = {}
         self._started: list[BackwardSearch] = []
-        selector.goal_has_move = lambda: any(search.first_choice for search in self._started)
+        selector.goal_has_move = lambda: any(search.first_choice for search in self._started) or self._awaits_a_look
 
     def plan(self) -> Plan:
         """Return the plan that the selector accepts, or raise NoPlanError with the reason."""
@@ -173,6 +173,16 @@ class Portfolio:
         gain += pushes.gain_of(choice) if pushes else 0.0
         gain -= _TUNING.repeat_cost * self._selector.history.moves_of(context, choice.index)
         self._selector.offer_progress(context, choice, gain)
+
+    @cached_property
+    def _awaits_a_look(self) -> bool:
+        """Whether the target would have a move if unseen space were empty, as it may be seen to be after a step."""
+        root = self._root
+        unseen = frozenset(index for index, item in enumerate(root.scene.objects) if not item.is_real)
+        if not unseen:
+            return False
+        request = Request(root, self._target, self._goal, root.immovable - unseen, gone=unseen)
+        return ChoiceStream(self._library.actions, request, lambda: None, hasty=True).peek() is not None
 
     @cached_property
     def _pushes(self) -> ForwardSearch | None:

@@ -147,7 +147,7 @@ class _Run:
             self._sensor = UnaidedCamera(self._world, rng, cell)
         self._perceives = sensor != "detector"
         self._referee = start_trial(self._world, observe, by_place=self._perceives)
-        self._settings = settings
+        self._settings = replace(settings, viewpoints=settings.viewpoints or self._sensor.viewpoints)
         self._on_look = on_look
         self._plans: list[Plan] = []
         self._step_since_look: Step | None = None

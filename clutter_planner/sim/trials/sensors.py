@@ -42,6 +42,9 @@ Samples are poses in the base frame, so they say nothing of an object once it ha
 class Sensor(Protocol):
     """A source of estimates of a simulated world, for a closed loop to plan on."""
 
+    viewpoints: list[list[float]]
+    """Where its cameras are, each `[x, y, z]` in metres in the base frame."""
+
     def look(self, done: Step | None = None) -> Scene:
         """Return the scene as it appears now. `done` is the action that has run since the last look, if any."""
 
@@ -50,6 +53,7 @@ class Detector:
     """A sensor that reports every object, off by a fresh draw from its own uncertainty in the scene file."""
 
     def __init__(self, world: World, rng: np.random.Generator) -> None:
+        self.viewpoints: list[list[float]] = []
         self._world = world
         self._rng = rng
 
@@ -110,6 +114,7 @@ class Camera:
         self._world = world
         self._cell = cell or Cell([top for top in written.surfaces if top not in written.supports])
         self._pose = pose_matrix(wide_camera_mount(world, written))
+        self.viewpoints = [self._pose[:3, 3].tolist()]
         self._camera = DepthCamera(self._pose, seed=int(rng.integers(1 << 31)))
         self._perceiver = Perceiver(catalogue_of(written), written.supports[0].friction, self._cell)
 
@@ -147,7 +152,9 @@ class UnaidedCamera:
     def __init__(self, world: World, rng: np.random.Generator, cell: Cell | None = None) -> None:
         self._world = world
         self._cell = cell
-        self._camera = RgbdCamera(world, pose_matrix(camera_mount(world)), int(rng.integers(1 << 31)))
+        mount = camera_mount(world)
+        self.viewpoints = [mount[:3]]
+        self._camera = RgbdCamera(world, pose_matrix(mount), int(rng.integers(1 << 31)))
         self._perceiver = Perceiver(cell=cell)
         self._goal: Retrieve | None = None
 
