@@ -28,9 +28,10 @@ plugins:
             show_source: false
 nav:
   - Overview: index.md
+  - Tutorial: tutorial.md
   - Planning: [concepts.md, grasping.md, motion.md, closed-loop.md, placement.md, regrasp.md, perception.md, shapes.md]
   - Tightly packed scenes: packed.md
   - Using it: [command.md, view.md, inputs.md, python-api.md, ros.md, distributions.md, moveit-gazebo.md]
   - In a lab: [hardware.md, robot.md, drivers.md, cameras.md, cell.md]
-  - Reference: [reference.md, scene-format.md, plan-format.md, simulator.md, benchmarks.md]
+  - Reference: [reference.md, scene-format.md, plan-format.md, simulator.md, assumptions.md, benchmarks.md]
   - Developing: [architecture.md, contributing.md]

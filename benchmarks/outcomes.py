@@ -143,4 +143,4 @@ def loop_figures(results: list[tuple[str, LoopResult]]) -> list[str]:
     ]
 
 
-LOOP_HEADS = ("retrieved", "actions", "new plans", "missed grasps made good")
+LOOP_HEADS = ("retrieved", "actions", "new plans", "grasps tried again")

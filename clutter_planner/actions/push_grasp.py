@@ -342,7 +342,7 @@ def _batch(context: PlanningContext, index: int, preshape: Preshape, pushing: bo
         extra_costs += _TUNING.edge_cost
     if isinstance(region, EstimatedRegion):
         extra_costs += _unproven_costs(context, index, pushes)
-        # Simulating a push is dear, so what the closing fingers would hit is found beforehand.
+        # Simulating a push is slow, so what the closing fingers would hit is found beforehand.
         risks = np.maximum(risks, context.risks(_closing_volume(pushes), pushes.headings, pushes.starts + shifts))
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
     return _Batch(pushes.select(keep), travels[keep], risks[keep], extra_costs[keep])

@@ -28,7 +28,7 @@ class _Tuning:
     """What the search tries first, and how much risk it accepts in a step. Costs are in actions."""
 
     surprise: float = 1.5
-    """A blocker that turns out dearer than was thought by this much makes the search choose again from the target."""
+    """A blocker that turns out costlier than was thought by this much makes the search choose again from the target."""
     stuck_cost: float = 4.0
     """Added to a blocker's price each time that no move is found for it."""
     retry_cost: float = 0.4
@@ -179,7 +179,7 @@ class ClearingSearch:
         self._note(choice, verdict, len(stage.done))
         if choice.index == self._target or not selector.may_go_on(verdict.success):
             return None
-        # What was dear still is, but for the one object that has gone.
+        # What was costly still is, but for the one object that has gone.
         prices = {index: price - 1 for index, price in stage.prices.items() if price > 2}
         return _Stage(choices, verdict.success, prices)
 

@@ -33,7 +33,7 @@ class _Tuning:
     good_loss: float = 0.03
     """A step that fails in no more than this share of its rollouts is kept without looking at other objects."""
     most_cost: float = 0.25 * RISK_COST
-    """Actions. A dearer move is too risky to be worth a rollout."""
+    """Actions. A costlier move is too risky to be worth a rollout."""
     compared: int = 3
     """The most steps that are checked before the best is kept."""
     finishing_effort: int = 50

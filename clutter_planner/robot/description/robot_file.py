@@ -102,7 +102,7 @@ class Description:
     hand: HandSection
     driver: DriverSection = dataclasses.field(default_factory=DriverSection)
     warnings: tuple[str, ...] = ()
-    """What was wrong with the URDF and has been made good, in words for a person."""
+    """What was wrong with the URDF and has been repaired, in words for a person."""
     stated_accelerations: frozenset[str] = frozenset()
     """The arm's joints whose acceleration limit is the robot file's, and not the default."""
     xacro_args: dict[str, str] = dataclasses.field(default_factory=dict)

@@ -213,8 +213,11 @@ class Viewer:
 
     def _scrubbed(self, event: Any) -> None:
         if event.client is not None:  # Otherwise it is the playing that has moved the slider.
-            self._playing.value = False
-            self._draw()
+            with self._drawing:
+                self._playing.value = False
+                # A time from the playing may still be on its way to the page, and viser sends only what has changed.
+                self._time.value += 1e-9
+                self._draw()
 
     def _draw(self) -> None:
         """Show the frame at the slider's time, with its step's regions."""
