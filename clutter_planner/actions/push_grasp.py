@@ -378,7 +378,7 @@ def _batch(context: PlanningContext, index: int, pushes: StraightPushes, pushing
         extra_costs += _TUNING.edge_cost
     if isinstance(pushes.region, EstimatedRegion):
         extra_costs += _unproven_costs(context, index, pushes)
-        # Simulating a push is dear, so what the closing fingers would hit is found beforehand.
+        # Simulating a push is slow, so what the closing fingers would hit is found beforehand.
         risks = np.maximum(risks, context.risks(_closing_volume(pushes), pushes.headings, pushes.starts + shifts))
     keep = risks[:, -1] <= context.risk_budget.blocking_risk
     pinches = pinch_costs[keep] > 0
