@@ -141,8 +141,7 @@ class ForwardSearch:
         self._tick = tick
         self._rng = rng
         self._action_of = {tool: action for action in actions for tool in action.tools(context, simulator, grip)}
-        base = context.mount.position
-        self._meter = IntrusionMeter(context.layout, simulator, footprints, base)
+        self._meter = IntrusionMeter(context, simulator, footprints)
         self.pushes_searched = 0
         """How many pushes have been traced for ranking."""
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...actions.common.push_simulator import PushSimulator
+from ...actions.context import PlanningContext
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...world.geometry.gaps import gaps, intrusions
-from ...world.scene.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,12 @@ class IntrusionMeter:
     Every `particles` argument is `(particles, bodies, 3)`, with the likeliest particle first.
     """
 
-    def __init__(self, layout: Layout, simulator: PushSimulator, footprints: Footprints, base: Floats) -> None:
-        """Measure against these footprints, for an arm that stands at the `[x, y]` of `base`."""
+    def __init__(self, context: PlanningContext, simulator: PushSimulator, footprints: Footprints) -> None:
+        """Measure against these footprints, in the particles of `context` and those that pushes make of them."""
+        layout = context.layout
         self._layout = layout
-        self._base = base[:2]
+        self._start = context.particles
+        self._base = context.mount.position[:2]
         self._footprints = footprints
         self._surface = simulator.surface
         self._movable = np.flatnonzero(simulator.movable)
@@ -130,7 +132,9 @@ class IntrusionMeter:
         if not self._footprints.blind:
             return self.measure(particles, rows)
         expected = particles.copy()
-        expected[:, self._anchor, :2] = np.median(particles[:, self._anchor, :2], axis=0)
+        # The footprints allow for the uncertainty that the owner had at first, so only what pushes add to it counts.
+        start = self._start[:, self._anchor, :2]
+        expected[:, self._anchor, :2] = start + np.median(particles[:, self._anchor, :2] - start, axis=0)
         strays = np.linalg.norm((particles - expected)[:, self._anchor, :2], axis=1)
         return self.measure(expected, rows) + (_TUNING.stray_cost * strays - self._drift_cost(expected))[:, None]
 
