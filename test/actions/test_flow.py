@@ -87,7 +87,7 @@ def test_fingers_meet_the_object_gently_and_do_not_creep_on_from_there(robot, st
     trajectory = time_grasp(description, description.hand_positions(0.1), stall)
     positions, velocities = trajectory.sample(np.arange(0, trajectory.duration, 0.002))
     limit = description.urdf.joints[description.hand.joints[-1]].velocity
-    before = positions[:, -1] < description.hand_positions(stall + 0.05)[-1]
+    before = positions[:, -1] < description.hand_positions(stall + 0.04)[-1]
     assert velocities[before].max() <= 1.001 * SPEED_SHARES["close"] * limit and velocities.max() < limit
     assert velocities.min() > -1e-9 and trajectory.positions[-1] == pytest.approx(description.hand_positions(1.0))
     even = 0.9 * description.hand_positions(1.0)[-1] / (SPEED_SHARES["close"] * limit)

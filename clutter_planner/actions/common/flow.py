@@ -70,7 +70,7 @@ def _flow(context: PlanningContext, travels: list[Travel]) -> Flow | None:
     route = with_blends(route, checkers, middle, _TUNING.foreign_blend if is_foreign else np.inf)
 
     trajectory = time_path(context.robot.chain, route.points, *FREE_LIMITS, 1.0)
-    path = floats(trajectory.sample(np.linspace(0.0, trajectory.duration, 2 * len(trajectory.times) - 1))[0])
+    path = floats(trajectory.positions)
     checker = _most_lenient(checkers)
     if free_waypoints(checker, path) < len(path):
         return None

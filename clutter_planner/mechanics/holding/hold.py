@@ -39,6 +39,8 @@ _UPWARD_SHARE = 0.6
 """The share of its angle that counts as slant where a finger presses upwards, and so only farther into the hand."""
 _HARMLESS_WEDGE = 0.45
 """rad. So far two fingers may press aside against each other, as they do on a can, before it counts as slant."""
+_RESOLUTION = (0.001, 0.001, 0.02)
+"""m, m and rad. Poses in the hand are rounded to this, which is well under the spacing of the surface's samples."""
 _GRASPS_FOR_A_THREAD = 4
 """The fewest grasps that are worth a thread of their own."""
 
@@ -77,11 +79,17 @@ def try_holding(pads: Pads, item: SceneObject, placements: Floats, draws: Draws)
     placed = floats(placements).copy()
     placed[:, HEIGHT] += draws.rises
     surface = surface_of(item)
+    # Closing fingers bring most poses to nearly the same place, and finding where they touch is most of the work.
+    alike = placed.copy()
+    alike[:, [X, Y, YAW]] = np.round(placed[:, [X, Y, YAW]] / _RESOLUTION) * _RESOLUTION
+    alike[:, YAW] *= bool(item.shape.symmetry_angle)
+    order = np.lexsort(alike.T)
 
     def try_rows(rows: slice) -> Floats:
-        return _try_holding(pads, surface, placed[rows], Draws(*(floats(column[rows]) for column in draws)), max_swing)
+        own = order[rows]
+        return _try_holding(pads, surface, alike[own], Draws(*(floats(column[own]) for column in draws)), max_swing)
 
-    return Holds(*np.hstack(in_parts(try_rows, len(placed), _GRASPS_FOR_A_THREAD)))
+    return Holds(*np.hstack(in_parts(try_rows, len(placed), _GRASPS_FOR_A_THREAD))[:, np.argsort(order)])
 
 
 @inner_kernel
@@ -132,6 +140,14 @@ def _bear(
     return strain, swing
 
 
+@inner_kernel
+def _differ(first: Floats, second: Floats) -> bool:
+    difference = 0.0
+    for column in range(len(first)):
+        difference += abs(first[column] - second[column])
+    return difference > 0
+
+
 @kernel
 def _try_holding(pads: Pads, surface: SurfaceSamples, placements: Floats, draws: Draws, max_swing: float) -> Floats:
     """Return the `(4, grasps)` fields of `Holds`."""
@@ -144,9 +160,11 @@ def _try_holding(pads: Pads, surface: SurfaceSamples, placements: Floats, draws:
     tableau = np.empty(TABLEAU_SHAPE)
     centre = np.empty(3)
     results = np.zeros((4, len(placements)))
+    samples = 0
     for row in range(len(placements)):
         placement = placements[row]
-        samples = close_pads(pads, surface, placement, touch)
+        if row == 0 or _differ(placement, placements[row - 1]):
+            samples = close_pads(pads, surface, placement, touch)
         results[0, row] = FAR
         results[1, row] = stall_closure(pads, touch) if samples else 1.0
         if samples == 0:

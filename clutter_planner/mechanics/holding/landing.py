@@ -6,6 +6,7 @@ import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, floats
 from ...support.jit import kernel
+from ...support.threads import in_parts
 from ...world.geometry.surface_samples import SurfaceSamples
 from .pads import HEIGHT, YAW, X, Y
 
@@ -15,6 +16,8 @@ _STEEP = 0.42
 """The upward part of a normal below which a wall is so steep that a finger slides down it and nudges it aside."""
 _HARMLESS_BULGE = 0.002
 """m. A guessed wall that stands out by more than this has a top for a finger to land on."""
+_PLACEMENTS_FOR_A_THREAD = 16
+"""The fewest placements that are worth a thread of their own."""
 
 
 class Undersides(NamedTuple):
@@ -30,7 +33,11 @@ class Undersides(NamedTuple):
 
 def touches(undersides: Undersides, surface: SurfaceSamples, openings: Ints, placements: Floats) -> Bools:
     """Return for each of `(grasps, 6)` placements whether the hand meets the surface at all, as it is described."""
-    return _lands(undersides, surface, openings, floats(placements), np.zeros(len(placements)), -1.0)
+
+    def touch(rows: slice) -> Bools:
+        return _lands(undersides, surface, openings[rows], floats(placements[rows]), np.zeros(len(placements)), -1.0)
+
+    return np.concatenate(in_parts(touch, len(placements), _PLACEMENTS_FOR_A_THREAD))
 
 
 def lands(undersides: Undersides, surface: SurfaceSamples, opening: int, placements: Floats, bulges: Floats) -> Bools:

@@ -24,7 +24,7 @@ from ..trajectory.transits import TransitError, plan_transits
 from .candidate import Candidate
 from .history import History
 from .rollout import Failure
-from .selection import GOOD_ENOUGH, Selector
+from .selection import Selector
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class _Tuning:
     """Particles in each batch of rollouts. The first alone tells a flawless plan or a bad one from the rest."""
     clear_shortfall: float = 0.1
     """A success rate this far below the one to beat ends the rollouts."""
+    clearly_good: float = 0.97
+    """So does one above this, if that is as far above `min_success`."""
     least_improvement: float = 0.01
     """A sequence is skipped unless its moves' known failure rates let it beat the best by more than this."""
     check_effort: int = 25
@@ -240,7 +242,7 @@ class MoveSelector(Selector):
             success = 1 - sum(weighted.values()) / count
 
             clearly_bad = success < to_beat - _TUNING.clear_shortfall
-            clearly_good = success == 1 and self._settings.min_success < GOOD_ENOUGH
+            clearly_good = success > max(_TUNING.clearly_good, self._settings.min_success + _TUNING.clear_shortfall)
             if clearly_bad or clearly_good:
                 break
         guessed = {(step, cause): lost * self._weight(step) / count for (step, cause), lost in by_guesses.items()}

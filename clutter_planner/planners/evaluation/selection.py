@@ -18,8 +18,10 @@ GOOD_ENOUGH = 0.98
 class _Tuning:
     """When a selector stops waiting for a better plan, and how often it reports."""
 
-    patience: int = 3500
-    """The effort that a plan's whole chance of failure is worth: one at 90 % waits a twelfth of this for a better."""
+    fair_success: float = 0.95
+    """A plan that is this likely is taken at once. Searching on from there gains under half a point on average."""
+    patience: int = 4500
+    """The effort that each unit by which a plan falls short of that is worth: one at 90 % waits a twentieth of this."""
     guess_weight: float = 0.5
     """How much the chance of failing through a wrong guess counts towards that."""
     least_success: float = 0.01
@@ -114,7 +116,7 @@ class Selector:
     def satisfied(self) -> bool:
         """Whether the best candidate will do, after the effort that has gone into finding a better."""
         # A better plan can seldom avoid all that rests on guesses, so those are worth less waiting.
-        shortfall = GOOD_ENOUGH - self.best_success + _TUNING.guess_weight * self._best_guess_risk
+        shortfall = _TUNING.fair_success - self.best_success + _TUNING.guess_weight * self._best_guess_risk
         patient = self.effort - self._found_at < _TUNING.patience * shortfall
         if self.best_success < self._needed:
             return self._progress_will_do

@@ -12,7 +12,7 @@ _MIN_DURATION = 0.1
 """s. A controller needs a few cycles even for fingers that are already there."""
 _RAMP_TIME = 0.06
 """s in which the fingers change their speed."""
-_STALL_MARGIN = 0.12
+_STALL_MARGIN = 0.1
 """The closure past that at which the first finger is expected to stall by which all have, and the object is seated."""
 _SQUEEZE_SHARE = 0.9
 """The share of the speed limits at which the set points go on from there. The fingers themselves stand still."""

@@ -24,13 +24,13 @@ class _Tuning:
 
     spacing: float = 0.04
     """rad. The most that a joint moves between the waypoints at which a path may be cut."""
-    stations: int = 14
+    stations: int = 20
     """Shortcuts join about so many places along a path, and its corners."""
     passes: int = 2
     """The most times that shortcuts are sought. The second cuts the corners of the first."""
-    room: float = 0.012
+    room: float = 0.006
     """m. A shortcut keeps this much farther from the obstacles than it must, which leaves room to round its ends."""
-    corner_time: float = 0.1
+    corner_time: float = 0.03
     """s that a shortcut must save, since it adds a corner."""
     least_moves: float = 0.15
     """The weight of the joints that do not set the pace, so that they make no needless detour."""
@@ -165,7 +165,7 @@ def _best_cuts(points: Floats, checker: Checker) -> list[tuple[int, int]]:
         cuts.append(cuts[-1])
         totals = saved[:last] + savings[:last, last]
         for first in np.argsort(-totals)[: np.count_nonzero(totals > saved[last] + 1e-9)].tolist():
-            if sampled_fraction(checker, at[first], at[last], _TUNING.room) >= 1.0:
+            if sampled_fraction(checker, at[first], at[last], 2 * _TUNING.room) >= 1.0:
                 saved[last] = totals[first]
                 cuts[last] = [*cuts[first], (stations[first], stations[last])]
                 break

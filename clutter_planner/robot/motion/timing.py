@@ -14,7 +14,7 @@ from ...support.jit import kernel
 from ...world.plan.trajectory import Trajectory
 from ..kinematics.chain import Chain, path_frames
 
-KNOT_TIME = 0.03
+KNOT_TIME = 0.02
 """s between waypoints. An acceleration takes this long to change, so jerk is at most twice its limit over this."""
 SHARP_CORNER = 0.98
 """Corners sharper than this cosine are taken at a standstill, so that the timed path is the checked one."""
