@@ -15,9 +15,8 @@ from ..mechanics.capture.table import STATION
 from ..mechanics.pushing.sections import section
 from ..robot.gripper.preshapes import Preshape
 from ..support.arrays import Bools, Floats, Ints, floats
-from ..world.geometry.poses import compose, relative, transform_points
+from ..world.geometry.poses import compose, relative
 from ..world.geometry.volumes import DIRECTIONS, EMPTY, HEADING_COUNT, HEADING_STEP, Volume, union
-from ..world.scene.success import neighbours
 from .base import ChainPushAction, GraspAction
 from .common.arm import follow_hand
 from .common.grasp_footprints import (
@@ -27,8 +26,8 @@ from .common.grasp_footprints import (
     reachable_footprints,
     with_forearm,
 )
-from .common.grasps import LIFT, close_on, grasp_refusal, hold_chance
-from .common.level_hands import level_hands
+from .common.grasps import LIFT, close_on, grasp_refusal
+from .common.hand_heights import passes_over, ranked_hands
 from .common.plough import lane_footprints, plough_options
 from .common.straight_pushes import (
     StraightPushes,
@@ -56,14 +55,10 @@ class _Tuning:
     """At how many of its best heights an object that is no prism is offered grasps at once."""
     preshapes_at_a_height: int = 2
     """How many of the narrowest preshapes that capture such an object are offered at each height."""
-    rise_cost: float = 1.0
-    """Actions per metre by which the hand is higher than it could be. Closing high up may tip the object."""
     edge_depth: float = 0.02
     """m. A hand whose middle is less than this under the object's top has only its top edge."""
     edge_cost: float = 1.0
     """Actions, for that. In MuJoCo such a grasp often tips a box out of the hand, which the grasp test misses."""
-    slip_cost: float = 3.0
-    """Actions for a height at which the hand is sure to lose what it would hold at the best."""
     fingertip_cost: float = 1.0
     """Actions for an object that is sure to meet a fingertip first, where no table says that it then turns in."""
     askew_cost: float = 5.0
@@ -137,7 +132,7 @@ class PushGrasp(GraspAction):
         if grasp_refusal(context.robot, item):
             return []
         headings, apertures = needed_apertures(context, index)
-        preshapes = _ranked_hands(context, index)[0][0]
+        preshapes = ranked_hands(context, index)[0][0]
         numbers = np.searchsorted([preshape.aperture for preshape in preshapes], apertures).clip(max=len(preshapes) - 1)
         clean = [
             _clean_footprints(context, index, preshapes[number], headings[numbers == number])
@@ -202,7 +197,7 @@ class _Tiers:
             refusals[GRASPED] = refusal
             return
 
-        hands = _ranked_hands(context, index)
+        hands = ranked_hands(context, index)
         fitting = [preshape for group, _ in hands for preshape in group if preshape in context.robot.hand.grasps]
         fitting = fitting or hands[0][0]
         pushers = [preshape for preshape in fitting if not push_refusal(context, index, preshape, 0)]
@@ -210,7 +205,7 @@ class _Tiers:
         if item.shape.is_prism:
             lowest = _batches(context, index, _at_first_pitch(pushers if pushing else fitting), 0.0)
             self.narrow = list(islice(lowest, _TUNING.narrow_preshapes))
-            higher = (_batches(context, index, *hand) for hand in hands if _passes_over(context, index, hand[0][0]))
+            higher = (_batches(context, index, *hand) for hand in hands if passes_over(context, index, hand[0][0]))
             self._batches = chain(lowest, *(islice(batches, _TUNING.preshapes_at_a_height) for batches in higher))
         else:
             heights = [_batches(context, index, *hand) for hand in hands]
@@ -276,51 +271,6 @@ def _clean_options(request: Request) -> Iterator[Option]:
 def _at_first_pitch(preshapes: list[Preshape]) -> list[Preshape]:
     """Keep the preshapes that have the pitch of the first. The hand lists its level ones before its tipped ones."""
     return [preshape for preshape in preshapes if preshape.pitch == preshapes[0].pitch]
-
-
-def _ranked_hands(context: PlanningContext, index: int) -> list[tuple[list[Preshape], float]]:
-    """Return the object's groups from `level_hands`, each with the cost of its height in actions, the best first."""
-
-    def rank() -> list[tuple[list[Preshape], float]]:
-        item = context.scene.objects[index]
-        lowest = context.robot.hand.grasps[0].height
-        groups = level_hands(context.robot.hand, item.shape)
-        costs = [_TUNING.rise_cost * max(group[0].height - lowest, 0.0) for group in groups]
-        if not item.shape.is_prism:
-            chances = [_hold_chance(context, index, group[-1]) for group in groups]
-            costs = [cost + _TUNING.slip_cost * (max(chances) - own) for cost, own in zip(costs, chances, strict=True)]
-        return sorted(zip(groups, costs, strict=True), key=lambda hand: hand[1])
-
-    return context.remember(("level hands", index), rank)
-
-
-def _hold_chance(context: PlanningContext, index: int, preshape: Preshape) -> float:
-    """Estimate how well a hand holds the object at its own height, across the narrowest side there from either end."""
-    item = context.scene.objects[index]
-    points, radius = section(item.shape, *preshape.finger_heights)
-    if not len(points):
-        return 0.0
-    yaws = np.arange(HEADING_COUNT) * HEADING_STEP
-    narrowest = yaws[np.ptp(points @ [np.sin(yaws), np.cos(yaws)], axis=0).argmin()]
-    chances = []
-    for yaw in (narrowest, narrowest + np.pi):
-        turned = transform_points((0.0, 0.0, yaw), points)
-        x = max(preshape.palm - turned[:, 0].min() + radius + _TUNING.touch_margin, 0.0)
-        pose = floats([x, -(turned[:, 1].min() + turned[:, 1].max()) / 2, yaw])
-        chances.append(hold_chance(context.robot, item, preshape, pose))
-    return max(chances)
-
-
-def _passes_over(context: PlanningContext, index: int, preshape: Preshape) -> bool:
-    """Return whether a preshape is raised, and is the first to be high enough to pass over some other object."""
-    scene = context.scene
-    lowest = context.robot.hand.grasps[0]
-    lower = [group[0].height for group, _ in _ranked_hands(context, index) if group[0].height < preshape.height]
-    if preshape.height <= lowest.height:
-        return False
-    underside = scene.heights(index)[0] + lowest.outline.heights.min() - lowest.height
-    tops = [scene.heights(other)[1] - underside for other in neighbours(scene, index)]
-    return any(max(lower, default=0.0) <= top < preshape.height for top in tops)
 
 
 def _batches(context: PlanningContext, index: int, preshapes: list[Preshape], cost: float) -> Iterator[_Batch]:
