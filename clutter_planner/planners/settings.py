@@ -52,7 +52,7 @@ class Settings:
     viewpoints: Sequence[Sequence[float]] = ()
     """Where the fixed cameras are, each `[x, y, z]` in metres in the base frame.
 
-    In closed loop, an empty hand then goes home only as far as clears their view of the objects.
+    In closed loop, an empty hand then goes home only as far as clears their view of the surfaces.
     """
 
     def __post_init__(self) -> None:

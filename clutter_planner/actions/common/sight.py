@@ -1,4 +1,4 @@
-"""Ends the way home as soon as the robot is out of the cameras' sight of the objects."""
+"""Ends the way home as soon as the robot is out of the cameras' sight of the work."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,9 @@ from ...robot.collision.clearance import Obstacles, make_checker, obstacles_from
 from ...robot.collision.edges import is_free
 from ...robot.motion.timing import densify
 from ...support.arrays import floats
-from ...world.geometry.volumes import DIRECTIONS, Volume, make_volume
+from ...world.geometry.polygons import corners
+from ...world.geometry.volumes import DIRECTIONS, make_volume, support
+from ...world.scene.scene import Scene
 from ..context import PlanningContext
 from ..segments import Segment, Travel
 
@@ -18,8 +20,6 @@ from ..segments import Segment, Travel
 class _Tuning:
     """How much of the view is kept clear."""
 
-    surround: float = 0.06
-    """m round the objects. A push may leave one that far from where it is expected, and a fit needs its edges."""
     slices: int = 8
     """The space between a camera and the objects is covered by so many level prisms."""
     spacing: float = 0.08
@@ -29,11 +29,15 @@ class _Tuning:
 _TUNING = _Tuning()
 
 
-def lines_of_sight(context: PlanningContext, objects: Volume, viewpoints: Sequence[Sequence[float]]) -> Obstacles:
-    """Return the space between some objects and cameras at `[x, y, z]` positions (m, base frame), as obstacles."""
-    is_real = context.layout.presence[objects.owner] == 1
-    outline = objects.mean[is_real].max(axis=0) + _TUNING.surround
-    span = floats([objects.heights[is_real, 0].min(), objects.heights[is_real, 1].max()])
+def lines_of_sight(scene: Scene, viewpoints: Sequence[Sequence[float]]) -> Obstacles:
+    """Return the space between cameras at `[x, y, z]` (m, base frame) and each surface with objects, as obstacles.
+
+    All of a surface counts, since perception needs its edges and walls, and whatever it cannot see may hide something.
+    """
+    standing = [index for index, item in enumerate(scene.objects) if item.standing and item.is_real]
+    outline = support(np.vstack([corners(scene.supports[index].polygon) for index in standing]))
+    spans = floats([scene.heights(index) for index in standing])
+    span = floats([spans.min(), spans.max()])
     shares = np.linspace(0.0, 1.0, _TUNING.slices + 1)[:, None]
     extents = []
     heights = []

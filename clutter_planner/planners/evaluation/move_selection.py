@@ -128,7 +128,9 @@ class MoveSelector(Selector):
         """
         if self._is_hopeless(choices) or (candidate := self._joined(context, choices, search)) is None:
             return None
+        began = self._watch.working
         verdict = self._roll_out(candidate, max(self.best_score, self._settings.min_success))
+        self.longest_check = max(self.longest_check, self._watch.working - began)
         self._note_rollout_failures(choices, verdict.failures, search)
         if search:
             for (step, index), rate in verdict.culprits.items():

@@ -40,6 +40,10 @@ class _Tuning:
     """The share of its timeout that a closed loop keeps for checking a step, since the arm is waiting for it."""
     most_reserve: float = 1.5
     """s. The most that it keeps."""
+    finishing_checks: float = 3.0
+    """Ending a check that has begun, and then finishing a plan, takes about as long as so many checks."""
+    grace: float = 0.5
+    """s by which that may pass the timeout."""
     report_effort: int = 200
     """The effort between two progress messages."""
 
@@ -88,6 +92,8 @@ class Selector:
         self._watch = watch
         self.effort = 0
         """The steps that all searches have taken so far."""
+        self.longest_check = 0.0
+        """The most seconds that the rollouts of one candidate have taken."""
         self.best_success = 0.0
         """The share of its rollouts in which the best candidate succeeds, taking every guess as right."""
         self.goal_has_move: Callable[[], bool] = lambda: True
@@ -107,10 +113,11 @@ class Selector:
 
     @property
     def timed_out(self) -> bool:
-        """Whether the settings' timeout has passed, but for what a closed loop keeps for checking its next step."""
+        """Whether the settings' timeout has passed, but for the time that is kept for finishing a plan."""
         timeout = self._settings.timeout
         reserve = min(_TUNING.reserve_share * timeout, _TUNING.most_reserve) if self._settings.closed_loop else 0.0
-        return self._watch.working > timeout - reserve
+        finishing = min(_TUNING.finishing_checks * self.longest_check - _TUNING.grace, timeout / 2)
+        return self._watch.working > timeout - max(reserve, finishing)
 
     @property
     def satisfied(self) -> bool:

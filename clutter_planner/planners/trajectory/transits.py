@@ -100,11 +100,11 @@ def plan_transits(
 
             # Only planning it tells how near to home an object can be carried, how many turns from home a joint
             # ends, or where the view is clear, and the next step starts there.
-            stops_short = via_home and len(viewpoints) > 0 and not segment.grip
+            stops_short = via_home and len(viewpoints) > 0 and not segment.grip and bool(context.scene.poses)
             if segment.q is None and (stops_short or ((segment.grip or winds) and step < len(choices) - 1)):
                 _plan_waiting(library, waiting, expansions)
                 if stops_short:
-                    sight = lines_of_sight(context, union([*context.objects, *objects]), viewpoints)
+                    sight = lines_of_sight(context.scene, viewpoints)
                     expansions[step][position] = until_out_of_sight(context, expansions[step][position], sight)
                 for part in expansions[step][position]:
                     q, closure = part.end_state(q, closure)
