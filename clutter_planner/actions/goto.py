@@ -18,6 +18,7 @@ from ..support.arrays import Floats, floats
 from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.geometry.volumes import EMPTY
+from ..world.scene.goals import Retrieve, Stand
 from .base import BaseAction
 from .common.backing_out import WayOut, back_out
 from .common.exits import outward_shift
@@ -25,7 +26,7 @@ from .common.homing import home_configurations
 from .common.surroundings import OBJECT_MARGIN, Surroundings
 from .context import PlanningContext
 from .interface import Move, Option, Reach, Request
-from .segments import Reshape, Segment, Travel
+from .segments import Reshape, Segment, Transit, Travel
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class _Tuning:
     iterations: int = 500
     """Of one RRT-Connect search. Two short searches succeed more often than one long one."""
     long_iterations: int = 3000
-    """Of a last search, where the hand has found no straight way out from under a ceiling."""
+    """Of a last search: where the hand has no straight way out from under a ceiling, or carries the target."""
     reshape_shares: tuple[float, ...] = (0.0, 0.35, 0.7)
     """How far along each line out of the clutter the fingers try to take their new shape."""
     tight_deviations: tuple[float, ...] = (1.5, 0.0)
@@ -99,7 +100,8 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
 
     # Every end is tried without growing a tree, and then the nearest and the farthest with a search each.
     attempts = [(0, arrivals), (_TUNING.iterations, arrivals[:1]), (_TUNING.iterations, arrivals[-1:])]
-    if any(outward_shift(around.context, q) is not None for q in (start, arrivals[0].end)):
+    under_ceiling = any(outward_shift(around.context, q) is not None for q in (start, arrivals[0].end))
+    if under_ceiling or _delivers_target(context, transit):
         attempts.append((_TUNING.long_iterations, arrivals[:1]))
     for attempt, (iterations, tried) in enumerate(attempts):
         for arrival in tried:
@@ -111,6 +113,17 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
             first = _reshaped_early(around, leave, middle[0]) if isinstance(middle[0], Reshape) else [*leave, middle[0]]
             return Move((*first, *middle[1:], *enter), EMPTY, np.zeros(context.fixture_column + 1))
     return None
+
+
+def _delivers_target(context: PlanningContext, transit: Transit) -> bool:
+    """Return whether a transit carries the goal's object to where it is set down.
+
+    No plan can do without that motion, and keeping the object upright leaves the random trees only a narrow way.
+    """
+    goal = context.scene.goal
+    if transit.grip is None or transit.q is None or not isinstance(goal, Retrieve | Stand):
+        return False
+    return context.scene.objects[transit.grip.index].name == goal.target
 
 
 def _reshaped_early(around: Surroundings, lines: list[Travel], reshape: Reshape) -> list[Segment]:

@@ -194,3 +194,24 @@ def test_an_arm_that_is_blocked_by_fixed_objects_alone_says_so():
     scene = table_with(thing("can", 0.8, 0.0), thing("post", 0.8, 0.085, movable=False))
     with pytest.raises(NoPlanError, match="no push is possible"):
         plan_clearing(scene, "can", margin=0.08)
+
+
+def test_a_free_spot_is_used_although_carrying_the_object_there_upright_takes_a_long_search():
+    belief = Gaussian.from_sigma([0.004, 0.004, 0.04])
+    bottle = Cylinder(0.038, 0.19)
+    soda = Cylinder(0.033, 0.122)
+    tea = Box((0.07, 0.11, 0.125))
+    standing = [
+        (bottle, (0.745, 0.197, -0.571)),
+        (soda, (0.799, -0.134, -2.132)),
+        (tea, (0.905, 0.068, 2.622)),
+        (tea, (0.844, 0.212, 0.584)),
+        (Cylinder(0.051, 0.139), (0.894, -0.211, 2.008)),
+        (bottle, (0.698, 0.115, -2.02)),
+        (soda, (0.671, -0.256, -1.522)),
+    ]
+    objects = [SceneObject(f"item_{n}", shape, 0.4, pose, belief) for n, (shape, pose) in enumerate(standing)]
+    surfaces = [Surface("table", (0.78, 0.0), (0.45, 0.6), 0.15), Surface("side", (0.35, 0.65), (0.25, 0.25), 0.15)]
+    scene = Scene(surfaces, objects, Place("new", bottle, 0.5, source=(0.35, 0.65, 1.0), belief=belief))
+    plan = plan_place(scene, Settings(actions=["pick_up"]))
+    assert run_trial(scene, plan).success
