@@ -18,7 +18,7 @@ from ..support.arrays import Floats, floats
 from ..support.cache import digest
 from ..support.errors import NoPlanError
 from ..world.geometry.volumes import EMPTY
-from ..world.scene.goals import Retrieve, Stand
+from ..world.scene.goals import Stand
 from .base import BaseAction
 from .common.backing_out import WayOut, back_out
 from .common.exits import outward_shift
@@ -38,7 +38,7 @@ class _Tuning:
     iterations: int = 500
     """Of one RRT-Connect search. Two short searches succeed more often than one long one."""
     long_iterations: int = 3000
-    """Of a last search: where the hand has no straight way out from under a ceiling, or carries the target."""
+    """Of a last search: where the hand has no straight way out from under a ceiling, or carries what is placed."""
     reshape_shares: tuple[float, ...] = (0.0, 0.35, 0.7)
     """How far along each line out of the clutter the fingers try to take their new shape."""
     tight_deviations: tuple[float, ...] = (1.5, 0.0)
@@ -116,12 +116,12 @@ def _work_out(context: PlanningContext, goal: Reach) -> Move | None:
 
 
 def _delivers_target(context: PlanningContext, transit: Transit) -> bool:
-    """Return whether a transit carries the goal's object to where it is set down.
+    """Return whether a transit carries a placement's object to where it is set down.
 
-    No plan can do without that motion, and keeping the object upright leaves the random trees only a narrow way.
+    A crowded table may have only one spot, and keeping the object upright leaves the random trees a narrow way to it.
     """
     goal = context.scene.goal
-    if transit.grip is None or transit.q is None or not isinstance(goal, Retrieve | Stand):
+    if transit.grip is None or transit.q is None or not isinstance(goal, Stand):
         return False
     return context.scene.objects[transit.grip.index].name == goal.target
 
